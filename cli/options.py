@@ -1,0 +1,32 @@
+"""Options and endings that several commands share."""
+
+import json
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from ..core.errors import Skipped, counted
+
+SOME_SKIPPED = 3
+
+Jobs = Annotated[
+    int | None,
+    Parameter(name=("--jobs", "-j"), help="Workers. By default, all cores that the process may use."),
+]
+Json = Annotated[bool, Parameter(name="--json", help="Print the figures as JSON.")]
+
+
+def print_json(figures: object) -> None:
+    print(json.dumps(figures, indent=2, ensure_ascii=False))
+
+
+def report_skipped(skipped: Sequence[Skipped]) -> int:
+    """List the utterances that a run left out, and return its exit status."""
+    if not skipped:
+        return 0
+    print(f"{counted(len(skipped), 'utterance')} skipped:", file=sys.stderr)
+    for utterance in skipped:
+        print(f"  {utterance.id}: {utterance.reason}", file=sys.stderr)
+    return SOME_SKIPPED

@@ -1,0 +1,26 @@
+"""What every part shares: errors, text and audio files, vocabularies, corpora, running jobs."""
+
+from typing import TYPE_CHECKING
+
+from .lazy import lazy_names
+
+if TYPE_CHECKING:
+    from .corpus import Corpus, Utterance
+    from .errors import InputError, InputWarning, Skipped
+    from .progress import show_progress
+    from .transcripts import read_transcripts, write_transcripts
+    from .vocabulary import Vocabulary
+else:
+    __getattr__ = lazy_names(__name__)
+
+__all__ = [
+    "Corpus",
+    "InputError",
+    "InputWarning",
+    "Skipped",
+    "Utterance",
+    "Vocabulary",
+    "read_transcripts",
+    "show_progress",
+    "write_transcripts",
+]

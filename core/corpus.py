@@ -1,0 +1,54 @@
+"""A corpus: utterances with their audio and, where known, their words and speakers."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from .errors import InputError, some
+from .transcripts import Transcripts
+
+
+@dataclass(frozen=True)
+class Utterance:
+    """A stretch of speech: a whole audio file, or the part of it from `start` to `end`, in seconds."""
+
+    id: str
+    audio: Path | None
+    """None if the corpus has a transcript but no audio for it."""
+    speaker: str
+    recording: str
+    words: tuple[str, ...] | None = None
+    sex: str | None = None
+    """"f" or "m"."""
+    start: float = 0.0
+    end: float | None = None
+
+
+@dataclass(frozen=True)
+class Corpus:
+    utterances: tuple[Utterance, ...]
+    path: Path | None = None
+
+    def __iter__(self) -> Iterator[Utterance]:
+        return iter(self.utterances)
+
+    def __len__(self) -> int:
+        return len(self.utterances)
+
+    @property
+    def transcripts(self) -> Transcripts:
+        return {utterance.id: utterance.words for utterance in self if utterance.words is not None}
+
+    def subset(self, ids: Iterable[str]) -> "Corpus":
+        """The utterances with these ids, in the corpus's order."""
+        wanted = dict.fromkeys(ids)
+        known = {utterance.id for utterance in self}
+        if missing := [id for id in wanted if id not in known]:
+            raise InputError(f"the corpus has no utterance {some(missing)}", self.path)
+        return Corpus(tuple(utterance for utterance in self if utterance.id in wanted), self.path)
+
+    def by_speaker(self) -> dict[str, list[Utterance]]:
+        groups: dict[str, list[Utterance]] = {}
+        for utterance in self:
+            groups.setdefault(utterance.speaker, []).append(utterance)
+        return groups

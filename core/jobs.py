@@ -1,0 +1,62 @@
+"""Running work on all cores: one pool of threads over kernels that release the GIL."""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from itertools import islice
+from typing import TypeVar, cast
+
+from .errors import InputError
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+def worker_count(jobs: int | None = None) -> int:
+    """`jobs`, or the number of cores that this process may use."""
+    if jobs is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if jobs < 1:
+        raise InputError(f"the number of workers must be at least 1, not {jobs}")
+    return jobs
+
+
+def parallel_map(
+    work: Callable[[_Item], _Result], items: Iterable[_Item], jobs: int | None = None, *, blas: bool = False
+) -> Iterator[_Result]:
+    """`work(item)` for each item, in order. Only a few items are taken ahead, so memory stays bounded.
+
+    Set `blas` if the work multiplies matrices: each worker then gets one BLAS thread.
+    """
+    workers = worker_count(jobs)
+    with single_threaded_blas() if blas else nullcontext():
+        if workers == 1:
+            yield from map(work, items)
+            return
+        pool = ThreadPoolExecutor(workers)
+        pending: deque[Future[_Result]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(work, item))
+                if len(pending) > 2 * workers:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(wait=sys.exc_info()[0] is not KeyboardInterrupt, cancel_futures=True)
+
+
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """Keeps BLAS from competing with our workers, and its sums from depending on the number of cores."""
+    from threadpoolctl import threadpool_limits
+
+    return cast(AbstractContextManager[object], threadpool_limits(1, "blas"))
+
+
+def batches(items: Iterable[_Item], size: int) -> Iterator[list[_Item]]:
+    remaining = iter(items)
+    while batch := list(islice(remaining, size)):
+        yield batch
