@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+import soundfile
+
+from relattice.core import InputError, read_audio
+
+FORMATS = {"wav": {}, "flac": {}, "aiff": {}, "au": {}, "mp3": {}, "ogg": {}, "sph": {"format": "NIST"}}
+FORMATS["opus"] = {"format": "OGG", "subtype": "OPUS"}
+
+
+def tone(rate, seconds=3.0):
+    return (0.3 * np.sin(2 * np.pi * 440 * np.arange(int(rate * seconds)) / rate)).astype(np.float32)
+
+
+def written(folder, suffix, seconds=3.0):
+    path = folder / f"a tone.{suffix}"
+    noise = np.random.default_rng(0).normal(0, 0.01, int(16000 * seconds))
+    soundfile.write(path, tone(16000, seconds) + noise, 16000, **FORMATS[suffix])
+    return path
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_each_format_reads_as_soundfile_does_at_once(tmp_path, suffix):
+    path = written(tmp_path, suffix, seconds=9)
+    np.testing.assert_allclose(read_audio(path), soundfile.read(path, dtype="float32")[0], atol=1e-6)
+
+
+@pytest.mark.parametrize("rate", [8000, 22050, 48000])
+@pytest.mark.parametrize("channels", [1, 2, 5])
+def test_any_rate_and_channel_count_gives_the_same_signal(tmp_path, rate, channels):
+    soundfile.write(tmp_path / "a.wav", np.tile(tone(rate)[:, None], channels), rate, subtype="FLOAT")
+    np.testing.assert_allclose(read_audio(tmp_path / "a.wav")[200:-200], tone(16000)[200:-200], atol=1e-3)
+
+
+def test_a_segment_is_a_slice(tmp_path):
+    path = written(tmp_path, "flac")
+    np.testing.assert_array_equal(read_audio(path, start=0.5, end=1.25), read_audio(path)[8000:20000])
+    with pytest.raises(InputError, match="after the end"):
+        read_audio(path, start=4)
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("share", [0.6, 0.9])
+def test_a_truncated_file_is_refused(tmp_path, suffix, share):
+    path = written(tmp_path, suffix, seconds=9)
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.raises(InputError, match=r"a tone.*truncated"):
+        read_audio(path)
+
+
+def test_a_wav_from_a_pipe_is_not_taken_for_truncated(tmp_path):
+    path = written(tmp_path, "wav")
+    data = bytearray(path.read_bytes())
+    data[4:8] = data[40:44] = b"\xff" * 4
+    path.write_bytes(data)
+    assert len(read_audio(path)) == 48000
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.wav", b"", "empty"),
+        ("a.wav", b"just some words\n" * 99, "not an audio file"),
+        ("a.au", b"just some words\n" * 99, "not an audio file"),
+        ("a.raw", b"just some words\n" * 99, "not an audio file"),
+        ("a.m4a", b"\0\0\0\x20ftypM4A " + bytes(99), "convert it"),
+        ("a.wav", b"RIFF\x24\0\0\0WAVE", "truncated"),
+    ],
+)
+def test_what_is_not_audio_is_named(tmp_path, name, content, cause):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=f"{name}: .*{cause}"):
+        read_audio(tmp_path / name)
+
+
+@pytest.mark.parametrize(("samples", "cause"), [([], "no samples"), ([0.0, np.nan], "NaN")])
+def test_unusable_samples_are_refused(tmp_path, samples, cause):
+    soundfile.write(tmp_path / "a.wav", np.array(samples), 8000, subtype="FLOAT")
+    with pytest.raises(InputError, match=f"a.wav: .*{cause}"):
+        read_audio(tmp_path / "a.wav")
+
+
+def test_joined_ogg_files_are_refused_and_not_cut(tmp_path):
+    parts = [written(tmp_path, "opus").read_bytes() for _ in range(2)]
+    (tmp_path / "both.opus").write_bytes(b"".join(parts))
+    with pytest.raises(InputError, match="joined"):
+        read_audio(tmp_path / "both.opus")
