@@ -1,0 +1,173 @@
+"""Putting another language model's costs on lattices."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ..core.arrays import F32, F64, Bools
+from ..core.errors import InputError, counted, some, warn
+from ..core.jobs import parallel_map
+from ..core.vocabulary import EPSILON, Vocabulary
+from ..lm.protocol import Context, LanguageModel
+from .batch import Batch, Stream, batches_of
+from .expansion import Search, expand
+from .fillers import fillers
+from .forward_backward import node_slack
+from .lattice import Lattice
+from .word_fit import WordFit
+
+OldCosts = Literal["add", "replace"]
+
+UNK_PENALTY = 10.0
+IMPOSSIBLE = 1e4
+"""Stands for infinity, so that a lattice keeps its paths even if the model forbids them all."""
+_BOUNDED_LIMITS, _UNBOUNDED_LIMITS = (np.inf, 1000), (10.0, 64)
+_NO_CONTEXT = Context()
+
+
+def rescore(
+    lattices: Iterable[Lattice],
+    model: LanguageModel,
+    *,
+    old_lm: LanguageModel | None = None,
+    graph_cost: OldCosts | None = None,
+    unk_penalty: float = UNK_PENALTY,
+    beam: float | None = None,
+    max_states: int | None = None,
+    contexts: Mapping[str, Context] | None = None,
+    jobs: int | None = None,
+) -> Iterator[Lattice]:
+    """Each lattice, in order, with the model's costs in `lm`.
+
+    Kaldi's graph cost hides the first pass's model: name it as `old_lm` to have it subtracted, or let
+    `graph_cost` "add" to the whole graph cost or "replace" it. A word that the model lacks costs `unk_penalty`
+    more than `<unk>`. `contexts` holds, by utterance id, what was said before.
+
+    A node is split for at most `max_states` histories, within `beam` of the best path. For a model with a
+    bounded history these are 1,000 and no beam, which is exact unless a warning says otherwise; for others,
+    64 and 10.
+    """
+    models = [model] if old_lm is None else [model, old_lm]
+    usual_beam, usual_states = _UNBOUNDED_LIMITS if model.history is None else _BOUNDED_LIMITS
+    beam, max_states = usual_beam if beam is None else beam, usual_states if max_states is None else max_states
+    if not (beam >= 0 and max_states >= 1 and np.isfinite(unk_penalty)):
+        raise InputError("the beam must be at least 0, max_states at least 1, and the unknown-word penalty finite")
+    if graph_cost not in (None, "add", "replace") or (graph_cost and old_lm is not None):
+        raise InputError('give either the old LM, or "add" or "replace" for the graph cost')
+    job = _Rescoring(models, graph_cost, unk_penalty, beam, min(max_states, 1 << 30), contexts or {})
+    return Stream(job.run(batches_of(lattices), jobs))
+
+
+@dataclass
+class _Remarks:
+    """What the user should hear, once, when all batches are done."""
+
+    word_arcs: int = 0
+    unknown: Counter[str] = field(default_factory=Counter)
+    narrowed: dict[str, float] = field(default_factory=dict)
+    """The beam really used, for utterances in which a node reached the limit."""
+
+    def add(self, other: "_Remarks") -> None:
+        self.word_arcs += other.word_arcs
+        self.unknown.update(other.unknown)
+        self.narrowed.update(other.narrowed)
+
+    def tell(self, max_states: int) -> None:
+        if self.unknown:
+            names, rate = some(word for word, _ in self.unknown.most_common()), self.unknown.total() / self.word_arcs
+            lacking = f"{counted(len(self.unknown), 'word')}, on {rate:.2%} of the lattices' word arcs"
+            warn(f"the language model lacks {lacking}, and scored them as <unk>: {names}")
+        if self.narrowed:
+            where = f"{counted(len(self.narrowed), 'lattice')} ({some(self.narrowed, 3)})"
+            warn(
+                f"in {where} a node had more than {max_states:,} histories, so the beam really used was as low as "
+                f"{min(self.narrowed.values()):.1f}; raise --max-states to widen it"
+            )
+
+
+@dataclass
+class _Rescoring:
+    models: list[LanguageModel]
+    """The new one, and the old one if it is to be subtracted."""
+    graph_cost: OldCosts | None
+    unk_penalty: float
+    beam: float
+    max_states: int
+    contexts: Mapping[str, Context]
+
+    def run(self, batches: Iterable[Batch], jobs: int | None) -> Iterator[Batch]:
+        remarks = _Remarks()
+        for batch, more in parallel_map(lambda work: self._rescored(*work), self._with_fits(batches), jobs):
+            remarks.add(more)
+            yield batch
+        remarks.tell(self.max_states)
+
+    def _with_fits(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[WordFit]]]:
+        known: tuple[Vocabulary, object, bool] | None = None
+        fits: list[WordFit] = []
+        for batch in batches:
+            graph = batch.graph
+            if known != (known := (graph.vocabulary, graph.skip_words, graph.lm_apart)):
+                fits = self._fits(graph)
+            yield batch, fits
+
+    def _fits(self, graph: Lattice) -> list[WordFit]:
+        new, *old = self.models
+        if not (graph.lm_apart or old or self.graph_cost):
+            raise InputError(
+                "these lattices hold the first pass's language model inside their graph cost. Name it with --old-lm "
+                "(an ARPA file or G.fst) to have it subtracted, or choose --graph-cost add or --graph-cost replace"
+            )
+        fits = [WordFit.of(new, graph.vocabulary, fillers(graph), scores_fillers=graph.skip_words is None)]
+        if old and graph.lm_apart:
+            warn("these lattices keep their LM cost apart, so it is replaced and the old LM is not needed")
+        elif old:
+            fits.append(WordFit.of(old[0], graph.vocabulary, fillers(graph), scores_fillers=True))
+        if any(fit.renamed is not None for fit in fits):
+            warn("the lattices and the language model differ in letter case, so words were matched without it")
+        return fits
+
+    def _rescored(self, batch: Batch, fits: list[WordFit]) -> tuple[Batch, _Remarks]:
+        graph = batch.graph
+        asked = ~np.logical_and.reduce([fit.passed_over for fit in fits])
+        asked[EPSILON] = False
+        uses = np.bincount(graph.words, minlength=len(asked)) * asked
+        present: Bools = uses > 0
+        scorers = [fit.scorer(present, self.unk_penalty) for fit in fits]
+        slack = node_slack(batch) if self.beam < np.inf else np.zeros(graph.node_count)
+        without_lm = self._without_lm(batch)
+        contexts = [self.contexts.get(id, _NO_CONTEXT) for id in batch.ids]
+        search = self._search(without_lm.graph, len(fits), slack)
+        result = expand(without_lm, scorers, contexts, asked, search, frees=self.models[0].history is None)
+        lm, *old = _finite(result.costs)
+        costs = {"lm": lm + result.batch.graph.lm, "other": result.batch.graph.other}
+        if old:
+            costs["other"] = costs["other"] - old[0]
+        unknown = {graph.vocabulary[id]: int(uses[id]) for id in np.flatnonzero(present & fits[0].unknown)}
+        beams = np.minimum.reduceat(result.margins + slack, batch.starts[:-1])
+        narrowed = {batch.ids[index]: float(beams[index]) for index in np.flatnonzero(beams < np.inf)}
+        return result.batch.with_fields(**costs), _Remarks(int(uses.sum()), Counter(unknown), narrowed)
+
+    def _without_lm(self, batch: Batch) -> Batch:
+        """The lattices with just those costs that the models' are to be added to."""
+        graph, nothing = batch.graph, np.zeros(batch.graph.arc_count, np.float32)
+        if self.graph_cost == "add":
+            return batch
+        if graph.lm_apart:
+            return batch.with_fields(lm=nothing)
+        other = nothing if self.graph_cost == "replace" else graph.other + graph.lm
+        return batch.with_fields(lm=nothing, other=other, lm_apart=True)
+
+    def _search(self, graph: Lattice, model_count: int, slack: F64) -> Search:
+        scales = graph.scales
+        weights = np.array([1.0, -1.0][:model_count]) * scales.lm_scale / scales.unit
+        return Search(scales.combine(graph) / scales.unit, weights, np.maximum(self.beam - slack, 0), self.max_states)
+
+
+def _finite(costs: F32) -> F32:
+    if not costs.min(initial=0) > -np.inf:
+        raise InputError("the language model gave a cost that is NaN or infinitely good")
+    return np.minimum(costs, IMPOSSIBLE, out=costs)

@@ -1,0 +1,167 @@
+import zlib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from lattices.graphs import all_paths, assert_same_paths, chain, cost_of, random_lattice, sentence_cost, words_of
+
+from relattice import lattices
+from relattice.core import InputError, InputWarning, Vocabulary
+from relattice.lm.protocol import LanguageModel, Scorer
+
+
+class Scrambled(LanguageModel):
+    """Any history gives any word an arbitrary but fixed cost."""
+
+    def __init__(self, history, words="abcd", unknown=None):
+        self.history, self.vocabulary, self.unknown = history, Vocabulary(words), unknown
+
+    def scorer(self, vocabulary):
+        return ScrambledScorer(self, vocabulary)
+
+
+class ScrambledScorer(Scorer):
+    def __init__(self, model, vocabulary):
+        self.model, self.words = model, model.vocabulary.ids(vocabulary)
+        self.histories, self.states = {0: ()}, {(): 0}
+
+    def start(self, contexts):
+        return np.zeros(len(contexts), np.int64)
+
+    def advance(self, states, words):
+        costs, after = [], []
+        for state, word in zip(states.tolist(), self.words[words].tolist(), strict=True):
+            history = (*self.histories[state], word)
+            costs.append(self.model.unknown if word == 3 and self.model.unknown else zlib.crc32(bytes(history)) / 2**30)
+            history = history[-self.model.history :] if self.model.history else history
+            after.append(self.states.setdefault(history, len(self.states)))
+            self.histories[after[-1]] = history
+        return np.array(costs, np.float32), np.array(after, np.int64)
+
+    def keep(self, states):
+        self.histories = {state: self.histories[state] for state in states.tolist()}
+
+
+def assert_rescored(before, after, model, old=None):
+    """Each path of `before` is in `after` once, with the model's cost and its other costs unchanged."""
+    expected = []
+    for arcs in all_paths(before):
+        words = words_of(before, arcs, unknown=True)
+        other = before.other[arcs].sum() + (before.lm[arcs].sum() - sentence_cost(old, words) if old else 0)
+        expected.append((words, before.acoustic[arcs].sum(), sentence_cost(model, words), other))
+    found = [
+        (words_of(after, arcs, unknown=True), *(costs[arcs].sum() for costs in (after.acoustic, after.lm, after.other)))
+        for arcs in all_paths(after)
+    ]
+    assert after.id == before.id
+    assert [row[0] for row in sorted(found)] == [row[0] for row in sorted(expected)]
+    np.testing.assert_allclose([row[1:] for row in sorted(found)], [row[1:] for row in sorted(expected)], atol=1e-3)
+
+
+@pytest.mark.parametrize("history", [1, 2, 3, None])
+def test_rescoring_equals_brute_force(history):
+    model, given = Scrambled(history), [random_lattice(seed) for seed in range(30)]
+    for before, after in zip(given, lattices.rescore(given, model, beam=np.inf, max_states=10**6), strict=True):
+        assert_rescored(before, after, model)
+
+
+def test_the_old_model_is_subtracted():
+    new, old = Scrambled(1), Scrambled(2)
+    given = [random_lattice(seed, lm_apart=False) for seed in range(20)]
+    for before, after in zip(given, lattices.rescore(given, new, old_lm=old), strict=True):
+        assert_rescored(before, after, new, old)
+        assert after.lm_apart
+
+
+def test_a_hidden_old_model_needs_a_choice():
+    lattice, model = replace(chain("u", {"a": 1}, lm_apart=False), other=[5, 0]), Scrambled(1)
+    with pytest.raises(InputError, match="--old-lm"):
+        next(lattices.rescore([lattice], model))
+    for choice, kept in (("add", 5), ("replace", 0)):
+        (result,) = lattices.rescore([lattice], model, graph_cost=choice)
+        assert result.best_path().cost == pytest.approx(1 + kept + sentence_cost(model, "a"))
+
+
+def test_rescoring_with_the_same_model_changes_nothing():
+    once = list(lattices.rescore(map(random_lattice, range(10)), Scrambled(2)))
+    for before, after in zip(once, lattices.rescore(once, Scrambled(2)), strict=True):
+        assert after.arc_count == before.arc_count
+        assert_same_paths(before, after)
+
+
+def test_times_and_alignments_follow_their_arcs():
+    def labels(lattice):
+        return sorted(
+            np.concatenate([lattice.alignments.of(arc) for arc in arcs]).tolist() for arcs in all_paths(lattice)
+        )
+
+    given = [random_lattice(seed) for seed in range(10)]
+    for before, after in zip(given, lattices.rescore(given, Scrambled(2)), strict=True):
+        assert labels(after) == labels(before)
+        assert (after.times[after.targets] - after.times[after.sources] == after.alignments.lengths).all()
+
+
+def test_a_beam_loses_no_path_and_the_best_one_has_its_true_cost():
+    model, given = Scrambled(None), [random_lattice(seed) for seed in range(30)]
+    for before, after in zip(given, lattices.rescore(given, model, beam=1.0), strict=True):
+        assert len(all_paths(after)) == len(all_paths(before))
+        best = after.best_path()
+        assert best.lm == pytest.approx(sentence_cost(model, words_of(after, best.arcs, unknown=True)), abs=1e-4)
+
+
+def test_a_dense_lattice_stays_bounded_and_the_real_beam_is_reported():
+    lattice = chain("dense", *[dict.fromkeys("abcd", 0.0)] * 30)
+    with pytest.warns(InputWarning, match=r"1 lattice \(dense\).* 20 histories.*beam really used"):
+        (result,) = lattices.rescore([lattice], Scrambled(None), max_states=20)
+    assert result.arc_count <= 20 * lattice.arc_count
+
+
+def test_results_depend_neither_on_workers_nor_on_neighbours(monkeypatch):
+    model, given = Scrambled(None), [random_lattice(seed) for seed in range(20)]
+    together = list(lattices.rescore(given, model, beam=2.0, jobs=1))
+    monkeypatch.setattr("relattice.lattices.batch.BATCH_ARCS", 1)
+    for one, other in zip(together, lattices.rescore(given, model, beam=2.0, jobs=3), strict=True):
+        assert (one.targets.tolist(), one.lm.tolist()) == (other.targets.tolist(), other.lm.tolist())
+
+
+def test_duplicate_paths_give_the_same_best_path():
+    model, plain = Scrambled(2), chain("u", {"a": 1, "b": 2}, {"c": 1, "d": 0})
+    columns = [np.tile(column, 2) for column in (plain.sources, plain.targets, plain.words)]
+    doubled = lattices.Lattice.from_arcs("u", plain.vocabulary, *columns, [*plain.acoustic + 3, *plain.acoustic])
+    one, other = (lattice.best_path() for lattice in lattices.rescore([plain, doubled], model))
+    assert (one.words, one.cost) == (other.words, other.cost)
+
+
+def test_unknown_words_cost_more_than_unk_and_are_named():
+    model = Scrambled(1)
+    with pytest.warns(InputWarning, match=r"lacks 1 word, on 50\.00% .*: zebra"):
+        (result,) = lattices.rescore([chain("u", {"a": 0}, {"zebra": 0})], model, unk_penalty=3)
+    assert result.best_path().words == ("a", "zebra")
+    assert result.best_path().lm == pytest.approx(sentence_cost(model, ["a", "<unk>"]) + 3)
+
+
+def test_a_model_without_unk_still_gives_a_result():
+    with pytest.warns(InputWarning, match="zebra"):
+        (result,) = lattices.rescore([chain("u", {"a": 0}, {"zebra": 0}, {"<UNK>": 0})], Scrambled(1, unknown=np.inf))
+    assert 60 < result.best_path().lm < 70
+
+
+def test_case_is_folded_if_that_helps():
+    with pytest.warns(InputWarning, match="letter case"):
+        (result,) = lattices.rescore([chain("u", {"a": 0}, {"b": 0})], Scrambled(1, "AB"))
+    assert result.best_path().words == ("a", "b")
+    assert result.best_path().lm == pytest.approx(sentence_cost(Scrambled(1, "AB"), "AB"))
+
+
+@pytest.mark.parametrize(("filler", "skip_words"), [("!SIL", None), ("++um++", None), ("c", ("c",))])
+def test_fillers_keep_the_history(filler, skip_words):
+    (result,) = lattices.rescore([chain("u", {"a": 0}, {filler: 0}, {"b": 0}, skip_words=skip_words)], Scrambled(1))
+    assert result.best_path().words == ("a", "b")
+    assert result.best_path().lm == pytest.approx(sentence_cost(Scrambled(1), "ab"))
+
+
+def test_a_filler_that_only_the_old_model_knows_is_subtracted():
+    new, old = Scrambled(1), Scrambled(1, ["a", "b", "[noise]"])
+    (result,) = lattices.rescore([chain("u", {"a": 0}, {"[noise]": 0}, {"b": 0}, lm_apart=False)], new, old_lm=old)
+    expected = sentence_cost(new, "ab") - sentence_cost(old, ["a", "[noise]", "b"])
+    assert cost_of(result, result.best_path().arcs) == pytest.approx(expected, abs=1e-5)
