@@ -6,13 +6,18 @@ a model written in Python costs one call for thousands of arcs, and a compiled o
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from ..core.arrays import F32, I32, I64
-from ..core.vocabulary import EOS, Vocabulary
+from ..core.errors import InputError
+from ..core.store import Content
+from ..core.vocabulary import EOS, MARKERS, Vocabulary
+
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -23,8 +28,25 @@ class Context:
     """The earlier sentences of the same document or recording, oldest first."""
 
 
+class Computed(Sequence[_Item]):
+    """A sequence whose items are made when they are asked for, so that a context costs nothing unless it is read."""
+
+    def __init__(self, length: int, item: Callable[[int], _Item]) -> None:
+        self._length, self._item = length, item
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self._length)[index]
+        return list(map(self._item, chosen)) if isinstance(chosen, range) else self._item(chosen)
+
+
 class Scorer(ABC):
     """A model opened for one batch of work, on one thread, in the word ids of the caller's vocabulary."""
+
+    vocabulary: Vocabulary
+    """The caller's."""
 
     @abstractmethod
     def start(self, contexts: Sequence[Context]) -> I64:
@@ -45,6 +67,14 @@ class Scorer(ABC):
     def keep(self, states: I64) -> None:  # noqa: B027
         """Only these states will be used again, so the scorer may free the rest."""
 
+    def distribution(self, states: I64) -> F32:
+        """A row for each state, with the cost of every word of the vocabulary; infinite for `<eps>` and `<s>`."""
+        words = np.arange(EOS, len(self.vocabulary), dtype=np.int32)
+        costs = np.full((len(states), len(self.vocabulary)), np.inf, np.float32)
+        for row, state in zip(costs, states, strict=True):
+            row[EOS:] = self.advance(np.full(len(words), state, np.int64), words)[0]
+        return costs
+
 
 class LanguageModel(ABC):
     """An immutable model, which any number of threads may use at once."""
@@ -55,6 +85,29 @@ class LanguageModel(ABC):
     history: int | None
     """How many words back it looks, or None if there is no bound."""
 
+    normalised: bool = True
+    """Whether its probabilities sum to 1. If not it is a score, and perplexity normalises it first."""
+
+    kind: ClassVar[str] = ""
+    """Its name in a file. `storage.py` lists the kinds that can be saved."""
+
     @abstractmethod
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         """Open a scorer for the word ids of `vocabulary`. This is cheap after the first time."""
+
+    def describe(self) -> dict[str, object]:
+        """Facts for `relattice lm info`, as JSON values."""
+        return {"kind": self.kind or type(self).__name__, "vocabulary": len(self.vocabulary) - len(MARKERS)}
+
+    def content(self) -> Content:
+        """What a file must hold. A value may be another model."""
+        raise InputError(f"a {type(self).__name__} cannot be saved")
+
+    @classmethod
+    def from_content(cls, content: Content) -> "LanguageModel":
+        """The reverse of `content`. Raise ValueError for anything that a kernel must not be given."""
+        raise NotImplementedError
+
+    def compact(self) -> "LanguageModel":
+        """The model in its smallest form, which may round its scores."""
+        return self

@@ -1,0 +1,122 @@
+"""From bytes to word ids inside a kernel: the hash table that the text and ARPA readers share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.arrays import I32, I64, U8
+from ..core.kernels import kernel, step
+from ..core.vocabulary import MARKERS
+
+SPACE, NEWLINE = 32, 10
+"""Every byte up to SPACE separates words."""
+
+_SLOT = np.dtype([("key", np.uint64), ("length", np.int32), ("entry", np.int32)], align=True)
+_FORMS = [*MARKERS, *(marker.upper() for marker in MARKERS)]
+FIRST_WORD = len(_FORMS)
+"""The entries before this one are the markers, in lower and then in upper case."""
+
+Slots = NDArray[Any]
+
+
+class Spellings:
+    """Numbers distinct words in the order in which they come, as a `Vocabulary` does."""
+
+    def __init__(self, words: Iterable[str] = ()) -> None:
+        self.slots = np.zeros(1 << 10, _SLOT)
+        self.letters = np.zeros(1 << 12, np.uint8)
+        """Every entry's bytes, each followed by a newline."""
+        self.starts = np.zeros(len(self.slots) // 2 + 1, np.int64)
+        self._count = 0
+        self.number(" ".join([*_FORMS, *words, ""]).encode())
+
+    def number(self, text: bytes) -> I32:
+        """The id of each word, and -1 for each newline. The text must end with a separator."""
+        data = np.frombuffer(text, np.uint8)
+        ids = np.empty(len(data), np.int32)
+        place = filled = 0
+        while True:
+            place, filled, self._count = _number(
+                data, place, ids, filled, self.slots, self.letters, self.starts, self._count
+            )
+            if place == len(data):
+                return ids[:filled]
+            self._grow()
+
+    def words(self) -> list[str]:
+        """All but the markers."""
+        return self.letters[self.starts[FIRST_WORD] : self.starts[self._count]].tobytes().decode().split("\n")[:-1]
+
+    def _grow(self) -> None:
+        if self._count + 1 < len(self.starts):
+            self.letters = np.concatenate([self.letters, np.zeros_like(self.letters)])
+            return
+        known = self.letters[: self.starts[self._count]].tobytes()
+        self.slots = np.zeros(2 * len(self.slots), _SLOT)
+        self.starts = np.zeros(len(self.slots) // 2 + 1, np.int64)
+        self._count = 0
+        self.number(known)
+
+
+@step
+def scan_word(data: U8, place: int) -> tuple[int, np.uint64]:
+    """Where the word at `place` ends, and its key. Up to eight bytes, the key is the word itself."""
+    key = np.uint64(0)
+    while data[np.uint64(place)] > SPACE:
+        key = (key << np.uint64(8)) + (key >> np.uint64(56)) * np.uint64(0x9E3779B97F4A7C15) + data[np.uint64(place)]
+        place += 1
+    return place, key
+
+
+@step
+def slot_of(data: U8, start: int, end: int, key: np.uint64, slots: Slots, letters: U8, starts: I64) -> np.uint64:
+    """The slot that holds the word, or else the empty one where it belongs."""
+    mask = np.uint64(len(slots) - 1)
+    slot = (((key ^ (key >> np.uint64(29))) * np.uint64(0xD6E8FEB86659FD93)) >> np.uint64(32)) & mask
+    while slots[slot]["length"]:
+        if slots[slot]["key"] == key and slots[slot]["length"] == end - start:
+            if end - start <= 8:
+                break
+            shift, place = starts[slots[slot]["entry"]] - start, start
+            while place < end and letters[np.uint64(shift + place)] == data[np.uint64(place)]:
+                place += 1
+            if place == end:
+                break
+        slot = (slot + np.uint64(1)) & mask
+    return slot
+
+
+@step
+def id_of(entry: int) -> int:
+    return entry - FIRST_WORD // 2 if entry >= FIRST_WORD // 2 else entry
+
+
+@kernel(allocates=False)
+def _number(
+    data: U8, place: int, ids: I32, filled: int, slots: Slots, letters: U8, starts: I64, count: int
+) -> tuple[int, int, int]:
+    """Stops early at a new word for which there is no room."""
+    while place < len(data):
+        if data[place] <= SPACE:
+            ids[filled] = -1
+            filled += int(data[place] == NEWLINE)
+            place += 1
+            continue
+        end, key = scan_word(data, place)
+        slot = slots[slot_of(data, place, end, key, slots, letters, starts)]
+        if not slot["length"]:
+            stop = starts[count] + end - place
+            if count + 1 == len(starts) or stop >= len(letters):
+                break
+            for offset in range(end - place):
+                letters[starts[count] + offset] = data[place + offset]
+            letters[stop] = NEWLINE
+            slot["key"], slot["length"], slot["entry"] = key, end - place, count
+            count += 1
+            starts[count] = stop + 1
+        ids[filled] = id_of(slot["entry"])
+        filled += 1
+        place = end
+    return place, filled, count

@@ -1,0 +1,80 @@
+"""Loading and saving language models of every kind."""
+
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+from ..core import store
+from ..core.errors import InputError, StrPath
+from ..core.files import open_input, plain_suffix
+from ..core.text import clean_blocks
+from .protocol import LanguageModel
+
+_RECORD, _VERSION = "language model", 1
+_KENLM_MAGIC = b"mmap lm http://"
+
+# Each model's `kind`, and where its class is. A module is imported only when a file needs it.
+_KINDS = {
+    "ngram": ("ngram", "NgramModel"),
+    "compact ngram": ("packing", "CompactNgramModel"),
+    "distant": ("distant", "DistantModel"),
+    "mixture": ("mixture", "Mixture"),
+    "cache": ("cache", "CacheModel"),
+}
+
+
+def load(path: StrPath, *, verify: bool = False, jobs: int | None = None) -> LanguageModel:
+    """Open a model of ours, an ARPA file or a KenLM binary. The first two may be compressed.
+
+    Our own files are mapped into memory, so a large one opens at once. Its checksum is tested only with `verify`.
+    """
+    with open_input(path) as file:
+        if store.is_ours(file):
+            _, content = store.read_record(file, path, _RECORD, _VERSION, mapped=True, verify=verify)
+            with store.checking(path):
+                model = _revived(content)
+                if not isinstance(model, LanguageModel):
+                    raise ValueError("it holds no model")
+                return model
+        if file.peek(len(_KENLM_MAGIC)).startswith(_KENLM_MAGIC):
+            from .kenlm_binary import KenlmModel
+
+            return KenlmModel(path)
+        from .arpa_reader import read_arpa
+
+        return read_arpa(clean_blocks(iter(partial(file.read, 1 << 22), b""), path), path, jobs)
+
+
+def save(model: LanguageModel, path: StrPath, *, compact: bool = False, jobs: int | None = None) -> None:
+    """Write ARPA if the name ends in .arpa, else our own format; compressed if .gz, .bz2 or .xz follows.
+
+    `compact` stores n-grams in about a quarter of the room, with costs rounded to 8 bits.
+    """
+    if plain_suffix(path) != ".arpa":
+        store.save(path, _RECORD, _VERSION, _flattened(model.compact() if compact else model))
+        return
+    if compact:
+        raise InputError("an ARPA file cannot be compact; choose a name such as model.lm", path)
+    from .arpa_writer import write_arpa
+    from .merging import as_ngram
+
+    write_arpa(as_ngram(model, jobs), path, jobs)
+
+
+def _flattened(value: Any) -> Any:
+    if isinstance(value, LanguageModel):
+        content = value.content()
+        return {"$model": value.kind} | {name: _flattened(item) for name, item in content.items()}
+    return [_flattened(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _revived(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_revived(item) for item in value]
+    if not isinstance(value, dict) or "$model" not in value:
+        return value
+    if value["$model"] not in _KINDS:
+        raise InputError(f'this release has no model of the kind "{value["$model"]}"; upgrade relattice')
+    module, name = _KINDS[value["$model"]]
+    content = {key: _revived(item) for key, item in value.items()}
+    return getattr(import_module(f".{module}", __package__), name).from_content(content)
