@@ -1,35 +1,53 @@
 """Transcript files: sclite's trn (`words (id)`) and Kaldi's text (`id words`)."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from .errors import InputError, StrPath
 from .files import plain_suffix
-from .text import read_lines, write_lines
+from .text import read_blocks, write_lines
 
 Transcripts = dict[str, tuple[str, ...]]
 """The words of each utterance, by its id."""
 
-_TRN_LINE = re.compile(r"(.*)\(([^()]+)\)\s*")
+Lines = Sequence[tuple[int, str]]
+"""The lines of a file that are neither blank nor comments, with their numbers."""
 
 
 def read_transcripts(path: StrPath) -> Transcripts:
     """Read trn or Kaldi text, whichever most lines look like."""
-    lines = [(number, line) for number, line in read_lines(path) if line.strip() and not line.startswith(";;")]
-    is_trn = 2 * sum(line.rstrip().endswith(")") for _, line in lines) > len(lines)
-    transcripts: Transcripts = {}
-    first_seen: dict[str, int] = {}
+    lines = content_lines(read_text(path))
+    return {id: tuple(text.split()) for id, text in parse_transcripts(lines, path, is_trn(lines)).items()}
+
+
+def read_text(path: StrPath) -> str:
+    return b"".join(read_blocks(path)).decode()
+
+
+def content_lines(text: str) -> Lines:
+    lines = enumerate(map(str.strip, text.split("\n")), 1)
+    return [numbered for numbered in lines if numbered[1] and not numbered[1].startswith(";;")]
+
+
+def is_trn(lines: Lines) -> bool:
+    return 2 * sum([line[-1] == ")" for _, line in lines]) > len(lines)
+
+
+def parse_transcripts(lines: Lines, path: StrPath, trn: bool) -> dict[str, str]:
+    """The text of each utterance, by its id."""
+    texts: dict[str, str] = {}
     for number, line in lines:
-        if not is_trn:
-            id, *words = line.split()
-        elif match := _TRN_LINE.fullmatch(line):
-            id, words = match[2].strip(), match[1].split()
+        if trn:
+            text, bracket, id = line.rpartition("(")
+            id = id[:-1].strip() if bracket and id.endswith(")") else ""
+            if not id:
+                raise InputError('expected "words (id)", found no id. For Kaldi text, put the id first.', path, number)
         else:
-            raise InputError('expected "words (id)", found no id. For Kaldi text, put the id first.', path, number)
-        if first_seen.setdefault(id, number) != number:
-            raise InputError(f'the id "{id}" is already on line {first_seen[id]}', path, number)
-        transcripts[id] = tuple(words)
-    return transcripts
+            fields = line.split(None, 1)
+            id, text = fields if len(fields) == 2 else (line, "")
+        if id in texts:
+            raise InputError(f'the id "{id}" is already on line {lines[list(texts).index(id)][0]}', path, number)
+        texts[id] = text
+    return texts
 
 
 def write_transcripts(

@@ -1,0 +1,156 @@
+"""What can be scored: files of four formats, told from their content, corpora, mappings and lists."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..core.corpus import Corpus
+from ..core.errors import InputError, StrPath
+from ..core.files import plain_suffix
+from ..core.transcripts import Lines, content_lines, is_trn, parse_transcripts, read_text
+from .timed import Channel, Declaration, Mark, Segment, parse_ctm, parse_declarations, parse_stm
+
+Sentence = str | Sequence[str]
+
+_TIME = r"-?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?"
+_CTM_LINE = re.compile(rf"\S+\s+\S+\s+(({_TIME}|\*)\s+){{2}}\S+(\s+({_TIME}|NA)(\s+\S+){{0,2}})?")
+_STM_LINE = re.compile(rf"(\S+\s+){{3}}{_TIME}\s+{_TIME}(\s.*)?")
+_ID_LIKE = re.compile(r"\S*(\d|\w[-_./]\w)")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One side of a scoring. It has texts, segments or timed words."""
+
+    name: str
+    format: str
+    """"trn", "text" (ids first, or given), "lines" (no ids), "stm" or "ctm"."""
+    texts: dict[str, str] = field(default_factory=dict)
+    segments: dict[Channel, list[Segment]] = field(default_factory=dict)
+    marks: dict[Channel, list[Mark]] = field(default_factory=dict)
+    declarations: Sequence[Declaration] = ()
+    groupings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """The speaker or the sex of each utterance, where known."""
+
+
+Scorable = StrPath | Corpus | Mapping[str, Sentence] | Sequence[Sentence] | Source
+
+
+def read_sources(reference: Scorable, hypothesis: Scorable, lines: bool | None) -> tuple[Source, Source]:
+    """With `lines` unset, two files that may have no ids are refused."""
+    sides = [_read(reference, "the reference", lines), _read(hypothesis, "the hypothesis", lines)]
+    if any(isinstance(side, Source) and side.format == "lines" for side in sides) and not lines:
+        sides = [_read(given, side.name, True) for given, side in zip((reference, hypothesis), sides, strict=True)]
+    doubtful = [side for side in sides if isinstance(side, _Doubtful)]
+    if len(doubtful) == 2 or (doubtful and not all(side.texts for side in sides if isinstance(side, Source))):
+        number, line = doubtful[0].lines[0]
+        raise InputError(
+            f'cannot tell whether "{line.split()[0][:40]}" is an id or a word. Use --lines to pair the files '
+            "line by line, or --ids if each line starts with its id",
+            doubtful[0].name,
+            number,
+        )
+    first, second = (side.with_ids() if isinstance(side, _Doubtful) else side for side in sides)
+    return first, second
+
+
+def read_source(given: Scorable, name: str) -> Source:
+    """For a side whose ids are checked against others that are certain."""
+    source = _read(given, name, False)
+    assert isinstance(source, Source)
+    return source
+
+
+def parse(text: str, format: str, path: StrPath, fold: Callable[[str], str], lines: Lines | None = None) -> Source:
+    """`fold` is for the names in stm and ctm."""
+    name, lines = os.fspath(path), content_lines(text) if lines is None else lines
+    if format == "stm":
+        return Source(name, format, segments=parse_stm(lines, path, fold), declarations=parse_declarations(text))
+    if format == "ctm":
+        return Source(name, format, marks=parse_ctm(lines, path, fold))
+    return Source(name, format, parse_transcripts(lines, path, format == "trn"), declarations=parse_declarations(text))
+
+
+@dataclass(frozen=True)
+class _Doubtful:
+    """A file whose lines start with something that may be an id or a word."""
+
+    name: str
+    lines: Lines
+
+    def with_ids(self) -> Source:
+        return parse("", "text", self.name, str, self.lines)
+
+
+def _read(given: Scorable, name: str, by_line: bool | None) -> Source | _Doubtful:
+    if isinstance(given, Source):
+        return given
+    if isinstance(given, Corpus):
+        return _from_corpus(given, name)
+    if isinstance(given, Mapping):
+        return Source(name, "text", dict(zip(map(str, given), _texts(given.values(), name), strict=True)))
+    if not isinstance(given, str | os.PathLike):
+        return _numbered(_texts(given, name), name)
+    if os.path.isdir(given):  # noqa: PTH112 (Path.is_dir raises on a sentence too long for a name)
+        return _from_folder(Path(given))
+    if " " in os.fspath(given) and os.sep not in os.fspath(given) and not os.path.exists(given):  # noqa: PTH110
+        raise InputError("no such file or folder. To score sentences from Python, put them in lists", given)
+    text = read_text(given)
+    if by_line:
+        return _numbered(text.split("\n")[:-1], os.fspath(given))
+    lines = content_lines(text)
+    format = _format(lines, given)
+    if format == "text" and by_line is None and Path(given).name != "text" and not _mostly(_ID_LIKE.match, lines):
+        return _Doubtful(os.fspath(given), lines) if lines else Source(os.fspath(given), format)
+    return parse(text, format, given, str, lines)
+
+
+def _format(lines: Lines, path: StrPath) -> str:
+    if plain_suffix(path) in (".ctm", ".stm") or not lines:
+        return {".ctm": "ctm", ".stm": "stm"}.get(plain_suffix(path), "text")
+    # Kaldi text of digit strings has the same shape, but neither fractions nor the same first field twice.
+    sample = [line.split() for _, line in lines[:200]]
+    if len({fields[0] for fields in sample}) < len(sample) or any("." in "".join(fields[3:4]) for fields in sample):
+        for format, shape in (("ctm", _CTM_LINE), ("stm", _STM_LINE)):
+            if _mostly(shape.fullmatch, lines):
+                return format
+    return "trn" if is_trn(lines) else "text"
+
+
+def _mostly(test: Callable[[str], object], lines: Lines) -> bool:
+    sample = lines[:: len(lines) // 200 + 1]
+    return 2 * sum(bool(test(line)) for _, line in sample) > len(sample)
+
+
+def _texts(sentences: Iterable[Sentence], name: str) -> list[str]:
+    texts = [sentence if isinstance(sentence, str) else " ".join(sentence) for sentence in sentences]
+    if any("\0" in text for text in texts):
+        raise InputError("expected text, found a NUL character", name)
+    return texts
+
+
+def _numbered(texts: list[str], name: str) -> Source:
+    return Source(name, "lines", {str(number): text for number, text in enumerate(texts, 1)})
+
+
+def _from_folder(folder: Path) -> Source:
+    from ..core.corpus_formats import read_corpus
+
+    return _from_corpus(read_corpus(folder), os.fspath(folder))
+
+
+def _from_corpus(corpus: Corpus, name: str) -> Source:
+    name = os.fspath(corpus.path or name)
+    if not (texts := {id: " ".join(words) for id, words in corpus.transcripts.items()}):
+        raise InputError("the corpus has no transcripts", name)
+    return Source(name, "text", texts, groupings=groupings_of(corpus))
+
+
+def groupings_of(corpus: Corpus) -> dict[str, dict[str, str]]:
+    groupings = {
+        "speaker": {utterance.id: utterance.speaker for utterance in corpus},
+        "sex": {utterance.id: utterance.sex for utterance in corpus if utterance.sex},
+    }
+    return {name: groups for name, groups in groupings.items() if groups}

@@ -1,0 +1,53 @@
+"""How `score` reads a token: case, punctuation, optional words and characters."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from .networks import Word
+
+_NOISE = re.compile(r"\[.*\]|<.*>|\{.*\}|\+\+.*\+\+")
+_APOSTROPHES = str.maketrans("\u2018\u2019\u02bc", "'''")
+
+
+@dataclass(frozen=True)
+class Reading:
+    case_sensitive: bool = False
+    normalise: bool = False
+    characters: bool = False
+    optional_words: bool = False
+    fragments: bool = False
+
+    def __call__(self, token: str) -> list[Word]:
+        token = unicodedata.normalize("NFC", token)
+        optional = self.optional_words and len(token) > 2 and token[0] == "(" and token[-1] == ")"
+        if optional:
+            token = token[1:-1]
+        texts = self._normalised(token) if self.normalise else [token]
+        if self.characters:
+            texts = list("".join(texts))
+        return [Word(f"({text})" if optional else text, self._key(text), optional) for text in texts]
+
+    def _key(self, text: str) -> str:
+        return text if self.case_sensitive else unicodedata.normalize("NFC", text.casefold())
+
+    def _normalised(self, token: str) -> list[str]:
+        """Without noise tags and punctuation. An apostrophe stays inside a word, and a point inside a number."""
+        token = unicodedata.normalize("NFKC", token).translate(_APOSTROPHES)
+        if _NOISE.fullmatch(token.rstrip(".,;:!?")):
+            return []
+        padded = f" {token} "
+        return "".join(map(self._kept, padded, padded[1:], padded[2:])).split()
+
+    def _kept(self, before: str, character: str, after: str) -> str:
+        category = unicodedata.category(character)
+        if category == "Cf" or (character == "," and before.isdigit() and after.isdigit()):
+            return ""
+        stays = (
+            not category.startswith("P")
+            or character in "%&#@"
+            or (character == "'" and before.isalnum() and after.isalnum())
+            or (character in ".:" and before.isdigit() and after.isdigit())
+            or (character == "-" and self.fragments and (before == " ") != (after == " "))
+        )
+        return character if stays else " "
