@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .errors import StrPath
 from .progress import announce
 from .text import write_lines
@@ -32,7 +34,7 @@ class Stages:
     def run(self, name: str, make: Callable[[Path], Mapping[str, Any] | None], *inputs: object) -> Stage:
         """Have `make` write the file or folder `name`, unless it was already made from the same inputs.
 
-        Inputs are paths, earlier stages, corpora and JSON values. `make` may return notes to keep, as JSON values.
+        Inputs are paths, earlier stages, dataclasses, arrays and JSON values. `make` may return notes to keep, as JSON values.
         """
         path, stamp = self.folder / name, self.folder / f".{name}.done"
         key = hashlib.sha256(json.dumps([name, inputs], default=_identity).encode()).hexdigest()
@@ -59,6 +61,8 @@ def _identity(value: object) -> object:
         if value.is_dir():
             return [_identity(file) for file in sorted(value.iterdir()) if file.is_file()]
         return [value.name, value.stat().st_size, value.stat().st_mtime_ns] if value.exists() else None
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.tobytes()).hexdigest()
     if is_dataclass(value):
         return vars(value)
     raise TypeError(f"a stage cannot depend on a {type(value).__name__}")

@@ -1,0 +1,105 @@
+"""From samples to the vectors that the Gaussians see: MFCC, less the speaker's mean, then deltas or a projection."""
+
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+
+from ..core.arrays import F32, frozen
+from ..core.audio import read_audio
+from ..core.corpus import Utterance
+from ..core.errors import InputError
+from ..core.kernels import kernel
+
+RATE = 16000
+WINDOW, SHIFT = 400, 160
+FRAME_SHIFT = SHIFT / RATE
+CEPSTRA = 13
+CONTEXT = 4
+"""Frames on each side that a feature vector is made from."""
+
+_FFT_SIZE = 512
+_BANDS = 23
+_PRE_EMPHASIS = 0.97
+_BLOCK = 256  # frames at a time, to stay in the processor's cache
+
+
+def mfcc(samples: F32) -> F32:
+    """Mel cepstra of 16 kHz audio, one row for each whole 25 ms window, every 10 ms."""
+    frames = max(0, (len(samples) - WINDOW) // SHIFT + 1)
+    taper, filters, floor, cosines = _analysis()
+    cepstra = np.empty((frames, CEPSTRA), np.float32)
+    for start in range(0, frames, _BLOCK):
+        windows = np.zeros((min(_BLOCK, frames - start), _FFT_SIZE), np.float32)
+        _cut_windows(frozen(samples[start * SHIFT :], np.float32), taper, windows)
+        squares = np.square(np.fft.rfft(windows).view(np.float32))
+        cepstra[start : start + _BLOCK] = np.log(squares @ filters + floor) @ cosines
+    return cepstra
+
+
+def utterance_mfcc(utterance: Utterance) -> F32:
+    if utterance.audio is None:
+        raise InputError("it has a transcript but no audio")
+    cepstra = mfcc(read_audio(utterance.audio, RATE, utterance.start, utterance.end))
+    if not len(cepstra):
+        raise InputError("the audio is shorter than one frame of 25 ms", utterance.audio)
+    return cepstra
+
+
+def mean_of(utterances: Iterable[F32]) -> F32:
+    """The mean frame, which holds what the microphone and the speaker add to all of them."""
+    total, frames = np.zeros(CEPSTRA), 0
+    for cepstra in utterances:
+        total += cepstra.sum(axis=0, dtype=np.float64)
+        frames += len(cepstra)
+    return (total / max(frames, 1)).astype(np.float32)
+
+
+def splice(frames: F32, context: int = CONTEXT) -> F32:
+    """Each frame with its neighbours, in one row. The first and the last frame stand in for those beyond."""
+    padded = np.concatenate([frames[:1]] * context + [frames] + [frames[-1:]] * context)
+    shape = (len(frames), (2 * context + 1) * frames.shape[1])
+    return np.ascontiguousarray(np.lib.stride_tricks.as_strided(padded, shape, padded.strides))
+
+
+def delta_projection() -> F32:
+    """The matrix that turns spliced cepstra into cepstra with their first and second differences.
+
+    Deltas are one linear map of neighbouring frames, as LDA is another, so a model needs only its matrix.
+    """
+    slope = np.arange(-2, 3) / 10
+    taps = np.stack([np.pad([1.0], 4), np.pad(slope, 2), np.convolve(slope, slope)], axis=1)
+    return np.kron(taps, np.eye(CEPSTRA)).astype(np.float32)
+
+
+@cache
+def _analysis() -> tuple[F32, F32, F32, F32]:
+    taper = np.hanning(WINDOW) ** 0.85
+    hertz = np.fft.rfftfreq(_FFT_SIZE, 1 / RATE)
+    mels = np.log1p(hertz / 700)
+    edges = np.linspace(np.log1p(20 / 700), mels[-1], _BANDS + 2)
+    filters = np.maximum(0, 1 - np.abs(mels[:, None] - edges[1:-1]) / (edges[1] - edges[0]))
+    # The energy of one bit of noise in 16-bit audio: what dithering would add, without the chance.
+    emphasis = np.abs(1 - _PRE_EMPHASIS * np.exp(2j * np.pi * hertz / RATE)) ** 2
+    floor = (emphasis @ filters) * (taper**2).sum() / 32768**2
+    cosines = np.cos(np.pi / _BANDS * np.outer(np.arange(_BANDS) + 0.5, np.arange(CEPSTRA))) * np.sqrt(2 / _BANDS)
+    for_real_and_imaginary = np.repeat(filters, 2, axis=0)
+    return (
+        frozen(taper, np.float32),
+        frozen(for_real_and_imaginary, np.float32),
+        frozen(floor, np.float32),
+        frozen(cosines, np.float32),
+    )
+
+
+@kernel(allocates=False, reorder_sums=True)
+def _cut_windows(samples: F32, taper: F32, windows: F32) -> None:
+    """Each window without its offset, pre-emphasised and tapered. The taper is zero at the first sample."""
+    for frame in range(len(windows)):
+        window = samples[frame * SHIFT : frame * SHIFT + WINDOW]
+        total = np.float32(0)
+        for i in range(WINDOW):
+            total += window[i]
+        offset = total * np.float32((1 - _PRE_EMPHASIS) / WINDOW)
+        for i in range(WINDOW - 1):
+            windows[frame, i + 1] = (window[i + 1] - np.float32(_PRE_EMPHASIS) * window[i] - offset) * taper[i + 1]

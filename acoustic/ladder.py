@@ -1,0 +1,211 @@
+"""Training from a flat start, in stages that each begin from the alignments of the one before.
+
+seed   context-independent phones, on the shortest utterances
+mono   context-independent phones with large mixtures, on all the speech; no later stage needs it
+tri    cross-word triphones, tied by decision trees
+lda    the same on spliced cepstra, projected by LDA and MLLT
+sat    the same, trained on features that fMLLR has fitted to each speaker
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from ..core import store
+from ..core.arrays import offsets_of
+from ..core.corpus import Corpus
+from ..core.errors import InputError, Skipped, StrPath, counted, some, warn
+from ..core.jobs import single_threaded_blas
+from ..core.progress import track
+from ..core.stages import Stage, Stages
+from .features import FRAME_SHIFT, delta_projection
+from .lexicon import Lexicon
+from .model import AcousticModel
+from .speakers import hear_speakers
+from .trainer import Example, Trainer, flat_start
+from .transcript_graph import transcript_graph
+
+StageName = Literal["mono", "tri", "lda", "sat"]
+
+_SEED_HOURS, _TRI_HOURS = 1.0, 5.0
+_LDA_SIZE = 40
+_FEATURES = "features", 1
+
+
+@dataclass(frozen=True)
+class Training:
+    """What `train` made."""
+
+    model: AcousticModel
+    utterances: int
+    """How many the model was trained on."""
+    skipped: tuple[Skipped, ...]
+    seconds: float
+    """Processor time of all its stages, whenever they ran."""
+
+
+@dataclass(frozen=True)
+class _Size:
+    densities: int
+    gaussians: int
+
+
+def train(
+    corpus: Corpus,
+    lexicon: Lexicon | StrPath,
+    out: StrPath,
+    *,
+    stage: StageName = "sat",
+    hmm_order: Literal[1, 2] = 1,
+    densities: int | None = None,
+    gaussians: int | None = None,
+    jobs: int | None = None,
+) -> Training:
+    """Train up to `stage`, and save the model in the folder `out`. A second call resumes where the first stopped.
+
+    By default the numbers of tied `densities` and of `gaussians` follow from the hours of speech.
+    """
+    if stage not in _LADDERS or hmm_order not in (1, 2):
+        raise InputError(f"expected a stage of {some(_LADDERS)} and an HMM order of 1 or 2")
+    words = lexicon if isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
+    _check_transcripts(corpus, words)
+    stages = Stages(Path(out, "stages"))
+    done = [stages.run("features", partial(_store_features, corpus, jobs), corpus.utterances)]
+    examples = cache(lambda: list(_load_examples(done[0].path, corpus, words)))
+
+    def climb(rung: _Rung, size: _Size, before: Stage, path: Path) -> dict[str, Any]:
+        with single_threaded_blas():
+            if rung is _seed:
+                trainer = flat_start(words, hmm_order, delta_projection(), _shortest(examples(), _SEED_HOURS), jobs)
+            else:
+                trainer = Trainer(replace(AcousticModel.load(before.path), lexicon=words), examples(), jobs)
+            rung(trainer, size)
+            trainer.refit_lexicon()
+        trainer.model.save(path)
+        return {"skipped": trainer.skipped, "utterances": len(trainer.aligned)}
+
+    for rung in _LADDERS[stage]:
+        size = _usual_size(rung, done[0].notes["hours"])
+        if rung is _LADDERS[stage][-1]:
+            size = _Size(densities or size.densities, gaussians or size.gaussians)
+        make = partial(climb, rung, size, done[-1])
+        done.append(stages.run(rung.__name__.lstrip("_"), make, done[-1], words.content(), hmm_order, size))
+    model = AcousticModel.load(done[-1].path)
+    model.save(out)
+    skipped = tuple(Skipped(**entry) for entry in (*done[0].notes["skipped"], *done[-1].notes["skipped"]))
+    return Training(model, done[-1].notes["utterances"], skipped, sum(each.seconds for each in done))
+
+
+def _seed(trainer: Trainer, size: _Size) -> None:
+    for _ in track(range(5), "flat start"):
+        trainer.align()
+        trainer.refit_mixtures(0)
+    _grow(trainer, size, "seed", 16, {trainer.align: range(0, 16, 2)})
+
+
+def _mono(trainer: Trainer, size: _Size) -> None:
+    _grow(trainer, size, "mono", 12, {trainer.align: (0, 4, 9)})
+
+
+def _tri(trainer: Trainer, size: _Size) -> None:
+    trainer.align()
+    trainer.restart_mixtures(size.densities)
+    _grow(trainer, size, "tri", 14, {trainer.align: (4, 9)})
+
+
+def _quick_tri(trainer: Trainer, size: _Size) -> None:
+    """Triphones that serve only to align for the next stage."""
+    trainer.examples = _shortest(trainer.examples, _TRI_HOURS)
+    _tri(trainer, size)
+
+
+def _lda(trainer: Trainer, size: _Size) -> None:
+    trainer.align()
+    trainer.project_by_lda(_LDA_SIZE)
+    trainer.restart_mixtures(size.densities)
+    _grow(trainer, size, "lda", 20, {trainer.rotate_by_mllt: (1, 3, 5, 9), trainer.align: (7, 14)})
+
+
+def _sat(trainer: Trainer, size: _Size) -> None:
+    trainer.align()
+    trainer.adapt_to_speakers()
+    trainer.restart_mixtures(size.densities)
+    _grow(trainer, size, "sat", 20, {trainer.adapt_to_speakers: (2, 5, 10), trainer.align: (7, 14)})
+    trainer.fit_unadapted_mixtures(passes=3)
+
+
+_Rung = Callable[[Trainer, _Size], None]
+_LADDERS: dict[str, tuple[_Rung, ...]] = {
+    "mono": (_seed, _mono),
+    "tri": (_seed, _tri),
+    "lda": (_seed, _quick_tri, _lda),
+    "sat": (_seed, _quick_tri, _lda, _sat),
+}
+
+
+def _grow(
+    trainer: Trainer, size: _Size, label: str, passes: int, steps: dict[Callable[[], None], Sequence[int]]
+) -> None:
+    """Passes of EM, with each of `steps` before the passes listed for it. The last quarter splits no Gaussians."""
+    targets = np.geomspace(len(trainer.model.mixtures.weights), size.gaussians, passes * 3 // 4 + 1)[1:]
+    for number in track(range(passes), label):
+        for step, when in steps.items():
+            if number in when:
+                step()
+        trainer.refit_mixtures(round(targets[number]) if number < len(targets) else 0)
+
+
+def _usual_size(rung: _Rung, hours: float) -> _Size:
+    if rung is _seed:
+        return _Size(0, round(1000 * min(hours / _SEED_HOURS, 1) ** 0.5))
+    if rung is _mono:
+        return _Size(0, round(2000 * hours**0.5))
+    if rung is _quick_tri:
+        hours = min(hours, _TRI_HOURS) / 2
+    return _Size(round(680 * hours**0.5), round(4800 * hours**0.7))
+
+
+def _shortest(examples: Sequence[Example], hours: float) -> list[Example]:
+    ordered = sorted(examples, key=lambda example: len(example.cepstra))
+    ends = np.cumsum([len(example.cepstra) for example in ordered]) * FRAME_SHIFT / 3600
+    return ordered[: np.searchsorted(ends, hours) + 1]
+
+
+def _check_transcripts(corpus: Corpus, lexicon: Lexicon) -> None:
+    spoken = Counter(word for words in corpus.transcripts.values() for word in words)
+    unknown = Counter({word: count for word, count in spoken.items() if not lexicon.entries(word)})
+    if not spoken:
+        raise InputError("the corpus has no transcripts to train on", corpus.path)
+    names = some(word for word, _ in unknown.most_common())
+    if unknown.total() > spoken.total() / 2:
+        raise InputError(f"most words of the transcripts have no pronunciation in the lexicon: {names}", corpus.path)
+    if unknown:
+        warn(
+            f"no pronunciation for {counted(len(unknown), 'word')} ({unknown.total() / spoken.total():.1%} of the "
+            f"speech), trained as <unk>: {names}"
+        )
+
+
+def _store_features(corpus: Corpus, jobs: int | None, path: Path) -> dict[str, Any]:
+    skipped = [Skipped(each.id, "it has audio but no transcript") for each in corpus if each.words is None]
+    transcribed = corpus.subset(corpus.transcripts)
+    speech = (heard for speaker in hear_speakers(transcribed, skipped, jobs) for heard in speaker)
+    heard = list(track(speech, "features", len(transcribed)))
+    if not heard:
+        raise InputError(f"no utterance can be used; the first, {skipped[0].id}: {skipped[0].reason}", corpus.path)
+    offsets = offsets_of([len(each.cepstra) for each in heard])
+    cepstra = np.concatenate([each.cepstra for each in heard])
+    store.save(path, *_FEATURES, {"ids": [each.utterance.id for each in heard], "offsets": offsets, "cepstra": cepstra})
+    return {"skipped": skipped, "hours": len(cepstra) * FRAME_SHIFT / 3600}
+
+
+def _load_examples(path: Path, corpus: Corpus, lexicon: Lexicon) -> Iterator[Example]:
+    _, content = store.load(path, *_FEATURES)
+    utterances = {utterance.id: utterance for utterance in corpus}
+    for id, cepstra in zip(content["ids"], np.split(content["cepstra"], content["offsets"][1:-1]), strict=True):
+        yield Example(id, utterances[id].speaker, cepstra, transcript_graph(utterances[id].words or (), lexicon))

@@ -1,0 +1,99 @@
+"""An acoustic model: all that turns speech into frame scores, with the lexicon that it was trained with."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from pathlib import Path
+
+import numpy as np
+
+from ..core import store
+from ..core.arrays import F32, I32
+from ..core.errors import InputError, StrPath
+from . import transforms
+from .features import CEPSTRA, CONTEXT, splice
+from .gmm import Mixtures, expand, likeliest_gaussians
+from .hmm import Hmms
+from .lexicon import GARBAGE, Lexicon
+
+_KIND, _VERSION = "acoustic model", 1
+_FILE_NAMES = ("acoustic.model", "acoustic.model.xz")
+
+
+@dataclass(frozen=True, eq=False)
+class AcousticModel:
+    lexicon: Lexicon
+    hmms: Hmms
+    projection: F32
+    """From spliced cepstra to features: deltas, or LDA and MLLT."""
+    mixtures: Mixtures
+    """The densities for any speaker."""
+    adapted: Mixtures | None = None
+    """The densities for features that fMLLR has fitted to them, if the model had speaker-adaptive training."""
+
+    def features(self, cepstra: F32) -> F32:
+        """From cepstra less their speaker's mean."""
+        return splice(cepstra) @ self.projection
+
+    def frame_costs(self, cepstra: F32, transform: F32 | None = None) -> F32:
+        """The cost of [frame, density], from cepstra less their speaker's mean, and the speaker's transform if any."""
+        return self.densities(transform).costs(transforms.adapt(self.features(cepstra), transform))
+
+    def densities(self, transform: F32 | None) -> Mixtures:
+        """The mixtures that suit features with this transform, or without one."""
+        return self.mixtures if transform is None or self.adapted is None else self.adapted
+
+    def speaker_transform(self, aligned: Iterable[tuple[F32, I32]], start: F32 | None = None) -> F32:
+        """fMLLR from one speaker's cepstra and their labels, which `start` was an earlier estimate of."""
+        mixtures = self.adapted or self.mixtures
+
+        def sums(cepstra: F32, labels: I32) -> transforms.TransformSums:
+            speech = np.unravel_index(labels, self.hmms.label_shape)[0] > GARBAGE
+            features = self.features(cepstra)[speech]
+            frames = expand(transforms.adapt(features, start))
+            gaussians = likeliest_gaussians(mixtures.linear, frames, self.hmms.densities_of(labels[speech]))
+            return transforms.fmllr_sums(features, gaussians, mixtures)
+
+        return transforms.solve(reduce(transforms.TransformSums.plus, (sums(*pair) for pair in aligned), self._prior))
+
+    @cached_property
+    def _prior(self) -> transforms.TransformSums:
+        return transforms.fmllr_prior(self.adapted or self.mixtures)
+
+    def save(self, folder: StrPath, *, compress: bool = False) -> None:
+        content = {
+            "lexicon": self.lexicon.content(),
+            "hmms": self.hmms.content(),
+            "projection": self.projection,
+            "mixtures": self.mixtures.content(),
+            "adapted": self.adapted and self.adapted.content(),
+        }
+        store.save(Path(folder, _FILE_NAMES[compress]), _KIND, _VERSION, content)
+        Path(folder, _FILE_NAMES[not compress]).unlink(missing_ok=True)
+
+    @classmethod
+    def load(cls, folder: StrPath) -> "AcousticModel":
+        path = next((path for name in _FILE_NAMES if (path := Path(folder, name)).is_file()), Path(folder))
+        if path.is_dir():
+            raise InputError(f"no {_FILE_NAMES[0]} is in this folder; `relattice am train` makes one", folder)
+        _, content = store.load(path, _KIND, _VERSION)
+        with store.checking(path):
+            model = cls(
+                Lexicon.from_content(content["lexicon"]),
+                Hmms.from_content(content["hmms"]),
+                content["projection"].astype(np.float32),
+                Mixtures.from_content(content["mixtures"]),
+                content["adapted"] and Mixtures.from_content(content["adapted"]),
+            )
+            model._check()
+        return model
+
+    def _check(self) -> None:
+        for mixtures in (self.mixtures, self.adapted or self.mixtures):
+            if not (
+                len(self.lexicon.phones) == len(self.hmms.tying)
+                and len(mixtures) == self.hmms.densities
+                and self.projection.shape == ((2 * CONTEXT + 1) * CEPSTRA, mixtures.means.shape[1])
+                and np.isfinite(self.projection).all()
+            ):
+                raise ValueError("the parts of the acoustic model do not fit together")
