@@ -12,6 +12,7 @@ import numpy as np
 from ..core.arrays import I64
 from ..core.errors import InputError, StrPath, counted, some, warn
 from .alignment import KINDS, SCLITE_COSTS, UNIT_COSTS, Alignments, Step, align_texts
+from .bootstrap import rate_interval
 from .confidence import overall_cross_entropy
 from .counts import Counts, percent, total
 from .networks import mark_alternations
@@ -33,7 +34,7 @@ class Score(Counts):
     extra: Sequence[str] = field(repr=False)
     """Ids that only the hypothesis has. They are not scored."""
     unit: str = field(repr=False)
-    """"word" or "character": what `words` counts."""
+    """What `words` counts: "word" or "character"."""
     nce: float | None = field(repr=False)
     """The normalised cross entropy of the confidences in a ctm file."""
     _alignments: Alignments = field(repr=False, compare=False)
@@ -64,6 +65,11 @@ class Score(Counts):
     def utterance_errors(self) -> I64:
         """The errors of each utterance, in the order of `ids`."""
         return np.asarray(self._alignments.counts[:, 1:].sum(axis=1))
+
+    @cached_property
+    def interval(self) -> tuple[float, float]:
+        """The 95% confidence interval of the error rate, by a bootstrap over utterances."""
+        return rate_interval(self.utterance_errors, self._alignments.counts[:, :3].sum(axis=1))
 
     def confusions(self) -> Counter[Step]:
         """How often each substitution, deletion and insertion occurs."""

@@ -26,41 +26,33 @@ class Source:
 
     name: str
     format: str
-    """"trn", "text" (ids first, or given), "lines" (no ids), "stm" or "ctm"."""
+    """One of "trn", "text" (ids first, or given), "lines" (no ids), "unsure" (either of those), "stm" and "ctm"."""
     texts: dict[str, str] = field(default_factory=dict)
     segments: dict[Channel, list[Segment]] = field(default_factory=dict)
     marks: dict[Channel, list[Mark]] = field(default_factory=dict)
     declarations: Sequence[Declaration] = ()
     groupings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """The speaker or the sex of each utterance, where known."""
+    unparsed: Lines = ()
+    """The lines, while the format is unsure."""
 
 
 Scorable = StrPath | Corpus | Mapping[str, Sentence] | Sequence[Sentence] | Source
 
 
 def read_sources(reference: Scorable, hypothesis: Scorable, lines: bool | None) -> tuple[Source, Source]:
-    """With `lines` unset, two files that may have no ids are refused."""
-    sides = [_read(reference, "the reference", lines), _read(hypothesis, "the hypothesis", lines)]
-    if any(isinstance(side, Source) and side.format == "lines" for side in sides) and not lines:
-        sides = [_read(given, side.name, True) for given, side in zip((reference, hypothesis), sides, strict=True)]
-    doubtful = [side for side in sides if isinstance(side, _Doubtful)]
-    if len(doubtful) == 2 or (doubtful and not all(side.texts for side in sides if isinstance(side, Source))):
-        number, line = doubtful[0].lines[0]
-        raise InputError(
-            f'cannot tell whether "{line.split()[0][:40]}" is an id or a word. Use --lines to pair the files '
-            "line by line, or --ids if each line starts with its id",
-            doubtful[0].name,
-            number,
-        )
-    first, second = (side.with_ids() if isinstance(side, _Doubtful) else side for side in sides)
+    """Lines whose first field may be an id or a word are refused, unless the other side has ids."""
+    if any(isinstance(side, Sequence) and not isinstance(side, str) for side in (reference, hypothesis)):
+        lines = True
+    sides = read_source(reference, "the reference", lines), read_source(hypothesis, "the hypothesis", lines)
+    unsure = [side for side in sides if side.unparsed]
+    if unsure and not any(side.texts or side.marks or side.segments for side in sides):
+        number, line = unsure[0].unparsed[0]
+        doubt = f'cannot tell whether "{line.split()[0][:40]}" is an id or a word'
+        hint = "Use --lines to pair the files line by line, or --ids if each line starts with its id"
+        raise InputError(f"{doubt}. {hint}", unsure[0].name, number)
+    first, second = (parse("", "text", side.name, str, side.unparsed) if side.unparsed else side for side in sides)
     return first, second
-
-
-def read_source(given: Scorable, name: str) -> Source:
-    """For a side whose ids are checked against others that are certain."""
-    source = _read(given, name, False)
-    assert isinstance(source, Source)
-    return source
 
 
 def parse(text: str, format: str, path: StrPath, fold: Callable[[str], str], lines: Lines | None = None) -> Source:
@@ -73,18 +65,8 @@ def parse(text: str, format: str, path: StrPath, fold: Callable[[str], str], lin
     return Source(name, format, parse_transcripts(lines, path, format == "trn"), declarations=parse_declarations(text))
 
 
-@dataclass(frozen=True)
-class _Doubtful:
-    """A file whose lines start with something that may be an id or a word."""
-
-    name: str
-    lines: Lines
-
-    def with_ids(self) -> Source:
-        return parse("", "text", self.name, str, self.lines)
-
-
-def _read(given: Scorable, name: str, by_line: bool | None) -> Source | _Doubtful:
+def read_source(given: Scorable, name: str, by_line: bool | None) -> Source:
+    """`by_line` says whether a file has no ids; if it is None, that is told from the content."""
     if isinstance(given, Source):
         return given
     if isinstance(given, Corpus):
@@ -103,7 +85,7 @@ def _read(given: Scorable, name: str, by_line: bool | None) -> Source | _Doubtfu
     lines = content_lines(text)
     format = _format(lines, given)
     if format == "text" and by_line is None and Path(given).name != "text" and not _mostly(_ID_LIKE.match, lines):
-        return _Doubtful(os.fspath(given), lines) if lines else Source(os.fspath(given), format)
+        return Source(os.fspath(given), "unsure", unparsed=lines)
     return parse(text, format, given, str, lines)
 
 

@@ -73,7 +73,7 @@ def tune(
     The reference is as for `score`. With `only_present`, utterances that have no lattice are left out.
     """
     given = _checked(lm_scales, "LM scales", 0), _checked(word_penalties, "word penalties", -math.inf)
-    source = read_source(reference, "the reference")
+    source = read_source(reference, "the reference", by_line=False)
     counter = _ErrorCounter(list(lattices), source, only_present, jobs)
     rough = given[0] or _ROUGH_LM_SCALES
     centre = rough[_best(counter.grid(rough, given[1] or [0.0]))[0]]
