@@ -79,19 +79,19 @@ def _walk(scorer: Scorer, states: I64, words: I32, offsets: I64, normalised: boo
     lengths = np.diff(offsets) - 2
     ranks = np.argsort(-lengths)
     places, states = offsets[ranks], states[ranks]
-    targets = places - ranks - 1  # where the costs go, since `<s>` has none
+    targets = places - ranks  # where the costs go, since `<s>` has none
     costs = np.empty(len(words) - len(lengths), np.float32)
     last_states = np.empty_like(states)
     for position, running in enumerate(np.cumsum(np.bincount(lengths)[::-1])[-2::-1].tolist(), 1):
         last_states[running : len(states)] = states[running:]
         before = states[:running]
         found, states = scorer.advance(before, words[position:].take(places[:running]))
-        costs[position:][targets[:running]] = found if normalised else found + _log_masses(scorer, before)
+        costs[position - 1 :][targets[:running]] = found if normalised else found + _log_masses(scorer, before)
         if position % 8 == 0:
             scorer.keep(np.concatenate([states, last_states[running:]]))
     last_states[: len(states)] = states
     ends = scorer.finish(last_states)
-    costs[targets + lengths[ranks] + 1] = ends if normalised else ends + _log_masses(scorer, last_states)
+    costs[targets + lengths[ranks]] = ends if normalised else ends + _log_masses(scorer, last_states)
     return costs
 
 

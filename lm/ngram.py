@@ -11,7 +11,7 @@ from ..core.store import Content
 from ..core.vocabulary import BOS, EOS, UNKNOWN, Vocabulary
 from .coverage import UNKNOWN_FLOOR, word_ids
 from .protocol import Context, LanguageModel, Scorer
-from .trie import Trie
+from .trie import U32, Trie
 
 
 class BigramTable(NamedTuple):
@@ -33,7 +33,7 @@ class NgramModel(LanguageModel):
 
     def __init__(self, vocabulary: Vocabulary, trie: Trie) -> None:
         self.vocabulary, self.trie, self.history = vocabulary, trie, trie.order - 1
-        self._bounds = trie.bounds
+        self._bounds, self._unknown_cost = trie.bounds, trie.ngrams["cost"][UNKNOWN]
 
     @property
     def order(self) -> int:
@@ -47,7 +47,7 @@ class NgramModel(LanguageModel):
     @property
     def has_unknown(self) -> bool:
         """Whether `<unk>` has a probability of its own, and not just the floor."""
-        return bool(self.trie.ngrams["cost"][UNKNOWN] != np.float32(UNKNOWN_FLOOR))
+        return bool(self._unknown_cost != np.float32(UNKNOWN_FLOOR))
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _NgramScorer(self, vocabulary)
@@ -59,30 +59,40 @@ class NgramModel(LanguageModel):
         return self.trie
 
     def bigram_table(self) -> BigramTable:
-        trie, size = self.checked_trie, len(self.vocabulary)
-        backoff, parents, bigrams = np.zeros(size), np.zeros(0, np.int64), trie.ngrams[:0]
-        if self.order > 1:
-            backoff, parents = trie.histories["backoff"][:size], trie.parents(trie.level(1))
-            bigrams = trie.ngrams[trie.level(2)]
-        possible = bigrams["word"] >= EOS
+        unigram, backoff, fanouts, successors, costs = self._lowest_orders()
+        possible = successors >= EOS
         return BigramTable(
-            frozen(trie.ngrams["cost"][:size], np.float32),
+            frozen(unigram, np.float32),
             frozen(backoff, np.float32),
-            frozen(offsets_of(np.bincount(parents[possible], minlength=size)), np.int64),
-            frozen(bigrams["word"][possible], np.int32),
-            frozen(bigrams["cost"][possible], np.float32),
+            frozen(offsets_of(possible)[offsets_of(fanouts)], np.int64),
+            frozen(successors[possible], np.int32),
+            frozen(costs[possible], np.float32),
         )
+
+    def _lowest_orders(self) -> tuple[F32, F32, U32, U32, F32]:
+        trie = self.checked_trie
+        words, bigrams = trie.level(1), trie.ngrams[trie.level(2) if self.order > 1 else slice(0)]
+        backoff, fanouts = np.zeros(words.stop, np.float32), np.zeros(words.stop, np.uint32)
+        if self.order > 1:
+            backoff, fanouts = trie.histories["backoff"][words], trie.fanouts(words)
+        return trie.ngrams["cost"][words], backoff, fanouts, bigrams["word"], bigrams["cost"]
 
     def describe(self) -> dict[str, object]:
         return super().describe() | {"order": self.order, "ngrams": self.counts}
 
-    def content(self) -> Content:
-        return {"vocabulary": self.vocabulary.to_array(), **self.trie.content()}
+    def content(self, compact: bool) -> Content:
+        from .compact import packed
+
+        return {"vocabulary": self.vocabulary.to_array(), **(packed(self) if compact else self.trie.content())}
 
     @classmethod
     def from_content(cls, content: Content) -> "NgramModel":
         vocabulary = Vocabulary.from_array(content["vocabulary"])
-        return cls(vocabulary, Trie.from_content(content, len(vocabulary)))
+        if "levels" in content:
+            from .compact import CompactNgramModel
+
+            return CompactNgramModel(vocabulary, content)
+        return NgramModel(vocabulary, Trie.from_content(content, len(vocabulary)))
 
     def __repr__(self) -> str:
         return f"<{self.order}-gram model of {sum(self.counts):,} n-grams>"

@@ -99,15 +99,11 @@ class LanguageModel(ABC):
         """Facts for `relattice lm info`, as JSON values."""
         return {"kind": self.kind or type(self).__name__, "vocabulary": len(self.vocabulary) - len(MARKERS)}
 
-    def content(self) -> Content:
-        """What a file must hold. A value may be another model."""
+    def content(self, compact: bool) -> Content:
+        """What a file must hold; a value may be another model. The compact form may round scores."""
         raise InputError(f"a {type(self).__name__} cannot be saved")
 
     @classmethod
     def from_content(cls, content: Content) -> "LanguageModel":
         """The reverse of `content`. Raise ValueError for anything that a kernel must not be given."""
         raise NotImplementedError
-
-    def compact(self) -> "LanguageModel":
-        """The model in its smallest form, which may round its scores."""
-        return self

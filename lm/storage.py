@@ -16,7 +16,6 @@ _KENLM_MAGIC = b"mmap lm http://"
 # Each model's `kind`, and where its class is. A module is imported only when a file needs it.
 _KINDS = {
     "ngram": ("ngram", "NgramModel"),
-    "compact ngram": ("packing", "CompactNgramModel"),
     "distant": ("distant", "DistantModel"),
     "mixture": ("mixture", "Mixture"),
     "cache": ("cache", "CacheModel"),
@@ -51,7 +50,7 @@ def save(model: LanguageModel, path: StrPath, *, compact: bool = False, jobs: in
     `compact` stores n-grams in about a quarter of the room, with costs rounded to 8 bits.
     """
     if plain_suffix(path) != ".arpa":
-        store.save(path, _RECORD, _VERSION, _flattened(model.compact() if compact else model))
+        store.save(path, _RECORD, _VERSION, _flattened(model, compact))
         return
     if compact:
         raise InputError("an ARPA file cannot be compact; choose a name such as model.lm", path)
@@ -61,11 +60,11 @@ def save(model: LanguageModel, path: StrPath, *, compact: bool = False, jobs: in
     write_arpa(as_ngram(model, jobs), path, jobs)
 
 
-def _flattened(value: Any) -> Any:
+def _flattened(value: Any, compact: bool) -> Any:
     if isinstance(value, LanguageModel):
-        content = value.content()
-        return {"$model": value.kind} | {name: _flattened(item) for name, item in content.items()}
-    return [_flattened(item) for item in value] if isinstance(value, list | tuple) else value
+        content = value.content(compact)
+        return {"$model": value.kind} | {name: _flattened(item, compact) for name, item in content.items()}
+    return [_flattened(item, compact) for item in value] if isinstance(value, list | tuple) else value
 
 
 def _revived(value: Any) -> Any:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -13,11 +12,11 @@ from ..core.kernels import kernel
 from ..core.progress import track
 from ..core.text import read_blocks
 from ..core.vocabulary import BOS, EOS, MARKERS, UNKNOWN, Vocabulary
+from .raw_text import Case, Characters, Preparation
 from .spellings import Spellings
 from .workspace import Workspace
 
 _PIECE = 1 << 20
-Case = Literal["keep", "lower", "upper"]
 VocabularySource = Vocabulary | StrPath | int | None
 """A vocabulary, a file of words, a number of commonest words, or None for every word of the text."""
 
@@ -58,6 +57,13 @@ class Text:
         unknown_types = self.unknown_types + int(lost)
         return replace(self, vocabulary=vocabulary, words=frozen(words, np.int32), unknown_types=unknown_types)
 
+    def part(self, start: int, stop: int) -> "Text":
+        """The sentences from `start` up to `stop`."""
+        offsets = self.offsets[start : stop + 1]
+        documents = np.append(0, self.documents[(start < self.documents) & (self.documents < stop)] - start)
+        words = self.words[offsets[0] : offsets[-1]]
+        return replace(self, words=words, offsets=frozen(offsets - offsets[0], np.int64), documents=documents)
+
     def counts(self) -> I64:
         """How often each word occurs."""
         counts = np.zeros(len(self.vocabulary), np.int64)
@@ -92,20 +98,29 @@ def read_text(
     paths: StrPath | Sequence[StrPath],
     vocabulary: VocabularySource = None,
     *,
+    split_sentences: bool = False,
+    normalise: bool = False,
+    case: Case = "keep",
+    characters: Characters = "none",
     memory: int | str | Workspace | None = None,
 ) -> Text:
     """Read files with a sentence on each line. A blank line, or the end of a file, ends a document.
 
     `vocabulary` is a `Vocabulary`, a file of words, or a number of commonest words to keep; other words become
     `<unk>`. `<s>` and `</s>` in the files are passed over. Ids that need more than `memory` go to temporary files.
+
+    For running prose, `split_sentences` finds the sentences, and each file is one document. `normalise` drops
+    punctuation and symbols, and unifies apostrophes, ligatures and wide letters. `characters` makes a word of each
+    Chinese or Japanese character ("cjk"), or of every character, with "|" for a space ("all").
     """
+    preparation = Preparation(split_sentences, normalise, case, characters)
     names = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if isinstance(vocabulary, str | os.PathLike):
         vocabulary = Vocabulary.read(vocabulary)  # a fault in it should not wait for the text
 
     def blocks() -> Iterator[bytes]:
         for name in names:
-            yield from read_blocks(name)
+            yield from preparation.apply(read_blocks(name))
             yield b"\n"
 
     workspace = memory if isinstance(memory, Workspace) else Workspace(memory)

@@ -1,0 +1,164 @@
+"""relattice lm: training, mixing, converting and evaluating language models."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import App, Parameter
+
+from ..core.files import refuse_overwriting
+from .lm_train import Compact, Output
+from .lm_train import app as train
+from .options import Jobs, Json, print_json
+
+app = App(name="lm", help="Train, mix, convert and evaluate language models.")
+app.command(train)
+
+
+@app.command
+def mix(
+    models: list[Path],
+    /,
+    *,
+    output: Output,
+    dev: Path | None = None,
+    weights: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
+    merge: bool = False,
+    compact: Compact = False,
+    json: Json = False,
+    jobs: Jobs = None,
+) -> None:
+    """Mix models linearly, and print their weights. Their vocabularies may differ.
+
+    Example: relattice lm mix books.arpa news.arpa --dev dev.txt -o mixed.arpa
+
+    Parameters
+    ----------
+    models
+        Our files or ARPA files.
+    dev
+        Text to fit the weights on.
+    weights
+        A weight for each model, in place of --dev.
+    merge
+        Make one back-off model of n-gram models. An ARPA output always is.
+    """
+    from .. import lm
+
+    refuse_overwriting([*models, dev], [output])
+    mixture = lm.mix([lm.load(path, jobs=jobs) for path in models], dev, weights, jobs=jobs)
+    lm.save(lm.merge(mixture, jobs=jobs) if merge else mixture, output, compact=compact, jobs=jobs)
+    if json:
+        print_json({"models": list(map(str, models)), "weights": mixture.weights.tolist()})
+    elif str(output) != "-":
+        for weight, path in zip(mixture.weights, models, strict=True):
+            print(f"{weight:.4f}  {path}")
+
+
+@app.command
+def ppl(model: Path, text: list[Path], /, *, json: Json = False, jobs: Jobs = None) -> None:
+    """Measure a model's perplexity on text.
+
+    Example: relattice lm ppl books.lm test.txt
+
+    Parameters
+    ----------
+    model
+        Our file, an ARPA file or a KenLM binary.
+    text
+        A sentence on each line, and a blank line between documents.
+    """
+    from .. import lm
+
+    held_out = lm.read_text(text)
+    result = lm.perplexity(lm.load(model, jobs=jobs), held_out, jobs=jobs)
+    if json:
+        print_json({name: None if value == float("inf") else value for name, value in asdict(result).items()})
+        return
+    print(f"perplexity             {result.ppl:,.2f}")
+    print(f"without unknown words  {result.ppl_no_oov:,.2f}")
+    print(f"sentences              {result.sentences:,}")
+    print(f"words                  {result.words:,}")
+    print(f"unknown words          {result.oov:,} ({result.oov / result.words:.2%})")
+
+
+@app.command
+def convert(source: Path, output: Path, /, *, compact: Compact = False, jobs: Jobs = None) -> None:
+    """Turn an ARPA file into ours, which opens at once, or back.
+
+    Example: relattice lm convert books.arpa.gz books.lm
+
+    Parameters
+    ----------
+    source
+        Our file or an ARPA file.
+    output
+        ARPA if named .arpa, else ours; compressed if .gz, .bz2 or .xz follows.
+    """
+    from .. import lm
+
+    refuse_overwriting([source], [output])
+    lm.save(lm.load(source, verify=True, jobs=jobs), output, compact=compact, jobs=jobs)
+
+
+@app.command
+def prune(
+    model: Path,
+    /,
+    *,
+    output: Output,
+    threshold: float | None = None,
+    size: int | None = None,
+    compact: Compact = False,
+    jobs: Jobs = None,
+) -> None:
+    """Drop the n-grams that matter least, by relative entropy.
+
+    Example: relattice lm prune books.lm --size 1000000 -o small.arpa
+
+    Parameters
+    ----------
+    model
+        A back-off model, or a mixture of them.
+    threshold
+        Drop an n-gram if that raises perplexity by a smaller fraction than this, such as 1e-8.
+    size
+        Keep at most this many n-grams.
+    """
+    from .. import lm
+
+    refuse_overwriting([model], [output])
+    lm.save(lm.prune(lm.load(model, jobs=jobs), threshold, size, jobs=jobs), output, compact=compact, jobs=jobs)
+
+
+@app.command
+def info(model: Path, /, *, json: Json = False) -> None:
+    """Say what a model is, and test its checksum.
+
+    Example: relattice lm info books.lm
+
+    Parameters
+    ----------
+    model
+        Our file, an ARPA file or a KenLM binary.
+    """
+    from .. import lm
+
+    facts = lm.load(model, verify=True).describe()
+    if json:
+        print_json(facts)
+    else:
+        print(*_lines(facts), sep="\n")
+
+
+def _lines(facts: Mapping[str, object]) -> Iterator[str]:
+    for name, value in facts.items():
+        values = value if isinstance(value, list) else [value]
+        if name == "parts":
+            for number, part in enumerate(values, 1):
+                yield f"part {number}"
+                yield from (f"  {line}" for line in _lines(part))
+        else:
+            formats = {int: ",", float: ".4g"}
+            yield f"{name:<12}" + "  ".join(format(item, formats.get(type(item), "")) for item in values)

@@ -1,0 +1,161 @@
+"""The cache: a word is as likely as it was frequent among the last few hundred. It is made to be mixed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import F32, F64, I32, I64, frozen
+from ..core.errors import InputError
+from ..core.kernels import kernel
+from ..core.store import Content
+from ..core.vocabulary import BOS, EOS, Vocabulary
+from .coverage import word_ids
+from .evaluation import word_costs
+from .protocol import Context, LanguageModel, Scorer
+from .states import joint_keys
+from .text import TextSource, VocabularySource, as_text
+from .weights import fit_weights
+
+_SIZES = (50, 100, 200, 500, 1000, 2000, 5000)
+_USUAL_SIZE = 500
+_MERGED_AFTER = 3
+
+
+@dataclass(eq=False, repr=False)
+class CacheModel(LanguageModel):
+    """P(w) is w's share of the last `size` words and sentence ends of the document; with none, its unigram."""
+
+    kind = "cache"
+
+    vocabulary: Vocabulary
+    unigram: F64
+    size: int
+
+    def __post_init__(self) -> None:
+        self.history = None
+        if self.size < 1:
+            raise InputError(f"a cache must hold at least 1 word, not {self.size}")
+
+    def scorer(self, vocabulary: Vocabulary) -> Scorer:
+        return _CacheScorer(self, vocabulary)
+
+    def describe(self) -> dict[str, object]:
+        return super().describe() | {"size": self.size}
+
+    def content(self, compact: bool) -> Content:
+        return {"vocabulary": self.vocabulary.to_array(), "unigram": self.unigram, "size": self.size}
+
+    @classmethod
+    def from_content(cls, content: Content) -> "CacheModel":
+        vocabulary = Vocabulary.from_array(content["vocabulary"])
+        return cls(vocabulary, content["unigram"].reshape(len(vocabulary)), int(content["size"]))
+
+    def __repr__(self) -> str:
+        return f"<cache of {self.size:,} words>"
+
+
+def train_cache(
+    text: TextSource,
+    size: int | None = None,
+    vocabulary: VocabularySource = None,
+    dev: TextSource | None = None,
+    *,
+    beside: LanguageModel | None = None,
+    jobs: int | None = None,
+) -> CacheModel:
+    """A cache, with the text's unigram for when it is empty.
+
+    Without a `size`, it gets the one that does best on `dev` when mixed with `beside`, or else with that unigram.
+    Without either, it holds 500 words.
+    """
+    text = as_text(text, beside.vocabulary if beside and vocabulary is None else vocabulary)
+    counts = text.counts() + 0.5
+    counts[:EOS] = 0
+    unigram = counts / counts.sum()
+    if size is not None or dev is None:
+        return CacheModel(text.vocabulary, unigram, _USUAL_SIZE if size is None else size)
+    held_out = as_text(dev, text.vocabulary)
+    base = (
+        np.exp(-word_costs(beside, held_out, jobs=jobs)) if beside else unigram[held_out.words[held_out.words != BOS]]
+    )
+
+    def likelihood(cache: CacheModel) -> float:
+        both = np.array([base, np.exp(-word_costs(cache, held_out, jobs=jobs))], np.float64)
+        return float(np.log((fit_weights(both)[:, None] * both).sum(axis=0)).sum())
+
+    return max((CacheModel(text.vocabulary, unigram, size) for size in _SIZES), key=likelihood)
+
+
+class _CacheScorer(Scorer):
+    """A state is a node in a tree of the sentence so far. A root stands for the words before the sentence."""
+
+    def __init__(self, model: CacheModel, vocabulary: Vocabulary) -> None:
+        self.vocabulary, self._model, self._ids = vocabulary, model, word_ids(model.vocabulary, vocabulary)
+        self._nodes = np.empty((0, 2), np.int32)
+        """Parent and word. A root is its own parent, and has its number among the roots in place of a word."""
+        self._count = 0
+        self._earlier, self._offsets = np.empty(0, np.int32), np.zeros(1, np.int64)
+        """For each root, the words before the sentence, latest first."""
+
+    def start(self, contexts: Sequence[Context]) -> I64:
+        windows = [self._window(context) for context in contexts]
+        roots = np.arange(len(windows)) + len(self._offsets) - 1
+        self._offsets = np.append(self._offsets, len(self._earlier) + np.cumsum([*map(len, windows)], dtype=np.int64))
+        self._earlier = np.concatenate([self._earlier, *windows])
+        return self._add(np.arange(len(windows)) + self._count, roots)
+
+    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        states, words = self._checked(states), self._ids.take(words)
+        shares = _shares(self._nodes, self._earlier, self._offsets, self._model.size, states, words)
+        with np.errstate(divide="ignore"):
+            costs = -np.log(np.where(np.isnan(shares), self._model.unigram[words], shares))
+        return costs.astype(np.float32), self._add(states, words)
+
+    def merge_keys(self, states: I64) -> I64:
+        columns = []
+        for _ in range(_MERGED_AFTER):
+            parents, words = self._nodes[states].T
+            columns.append(np.where(parents == states, ~words, words))
+            states = parents
+        return joint_keys(columns, len(states))
+
+    def _window(self, context: Context) -> I32:
+        words: list[str] = []
+        for sentence in reversed(context.sentences):
+            words += ["</s>", *reversed(sentence)]
+            if len(words) >= self._model.size:
+                break
+        return self._model.vocabulary.ids(words[: self._model.size])
+
+    def _checked(self, states: I64) -> I64:
+        if len(states) and not 0 <= states.min() <= states.max() < self._count:
+            raise ValueError("these states are not this scorer's")
+        return frozen(states, np.int64)
+
+    def _add(self, parents: I64, words: I32 | I64) -> I64:
+        start, self._count = self._count, self._count + len(words)
+        if self._count > len(self._nodes):
+            self._nodes = np.resize(self._nodes, (2 * self._count, 2))
+        self._nodes[start : self._count] = np.column_stack([parents, words])
+        return np.arange(start, self._count)
+
+
+@kernel
+def _shares(nodes: I32, earlier: I32, offsets: I64, size: int, states: I64, words: I32) -> F64:
+    """Each word's share of the window in its state, or NaN if that is empty."""
+    shares = np.empty(len(words))
+    for query in range(len(words)):
+        node, word, seen, hits = states[query], words[query], 0, 0
+        while seen < size and nodes[node, 0] != node:
+            hits += nodes[node, 1] == word
+            seen += 1
+            node = nodes[node, 0]
+        if seen < size:
+            start = offsets[nodes[node, 1]]
+            window = earlier[start : min(start + size - seen, offsets[nodes[node, 1] + 1])]
+            for index in range(len(window)):
+                hits += window[index] == word
+            seen += len(window)
+        shares[query] = hits / seen if seen else np.nan
+    return shares

@@ -1,0 +1,126 @@
+"""Linear mixtures of any models."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.arrays import F32, I32, I64
+from ..core.errors import InputError, warn
+from ..core.store import Content
+from ..core.vocabulary import BOS, MARKERS, UNKNOWN, Vocabulary
+from .coverage import Coverage, lacking, word_ids
+from .evaluation import covered, word_costs
+from .protocol import Context, LanguageModel, Scorer
+from .states import StateTable, joint_keys
+from .text import TextSource, as_text
+from .weights import checked_weights, fit_weights
+
+
+class Mixture(LanguageModel):
+    """The weighted mean of its parts' probabilities, over all their words.
+
+    A part that lacks some of those words shares its `<unk>` equally between them and `<unk>`, so it still sums to 1.
+    """
+
+    kind = "mixture"
+
+    def __init__(self, parts: Sequence[LanguageModel], weights: ArrayLike) -> None:
+        if not parts:
+            raise InputError("a mixture needs at least one model")
+        self.parts, self.weights = tuple(parts), checked_weights(weights, len(parts))
+        self.vocabulary = parts[0].vocabulary
+        if any(part.vocabulary != self.vocabulary for part in parts):
+            self.vocabulary = Vocabulary(word for part in parts for word in part.vocabulary)
+        histories = [part.history for part in parts if part.history is not None]
+        self.history = max(histories) if len(histories) == len(parts) else None
+        self.normalised = all(part.normalised for part in parts)
+
+    @cached_property
+    def sharing_costs(self) -> F32:
+        """For each part and each of the mixture's words, what sharing `<unk>` adds to the cost."""
+        shared = np.array([word_ids(part.vocabulary, self.vocabulary) == UNKNOWN for part in self.parts])
+        return np.asarray(shared * np.log(shared.sum(axis=1, keepdims=True)), np.float32)
+
+    def scorer(self, vocabulary: Vocabulary) -> Scorer:
+        return _MixtureScorer(self, vocabulary)
+
+    def describe(self) -> dict[str, object]:
+        return super().describe() | {"weights": self.weights.tolist(), "parts": [p.describe() for p in self.parts]}
+
+    def content(self, compact: bool) -> Content:
+        return {"parts": self.parts, "weights": self.weights.tolist()}
+
+    @classmethod
+    def from_content(cls, content: Content) -> "Mixture":
+        return cls(content["parts"], content["weights"])
+
+    def __repr__(self) -> str:
+        return " + ".join(f"{weight:.3f} x {part}" for weight, part in zip(self.weights, self.parts, strict=True))
+
+
+def mix(
+    models: Sequence[LanguageModel],
+    dev: TextSource | None = None,
+    weights: Sequence[float] | None = None,
+    *,
+    jobs: int | None = None,
+) -> Mixture:
+    """Mix models with the given weights, or with those that give `dev` the lowest perplexity."""
+    if (dev is None) == (weights is None):
+        raise InputError("give either dev text to fit the weights on, or the weights")
+    mixture = Mixture(models, np.ones(len(models)) if weights is None else weights)
+    gaps = [int(lacking(part.vocabulary, mixture.vocabulary).sum()) for part in models]
+    if any(gaps):
+        warn(f"the vocabularies differ: of {len(mixture.vocabulary) - len(MARKERS):,} words in all, the models "
+             f"lack {' and '.join(f'{gap:,}' for gap in gaps)}; each shares its <unk> among those")  # fmt: skip
+    if dev is None:
+        return mixture
+    text = as_text(dev)
+    text = covered(text, Coverage(mixture, text.vocabulary))
+    words = text.words[text.words != BOS]
+    costs = np.array([word_costs(part, text, jobs=jobs) for part in models]) + mixture.sharing_costs[:, words]
+    if (words != UNKNOWN).any() and any(gaps):
+        costs = costs[:, words != UNKNOWN]  # or the model with the fewest words would be paid for them
+    return Mixture(models, fit_weights(np.exp(-costs.astype(np.float64))))
+
+
+class _MixtureScorer(Scorer):
+    def __init__(self, model: Mixture, vocabulary: Vocabulary) -> None:
+        self.vocabulary, self._ids = vocabulary, word_ids(model.vocabulary, vocabulary)
+        used = np.flatnonzero(model.weights).tolist()
+        self._scorers = [model.parts[index].scorer(vocabulary) for index in used]
+        self._weight_costs = -np.log(model.weights[used]).astype(np.float32)[:, None]
+        self._sharing_costs = model.sharing_costs[used] if model.sharing_costs.any() else None
+        self._table = StateTable(len(used))
+
+    def start(self, contexts: Sequence[Context]) -> I64:
+        return self._table.add(np.column_stack([scorer.start(contexts) for scorer in self._scorers]))
+
+    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        costs, after = zip(*(scorer.advance(own, words) for scorer, own in self._parts(states)), strict=True)
+        return self._mixed(np.array(costs), self._ids.take(words)), self._table.add(np.column_stack(after))
+
+    def distribution(self, states: I64) -> F32:
+        costs = np.array([scorer.distribution(own).ravel() for scorer, own in self._parts(states)])
+        return self._mixed(costs, np.tile(self._ids, len(states))).reshape(len(states), len(self._ids))
+
+    def merge_keys(self, states: I64) -> I64:
+        return joint_keys((scorer.merge_keys(own) for scorer, own in self._parts(states)), len(states))
+
+    def keep(self, states: I64) -> None:
+        for scorer, own in self._parts(states):
+            scorer.keep(own)
+        self._table.keep(states)
+
+    def _parts(self, states: I64) -> "zip[tuple[Scorer, I64]]":
+        return zip(self._scorers, np.ascontiguousarray(self._table[states].T), strict=True)
+
+    def _mixed(self, costs: F32, ids: I32) -> F32:
+        costs += self._weight_costs
+        if self._sharing_costs is not None:
+            costs += self._sharing_costs.take(ids, axis=1)
+        least = np.minimum(costs.min(axis=0), np.finfo(np.float32).max)
+        with np.errstate(divide="ignore"):
+            return np.asarray(least - np.log(np.exp(least - costs).sum(axis=0)), np.float32)
