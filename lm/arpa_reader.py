@@ -34,7 +34,7 @@ class _Lines(NamedTuple):
     section: int
     """An order, or one of the constants above."""
     first: int
-    count: int
+    length: int
     text: bytes
 
 
@@ -117,8 +117,8 @@ def _headings(block: bytes) -> Iterator[re.Match[bytes]]:
 def _parse(lines: _Lines, spellings: Spellings, path: StrPath) -> tuple[Rows, int]:
     """The usable n-grams, and how many were listed."""
     order, data = lines.section, np.frombuffer(lines.text, np.uint8)
-    words = np.empty((lines.count, order), np.int32)
-    costs, backoffs = np.empty(lines.count, np.float32), np.empty(lines.count, np.float32)
+    words = np.empty((lines.length, order), np.int32)
+    costs, backoffs = np.empty(lines.length, np.float32), np.empty(lines.length, np.float32)
     usable, listed, fault = _parse_lines(
         data, spellings.slots, spellings.letters, spellings.starts, words, costs, backoffs
     )

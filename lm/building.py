@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,10 +30,11 @@ class Builder:
         if bounds[-1] >= 1 << 31:
             raise InputError("a model can hold 2 billion n-grams at most; use cut-offs or a lower order")
         zeros = (workspace or Workspace()).zeros
-        tables = list(map(zeros, table_sizes(bounds), (NGRAM, HISTORY, np.uint32, np.uint32)))
+        dtypes: tuple[Any, ...] = NGRAM, HISTORY, np.uint32, np.uint32
+        tables = list(map(zeros, table_sizes(bounds), dtypes))
         self.ngrams, self.histories, self._guide, self._shares = tables
         self.ngrams["word"][: sizes[0]] = np.arange(sizes[0])
-        self.trie = Trie(bounds, *(frozen(table, table.dtype) for table in tables))
+        self.trie = Trie(bounds, *map(frozen, tables, dtypes))
         self._jobs = jobs
 
     def branch(self, order: int, fanouts: ArrayLike) -> None:
@@ -75,7 +77,7 @@ class Builder:
 def select(trie: Trie, kept: Bools, workspace: Workspace | None = None, jobs: int | None = None) -> Builder:
     """A linked copy with only the kept n-grams, whose histories and words must be kept too."""
     levels = [trie.level(order) for order in range(1, trie.order + 1)]
-    builder = Builder([np.count_nonzero(kept[level]) for level in levels], workspace, jobs)
+    builder = Builder([int(np.count_nonzero(kept[level])) for level in levels], workspace, jobs)
     ids = (np.cumsum(kept[levels[0]]) - 1).astype(np.uint32)
     for order, level in enumerate(levels, 1):
         _copy_kept(trie.ngrams, trie.histories, kept, level.start, level.stop, ids,

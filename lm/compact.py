@@ -35,7 +35,7 @@ def packed(model: NgramModel) -> Content:
     trie, width = model.checked_trie, _width(model.vocabulary)
     levels = []
     for order in range(1, trie.order + 1):
-        span, level = trie.level(order), {}
+        span, level = trie.level(order), dict[str, object]()
         if order > 1:
             words = np.ascontiguousarray(trie.ngrams["word"][span], "<u4").view(np.uint8).reshape(-1, 4)
             level["words"] = np.append(words[:, :width], np.zeros(4, np.uint8))
@@ -62,7 +62,9 @@ def _coded(values: F32, exact: bool) -> tuple[F32, U8]:
     centres = np.unique(sample)
     if len(centres) >= _CODES:  # Lloyd's algorithm, from points that follow both the mass and the range
         by_mass = sample[np.linspace(0, len(sample) - 1, _CODES // 2).astype(int)]
-        centres = np.union1d(by_mass, centres[np.searchsorted(centres, np.linspace(*by_mass[[0, -1]], _CODES // 2))])
+        centres = np.union1d(
+            by_mass, centres[np.searchsorted(centres, np.linspace(sample[0], sample[-1], _CODES // 2))]
+        )
         sums = np.append(0, np.cumsum(sample))
         for _ in range(30):
             cuts = np.unique([0, *np.searchsorted(sample, (centres[1:] + centres[:-1]) / 2), len(sample)])

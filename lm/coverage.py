@@ -45,9 +45,9 @@ class Coverage:
         """For each of the caller's ids, whether the model lacks the word."""
         self.respelled: dict[str, str] = {}
         """The model's spelling of each word whose case was folded."""
-        absent = np.count_nonzero(self.missing)
+        absent = int(np.count_nonzero(self.missing))
         if fold_case or (fold_case is None and 5 * absent > len(vocabulary) - len(MARKERS)):
-            found = _other_cases(model.vocabulary, [vocabulary[id] for id in np.flatnonzero(self.missing)])
+            found = _other_cases(model.vocabulary, [vocabulary[id] for id in np.flatnonzero(self.missing).tolist()])
             known = min(absent, len(model.vocabulary) - len(MARKERS))
             if fold_case or 2 * len(found) > known:
                 self.respelled = found

@@ -29,7 +29,8 @@ class Successors:
         return self._rest(self.lower)
 
     def _rest(self, probabilities: F64) -> F64:
-        return np.maximum(1.0 - np.bincount(self.owners, probabilities, self._count), _LEAST_LEFT)
+        rest: F64 = np.maximum(1.0 - np.bincount(self.owners, probabilities, self._count), _LEAST_LEFT)
+        return rest
 
 
 def set_backoffs(builder: Builder) -> None:

@@ -88,7 +88,7 @@ def train_ngram(
     if any(limits):
         builder = select(trie, kept, workspace, jobs)
     if limits[0]:
-        words = Vocabulary(words[id] for id in np.flatnonzero(kept[: len(words)]))
+        words = Vocabulary(words[id] for id in np.flatnonzero(kept[: len(words)]).tolist())
     return NgramModel(words, builder.finish())
 
 
@@ -197,7 +197,7 @@ def _count_suffixes(ngrams: Records, counts: U32) -> None:
 
 
 @step
-def _total(counts: U32, low: int, high: int) -> float:
+def _total(counts: U32, low: np.int64, high: np.int64) -> float:
     total = 0
     for ngram in range(low, high):
         total += counts[ngram]

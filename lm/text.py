@@ -126,7 +126,7 @@ def read_text(
     workspace = memory if isinstance(memory, Workspace) else Workspace(memory)
     text = _parse(track(blocks(), "Reading text"), workspace)
     if not len(text):
-        raise InputError("the text has no words", ", ".join(map(os.fspath, names)) or None)
+        raise InputError("the text has no words", ", ".join(map(str, names)) or None)
     return text.over(vocabulary, workspace)
 
 

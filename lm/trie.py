@@ -123,20 +123,20 @@ def table_sizes(bounds: tuple[int, ...]) -> tuple[int, int, int, int]:
 
 
 @step
-def guide_entries(low: int, high: int) -> tuple[int, int]:
+def guide_entries(low: Any, high: Any) -> tuple[int, int]:
     """The first entry of the guide that a long range owns, and into how many parts its entries cut the range."""
     entry = (low + GUIDE_STRIDE - 1) // GUIDE_STRIDE
     return entry, high // GUIDE_STRIDE - entry - 1
 
 
 @step
-def _unsigned(value: Any, limit: int) -> int:
+def _unsigned(value: Any, limit: Any) -> Any:
     """An index that is safe whatever the file holds, and that numba need not test for being negative."""
-    return np.int64(min(np.uint32(value), np.uint32(limit)))  # type: ignore[return-value]
+    return np.int64(min(np.uint32(value), np.uint32(limit)))
 
 
 @step
-def _search(ngrams: Records, low: int, high: int, word: int) -> int:
+def _search(ngrams: Records, low: Any, high: Any, word: int) -> Any:
     """The last n-gram of the range whose word is no later than `word`, or else `low`."""
     size = high - low
     while size > 1:
