@@ -6,28 +6,43 @@ from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from .closest import oracle
+    from .combination import combine
     from .confidence import timed_words
-    from .files import read, write
+    from .drawing import draw
+    from .duplicates import deduplicate
     from .forward_backward import posteriors
     from .hypotheses import write_hypotheses
+    from .input import read
     from .lattice import Alignments, Lattice, Scales
+    from .measures import Statistics, statistics
+    from .output import write
     from .paths import Path, TimedWord, sweep
     from .pruning import prune
+    from .ranking import nbest
     from .rescoring import rescore
+    from .sausages import ConfusionNetwork, confusion_network
 else:
     __getattr__ = lazy_names(__name__)
 
 __all__ = [
     "Alignments",
+    "ConfusionNetwork",
     "Lattice",
     "Path",
     "Scales",
+    "Statistics",
     "TimedWord",
+    "combine",
+    "confusion_network",
+    "deduplicate",
+    "draw",
+    "nbest",
     "oracle",
     "posteriors",
     "prune",
     "read",
     "rescore",
+    "statistics",
     "sweep",
     "timed_words",
     "write",

@@ -123,8 +123,8 @@ def build(
         raise fault("an arc's score is NaN or infinitely good", ~valid)
     if (unlisted := (arcs.words < 0) | (arcs.words >= len(vocabulary))).any():
         raise fault("an arc's word is not in the vocabulary", unlisted)
-    graph = (frozen(array, np.int32) for array in (starts, entries, arcs.sources, arcs.targets))
-    sizes, offsets, targets, nodes, kept = _sorted_and_trimmed(*graph, totals < np.inf)  # type: ignore[call-arg,arg-type]
+    starts, entries, sources, targets = (frozen(array, np.int32) for array in (starts, entries, *arcs[:2]))
+    sizes, offsets, targets, nodes, kept = _sorted_and_trimmed(starts, entries, sources, targets, totals < np.inf)
     for index in np.flatnonzero(sizes <= 0):
         if sizes[index] == _CYCLIC or on_skip is None:
             raise InputError("the lattice has a cycle" if sizes[index] else NO_PATH, place=f"utterance {ids[index]}")
@@ -153,6 +153,13 @@ def keeping(batch: Batch, wanted: Bools) -> Batch:
     graph = batch.graph
     shape = _sorted_and_trimmed(batch.starts, batch.starts[:-1], graph.sources, graph.targets, wanted)
     return batch.rebuilt(np.append(0, np.cumsum(shape[0])), *shape[1:])
+
+
+def copying(lattice: Lattice, sources: I32, targets: I32, nodes: I32, arcs: I32) -> Lattice:
+    """A graph from node 0 to its highest, sorted and trimmed, made of copies of the lattice's `nodes` and `arcs`."""
+    starts, entries, sources, targets = (frozen(array, np.int32) for array in ([0, len(nodes)], [0], sources, targets))
+    sizes, offsets, targets, kept_nodes, kept = _sorted_and_trimmed(starts, entries, sources, targets, arcs >= 0)
+    return Batch.of(lattice).rebuilt(np.append(0, sizes), offsets, targets, nodes[kept_nodes], arcs[kept]).graph
 
 
 @kernel

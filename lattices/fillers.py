@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.arrays import Bools, frozen
-from ..core.vocabulary import MARKERS, UNKNOWN, Vocabulary
+from ..core.arrays import I32, Bools, frozen
+from ..core.vocabulary import EPSILON, MARKERS, UNKNOWN, Vocabulary
 from .lattice import Lattice
 
 _FILLER = re.compile(r"\[.+\]|<.+>|\+\+.+\+\+|!(sil|silence|null|enter|exit|sent_start|sent_end)|#\d+", re.IGNORECASE)
@@ -20,6 +20,11 @@ def fillers(lattice: Lattice) -> Bools:
 def written(lattice: Lattice) -> Bools:
     """For each word id, whether it belongs in a transcript: it is not epsilon, `<unk>` or a filler."""
     return _masks(lattice.vocabulary, lattice.skip_words)[1]
+
+
+def spoken_words(lattice: Lattice) -> I32:
+    """Each arc's word, with epsilon for a filler."""
+    return np.where(fillers(lattice)[lattice.words], np.int32(EPSILON), lattice.words)
 
 
 @lru_cache(maxsize=8)

@@ -36,6 +36,19 @@ def node_slack(batch: Batch) -> F64:
     return forward + backward
 
 
+def regrets(lattice: Lattice, scales: Scales | None = None) -> F64:
+    """What each arc adds to a path, beyond the best way on from its source: exactly 0 for that way."""
+    costs = unit_costs(lattice, scales)
+    backward = distances(Batch.of(lattice).starts, lattice.offsets, lattice.targets, costs, False)[1]
+    return costs + backward[lattice.targets] - backward[lattice.sources]
+
+
+def summed_forward(lattice: Lattice, costs: F64) -> F64:
+    """The cost of all paths from the start to each node together."""
+    forward = distances(Batch.of(lattice).starts, lattice.offsets, lattice.targets, costs, True)[0]
+    return forward - forward[0]  # type: ignore[no-any-return]
+
+
 @kernel
 def distances(starts: I32, offsets: I32, targets: I32, costs: F64, summed: bool) -> tuple[F64, F64]:
     """The cost from the start to each node, less that of the whole lattice, and from each node to the end."""

@@ -8,7 +8,8 @@ from ..core.files import open_output, plain_suffix
 from .batch import Batch, batches_of
 from .confidence import timed_words
 from .lattice import Lattice
-from .paths import TimedWord, best_words
+from .paths import best_words, times_of
+from .sausages import confusion_network
 
 
 def write_hypotheses(path: StrPath, lattices: Iterable[Lattice], *, mbr: bool = False, ctm: bool = False) -> None:
@@ -26,7 +27,7 @@ def transcribing(file: IO[bytes], suffix: str, batches: Iterable[Batch], mbr: bo
     warned = False
     for batch in batches:
         if suffix == ".ctm":
-            lines = [line for lattice in batch for line in _ctm_lines(lattice.id, timed_words(lattice))]
+            lines = [line for lattice in batch for line in _ctm_lines(lattice, mbr)]
             if not (batch.graph.word_aligned or warned):
                 warned = True
                 warn(
@@ -34,7 +35,8 @@ def transcribing(file: IO[bytes], suffix: str, batches: Iterable[Batch], mbr: bo
                     "Run Kaldi's lattice-align-words on them, and say so with --word-aligned"
                 )
         else:
-            lines = [_line(id, words, suffix) for id, words in zip(batch.ids, best_words(batch), strict=True)]
+            chosen = [confusion_network(lattice).words for lattice in batch] if mbr else best_words(batch)
+            lines = [_line(id, words, suffix) for id, words in zip(batch.ids, chosen, strict=True)]
         file.write("".join(lines).encode())
         yield batch
 
@@ -43,9 +45,10 @@ def _line(id: str, words: Sequence[str], suffix: str) -> str:
     return " ".join([*words, f"({id})"] if suffix == ".trn" else [one_field(id), *words]) + "\n"
 
 
-def _ctm_lines(id: str, words: Iterable[TimedWord]) -> Iterator[str]:
-    for word, start, duration, confidence in words:
-        yield f"{one_field(id)} 1 {start:.3f} {duration:.3f} {word} {confidence:.3f}\n"
+def _ctm_lines(lattice: Lattice, mbr: bool) -> Iterator[str]:
+    times_of(lattice)
+    for word, start, duration, confidence in confusion_network(lattice).timed_words if mbr else timed_words(lattice):
+        yield f"{one_field(lattice.id)} 1 {start:.3f} {duration:.3f} {word} {confidence:.3f}\n"
 
 
 def one_field(id: str) -> str:

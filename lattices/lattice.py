@@ -124,6 +124,19 @@ class Lattice:
         arcs = Arcs.checked(sources, targets, words, acoustic, lm, other, alignments)
         return build_one(id, vocabulary, arcs, times, **properties)
 
+    @staticmethod
+    def from_networkx(graph: Any) -> "Lattice":
+        """From a directed acyclic graph whose edges have the attributes that `to_networkx` gives them."""
+        from .formats.graphs import from_networkx
+
+        return from_networkx(graph)
+
+    def to_networkx(self) -> Any:
+        """A MultiDiGraph. Edges have `word`, `acoustic`, `lm`, `other` and the whole `weight`; nodes, a `frame`."""
+        from .formats.graphs import to_networkx
+
+        return to_networkx(self)
+
     @property
     def node_count(self) -> int:
         return len(self.offsets) - 1

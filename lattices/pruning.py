@@ -22,13 +22,18 @@ def prune(
     for name, limit in (("beam", beam), ("density", density)):
         if limit is not None and not limit >= 0:
             raise InputError(f"the {name} must not be negative, but is {limit}")
-    batch, scales = Batch.of(lattice), scales or lattice.scales
-    slack = arc_slack(batch, scales)
-    wanted = slack <= (np.inf if beam is None else beam + _ROUNDING)
+    most_arcs = np.inf
     if density is not None:
         times = times_of(lattice)
-        allowed = density * max(int(times[-1] - times[0]), 1)
-        if allowed < lattice.arc_count:
-            wanted &= slack < np.partition(slack, int(allowed))[int(allowed)] - _ROUNDING
+        most_arcs = density * max(int(times[-1] - times[0]), 1)
+    return smallest(lattice, scales or lattice.scales, np.inf if beam is None else beam, most_arcs)
+
+
+def smallest(lattice: Lattice, scales: Scales, beam: float = np.inf, most_arcs: float = np.inf) -> Lattice:
+    batch = Batch.of(lattice)
+    slack = arc_slack(batch, scales)
+    wanted = slack <= beam + _ROUNDING
+    if most_arcs < lattice.arc_count:
+        wanted &= slack < np.partition(slack, int(most_arcs))[int(most_arcs)] - _ROUNDING
     wanted[best_arcs(batch, [scales])[0]] = True
     return keeping(batch, wanted).graph

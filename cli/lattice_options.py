@@ -1,0 +1,92 @@
+"""The options of every command that reads lattices."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter
+
+from ..core.errors import InputError, Skipped
+from ..core.files import refuse_overwriting
+from .options import report_skipped
+
+if TYPE_CHECKING:
+    from ..lattices import Lattice
+
+Lattices = Annotated[
+    str,
+    Parameter(
+        allow_leading_hyphen=True,
+        help="Ours, Kaldi's, SLF, OpenFst text or N-best lists: a file, a folder, ark:..., scp:... or - for a pipe.",
+    ),
+]
+Output = Annotated[
+    str | None,
+    Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="Where to write the lattices."),
+]
+Hypotheses = Annotated[
+    str | None,
+    Parameter(
+        name="--hyp",
+        allow_leading_hyphen=True,
+        help="Where to write the words: trn if named .trn, ctm if .ctm, else Kaldi text. By default, standard output.",
+    ),
+]
+To = Annotated[
+    Literal["native", "kaldi", "kaldi-text", "kaldi-plain", "kaldi-plain-text", "slf", "fst", "nbest"] | None,
+    Parameter(
+        help="The format to write. By default it is told from the name: .ark, .txt, .slf, .fst, .nbest, or ours."
+    ),
+]
+
+
+@Parameter(name="*", group="Reading lattices")
+@dataclass
+class Reading:
+    words: Annotated[str | None, Parameter(help="Kaldi's words.txt, to read or write its lattices.")] = None
+    lm_scale: Annotated[float | None, Parameter(help="Kaldi's LM weight. By default the lattices' own, or 1.")] = None
+    word_penalty: Annotated[float | None, Parameter(help="Cost of a word. By default the lattices' own, or 0.")] = None
+    frame_shift: Annotated[float | None, Parameter(help="Seconds in a frame, if not 0.01.")] = None
+    word_aligned: Annotated[bool, Parameter(help="Each arc spans exactly its word.")] = False
+    skip_words: Annotated[
+        str | None, Parameter(help="Fillers, separated by commas. By default, words like !SIL, <sil> and [noise].")
+    ] = None
+    slf_dialect: Annotated[
+        Literal["htk", "pocketsphinx", "sphinx4"] | None, Parameter(help="Whose SLF this is, if not as it looks.")
+    ] = None
+    skipped: Annotated[list[Skipped], Parameter(parse=False)] = field(default_factory=list, init=False)
+
+    def read(self, names: str | Sequence[str], *, alignments: bool = False) -> Iterator["Lattice"]:
+        from ..core.progress import track
+        from ..lattices import read
+        from ..lattices.batch import Stream, batches_of
+
+        if not names:
+            raise InputError("name the lattices to read")
+        lattices = read(
+            names,
+            words=self.words,
+            lm_scale=self.lm_scale,
+            word_penalty=self.word_penalty,
+            frame_shift=self.frame_shift,
+            word_aligned=self.word_aligned or None,
+            skip_words=None if self.skip_words is None else self.skip_words.replace(",", " ").split(),
+            slf_dialect=self.slf_dialect,
+            alignments=alignments,
+            on_skip=self.skipped.append,
+        )
+        return Stream(track(batches_of(lattices), "Batches of lattices"))
+
+    def protect(self, names: str | Sequence[str], *outputs: str | None, also: Sequence[str | None] = ()) -> None:
+        """Refuse outputs that name an input or each other."""
+        from ..lattices.formats import places
+
+        places_written = [places.output(name) for name in outputs if name is not None]
+        files = [file for place in places_written for file in (place.path, place.index)]
+        if files.count("-") > 1:
+            raise InputError("only one output can go to standard output")
+        given = [names] if isinstance(names, str) else names
+        refuse_overwriting([*given, *places.every_input(names), self.words, *also], files)
+
+    def status(self) -> int:
+        return report_skipped(self.skipped)
