@@ -18,7 +18,7 @@ import mmap
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 import numpy as np
@@ -137,7 +137,10 @@ def _take(file: io.BufferedReader, size: int, path: StrPath) -> bytearray:
 
 def _map(file: io.BufferedReader, size: int, path: StrPath) -> memoryview:
     start = file.tell()
-    data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))[start : start + size]
+    mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    with suppress(AttributeError, OSError):  # only Linux has huge pages; they make random look-ups much faster
+        mapping.madvise(mmap.MADV_HUGEPAGE)
+    data = memoryview(mapping)[start : start + size]
     if len(data) < size:
         raise InputError("the file is truncated", path)
     file.seek(start + size)
