@@ -15,7 +15,8 @@ from .coverage import Coverage
 from .protocol import Computed, Context, LanguageModel, Scorer
 from .text import Text, TextSource, as_text
 
-_BATCH = 4096
+_BATCH = 1 << 14
+_UNBOUNDED_BATCH = 1 << 10  # such a model's states can be large
 _DISTRIBUTIONS = 64
 
 
@@ -65,7 +66,7 @@ def word_costs(model: LanguageModel, text: TextSource, *, jobs: int | None = Non
         states = scorer.start(Computed(len(offsets) - 1, lambda index: _context(text, batch[0] + index)))
         return _walk(scorer, states, text.words[offsets[0] : offsets[-1]], offsets - offsets[0], model.normalised)
 
-    batches = list(pairwise([*range(0, len(text), _BATCH), len(text)]))
+    batches = list(pairwise([*range(0, len(text), _UNBOUNDED_BATCH if model.history is None else _BATCH), len(text)]))
     return np.concatenate(list(track(parallel_map(score, batches, jobs), "Scoring text", len(batches))))
 
 

@@ -27,13 +27,17 @@ NGRAM = np.dtype([("word", np.uint32), ("cost", np.float32), ("state", np.uint32
 """`state` is the longest suffix, the n-gram itself included, that has successors or a back-off cost."""
 HISTORY = np.dtype([("first", np.uint32), ("backoff", np.float32), ("shorter", np.uint32)], align=True)
 """`first` is the first successor, and `shorter` the longest proper suffix that is listed."""
+_QUERY = np.dtype(
+    [*((name, np.uint32) for name in ("index", "word", "state", "low", "size", "long")), ("cost", np.float32)],
+    align=True,
+)
 
 Records = NDArray[Any]
 U32 = NDArray[np.uint32]
 
 GUIDE_STRIDE = 4
 SHORT_RANGE = 12
-_BLOCK = 256
+_BLOCK = 128
 _PIECE = 1 << 17
 
 
@@ -130,20 +134,92 @@ def guide_entries(low: Any, high: Any) -> tuple[int, int]:
 
 
 @step
-def _unsigned(value: Any, limit: Any) -> Any:
+def _clamped(value: Any, limit: Any) -> Any:
     """An index that is safe whatever the file holds, and that numba need not test for being negative."""
     return np.int64(min(np.uint32(value), np.uint32(limit)))
 
 
 @step
-def _search(ngrams: Records, low: Any, high: Any, word: int) -> Any:
-    """The last n-gram of the range whose word is no later than `word`, or else `low`."""
-    size = high - low
-    while size > 1:
-        half = size >> 1
-        low += half * (ngrams[np.uint64(low + half)]["word"] <= word)
-        size -= half
-    return low
+def _admit(histories: Records, query: Any, state: Any) -> None:
+    query["state"] = state
+    prefetch(histories, state)
+    prefetch(histories, state + 1)
+
+
+@step
+def _aim(ngrams: Records, query: Any, low: Any, high: Any) -> None:
+    query["low"], query["size"] = low, max(high - low, 0)
+    prefetch(ngrams, low)
+    prefetch(ngrams, (low + high) >> 1)
+    prefetch(ngrams, high)
+
+
+@step
+def _find_ranges(ngrams: Records, histories: Records, guide: U32, shares: U32, queries: Records, count: int) -> int:
+    """Aim each query at its history's successors. Those with many are listed in `long`; returns their number."""
+    long = 0
+    for slot in range(count):
+        query = queries[slot]
+        low = _clamped(histories[query["state"]]["first"], len(ngrams))
+        high = _clamped(histories[query["state"] + np.uint32(1)]["first"], len(ngrams))
+        if high - low > SHORT_RANGE:
+            entry, parts = guide_entries(low, high)
+            query["low"] = entry + (np.int64(shares[query["word"]]) * parts >> 32)
+            prefetch(guide, query["low"])
+            prefetch(guide, query["low"] + 1)
+            queries[np.uint64(long)]["long"] = slot
+            long += 1
+        else:
+            _aim(ngrams, query, low, high)
+    return long
+
+
+@step
+def _narrow_ranges(ngrams: Records, guide: U32, queries: Records, long: int) -> None:
+    for index in range(long):
+        query = queries[queries[index]["long"]]
+        low, high = guide[query["low"]], guide[query["low"] + np.uint32(1)]
+        _aim(ngrams, query, _clamped(low, len(ngrams)), _clamped(high, len(ngrams)))
+
+
+@step
+def _halved(ngrams: Records, low: Any, size: Any, word: Any) -> tuple[Any, Any]:
+    half = size >> 1
+    return low + (half & ((np.int64(ngrams[np.uint64(low + half)]["word"]) - word - 1) >> 63)), size - half
+
+
+@step
+def _search(ngrams: Records, queries: Records, count: int) -> None:
+    """Move each query to the last n-gram of its range whose word is no later. Short ranges take no branch."""
+    for slot in range(count):
+        query = queries[slot]
+        low, size, word = _clamped(query["low"], len(ngrams) - 1), np.int64(query["size"]), np.int64(query["word"])
+        while size > 16:
+            low, size = _halved(ngrams, low, size, word)
+        for _ in range(4):
+            low, size = _halved(ngrams, low, size, word)
+        query["low"], query["size"] = low, size & (ngrams[np.uint64(low)]["word"] == word)
+
+
+@step
+def _answer(
+    ngrams: Records, histories: Records, queries: Records, count: int, to_states: bool, costs: F32, found: I64
+) -> int:
+    """Write down what was found, and back the other queries off. Returns how many still wait."""
+    waiting = 0
+    for slot in range(count):
+        query = queries[slot]
+        index, word, state, missed = query["index"], query["word"], query["state"], 1 - np.int64(query["size"])
+        shorter = _clamped(histories[state]["shorter"], max(np.int64(state) - 1, 0))
+        cost = query["cost"] + np.float32(missed) * histories[state]["backoff"]
+        place = np.uint32(query["low"] ^ ((query["low"] ^ word) & -missed))  # after a miss, the unigram
+        costs[index] = cost + ngrams[place]["cost"]
+        found[index] = ngrams[place]["state"] if to_states else place
+        query = queries[np.uint64(waiting)]
+        query["index"], query["word"], query["cost"] = index, word, cost
+        _admit(histories, query, shorter & -missed)
+        waiting += missed & (shorter > 0)
+    return waiting
 
 
 @kernel
@@ -158,57 +234,16 @@ def _look_up(
     costs: F32,
     found: I64,
 ) -> None:
-    last_ngram, last_history, last_word = len(ngrams) - 1, len(histories) - 2, len(shares) - 1
-    waiting, long = np.empty(_BLOCK, np.uint64), np.empty(_BLOCK, np.uint64)
-    lows, highs = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
+    queries = np.empty(_BLOCK, _QUERY)
     count = taken = 0
     while count or taken < len(words):
-        # Take in new queries. While a query waits, `found` holds the history that it has reached.
         while count < _BLOCK and taken < len(words):
-            waiting[count], costs[taken], found[taken] = taken, 0, _unsigned(states[taken], last_history)
-            prefetch(histories, found[taken])
+            query = queries[np.uint64(count)]
+            query["index"], query["word"], query["cost"] = taken, _clamped(words[np.uint64(taken)], len(shares) - 1), 0
+            _admit(histories, query, _clamped(states[np.uint64(taken)], len(histories) - 2))
             count += 1
             taken += 1
-
-        # Find each history's range of successors. That of the empty history is the word's own unigram.
-        guided = 0
-        for slot in range(count):
-            state, word = np.uint32(found[waiting[slot]]), _unsigned(words[waiting[slot]], last_word)
-            low = _unsigned(histories[state]["first"], last_ngram + 1) if state else word
-            high = _unsigned(histories[state + 1]["first"], last_ngram + 1) if state else word + 1
-            lows[slot], highs[slot] = low, high
-            if high - low > SHORT_RANGE:
-                entry, parts = guide_entries(low, high)
-                lows[slot] = entry + (np.int64(shares[word]) * parts >> 32)
-                prefetch(guide, lows[slot])
-                long[guided] = slot
-                guided += 1
-            else:
-                prefetch(ngrams, low)
-                prefetch(ngrams, (low + high) >> 1)
-
-        # Narrow the long ranges.
-        for index in range(guided):
-            slot = long[index]
-            low, high = guide[lows[slot]], guide[lows[slot] + 1]
-            lows[slot], highs[slot] = _unsigned(low, last_ngram + 1), _unsigned(high, last_ngram + 1)
-            prefetch(ngrams, low)
-            prefetch(ngrams, high - 1)
-
-        # Search, and answer or back off.
-        unanswered = 0
-        for slot in range(count):
-            query = waiting[slot]
-            state, word = np.uint32(found[query]), _unsigned(words[query], last_word)
-            low, high = np.int64(lows[slot]), np.int64(highs[slot])
-            place = _unsigned(_search(ngrams, low, high, word), last_ngram)
-            if not state or (low < high and ngrams[place]["word"] == word):
-                costs[query] += ngrams[place]["cost"]
-                found[query] = ngrams[place]["state"] if to_states else place
-            else:
-                costs[query] += histories[state]["backoff"]
-                found[query] = _unsigned(histories[state]["shorter"], state - 1)
-                prefetch(histories, found[query])
-                waiting[unanswered] = query
-                unanswered += 1
-        count = unanswered
+        long = _find_ranges(ngrams, histories, guide, shares, queries, count)
+        _narrow_ranges(ngrams, guide, queries, long)
+        _search(ngrams, queries, count)
+        count = _answer(ngrams, histories, queries, count, to_states, costs, found)
