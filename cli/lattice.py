@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, Parameter
 
 from ..core.errors import InputError, Skipped
+from ..core.files import plain_suffix
 from .lattice_options import Hypotheses, Lattices, Output, Reading, To
 from .options import Jobs, Json, print_json
 
@@ -288,9 +290,10 @@ def _transcribe(lattices: tuple[str, ...], path: str | None, reading: Reading | 
 
 
 def _references(path: str) -> dict[str, tuple[str, ...]]:
-    from ..core import read_transcripts
+    from ..core import read_corpus, read_transcripts
 
-    return read_transcripts(path)
+    is_corpus = Path(path).is_dir() or plain_suffix(path) in (".jsonl", ".json", ".csv", ".tsv")
+    return read_corpus(path).transcripts if is_corpus else read_transcripts(path)
 
 
 def _report(figures: dict[str, object], as_json: bool) -> None:

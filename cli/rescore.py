@@ -14,6 +14,9 @@ def rescore(
     old_lm: Annotated[
         str | None, Parameter(help="For Kaldi's lattices, the first pass's model: ARPA, ours or G.fst.")
     ] = None,
+    exact_old_lm: Annotated[
+        bool, Parameter(help="Subtract its true scores, not the cheapest back-off path: for lattices rescored before.")
+    ] = False,
     graph_cost: Annotated[
         Literal["add", "replace"] | None,
         Parameter(help="Without the old model: add the new one to Kaldi's graph cost, or replace all of that."),
@@ -34,7 +37,7 @@ def rescore(
 ) -> int:
     """Put another language model's scores on lattices, and write them, their best paths, or both.
 
-    Example: relattice rescore exp/tri3/decode --words words.txt --old-lm G.fst --lm 4gram.arpa --lm-scale 15 --hyp test.txt
+    Example: relattice rescore decode/ --words words.txt --old-lm G.fst --lm 4gram.arpa --lm-scale 15 --hyp test.txt
     """
     from .. import lattices as api
     from ..lm import load
@@ -48,6 +51,7 @@ def rescore(
         given,
         load(lm),
         old_lm=old,
+        exact_old_lm=exact_old_lm,
         graph_cost=graph_cost,
         unk_penalty=unk_penalty,
         beam=beam,

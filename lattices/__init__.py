@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .input import read
     from .lattice import Alignments, Lattice, Scales
     from .measures import Statistics, statistics
+    from .old_lm import load_old_lm
     from .output import write
     from .paths import Path, TimedWord, sweep
     from .pruning import prune
@@ -36,6 +37,7 @@ __all__ = [
     "confusion_network",
     "deduplicate",
     "draw",
+    "load_old_lm",
     "nbest",
     "oracle",
     "posteriors",

@@ -67,12 +67,14 @@ def _warn_of(utterance: Skipped) -> None:
 
 
 def _batched(parts: Iterable[Batch | Lattice | Draft], reading: Reading) -> Iterator[Batch]:
-    run: Any
     for kind, run in groupby(parts, type):
-        if kind is Draft:
-            yield from (kaldi.timed(batch, reading) for batch in batches_of(finished(run, reading.on_skip)))
-        else:
-            yield from run if kind is Batch else batches_of(run)
+        yield from _as_batches(kind, run, reading)
+
+
+def _as_batches(kind: type, parts: Iterable[Any], reading: Reading) -> Iterable[Batch]:
+    if kind is Draft:
+        return (kaldi.timed(batch, reading) for batch in batches_of(finished(parts, reading.on_skip)))
+    return parts if kind is Batch else batches_of(parts)
 
 
 def _parts(path: str, reading: Reading) -> Iterator[Batch | Lattice | Draft]:

@@ -17,6 +17,7 @@ from .expansion import Search, expand
 from .fillers import fillers
 from .forward_backward import node_slack
 from .lattice import Lattice
+from .old_lm import as_in_kaldi
 from .word_fit import WordFit
 
 OldCosts = Literal["add", "replace"]
@@ -33,6 +34,7 @@ def rescore(
     model: LanguageModel,
     *,
     old_lm: LanguageModel | None = None,
+    exact_old_lm: bool = False,
     graph_cost: OldCosts | None = None,
     unk_penalty: float = UNK_PENALTY,
     beam: float | None = None,
@@ -43,14 +45,16 @@ def rescore(
     """Each lattice, in order, with the model's costs in `lm`.
 
     Kaldi's graph cost hides the first pass's model: name it as `old_lm` to have it subtracted, or let
-    `graph_cost` "add" to the whole graph cost or "replace" it. A word that the model lacks costs `unk_penalty`
-    more than `<unk>`. `contexts` holds, by utterance id, what was said before.
+    `graph_cost` "add" to the whole graph cost or "replace" it. What is subtracted is the cheapest path through
+    the back-offs, as in Kaldi's decoder; `exact_old_lm` is for lattices that hold true scores from a rescoring.
+    A word that the model lacks costs `unk_penalty` more than `<unk>`. `contexts` holds, by utterance id, what
+    was said before.
 
     A node is split for at most `max_states` histories, within `beam` of the best path. For a model with a
     bounded history these are 1,000 and no beam, which is exact unless a warning says otherwise; for others,
     64 and 10.
     """
-    models = [model] if old_lm is None else [model, old_lm]
+    models = [model] if old_lm is None else [model, old_lm if exact_old_lm else as_in_kaldi(old_lm)]
     usual_beam, usual_states = _UNBOUNDED_LIMITS if model.history is None else _BOUNDED_LIMITS
     beam, max_states = usual_beam if beam is None else beam, usual_states if max_states is None else max_states
     if not (beam >= 0 and max_states >= 1 and np.isfinite(unk_penalty)):
@@ -121,13 +125,11 @@ class _Rescoring:
                 "these lattices hold the first pass's language model inside their graph cost. Name it with --old-lm "
                 "(an ARPA file or G.fst) to have it subtracted, or choose --graph-cost add or --graph-cost replace"
             )
-        fits = [WordFit.of(new, graph.vocabulary, fillers(graph), scores_fillers=graph.skip_words is None)]
+        fits = [WordFit(new, graph.vocabulary, fillers(graph), scores_fillers=graph.skip_words is None)]
         if old and graph.lm_apart:
             warn("these lattices keep their LM cost apart, so it is replaced and the old LM is not needed")
         elif old:
-            fits.append(WordFit.of(old[0], graph.vocabulary, fillers(graph), scores_fillers=True))
-        if any(fit.renamed is not None for fit in fits):
-            warn("the lattices and the language model differ in letter case, so words were matched without it")
+            fits.append(WordFit(old[0], graph.vocabulary, fillers(graph), scores_fillers=True))
         return fits
 
     def _rescored(self, batch: Batch, fits: list[WordFit]) -> tuple[Batch, _Remarks]:

@@ -192,7 +192,7 @@ def _weight(
     arc: int,
     frames: int,
 ) -> tuple[int, int, int]:
-    """Read a weight, if it and `following` more cells are there. Returns the next cell, the frames, and WHOLE or not."""
+    """Read a weight, if `following` more cells are there too. Returns the next cell, the frames, and WHOLE or not."""
     end = cell + layout.costs * layout.cells + layout.compact
     if end + following > len(cells):
         return cell, frames, CUT_SHORT

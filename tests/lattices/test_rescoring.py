@@ -143,11 +143,11 @@ def test_unknown_words_cost_more_than_unk_and_are_named():
 def test_a_model_without_unk_still_gives_a_result():
     with pytest.warns(InputWarning, match="zebra"):
         (result,) = lattices.rescore([chain("u", {"a": 0}, {"zebra": 0}, {"<UNK>": 0})], Scrambled(1, unknown=np.inf))
-    assert 60 < result.best_path().lm < 70
+    assert 56 < result.best_path().lm < 65
 
 
 def test_case_is_folded_if_that_helps():
-    with pytest.warns(InputWarning, match="letter case"):
+    with pytest.warns(InputWarning, match="case is ignored"):
         (result,) = lattices.rescore([chain("u", {"a": 0}, {"b": 0})], Scrambled(1, "AB"))
     assert result.best_path().words == ("a", "b")
     assert result.best_path().lm == pytest.approx(sentence_cost(Scrambled(1, "AB"), "AB"))
