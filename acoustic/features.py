@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ..core.arrays import F32, frozen
+from ..core.arrays import F32, F64, frozen
 from ..core.audio import read_audio
 from ..core.corpus import Utterance
 from ..core.errors import InputError
@@ -73,22 +73,33 @@ def delta_projection() -> F32:
 
 
 @cache
+def band_centres() -> F64:
+    """In hertz, evenly spaced in mels."""
+    return 700 * np.expm1(np.linspace(np.log1p(20 / 700), np.log1p(RATE / 2 / 700), _BANDS + 2)[1:-1])
+
+
+@cache
+def cosine_transform() -> F64:
+    """From log energies in the bands to cepstra."""
+    angles = np.pi / _BANDS * np.outer(np.arange(_BANDS) + 0.5, np.arange(CEPSTRA))
+    return np.asarray(np.cos(angles) * np.sqrt(2 / _BANDS))
+
+
+@cache
 def _analysis() -> tuple[F32, F32, F32, F32]:
     taper = np.hanning(WINDOW) ** 0.85
     hertz = np.fft.rfftfreq(_FFT_SIZE, 1 / RATE)
-    mels = np.log1p(hertz / 700)
-    edges = np.linspace(np.log1p(20 / 700), mels[-1], _BANDS + 2)
-    filters = np.maximum(0, 1 - np.abs(mels[:, None] - edges[1:-1]) / (edges[1] - edges[0]))
+    mels, centres = np.log1p(hertz / 700), np.log1p(band_centres() / 700)
+    filters = np.maximum(0, 1 - np.abs(mels[:, None] - centres) / (centres[1] - centres[0]))
     # The energy of one bit of noise in 16-bit audio: what dithering would add, without the chance.
     emphasis = np.abs(1 - _PRE_EMPHASIS * np.exp(2j * np.pi * hertz / RATE)) ** 2
     floor = (emphasis @ filters) * (taper**2).sum() / 32768**2
-    cosines = np.cos(np.pi / _BANDS * np.outer(np.arange(_BANDS) + 0.5, np.arange(CEPSTRA))) * np.sqrt(2 / _BANDS)
     for_real_and_imaginary = np.repeat(filters, 2, axis=0)
     return (
         frozen(taper, np.float32),
         frozen(for_real_and_imaginary, np.float32),
         frozen(floor, np.float32),
-        frozen(cosines, np.float32),
+        frozen(cosine_transform(), np.float32),
     )
 
 

@@ -5,6 +5,7 @@ mono   context-independent phones with large mixtures, on all the speech; no lat
 tri    cross-word triphones, tied by decision trees
 lda    the same on spliced cepstra, projected by LDA and MLLT
 sat    the same, trained on features that fMLLR has fitted to each speaker
+    net    a small network, trained on the alignments of those, in place of their Gaussians
 """
 
 from collections import Counter
@@ -26,11 +27,12 @@ from ..core.stages import Stage, Stages
 from .features import FRAME_SHIFT, delta_projection
 from .lexicon import Lexicon
 from .model import AcousticModel
+from .network_training import train_network
 from .speakers import hear_speakers
 from .trainer import Example, Trainer, flat_start
 from .transcript_graph import transcript_graph
 
-StageName = Literal["mono", "tri", "lda", "sat"]
+StageName = Literal["mono", "tri", "lda", "sat", "net"]
 
 _SEED_HOURS, _TRI_HOURS = 1.0, 5.0
 _LDA_SIZE = 40
@@ -64,17 +66,21 @@ def train(
     hmm_order: Literal[1, 2] = 1,
     densities: int | None = None,
     gaussians: int | None = None,
+    epochs: float = 8,
     jobs: int | None = None,
 ) -> Training:
     """Train up to `stage`, and save the model in the folder `out`. A second call resumes where the first stopped.
 
-    By default the numbers of tied `densities` and of `gaussians` follow from the hours of speech.
+    By default the numbers of tied `densities` and of `gaussians` follow from the hours of speech. `epochs` is for
+    the network.
     """
     if stage not in _LADDERS or hmm_order not in (1, 2):
         raise InputError(f"expected a stage of {some(_LADDERS)} and an HMM order of 1 or 2")
+    if min(densities or 1, gaussians or 1, epochs) <= 0:
+        raise InputError("the numbers of densities, Gaussians and epochs must be positive")
     words = lexicon if isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
     _check_transcripts(corpus, words)
-    stages = Stages(Path(out, "stages"))
+    stages, checkpoint = Stages(Path(out, "stages")), Path(out, "stages", "net.checkpoint")
     done = [stages.run("features", partial(_store_features, corpus, jobs), corpus.utterances)]
     examples = cache(lambda: list(_load_examples(done[0].path, corpus, words)))
 
@@ -89,12 +95,21 @@ def train(
         trainer.model.save(path)
         return {"skipped": trainer.skipped, "utterances": len(trainer.aligned)}
 
+    def add_network(trainer: Trainer, _: _Size) -> None:
+        for _pass in range(2):
+            trainer.align()
+            trainer.adapt_to_speakers()
+        trainer.model = replace(trainer.model, network=train_network(trainer, epochs, checkpoint, jobs))
+
     for rung in _LADDERS[stage]:
         size = _usual_size(rung, done[0].notes["hours"])
         if rung is _LADDERS[stage][-1]:
             size = _Size(densities or size.densities, gaussians or size.gaussians)
         make = partial(climb, rung, size, done[-1])
         done.append(stages.run(rung.__name__.lstrip("_"), make, done[-1], words.content(), hmm_order, size))
+    if stage == "net":
+        done.append(stages.run("net", partial(climb, add_network, size, done[-1]), done[-1], epochs))
+        checkpoint.unlink(missing_ok=True)
     model = AcousticModel.load(done[-1].path)
     model.save(out)
     skipped = tuple(Skipped(**entry) for entry in (*done[0].notes["skipped"], *done[-1].notes["skipped"]))
@@ -145,6 +160,7 @@ _LADDERS: dict[str, tuple[_Rung, ...]] = {
     "tri": (_seed, _tri),
     "lda": (_seed, _quick_tri, _lda),
     "sat": (_seed, _quick_tri, _lda, _sat),
+    "net": (_seed, _quick_tri, _lda, _sat),
 }
 
 

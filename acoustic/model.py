@@ -1,7 +1,7 @@
 """An acoustic model: all that turns speech into frame scores, with the lexicon that it was trained with."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from .features import CEPSTRA, CONTEXT, splice
 from .gmm import Mixtures, expand, likeliest_gaussians
 from .hmm import Hmms
 from .lexicon import GARBAGE, Lexicon
+from .network import Network
 
 _KIND, _VERSION = "acoustic model", 1
 _FILE_NAMES = ("acoustic.model", "acoustic.model.xz")
@@ -30,14 +31,41 @@ class AcousticModel:
     """The densities for any speaker."""
     adapted: Mixtures | None = None
     """The densities for features that fMLLR has fitted to them, if the model had speaker-adaptive training."""
+    network: Network | None = None
+    """If there is one, it gives the frame costs, and the Gaussians only align and adapt."""
+
+    @property
+    def lm_scale(self) -> float:
+        """What such a model usually needs. `relattice tune` finds the best for given speech and a given LM."""
+        return 7.0 if self.network else 15.0 if self.hmms.tying.shape[2] > 1 else 10.0
+
+    @property
+    def reach(self) -> int:
+        """How many frames on each side a frame's costs depend on."""
+        return CONTEXT + (self.network.reach if self.network else 0)
+
+    def lexicon_with(self, lexicon: Lexicon | StrPath | None) -> Lexicon:
+        """The model's own lexicon, or the one given in its place, in the model's phones."""
+        if lexicon is None:
+            return self.lexicon
+        if isinstance(lexicon, Lexicon):
+            return lexicon.with_phones(self.lexicon.phones)
+        with store.checking(lexicon):
+            return Lexicon.read(lexicon).with_phones(self.lexicon.phones)
 
     def features(self, cepstra: F32) -> F32:
         """From cepstra less their speaker's mean."""
         return splice(cepstra) @ self.projection
 
-    def frame_costs(self, cepstra: F32, transform: F32 | None = None) -> F32:
-        """The cost of [frame, density], from cepstra less their speaker's mean, and the speaker's transform if any."""
-        return self.densities(transform).costs(transforms.adapt(self.features(cepstra), transform))
+    def frame_costs(self, cepstra: F32, transform: F32 | None = None, start: int = 0, end: int | None = None) -> F32:
+        """The cost of [frame, density], from cepstra less their speaker's mean, and the speaker's transform if any.
+
+        With `start` and `end` it gives only those frames, for which the rest are context.
+        """
+        end = len(cepstra) if end is None else end
+        first = max(0, start - self.reach)
+        features = transforms.adapt(self.features(cepstra[first : end + self.reach]), transform)
+        return (self.network or self.densities(transform)).costs(features)[start - first : end - first]
 
     def densities(self, transform: F32 | None) -> Mixtures:
         """The mixtures that suit features with this transform, or without one."""
@@ -67,6 +95,7 @@ class AcousticModel:
             "projection": self.projection,
             "mixtures": self.mixtures.content(),
             "adapted": self.adapted and self.adapted.content(),
+            "network": self.network and self.network.content(),
         }
         store.save(Path(folder, _FILE_NAMES[compress]), _KIND, _VERSION, content)
         Path(folder, _FILE_NAMES[not compress]).unlink(missing_ok=True)
@@ -86,6 +115,9 @@ class AcousticModel:
                 content["adapted"] and Mixtures.from_content(content["adapted"]),
             )
             model._check()
+            if content.get("network"):
+                network = Network.from_content(content["network"], model.projection.shape[1], model.hmms.densities)
+                model = replace(model, network=network)
         return model
 
     def _check(self) -> None:

@@ -1,0 +1,14 @@
+"""From speech to word lattices and words."""
+
+from typing import TYPE_CHECKING
+
+from ..core.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from .defaults import bundled
+    from .first_pass import Beams
+    from .recogniser import Decoding, Recogniser
+else:
+    __getattr__ = lazy_names(__name__)
+
+__all__ = ["Beams", "Decoding", "Recogniser", "bundled"]

@@ -1,5 +1,6 @@
 """The first pass: from a matrix of frame costs to a word lattice."""
 
+import copy
 import math
 import threading
 from dataclasses import dataclass
@@ -61,6 +62,12 @@ class FirstPass:
         self._first_states = first_states(tree, lookahead.unigram, offsets, self._scaled(self._bigram.backoff))
         self._graph = Graph(tree, lookahead, _models(topology), self._pruning(), _fan_out(tree))
         self._threads = threading.local()
+
+    def with_beams(self, beams: Beams) -> "FirstPass":
+        other = copy.copy(self)
+        other.beams, other._threads = beams, threading.local()
+        other._graph = self._graph._replace(pruning=other._pruning())
+        return other
 
     def decode(self, costs: F32, id: str = "", frame_shift: float = 0.01) -> Lattice:
         """The lattice for the negative log likelihoods of [frame, density]."""
