@@ -12,6 +12,7 @@ from ..core.errors import InputError, StrPath, counted, warn
 from ..core.jobs import parallel_map
 from ..core.kernels import kernel, step
 from ..core.progress import track
+from ..core.text import count_lines
 from ..core.vocabulary import BOS, EPSILON, Vocabulary
 from .coverage import UNKNOWN_FLOOR
 from .listing import Rows, build_trie
@@ -82,7 +83,7 @@ def _sections(blocks: Iterable[bytes], path: StrPath) -> Iterator[_Lines]:
         start = 0
         for heading in [*_headings(block), None]:
             text = block[start : heading.start() if heading else len(block)]
-            count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == NEWLINE))
+            count = count_lines(text)
             if section != _PROSE:
                 yield _Lines(section, number, count, text)
             number += count

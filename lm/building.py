@@ -1,6 +1,5 @@
 """Filling a trie order by order. Training, the ARPA reader, pruning and merging all end here."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import Any
@@ -62,7 +61,7 @@ class Builder:
         self.for_each_piece(order, link)
 
     def for_each_piece(self, order: int, work: Callable[[slice, slice], None]) -> None:
-        deque(parallel_map(lambda piece: work(*piece), self.trie.pieces(order), self._jobs), 0)
+        list(parallel_map(lambda piece: work(*piece), self.trie.pieces(order), self._jobs))
 
     def finish(self) -> Trie:
         def settle(_: slice, ngrams: slice) -> None:

@@ -1,18 +1,21 @@
 """From n-grams listed in any order, as in an ARPA file, to a trie, and back."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, I32, I64
+from ..core.arrays import F32, I32, I64, U64, offsets_of
 from ..core.jobs import parallel_map
 from ..core.kernels import kernel, prefetch
 from ..core.progress import track
 from .building import Builder
 from .trie import U32, Records, Trie
 
-_AHEAD = 16
+_AHEAD = 8
+_BUCKET_BITS = 10
 
 
 class Rows(NamedTuple):
@@ -37,12 +40,12 @@ def build_trie(orders: Sequence[Sequence[Rows]], jobs: int | None = None) -> tup
         if len(listed) > 1:
             builder.histories["backoff"][builder.trie.level(1)] = listed[0][0].backoffs
         for order, pieces in enumerate(track(listed[1:], "Indexing"), 2):
-            parents = list(parallel_map(lambda rows: _histories(builder.trie, rows.words), pieces, jobs))  # noqa: B023
+            parents = list(parallel_map(partial(_histories, builder.trie), pieces, jobs))
             if not all(found.all() for found in parents):
                 orphans = [rows.words[found == 0, :-1] for rows, found in zip(pieces, parents, strict=True)]
                 listed[order - 2].append(blank_rows(np.unique(np.concatenate(orphans), axis=0)))
                 break
-            if not _place(builder, order, pieces, parents):
+            if not _place(builder, order, pieces, parents, jobs):
                 listed[order - 1], dropped = _distinct(pieces, parents)
                 repeats += dropped
                 break
@@ -64,35 +67,49 @@ def list_ngrams(trie: Trie, order: int) -> Iterator[Rows]:
         yield Rows(words, np.array(trie.ngrams["cost"][piece]), np.array(backoffs))
 
 
-def _histories(trie: Trie, words: I32) -> U32:
+def _histories(trie: Trie, rows: Rows) -> U32:
     """The number of each row's history, or 0 if that is not listed."""
+    words = rows.words
     found = words[:, 0].astype(np.int64)
     for column in range(1, words.shape[1] - 1):
         found = trie.match(found, words[:, column])[1]
     return np.where(found >= trie.bounds[words.shape[1] - 2], found, 0).astype(np.uint32)
 
 
-def _place(builder: Builder, order: int, pieces: Sequence[Rows], parents: Sequence[U32]) -> bool:
-    """Sort an order into the trie, by counting. False if an n-gram is listed twice."""
-    below = builder.trie.level(order - 1)
-    free = np.zeros(below.stop, np.uint32)
-    for found in parents:
-        _count(found, free)
-    builder.branch(order, free[below])
-    free[below] = builder.histories["first"][below]
-    for rows, found in zip(pieces, parents, strict=True):
-        _scatter(found, *rows, free, builder.ngrams, builder.histories, order < builder.trie.order)
-    if _ascending(builder.trie.ngrams, builder.trie.histories, below.start, below.stop):
-        return True
+def _place(builder: Builder, order: int, pieces: Sequence[Rows], parents: Sequence[U32], jobs: int | None) -> bool:
+    """Sort an order into the trie. False if an n-gram is listed twice.
 
-    def sort(histories: slice, successors: slice) -> None:
-        ranks = np.argsort(builder.trie.parents(histories) << 32 | builder.ngrams["word"][successors])
-        builder.ngrams[successors] = builder.ngrams[successors].take(ranks)
-        if order < builder.trie.order:
-            builder.histories["backoff"][successors] = builder.histories["backoff"][successors][ranks]
+    Rows are dealt into a few hundred buckets by their history, and each bucket is then sorted in the cache.
+    """
+    below, level = builder.trie.level(order - 1), builder.trie.level(order)
+    word_bits, row_bits = builder.trie.bounds[1].bit_length(), (level.stop - level.start).bit_length()
+    shift = min(max(below.stop.bit_length() - _BUCKET_BITS, _BUCKET_BITS), 64 - word_bits - row_bits)
+    buckets = (below.stop >> shift) + 1
+    sizes = np.zeros((buckets, max(len(pieces), 1)), np.int64)
+    for index, counts in enumerate(
+        parallel_map(lambda found: np.bincount(found >> shift, None, buckets), parents, jobs)
+    ):
+        sizes[:, index] = counts
+    starts = level.start + offsets_of(sizes.ravel())
+    ngrams, backoffs = builder.ngrams, builder.histories["backoff"]
+    are_histories, fanouts = order < builder.trie.order, np.zeros(below.stop, np.uint32)
 
-    builder.for_each_piece(order, sort)
-    return _ascending(builder.trie.ngrams, builder.trie.histories, below.start, below.stop)
+    def deal(index: int) -> None:
+        free = starts[index : -1 : len(pieces)].copy()
+        _deal(parents[index], *pieces[index], shift, free, ngrams, builder.histories, are_histories)
+
+    def sort(span: slice) -> bool:
+        keys = _keys(ngrams[span], shift, word_bits, row_bits)
+        keys.sort()
+        if are_histories:
+            backoffs[span] = backoffs[span][keys.view(np.int64) & ((1 << row_bits) - 1)]
+        return _arrange(keys, row_bits, ngrams[span], fanouts)
+
+    list(parallel_map(deal, range(len(pieces)), jobs))
+    spans = [slice(*ends) for ends in pairwise(np.unique(starts[:: sizes.shape[1]]).tolist())]
+    distinct = sum(parallel_map(sort, spans, jobs)) == len(spans)
+    builder.branch(order, fanouts[below])
+    return distinct
 
 
 def _distinct(pieces: Sequence[Rows], parents: Sequence[U32]) -> tuple[list[Rows], int]:
@@ -103,48 +120,47 @@ def _distinct(pieces: Sequence[Rows], parents: Sequence[U32]) -> tuple[list[Rows
 
 
 @kernel(allocates=False)
-def _count(parents: U32, fanouts: U32) -> None:
-    for row in range(len(parents)):
-        prefetch(fanouts, parents[min(row + 2 * _AHEAD, len(parents) - 1)])
-        fanouts[parents[row]] += 1
-
-
-@kernel(allocates=False)
-def _scatter(
+def _deal(
     parents: U32,
     words: I32,
     costs: F32,
     backoffs: F32,
-    free: U32,
+    shift: int,
+    free: I64,
     ngrams: Records,
     histories: Records,
     are_histories: bool,
 ) -> None:
-    last = len(parents) - 1
+    """Put each row at the next free place of its bucket, with its history in place of a state."""
     for row in range(len(parents)):
-        prefetch(free, parents[min(row + 2 * _AHEAD, last)])
-        soon = free[parents[min(row + _AHEAD, last)]]
-        prefetch(ngrams, soon)
-        place = free[parents[row]]
-        free[parents[row]] += 1
-        ngrams[place]["word"], ngrams[place]["cost"] = words[row, -1], costs[row]
+        place = free[parents[row] >> shift]
+        free[parents[row] >> shift] += 1
+        ngram = ngrams[place]
+        ngram["word"], ngram["cost"], ngram["state"] = words[row, -1], costs[row], parents[row]
+        prefetch(ngrams, place + _AHEAD)
         if are_histories:
-            prefetch(histories, soon)
             histories[place]["backoff"] = backoffs[row]
+            prefetch(histories, place + _AHEAD)
 
 
-@kernel(allocates=False)
-def _ascending(ngrams: Records, histories: Records, start: int, end: int) -> bool:
-    """Whether words rise within each history's range: they may fall only where a range begins."""
-    low, high = np.int64(histories[start]["first"]), np.int64(histories[end]["first"])
-    falls = 0
-    for ngram in range(low + 1, high):
-        falls += ngrams[ngram]["word"] <= ngrams[ngram - 1]["word"]
-    for history in range(start, end):
-        first = np.int64(histories[history]["first"])
-        if low < first < histories[history + 1]["first"]:
-            falls -= ngrams[first]["word"] <= ngrams[first - 1]["word"]
-    return falls == 0
+@kernel
+def _keys(bucket: Records, shift: int, word_bits: int, row_bits: int) -> U64:
+    keys = np.empty(len(bucket), np.uint64)
+    for row in range(len(bucket)):
+        history = bucket[row]["state"] & ((1 << shift) - 1)
+        keys[row] = (history << word_bits | bucket[row]["word"]) << row_bits | row
+    return keys
+
+
+@kernel
+def _arrange(keys: U64, row_bits: int, bucket: Records, fanouts: U32) -> bool:
+    """Order the bucket as its sorted keys say, and count each history's successors. False if two are the same."""
+    dealt, distinct = bucket.copy(), True
+    for row in range(len(keys)):
+        bucket[row] = dealt[np.int64(keys[row]) & ((1 << row_bits) - 1)]
+        fanouts[bucket[row]["state"]] += 1
+        distinct &= row == 0 or (keys[row] ^ keys[row - 1]) >> np.uint64(row_bits) != 0
+    return distinct
 
 
 @kernel

@@ -67,8 +67,7 @@ def _worth(trie: Trie, jobs: int | None) -> F32:
             chances[ngrams] = chances[histories][owner] * own
 
     for order in track(range(2, trie.order + 1), "Weighing n-grams"):
-        for _ in parallel_map(weigh, trie.pieces(order), jobs):
-            pass
+        list(parallel_map(weigh, trie.pieces(order), jobs))
     for histories, ngrams in _from_the_top(trie):
         np.maximum.at(worth, trie.parents(histories), worth[ngrams].copy())
     return worth

@@ -14,6 +14,8 @@ SPACE, NEWLINE = 32, 10
 """Every byte up to SPACE separates words."""
 
 _SLOT = np.dtype([("key", np.uint64), ("length", np.int32), ("entry", np.int32)], align=True)
+_EVERY_BYTE = np.uint64(0x0101010101010101)
+_ODD = np.uint64(0x9E3779B97F4A7C15)
 _FORMS = [*MARKERS, *(marker.upper() for marker in MARKERS)]
 FIRST_WORD = len(_FORMS)
 """The entries before this one are the markers, in lower and then in upper case."""
@@ -61,28 +63,49 @@ class Spellings:
 
 
 @step
+def _eight_bytes(data: U8, place: int) -> np.uint64:
+    """Little-endian, with zeros past the end of the data. The compiler makes one load of the first loop."""
+    value = np.uint64(0)
+    if place + 8 <= len(data):
+        for byte in range(8):
+            value |= np.uint64(data[np.uint64(place) + np.uint64(byte)]) << np.uint64(8 * byte)
+    else:
+        for byte in range(len(data) - place):
+            value |= np.uint64(data[place + byte]) << np.uint64(8 * byte)
+    return value
+
+
+@step
 def scan_word(data: U8, place: int) -> tuple[int, np.uint64]:
-    """Where the word at `place` ends, and its key. Up to eight bytes, the key is the word itself."""
+    """Where the word at `place` ends, and its key. Below eight bytes, the key is the word itself.
+
+    Eight bytes are tested at once, since a loop over letters would mispredict the end of every word.
+    """
     key = np.uint64(0)
-    while data[np.uint64(place)] > SPACE:
-        key = (key << np.uint64(8)) + (key >> np.uint64(56)) * np.uint64(0x9E3779B97F4A7C15) + data[np.uint64(place)]
-        place += 1
-    return place, key
+    while True:
+        letters = _eight_bytes(data, place)
+        separators = (letters - _EVERY_BYTE * np.uint64(SPACE + 1)) & ~letters & _EVERY_BYTE << np.uint64(7)
+        inside = ((separators & (~separators + np.uint64(1))) >> np.uint64(7)) - np.uint64(1)
+        key = key * _ODD + (letters & inside)
+        place += np.int64((inside & _EVERY_BYTE) * _EVERY_BYTE >> np.uint64(56))  # type: ignore[assignment]
+        if separators:
+            return place, key
 
 
 @step
 def slot_of(data: U8, start: int, end: int, key: np.uint64, slots: Slots, letters: U8, starts: I64) -> np.uint64:
     """The slot that holds the word, or else the empty one where it belongs."""
     mask = np.uint64(len(slots) - 1)
-    slot = (((key ^ (key >> np.uint64(29))) * np.uint64(0xD6E8FEB86659FD93)) >> np.uint64(32)) & mask
+    slot = (((key ^ (key >> np.uint64(29))) * _ODD) >> np.uint64(32)) & mask
     while slots[slot]["length"]:
         if slots[slot]["key"] == key and slots[slot]["length"] == end - start:
-            if end - start <= 8:
-                break
-            shift, place = starts[slots[slot]["entry"]] - start, start
-            while place < end and letters[np.uint64(shift + place)] == data[np.uint64(place)]:
-                place += 1
-            if place == end:
+            # With equal keys, equal beginnings imply that the last few bytes are equal too.
+            place = start
+            while place + 8 <= end and _eight_bytes(data, place) == _eight_bytes(
+                letters, starts[slots[slot]["entry"]] + place - start
+            ):
+                place += 8
+            if place + 8 > end:
                 break
         slot = (slot + np.uint64(1)) & mask
     return slot
