@@ -12,6 +12,7 @@ import numba
 import platformdirs
 from llvmlite import ir
 from numba.core import caching, cgutils
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 
@@ -48,8 +49,10 @@ def _cache_in(folder: Path) -> Any:
         _impl_class = Storage
 
         def load_overload(self, signature: Any, context: Any) -> Any:
+            """numba's own would first import all that it needs to compile, which takes a third of a second."""
+            rtsys.initialize(context)
             try:
-                return super().load_overload(signature, context)
+                return self._load_overload(signature, context)
             except (EOFError, OSError, pickle.UnpicklingError):
                 with suppress(OSError):
                     self.flush()
