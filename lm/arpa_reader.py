@@ -10,14 +10,14 @@ import numpy as np
 from ..core.arrays import F32, I32, I64, U8
 from ..core.errors import InputError, StrPath, counted, warn
 from ..core.jobs import parallel_map
-from ..core.kernels import kernel, step
+from ..core.kernels import kernel, prefetch, step
 from ..core.progress import track
 from ..core.text import count_lines
 from ..core.vocabulary import BOS, EPSILON, Vocabulary
 from .coverage import UNKNOWN_FLOOR
-from .listing import Rows, build_trie
+from .listing import Rows, build_trie, joined, likeliest
 from .ngram import NgramModel
-from .spellings import NEWLINE, SPACE, Slots, Spellings, id_of, scan_word, slot_of
+from .spellings import NEWLINE, SPACE, Slots, Spellings, home_of, id_of, scan_word, slot_of
 
 LN10 = math.log(10)
 IMPOSSIBLE = -99.0
@@ -28,6 +28,7 @@ _COUNT = re.compile(rb"ngram\s+(\d+)\s*=\s*(\d+)", re.IGNORECASE)
 _PROSE, _HEADER, _END = -2, 0, -1
 _MINUS, _PLUS, _POINT, _ZERO, _E, _I, _N, _F = b"-+.0einf"
 _LOWER_CASE = 32
+_LINES_AHEAD = 16
 _POWERS = 10.0 ** np.arange(-64, 65)
 
 
@@ -72,7 +73,7 @@ def read_arpa(blocks: Iterable[bytes], path: StrPath, jobs: int | None = None) -
     unigrams, repeated_words = _by_id(orders[1], len(vocabulary))
     builder, repeats = build_trie([[unigrams], *(orders.get(n, []) for n in range(2, max(orders) + 1))], jobs)
     if repeats + repeated_words:
-        warn(f"{path}: {counted(repeats + repeated_words, 'n-gram')} listed again; the first listing counts")
+        warn(f"{path}: {counted(repeats + repeated_words, 'n-gram')} listed again; the likeliest listing counts")
     return NgramModel(vocabulary, builder.finish())
 
 
@@ -120,16 +121,18 @@ def _parse(lines: _Lines, spellings: Spellings, path: StrPath) -> tuple[Rows, in
     order, data = lines.section, np.frombuffer(lines.text, np.uint8)
     words = np.empty((lines.length, order), np.int32)
     costs, backoffs = np.empty(lines.length, np.float32), np.empty(lines.length, np.float32)
-    usable, listed, fault = _parse_lines(
-        data, spellings.slots, spellings.letters, spellings.starts, words, costs, backoffs
-    )
+    table = spellings.slots, spellings.letters, spellings.starts
+    listed, fault = _parse_lines(data, order, *table, words.reshape(-1), costs, backoffs)
     if fault >= 0:
         line = lines.text[fault : lines.text.index(b"\n", fault)].decode()
         cause = f'expected a log probability, {counted(order, "word")} and perhaps a back-off, found "{line[:80]}"'
         if fault + len(line.encode()) + 1 == len(lines.text):
             cause += "; is the file truncated?"
         raise InputError(cause, path, lines.first + lines.text.count(b"\n", 0, fault))
-    return Rows(words[:usable], costs[:usable], backoffs[:usable]), listed
+    rows = Rows(words[:listed], costs[:listed], backoffs[:listed])
+    if listed and rows.words.min() == EPSILON:
+        rows = Rows._make(column[rows.words.all(axis=1)] for column in rows)
+    return rows, listed
 
 
 def _report(path: StrPath, promised: dict[int, int], found: dict[int, int], pieces: list[Rows]) -> None:
@@ -144,12 +147,12 @@ def _report(path: StrPath, promised: dict[int, int], found: dict[int, int], piec
 
 def _by_id(pieces: list[Rows], size: int) -> tuple[Rows, int]:
     """Unigrams in the order of their ids, with the floor for markers that are not listed, and how many repeat."""
-    words, listed_costs, listed_backoffs = map(np.concatenate, zip(*pieces, strict=True))
-    ids, firsts = np.unique(words[:, 0], return_index=True)
+    listed = joined(pieces)
+    distinct = likeliest(listed, listed.words[:, 0].astype(np.int64))
     costs, backoffs = np.full(size, UNKNOWN_FLOOR, np.float32), np.zeros(size, np.float32)
-    costs[ids], backoffs[ids] = listed_costs[firsts], listed_backoffs[firsts]
+    costs[distinct.words[:, 0]], backoffs[distinct.words[:, 0]] = distinct.costs, distinct.backoffs
     costs[[EPSILON, BOS]] = np.inf
-    return Rows(np.arange(size, dtype=np.int32)[:, None], costs, backoffs), len(words) - len(ids)
+    return Rows(np.arange(size, dtype=np.int32)[:, None], costs, backoffs), len(listed.costs) - len(distinct.costs)
 
 
 @step
@@ -199,33 +202,43 @@ def _cost(data: U8, place: int) -> tuple[int, float]:
     return place, -max(logarithm, -1e30) * LN10
 
 
-@kernel(allocates=False)
+@step
+def _parse_line(data: U8, place: int, slots: Slots, pending: I64, first: int, order: int) -> tuple[int, float, float]:
+    """Where the line ends, its cost (NaN if it is faulty) and its back-off. Its words are left in `pending`."""
+    place, cost = _cost(data, place)
+    for index in range(first, first + order):
+        start = _skip_blanks(data, place)
+        place, key = scan_word(data, start)
+        pending[index, 0], pending[index, 1], pending[index, 2] = start, place, np.int64(key)
+        prefetch(slots, home_of(key, slots))
+        if place == start:
+            cost = np.nan
+    place, backoff = _skip_blanks(data, place), 0.0
+    if data[np.uint64(place)] != NEWLINE:
+        place, backoff = _cost(data, place)
+        place = _skip_blanks(data, place)
+    return place, cost if data[np.uint64(place)] == NEWLINE else np.nan, backoff
+
+
+@kernel
 def _parse_lines(
-    data: U8, slots: Slots, letters: U8, starts: I64, words: I32, costs: F32, backoffs: F32
-) -> tuple[int, int, int]:
-    """Returns the rows filled, the n-grams seen, and where the first faulty line starts, or -1."""
-    place = row = listed = 0
+    data: U8, order: int, slots: Slots, letters: U8, starts: I64, words: I32, costs: F32, backoffs: F32
+) -> tuple[int, int]:
+    """Returns the rows filled, and where the first faulty line starts, or -1. A word that is not known gets id 0."""
+    pending = np.empty((_LINES_AHEAD * order, 3), np.int64)
+    place = row = 0
     while place < len(data):
-        line, place = place, _skip_blanks(data, place)
-        if data[place] != NEWLINE:
-            place, cost = _cost(data, place)
-            usable = True
-            for column in range(words.shape[1]):
-                start = _skip_blanks(data, place)
-                place, key = scan_word(data, start)
-                if place == start:
-                    return row, listed, line
-                id = id_of(slots[slot_of(data, start, place, key, slots, letters, starts)]["entry"])
-                words[row, column] = id
-                usable &= id != EPSILON  # an empty slot gives that too
-            place, backoff = _skip_blanks(data, place), 0.0
-            if data[place] != NEWLINE:
-                place, backoff = _cost(data, place)
-                place = _skip_blanks(data, place)
-            if data[place] != NEWLINE or np.isnan(cost + backoff):
-                return row, listed, line
-            costs[row], backoffs[row] = cost, backoff
-            row += usable
-            listed += 1
-        place += 1
-    return row, listed, -1
+        first = row
+        while place < len(data) and row - first < _LINES_AHEAD:
+            line, place = place, _skip_blanks(data, place)
+            if data[np.uint64(place)] != NEWLINE:
+                place, cost, backoff = _parse_line(data, place, slots, pending, (row - first) * order, order)
+                if np.isnan(cost + backoff):
+                    return row, line
+                costs[row], backoffs[row] = cost, backoff
+                row += 1
+            place += 1
+        for index in range((row - first) * order):
+            start, end, key = pending[index, 0], pending[index, 1], np.uint64(pending[index, 2])
+            words[first * order + index] = id_of(slots[slot_of(data, start, end, key, slots, letters, starts)]["entry"])
+    return row, -1

@@ -106,11 +106,13 @@ class _CacheScorer(Scorer):
         return self._add(np.arange(len(windows)) + self._count, roots)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        return self.peek(states, words), self._add(states, self._ids.take(words))
+
+    def peek(self, states: I64, words: I32) -> F32:
         states, words = self._checked(states), self._ids.take(words)
         shares = _shares(self._nodes, self._earlier, self._offsets, self._model.size, states, words)
         with np.errstate(divide="ignore"):
-            costs = -np.log(np.where(np.isnan(shares), self._model.unigram[words], shares))
-        return costs.astype(np.float32), self._add(states, words)
+            return -np.log(np.where(np.isnan(shares), self._model.unigram[words], shares).astype(np.float32))
 
     def merge_keys(self, states: I64) -> I64:
         columns = []

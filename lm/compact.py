@@ -27,6 +27,7 @@ _CODES = 256
 _MANY = 255
 """The byte of a history with this many successors or more. Its true number is in a list of such."""
 _GROUP = 16
+_DEAREST = 250.0  # stands for infinity, which has no mean
 _SAMPLE = 1 << 20
 
 
@@ -57,7 +58,7 @@ def _coded(values: F32, exact: bool) -> tuple[F32, U8]:
     if exact:
         return np.array(values), np.zeros(0, np.uint8)
     extremes = [values.min(initial=0), values.max(initial=0)]
-    sample = np.sort(np.append(values[:: len(values) // _SAMPLE + 1], extremes).astype(np.float64))
+    sample = np.sort(np.append(values[:: len(values) // _SAMPLE + 1], extremes).astype(np.float64)).clip(max=_DEAREST)
     sample = sample[sample != 0]
     centres = np.unique(sample)
     if len(centres) >= _CODES:  # Lloyd's algorithm, from points that follow both the mass and the range
@@ -175,6 +176,13 @@ class _CompactScorer(Scorer):
         return self._table.add(rows)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        costs, after = self._look_up(states, words)
+        return costs, self._table.add(np.column_stack(after[:-1]))
+
+    def peek(self, states: I64, words: I32) -> F32:
+        return self._look_up(states, words)[0]
+
+    def _look_up(self, states: I64, words: I32) -> tuple[F32, list[I64]]:
         words = self._ids.take(words)
         after = [words.astype(np.int64)]
         costs = self._levels[0].costs[after[0]]
@@ -184,7 +192,7 @@ class _CompactScorer(Scorer):
             costs[known] += below.backoffs[histories[known]]
             costs[listed] = level.costs[found[listed]]
             after.append(found)
-        return costs, self._table.add(np.column_stack(after[:-1]))
+        return costs, after
 
     def merge_keys(self, states: I64) -> I64:
         keys = np.zeros(len(states), np.int64)

@@ -98,6 +98,9 @@ class _Adjusted(Scorer):
         costs, after = self._scorer.advance(states, self._coverage._ids[words])
         return costs + self._coverage._penalties[words], after
 
+    def peek(self, states: I64, words: I32) -> F32:
+        return self._scorer.peek(states, self._coverage._ids[words]) + self._coverage._penalties[words]
+
     def finish(self, states: I64) -> F32:
         return self._scorer.finish(states)
 

@@ -56,6 +56,15 @@ class _AdapterScorer(Scorer):
         return np.repeat(self._number([(MARKERS[BOS],)], self._adapter.history), len(contexts))
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        costs, histories, spelled, inverse = self._ask(states, words)
+        longer = [(*history, word) for history, word in zip(histories, spelled, strict=True)]
+        return costs, self._number(longer, self._adapter.history)[inverse]
+
+    def peek(self, states: I64, words: I32) -> F32:
+        return self._ask(states, words)[0]
+
+    def _ask(self, states: I64, words: I32) -> tuple[F32, list[History], list[str], I64]:
+        """The costs, then the distinct questions, and which of them each query was."""
         known = self._adapter.vocabulary
         queries, inverse = np.unique(states * len(known) + self._ids[words], return_inverse=True)
         histories = [self._histories[state] for state in (queries // len(known)).tolist()]
@@ -64,8 +73,7 @@ class _AdapterScorer(Scorer):
         if logs.shape != queries.shape or not (logs < np.inf).all():
             name = type(self._adapter.model).__name__
             raise InputError(f"{name}.logprob must return one log probability for each word, and no NaN")
-        longer = [(*history, word) for history, word in zip(histories, spelled, strict=True)]
-        return -logs[inverse], self._number(longer, self._adapter.history)[inverse]
+        return -logs[inverse], histories, spelled, inverse
 
     def merge_keys(self, states: I64) -> I64:
         if self._adapter.history is not None:

@@ -155,3 +155,18 @@ class _DistantScorer(WindowScorer):
             mixed += weight * component
         with np.errstate(divide="ignore"):
             return -np.log(mixed.astype(np.float32))
+
+    def distribution(self, states: I64) -> F32:
+        model = self._model
+        zerogram, unigram, *distances = model.weights
+        costs = np.empty((len(states), len(self._ids)), np.float32)
+        for row, window in zip(costs, self.windows(states).tolist(), strict=True):
+            parts = list(zip(distances, model.pairs, window, strict=True))
+            mixed = model.unigram * (unigram + sum(weight * pairs.unlisted[word] for weight, pairs, word in parts))
+            mixed[EOS:] += zerogram / (len(mixed) - EOS)
+            for weight, pairs, word in parts:
+                listed = slice(*pairs.offsets[word : word + 2])
+                mixed[pairs.successors[listed]] += weight / max(pairs.totals[word], 1) * pairs.counts[listed]
+            with np.errstate(divide="ignore"):
+                row[:] = -np.log(mixed.astype(np.float32)).take(self._ids)
+        return costs

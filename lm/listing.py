@@ -46,8 +46,10 @@ def build_trie(orders: Sequence[Sequence[Rows]], jobs: int | None = None) -> tup
                 listed[order - 2].append(blank_rows(np.unique(np.concatenate(orphans), axis=0)))
                 break
             if not _place(builder, order, pieces, parents, jobs):
-                listed[order - 1], dropped = _distinct(pieces, parents)
-                repeats += dropped
+                rows = joined(pieces)
+                distinct = likeliest(rows, np.concatenate(parents).astype(np.int64) << 32 | rows.words[:, -1])
+                listed[order - 1] = [distinct]
+                repeats += len(rows.costs) - len(distinct.costs)
                 break
             builder.link(order)
         else:
@@ -112,11 +114,15 @@ def _place(builder: Builder, order: int, pieces: Sequence[Rows], parents: Sequen
     return distinct
 
 
-def _distinct(pieces: Sequence[Rows], parents: Sequence[U32]) -> tuple[list[Rows], int]:
-    """The first listing of each n-gram, and how many others there were."""
-    words, costs, backoffs = map(np.concatenate, zip(*pieces, strict=True))
-    firsts = np.unique(np.concatenate(parents).astype(np.int64) << 32 | words[:, -1], return_index=True)[1]
-    return [Rows(words[firsts], costs[firsts], backoffs[firsts])], len(costs) - len(firsts)
+def likeliest(rows: Rows, keys: I64) -> Rows:
+    """Of the rows with each key, the one of least cost, in the order of the keys."""
+    ranks = np.lexsort((rows.costs, keys))
+    chosen = ranks[np.unique(keys[ranks], return_index=True)[1]]
+    return Rows._make(column[chosen] for column in rows)
+
+
+def joined(pieces: Sequence[Rows]) -> Rows:
+    return Rows._make(map(np.concatenate, zip(*pieces, strict=True)))
 
 
 @kernel(allocates=False)

@@ -58,7 +58,8 @@ def as_ngram(model: LanguageModel, jobs: int | None = None) -> NgramModel:
     if isinstance(model, Mixture):
         return merge(model, jobs=jobs)
     if not isinstance(model, NgramModel):
-        raise InputError(f"this needs back-off n-grams, and a {model.describe()['kind']} model is not one")
+        kind = model.describe()["kind"]
+        raise InputError(f'only back-off n-grams can be pruned, merged or written as ARPA, not a "{kind}" model')
     return model
 
 

@@ -102,6 +102,10 @@ class _MixtureScorer(Scorer):
         costs, after = zip(*(scorer.advance(own, words) for scorer, own in self._parts(states)), strict=True)
         return self._mixed(np.array(costs), self._ids.take(words)), self._table.add(np.column_stack(after))
 
+    def peek(self, states: I64, words: I32) -> F32:
+        costs = np.array([scorer.peek(own, words) for scorer, own in self._parts(states)])
+        return self._mixed(costs, self._ids.take(words))
+
     def distribution(self, states: I64) -> F32:
         costs = np.array([scorer.distribution(own).ravel() for scorer, own in self._parts(states)])
         return self._mixed(costs, np.tile(self._ids, len(states))).reshape(len(states), len(self._ids))

@@ -56,9 +56,13 @@ class Scorer(ABC):
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         """The cost of each word in its state, and the state after it. No word is `<eps>` or `<s>`."""
 
+    def peek(self, states: I64, words: I32) -> F32:
+        """The costs that `advance` gives. A scorer whose states take up room should not make any here."""
+        return self.advance(states, words)[0]
+
     def finish(self, states: I64) -> F32:
         """The cost of `</s>` in each state."""
-        return self.advance(states, np.full(len(states), EOS, np.int32))[0]
+        return self.peek(states, np.full(len(states), EOS, np.int32))
 
     def merge_keys(self, states: I64) -> I64:
         """Paths that meet with equal keys may merge. With a bounded history, that loses nothing."""
@@ -72,7 +76,7 @@ class Scorer(ABC):
         words = np.arange(EOS, len(self.vocabulary), dtype=np.int32)
         costs = np.full((len(states), len(self.vocabulary)), np.inf, np.float32)
         for row, state in zip(costs, states, strict=True):
-            row[EOS:] = self.advance(np.full(len(words), state, np.int64), words)[0]
+            row[EOS:] = self.peek(np.full(len(words), state, np.int64), words)
         return costs
 
 

@@ -93,10 +93,15 @@ def scan_word(data: U8, place: int) -> tuple[int, np.uint64]:
 
 
 @step
+def home_of(key: np.uint64, slots: Slots) -> np.uint64:
+    """The slot at which the search for a key starts."""
+    return ((key ^ (key >> np.uint64(29))) * _ODD >> np.uint64(32)) & np.uint64(len(slots) - 1)
+
+
+@step
 def slot_of(data: U8, start: int, end: int, key: np.uint64, slots: Slots, letters: U8, starts: I64) -> np.uint64:
     """The slot that holds the word, or else the empty one where it belongs."""
-    mask = np.uint64(len(slots) - 1)
-    slot = (((key ^ (key >> np.uint64(29))) * _ODD) >> np.uint64(32)) & mask
+    slot = home_of(key, slots)
     while slots[slot]["length"]:
         if slots[slot]["key"] == key and slots[slot]["length"] == end - start:
             # With equal keys, equal beginnings imply that the last few bytes are equal too.
@@ -107,7 +112,7 @@ def slot_of(data: U8, start: int, end: int, key: np.uint64, slots: Slots, letter
                 place += 8
             if place + 8 > end:
                 break
-        slot = (slot + np.uint64(1)) & mask
+        slot = (slot + np.uint64(1)) & np.uint64(len(slots) - 1)
     return slot
 
 

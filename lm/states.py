@@ -83,6 +83,9 @@ class WindowScorer(Scorer):
             after = (states << self._bits | words) & ((1 << self._bits * len(self._shifts)) - 1)
         return self.costs(windows, words), after
 
+    def peek(self, states: I64, words: I32) -> F32:
+        return self.costs(self.windows(states), self._ids.take(words))
+
     def merge_keys(self, states: I64) -> I64:
         return joint_keys(self._table[states].T, len(states)) if self._table is not None else states
 

@@ -1,12 +1,13 @@
 """Loading and saving language models of every kind."""
 
+import os
 from functools import partial
 from importlib import import_module
 from typing import Any
 
 from ..core import store
 from ..core.errors import InputError, StrPath
-from ..core.files import open_input, plain_suffix
+from ..core.files import STANDARD_STREAM, open_input, plain_suffix
 from ..core.text import clean_blocks
 from .protocol import LanguageModel
 
@@ -41,15 +42,15 @@ def load(path: StrPath, *, verify: bool = False, jobs: int | None = None) -> Lan
             return KenlmModel(path)
         from .arpa_reader import read_arpa
 
-        return read_arpa(clean_blocks(iter(partial(file.read, 1 << 22), b""), path), path, jobs)
+        return read_arpa(clean_blocks(iter(partial(file.read, 1 << 21), b""), path), path, jobs)
 
 
 def save(model: LanguageModel, path: StrPath, *, compact: bool = False, jobs: int | None = None) -> None:
-    """Write ARPA if the name ends in .arpa, else our own format; compressed if .gz, .bz2 or .xz follows.
+    """Write ARPA if the name is "-" or ends in .arpa, else our own format; compressed if .gz, .bz2 or .xz follows.
 
     `compact` stores n-grams in about a quarter of the room, with costs rounded to 8 bits.
     """
-    if plain_suffix(path) != ".arpa":
+    if plain_suffix(path) != ".arpa" and os.fspath(path) != STANDARD_STREAM:
         store.save(path, _RECORD, _VERSION, _flattened(model, compact))
         return
     if compact:
@@ -57,7 +58,11 @@ def save(model: LanguageModel, path: StrPath, *, compact: bool = False, jobs: in
     from .arpa_writer import write_arpa
     from .merging import as_ngram
 
-    write_arpa(as_ngram(model, jobs), path, jobs)
+    try:
+        ngram = as_ngram(model, jobs)
+    except InputError as error:
+        raise InputError(error.cause, path) from None
+    write_arpa(ngram, path, jobs)
 
 
 def _flattened(value: Any, compact: bool) -> Any:

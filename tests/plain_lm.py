@@ -1,0 +1,120 @@
+"""Slow, plain language models to test against, and small texts."""
+
+import math
+import random
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from relattice import lm
+
+LN10 = math.log(10)
+
+
+def sentences(count=300, words=30, seed=0):
+    """Zipfian words, each of which favours a few successors."""
+    rng = random.Random(seed)
+    names, weights = [f"w{index}" for index in range(words)], [1 / (rank + 1) for rank in range(words)]
+    made = []
+    for _ in range(count):
+        ids = rng.choices(range(words), weights, k=rng.randint(1, 9))
+        for place in range(1, len(ids)):
+            ids[place] = (3 * ids[place - 1] + rng.randint(1, 2)) % words if rng.random() < 0.5 else ids[place]
+        made.append([names[id] for id in ids])
+    return made
+
+
+def write(path, lines):
+    path.write_text("".join(" ".join(line) + "\n" for line in lines), encoding="utf-8")
+    return path
+
+
+def parse_arpa(text):
+    """n-gram -> (log10 probability, log10 back-off)."""
+    table, order = {}, 0
+    for line in text[text.rindex("\n\\1-grams:") : text.rindex("\\end\\")].split("\n"):
+        fields = line.replace("<UNK>", "<unk>").split()
+        if line.startswith("\\"):
+            order += 1
+        elif fields:
+            table[tuple(fields[1 : order + 1])] = float(fields[0]), float((fields[order + 1 :] or [0])[0])
+    return table
+
+
+def backed_off(table, history, word):
+    if (*history, word) in table:
+        return table[*history, word][0]
+    return table.get(history, (0, 0))[1] + backed_off(table, history[1:], word) if history else -10.0
+
+
+def arpa_costs(table, lines):
+    order, costs = max(map(len, table)), []
+    for line in lines:
+        words = ("<s>", *(word if (word,) in table else "<unk>" for word in line), "</s>")
+        for place in range(1, len(words)):
+            costs.append(-LN10 * backed_off(table, words[max(place - order + 1, 0) : place], words[place]))
+    return costs
+
+
+def interpolated(lines, order, smoothing, weights=()):
+    """P(word, history) by the textbook's recursion."""
+    counts = Counter()
+    for line in lines:
+        words = ("<s>", *line, "</s>")
+        counts.update(
+            words[max(end - n, 0) : end] for end in range(2, len(words) + 1) for n in range(1, min(order, end) + 1)
+        )
+    size = len({word for line in lines for word in line}) + 2
+    if smoothing == "kneser-ney":
+        contexts = Counter(ngram[1:] for ngram in counts)
+        counts = {g: count if len(g) == order or g[0] == "<s>" else contexts[g] for g, count in counts.items()}
+    successors, discounts = defaultdict(dict), {}
+    for ngram, count in counts.items():
+        successors[ngram[:-1]][ngram[-1]] = count
+    for n in range(1, order + 1):
+        seen = Counter(count for ngram, count in counts.items() if len(ngram) == n)
+        y = seen[1] / (seen[1] + 2 * seen[2] or 1)
+        found = [c - (c + 1) * y * seen[c + 1] / seen[c] if seen[c] else 0 for c in (1, 2, 3)]
+        discounts[n] = [0, *found] if min(found) > 0 else [0, 0.5, 1, 1.5]
+
+    def probability(word, history):
+        lower = probability(word, history[1:]) if history else 1 / size
+        seen = successors.get(history)
+        if not seen:
+            return lower
+        count, total = seen.get(word, 0), sum(seen.values())
+        if smoothing == "witten-bell":
+            return (count + len(seen) * lower) / (total + len(seen))
+        if smoothing == "jelinek-mercer":
+            return weights[len(history)] * count / total + (1 - weights[len(history)]) * lower
+        discount = discounts[len(history) + 1]
+        return (count - discount[min(count, 3)] + sum(discount[min(c, 3)] for c in seen.values()) * lower) / total
+
+    return lambda word, history: probability(word, history[max(len(history) - order + 1, 0) :])
+
+
+def costs_by(probability, lines):
+    return [
+        -math.log(probability(word, ("<s>", *line[:place])))
+        for line in lines
+        for place, word in enumerate([*line, "</s>"])
+    ]
+
+
+def costs(model, lines):
+    return lm.word_costs(model, lm.Text.of(lines))
+
+
+def states_along(scorer, lines, context=lm.Context()):  # noqa: B008
+    """The state after every prefix of every line."""
+    states = []
+    for line in lines:
+        states.append(scorer.start([context]))
+        for id in scorer.vocabulary.ids(line):
+            states.append(scorer.advance(states[-1], np.array([id], np.int32))[1])
+    return np.concatenate(states)
+
+
+def masses(model, lines):
+    scorer = model.scorer(model.vocabulary)
+    return np.exp(-lm.Scorer.distribution(scorer, states_along(scorer, lines)).astype(float)).sum(axis=1)
