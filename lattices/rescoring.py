@@ -1,24 +1,26 @@
 """Putting another language model's costs on lattices."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from ..core.arrays import F32, F64, Bools
+from ..core.arrays import F32
 from ..core.errors import InputError, counted, some, warn
 from ..core.jobs import parallel_map
-from ..core.vocabulary import EPSILON, Vocabulary
+from ..core.vocabulary import EPSILON, MARKERS, Vocabulary
 from ..lm.protocol import Context, LanguageModel
 from .batch import Batch, Stream, batches_of
 from .expansion import Search, expand
 from .fillers import fillers
-from .forward_backward import node_slack
+from .formats.symbols import is_numbered
+from .forward_backward import node_slack, unit_costs
 from .lattice import Lattice
+from .misfit import misfit
 from .old_lm import as_in_kaldi
-from .word_fit import WordFit
+from .word_fit import Unmerged, WordFit
 
 OldCosts = Literal["add", "replace"]
 
@@ -39,6 +41,7 @@ def rescore(
     unk_penalty: float = UNK_PENALTY,
     beam: float | None = None,
     max_states: int | None = None,
+    merge: bool = True,
     contexts: Mapping[str, Context] | None = None,
     jobs: int | None = None,
 ) -> Iterator[Lattice]:
@@ -52,16 +55,17 @@ def rescore(
 
     A node is split for at most `max_states` histories, within `beam` of the best path. For a model with a
     bounded history these are 1,000 and no beam, which is exact unless a warning says otherwise; for others,
-    64 and 10.
+    64 and 10, and paths also merge once their last few words agree. `merge=False` does away with that and with the
+    beam, which is exact for any model, on lattices small enough.
     """
     models = [model] if old_lm is None else [model, old_lm if exact_old_lm else as_in_kaldi(old_lm)]
-    usual_beam, usual_states = _UNBOUNDED_LIMITS if model.history is None else _BOUNDED_LIMITS
+    usual_beam, usual_states = _UNBOUNDED_LIMITS if model.history is None and merge else _BOUNDED_LIMITS
     beam, max_states = usual_beam if beam is None else beam, usual_states if max_states is None else max_states
     if not (beam >= 0 and max_states >= 1 and np.isfinite(unk_penalty)):
         raise InputError("the beam must be at least 0, max_states at least 1, and the unknown-word penalty finite")
     if graph_cost not in (None, "add", "replace") or (graph_cost and old_lm is not None):
         raise InputError('give either the old LM, or "add" or "replace" for the graph cost')
-    job = _Rescoring(models, graph_cost, unk_penalty, beam, min(max_states, 1 << 30), contexts or {})
+    job = _Rescoring(models, graph_cost, unk_penalty, beam, min(max_states, 1 << 30), merge, contexts or {})
     return Stream(job.run(batches_of(lattices), jobs))
 
 
@@ -70,20 +74,26 @@ class _Remarks:
     """What the user should hear, once, when all batches are done."""
 
     word_arcs: int = 0
-    unknown: Counter[str] = field(default_factory=Counter)
+    unknown: defaultdict[int, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    """On how many arcs each word is that the new model (0) or the old one (1) lacks."""
     narrowed: dict[str, float] = field(default_factory=dict)
     """The beam really used, for utterances in which a node reached the limit."""
 
     def add(self, other: "_Remarks") -> None:
         self.word_arcs += other.word_arcs
-        self.unknown.update(other.unknown)
+        for model, words in other.unknown.items():
+            self.unknown[model].update(words)
         self.narrowed.update(other.narrowed)
 
     def tell(self, max_states: int) -> None:
-        if self.unknown:
-            names, rate = some(word for word, _ in self.unknown.most_common()), self.unknown.total() / self.word_arcs
-            lacking = f"{counted(len(self.unknown), 'word')}, on {rate:.2%} of the lattices' word arcs"
-            warn(f"the language model lacks {lacking}, and scored them as <unk>: {names}")
+        for model, words in self.unknown.items():
+            if words:
+                lacking = f"{counted(len(words), 'word')}, on {words.total() / self.word_arcs:.2%} of the word arcs"
+                names = some(word for word, _ in words.most_common())
+                if model:
+                    warn(f"the old LM lacks {lacking}, so it is not the lattices' own, or --words is not: {names}")
+                else:
+                    warn(f"the language model lacks {lacking}, and scored them as <unk>: {names}")
         if self.narrowed:
             where = f"{counted(len(self.narrowed), 'lattice')} ({some(self.narrowed, 3)})"
             warn(
@@ -100,13 +110,18 @@ class _Rescoring:
     unk_penalty: float
     beam: float
     max_states: int
+    merge: bool
     contexts: Mapping[str, Context]
 
     def run(self, batches: Iterable[Batch], jobs: int | None) -> Iterator[Batch]:
-        remarks = _Remarks()
-        for batch, more in parallel_map(lambda work: self._rescored(*work), self._with_fits(batches), jobs):
+        remarks, unchecked = _Remarks(), len(self.models) > 1
+        for before, after, more in parallel_map(lambda work: self._rescored(*work), self._with_fits(batches), jobs):
+            if unchecked and not before.graph.lm_apart:
+                unchecked = False
+                if problem := misfit(self._without_lm(before), after):
+                    warn(problem)
             remarks.add(more)
-            yield batch
+            yield after
         remarks.tell(self.max_states)
 
     def _with_fits(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[WordFit]]]:
@@ -114,8 +129,8 @@ class _Rescoring:
         fits: list[WordFit] = []
         for batch in batches:
             graph = batch.graph
-            if known != (known := (graph.vocabulary, graph.skip_words, graph.lm_apart)):
-                fits = self._fits(graph)
+            if known != (kind := (graph.vocabulary, graph.skip_words, graph.lm_apart)):
+                known, fits = kind, self._fits(graph)
             yield batch, fits
 
     def _fits(self, graph: Lattice) -> list[WordFit]:
@@ -126,32 +141,36 @@ class _Rescoring:
                 "(an ARPA file or G.fst) to have it subtracted, or choose --graph-cost add or --graph-cost replace"
             )
         fits = [WordFit(new, graph.vocabulary, fillers(graph), scores_fillers=graph.skip_words is None)]
+        if is_numbered(graph.vocabulary) and fits[0].unknown[len(MARKERS) :].mean() > 0.5:
+            raise InputError("the lattices hold numbers for words; give Kaldi's words.txt with --words")
         if old and graph.lm_apart:
             warn("these lattices keep their LM cost apart, so it is replaced and the old LM is not needed")
         elif old:
             fits.append(WordFit(old[0], graph.vocabulary, fillers(graph), scores_fillers=True))
         return fits
 
-    def _rescored(self, batch: Batch, fits: list[WordFit]) -> tuple[Batch, _Remarks]:
-        graph = batch.graph
+    def _rescored(self, batch: Batch, fits: list[WordFit]) -> tuple[Batch, Batch, _Remarks]:
+        graph, bare = batch.graph, self._without_lm(batch)
         asked = ~np.logical_and.reduce([fit.passed_over for fit in fits])
         asked[EPSILON] = False
         uses = np.bincount(graph.words, minlength=len(asked)) * asked
-        present: Bools = uses > 0
-        scorers = [fit.scorer(present, self.unk_penalty) for fit in fits]
+        scorers = [fit.scorer(uses > 0, self.unk_penalty) for fit in fits]
+        unbounded = self.models[0].history is None
+        if unbounded and not self.merge:
+            scorers[0] = Unmerged(scorers[0])
         slack = node_slack(batch) if self.beam < np.inf else np.zeros(graph.node_count)
-        without_lm = self._without_lm(batch)
+        weights = np.array([1.0, -1.0][: len(fits)]) * graph.scales.lm_scale / graph.scales.unit
+        search = Search(unit_costs(bare.graph), weights, np.maximum(self.beam - slack, 0), self.max_states)
         contexts = [self.contexts.get(id, _NO_CONTEXT) for id in batch.ids]
-        search = self._search(without_lm.graph, len(fits), slack)
-        result = expand(without_lm, scorers, contexts, asked, search, frees=self.models[0].history is None)
-        lm, *old = _finite(result.costs)
-        costs = {"lm": lm + result.batch.graph.lm, "other": result.batch.graph.other}
-        if old:
-            costs["other"] = costs["other"] - old[0]
-        unknown = {graph.vocabulary[id]: int(uses[id]) for id in np.flatnonzero(present & fits[0].unknown)}
-        beams = np.minimum.reduceat(result.margins + slack, batch.starts[:-1])
-        narrowed = {batch.ids[index]: float(beams[index]) for index in np.flatnonzero(beams < np.inf)}
-        return result.batch.with_fields(**costs), _Remarks(int(uses.sum()), Counter(unknown), narrowed)
+        expanded, costs, margins = expand(bare, scorers, contexts, asked, search, frees=unbounded)
+        lm, *old = _finite(costs)
+        other = np.subtract(expanded.graph.other, old[0], out=old[0]) if old else expanded.graph.other
+        remarks = _Remarks(int(uses.sum()))
+        for model, fit in enumerate(fits):
+            remarks.unknown[model].update({graph.vocabulary[id]: uses[id] for id in np.flatnonzero(uses * fit.unknown)})
+        beams = np.minimum.reduceat(margins + slack, batch.starts[:-1])
+        remarks.narrowed = {batch.ids[index]: beams[index] for index in np.flatnonzero(beams < np.inf)}
+        return batch, expanded.with_fields(lm=np.add(lm, expanded.graph.lm, out=lm), other=other), remarks
 
     def _without_lm(self, batch: Batch) -> Batch:
         """The lattices with just those costs that the models' are to be added to."""
@@ -162,11 +181,6 @@ class _Rescoring:
             return batch.with_fields(lm=nothing)
         other = nothing if self.graph_cost == "replace" else graph.other + graph.lm
         return batch.with_fields(lm=nothing, other=other, lm_apart=True)
-
-    def _search(self, graph: Lattice, model_count: int, slack: F64) -> Search:
-        scales = graph.scales
-        weights = np.array([1.0, -1.0][:model_count]) * scales.lm_scale / scales.unit
-        return Search(scales.combine(graph) / scales.unit, weights, np.maximum(self.beam - slack, 0), self.max_states)
 
 
 def _finite(costs: F32) -> F32:

@@ -22,6 +22,7 @@ from .paths import TimedWord
 
 _MOST_ROUNDS = 100
 _NUDGE = 1e-5  # a word prefers an empty slot to none
+_TIE = 1e-9  # equal alignments are common, and rounding must not choose between them
 _PAIRED, _EXTRA, _MISSING = range(3)
 _MASS, _BEGIN, _END = range(3)
 
@@ -127,9 +128,9 @@ def _extend(errors: F64, node: int, word: int, slots: I32, row: F64, moves: U8) 
     row[0], moves[0] = errors[node, 0] + alone, _EXTRA
     for place in range(1, len(row)):
         best, move = errors[node, place - 1] + (word != slots[place - 1]), _PAIRED
-        if errors[node, place] + alone < best:
+        if errors[node, place] + alone < best - _TIE:
             best, move = errors[node, place] + alone, _EXTRA
-        if row[place - 1] + (slots[place - 1] != EPSILON) < best:
+        if row[place - 1] + (slots[place - 1] != EPSILON) < best - _TIE:
             best, move = row[place - 1] + (slots[place - 1] != EPSILON), _MISSING
         row[place], moves[place] = best, move
 

@@ -28,8 +28,11 @@ class WordFit:
 
 
 class _Wrapper(Scorer):
-    def __init__(self, inner: Scorer, marked: Bools) -> None:
-        self._inner, self._marked = inner, marked
+    def __init__(self, inner: Scorer) -> None:
+        self._inner = inner
+
+    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        return self._inner.advance(states, words)
 
     def start(self, contexts: Sequence[Context]) -> I64:
         return self._inner.start(contexts)
@@ -44,8 +47,19 @@ class _Wrapper(Scorer):
         self._inner.keep(states)
 
 
+class Unmerged(_Wrapper):
+    """Only paths in the very same state merge."""
+
+    def merge_keys(self, states: I64) -> I64:
+        return states
+
+
 class _PassingOver(_Wrapper):
     """The marked words cost nothing and leave the history as it is."""
+
+    def __init__(self, inner: Scorer, marked: Bools) -> None:
+        super().__init__(inner)
+        self._marked = marked
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, after = np.zeros(len(words), np.float32), states.copy()
@@ -61,8 +75,9 @@ class _Penalising(_Wrapper):
     """
 
     def __init__(self, inner: Scorer, marked: Bools, penalty: float) -> None:
-        super().__init__(inner, marked.copy())
-        self._marked[UNKNOWN], self._penalty = True, penalty
+        super().__init__(inner)
+        self._marked, self._penalty = marked.copy(), penalty
+        self._marked[UNKNOWN] = True
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, after = self._inner.advance(states, words)

@@ -93,3 +93,24 @@ def assert_same_paths(one, other):
     (words, costs), (other_words, other_costs) = described(one), described(other)
     assert words == other_words
     np.testing.assert_allclose(costs, other_costs, atol=2e-3, rtol=1e-5)
+
+
+def write_text(path, seed=0):
+    """Sentences over a, b, c and d in which each word prefers some successors."""
+    random = np.random.default_rng(seed)
+    chances = random.dirichlet(np.full(4, 0.4), (4, 4))
+    lines = []
+    for _ in range(80):
+        words = list(random.integers(0, 4, 2))
+        for _ in range(random.integers(0, 6)):
+            words.append(random.choice(4, p=chances[words[-2], words[-1]]))
+        lines.append(" ".join("abcd"[word] for word in words) + "\n")
+    path.write_text("".join(lines))
+    return path
+
+
+def write_words(path, vocabulary=WORDS):
+    """A words.txt whose numbers are not our ids."""
+    words = ["<eps>", *reversed(vocabulary.words[3:]), "#0", "<s>", "</s>"]
+    path.write_text("".join(f"{word} {label}\n" for label, word in enumerate(words)))
+    return path

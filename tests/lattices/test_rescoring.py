@@ -3,9 +3,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from lattices.graphs import all_paths, assert_same_paths, chain, cost_of, random_lattice, sentence_cost, words_of
+from lattices.graphs import (
+    all_paths,
+    assert_same_paths,
+    chain,
+    cost_of,
+    random_lattice,
+    sentence_cost,
+    words_of,
+    write_text,
+)
 
-from relattice import lattices
+from relattice import lattices, lm
 from relattice.core import InputError, InputWarning, Vocabulary
 from relattice.lm.protocol import LanguageModel, Scorer
 
@@ -65,6 +74,40 @@ def test_rescoring_equals_brute_force(history):
         assert_rescored(before, after, model)
 
 
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    text = write_text(tmp_path_factory.mktemp("lm") / "text")
+    trigram, distant = lm.train_ngram(text, 3, smoothing="witten-bell"), lm.train_distant(text, 3, dev=text)
+    return {
+        "n-gram": lm.train_ngram(text, 4, cutoffs=[0, 0, 3, 3], smoothing="witten-bell"),
+        "d-n-gram": distant,
+        "mixture": lm.mix([trigram, distant], weights=[0.6, 0.4]),
+        "cache": lm.mix([trigram, lm.train_cache(text, size=4)], weights=[0.7, 0.3]),
+    }
+
+
+@pytest.mark.parametrize("kind", ["n-gram", "d-n-gram", "mixture", "cache"])
+def test_each_kind_of_model_equals_brute_force(trained, kind):
+    given = [random_lattice(seed) for seed in range(30)]
+    for before, after in zip(given, lattices.rescore(given, trained[kind], merge=False), strict=True):
+        assert_rescored(before, after, trained[kind])
+
+
+def test_a_cache_sees_the_context_of_its_own_utterance(trained):
+    model, contexts = trained["cache"], {"one": lm.Context([["d", "d"]]), "two": lm.Context([["a"]])}
+    given = [chain(id, {"d": 0}, {"a": 0}, vocabulary=model.vocabulary) for id in ("one", "two", "three")]
+    costs = [lattice.best_path().lm for lattice in lattices.rescore(given, model, contexts=contexts)]
+    assert costs == pytest.approx([sentence_cost(model, "da", contexts.get(each.id)) for each in given])
+    assert len(set(costs)) == 3
+
+
+def test_merging_and_the_beam_find_the_true_best_path_of_a_cache(trained):
+    given = [random_lattice(seed) for seed in range(30)]
+    exact, quick = (lattices.rescore(given, trained["cache"], merge=merge) for merge in (False, True))
+    assert [each.best_path().words for each in quick] == [each.best_path().words for each in exact]
+
+
+@pytest.mark.filterwarnings("ignore:the old LM")
 def test_the_old_model_is_subtracted():
     new, old = Scrambled(1), Scrambled(2)
     given = [random_lattice(seed, lm_apart=False) for seed in range(20)]
@@ -160,6 +203,7 @@ def test_fillers_keep_the_history(filler, skip_words):
     assert result.best_path().lm == pytest.approx(sentence_cost(Scrambled(1), "ab"))
 
 
+@pytest.mark.filterwarnings("ignore:the old LM costs more")
 def test_a_filler_that_only_the_old_model_knows_is_subtracted():
     new, old = Scrambled(1), Scrambled(1, ["a", "b", "[noise]"])
     (result,) = lattices.rescore([chain("u", {"a": 0}, {"[noise]": 0}, {"b": 0}, lm_apart=False)], new, old_lm=old)
