@@ -82,7 +82,7 @@ class Speller:
             raise InputError(f"the number of pronunciations must be at least 1, not {best}")
         forms = {word: letters_of(word) for word in ([words] if isinstance(words, str) else words)}
         stand_ins = {ord(letter): nearest(letter, self._numbers) for letter in set("".join(forms.values()))}
-        forms = {word: form.translate(stand_ins) for word, form in forms.items()}
+        forms = {word: self._without_full_stop(form.translate(stand_ins)) for word, form in forms.items()}
         by_length = defaultdict(list)
         for form in dict.fromkeys(forms.values()):
             if form.strip(self._marks):
@@ -91,6 +91,11 @@ class Speller:
         results = parallel_map(lambda batch: list(self._read(batch, best)), work, jobs)
         said = dict(chain.from_iterable(track(results, "Pronouncing", len(work))))
         return {word: list(said.get(form, ())) for word, form in forms.items()}
+
+    def _without_full_stop(self, form: str) -> str:
+        """A lexicon has full stops in abbreviations, so one that ends a sentence would have the last letter spelled."""
+        bare = form.strip(".")
+        return bare if "." in self._marks and "." not in bare else form
 
     def _read(self, forms: list[str], best: int) -> Iterator[tuple[str, list[tuple[str, ...]]]]:
         """Pronounce words of one length, all of whose letters are known."""

@@ -122,6 +122,11 @@ def test_punctuation_alone_is_no_word_unless_the_script_uses_it_as_a_letter():
     assert said == {"...": [], "3.5": [], "$": [("ZH",)]}
 
 
+def test_a_full_stop_after_a_word_makes_no_abbreviation():
+    speller = Speller.train(Lexicon.of([*regular_words(600), ("b.t.", ("B", "EY", "T", "EY"))]))
+    assert [first(speller, word) for word in ("bot.", "bot...", "t.b.")] == ["B OW T", "B OW T", "T EY B EY"]
+
+
 def test_a_mostly_silent_letter_alone_is_sounded():
     assert first(Speller.train(lexicon_of("ab A, ob O, ub U, ib I, a A, o O, u U, i I, ba B A")), "b") == "B"
 
