@@ -82,7 +82,7 @@ class Reading:
         from ..lattices.formats import places
 
         places_written = [places.output(name) for name in outputs if name is not None]
-        files = [file for place in places_written for file in (place.path, place.index)]
+        files = [file for place in places_written for file in (place.path, place.scp)]
         if files.count("-") > 1:
             raise InputError("only one output can go to standard output")
         given = [names] if isinstance(names, str) else names

@@ -1,5 +1,7 @@
 """`relattice rescore`."""
 
+import atexit
+import gc
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
@@ -39,6 +41,7 @@ def rescore(
 
     Example: relattice rescore decode/ --words words.txt --old-lm G.fst --lm 4gram.arpa --lm-scale 15 --hyp test.txt
     """
+    _spare_the_collector()
     from .. import lattices as api
     from ..lm import load
 
@@ -63,3 +66,9 @@ def rescore(
     else:
         api.write(output, rescored, to=to, words=reading.words, hypotheses=hyp)
     return reading.status()
+
+
+def _spare_the_collector() -> None:
+    """Searching numba's many objects for cycles, as they load and again at exit, would take a tenth of a short run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)

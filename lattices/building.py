@@ -125,7 +125,7 @@ def build(
         raise fault("an arc's word is not in the vocabulary", unlisted)
     starts, entries, sources, targets = (frozen(array, np.int32) for array in (starts, entries, *arcs[:2]))
     sizes, offsets, targets, nodes, kept = _sorted_and_trimmed(starts, entries, sources, targets, totals < np.inf)
-    for index in np.flatnonzero(sizes <= 0):
+    for index in np.flatnonzero(sizes <= 0).tolist():
         if sizes[index] == _CYCLIC or on_skip is None:
             raise InputError("the lattice has a cycle" if sizes[index] else NO_PATH, place=f"utterance {ids[index]}")
         on_skip(Skipped(ids[index], NO_PATH))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def _union(parts: list[tuple[Lattice, float]]) -> Lattice:
     first, unit = lattices[0], lattices[0].scales.unit
     vocabulary, renumberings = _joint(tuple(lattice.vocabulary for lattice in lattices))
     firsts = 1 + offsets_of([lattice.node_count for lattice in lattices])
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for (lattice, weight), ids, start in zip(parts, renumberings, firsts[:-1], strict=True):
         scales = lattice.scales
         entry = -math.log(weight / total) - summed_forward(lattice, unit_costs(lattice))[-1]

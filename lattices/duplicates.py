@@ -100,7 +100,7 @@ def _close(
             residues.append(cost)
         for arc in range(offsets[node], offsets[node + 1]):
             if cost + costs[arc] <= beam:
-                member = (np.int64(words[arc]), cost + costs[arc], np.int64(targets[arc]), new, np.int64(arc))
+                member = (words[arc] + 0, cost + costs[arc], targets[arc] + 0, new, arc + 0)  # + 0 widens
                 heapq.heappush(members if words[arc] == EPSILON else onward, member)
     return onward
 

@@ -1,15 +1,22 @@
-"""The order in which rescoring walks a batch, and what it asks at each node."""
+"""How much rescoring walks at once, in what order, and what it asks at each node."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import I32, Bools
+from ..core.arrays import I32, I64, Bools
 from ..core.kernels import kernel
+from ..core.vocabulary import EPSILON
 from .batch import Batch
 from .building import group_by
+from .fillers import fillers
 
 NOTHING_ASKED = -1
+PIECE_ARCS = 1 << 22
+"""The most arcs that several lattices walked together may expand to."""
+MOST_ARCS = 1 << 26
+"""The same for one lattice alone."""
 
 
 class Plan(NamedTuple):
@@ -36,6 +43,41 @@ def plan_walk(batch: Batch, asked: Bools) -> Plan:
     graph = batch.graph
     columns = graph.offsets, graph.targets, graph.words
     return Plan(*columns, *_planned(batch.starts, *columns, asked))
+
+
+def pieces(batch: Batch, history: int | None, max_states: int) -> Iterator[tuple[Batch, int]]:
+    """The batch in pieces whose expansion fits in memory, each with the most copies that a node may have."""
+    graph = batch.graph
+    if graph.arc_count * max_states <= PIECE_ARCS:
+        yield batch, max_states
+        return
+    columns = graph.offsets, graph.targets, graph.words, fillers(graph)
+    sizes = _most_arcs(batch.starts, *columns, -1 if history is None or history > 8 else history, max_states).tolist()
+    start = total = 0
+    for stop, size in enumerate(sizes, 1):
+        total += size
+        if stop == len(sizes) or total + sizes[stop] > PIECE_ARCS:
+            piece = batch if stop - start == len(batch) else Batch.of(*map(batch.__getitem__, range(start, stop)))
+            yield piece, max_states if total <= MOST_ARCS else min(max_states, 1 + MOST_ARCS // piece.graph.arc_count)
+            start, total = stop, 0
+
+
+@kernel
+def _most_arcs(starts: I32, offsets: I32, targets: I32, words: I32, skipped: Bools, history: int, limit: int) -> I64:
+    """A node has no more copies than there are ways to reach it by `history` words, or by any number if that is -1."""
+    last, sizes = max(history, 1), np.zeros(len(starts) - 1, np.int64)
+    ways = np.zeros((starts[-1], last + 1), np.int32)
+    for lattice in range(len(sizes)):
+        for length in range(last + 1):
+            ways[starts[lattice], length] = 1
+        for node in range(starts[lattice], starts[lattice + 1]):
+            ways[node, 0] = 1
+            sizes[lattice] += ways[node, last] * (offsets[node + 1] - offsets[node])
+            for arc in range(offsets[node], offsets[node + 1]):
+                spoken = history >= 0 and words[arc] != EPSILON and not skipped[words[arc]]
+                for length in range(1, last + 1):
+                    ways[targets[arc], length] = min(ways[targets[arc], length] + ways[node, length - spoken], limit)
+    return sizes
 
 
 @kernel

@@ -52,7 +52,7 @@ def write(
     to = to or _format_of(output)
     if to not in get_args(Format):
         raise InputError(f'"{to}" is not a format of lattices; choose from {", ".join(get_args(Format))}')
-    if output.index and not to.startswith("kaldi"):
+    if output.scp and not to.startswith("kaldi"):
         raise InputError(f"an scp file points into a Kaldi archive, not into {to}", path)
     labeller = Labeller(Symbols(words) if words and to.startswith(("kaldi", "fst")) else None)
     batches = batches_of(lattices)
@@ -61,7 +61,7 @@ def write(
             batches = transcribing(stack.enter_context(open_output(hypotheses)), plain_suffix(hypotheses), batches)
         if to in ("slf", "fst") and _is_folder(output.path):
             return _write_folder(Path(output.path), batches, to, labeller)
-        index = stack.enter_context(open_output(output.index)) if output.index else None
+        index = stack.enter_context(open_output(output.scp)) if output.scp else None
         file = stack.enter_context(open_output(output.path))
         if to == "native":
             return native.write(file, batches)

@@ -49,7 +49,7 @@ def _search(offsets: I32, targets: I32, words: I32, costs: F64, count: int) -> t
         visit = len(trail)
         trail.append((before, arc, prefix))
         for onward in range(offsets[node], offsets[node + 1]):
-            heapq.heappush(waiting, (cost + costs[onward], -np.int64(targets[onward]), visit, np.int64(onward)))
+            heapq.heappush(waiting, (cost + costs[onward], -targets[onward] + 0, visit, onward + 0))  # + 0 widens
         if node == end:
             while trail[visit][1] >= 0:
                 found.append(np.int32(trail[visit][1]))

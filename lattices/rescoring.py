@@ -13,10 +13,12 @@ from ..core.jobs import parallel_map
 from ..core.vocabulary import EPSILON, MARKERS, Vocabulary
 from ..lm.protocol import Context, LanguageModel
 from .batch import Batch, Stream, batches_of
-from .expansion import Search, expand
+from .expansion import expand
 from .fillers import fillers
 from .formats.symbols import is_numbered
 from .forward_backward import node_slack, unit_costs
+from .fronts import pieces
+from .histories import Search
 from .lattice import Lattice
 from .misfit import misfit
 from .old_lm import as_in_kaldi
@@ -85,7 +87,7 @@ class _Remarks:
             self.unknown[model].update(words)
         self.narrowed.update(other.narrowed)
 
-    def tell(self, max_states: int) -> None:
+    def tell(self) -> None:
         for model, words in self.unknown.items():
             if words:
                 lacking = f"{counted(len(words), 'word')}, on {words.total() / self.word_arcs:.2%} of the word arcs"
@@ -97,7 +99,7 @@ class _Remarks:
         if self.narrowed:
             where = f"{counted(len(self.narrowed), 'lattice')} ({some(self.narrowed, 3)})"
             warn(
-                f"in {where} a node had more than {max_states:,} histories, so the beam really used was as low as "
+                f"in {where} a node had more histories than are kept, so the beam really used was as low as "
                 f"{min(self.narrowed.values()):.1f}; raise --max-states to widen it"
             )
 
@@ -115,23 +117,25 @@ class _Rescoring:
 
     def run(self, batches: Iterable[Batch], jobs: int | None) -> Iterator[Batch]:
         remarks, unchecked = _Remarks(), len(self.models) > 1
-        for before, after, more in parallel_map(lambda work: self._rescored(*work), self._with_fits(batches), jobs):
+        for before, after, more in parallel_map(lambda work: self._rescored(*work), self._work(batches), jobs):
             if unchecked and not before.graph.lm_apart:
                 unchecked = False
                 if problem := misfit(self._without_lm(before), after):
                     warn(problem)
             remarks.add(more)
             yield after
-        remarks.tell(self.max_states)
+        remarks.tell()
 
-    def _with_fits(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[WordFit]]]:
+    def _work(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[WordFit], int]]:
         known: tuple[Vocabulary, object, bool] | None = None
         fits: list[WordFit] = []
+        history = None if None in (each := [model.history for model in self.models]) else max(h or 0 for h in each)
         for batch in batches:
             graph = batch.graph
             if known != (kind := (graph.vocabulary, graph.skip_words, graph.lm_apart)):
                 known, fits = kind, self._fits(graph)
-            yield batch, fits
+            for piece, max_states in pieces(batch, history, self.max_states):
+                yield piece, fits, max_states
 
     def _fits(self, graph: Lattice) -> list[WordFit]:
         new, *old = self.models
@@ -149,7 +153,7 @@ class _Rescoring:
             fits.append(WordFit(old[0], graph.vocabulary, fillers(graph), scores_fillers=True))
         return fits
 
-    def _rescored(self, batch: Batch, fits: list[WordFit]) -> tuple[Batch, Batch, _Remarks]:
+    def _rescored(self, batch: Batch, fits: list[WordFit], max_states: int) -> tuple[Batch, Batch, _Remarks]:
         graph, bare = batch.graph, self._without_lm(batch)
         asked = ~np.logical_and.reduce([fit.passed_over for fit in fits])
         asked[EPSILON] = False
@@ -160,16 +164,18 @@ class _Rescoring:
             scorers[0] = Unmerged(scorers[0])
         slack = node_slack(batch) if self.beam < np.inf else np.zeros(graph.node_count)
         weights = np.array([1.0, -1.0][: len(fits)]) * graph.scales.lm_scale / graph.scales.unit
-        search = Search(unit_costs(bare.graph), weights, np.maximum(self.beam - slack, 0), self.max_states)
+        search = Search(unit_costs(bare.graph), weights, np.maximum(self.beam - slack, 0), max_states)
         contexts = [self.contexts.get(id, _NO_CONTEXT) for id in batch.ids]
         expanded, costs, margins = expand(bare, scorers, contexts, asked, search, frees=unbounded)
         lm, *old = _finite(costs)
         other = np.subtract(expanded.graph.other, old[0], out=old[0]) if old else expanded.graph.other
         remarks = _Remarks(int(uses.sum()))
         for model, fit in enumerate(fits):
-            remarks.unknown[model].update({graph.vocabulary[id]: uses[id] for id in np.flatnonzero(uses * fit.unknown)})
+            remarks.unknown[model].update(
+                {graph.vocabulary[id]: uses[id] for id in np.flatnonzero(uses * fit.unknown).tolist()}
+            )
         beams = np.minimum.reduceat(margins + slack, batch.starts[:-1])
-        remarks.narrowed = {batch.ids[index]: beams[index] for index in np.flatnonzero(beams < np.inf)}
+        remarks.narrowed = {batch.ids[index]: beams[index] for index in np.flatnonzero(beams < np.inf).tolist()}
         return batch, expanded.with_fields(lm=np.add(lm, expanded.graph.lm, out=lm), other=other), remarks
 
     def _without_lm(self, batch: Batch) -> Batch:

@@ -60,7 +60,8 @@ def confusion_network(lattice: Lattice, scales: Scales | None = None) -> Confusi
     words, costs = inverse[1:].astype(np.int32), unit_costs(lattice, scales)
     forward = summed_forward(lattice, costs)
     shares = np.exp(forward[lattice.targets] - forward[lattice.sources] - costs)
-    seconds = np.zeros(lattice.node_count) if lattice.times is None else lattice.times * lattice.frame_shift
+    seconds = np.full(lattice.node_count, lattice.frame_shift)
+    seconds *= 0 if lattice.times is None else lattice.times
     graph = _Graph(lattice.offsets, lattice.targets, words, shares, seconds)
     chosen = words[lattice.best_path(scales).arcs]
     for _ in range(_MOST_ROUNDS):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.arrays import F32, I32, I64, Bools
-from ..core.vocabulary import UNKNOWN, Vocabulary
+from ..core.vocabulary import Vocabulary
 from ..lm.coverage import UNKNOWN_FLOOR, Coverage
 from ..lm.protocol import Context, LanguageModel, Scorer
 
@@ -22,7 +22,7 @@ class WordFit:
     def scorer(self, present: Bools, unk_penalty: float) -> Scorer:
         """A scorer for the word ids marked as present: the model's own, if they need no care."""
         scorer = self._coverage.scorer()
-        if present[UNKNOWN] or (present & self.unknown).any():
+        if (present & self.unknown).any():
             scorer = _Penalising(scorer, self.unknown, unk_penalty)
         return _PassingOver(scorer, self.passed_over) if (present & self.passed_over).any() else scorer
 
@@ -69,20 +69,18 @@ class _PassingOver(_Wrapper):
 
 
 class _Penalising(_Wrapper):
-    """The marked words cost a penalty more than `<unk>`, which gets the floor if the model forbids it.
+    """The marked words cost a penalty more than `<unk>`, or than the floor if the model forbids that.
 
     The lattice's own `<unk>` has no penalty: it stands for all unknown words, as the model's does.
     """
 
     def __init__(self, inner: Scorer, marked: Bools, penalty: float) -> None:
         super().__init__(inner)
-        self._marked, self._penalty = marked.copy(), penalty
-        self._marked[UNKNOWN] = True
+        self._marked, self._penalty = marked, penalty
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, after = self._inner.advance(states, words)
         if len(odd := self._marked.take(words).nonzero()[0]):
             costs = costs.copy()
-            costs[odd] = np.where(costs[odd] == np.inf, UNKNOWN_FLOOR, costs[odd])
-            costs[odd] += self._penalty * (words[odd] != UNKNOWN)
+            costs[odd] = np.where(costs[odd] == np.inf, UNKNOWN_FLOOR, costs[odd]) + self._penalty
         return costs, after

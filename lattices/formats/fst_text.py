@@ -6,7 +6,7 @@ Kaldi's text archives put a key before each lattice and a blank line after it, a
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import chain, takewhile
+from itertools import chain
 
 import numpy as np
 
@@ -20,18 +20,34 @@ from .reading import Draft, Lines, Reading, id_of, naming
 from .symbols import Labeller
 
 _Row = tuple[int, list[str]]
+_NO_WORD = "<eps>"
 _EXPECTED = 'expected an arc, "source target word weight", or a final state, "state weight"'
 
 
 def read(lines: Lines, path: StrPath, reading: Reading) -> Iterator[Draft]:
     """The lattices of an archive, or the one of a file with no key."""
     rows = ((number, line.split()) for number, line in lines)
-    for number, fields in rows:
-        if len(fields) == 1:
-            body = list(takewhile(lambda row: row[1], rows))
-            yield _draft(fields[0], body, path, reading)
-        elif fields:
-            yield _draft(id_of(path), [row for row in chain([(number, fields)], rows) if row[1]], path, reading)
+    first = next(rows)
+    if len(first[1]) > 1:
+        yield _draft(id_of(path), [row for row in chain([first], rows) if row[1]], path, reading)
+        return
+    for number, fields in chain([first], rows):
+        if len(fields) > 1:
+            raise InputError("expected the id of a lattice; a blank line ends the one before", path, number)
+        if fields:
+            yield _draft(fields[0], _body(rows, path), path, reading)
+
+
+def _body(rows: Iterator[_Row], path: StrPath) -> list[_Row]:
+    """The rows up to a blank line. That may be missing at the end of the file, if no state is."""
+    body: list[_Row] = []
+    for row in rows:
+        if not row[1]:
+            return body
+        body.append(row)
+    if {fields[1] for _, fields in body if len(fields) > 2} - {fields[0] for _, fields in body}:
+        raise InputError("the file is truncated: its last lattice lacks states", path, body[-1][0])
+    return body
 
 
 def _draft(id: str, rows: list[_Row], path: StrPath, reading: Reading) -> Draft:
@@ -42,7 +58,7 @@ def _draft(id: str, rows: list[_Row], path: StrPath, reading: Reading) -> Draft:
         try:
             source = nodes.setdefault(int(fields[0]), len(nodes))
             if len(fields) <= 2:
-                target, labels, weight = -1, ["0"], fields[1:]
+                target, labels, weight = -1, [_NO_WORD], fields[1:]
             else:
                 target = nodes.setdefault(int(fields[1]), len(nodes))
                 labels, weight = fields[2 : 2 + labels_per_arc], fields[2 + labels_per_arc :]
@@ -91,10 +107,14 @@ def _weight(fields: list[str], labels: list[str]) -> tuple[float, float, str]:
 
 def _words(labels: set[str], reading: Reading) -> dict[str, str]:
     """The word that each label stands for. Unless all are numbers, they are words already."""
-    if not (reading.symbols and all(label.isdecimal() and len(label) < 10 for label in labels)):
-        return {label: "<eps>" if label == "0" else label for label in labels}
+    if not all(label.isdecimal() and len(label) < 10 for label in labels - {_NO_WORD}):
+        return {label: label for label in labels}
+    if reading.symbols is None:
+        return {label: _NO_WORD if label == "0" else label for label in labels}
+    labels = labels - {_NO_WORD}
     ids = reading.symbols.ids(np.array([int(label) for label in labels], np.int32))
-    return {label: reading.symbols.vocabulary[id] for label, id in zip(labels, ids.tolist(), strict=True)}
+    words = map(reading.symbols.vocabulary.__getitem__, ids.tolist())
+    return dict(zip(labels, words, strict=True)) | {_NO_WORD: _NO_WORD}
 
 
 def _alignments(strings: list[str]) -> Alignments | None:

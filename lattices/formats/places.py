@@ -23,7 +23,7 @@ class Output(NamedTuple):
     path: str
     options: frozenset[str] = frozenset()
     """Those of a Kaldi specifier."""
-    index: str | None = None
+    scp: str | None = None
     """The scp file to write beside an archive."""
 
 

@@ -66,6 +66,7 @@ class Labeller:
     def __init__(self, symbols: Symbols | None) -> None:
         self.symbols = symbols
         self.invented: dict[str, int] = {}
+        self._kept_numbers = False
         self._vocabulary: Vocabulary | None = None
         self._labels = np.zeros(0, np.int32)
 
@@ -83,7 +84,12 @@ class Labeller:
         if self.symbols:
             return self.symbols.labels(vocabulary)
         if is_numbered(vocabulary) and not self.invented:
+            self._kept_numbers = True
             return np.array([0] * len(MARKERS) + list(map(int, vocabulary.words[len(MARKERS) :])), np.int32)
+        if self._kept_numbers:
+            if len(vocabulary) > len(MARKERS):
+                raise InputError("some lattices hold numbers and others words; give a word list with --words")
+            return np.zeros(len(MARKERS), np.int32)
         return np.array([self.invented.setdefault(word, len(self.invented)) for word in vocabulary], np.int32)
 
     def word_list(self) -> Iterator[str]:

@@ -154,9 +154,27 @@ def test_a_beam_loses_no_path_and_the_best_one_has_its_true_cost():
 
 def test_a_dense_lattice_stays_bounded_and_the_real_beam_is_reported():
     lattice = chain("dense", *[dict.fromkeys("abcd", 0.0)] * 30)
-    with pytest.warns(InputWarning, match=r"1 lattice \(dense\).* 20 histories.*beam really used"):
+    with pytest.warns(InputWarning, match=r"1 lattice \(dense\).*histories.*beam really used"):
         (result,) = lattices.rescore([lattice], Scrambled(None), max_states=20)
     assert result.arc_count <= 20 * lattice.arc_count
+
+
+def test_batches_and_lattices_are_cut_down_to_fit_in_memory(monkeypatch):
+    monkeypatch.setattr("relattice.lattices.fronts.PIECE_ARCS", 500)
+    monkeypatch.setattr("relattice.lattices.fronts.MOST_ARCS", 1000)
+    given = [chain(f"u-{n}", *[dict.fromkeys("abcd", 0.0)] * n) for n in (2, 2, 4, 4, 20, 2)]
+    with pytest.warns(InputWarning, match=r"1 lattice \(u-20\)"):
+        batches = list(lattices.rescore(given, Scrambled(3)).batches())
+    assert [batch.ids for batch in batches] == [["u-2", "u-2", "u-4"], ["u-4"], ["u-20"], ["u-2"]]
+    assert batches[2].graph.arc_count < 1100
+
+
+def test_an_hour_long_lattice_loses_no_precision(trained):
+    model, groups = trained["n-gram"], [{"a": 3000.0, "b": 3000.0}] * 10_000
+    (result,) = lattices.rescore([chain("hour", *groups)], model)
+    path = result.best_path()
+    assert path.lm == pytest.approx(sentence_cost(model, path.words), abs=1e-3)
+    assert path.cost == pytest.approx(3e7 + path.lm, abs=1e-6)
 
 
 def test_results_depend_neither_on_workers_nor_on_neighbours(monkeypatch):
@@ -185,8 +203,14 @@ def test_unknown_words_cost_more_than_unk_and_are_named():
 
 def test_a_model_without_unk_still_gives_a_result():
     with pytest.warns(InputWarning, match="zebra"):
-        (result,) = lattices.rescore([chain("u", {"a": 0}, {"zebra": 0}, {"<UNK>": 0})], Scrambled(1, unknown=np.inf))
-    assert 56 < result.best_path().lm < 65
+        (result,) = lattices.rescore([chain("u", {"a": 0}, {"zebra": 0})], Scrambled(1, unknown=np.inf))
+    assert 33 < result.best_path().lm < 41
+
+
+def test_unk_is_one_word_in_either_case_and_has_no_penalty():
+    (result,) = lattices.rescore([chain("u", {"a": 0}, {"<UNK>": 0})], Scrambled(1))
+    assert result.best_path().words == ("a",)
+    assert result.best_path().lm == pytest.approx(sentence_cost(Scrambled(1), ["a", "<unk>"]))
 
 
 def test_case_is_folded_if_that_helps():

@@ -1,0 +1,197 @@
+"""Rescoring beside Kaldi: its bigram lattices of the test speech, and the unpruned 4-gram of books-train."""
+
+import compileall
+import lzma
+import math
+import shlex
+import shutil
+from collections.abc import Iterator
+from functools import cache
+from itertools import islice
+from pathlib import Path
+
+from relattice import lattices, lm
+
+from .harness import RELATTICE, Bench, NotRun, Result, Run
+
+LM_SCALE = 15
+PEER_SECONDS = 60
+"""The lattices are repeated until Kaldi needs this long."""
+
+
+def _words(bench: Bench) -> Path:
+    return bench.shared / "peers/kaldi/words.txt"
+
+
+def _vocabulary(bench: Bench) -> Path:
+    return bench.shared / "data/text/vocab-40k.txt"
+
+
+def _text(bench: Bench, name: str) -> Path:
+    return bench.shared / f"data/text/{name}.txt.xz"
+
+
+def _quoted(*parts: object) -> str:
+    return shlex.join(map(str, parts))
+
+
+def _unpacked(bench: Bench, name: str) -> Path:
+    packed = bench.shared / f"peers/kaldi/{name}.xz"
+    return bench.prepared(name, lambda path: path.write_bytes(lzma.decompress(packed.read_bytes())))
+
+
+def _copies(bench: Bench, count: int) -> Path:
+    once = _unpacked(bench, "test.ark")
+    return bench.prepared(f"test-{count}.ark", lambda path: path.write_bytes(once.read_bytes() * count))
+
+
+def _arpa(bench: Bench, name: str) -> Path:
+    def train(path: Path) -> None:
+        bench.peer("lmplz")
+        script = _quoted("bash", bench.shared / "peers/kenlm-train", 4, _vocabulary(bench))
+        bench.shell(f"xz -dc {_quoted(_text(bench, 'books-train'))} | {script} > {_quoted(path)}")
+
+    return _unpacked(bench, "bigram.arpa") if name == "bigram" else bench.prepared("4gram.arpa", train)
+
+
+def _theirs(bench: Bench, name: str) -> Path:
+    def convert(path: Path) -> None:
+        script = _quoted("bash", bench.shared / "peers/const-arpa", _words(bench), path)
+        bench.shell(f"{script} < {_quoted(_arpa(bench, name))}")
+
+    bench.peer("lattice-lmrescore-const-arpa")
+    return _cached(bench.prepared(f"{name}.carpa", convert))
+
+
+def _ours(bench: Bench, name: str) -> Path:
+    """The n-grams come from the same ARPA files as Kaldi's."""
+
+    def make(path: Path) -> None:
+        if name == "d3":
+            model = lm.train_distant(_text(bench, "books-train"), 3, _vocabulary(bench), _text(bench, "books-dev"))
+        elif name == "mixture":
+            speeches = lm.train_ngram(_text(bench, "speeches-train"), 3, _vocabulary(bench))
+            parts = [lm.load(_ours(bench, "4gram")), lm.load(_ours(bench, "d3")), speeches]
+            model = lm.mix(parts, dev=_text(bench, "books-dev"))
+        else:
+            model = lm.load(_arpa(bench, name))
+        lm.save(model, path)
+
+    return _cached(bench.prepared(f"{name}.lm", make))
+
+
+def _cached(path: Path) -> Path:
+    """The file, brought into the page cache."""
+    with path.open("rb") as source, Path("/dev/null").open("wb") as nowhere:
+        shutil.copyfileobj(source, nowhere)
+    return path
+
+
+@cache
+def _compile_sources() -> None:
+    """An install does this, but a checkout may have no bytecode."""
+    for folder in ("cli", "core", "lattices", "lm"):
+        compileall.compile_dir(Path(lm.__file__).parents[1] / folder, quiet=2)
+
+
+def _rescore(bench: Bench, files: list[Path], model: str, *more: object, one_core: bool = True, repeat: int = 3) -> Run:
+    _compile_sources()
+    models = "--old-lm", _ours(bench, "bigram"), "--lm", _ours(bench, model)
+    options = "--words", _words(bench), *models, "--lm-scale", LM_SCALE, *map(str, more)
+    return bench.run(*RELATTICE, "rescore", *files, *options, one_core=one_core, repeat=repeat)
+
+
+def _kaldi_best_paths(bench: Bench, archive: Path) -> Run:
+    script, models = bench.shared / "peers/kaldi-rescore", (_theirs(bench, "bigram"), _theirs(bench, "4gram"))
+    return bench.run("bash", script, archive, *models, LM_SCALE, one_core=True)
+
+
+@cache
+def _a_minute_of_kaldi(bench: Bench) -> tuple[int, Run]:
+    """How many copies of the lattices it takes, and that run."""
+    count = 1
+    while (run := _kaldi_best_paths(bench, _copies(bench, count))).clock < PEER_SECONDS:
+        count = math.ceil(1.05 * count * PEER_SECONDS / run.clock)
+    return count, run
+
+
+def _agreement(bench: Bench, ours: str, theirs: str) -> float:
+    """The percentage of utterances with the same words, given our transcripts and Kaldi's word numbers."""
+    names = {number: word for word, number in map(str.split, _words(bench).read_text().splitlines())}
+    expected = [
+        [id, *(names[number] for number in numbers if names[number] != "<unk>")]
+        for id, *numbers in map(str.split, theirs.splitlines())
+    ]
+    found = [line.split() for line in ours.splitlines()]
+    if len(found) != len(expected):
+        raise NotRun(f"we wrote {len(found)} utterances and Kaldi {len(expected)}")
+    return 100 * sum(one == other for one, other in zip(found, expected, strict=True)) / len(expected)
+
+
+def _best_paths(bench: Bench) -> Iterator[Result]:
+    count, theirs = _a_minute_of_kaldi(bench)
+    ours = _rescore(bench, [_copies(bench, count)], "4gram")
+    yield Result(f"4-gram, best paths, {count} copies", ours.clock, "s", "Kaldi", theirs.clock, times_better=30)
+    yield Result("the same, processor time", ours.processor, "s", "Kaldi", theirs.processor)
+    yield Result("utterances with Kaldi's words", _agreement(bench, ours.output, theirs.output), "%", **_NEARLY_ALL)
+
+
+def _lattices(bench: Bench) -> Iterator[Result]:
+    count, program = _a_minute_of_kaldi(bench)[0], bench.peer("lattice-lmrescore-const-arpa")
+    archive, outputs = _copies(bench, count), [bench.work / name for name in ("ours.ark", "theirs.ark")]
+    remove = _quoted(program, "--lm-scale=-1", f"ark:{archive}", _theirs(bench, "bigram"), "ark:-")
+    add = _quoted(program, "--lm-scale=1", "ark:-", _theirs(bench, "4gram"), f"ark:{outputs[1]}")
+    theirs, ours = (
+        bench.shell(f"{remove} | {add}", one_core=True),
+        _rescore(bench, [archive], "4gram", "-o", outputs[0]),
+    )
+    job = f"4-gram, lattices written with alignments, {count} copies"
+    yield Result(job, ours.clock, "s", "Kaldi", theirs.clock, times_better=10)
+    yield Result(
+        "size of those lattices", outputs[0].stat().st_size / 1e6, "MB", "Kaldi", outputs[1].stat().st_size / 1e6
+    )
+    best_path = bench.peer("lattice-best-path"), f"--lm-scale={LM_SCALE}"
+    found, expected = (bench.run(*best_path, f"ark:{path}", "ark:/dev/null", "ark,t:-").output for path in outputs)
+    same = [one == other for one, other in zip(found.splitlines(), expected.splitlines(), strict=True)]
+    yield Result("in which Kaldi finds the same best alignment", 100 * sum(same) / len(same), "%", **_NEARLY_ALL)
+    for path in outputs:
+        path.unlink()
+
+
+def _other_models(bench: Bench) -> Iterator[Result]:
+    count, theirs = _a_minute_of_kaldi(bench)
+    for model, name in (("d3", "d-3-gram"), ("mixture", "4-gram + d-3-gram + trigram")):
+        ours = _rescore(bench, [_copies(bench, count)], model)
+        job = f"{name}, best paths, {count} copies"
+        yield Result(job, ours.clock, "s", "Kaldi, 4-gram", theirs.clock, times_better=15)
+
+
+def _scaling(bench: Bench) -> Iterator[Result]:
+    once = _unpacked(bench, "test.ark")
+    ten, hundred = (_rescore(bench, [once] * count, "4gram", repeat=2) for count in (10, 100))
+    both = _rescore(bench, [once] * 100, "4gram", "-j", 2, one_core=False, repeat=2)
+    if not both.output == hundred.output == ten.output * 10:
+        raise NotRun("the words depend on the number of workers or of copies")
+    yield Result("100 copies on two cores", both.clock, "s", "ours on one", hundred.clock, times_better=1.7)
+    yield Result("time for 100 copies over time for 10", hundred.clock / ten.clock, "", limit=11)
+    yield Result("memory for 100 copies", hundred.memory, "MB", "ours for 10", ten.memory, times_better=0.95)
+
+
+def _start_up(bench: Bench) -> Iterator[Result]:
+    def first(path: Path) -> None:
+        lattices.write(path, islice(lattices.read(_unpacked(bench, "test.ark")), 1))
+
+    one = _rescore(bench, [bench.prepared("one.ark", first)], "4gram", one_core=False)
+    yield Result("relattice --help", bench.run(*RELATTICE, "--help", repeat=5).clock, "s", limit=0.3)
+    yield Result("rescore one lattice with the 4-gram", one.clock, "s", limit=2)
+
+
+_NEARLY_ALL = {"limit": 99.9, "higher_is_better": True}
+
+ROWS = {
+    "best-paths": _best_paths,
+    "lattices": _lattices,
+    "other-models": _other_models,
+    "scaling": _scaling,
+    "start-up": _start_up,
+}
