@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core.errors import InputError, StrPath
-from ...core.files import plain_suffix
+from ...core.files import STANDARD_STREAM, plain_suffix
 from ...core.text import read_lines
 
 _SPECIFIER = re.compile(r"((?:[a-z]{1,3},)*(?:ark|scp)(?:,[a-z]{1,3})*):(.*)", re.DOTALL)
@@ -77,7 +77,11 @@ def _files(name: str) -> list[str]:
         return input_files(unpacking[1].split())
     if os.path.isdir(name):  # noqa: PTH112  Path.is_dir raises for a name that is too long
         return _in_folder(Path(name))
-    return [name] if os.path.lexists(name) else _by_number(glob.glob(name)) or [name]  # noqa: PTH207
+    if name == STANDARD_STREAM or os.path.lexists(name):
+        return [name]
+    if not (matches := glob.glob(name)):  # noqa: PTH207  Path.glob takes no absolute pattern
+        raise InputError("no such option or file" if name.startswith("-") else "no such file or folder", name)
+    return _by_number(matches)
 
 
 def _in_folder(folder: Path) -> list[str]:

@@ -54,6 +54,7 @@ def test_rescore_writes_lattices_and_words_in_one_pass(run, tmp_path):
         ("lattice convert ark:x.ark ark:x.ark", "also an input"),
         ("lattice best missing --hyp out", "missing: no such file"),
         ("lattice best x.lat --lm-scale nan --hyp out", "LM scale"),
+        ("lattice best x.lat --lm-scal 5", "--lm-scal: no such option"),
         ("lattice prune x.lat -o out", "--beam"),
         ("lattice draw x.lat --id nobody -o out", "nobody"),
         ("lattice combine x.lat x.lat --weights 1 -o out", "weight for each"),
