@@ -43,7 +43,12 @@ class Vocabulary:
 
     def to_array(self) -> U8:
         """The form in which a vocabulary is stored."""
-        return np.frombuffer("\n".join(self.words).encode(), np.uint8)
+        return np.frombuffer(self._text.encode(), np.uint8)
+
+    @cached_property
+    def _text(self) -> str:
+        """Two of these compare far faster than two tuples of words."""
+        return "\n".join(self.words)
 
     @cached_property
     def _ids(self) -> dict[str, int]:
@@ -71,7 +76,7 @@ class Vocabulary:
         return word in self._ids
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (isinstance(other, Vocabulary) and self.words == other.words)
+        return self is other or (isinstance(other, Vocabulary) and self._text == other._text)
 
     def __hash__(self) -> int:
         return hash((len(self.words), self.words[-1]))
