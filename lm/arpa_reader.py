@@ -29,6 +29,7 @@ _PROSE, _HEADER, _END = -2, 0, -1
 _MINUS, _PLUS, _POINT, _ZERO, _E, _I, _N, _F = b"-+.0einf"
 _LOWER_CASE = 32
 _LINES_AHEAD = 16
+_MOST_ROWS = 1 << 22
 _POWERS = 10.0 ** np.arange(-64, 65)
 
 
@@ -56,13 +57,10 @@ def read_arpa(blocks: Iterable[bytes], path: StrPath, jobs: int | None = None) -
     spellings = Spellings(row[1].decode() for row in fields if len(row) > 1)
     vocabulary = Vocabulary(spellings.words())
 
-    def parse(lines: _Lines) -> tuple[Rows, int]:
-        return _parse(lines, spellings, path)
-
     orders: dict[int, list[Rows]] = {}
     found: dict[int, int] = {}
     rest = (part for parts in (unigram_lines, [lines], sections) for part in parts if part.section > 0)
-    for rows, listed in parallel_map(parse, rest, jobs):
+    for rows, listed in parallel_map(lambda work: _parse(*work, spellings, path), _with_room(rest), jobs):
         order = rows.words.shape[1]
         found[order] = found.get(order, 0) + listed
         if len(rows.costs):
@@ -116,20 +114,29 @@ def _headings(block: bytes) -> Iterator[re.Match[bytes]]:
         place = block.index(b"\n", place)
 
 
-def _parse(lines: _Lines, spellings: Spellings, path: StrPath) -> tuple[Rows, int]:
+def _with_room(parts: Iterable[_Lines]) -> Iterator[tuple[_Lines, Rows]]:
+    """Each piece with empty rows to fill. They are cut from large arrays, whose pages cost far less to get."""
+    spare, size = Rows(np.empty((0, 0), np.int32), np.empty(0, np.float32), np.empty(0, np.float32)), 0
+    for lines in parts:
+        if lines.section != spare.words.shape[1] or lines.length > len(spare.costs):
+            size = max(lines.length, min(4 * size, _MOST_ROWS))
+            spare = Rows(np.empty((size, lines.section), np.int32), *np.empty((2, size), np.float32))
+        yield lines, Rows._make(column[: lines.length] for column in spare)
+        spare = Rows._make(column[lines.length :] for column in spare)
+
+
+def _parse(lines: _Lines, room: Rows, spellings: Spellings, path: StrPath) -> tuple[Rows, int]:
     """The usable n-grams, and how many were listed."""
     order, data = lines.section, np.frombuffer(lines.text, np.uint8)
-    words = np.empty((lines.length, order), np.int32)
-    costs, backoffs = np.empty(lines.length, np.float32), np.empty(lines.length, np.float32)
     table = spellings.slots, spellings.letters, spellings.starts
-    listed, fault = _parse_lines(data, order, *table, words.reshape(-1), costs, backoffs)
+    listed, fault = _parse_lines(data, order, *table, room.words.reshape(-1), room.costs, room.backoffs)
     if fault >= 0:
         line = lines.text[fault : lines.text.index(b"\n", fault)].decode()
         cause = f'expected a log probability, {counted(order, "word")} and perhaps a back-off, found "{line[:80]}"'
         if fault + len(line.encode()) + 1 == len(lines.text):
             cause += "; is the file truncated?"
         raise InputError(cause, path, lines.first + lines.text.count(b"\n", 0, fault))
-    rows = Rows(words[:listed], costs[:listed], backoffs[:listed])
+    rows = Rows._make(column[:listed] for column in room)
     if listed and rows.words.min() == EPSILON:
         rows = Rows._make(column[rows.words.all(axis=1)] for column in rows)
     return rows, listed

@@ -46,6 +46,7 @@ class Builder:
         trie = self.trie
         if order == 2:
             uses = np.bincount(trie.ngrams["word"][trie.level(2)], minlength=trie.bounds[1]) + 1
+            uses *= np.sqrt(np.sqrt(uses)).astype(int)  # common words end a larger share of the longer n-grams
             self._shares[:] = (np.cumsum(uses) - uses) / uses.sum() * (1 << 32)
 
         def link(histories: slice, successors: slice) -> None:

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.arrays import F32, I32, I64
+from ..core.arrays import F32, I32, I64, frozen, offsets_of
 from ..core.jobs import parallel_map
+from ..core.kernels import kernel
 from ..core.progress import track
 from ..core.vocabulary import BOS, EOS, UNKNOWN
 from .coverage import Coverage
@@ -53,7 +54,7 @@ def covered(text: Text, coverage: Coverage) -> Text:
     """The text in the model's ids, with case folded if the coverage does that."""
     known = coverage.model.vocabulary
     ids = known.ids(coverage.respelled.get(word, word) for word in text.vocabulary)
-    return Text(known, ids[text.words], text.offsets, text.documents)
+    return Text(known, frozen(ids[text.words], np.int32), text.offsets, text.documents)
 
 
 def word_costs(model: LanguageModel, text: TextSource, *, jobs: int | None = None) -> F32:
@@ -79,21 +80,20 @@ def _walk(scorer: Scorer, states: I64, words: I32, offsets: I64, normalised: boo
     """All sentences advance together, longest first, so that those still running are always a prefix."""
     lengths = np.diff(offsets) - 2
     ranks = np.argsort(-lengths)
-    places, states = offsets[ranks], states[ranks]
-    targets = places - ranks  # where the costs go, since `<s>` has none
-    costs = np.empty(len(words) - len(lengths), np.float32)
-    last_states = np.empty_like(states)
-    for position, running in enumerate(np.cumsum(np.bincount(lengths)[::-1])[-2::-1].tolist(), 1):
-        last_states[running : len(states)] = states[running:]
-        before = states[:running]
-        found, states = scorer.advance(before, words[position:].take(places[:running]))
-        costs[position - 1 :][targets[:running]] = found if normalised else found + _log_masses(scorer, before)
+    fronts = offsets_of(np.cumsum(np.bincount(lengths)[::-1])[-2::-1])
+    by_front = _to_fronts(words, offsets, ranks, fronts)
+    costs, states = np.empty(len(by_front), np.float32), states[ranks]
+    for position, (start, end) in enumerate(pairwise(fronts.tolist()), 1):
+        running = states[: end - start]
+        found, after = scorer.advance(running, by_front[start:end])
+        costs[start:end] = found if normalised else found + _log_masses(scorer, running)
+        running[:] = after
         if position % 8 == 0:
-            scorer.keep(np.concatenate([states, last_states[running:]]))
-    last_states[: len(states)] = states
-    ends = scorer.finish(last_states)
-    costs[targets + lengths[ranks]] = ends if normalised else ends + _log_masses(scorer, last_states)
-    return costs
+            scorer.keep(states)
+    ends = scorer.finish(states)
+    return _from_fronts(
+        costs, frozen(ends if normalised else ends + _log_masses(scorer, states), np.float32), offsets, ranks, fronts
+    )
 
 
 def _log_masses(scorer: Scorer, states: I64) -> F32:
@@ -109,3 +109,26 @@ def _log_masses(scorer: Scorer, states: I64) -> F32:
 def _exp_mean(costs: F32) -> float:
     mean = float(costs.mean(dtype=np.float64))
     return math.exp(mean) if mean < 700 else math.inf
+
+
+@kernel
+def _to_fronts(words: I32, offsets: I64, ranks: I64, fronts: I64) -> I32:
+    """Every first word, then every second word, and so on."""
+    by_front = np.empty(fronts[-1], np.int32)
+    for rank, sentence in enumerate(ranks):
+        line = words[offsets[sentence] + 1 : offsets[sentence + 1] - 1]
+        for position in range(len(line)):
+            by_front[np.uint64(fronts[position] + rank)] = line[position]
+    return by_front
+
+
+@kernel
+def _from_fronts(by_front: F32, ends: F32, offsets: I64, ranks: I64, fronts: I64) -> F32:
+    """Back in the order of the text, in which `<s>` has no cost and `</s>` has."""
+    costs = np.empty(len(by_front) + len(ends), np.float32)
+    for rank, sentence in enumerate(ranks):
+        line = costs[offsets[sentence] - sentence : offsets[sentence + 1] - sentence - 1]
+        for position in range(len(line) - 1):
+            line[position] = by_front[np.uint64(fronts[position] + rank)]
+        line[-1] = ends[rank]
+    return costs

@@ -101,13 +101,13 @@ class NgramModel(LanguageModel):
 class _NgramScorer(Scorer):
     def __init__(self, model: NgramModel, vocabulary: Vocabulary) -> None:
         self.vocabulary, self._trie, self._ids = vocabulary, model.trie, word_ids(model.vocabulary, vocabulary)
-        self._model = model
+        self._model, self._same_ids = model, vocabulary == model.vocabulary
 
     def start(self, contexts: Sequence[Context]) -> I64:
         return np.full(len(contexts), self._trie.ngrams["state"][BOS], np.int64)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        return self._trie.advance(states, self._ids.take(words))
+        return self._trie.advance(states, words if self._same_ids else self._ids.take(words))
 
     def distribution(self, states: I64) -> F32:
         """From the unigrams up: each longer history adds its back-off cost and overwrites its successors."""

@@ -37,7 +37,8 @@ U32 = NDArray[np.uint32]
 
 GUIDE_STRIDE = 4
 SHORT_RANGE = 12
-_BLOCK = 128
+_BLOCK = 64
+_GROUP = 8
 _PIECE = 1 << 17
 
 
@@ -50,7 +51,7 @@ class Trie:
     """One for each n-gram below the highest order, and one more that ends the last range."""
     guide: U32
     shares: U32
-    """For each word, the share of bigrams that end in an earlier word, out of 2 ** 32."""
+    """For each word, about what share of a long range comes before it, out of 2 ** 32."""
 
     @property
     def order(self) -> int:
@@ -140,6 +141,20 @@ def _clamped(value: Any, limit: Any) -> Any:
 
 
 @step
+def _group_by_state(states: I64, last_state: int, order: U32, starts: U32) -> None:
+    """Order the queries so that neighbours look at the same part of the tables, and share address translations."""
+    scale = ((len(starts) - 1) << 32) // (last_state + 1)
+    for state in states:
+        starts[np.uint32(_clamped(state, last_state) * scale >> 32) + 1] += 1
+    for group in range(1, len(starts)):
+        starts[group] += starts[group - 1]
+    for index in range(len(states)):
+        group = np.uint32(_clamped(states[index], last_state) * scale >> 32)
+        order[starts[group]] = index
+        starts[group] += 1
+
+
+@step
 def _admit(histories: Records, query: Any, state: Any) -> None:
     query["state"] = state
     prefetch(histories, state)
@@ -151,7 +166,7 @@ def _aim(ngrams: Records, query: Any, low: Any, high: Any) -> None:
     query["low"], query["size"] = low, max(high - low, 0)
     prefetch(ngrams, low)
     prefetch(ngrams, (low + high) >> 1)
-    prefetch(ngrams, high)
+    prefetch(ngrams, high - 1)
 
 
 @step
@@ -234,13 +249,14 @@ def _look_up(
     costs: F32,
     found: I64,
 ) -> None:
-    queries = np.empty(_BLOCK, _QUERY)
+    queries, order = np.empty(_BLOCK, _QUERY), np.empty(len(words), np.uint32)
+    _group_by_state(states, len(histories) - 2, order, np.zeros(len(words) // _GROUP + 2, np.uint32))
     count = taken = 0
     while count or taken < len(words):
         while count < _BLOCK and taken < len(words):
-            query = queries[np.uint64(count)]
-            query["index"], query["word"], query["cost"] = taken, _clamped(words[np.uint64(taken)], len(shares) - 1), 0
-            _admit(histories, query, _clamped(states[np.uint64(taken)], len(histories) - 2))
+            query, index = queries[np.uint64(count)], order[np.uint64(taken)]
+            query["index"], query["word"], query["cost"] = index, _clamped(words[index], len(shares) - 1), 0
+            _admit(histories, query, _clamped(states[index], len(histories) - 2))
             count += 1
             taken += 1
         long = _find_ranges(ngrams, histories, guide, shares, queries, count)
