@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..core.arrays import F32, F64, I32, I64, Bools
 from ..core.kernels import kernel
@@ -48,15 +47,15 @@ def expand(
     for row, scorer in enumerate(scorers):
         states[row, :slots] = scorer.start(contexts)
         keys[row, :slots] = scorer.merge_keys(states[row, :slots])
-    alive = np.arange(slots)
+    alive, table = np.arange(slots), np.empty(0, np.int32)
     for front in range(len(plan.fronts) - 2):
         copies = _with_room(copies, len(batch) + link_total + arrivals)
-        copy_total, link_total, arrivals = merge_front(
-            plan, search, answers, copies, places, front, copy_total, link_total
-        )
-        questions = _count_questions(plan, places, front, slots)
+        table = table if 4 * arrivals <= len(table) else np.empty(8 * arrivals, np.int32)
+        totals = merge_front(plan, search, answers, copies, places, table, front, copy_total, link_total, slots)
+        copy_total, link_total, questions, arrivals = totals
         answers = _with_room(answers, slots + questions)
-        before, words = _questions(plan, answers, copies, places, front, questions)
+        before, words = np.empty((models, questions), np.int64), np.empty(questions, np.int32)
+        _ask(plan, answers, copies, places, front, before, words)
         new = slice(slots, slots + questions)
         for row, scorer in enumerate(scorers if questions else ()):
             answers.costs[row, new], after = scorer.advance(before[row], words)
@@ -75,29 +74,17 @@ def expand(
 
 
 def _with_room(table: _Table, size: int) -> _Table:
-    def grown(array: Any) -> NDArray[Any]:
-        larger = np.zeros((*array.shape[:-1], 2 * size), array.dtype)
-        larger[..., : array.shape[-1]] = array
-        return larger
-
-    return table if size <= table[0].shape[-1] else type(table)(*(grown(array) for array in table))
+    if size <= table[0].shape[-1]:
+        return table
+    columns: list[Any] = list(table)
+    return type(table)(
+        *(np.pad(each, [(0, 0)] * (each.ndim - 1) + [(0, 2 * size - each.shape[-1])]) for each in columns)
+    )
 
 
 @kernel(allocates=False)
-def _count_questions(plan: Plan, places: Places, front: int, slots: int) -> int:
-    """Give each copy of a front's nodes a slot for each word that leaves it."""
-    count = 0
-    for index in range(plan.fronts[front], plan.fronts[front + 1]):
-        node = plan.nodes[index]
-        places.first_slot[node] = slots + count
-        count += places.copy_count[node] * plan.question_counts[node]
-    return count
-
-
-@kernel
-def _questions(plan: Plan, answers: Answers, copies: Copies, places: Places, front: int, count: int) -> tuple[I64, I32]:
-    """Each model's state, and the word, for each slot of a front."""
-    states, words = np.empty((len(answers.states), count), np.int64), np.empty(count, np.int32)
+def _ask(plan: Plan, answers: Answers, copies: Copies, places: Places, front: int, states: I64, words: I32) -> None:
+    """Fill in each model's state, and the word, for each slot of a front."""
     first_slot = places.first_slot[plan.nodes[plan.fronts[front]]]
     for index in range(plan.fronts[front], plan.fronts[front + 1]):
         node = plan.nodes[index]
@@ -110,7 +97,6 @@ def _questions(plan: Plan, answers: Answers, copies: Copies, places: Places, fro
                     history = copies.slots[places.first_copy[node] + copy]
                     for model in range(len(states)):
                         states[model, slot - first_slot] = answers.states[model, history]
-    return states, words
 
 
 @kernel

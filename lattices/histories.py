@@ -54,12 +54,25 @@ class Places(NamedTuple):
     margins: F64
 
 
-@kernel
+@kernel(allocates=False)
 def merge_front(
-    plan: Plan, search: Search, answers: Answers, copies: Copies, places: Places, front: int, first: int, link: int
-) -> tuple[int, int, int]:
-    """Make the copies of a front's nodes. Returns the copies and links so far, and the arcs into the next front."""
-    table = np.empty(64, np.int32)
+    plan: Plan,
+    search: Search,
+    answers: Answers,
+    copies: Copies,
+    places: Places,
+    table: I32,
+    front: int,
+    first: int,
+    link: int,
+    slots: int,
+) -> tuple[int, int, int, int]:
+    """Make the copies of a front's nodes, and give each a slot for each word that leaves it.
+
+    `table` is scratch room for four times the arcs that arrive. Returns the copies and links so far, the new slots,
+    and the arcs that will arrive at the next front.
+    """
+    questions = 0
     for index in range(plan.fronts[front], plan.fronts[front + 1]):
         node = plan.nodes[index]
         if front == 0:
@@ -69,18 +82,17 @@ def merge_front(
             arrivals, size = arrivals_at(plan, places, node), 2
             while size < 2 * arrivals:
                 size *= 2
-            if size > len(table):
-                table = np.empty(size, np.int32)
             count = _gather(plan, search, answers, copies, places, node, first, link, table, size)
             if count > 1 and (count > search.most_copies or search.beams[node] < np.inf):
                 count = _thin(search, copies, places, node, first, count, link, link + arrivals, table)
             link += arrivals
         places.first_copy[node], places.copy_count[node] = first, count
-        first += count
+        places.first_slot[node] = slots + questions
+        first, questions = first + count, questions + count * plan.question_counts[node]
     arrivals = 0
     for index in range(plan.fronts[front + 1], plan.fronts[front + 2]):
         arrivals += arrivals_at(plan, places, plan.nodes[index])
-    return first, link, arrivals
+    return first, link, questions, arrivals
 
 
 @step

@@ -1,15 +1,23 @@
 """Best paths as transcripts: trn, ctm or Kaldi text."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import IO
 
+import numpy as np
+
+from ..core.arrays import I32, I64, U8
 from ..core.errors import StrPath, warn
 from ..core.files import open_output, plain_suffix
+from ..core.kernels import kernel
+from ..core.vocabulary import Vocabulary
 from .batch import Batch, batches_of
 from .confidence import timed_words
 from .lattice import Lattice
-from .paths import best_words, times_of
+from .paths import best_ids, times_of
 from .sausages import confusion_network
+
+_NEWLINE, _SPACE = b"\n "
 
 
 def write_hypotheses(path: StrPath, lattices: Iterable[Lattice], *, mbr: bool = False, ctm: bool = False) -> None:
@@ -35,14 +43,46 @@ def transcribing(file: IO[bytes], suffix: str, batches: Iterable[Batch], mbr: bo
                     "Run Kaldi's lattice-align-words on them, and say so with --word-aligned"
                 )
         else:
-            chosen = [confusion_network(lattice).words for lattice in batch] if mbr else best_words(batch)
+            chosen = [" ".join(confusion_network(each).words) for each in batch] if mbr else _best_sentences(batch)
             lines = [_line(id, words, suffix) for id, words in zip(batch.ids, chosen, strict=True)]
         file.write("".join(lines).encode())
         yield batch
 
 
-def _line(id: str, words: Sequence[str], suffix: str) -> str:
-    return " ".join([*words, f"({id})"] if suffix == ".trn" else [one_field(id), *words]) + "\n"
+def _line(id: str, words: str, suffix: str) -> str:
+    return (f"{words} ({id})" if suffix == ".trn" else f"{one_field(id)} {words}").strip() + "\n"
+
+
+def _best_sentences(batch: Batch) -> list[str]:
+    """Spelled out by a kernel, since Python would hold up the workers that are rescoring meanwhile."""
+    text = _spelled(*best_ids(batch, [batch.graph.scales]), *_letters(batch.graph.vocabulary))
+    return text.tobytes().decode().split("\n")[:-1]
+
+
+@lru_cache(maxsize=4)
+def _letters(vocabulary: Vocabulary) -> tuple[U8, I64]:
+    """All words in a row, one byte apart, and where each begins."""
+    letters = vocabulary.to_array()
+    return letters, np.concatenate([[0], np.flatnonzero(letters == _NEWLINE) + 1, [len(letters) + 1]])
+
+
+@kernel
+def _spelled(ids: I32, bounds: I64, letters: U8, begins: I64) -> U8:
+    """A line for each run of ids."""
+    size = len(bounds)
+    for id in ids:
+        size += begins[id + 1] - begins[id]
+    text, size = np.empty(size, np.uint8), 0
+    for line in range(len(bounds) - 1):
+        for id in ids[bounds[line] : bounds[line + 1]]:
+            for place in range(begins[id], begins[id + 1] - 1):
+                text[size] = letters[place]
+                size += 1
+            text[size] = _SPACE
+            size += 1
+        size += bounds[line] == bounds[line + 1]
+        text[size - 1] = _NEWLINE
+    return text[:size]
 
 
 def _ctm_lines(lattice: Lattice, mbr: bool) -> Iterator[str]:

@@ -75,15 +75,8 @@ def best_path(lattice: Lattice, scales: Scales | None = None) -> Path:
 
 def sweep(lattice: Lattice, scales: Iterable[Scales]) -> list[I32]:
     """The word ids of the best path at each of the scales, without fillers and `<unk>`."""
-    ids, bounds = _best_ids(Batch.of(lattice), scales)
-    return [ids[begin:end] for begin, end in pairwise(bounds)]
-
-
-def best_words(batch: Batch) -> list[list[str]]:
-    """The words of each lattice's best path."""
-    ids, bounds = _best_ids(batch, [batch.graph.scales])
-    words = list(map(batch.graph.vocabulary.words.__getitem__, ids.tolist()))
-    return [words[begin:end] for begin, end in pairwise(bounds)]
+    ids, bounds = best_ids(Batch.of(lattice), scales)
+    return [ids[begin:end] for begin, end in pairwise(bounds.tolist())]
 
 
 def best_arcs(batch: Batch, scales: Iterable[Scales]) -> tuple[I32, I64]:
@@ -94,11 +87,12 @@ def best_arcs(batch: Batch, scales: Iterable[Scales]) -> tuple[I32, I64]:
     return _viterbi(batch.starts, graph.offsets, graph.targets, *columns, grid)
 
 
-def _best_ids(batch: Batch, scales: Iterable[Scales]) -> tuple[I32, list[int]]:
+def best_ids(batch: Batch, scales: Iterable[Scales]) -> tuple[I32, I64]:
+    """The same for the ids of the words that belong in a transcript."""
     arcs, bounds = best_arcs(batch, scales)
     ids = batch.graph.words.take(arcs)
     kept = np.flatnonzero(written(batch.graph).take(ids))
-    return ids[kept], np.searchsorted(kept, bounds).tolist()
+    return ids[kept], np.searchsorted(kept, bounds)
 
 
 @kernel
