@@ -5,11 +5,28 @@ from typing import TYPE_CHECKING
 from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from .alignment import Alignment, align
+    from .extraction import extract
     from .features import mfcc
-    from .ladder import Training, train
+    from .kaldi_tables import read_table, write_table
+    from .ladder import StageName, Training, train
     from .lexicon import Lexicon
     from .model import AcousticModel
+    from .speller import Speller
 else:
     __getattr__ = lazy_names(__name__)
 
-__all__ = ["AcousticModel", "Lexicon", "Training", "mfcc", "train"]
+__all__ = [
+    "AcousticModel",
+    "Alignment",
+    "Lexicon",
+    "Speller",
+    "StageName",
+    "Training",
+    "align",
+    "extract",
+    "mfcc",
+    "read_table",
+    "train",
+    "write_table",
+]

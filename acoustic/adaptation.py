@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
+from ..core.arrays import F32, I32
+from ..core.errors import InputError
 from .lexicon import Lexicon
 from .model import AcousticModel
 from .transcript_graph import transcript_graph
 from .viterbi import force
-from ..core.arrays import F32, I32
-from ..core.errors import InputError
 
 
 def adapt_to(model: AcousticModel, lexicon: Lexicon, speech: Iterable[tuple[F32, Sequence[str]]]) -> F32:

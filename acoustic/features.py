@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ..core.arrays import F32, F64, frozen
-from ..core.audio import read_audio
+from ..core.audio import audio_blocks
 from ..core.corpus import Utterance
 from ..core.errors import InputError
 from ..core.kernels import kernel
@@ -37,10 +37,23 @@ def mfcc(samples: F32) -> F32:
     return cepstra
 
 
+class Analyser:
+    """`mfcc` for audio that comes in blocks of any size."""
+
+    def __init__(self) -> None:
+        self._rest = np.zeros(0, np.float32)
+
+    def __call__(self, samples: F32) -> F32:
+        samples = np.concatenate([self._rest, samples])
+        cepstra = mfcc(samples)
+        self._rest = samples[len(cepstra) * SHIFT :]
+        return cepstra
+
+
 def utterance_mfcc(utterance: Utterance) -> F32:
     if utterance.audio is None:
         raise InputError("it has a transcript but no audio")
-    cepstra = mfcc(read_audio(utterance.audio, RATE, utterance.start, utterance.end))
+    cepstra = np.concatenate(list(map(Analyser(), audio_blocks(utterance.audio, RATE, utterance.start, utterance.end))))
     if not len(cepstra):
         raise InputError("the audio is shorter than one frame of 25 ms", utterance.audio)
     return cepstra
@@ -53,6 +66,11 @@ def mean_of(utterances: Iterable[F32]) -> F32:
         total += cepstra.sum(axis=0, dtype=np.float64)
         frames += len(cepstra)
     return (total / max(frames, 1)).astype(np.float32)
+
+
+def loudness(cepstra: F32) -> F32:
+    """Each frame's mean level over the bands, in decibels."""
+    return cepstra[:, 0] * np.float32(10 / np.log(10) / np.sqrt(2 * _BANDS))
 
 
 def splice(frames: F32, context: int = CONTEXT) -> F32:

@@ -8,7 +8,6 @@ sat    the same, trained on features that fMLLR has fitted to each speaker
     net    a small network, trained on the alignments of those, in place of their Gaussians
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -20,15 +19,17 @@ import numpy as np
 from ..core import store
 from ..core.arrays import offsets_of
 from ..core.corpus import Corpus
-from ..core.errors import InputError, Skipped, StrPath, counted, some, warn
+from ..core.errors import InputError, Skipped, StrPath, some
 from ..core.jobs import single_threaded_blas
 from ..core.progress import track
+from ..core.results import Results
 from ..core.stages import Stage, Stages
 from .features import FRAME_SHIFT, delta_projection
 from .lexicon import Lexicon
-from .model import AcousticModel
+from .model import SPELLER_FILE, AcousticModel
 from .network_training import train_network
 from .speakers import hear_speakers
+from .speller import Speller
 from .trainer import Example, Trainer, flat_start
 from .transcript_graph import transcript_graph
 
@@ -49,6 +50,8 @@ class Training:
     skipped: tuple[Skipped, ...]
     seconds: float
     """Processor time of all its stages, whenever they ran."""
+    key: str
+    """A hash of all that it was made from, for later stages to depend on."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ def train(
     if min(densities or 1, gaussians or 1, epochs) <= 0:
         raise InputError("the numbers of densities, Gaussians and epochs must be positive")
     words = lexicon if isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
-    _check_transcripts(corpus, words)
+    words.check_covers([word for said in corpus.transcripts.values() for word in said], "trained as <unk>", corpus.path)
     stages, checkpoint = Stages(Path(out, "stages")), Path(out, "stages", "net.checkpoint")
     done = [stages.run("features", partial(_store_features, corpus, jobs), corpus.utterances)]
     examples = cache(lambda: list(_load_examples(done[0].path, corpus, words)))
@@ -110,10 +113,13 @@ def train(
     if stage == "net":
         done.append(stages.run("net", partial(climb, add_network, size, done[-1]), done[-1], epochs))
         checkpoint.unlink(missing_ok=True)
-    model = AcousticModel.load(done[-1].path)
+    speller = Stages(out).run(SPELLER_FILE, lambda path: Speller.train(words, jobs=jobs).save(path), words.content())
+    model = replace(AcousticModel.load(done[-1].path), folder=Path(out))
     model.save(out)
     skipped = tuple(Skipped(**entry) for entry in (*done[0].notes["skipped"], *done[-1].notes["skipped"]))
-    return Training(model, done[-1].notes["utterances"], skipped, sum(each.seconds for each in done))
+    return Training(
+        model, done[-1].notes["utterances"], skipped, sum(each.seconds for each in (*done, speller)), done[-1].key
+    )
 
 
 def _seed(trainer: Trainer, size: _Size) -> None:
@@ -192,28 +198,11 @@ def _shortest(examples: Sequence[Example], hours: float) -> list[Example]:
     return ordered[: np.searchsorted(ends, hours) + 1]
 
 
-def _check_transcripts(corpus: Corpus, lexicon: Lexicon) -> None:
-    spoken = Counter(word for words in corpus.transcripts.values() for word in words)
-    unknown = Counter({word: count for word, count in spoken.items() if not lexicon.entries(word)})
-    if not spoken:
-        raise InputError("the corpus has no transcripts to train on", corpus.path)
-    names = some(word for word, _ in unknown.most_common())
-    if unknown.total() > spoken.total() / 2:
-        raise InputError(f"most words of the transcripts have no pronunciation in the lexicon: {names}", corpus.path)
-    if unknown:
-        warn(
-            f"no pronunciation for {counted(len(unknown), 'word')} ({unknown.total() / spoken.total():.1%} of the "
-            f"speech), trained as <unk>: {names}"
-        )
-
-
 def _store_features(corpus: Corpus, jobs: int | None, path: Path) -> dict[str, Any]:
-    skipped = [Skipped(each.id, "it has audio but no transcript") for each in corpus if each.words is None]
-    transcribed = corpus.subset(corpus.transcripts)
-    speech = (heard for speaker in hear_speakers(transcribed, skipped, jobs) for heard in speaker)
-    heard = list(track(speech, "features", len(transcribed)))
-    if not heard:
-        raise InputError(f"no utterance can be used; the first, {skipped[0].id}: {skipped[0].reason}", corpus.path)
+    skipped: list[Skipped] = []
+    corpus = corpus.transcribed(skipped)
+    speech = (heard for speaker in hear_speakers(corpus, skipped, jobs) for heard in speaker)
+    heard = list(track(Results(speech, skipped).required(), "features", len(corpus)))
     offsets = offsets_of([len(each.cepstra) for each in heard])
     cepstra = np.concatenate([each.cepstra for each in heard])
     store.save(path, *_FEATURES, {"ids": [each.utterance.id for each in heard], "offsets": offsets, "cepstra": cepstra})

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import F32, I32, I64, offsets_of
-from ..core.errors import InputError, StrPath, some
+from ..core.errors import InputError, StrPath, counted, some, warn
 from ..core.store import Content
 from ..core.text import read_lines
 from ..core.vocabulary import MARKERS, UNKNOWN, Vocabulary
@@ -94,6 +95,29 @@ class Lexicon:
 
     def pronunciations(self, word: str) -> list[tuple[str, ...]]:
         return [tuple(self.phones[phone] for phone in self.spelling(entry)) for entry in self.entries(word)]
+
+    def check_covers(self, spoken: Sequence[str], fate: str, path: StrPath | None) -> None:
+        """Warn of the words of some transcripts that have no pronunciation, and refuse if that is most of them."""
+        unknown = Counter({word: count for word, count in Counter(spoken).items() if not self.entries(word)})
+        names, share = some(word for word, _ in unknown.most_common()), unknown.total() / max(len(spoken), 1)
+        if share > 0.5:
+            raise InputError(f"most words of the transcripts have no pronunciation in the lexicon: {names}", path)
+        if unknown:
+            warn(f"no pronunciation for {counted(len(unknown), 'word')} ({share:.1%} of the speech), {fate}: {names}")
+
+    def extended(self, entries: Iterable[tuple[str, Sequence[str]]]) -> "Lexicon":
+        """With pronunciations, in its own phones, for words that it lacks."""
+        more = Lexicon.of(entries).with_phones(self.phones)
+        new = slice(1, None)  # without `<unk>`
+        return Lexicon(
+            Vocabulary((*self.vocabulary, *more.vocabulary)),
+            self.phones,
+            np.append(self.words, more.words[new] + np.int32(len(self.vocabulary) - len(MARKERS))),
+            np.append(self.offsets, more.offsets[2:] + len(self.spellings) - 1),
+            np.append(self.spellings, more.spellings[new]),
+            np.append(self.costs, more.costs[new]),
+            np.append(self.pauses, np.full_like(more.pauses[new], np.median(self.pauses))),
+        )
 
     def with_phones(self, phones: tuple[str, ...]) -> "Lexicon":
         """The same lexicon in the numbering of an acoustic model's phones."""

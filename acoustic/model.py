@@ -1,24 +1,28 @@
 """An acoustic model: all that turns speech into frame scores, with the lexicon that it was trained with."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..core import store
 from ..core.arrays import F32, I32
-from ..core.errors import InputError, StrPath
+from ..core.errors import InputError, StrPath, counted, some, warn
 from . import transforms
 from .features import CEPSTRA, CONTEXT, splice
 from .gmm import Mixtures, expand, likeliest_gaussians
 from .hmm import Hmms
 from .lexicon import GARBAGE, Lexicon
 from .network import Network
+from .speller import Speller
 
 _KIND, _VERSION = "acoustic model", 1
-_FILE_NAMES = ("acoustic.model", "acoustic.model.xz")
+_FILE, SPELLER_FILE = "acoustic.model", "speller.model"
+_TAG = re.compile(r"<.*>|\[.*\]|![A-Za-z_]+|#\d+")  # markers and fillers, which are not said as they are spelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,8 @@ class AcousticModel:
     """The densities for features that fMLLR has fitted to them, if the model had speaker-adaptive training."""
     network: Network | None = None
     """If there is one, it gives the frame costs, and the Gaussians only align and adapt."""
+    folder: Path | None = None
+    """Where it was loaded from."""
 
     @property
     def lm_scale(self) -> float:
@@ -44,14 +50,30 @@ class AcousticModel:
         """How many frames on each side a frame's costs depend on."""
         return CONTEXT + (self.network.reach if self.network else 0)
 
-    def lexicon_with(self, lexicon: Lexicon | StrPath | None) -> Lexicon:
-        """The model's own lexicon, or the one given in its place, in the model's phones."""
+    def lexicon_with(self, lexicon: Lexicon | StrPath | None = None, covering: Iterable[str] = ()) -> Lexicon:
+        """The model's lexicon, or one given in its place, with guesses for the words of `covering` that it lacks."""
         if lexicon is None:
-            return self.lexicon
-        if isinstance(lexicon, Lexicon):
-            return lexicon.with_phones(self.lexicon.phones)
-        with store.checking(lexicon):
-            return Lexicon.read(lexicon).with_phones(self.lexicon.phones)
+            known = self.lexicon
+        elif isinstance(lexicon, Lexicon):
+            known = lexicon.with_phones(self.lexicon.phones)
+        else:
+            with store.checking(lexicon):
+                known = Lexicon.read(lexicon).with_phones(self.lexicon.phones)
+        missing = [word for word in dict.fromkeys(covering) if not known.entries(word) and not _TAG.fullmatch(word)]
+        guesses = self.speller.pronounce(missing) if missing else {}
+        entries = [(word, phones) for word, said in guesses.items() for phones in said if phones]
+        if not entries:
+            return known
+        names = some(f"{word} ({' '.join(phones)})" for word, phones in entries)
+        warn(f"no pronunciation for {counted(len(entries), 'word')}, so guessed from the spelling: {names}")
+        return known.extended(entries)
+
+    @cached_property
+    def speller(self) -> Speller:
+        """Spelling-to-sound: the one stored beside the model, or else one trained now on its lexicon."""
+        if self.folder and (stored := _find(self.folder, SPELLER_FILE)):
+            return Speller.load(stored)
+        return Speller.train(self.lexicon)
 
     def features(self, cepstra: F32) -> F32:
         """From cepstra less their speaker's mean."""
@@ -88,31 +110,33 @@ class AcousticModel:
     def _prior(self) -> transforms.TransformSums:
         return transforms.fmllr_prior(self.adapted or self.mixtures)
 
-    def save(self, folder: StrPath, *, compress: bool = False) -> None:
-        content = {
-            "lexicon": self.lexicon.content(),
-            "hmms": self.hmms.content(),
-            "projection": self.projection,
+    def save(self, folder: StrPath, *, compact: bool = False) -> None:
+        """`compact` compresses the file, and rounds the Gaussians and the network to two significant digits."""
+        densities = {
             "mixtures": self.mixtures.content(),
-            "adapted": self.adapted and self.adapted.content(),
+            "adapted": self.adapted and (self.adapted is self.mixtures or self.adapted.content()),
             "network": self.network and self.network.content(),
         }
-        store.save(Path(folder, _FILE_NAMES[compress]), _KIND, _VERSION, content)
-        Path(folder, _FILE_NAMES[not compress]).unlink(missing_ok=True)
+        content = {"lexicon": self.lexicon.content(), "hmms": self.hmms.content(), "projection": self.projection}
+        names = Path(folder, _FILE), Path(folder, f"{_FILE}.xz")
+        store.save(names[compact], _KIND, _VERSION, content | (_rounded(densities) if compact else densities))
+        names[not compact].unlink(missing_ok=True)
 
     @classmethod
     def load(cls, folder: StrPath) -> "AcousticModel":
-        path = next((path for name in _FILE_NAMES if (path := Path(folder, name)).is_file()), Path(folder))
+        path = _find(folder, _FILE) or Path(folder)
         if path.is_dir():
-            raise InputError(f"no {_FILE_NAMES[0]} is in this folder; `relattice am train` makes one", folder)
+            raise InputError(f"no {_FILE} is in this folder; `relattice am train` makes one", folder)
         _, content = store.load(path, _KIND, _VERSION)
         with store.checking(path):
+            mixtures, adapted = Mixtures.from_content(content["mixtures"]), content["adapted"]
             model = cls(
                 Lexicon.from_content(content["lexicon"]),
                 Hmms.from_content(content["hmms"]),
                 content["projection"].astype(np.float32),
-                Mixtures.from_content(content["mixtures"]),
-                content["adapted"] and Mixtures.from_content(content["adapted"]),
+                mixtures,
+                mixtures if adapted is True else adapted and Mixtures.from_content(adapted),
+                folder=path.parent,
             )
             model._check()
             if content.get("network"):
@@ -129,3 +153,18 @@ class AcousticModel:
                 and np.isfinite(self.projection).all()
             ):
                 raise ValueError("the parts of the acoustic model do not fit together")
+
+
+def _find(folder: StrPath, name: str) -> Path | None:
+    return next((path for path in (Path(folder, name), Path(folder, f"{name}.xz")) if path.is_file()), None)
+
+
+def _rounded(value: Any) -> Any:
+    """Matrices as half floats with six bits after the point, which compress well."""
+    if isinstance(value, dict):
+        return {name: _rounded(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    if not isinstance(value, np.ndarray) or value.ndim < 2:
+        return value
+    return ((value.astype(np.float16).view(np.uint16) + 8) & 0xFFF0).view(np.float16)

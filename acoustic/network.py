@@ -124,7 +124,7 @@ def _layers(weights: Weights, inputs: F32, random: np.random.Generator | None) -
     stream = inputs @ weights.input
     masks = np.ones((1, weights.up.shape[2]), np.float32)
     if random:  # each step takes one of a few masks, which is far cheaper than drawing every unit
-        masks = (random.random((64, masks.shape[1]), np.float32) > _DROPOUT) / np.float32(1 - _DROPOUT)
+        masks = ((random.random((64, masks.shape[1]), np.float32) > _DROPOUT) / (1 - _DROPOUT)).astype(np.float32)
     for taps, up, biases, down in zip(weights.taps[:-1], weights.up, weights.biases, weights.down, strict=True):
         normalised, gains = _mix(stream, taps)
         hidden = normalised @ up

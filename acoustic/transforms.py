@@ -39,13 +39,13 @@ def lda(class_sums: F64, counts: F64, scatter: F64, size: int) -> F32:
 
 
 def mllt_sums(features: F32, gaussians: I64, mixtures: Mixtures) -> TransformSums:
-    quadratic = _weighted_scatters(features - mixtures.means[gaussians], 1 / mixtures.variances[gaussians])
+    quadratic = _weighted_scatters(features - mixtures.means[gaussians], np.reciprocal(mixtures.variances[gaussians]))
     return TransformSums(len(features), np.zeros(quadratic.shape[:2]), quadratic)
 
 
 def fmllr_sums(features: F32, gaussians: I64, mixtures: Mixtures) -> TransformSums:
     extended = np.column_stack([features, np.ones(len(features), np.float32)])
-    precisions = 1 / mixtures.variances[gaussians]
+    precisions = np.reciprocal(mixtures.variances[gaussians])
     linear = (mixtures.means[gaussians] * precisions).T @ extended
     return TransformSums(len(features), linear.astype(np.float64), _weighted_scatters(extended, precisions))
 
@@ -63,7 +63,7 @@ def fmllr_prior(mixtures: Mixtures) -> TransformSums:
 def solve(sums: TransformSums) -> F32:
     """The matrix to multiply rows of features by. For fMLLR it has one more row, which is added."""
     size, width = sums.linear.shape
-    inverses = np.linalg.inv(sums.quadratic + 1e-6 * np.eye(width))
+    inverses = np.linalg.inv(sums.quadratic + 1e-6 * np.eye(width)).astype(np.float64)
     matrix = np.eye(size, width)
     _maximise_rows(matrix, np.eye(size), float(sums.frames), np.ascontiguousarray(sums.linear), inverses)
     return np.ascontiguousarray(matrix.T, np.float32)

@@ -16,6 +16,9 @@ Jobs = Annotated[
     Parameter(name=("--jobs", "-j"), help="Workers. By default, all cores that the process may use."),
 ]
 Json = Annotated[bool, Parameter(name="--json", help="Print the figures as JSON.")]
+CorpusPath = Annotated[str, Parameter(help="A LibriSpeech tree, a Kaldi data folder or a folder of audio.")]
+ModelPath = Annotated[str | None, Parameter(help="A folder from `relattice am train`. By default, the bundled model.")]
+LexiconPath = Annotated[str | None, Parameter(help="A lexicon in place of the model's own, with the same phones.")]
 
 
 def print_json(figures: object) -> None:

@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from .corpus import Corpus, Utterance
     from .corpus_formats import read_corpus
     from .errors import InputError, InputWarning, Skipped
-    from .progress import show_progress
+    from .progress import announce, show_progress, track
+    from .results import Results
     from .stages import Stage, Stages
+    from .text import read_lines, write_lines
     from .transcripts import read_transcripts, write_transcripts
     from .vocabulary import Vocabulary
 else:
@@ -20,14 +22,19 @@ __all__ = [
     "Corpus",
     "InputError",
     "InputWarning",
+    "Results",
     "Skipped",
     "Stage",
     "Stages",
     "Utterance",
     "Vocabulary",
+    "announce",
     "read_audio",
     "read_corpus",
+    "read_lines",
     "read_transcripts",
     "show_progress",
+    "track",
+    "write_lines",
     "write_transcripts",
 ]

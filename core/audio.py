@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 import soxr
+from numpy.typing import ArrayLike
 
 from .arrays import F32
 from .errors import InputError, StrPath
@@ -44,8 +45,19 @@ def audio_blocks(path: StrPath, rate: int = 16000, start: float = 0.0, end: floa
             yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
 
-def mono(samples: F32) -> F32:
-    """One channel from samples of shape (frames,) or (frames, channels)."""
+def as_samples(values: ArrayLike) -> F32:
+    """Mono samples from floats in [-1, 1], or from int16 or int32, of shape (frames,) or (frames, channels)."""
+    samples = np.asarray(values)
+    if samples.dtype in (np.int16, np.int32):
+        samples = samples / -float(np.iinfo(samples.dtype).min)
+    if (
+        samples.dtype.kind != "f"
+        or samples.ndim not in (1, 2)
+        or (samples.ndim == 2 and not 0 < samples.shape[1] <= 64)
+    ):
+        expected = "samples as floats, int16 or int32, of shape (frames,) or (frames, channels)"
+        raise InputError(f"expected {expected}; found {samples.dtype} of shape {samples.shape}")
+    samples = samples.astype(np.float32, copy=False)
     if not np.isfinite(samples).all():
         raise InputError("the audio holds NaN or infinite samples")
     return samples if samples.ndim == 1 else samples.mean(axis=1, dtype=np.float32)
@@ -114,7 +126,7 @@ def _mono_blocks(file: _Sequential, path: StrPath, start: float, end: float | No
             file.seek(first)
         while position < last and len(block := file.read(int(min(_BLOCK, last - position)), "float32")):
             position += len(block)
-            yield mono(block)
+            yield as_samples(block)
     except soundfile.LibsndfileError as error:
         raise InputError(f"the audio file is truncated or damaged ({error.error_string})", path) from None
     except InputError as error:

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from .errors import InputError, some
+from .errors import InputError, Skipped, some
 from .transcripts import Transcripts
+
+KALDI_LISTS = ("wav.scp", "text", "utt2spk", "spk2gender", "segments")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,21 @@ class Corpus:
     @property
     def transcripts(self) -> Transcripts:
         return {utterance.id: utterance.words for utterance in self if utterance.words is not None}
+
+    @property
+    def files(self) -> list[Path]:
+        """Its audio, and the lists and transcripts in its folder, which no output may replace."""
+        audio = list(dict.fromkeys(utterance.audio for utterance in self if utterance.audio))
+        chapters = [file for folder in {file.parent for file in audio} for file in folder.glob("*.trans.txt")]
+        lists = [self.path / name for name in ("", *KALDI_LISTS)] if self.path else []
+        return [*audio, *chapters, *lists]
+
+    def transcribed(self, skipped: list[Skipped]) -> "Corpus":
+        """The utterances that have a transcript. The others are added to `skipped`."""
+        if not self.transcripts:
+            raise InputError("the corpus has no transcripts", self.path)
+        skipped += (Skipped(each.id, "it has audio but no transcript") for each in self if each.words is None)
+        return self.subset(self.transcripts)
 
     def subset(self, ids: Iterable[str]) -> "Corpus":
         """The utterances with these ids, in the corpus's order."""

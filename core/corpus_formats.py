@@ -3,7 +3,8 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from .corpus import Corpus, Utterance
@@ -32,6 +33,19 @@ def read_corpus(path: StrPath) -> Corpus:
     if repeated := [id for id, count in Counter(utterance.id for utterance in utterances).items() if count > 1]:
         raise InputError(f"more than one utterance has the id {some(repeated)}", path)
     return Corpus(tuple(sorted(utterances, key=lambda utterance: utterance.id)), path)
+
+
+def gather_audio(paths: Sequence[StrPath]) -> Corpus:
+    """Audio files and corpora in the order given. Files with the same name keep their paths as ids."""
+    if not paths:
+        raise InputError("name the audio to transcribe")
+    utterances: list[Utterance] = []
+    for path in dict.fromkeys(map(Path, paths)):
+        utterances += read_corpus(path) if path.is_dir() else _loose_audio(path, [path])
+    uses = Counter(each.id for each in utterances)
+    return Corpus(
+        tuple(replace(each, id=id_from_name(str(each.audio))) if uses[each.id] > 1 else each for each in utterances)
+    )
 
 
 def id_from_name(name: str) -> str:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from .errors import StrPath
 from .progress import announce
 from .text import write_lines
+from .vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class Stages:
     def run(self, name: str, make: Callable[[Path], Mapping[str, Any] | None], *inputs: object) -> Stage:
         """Have `make` write the file or folder `name`, unless it was already made from the same inputs.
 
-        Inputs are paths, earlier stages, dataclasses, arrays and JSON values. `make` may return notes to keep, as JSON values.
+        Inputs are paths, earlier stages, dataclasses, arrays and JSON values.
+        `make` may return notes to keep, as JSON values.
         """
         path, stamp = self.folder / name, self.folder / f".{name}.done"
         key = hashlib.sha256(json.dumps([name, inputs], default=_identity).encode()).hexdigest()
@@ -64,5 +66,7 @@ def _identity(value: object) -> object:
     if isinstance(value, np.ndarray):
         return hashlib.sha256(value.tobytes()).hexdigest()
     if is_dataclass(value):
-        return vars(value)
+        return {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, Vocabulary):
+        return value.words
     raise TypeError(f"a stage cannot depend on a {type(value).__name__}")

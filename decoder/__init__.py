@@ -7,8 +7,10 @@ from ..core.lazy import lazy_names
 if TYPE_CHECKING:
     from .defaults import bundled
     from .first_pass import Beams
-    from .recogniser import Decoding, Recogniser
+    from .recogniser import Recogniser
+    from .streaming import Stream
+    from .transcript import Transcript
 else:
     __getattr__ = lazy_names(__name__)
 
-__all__ = ["Beams", "Decoding", "Recogniser", "bundled"]
+__all__ = ["Beams", "Recogniser", "Stream", "Transcript", "bundled"]

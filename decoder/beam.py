@@ -23,7 +23,7 @@ _BINS = 128
 ACTIVE = np.dtype([(name, np.int32) for name in ("slot", "state", "model", "followers", "best")])
 EXIT = np.dtype([("token", np.int64), ("state", np.int32), ("model", np.int32), ("followers", np.int32)], align=True)
 CURSOR = np.dtype(
-    [(name, np.int64) for name in ("frame", "active", "exits", "followed", "moved")]
+    [(name, np.int64) for name in ("frame", "active", "exits", "followed", "moved", "waiting")]
     + [(name, np.int64) for name in ("best", "limit", "exit_limit", "word_limit")]
 )
 """Where the search stands. The last two limits are for tokens that left an HMM after the frame before."""
@@ -53,6 +53,8 @@ class Graph(NamedTuple):
     pruning: Pruning
     fan_out: int
     """The most states, arcs, slots, active HMMs or merges that one exit can add."""
+    has_histories: bool
+    """Whether `histories.py` records the word ends, for which the search waits at each frame."""
 
 
 class Beam(NamedTuple):
@@ -70,14 +72,16 @@ class Beam(NamedTuple):
 
 @kernel(allocates=False)
 def advance(graph: Graph, network: Network, beam: Beam, trail: Trail, costs: F32) -> int:
-    """Search through the frames of `costs`. Returns how many were finished before room ran out."""
+    """Search through the frames of `costs`. Returns how many were finished before it had to stop."""
     cursor = beam.cursor[0]
     for row in range(len(costs)):
         if not cursor.moved:
             _set_emissions(beam, costs[row])
             _move_tokens(graph, network, beam)
             _set_limit(graph, beam)
-            cursor.moved = True
+            cursor.moved, cursor.waiting = True, graph.has_histories and cursor.frame > 0
+        if cursor.waiting:
+            return row
         while cursor.followed < cursor.exits:
             if not _has_room(graph, network, beam, trail):
                 return row
@@ -102,7 +106,7 @@ def conclude(graph: Graph, network: Network, beam: Beam, trail: Trail, must_end_
             best = min(best, tokens[state])
         token = _exit_token(graph.models, hmm.model, tokens)
         if must_end_word and token < DEAD >> 2 and tree.followers[hmm.followers, SILENCE]:
-            leaf, word = _word_ended(graph, network, hmm.state)
+            leaf, word = word_ended(graph, network, hmm.state)
             if word >= 0:
                 token = end_word(trail, token, cursor.frame, leaf, word)
                 cost = graph.lookahead.ending[word] + (0 if leaf == NO_LEAF else graph.lookahead.no_pause[leaf])
@@ -206,7 +210,7 @@ def _has_room(graph: Graph, network: Network, beam: Beam, trail: Trail) -> bool:
 
 
 @step
-def _word_ended(graph: Graph, network: Network, state: int) -> tuple[int, int]:
+def word_ended(graph: Graph, network: Network, state: int) -> tuple[int, int]:
     """The leaf and the word that end with this state's HMM: NO_LEAF for silence, and a word of -1 inside a word."""
     tree, node = graph.tree, network.states[state].node
     if node == ROOT:
@@ -220,13 +224,14 @@ def _word_ended(graph: Graph, network: Network, state: int) -> tuple[int, int]:
 def _follow(graph: Graph, network: Network, beam: Beam, trail: Trail, leaving: Any) -> None:
     """Take a token that left an HMM to the next phones of its word, or else to silence and to the next words."""
     cursor, tree = beam.cursor[0], graph.tree
-    leaf, word = _word_ended(graph, network, leaving.state)
+    leaf, word = word_ended(graph, network, leaving.state)
     if word < 0:
         _enter_children(graph, network, beam, trail, leaving.state, leaving.token, 0)
         return
     if cost_of(leaving.token) > cursor.word_limit:
         return
-    token, root = end_word(trail, leaving.token, cursor.frame, leaf, word), len(tree.rows) + word
+    is_recorded, root = graph.has_histories and cursor.frame > 0, len(tree.rows) + word
+    token = leaving.token if is_recorded else end_word(trail, leaving.token, cursor.frame, leaf, word)
     if (leaf != NO_LEAF or cursor.frame == 0) and tree.followers[leaving.followers, SILENCE]:
         pausing = token if leaf == NO_LEAF else plus(token, graph.lookahead.pause[leaf])
         slot = network.states[root].first_slot

@@ -11,11 +11,13 @@ from ..acoustic.hmm import Topology
 from ..acoustic.lexicon import Lexicon
 from ..core.arrays import F32, I32, I64, frozen
 from ..core.errors import InputError, counted, some, warn
-from ..core.kernels import kernel
 from ..core.vocabulary import EOS, EPSILON, UNKNOWN, Vocabulary
 from ..lattices.lattice import Lattice, Scales
-from ..lm.ngram import BigramTable, NgramModel
+from ..lattices.rescoring import rescore
+from ..lm.protocol import LanguageModel
 from .beam import Graph, Models, Pruning
+from .bigrams import bigram_costs, bigram_like, is_bigram
+from .histories import Histories
 from .network import Lookahead, cheapest_below, first_states, quantised, successors_by_leaf
 from .prefix_tree import PrefixTree, build_tree
 from .search import Links, Search
@@ -45,10 +47,10 @@ class FirstPass:
     """A beam search over the words of a language model. It knows nothing of audio, and threads may share it."""
 
     def __init__(
-        self, topology: Topology, lexicon: Lexicon, model: NgramModel, scales: Scales, beams: Beams | None = None
+        self, topology: Topology, lexicon: Lexicon, model: LanguageModel, scales: Scales, beams: Beams | None = None
     ) -> None:
         self.vocabulary, self.scales, self.beams = model.vocabulary, scales, beams or Beams()
-        self._bigram = model.bigram_table()
+        self._model, self._bigram = model, bigram_like(model)
         self.densities = int(topology.densities.max()) + 1
         words, entries = _pronounceable(self.vocabulary, self._bigram.unigram, lexicon)
         tree, order = build_tree(lexicon, entries, topology)
@@ -60,7 +62,7 @@ class FirstPass:
         )
         lookahead, offsets = self._lookahead(tree, frozen(words[order], np.int32))
         self._first_states = first_states(tree, lookahead.unigram, offsets, self._scaled(self._bigram.backoff))
-        self._graph = Graph(tree, lookahead, _models(topology), self._pruning(), _fan_out(tree))
+        self._graph = Graph(tree, lookahead, _models(topology), self._pruning(), _fan_out(tree), not is_bigram(model))
         self._threads = threading.local()
 
     def with_beams(self, beams: Beams) -> "FirstPass":
@@ -76,22 +78,26 @@ class FirstPass:
         return self.lattice(search, id, frame_shift)
 
     def new_search(self) -> Search:
-        return Search(self._graph, self._first_states, self.densities)
+        return self._restarted(Search(self._graph, self._first_states, self.densities))
 
     def own_search(self) -> Search:
         """This thread's search, restarted. It keeps the network that earlier utterances built."""
         if not hasattr(self._threads, "search"):
             self._threads.search = self.new_search()
-        search: Search = self._threads.search
-        search.restart()
+        return self._restarted(self._threads.search)
+
+    def _restarted(self, search: Search) -> Search:
+        search.restart(
+            Histories(self._model, self._bigram, self.scales.lm_scale) if self._graph.has_histories else None
+        )
         return search
 
     def lattice(self, search: Search, id: str, frame_shift: float, *, finished: bool = True) -> Lattice:
         """What a search has found. Unless it has `finished`, that is only the best words so far."""
         links = search.links(int(self.beams.density * search.frames) + 2, finished=finished)
-        words, lm, other = self._labels(links)
+        words, lm, other = self._labels(links, search)
         scaled = self.scales.lm_scale * (lm + other.astype(np.float64)) + self.scales.word_penalty * (words != EPSILON)
-        return Lattice.from_arcs(
+        lattice = Lattice.from_arcs(
             id,
             self.vocabulary,
             links.sources,
@@ -105,13 +111,19 @@ class FirstPass:
             scales=self.scales,
             word_aligned=True,
         )
+        if search.histories and finished:  # the last word and `</s>` still have the look-ahead's costs
+            (lattice,) = rescore([lattice], self._model, jobs=1)
+        return lattice
 
-    def _labels(self, links: Links) -> tuple[I32, F32, F32]:
+    def _labels(self, links: Links, search: Search) -> tuple[I32, F32, F32]:
         """Each link's word, LM cost and other cost. A link is a word, a silence or the last step to the end."""
         before, after = links.ends[links.sources], links.ends[links.targets]
         is_word, is_last = after["leaf"] != NO_LEAF, links.targets == len(links.ends) - 1
         words = np.where(is_word, after["word"], EPSILON).astype(np.int32)
-        lm = _bigram_costs(self._bigram, before["word"].copy(), np.where(is_last, EOS, words).astype(np.int32))
+        lm = bigram_costs(self._bigram, before["word"].copy(), np.where(is_last, EOS, words).astype(np.int32))
+        if search.histories:
+            asked = np.flatnonzero(after["frame"] < search.frames)
+            lm[asked] = search.histories.costs(before["history"][asked], words[asked])[0]
         gap = np.where(is_word | is_last, self._no_pause[before["leaf"]], self._pause[before["leaf"]])
         return words, lm, gap + self._pronunciation[after["leaf"]]
 
@@ -136,7 +148,7 @@ class FirstPass:
             words=words,
             pause=self._scaled(self._pause),
             no_pause=self._scaled(self._no_pause),
-            ending=self._scaled(_bigram_costs(bigram, everyone, np.full_like(everyone, EOS))),
+            ending=self._scaled(bigram_costs(bigram, everyone, np.full_like(everyone, EOS))),
         )
         return lookahead, offsets
 
@@ -167,19 +179,3 @@ def _fan_out(tree: PrefixTree) -> int:
     """A word end can reach all first phones, and any other exit one node's children."""
     reached = np.append(0, np.cumsum(tree.slots + 1))[tree.children]
     return int(reached[tree.children[1]] + np.diff(reached).max())
-
-
-@kernel
-def _bigram_costs(bigram: BigramTable, histories: I32, words: I32) -> F32:
-    costs = np.zeros(len(words), np.float32)
-    for i in range(len(words)):
-        low, end = bigram.offsets[histories[i]], bigram.offsets[histories[i] + 1]
-        high = end
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if bigram.successors[middle] < words[i] else (low, middle)
-        if low < end and bigram.successors[low] == words[i]:
-            costs[i] = bigram.costs[low]
-        elif words[i] != EPSILON:
-            costs[i] = bigram.backoff[histories[i]] + bigram.unigram[words[i]]
-    return costs

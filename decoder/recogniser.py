@@ -1,55 +1,60 @@
 """The recogniser: features, the first pass, speaker adaptation and rescoring, tied together."""
 
+import os
+from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+import soxr
+from numpy.typing import ArrayLike
+
 from ..acoustic.adaptation import adapt_to
-from ..acoustic.features import FRAME_SHIFT
+from ..acoustic.features import FRAME_SHIFT, RATE, mean_of, mfcc, utterance_mfcc
 from ..acoustic.lexicon import Lexicon
 from ..acoustic.model import AcousticModel
-from ..acoustic.speakers import hear_speakers
+from ..acoustic.pauses import stretches
+from ..acoustic.speakers import hear, hear_speakers
 from ..core.arrays import F32
-from ..core.corpus import Corpus
-from ..core.errors import Skipped, StrPath
+from ..core.audio import as_samples
+from ..core.corpus import Corpus, Utterance
+from ..core.corpus_formats import id_from_name
+from ..core.errors import InputError, Skipped, StrPath
 from ..core.jobs import parallel_map
 from ..core.progress import track
+from ..core.results import Results
+from ..lattices.confidence import timed_words
 from ..lattices.lattice import Lattice, Scales
+from ..lattices.paths import TimedWord
 from ..lattices.rescoring import rescore
 from ..lm.protocol import LanguageModel
 from ..lm.storage import load
 from . import defaults
 from .first_pass import Beams, FirstPass
+from .streaming import Stream
+from .transcript import Transcript
 
 _FRAMES_AT_ONCE = 2048
-_QUICK_BEAMS = Beams(beam=11.0, lattice_beam=0.0, max_active=2000)  # for the pass that only serves to adapt
+_QUICK_BEAM, _QUICK_ACTIVE = 11.0, 2000  # for the pass that only serves to adapt
 
 
-class Speech(NamedTuple):
+class _Speech(NamedTuple):
     id: str
-    speaker: str
+    speaker: object
     cepstra: F32
     """Less the speaker's mean."""
     transform: F32 | None = None
 
 
-@dataclass(eq=False)
-class Decoding:
-    """Lattices, made as they are asked for. Once they have all been, `skipped` is complete."""
-
-    _lattices: Iterator[Lattice]
-    skipped: list[Skipped] = field(default_factory=list)
-
-    def __iter__(self) -> Iterator[Lattice]:
-        return self._lattices
-
-
 class Recogniser:
-    """Turns speech into lattices and words. Without a `model` or an `lm`, the bundled ones serve.
+    """Turns speech into lattices and words.
 
-    `lm` guides the search, and `rescore_lm` is then put on its lattices. A model from speaker-adaptive training
+    `lm` guides the search, and `rescore_lm` is then put on its lattices. Without a `model` or an `lm` the bundled
+    ones serve, and then `transcribe` also rescores with the bundled trigram. A model from speaker-adaptive training
     decodes twice, the second time adapted to each speaker, unless `adapt` is off.
     """
 
@@ -66,31 +71,90 @@ class Recogniser:
         adapt: bool = True,
     ) -> None:
         self.model = defaults.acoustic_model(model)
-        self.lexicon = self.model.lexicon_with(lexicon)
-        self.rescore_lm = None if rescore_lm is None else _opened(rescore_lm)
         scales = Scales(self.model.lm_scale if lm_scale is None else lm_scale, word_penalty)
         language = _opened(defaults.bundled("bigram") if lm is None else lm)
-        self.first_pass = FirstPass(self.model.hmms.topology, self.lexicon, language, scales, beams)
-        self._adapts = adapt and self.model.adapted is not None
+        self._rescore_lm = None if rescore_lm is None else _opened(rescore_lm)
+        self._lexicon = self.model.lexicon_with(lexicon, covering=language.vocabulary)
+        self._first_pass = FirstPass(self.model.hmms.topology, self._lexicon, language, scales, beams)
+        self._adapts, self._has_bundled_lm = adapt and self.model.adapted is not None, lm is None
 
-    def decode(self, corpus: Corpus, jobs: int | None = None) -> Decoding:
+    def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
         """A lattice for each utterance, speaker by speaker. One whose audio cannot be used is skipped."""
         skipped: list[Skipped] = []
         speech = (
-            Speech(utterance.id, utterance.speaker, cepstra)
+            _Speech(utterance.id, utterance.speaker, cepstra)
             for speaker in hear_speakers(corpus, skipped, jobs)
             for utterance, cepstra in speaker
         )
-        return Decoding(track(self.lattices(speech, jobs), "decoding", len(corpus)), skipped)
+        return Results(_rescored(self._lattices(speech, jobs, len(corpus)), self._rescore_lm, jobs), skipped)
 
-    def lattices(self, speech: Iterable[Speech], jobs: int | None = None) -> Iterator[Lattice]:
-        """A lattice for each stretch of speech. A speaker's must be adjacent."""
+    def decode_scores(self, scores: Iterable[tuple[str, ArrayLike]], jobs: int | None = None) -> Results[Lattice]:
+        """A lattice for each id and matrix of log likelihoods, with a column for each of the model's densities."""
+        skipped: list[Skipped] = []
+
+        def decode(item: tuple[str, ArrayLike]) -> Lattice | Skipped:
+            try:
+                return self._first_pass.decode(-np.asarray(item[1], np.float32), item[0], FRAME_SHIFT)
+            except InputError as error:
+                return Skipped(item[0], str(error))
+
+        lattices = Results.sorting(track(parallel_map(decode, scores, jobs), "decoding"), skipped)
+        return Results(_rescored(lattices, self._rescore_lm, jobs), skipped)
+
+    def transcribe(self, audio: StrPath | ArrayLike, rate: int = RATE, jobs: int | None = None) -> Transcript:
+        """The words of a file, or of samples at `rate`, of any length. Long audio is cut at pauses."""
+        if isinstance(audio, str | os.PathLike):
+            id = id_from_name(Path(audio).stem)
+            return self._transcript(id, utterance_mfcc(Utterance(id, Path(audio), id, id)), jobs)
+        samples = as_samples(audio)
+        return self._transcript("audio", mfcc(samples if rate == RATE else soxr.resample(samples, rate, RATE)), jobs)
+
+    def transcribe_all(self, corpus: Iterable[Utterance], jobs: int | None = None) -> Results[Transcript]:
+        """`transcribe` for each utterance, in order, each as a speaker of its own."""
+        skipped: list[Skipped] = []
+        recordings = ((utterance.id, cepstra) for utterance, cepstra in hear(corpus, skipped, jobs))
+        return Results(self._transcripts(recordings, jobs), skipped)
+
+    def stream(self, rate: int = RATE) -> Stream:
+        """For audio at `rate` that comes in chunks."""
+        return Stream(self.model, self._first_pass, rate, lambda cepstra: self._transcript("audio", cepstra, None))
+
+    def _transcript(self, id: str, cepstra: F32, jobs: int | None) -> Transcript:
+        (transcript,) = self._transcripts([(id, cepstra)], jobs)
+        return transcript
+
+    def _transcripts(self, recordings: Iterable[tuple[str, F32]], jobs: int | None) -> Iterator[Transcript]:
+        waiting: deque[tuple[str, float, list[slice]]] = deque()
+
+        def speech() -> Iterator[_Speech]:
+            for number, (id, cepstra) in enumerate(recordings):
+                pieces = (stretches(cepstra) if len(cepstra) else []) or [slice(0, 0)]
+                waiting.append((id, round(len(cepstra) * FRAME_SHIFT, 3), pieces))
+                mean = mean_of(cepstra[piece] for piece in pieces)
+                yield from (_Speech(id, number, cepstra[piece] - mean) for piece in pieces)
+
+        words: list[TimedWord] = []
+        for lattice in _rescored(self._lattices(speech(), jobs), self._final_lm, jobs):
+            id, duration, pieces = waiting[0]
+            offset = pieces.pop(0).start * FRAME_SHIFT
+            words += (word._replace(start=round(word.start + offset, 3)) for word in timed_words(lattice))
+            if not pieces:
+                waiting.popleft()
+                yield Transcript(id, tuple(words), duration)
+                words = []
+
+    @cached_property
+    def _final_lm(self) -> LanguageModel | None:
+        return self._rescore_lm or (load(defaults.bundled("trigram")) if self._has_bundled_lm else None)
+
+    def _lattices(self, speech: Iterable[_Speech], jobs: int | None, count: int | None = None) -> Iterator[Lattice]:
+        """A speaker's stretches of speech must be adjacent."""
         if self._adapts:
             speech = self._adapted(speech, jobs)
-        lattices = parallel_map(lambda each: self._search(self.first_pass, each), speech, jobs, blas=True)
-        return lattices if self.rescore_lm is None else rescore(lattices, self.rescore_lm, jobs=jobs)
+        lattices = parallel_map(lambda each: self._search(self._first_pass, each), speech, jobs, blas=True)
+        return track(lattices, "decoding", count)
 
-    def _search(self, first_pass: FirstPass, speech: Speech) -> Lattice:
+    def _search(self, first_pass: FirstPass, speech: _Speech) -> Lattice:
         search = first_pass.own_search()
         for start in range(0, len(speech.cepstra), _FRAMES_AT_ONCE):
             search.advance(self.model.frame_costs(speech.cepstra, speech.transform, start, start + _FRAMES_AT_ONCE))
@@ -98,19 +162,20 @@ class Recogniser:
 
     @cached_property
     def _quick_pass(self) -> FirstPass:
-        return self.first_pass.with_beams(
-            replace(_QUICK_BEAMS, beam=min(_QUICK_BEAMS.beam, self.first_pass.beams.beam))
-        )
+        beams = self._first_pass.beams
+        quick = replace(beams, beam=min(beams.beam, _QUICK_BEAM), lattice_beam=0.0, max_active=_QUICK_ACTIVE)
+        return self._first_pass.with_beams(quick)
 
-    def _adapted(self, speech: Iterable[Speech], jobs: int | None) -> Iterator[Speech]:
+    def _adapted(self, speech: Iterable[_Speech], jobs: int | None) -> Iterator[_Speech]:
         quick_pass = self._quick_pass
 
-        def guess(each: Speech) -> tuple[Speech, list[str]]:
+        def guess(each: _Speech) -> tuple[_Speech, list[str]]:
             lattice = self._search(quick_pass, each)
             return each, [lattice.vocabulary[id] for id in lattice.words[lattice.best_path().arcs] if id]
 
-        def adapt(guesses: list[tuple[Speech, list[str]]]) -> list[Speech]:
-            transform = adapt_to(self.model, self.lexicon, ((each.cepstra, words) for each, words in guesses))
+        def adapt(guesses: list[tuple[_Speech, list[str]]]) -> list[_Speech]:
+            said = ((each.cepstra, words) for each, words in guesses if words)
+            transform = adapt_to(self.model, self._lexicon, said)
             return [each._replace(transform=transform) for each, _ in guesses]
 
         guesses = parallel_map(guess, speech, jobs, blas=True)
@@ -121,3 +186,7 @@ class Recogniser:
 
 def _opened(model: LanguageModel | StrPath) -> LanguageModel:
     return model if isinstance(model, LanguageModel) else load(model)
+
+
+def _rescored(lattices: Iterator[Lattice], model: LanguageModel | None, jobs: int | None) -> Iterator[Lattice]:
+    return lattices if model is None else rescore(lattices, model, jobs=jobs)

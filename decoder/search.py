@@ -6,13 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import F32, F64, I32, frozen
+from ..core.errors import InputError
 from ..core.vocabulary import BOS
 from .beam import ACTIVE, CURSOR, EXIT, Beam, Graph, advance, conclude
+from .histories import MOST_HISTORIES, Histories
 from .network import IDLE, STATE_COUNT, UNIT, Network, empty_network
 from .prefix_tree import ANY_FOLLOWER
-from .trail import MERGE, WORD_END, Trail, links_to
+from .trail import MERGE, WORD_END, Trail, links_to, sweep
 
 _MOST_STATES = 2_000_000  # a larger network is dropped between utterances
+_RECORDS_BEFORE_SWEEP = 2_000_000
 _FRAMES_AT_ONCE = 500  # Ctrl-C is heard between calls of a kernel
 
 
@@ -30,7 +33,7 @@ class Search:
     def __init__(self, graph: Graph, first_states: NDArray[Any], densities: int) -> None:
         self._graph, self._first_states = graph, first_states
         self._network = empty_network(first_states)
-        self._trail = Trail(np.empty(0, WORD_END), np.empty(0, MERGE), np.zeros(2, np.int64))
+        self._trail = Trail(np.empty(1, WORD_END), np.empty(0, MERGE), np.zeros(2, np.int64))
         self._beam = Beam(
             active=np.empty(1, ACTIVE),
             tokens=np.empty((1, graph.models.densities.shape[1] + 1), np.int64),
@@ -40,19 +43,21 @@ class Search:
             histogram=np.empty(256, np.int64),
             cursor=np.zeros(1, CURSOR),
         )
-        self.restart()
+        self.restart(None)
 
     @property
     def frames(self) -> int:
         return int(self._beam.cursor["frame"][0])
 
-    def restart(self) -> None:
+    def restart(self, histories: Histories | None) -> None:
         """Begin an utterance, as if a silence had just ended after `<s>`."""
         beam, tree = self._beam, self._graph.tree
         self._network.places[beam.active["slot"][: beam.cursor["active"][0]]] = IDLE
         if self._network.counts[STATE_COUNT] > _MOST_STATES:
             self._network = empty_network(self._first_states)
         self._trail.counts[:] = 0
+        self.histories, self._next_sweep = histories, _RECORDS_BEFORE_SWEEP
+        self._trail.ends["history"][0] = histories.start if histories else 0
         beam.cursor[:] = 0
         beam.cursor["exits"], beam.cursor["limit"] = 1, self._graph.pruning.beam
         beam.exits[0] = 0, len(tree.rows) + BOS, tree.silence_model, ANY_FOLLOWER
@@ -60,10 +65,23 @@ class Search:
     def advance(self, costs: F32) -> None:
         """Search through more frames, given as costs of [frame, density]."""
         costs = frozen(costs, np.float32)
+        if costs.shape[1:] != self._beam.emissions.shape:
+            expected = f"a column for each of the model's {len(self._beam.emissions):,} densities"
+            raise InputError(f"expected frame scores with {expected}, found the shape {costs.shape}")
+        if np.isnan(costs.min(initial=0)):
+            raise InputError(f"frame {self.frames + np.isnan(costs).any(axis=1).argmax()} has a score that is NaN")
         self._beam = self._beam._replace(baselines=_with_room(self._beam.baselines, self.frames + len(costs) + 1))
         while len(costs):
             self._make_room(self._graph.fan_out)
             costs = costs[advance(self._graph, self._network, self._beam, self._trail, costs[:_FRAMES_AT_ONCE]) :]
+            cursor = self._beam.cursor[0]
+            if self._trail.counts.sum() > self._next_sweep and not cursor["moved"]:
+                sweep(self._trail, self._beam.tokens[: cursor["active"]].reshape(-1))
+                self._next_sweep = 2 * int(self._trail.counts.sum()) + _RECORDS_BEFORE_SWEEP
+            if self.histories and cursor["waiting"]:
+                self._make_room(int(cursor["exits"]) * MOST_HISTORIES)
+                self.histories.end_words(self._graph, self._network, self._beam, self._trail)
+                cursor["waiting"] = False
 
     def links(self, most: int, *, finished: bool = True) -> Links:
         """The links within the lattice beam, which narrows until they are at most `most`."""
@@ -90,7 +108,7 @@ class Search:
             _with_room(network.places, slots, IDLE),
             network.counts,
         )
-        self._trail = Trail(_with_room(trail.ends, ends), _with_room(trail.merges, merges), trail.counts)
+        self._trail = Trail(_with_room(trail.ends, ends + 1), _with_room(trail.merges, merges), trail.counts)
         self._beam = beam._replace(
             active=_with_room(beam.active, active),
             tokens=_with_room(beam.tokens, active),

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import I64
+from ..core.arrays import I32, I64
 from ..core.kernels import kernel, step
 
 DEAD = 1 << 61
@@ -18,13 +18,15 @@ NO_LEAF = -1
 """In place of a leaf at the start, at the end of a silence, and at the end of the utterance."""
 END_COUNT, MERGE_COUNT = range(2)
 
-WORD_END = np.dtype([(name, np.int32) for name in ("before", "frame", "cost", "leaf", "word")])
+WORD_END = np.dtype(
+    [(name, np.int32) for name in ("before", "frame", "cost", "leaf", "word")] + [("history", np.int64)], align=True
+)
 MERGE = np.dtype([(name, np.int32) for name in ("better", "worse", "gap")])
 
 
 class Trail(NamedTuple):
     ends: NDArray[Any]
-    """End 0 is the start of the utterance. A silence's `word` is the word before it."""
+    """End 0 is the start of the utterance. A silence's `word` is the word before it. `history` is for histories.py."""
     merges: NDArray[Any]
     counts: I64
 
@@ -102,3 +104,38 @@ def links_to(trail: Trail, last: int, beam: int, most: int) -> I64:
             links[link_of[before], 0], links[link_of[before], 1], links[link_of[before], 2] = before, end, extra
             slack[before] = min(slack[before], slack[end] + extra)
     return links[:count]
+
+
+@kernel
+def sweep(trail: Trail, tokens: I64) -> None:
+    """Drop the records that none of these tokens can reach, and renumber the rest, in the tokens too."""
+    ends, merges = trail.counts[END_COUNT], trail.counts[MERGE_COUNT]
+    renamed = np.full(2 * max(ends, merges), -1, np.int32)
+    pending = [trace_of(token) for token in tokens if token < DEAD >> 2]
+    while pending:
+        trace = pending.pop()
+        if renamed[trace] < 0:
+            renamed[trace] = trace
+            if trace & 1:
+                pending.append(int(trail.merges[trace >> 1].better))
+                pending.append(int(trail.merges[trace >> 1].worse))
+            else:
+                pending.append(int(trail.ends[trace >> 1].before))
+    trail.counts[END_COUNT] = _close_up(trail.ends, renamed[0::2], 0)
+    trail.counts[MERGE_COUNT] = _close_up(trail.merges, renamed[1::2], 1)
+    for end in trail.ends[: trail.counts[END_COUNT]]:
+        end.before = renamed[end.before]
+    for record in trail.merges[: trail.counts[MERGE_COUNT]]:
+        record.better, record.worse = renamed[record.better], renamed[record.worse]
+    for i, token in enumerate(tokens):
+        tokens[i] = plus(renamed[trace_of(token)], cost_of(token)) if token < DEAD >> 2 else DEAD
+
+
+@step
+def _close_up(records: NDArray[Any], renamed: I32, parity: int) -> int:
+    kept = 0
+    for number in range(len(renamed)):
+        if renamed[number] >= 0:
+            records[kept], renamed[number] = records[number], 2 * kept + parity
+            kept += 1
+    return kept

@@ -1,0 +1,14 @@
+"""Whole experiments, each a script on the public API."""
+
+from typing import TYPE_CHECKING
+
+from ..core.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from .demonstration import demo
+    from .experiment import Experiment
+    from .maud_experiment import maud
+else:
+    __getattr__ = lazy_names(__name__)
+
+__all__ = ["Experiment", "demo", "maud"]

@@ -2,12 +2,15 @@
 
 import os
 import shutil
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from tone_speech import write_data
 
+from relattice import acoustic, core, lm
 from relattice.cli import main
 
 settings.register_profile(
@@ -64,3 +67,32 @@ def run(capfd):
         return Outcome(main([str(argument) for argument in arguments]), *capfd.readouterr())
 
     return run
+
+
+@dataclass
+class Tones:
+    """The data of `tone_speech`, and models trained on it."""
+
+    data: Path
+    times: dict
+    folder: Path
+
+    def corpus(self, name):
+        return core.read_corpus(self.data / "LibriSpeech" / name)
+
+    def model(self, stage, order=1):
+        folder = self.folder / f"order-{order}"
+        return acoustic.train(
+            self.corpus("train"), self.data / "lexicon.txt", folder, stage=stage, hmm_order=order, epochs=45
+        ).model
+
+    @property
+    def bigram(self):
+        with warnings.catch_warnings(action="ignore", category=core.InputWarning):
+            return lm.train_ngram(self.data / "text.txt", 2)
+
+
+@pytest.fixture(scope="session")
+def tones(tmp_path_factory):
+    data = tmp_path_factory.mktemp("tone speech")
+    return Tones(data, write_data(data), tmp_path_factory.mktemp("models"))

@@ -1,0 +1,27 @@
+"""A corpus's features and frame scores, for other tools."""
+
+from ..core.arrays import F32
+from ..core.corpus import Corpus
+from ..core.errors import InputError, Skipped
+from ..core.jobs import parallel_map
+from ..core.progress import track
+from ..core.results import Results
+from .model import AcousticModel
+from .speakers import Heard, hear_speakers
+
+
+def extract(
+    corpus: Corpus, model: AcousticModel | None = None, *, scores: bool = False, jobs: int | None = None
+) -> Results[tuple[str, F32]]:
+    """Each id with its cepstra less the speaker's mean; or the model's features; or its log likelihoods, unadapted."""
+    if scores and model is None:
+        raise InputError("frame scores need an acoustic model")
+
+    def matrix(heard: Heard) -> tuple[str, F32]:
+        if model is None:
+            return heard.utterance.id, heard.cepstra
+        return heard.utterance.id, -model.frame_costs(heard.cepstra) if scores else model.features(heard.cepstra)
+
+    skipped: list[Skipped] = []
+    speech = (heard for speaker in hear_speakers(corpus, skipped, jobs) for heard in speaker)
+    return Results(track(parallel_map(matrix, speech, jobs, blas=True), "features", len(corpus)), skipped)

@@ -1,0 +1,248 @@
+"""The acoustic front end and the first pass, beside Kaldi's GMM recipe and PocketSphinx.
+
+Kaldi's error rates on whole sets are those of the shared folder's peers/README.md, from the same speech, lexicon and
+LMs. Its decoder, and PocketSphinx, run live on parts of the test set.
+"""
+
+import json
+import shlex
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from relattice import acoustic, core, decoder, eval, lattices, lm, recipes
+
+from .harness import RELATTICE, Bench, NotRun, Result
+from .speech import Degradation, at_8_khz, seconds_in, with_echo, with_noise, write_kaldi_folder
+
+_LIVE_STRIDE, _POCKETSPHINX_STRIDE = 12, 15  # the peers decode one utterance in so many
+_KALDI_TRAINING_SHARE = 0.23  # of the time that its decoder would need for the training speech
+_KALDI_ERRORS = {
+    ("lda", "test", "bigram"): 24.00,
+    ("sat", "test", "bigram"): 19.79,
+    ("sat", "test", "4-gram"): 16.66,
+    ("sat", "test-other", "bigram"): 44.71,
+    ("sat", "test-other", "4-gram"): 40.19,
+}
+_POCKETSPHINX = """
+import pathlib, sys, wave, pocketsphinx
+decoder = pocketsphinx.Decoder(loglevel="FATAL")
+for path in sorted(pathlib.Path(sys.argv[1]).glob("*.wav")):
+    decoder.start_utt()
+    decoder.process_raw(wave.open(str(path)).readframes(1 << 30), full_utt=True)
+    decoder.end_utt()
+    print(path.stem, decoder.hyp().hypstr if decoder.hyp() else "")
+"""
+
+
+def _maud(bench: Bench) -> Iterator[Result]:
+    """The recipe's own front end and models, on its 300 sentences."""
+    out = bench.work / "maud"
+    if not (out / "results.json").exists():
+        recipes.maud(out, bench.shared / "data", front_end=None)
+    speech = _folder(bench, "maud-300", _maud_300(bench))
+    options = "--model", out / "am-mono", "--lm", out / "lm/bigram.lm"
+    _warm_up(bench, *options)
+    decoding = bench.run(*RELATTICE, "decode", speech, *options, "-o", "maud.lat", one_core=True)
+    rescore = "rescore", "maud.lat", "--lm", out / "lm/d-3-gram-b.lm"
+    rescoring = bench.run(*RELATTICE, *rescore, one_core=True, repeat=2)
+    yield Result(
+        "HMM2 monophones: decoding, share of real time", decoding.processor / seconds_in(speech), "", limit=0.25
+    )
+    yield Result(
+        "d-3-gram rescoring, share of decoding's time", rescoring.processor / decoding.processor, "", limit=0.1
+    )
+
+
+def _first_pass(bench: Bench) -> Iterator[Result]:
+    """Audio to lattices with the speaker-independent model, and what that says of training."""
+    bench.peer("gmm-latgen-faster")
+    test = _corpus(bench, "test")
+    speech, one = _folder(bench, "part", test.utterances[::_LIVE_STRIDE]), _folder(bench, "one", _shortest(test))
+
+    def kaldi(folder: Path) -> str:
+        listing = f"sed -i 's| {folder.name}/| {folder}/|' {folder.name}/wav.scp"
+        return f"{listing}; bash {shlex.quote(str(bench.shared / 'peers/kaldi-decode'))} {folder.name} kaldi"
+
+    def build_graph(record: Path) -> None:
+        record.write_text(str(bench.shell(f"rm -rf kaldi; {kaldi(one)}", one_core=True).processor))
+
+    graph = float(bench.prepared("kaldi-graph-seconds", build_graph).read_text())
+    theirs = bench.shell(kaldi(speech), one_core=True)
+    words = bench.shared / "peers/kaldi/words.txt"
+    their_errors = _errors(speech, lattices.read(bench.work / "kaldi/lat.ark", words=words, lm_scale=12))
+
+    model = "--model", _trained(bench, "lda")[0]
+    _warm_up(bench, *model, "--lm", _bigram(bench))
+    ready = bench.run(
+        *RELATTICE, "decode", one, *model, "--lm", bench.shared / "peers/kaldi/bigram.arpa.xz", one_core=True, repeat=2
+    )
+    ours = bench.run(*RELATTICE, "decode", speech, *model, "--lm", _bigram(bench), "-o", "part.lat", one_core=True)
+    job = f"audio to lattices, one core, {seconds_in(speech):.0f} s of speech"
+    yield Result(job, ours.processor, "s", "Kaldi", theirs.processor, times_better=3)
+    yield Result("its errors", _errors(speech, lattices.read(bench.work / "part.lat")), "%", "Kaldi", their_errors, 1)
+    yield Result("its memory", ours.memory, "MB", "Kaldi", theirs.memory, limit=1000)
+    yield Result("ARPA bigram to the first utterance decoded", ready.processor, "s", "Kaldi", graph, times_better=10)
+
+    hours = json.loads((bench.work / "am/stages/.features.done").read_text())["notes"]["hours"]
+    estimate = _KALDI_TRAINING_SHARE * hours * 60 * theirs.processor / seconds_in(speech)
+    minutes = _trained(bench, "sat")[1] / 60
+    yield Result("training to the adapted GMM, processor time", minutes, "min", "Kaldi, estimated", estimate, 2)
+
+
+def _accuracy(bench: Bench, stage: acoustic.StageName) -> Iterator[Result]:
+    """Scales are tuned on dev for each LM. Errors are counted with unit costs, as Kaldi's were."""
+    fourgram = bench.prepared("4gram.lm", lambda path: lm.save(_train_fourgram(bench), path))
+    models = {"bigram": lm.load(_bigram(bench)), "4-gram": lm.load(fourgram)}
+    dev = _lattices(bench, stage, "dev")
+    scales = {
+        name: eval.tune(lattices.rescore(dev, model), _corpus(bench, "dev")).scales for name, model in models.items()
+    }
+    for part in ("test", "test-other"):
+        found, corpus = _lattices(bench, stage, part), _corpus(bench, part)
+        for name, model in models.items():
+            errors = _errors(corpus, (replace(each, scales=scales[name]) for each in lattices.rescore(found, model)))
+            theirs = _KALDI_ERRORS.get(("sat" if stage == "net" else stage, part, name))
+            target = (1 / 0.85 if name == "4-gram" else None) if stage == "net" else 1.0
+            job = f"{stage}, {name}: errors on {part}"
+            yield Result(
+                job, errors, "%", "Kaldi" if theirs else "", theirs, target if theirs and part == "test" else None
+            )
+        if (stage, part) == ("lda", "test"):
+            yield from _richness(found, corpus)
+
+
+def _richness(found: list[lattices.Lattice], corpus: core.Corpus) -> Iterator[Result]:
+    """Kaldi's lattices are determinised, so ours lose their duplicate word strings before they are measured."""
+    distinct, references = [lattices.deduplicate(each) for each in found], corpus.transcripts
+    nearest = {each.id: lattices.oracle(each, references[each.id]).words for each in distinct}
+    spans = sum(
+        int(np.sum(each.times[each.targets] - each.times[each.sources])) for each in distinct if each.times is not None
+    )
+    yield Result("lda: oracle errors on test", eval.score(corpus, nearest, unit_costs=True).wer, "%", "Kaldi", 6.85, 1)
+    yield Result("lda: arcs that cross a frame", spans / sum(each.frames or 0 for each in found), "", "Kaldi", 11.1, 1)
+
+
+def _bundled(bench: Bench) -> Iterator[Result]:
+    """`transcribe` with no options, so that each file is a speaker of its own."""
+    if not find_spec("pocketsphinx"):
+        raise NotRun("pocketsphinx is not installed")
+    speech = _folder(bench, "maud-300", _maud_300(bench))
+    bench.run(*RELATTICE, "transcribe", next(speech.glob("*.wav")))
+    errors, ours = _transcribed(bench, speech, *RELATTICE, "transcribe", speech)
+    yield Result("bundled model: errors on maud-300", errors, "%", "PocketSphinx", 33.6, times_better=2)
+
+    conditions: dict[str, Degradation | None] = {
+        "clean": None,
+        "noise": with_noise,
+        "echo": with_echo,
+        "8-khz": at_8_khz,
+    }
+    for name, degrade in conditions.items():
+        part = _folder(bench, name, _maud_300(bench)[::_POCKETSPHINX_STRIDE], degrade)
+        their_errors, theirs = _transcribed(bench, part, sys.executable, "-c", _POCKETSPHINX, part)
+        if degrade is None:
+            shares = ours / seconds_in(speech), theirs / seconds_in(part)
+            yield Result("bundled model: share of real time, one core", shares[0], "", "PocketSphinx", shares[1], 3)
+        errors, _ = _transcribed(bench, part, *RELATTICE, "transcribe", part)
+        yield Result(f"errors on 20 of those sentences, {name}", errors, "%", "PocketSphinx", their_errors, 1)
+
+
+def _start_up(bench: Bench) -> Iterator[Result]:
+    bench.shell("rm -rf kernels")
+    for job, limit in (("demo, first run with compilation", 120), ("demo, second run", 15)):
+        yield Result(job, bench.run("env", "RELATTICE_CACHE=.", *RELATTICE, "demo").clock, "s", limit=limit)
+
+
+def _hour(bench: Bench) -> Iterator[Result]:
+    """The first utterances of the test set, joined into one recording of an hour."""
+
+    def join(folder: Path) -> None:
+        folder.mkdir()
+        words: list[str] = []
+        with soundfile.SoundFile(folder / "hour.wav", "w", 16000, 1) as file:
+            for each in _corpus(bench, "test"):
+                if each.audio and file.tell() < 3600 * 16000:
+                    file.write(core.read_audio(each.audio))
+                    words += each.words or ()
+        core.write_transcripts(folder / "text", {"hour": words})
+
+    folder = bench.prepared("hour", join)
+    run = bench.run(*RELATTICE, "transcribe", folder / "hour.wav")
+    yield Result("an hour in one file: errors", eval.score(folder / "text", {"hour": run.output}).wer, "%")
+    yield Result("an hour in one file: processor time", run.processor, "s")
+    yield Result("an hour in one file: memory", run.memory, "MB")
+
+
+def _corpus(bench: Bench, name: str) -> core.Corpus:
+    return core.read_corpus(bench.shared / "data/librispeech" / name)
+
+
+def _maud_300(bench: Bench) -> tuple[core.Utterance, ...]:
+    return _corpus(bench, "test").subset((bench.shared / "data/maud-300.txt").read_text().split()).utterances
+
+
+def _shortest(corpus: core.Corpus) -> tuple[core.Utterance, ...]:
+    return (min(corpus, key=lambda utterance: len(utterance.words or ())),)
+
+
+def _folder(
+    bench: Bench, name: str, utterances: tuple[core.Utterance, ...], degrade: Degradation | None = None
+) -> Path:
+    return bench.prepared(name, lambda path: write_kaldi_folder(utterances, path, degrade))
+
+
+def _warm_up(bench: Bench, *options: str | Path) -> None:
+    bench.run(*RELATTICE, "decode", _folder(bench, "one", _shortest(_corpus(bench, "test"))), *options, "-o", "one.lat")
+
+
+def _bigram(bench: Bench) -> Path:
+    return bench.prepared("bigram.lm", lambda path: lm.save(lm.load(bench.shared / "peers/kaldi/bigram.arpa.xz"), path))
+
+
+def _train_fourgram(bench: Bench) -> lm.LanguageModel:
+    return lm.train_ngram(bench.shared / "data/text/books-train.txt.xz", 4, bench.shared / "data/text/vocab-40k.txt")
+
+
+def _trained(bench: Bench, stage: acoustic.StageName) -> tuple[Path, float]:
+    """The model's folder, which serves until the next call, and the processor time of all its stages."""
+    training = acoustic.train(
+        _corpus(bench, "train"), bench.shared / "data/lexicon.txt.xz", bench.work / "am", stage=stage
+    )
+    return bench.work / "am", training.seconds
+
+
+def _lattices(bench: Bench, stage: acoustic.StageName, part: str) -> list[lattices.Lattice]:
+    def decode(path: Path) -> None:
+        lattices.write(path, decoder.Recogniser(_trained(bench, stage)[0], _bigram(bench)).decode(_corpus(bench, part)))
+
+    return list(lattices.read(bench.prepared(f"{stage}-{part}.lat", decode)))
+
+
+def _errors(reference: core.Corpus | Path, found: Iterator[lattices.Lattice]) -> float:
+    reference = reference / "text" if isinstance(reference, Path) else reference
+    return eval.score(reference, {each.id: each.best_path().words for each in found}, unit_costs=True).wer
+
+
+def _transcribed(bench: Bench, speech: Path, *command: str | Path) -> tuple[float, float]:
+    """The errors and the processor time of a command that prints Kaldi text."""
+    run = bench.run(*command, one_core=True)
+    heard = {id: words for id, *words in map(str.split, run.output.splitlines())}
+    return eval.score(speech / "text", heard).wer, run.processor
+
+
+ROWS = {
+    "maud": _maud,
+    "demo": _start_up,
+    "first-pass": _first_pass,
+    "lda": lambda bench: _accuracy(bench, "lda"),
+    "sat": lambda bench: _accuracy(bench, "sat"),
+    "net": lambda bench: _accuracy(bench, "net"),
+    "bundled": _bundled,
+    "hour": _hour,
+}

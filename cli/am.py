@@ -1,0 +1,153 @@
+"""`relattice am`: acoustic models."""
+
+from typing import Annotated, Literal
+
+from cyclopts import App, Parameter
+
+from ..core.errors import InputError, counted
+from ..core.files import plain_suffix, refuse_overwriting
+from .options import CorpusPath, Jobs, Json, LexiconPath, ModelPath, print_json, report_skipped
+
+app = App(name="am", help="Train acoustic models, and align speech with its transcripts.")
+
+Index = Annotated[str | None, Parameter(name="--scp", help="Where to write an index of the Kaldi archive.")]
+
+
+@app.command(sort_key=0)
+def train(
+    corpus: CorpusPath,
+    /,
+    *,
+    out: Annotated[str, Parameter(help="The model's folder. The same command resumes there.")],
+    lexicon: Annotated[str | None, Parameter(help="Lines of `word phone...`. By default, the bundled CMUdict.")] = None,
+    stage: Annotated[
+        Literal["mono", "tri", "lda", "sat", "net"],
+        Parameter(help="Context-independent phones, triphones, LDA + MLLT, speaker-adaptive, or a network."),
+    ] = "sat",
+    hmm_order: Annotated[Literal[1, 2], Parameter(help="2 is MAUD's HMM2.")] = 1,
+    densities: Annotated[int | None, Parameter(help="Tied states. By default, as the hours of speech suggest.")] = None,
+    gaussians: Annotated[int | None, Parameter(help="Gaussians in all. By default, likewise.")] = None,
+    epochs: Annotated[float, Parameter(help="Passes over the speech for the network.")] = 8,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> int:
+    """Train an acoustic model from a flat start.
+
+    Example: relattice am train LibriSpeech/train-clean-5 --lexicon cmudict.dict --out exp/am
+    """
+    from .. import acoustic, core, decoder
+
+    refuse_overwriting([corpus, lexicon], [out])
+    speech = core.read_corpus(corpus)
+    words = lexicon or acoustic.AcousticModel.load(decoder.bundled("acoustic")).lexicon
+    done = acoustic.train(
+        speech,
+        words,
+        out,
+        stage=stage,
+        hmm_order=hmm_order,
+        densities=densities,
+        gaussians=gaussians,
+        epochs=epochs,
+        jobs=jobs,
+    )
+    sizes = {"densities": done.model.hmms.densities, "gaussians": len(done.model.mixtures.weights)}
+    if json:
+        print_json({"utterances": done.utterances, "skipped": len(done.skipped), **sizes, "seconds": done.seconds})
+    else:
+        used = f"{counted(done.utterances, 'utterance')}, {len(done.skipped):,} skipped"
+        print(f"{out}: {sizes['densities']:,} densities and {sizes['gaussians']:,} Gaussians from {used}")
+    return report_skipped(done.skipped)
+
+
+@app.command(sort_key=1)
+def align(
+    corpus: CorpusPath,
+    /,
+    *,
+    model: ModelPath = None,
+    lexicon: LexiconPath = None,
+    output: Annotated[
+        str,
+        Parameter(
+            name=("--output", "-o"),
+            allow_leading_hyphen=True,
+            help="A ctm file, or if named .ark, a Kaldi archive of each frame's density.",
+        ),
+    ] = "-",
+    index: Index = None,
+    phones: Annotated[bool, Parameter(help="Give the ctm phones in place of words.")] = False,
+    jobs: Jobs = None,
+) -> int:
+    """Find when each word of the transcripts was said.
+
+    Example: relattice am align data/dev --model exp/am -o dev.ctm
+    """
+    from .. import acoustic, core
+    from ..core.text import write_lines
+    from ..decoder.defaults import acoustic_model
+
+    speech = core.read_corpus(corpus)
+    refuse_overwriting([*speech.files, model, lexicon], [output, index])
+    if index and plain_suffix(output) != ".ark":
+        raise InputError("--scp indexes a Kaldi archive, so name the output .ark")
+    alignments = acoustic.align(speech, acoustic_model(model), lexicon=lexicon, jobs=jobs)
+    if plain_suffix(output) == ".ark":
+        acoustic.write_table(output, ((each.id, each.densities) for each in alignments.required()), index)
+    else:
+        write_lines(output, (line for each in alignments.required() for line in each.ctm(phones=phones)))
+    return report_skipped(alignments.skipped)
+
+
+@app.command(sort_key=2)
+def features(
+    corpus: CorpusPath,
+    /,
+    *,
+    output: Annotated[str, Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="A Kaldi archive.")],
+    index: Index = None,
+    kind: Annotated[
+        Literal["mfcc", "projected", "loglikes"],
+        Parameter(help="Cepstra less the speaker's mean, what the model makes of them, or its log likelihoods."),
+    ] = "mfcc",
+    model: ModelPath = None,
+    jobs: Jobs = None,
+) -> int:
+    """Write a corpus's features or frame scores for other tools.
+
+    Example: relattice am features data/dev -o feats.ark --scp feats.scp
+    """
+    from .. import acoustic, core
+    from ..decoder.defaults import acoustic_model
+
+    speech = core.read_corpus(corpus)
+    refuse_overwriting([*speech.files, model], [output, index])
+    matrices = acoustic.extract(
+        speech, None if kind == "mfcc" else acoustic_model(model), scores=kind == "loglikes", jobs=jobs
+    )
+    acoustic.write_table(output, matrices.required(), index)
+    return report_skipped(matrices.skipped)
+
+
+@app.command(sort_key=3)
+def pronounce(
+    *words: Annotated[str, Parameter(help="Words to look up.")],
+    vocab: Annotated[str | None, Parameter(help="A file of more words, one on each line.")] = None,
+    model: ModelPath = None,
+    lexicon: LexiconPath = None,
+) -> None:
+    """Print a lexicon for some words, with pronunciations guessed from the spelling where the model has none.
+
+    Example: relattice am pronounce relattice Nancy
+    """
+    from ..core.vocabulary import MARKERS, Vocabulary
+    from ..decoder.defaults import acoustic_model
+
+    wanted = [*words, *(Vocabulary.read(vocab).words[len(MARKERS) :] if vocab else ())]
+    if not wanted:
+        raise InputError("name some words, or a file of them with --vocab")
+    known = acoustic_model(model).lexicon_with(lexicon, covering=wanted)
+    known.check_covers(wanted, "left out", None)
+    for word in wanted:
+        for phones in known.pronunciations(word):
+            print(word, *phones)

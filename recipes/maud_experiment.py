@@ -1,0 +1,138 @@
+"""Langlois and Smaïli's MAUD experiment.
+
+Context-independent HMM2 phones and a bigram make word lattices; a d-3-gram rescores them; sclite's alignment
+counts the errors. The paper blames its result on those phones and on keeping the d-3-gram out of the search, so
+further rows remove each limit. Scales are tuned on dev, and test is only reported on.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+from .. import acoustic, core, decoder, eval, lattices, lm
+from .bundled_lms import bundled_lms
+from .experiment import BOUND, D3_A, D3_B, FIRST_PASS, TRIGRAM, Experiment, slug
+from .material import Material, find_material
+
+IN_SEARCH = "d-3-gram B in the first pass"
+
+
+def maud(
+    out: str | PathLike[str],
+    data: str | PathLike[str] | None = None,
+    *,
+    text: str | PathLike[str] | None = None,
+    front_end: Literal["tri", "lda", "sat", "net"] | None = "sat",
+    jobs: int | None = None,
+) -> Experiment:
+    """Run the experiment in the folder `out`, resuming whatever an earlier run finished there."""
+    out = Path(out)
+    material = find_material(None if data is None else Path(data), None if text is None else Path(text), out)
+    experiment = Experiment(
+        "The MAUD experiment", material.test, notes=[material.description], skipped=material.skipped
+    )
+    models = _language_models(material, core.Stages(out / "lm"), jobs)
+    run = _Run(material, experiment, core.Stages(out / "lattices"), jobs)
+
+    run.train(out / "am-mono", "mono", hmm_order=2)
+    run.rescore_with(models)
+    run.search_with(IN_SEARCH, models[D3_B], experiment[D3_B].tuning)
+    experiment.notes += [experiment.verdict(D3_B, FIRST_PASS), experiment.verdict(IN_SEARCH, D3_B)]
+
+    if front_end:
+        run.train(out / f"am-{front_end}", front_end, hmm_order=1)
+        run.rescore_with({name: models[name] for name in (FIRST_PASS, D3_B, TRIGRAM)}, prefix=f"{front_end}: ")
+        experiment.notes.append(experiment.verdict(f"{front_end}: {D3_B}", f"{front_end}: {FIRST_PASS}"))
+
+    experiment.save(out)
+    return experiment
+
+
+@dataclass(frozen=True)
+class _Model:
+    model: lm.LanguageModel
+    source: object
+    """What stands for the model among a stage's inputs."""
+
+
+def _language_models(material: Material, stages: core.Stages, jobs: int | None) -> dict[str, _Model]:
+    if (path := material.text) is None:
+        return {name: _Model(model, [name, decoder.bundled("acoustic")]) for name, model in bundled_lms().items()}
+    text = cache(lambda: material.in_vocabulary(lm.read_text(path)))
+    distant = cache(lambda: lm.train_distant(text(), 3, dev=material.dev_text, weights="B", jobs=jobs))
+    trainers = {
+        FIRST_PASS: ("bigram.lm", lambda: lm.train_ngram(text(), 2, jobs=jobs)),
+        D3_A: ("d-3-gram-a.lm", lambda: distant().refitted(material.dev_text, "A")),
+        D3_B: ("d-3-gram-b.lm", distant),
+        TRIGRAM: ("trigram.lm", lambda: lm.train_ngram(text(), 3, jobs=jobs)),
+    }
+    models = {}
+    for name, (file, train) in trainers.items():
+        inputs = path, material.vocabulary or material.lexicon, material.dev_text
+        stage = stages.run(file, lambda path, train=train: lm.save(train(), path), *inputs)  # type: ignore[misc]
+        models[name] = _Model(lm.load(stage.path), stage)
+    return models
+
+
+@dataclass
+class _Run:
+    material: Material
+    experiment: Experiment
+    stages: core.Stages
+    jobs: int | None
+
+    def train(self, folder: Path, stage: acoustic.StageName, hmm_order: Literal[1, 2]) -> None:
+        """Train the acoustic model that the next rows use."""
+        self.training = acoustic.train(
+            self.material.train, self.material.lexicon, folder, stage=stage, hmm_order=hmm_order, jobs=self.jobs
+        )
+        self._note_skipped(self.training.skipped)
+        self.experiment.facts[f"{stage}_training"] = {
+            "utterances": self.training.utterances,
+            "seconds": self.training.seconds,
+        }
+
+    def rescore_with(self, models: Mapping[str, _Model], prefix: str = "") -> None:
+        """Rows for the first pass, for each other model on its lattices, and for their upper bound."""
+        dev, _ = self._decode(f"{prefix}dev", self.material.dev, models[FIRST_PASS], None)
+        tunings = {}
+        for name, each in models.items():
+            core.announce(f"tuning on dev: {prefix}{name}")
+            rescored = lattices.rescore(dev, each.model, jobs=self.jobs)
+            tunings[name] = eval.tune(rescored, self.material.dev, only_present=True, jobs=self.jobs)
+
+        test, seconds = self._decode(f"{prefix}test", self.material.test, models[FIRST_PASS], tunings[FIRST_PASS])
+        self.experiment.add(prefix + FIRST_PASS, models[FIRST_PASS].model, test, tunings[FIRST_PASS], seconds)
+        for name, each in models.items():
+            if name != FIRST_PASS:
+                self.experiment.add(
+                    prefix + name, each.model, lattices.rescore(test, each.model, jobs=self.jobs), tunings[name]
+                )
+        self.experiment.add_bound(prefix + BOUND, test)
+
+    def search_with(self, name: str, model: _Model, tuning: eval.Tuning | None) -> None:
+        """A row for a model inside the first pass."""
+        found, seconds = self._decode(f"test {name}", self.material.test, model, tuning)
+        self.experiment.add(name, model.model, found, seconds=seconds)
+
+    def _decode(
+        self, name: str, corpus: core.Corpus, model: _Model, tuning: eval.Tuning | None
+    ) -> tuple[list[lattices.Lattice], float]:
+        scales = vars(tuning.scales) if tuning else {}
+
+        def decode(path: Path) -> dict[str, object]:
+            decoding = decoder.Recogniser(self.training.model, model.model, **scales).decode(corpus, self.jobs)
+            lattices.write(path, decoding.required())
+            return {"skipped": decoding.skipped}
+
+        inputs = self.training.key, model.source, corpus.utterances, scales, decoder.Beams()
+        stage = self.stages.run(f"{slug(name)}.lat", decode, *inputs)
+        self._note_skipped([core.Skipped(**entry) for entry in stage.notes["skipped"]])
+        return list(lattices.read(stage.path)), stage.seconds
+
+    def _note_skipped(self, skipped: list[core.Skipped] | tuple[core.Skipped, ...]) -> None:
+        known = {each.id for each in self.experiment.skipped}
+        self.experiment.skipped += (each for each in skipped if each.id not in known)

@@ -1,0 +1,62 @@
+import os
+import subprocess
+
+import numpy as np
+import pytest
+
+from relattice.acoustic import read_table, write_table
+from relattice.core import InputError
+
+MATRICES = {"a": np.arange(60, dtype=np.float32).reshape(20, 3), "é-2": np.ones((9, 3), np.float32)}
+VECTORS = {"a": np.array([5, 0, 7], np.int32), "b": np.array([], np.int32), "c": np.array([1], np.int32)}
+
+
+def assert_same(name, expected, atol=0):
+    found = dict(read_table(name))
+    assert list(found) == list(expected)
+    for id in found:
+        np.testing.assert_allclose(found[id], expected[id], atol=atol)
+
+
+@pytest.mark.parametrize("arrays", [MATRICES, VECTORS])
+def test_an_archive_and_its_index_read_back(tmp_path, arrays, capfd):
+    path = os.environ["PATH"]
+    write_table(tmp_path / "an archive.ark", arrays.items(), tmp_path / "a.scp")
+    for name in (tmp_path / "an archive.ark", tmp_path / "a.scp", f"scp,p:{tmp_path / 'a.scp'}"):
+        assert_same(name, arrays)
+    assert (os.environ["PATH"], capfd.readouterr().err) == (path, "")
+
+
+@pytest.mark.parametrize(
+    ("command", "form", "arrays"),
+    [
+        ("copy-feats", "ark,t", MATRICES),
+        ("copy-feats --compress=true", "ark", MATRICES),
+        ("copy-feats --compress=true --compression-method=3", "ark", MATRICES),
+        ("copy-feats --compress=true --compression-method=5", "ark", MATRICES),
+        ("copy-int-vector", "ark,t", VECTORS),
+        ("copy-int-vector", "ark", VECTORS),
+    ],
+)
+def test_kaldi_reads_ours_and_we_read_kaldis(tmp_path, peer, command, form, arrays):
+    write_table(tmp_path / "ours.ark", arrays.items(), tmp_path / "ours.scp")
+    program, *options = command.split()
+    subprocess.run([peer(program), *options, "scp:ours.scp", f"{form}:theirs.ark"], cwd=tmp_path, check=True)
+    assert_same(tmp_path / "theirs.ark", arrays, atol=0.3 if options else 0)
+
+
+@pytest.mark.parametrize("arrays", [MATRICES, VECTORS])
+def test_every_cut_inside_an_entry_is_noticed(tmp_path, arrays):
+    write_table(tmp_path / "a.ark", list(arrays.items())[:1])
+    whole = (tmp_path / "a.ark").read_bytes()
+    for size in range(1, len(whole)):
+        (tmp_path / "cut.ark").write_bytes(whole[:size])
+        with pytest.raises(InputError, match=r"cut\.ark"):
+            list(read_table(tmp_path / "cut.ark"))
+
+
+def test_commands_in_an_index_are_not_run(tmp_path):
+    (tmp_path / "a.scp").write_text(f"a touch {tmp_path / 'ran'} |\n")
+    with pytest.raises(InputError, match=r"a\.scp:1: .*commands are not run"):
+        list(read_table(tmp_path / "a.scp"))
+    assert not (tmp_path / "ran").exists()
