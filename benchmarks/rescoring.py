@@ -110,8 +110,8 @@ def _kaldi_best_paths(bench: Bench, archive: Path) -> Run:
 def _a_minute_of_kaldi(bench: Bench) -> tuple[int, Run]:
     """How many copies of the lattices it takes, and that run."""
     count = 1
-    while (run := _kaldi_best_paths(bench, _copies(bench, count))).clock < PEER_SECONDS:
-        count = math.ceil(1.05 * count * PEER_SECONDS / run.clock)
+    while (run := _kaldi_best_paths(bench, _copies(bench, count))).processor < PEER_SECONDS:
+        count = math.ceil(1.15 * count * PEER_SECONDS / run.processor)
     return count, run
 
 

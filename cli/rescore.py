@@ -32,7 +32,7 @@ def rescore(
         Parameter(help="Keep histories apart only on paths this near the best. By default none, or 10 for a cache."),
     ] = None,
     max_states: Annotated[
-        int | None, Parameter(help="The most histories at one node. By default 1000, or 64 for a cache.")
+        int | None, Parameter(help="The most histories at one node. By default 1000, or 256 for a cache.")
     ] = None,
     jobs: Jobs = None,
     reading: Reading | None = None,

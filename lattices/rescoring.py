@@ -29,7 +29,7 @@ OldCosts = Literal["add", "replace"]
 UNK_PENALTY = 10.0
 IMPOSSIBLE = 1e4
 """Stands for infinity, so that a lattice keeps its paths even if the model forbids them all."""
-_BOUNDED_LIMITS, _UNBOUNDED_LIMITS = (np.inf, 1000), (10.0, 64)
+_BOUNDED_LIMITS, _UNBOUNDED_LIMITS = (np.inf, 1000), (10.0, 256)
 _NO_CONTEXT = Context()
 
 
@@ -57,7 +57,7 @@ def rescore(
 
     A node is split for at most `max_states` histories, within `beam` of the best path. For a model with a
     bounded history these are 1,000 and no beam, which is exact unless a warning says otherwise; for others,
-    64 and 10, and paths also merge once their last few words agree. `merge=False` does away with that and with the
+    256 and 10, and paths also merge once their last few words agree. `merge=False` does away with that and with the
     beam, which is exact for any model, on lattices small enough.
     """
     models = [model] if old_lm is None else [model, old_lm if exact_old_lm else as_in_kaldi(old_lm)]
@@ -133,24 +133,24 @@ class _Rescoring:
         for batch in batches:
             graph = batch.graph
             if known != (kind := (graph.vocabulary, graph.skip_words, graph.lm_apart)):
-                known, fits = kind, self._fits(graph)
+                known, fits = kind, self._fits(graph, [fit.folds for fit in fits] + [False, False])
             for piece, max_states in pieces(batch, history, self.max_states):
                 yield piece, fits, max_states
 
-    def _fits(self, graph: Lattice) -> list[WordFit]:
+    def _fits(self, graph: Lattice, folds: list[bool]) -> list[WordFit]:
         new, *old = self.models
         if not (graph.lm_apart or old or self.graph_cost):
             raise InputError(
                 "these lattices hold the first pass's language model inside their graph cost. Name it with --old-lm "
                 "(an ARPA file or G.fst) to have it subtracted, or choose --graph-cost add or --graph-cost replace"
             )
-        fits = [WordFit(new, graph.vocabulary, fillers(graph), scores_fillers=graph.skip_words is None)]
+        fits = [WordFit(new, graph.vocabulary, fillers(graph), scores_fillers=graph.skip_words is None, folds=folds[0])]
         if is_numbered(graph.vocabulary) and fits[0].unknown[len(MARKERS) :].mean() > 0.5:
             raise InputError("the lattices hold numbers for words; give Kaldi's words.txt with --words")
         if old and graph.lm_apart:
             warn("these lattices keep their LM cost apart, so it is replaced and the old LM is not needed")
         elif old:
-            fits.append(WordFit(old[0], graph.vocabulary, fillers(graph), scores_fillers=True))
+            fits.append(WordFit(old[0], graph.vocabulary, fillers(graph), scores_fillers=True, folds=folds[1]))
         return fits
 
     def _rescored(self, batch: Batch, fits: list[WordFit], max_states: int) -> tuple[Batch, Batch, _Remarks]:

@@ -13,9 +13,15 @@ from ..lm.protocol import Context, LanguageModel, Scorer
 class WordFit:
     """What one model makes of each word id of one vocabulary."""
 
-    def __init__(self, model: LanguageModel, vocabulary: Vocabulary, fillers: Bools, *, scores_fillers: bool) -> None:
-        """With `scores_fillers`, only those fillers are passed over that the model does not know."""
-        self._coverage = Coverage(model, vocabulary)
+    def __init__(
+        self, model: LanguageModel, vocabulary: Vocabulary, fillers: Bools, *, scores_fillers: bool, folds: bool
+    ) -> None:
+        """With `scores_fillers`, only those fillers are passed over that the model does not know.
+
+        `folds` says that case was already ignored for earlier lattices, so that it is again, and without a warning.
+        """
+        self._coverage = Coverage(model, vocabulary, fold_case=folds or None)
+        self.folds = folds or bool(self._coverage.respelled)
         self.passed_over: Bools = fillers & self._coverage.missing if scores_fillers else fillers
         self.unknown: Bools = self._coverage.missing & ~self.passed_over
 

@@ -214,8 +214,9 @@ def test_unk_is_one_word_in_either_case_and_has_no_penalty():
 
 
 def test_case_is_folded_if_that_helps():
-    with pytest.warns(InputWarning, match="case is ignored"):
-        (result,) = lattices.rescore([chain("u", {"a": 0}, {"b": 0})], Scrambled(1, "AB"))
+    with pytest.warns(InputWarning, match="case is ignored") as caught:
+        _, result = lattices.rescore([chain("t", {"a": 0}), chain("u", {"a": 0}, {"b": 0})], Scrambled(1, "AB"))
+    assert len(caught) == 1
     assert result.best_path().words == ("a", "b")
     assert result.best_path().lm == pytest.approx(sentence_cost(Scrambled(1, "AB"), "AB"))
 
