@@ -20,6 +20,7 @@ _COMMANDS = (
     ("rescore", "rescore:rescore", "Put another language model's scores on lattices."),
     ("tune", "tune:tune", "Find the LM scale and word penalty that make the fewest errors."),
     ("score", "score:score", "Count word errors against a reference."),
+    ("sclite", "sclite:app", "Score as NIST's sclite does, with its flags and its reports."),
     ("am", "am:app", "Train acoustic models, and align speech with its transcripts."),
     ("lm", "lm:app", "Train, mix, convert and evaluate language models."),
     ("lattice", "lattice:app", "Convert, search and inspect lattices."),

@@ -85,17 +85,16 @@ def align_texts(
     hypotheses: Sequence[str],
     read_token: ReadToken,
     costs: Costs = SCLITE_COSTS,
-    fragments: bool = False,
     jobs: int | None = None,
 ) -> Alignments:
-    """Align texts whose alternations are marked. With `fragments`, "fr-" matches "fruit" and "-ing" "going"."""
+    """Align texts whose alternations are marked."""
     lexicon = Lexicon(read_token)
     sides = lexicon.read(references), lexicon.read(hypotheses)
     keys, names = lexicon.keys()
     optional = np.array([word.optional for word in lexicon.words])
     gaps = np.select([keys == NOTHING, optional], [costs.empty_gap, costs.optional_gap], costs.gap).astype(np.float32)
     reference, hypothesis = (Networks(side.offsets, keys[side.words], gaps[side.words], side.links) for side in sides)
-    akin = _completions(reference, hypothesis, names) if fragments else {}
+    akin = _completions(reference, hypothesis, names)
     matching = Matching(
         np.array([costs.substitution], np.float32),
         costs.pairing_wins_ties,
@@ -109,9 +108,11 @@ def align_texts(
     return alignments
 
 
-def _completions(reference: Networks, hypothesis: Networks, names: list[str]) -> dict[int, set[int]]:
+def _completions(reference: Networks, hypothesis: Networks, names: list[tuple[str, bool]]) -> dict[int, set[int]]:
     """For each reference key, the other keys that it meets in some utterance and matches by way of a fragment."""
-    fragments = {key for key, name in enumerate(names) if _is_fragment(name)}
+    fragments = {key for key, (_, is_fragment) in enumerate(names) if is_fragment}
+    if not fragments:
+        return {}
     entries = ((side, np.flatnonzero(np.isin(side.keys, list(fragments)))) for side in (reference, hypothesis))
     utterances = np.union1d(*(np.searchsorted(side.offsets, found, "right") - 1 for side, found in entries))
     akin = defaultdict(set)
@@ -122,15 +123,14 @@ def _completions(reference: Networks, hypothesis: Networks, names: list[str]) ->
         )
         for key in said:
             for other in heard if key in fragments else heard & fragments:
-                fragment, word = (key, other) if key in fragments else (other, key)
-                if _completes(names[word], names[fragment]):
+                if _completes(names[key][0], names[other][0]):
                     akin[key].add(other)
     return akin
 
 
-def _is_fragment(word: str) -> bool:
-    return len(word) > 1 and "-" in (word[0], word[-1])
-
-
-def _completes(word: str, fragment: str) -> bool:
-    return word.endswith(fragment[1:]) if fragment[0] == "-" else word.startswith(fragment[:-1])
+def _completes(said: str, heard: str) -> bool:
+    """If both are fragments, the reference's decides."""
+    for fragment, word in (said, heard), (heard, said):
+        if len(fragment) > 1 and "-" in (fragment[0], fragment[-1]):
+            return word.endswith(fragment[1:]) if fragment[0] == "-" else word.startswith(fragment[:-1])
+    return said == heard

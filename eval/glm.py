@@ -110,7 +110,7 @@ def _shared_out(mark: Mark, text: str) -> Iterator[Mark]:
     if mark.word in (OPEN, OR, CLOSE, EMPTY):
         yield mark
         return
-    for run in re.split(f"({re.escape(OPEN)}|{OR}|{CLOSE})", mark_alternations(text)):
+    for run in re.split(f"({OPEN}|{OR}|{CLOSE})", mark_alternations(text)):
         words = run.split()
         for place, word in enumerate(words):
             share = mark.duration / len(words)

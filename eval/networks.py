@@ -14,7 +14,7 @@ from ..core.edit_distance import BRANCH, JOIN, NOTHING
 from ..core.jobs import batches
 
 # Tokens that no file can hold: the three marks of an alternation, the empty alternative, and the end of a text.
-OPEN, OR, CLOSE, EMPTY, _END = "\0{", "\0/", "\0}", "\0@", "\0"
+OPEN, OR, CLOSE, EMPTY, _END = "\0open", "\0or", "\0close", "\0empty", "\0"
 
 
 class Word(NamedTuple):
@@ -25,6 +25,8 @@ class Word(NamedTuple):
     key: str
     """As it is compared."""
     optional: bool = False
+    fragment: bool = False
+    """Whether "fr-" matches any word that starts so, and "-ing" any that ends so."""
     tags: tuple[str, ...] = ()
 
 
@@ -62,11 +64,11 @@ class Lexicon:
     def words(self) -> list[Word]:
         return list(self._word_ids)
 
-    def keys(self) -> tuple[I32, list[str]]:
-        """The aligner's number for each word, and the text of each number."""
-        numbers: dict[str, int] = {}
+    def keys(self) -> tuple[I32, list[tuple[str, bool]]]:
+        """The aligner's number for each word, and for each number its key and whether that is a fragment."""
+        numbers: dict[tuple[str, bool], int] = {}
         words = self.words[len(_FIXED_KEYS) :]
-        keys = [*_FIXED_KEYS.values(), *(numbers.setdefault(word.key, len(numbers)) for word in words)]
+        keys = [*_FIXED_KEYS.values(), *(numbers.setdefault((word.key, word.fragment), len(numbers)) for word in words)]
         return np.array(keys, np.int32), list(numbers)
 
     def read(self, texts: Sequence[str]) -> Side:
@@ -121,7 +123,7 @@ def _links(words: I32) -> I32:
     return links
 
 
-def mark_alternations(text: str) -> str:
+def mark_alternations(text: str, needs_slash: bool = True) -> str:
     """Turn the braces, slashes and `@` of `{ um / uh / @ }` into marks. Other braces and slashes stay text."""
     if "{" not in text:
         return text
@@ -135,7 +137,7 @@ def mark_alternations(text: str) -> str:
             groups[-1].append(place)
             if pieces[place] == "}":
                 group = groups.pop()
-                if any(pieces[member] == "/" for member in group):
+                if not needs_slash or any(pieces[member] == "/" for member in group):
                     for member in group:
                         pieces[member] = f" {marks[pieces[member]]} "
     return "".join(pieces)

@@ -8,7 +8,7 @@ from typing import TypeVar
 from ..core.errors import InputError, counted, some
 from .segmenting import at_common_pauses, by_segment
 from .sources import Source
-from .timed import IGNORED, Channel, Mark, Segment
+from .timed import IGNORED, Channel, Mark, Segment, filled
 
 _Value = TypeVar("_Value")
 
@@ -36,8 +36,9 @@ class Pairs:
             (reference, self.references, self.reference_marks),
             (hypothesis, self.hypotheses, self.hypothesis_marks),
         ):
-            texts.append(side if isinstance(side, str) else " ".join([mark.word for mark in side]))
-            marks += () if isinstance(side, str) else side
+            own = [] if isinstance(side, str) else list(filled(side))
+            texts.append(side if isinstance(side, str) else " ".join([mark.word for mark in own]))
+            marks += own
 
 
 def pair(reference: Source, hypothesis: Source, keep_missing: bool) -> Pairs:
@@ -109,7 +110,7 @@ def _by_time(reference: Source, hypothesis: Source, keep_missing: bool) -> Pairs
         marks = heard.get(name, [])
         if segments := reference.segments.get(channel):
             for segment, share in zip(segments, by_segment(segments, marks), strict=True):
-                if IGNORED not in segment.text.lower():
+                if not IGNORED.search(segment.text):
                     pairs.add(f"{segment.speaker}-{numbers[segment.speaker]:03d}", segment.text, share)
                     pairs.segments.append(segment)
                     numbers[segment.speaker] += 1

@@ -143,7 +143,6 @@ def score(
         pairs.hypotheses if heard.marks else list(map(mark_alternations, pairs.hypotheses)),
         Reading(case_sensitive, normalise, characters, optional_words, fragments),
         UNIT_COSTS if unit_costs else SCLITE_COSTS,
-        fragments,
         jobs,
     )
     return Score(

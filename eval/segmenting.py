@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from .timed import Mark, Segment, units
 
 _WORDS_IN_A_PIECE = 50
@@ -12,12 +10,11 @@ _LATEST = 999999.99
 
 def by_segment(segments: Sequence[Segment], marks: Sequence[Mark]) -> list[list[Mark]]:
     """A word goes to the first segment that ends after its midpoint, and the last segment takes the rest."""
-    ends = np.array([segment.end for segment in segments], np.float32).tolist()  # as sclite rounds them
     shares: list[list[Mark]] = [[] for _ in segments]
     place = 0
     for unit in units(marks):
         midpoint = max([mark.start + mark.duration / 2 for mark in unit])
-        while place < len(segments) - 1 and midpoint >= ends[place]:
+        while place < len(segments) - 1 and midpoint >= segments[place].end:
             place += 1
         shares[place] += unit
     return shares

@@ -51,17 +51,17 @@ def read_sources(reference: Scorable, hypothesis: Scorable, lines: bool | None) 
         doubt = f'cannot tell whether "{line.split()[0][:40]}" is an id or a word'
         hint = "Use --lines to pair the files line by line, or --ids if each line starts with its id"
         raise InputError(f"{doubt}. {hint}", unsure[0].name, number)
-    first, second = (parse("", "text", side.name, str, side.unparsed) if side.unparsed else side for side in sides)
+    first, second = (parse("", "text", side.name, side.unparsed) if side.unparsed else side for side in sides)
     return first, second
 
 
-def parse(text: str, format: str, path: StrPath, fold: Callable[[str], str], lines: Lines | None = None) -> Source:
-    """`fold` is for the names in stm and ctm."""
-    name, lines = os.fspath(path), content_lines(text) if lines is None else lines
+def parse(text: str, format: str, path: StrPath, lines: Lines) -> Source:
+    """`text` is searched for the comments that declare labels."""
+    name = os.fspath(path)
     if format == "stm":
-        return Source(name, format, segments=parse_stm(lines, path, fold), declarations=parse_declarations(text))
+        return Source(name, format, segments=parse_stm(lines, path), declarations=parse_declarations(text))
     if format == "ctm":
-        return Source(name, format, marks=parse_ctm(lines, path, fold))
+        return Source(name, format, marks=parse_ctm(lines, path))
     return Source(name, format, parse_transcripts(lines, path, format == "trn"), declarations=parse_declarations(text))
 
 
@@ -86,7 +86,7 @@ def read_source(given: Scorable, name: str, by_line: bool | None) -> Source:
     format = _format(lines, given)
     if format == "text" and by_line is None and Path(given).name != "text" and not _mostly(_ID_LIKE.match, lines):
         return Source(os.fspath(given), "unsure", unparsed=lines)
-    return parse(text, format, given, str, lines)
+    return parse(text, format, given, lines)
 
 
 def _format(lines: Lines, path: StrPath) -> str:

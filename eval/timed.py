@@ -1,15 +1,18 @@
 """NIST's transcripts with times: stm, a line for each segment, and ctm, a line for each word."""
 
-import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from array import array
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from ..core.errors import InputError, StrPath
 from ..core.transcripts import Lines
 from .networks import CLOSE, EMPTY, OPEN, OR
 
-IGNORED = "ignore_time_segment_in_scoring"
+IGNORED = re.compile("IGNORE_TIME_SEGMENT_IN_SCORING|IGNORETIMESEGMENTINSCORING", re.IGNORECASE)
+_LARGEST = 1e30
+_SLIGHTLY_EARLIER = 1.0
 _ALTERNATION_MARKS = {"<alt_begin>": OPEN, "<alt>": OR, "<alt_end>": CLOSE}
 _DECLARATION = re.compile(r'^;;\s*(CATEGORY|LABEL)\s+"([^"]*)"\s+"([^"]*)"\s+"([^"]*)"', re.MULTILINE)
 
@@ -53,26 +56,26 @@ def parse_declarations(text: str) -> list[Declaration]:
     return [Declaration(*fields) for fields in _DECLARATION.findall(text)] if ";;" in text else []
 
 
-def parse_stm(lines: Lines, path: StrPath, fold: Callable[[str], str]) -> dict[Channel, list[Segment]]:
-    """The segments of each channel, in order of time. Names pass through `fold`."""
+def parse_stm(lines: Lines, path: StrPath) -> dict[Channel, list[Segment]]:
+    """The segments of each channel, in order of time."""
     channels: dict[Channel, list[Segment]] = {}
     for number, line in lines:
         fields = line.split(None, 5)
         if len(fields) < 5:
             raise InputError('expected "file channel speaker begin end words"', path, number)
-        start, end = (_number(field, "a time", path, number) for field in fields[3:5])
+        start, end = (_in_32_bits(_number(field, "a time", path, number)) for field in fields[3:5])
         if end < start:
             raise InputError(f"the segment ends at {fields[4]}, before it begins", path, number)
         labels, text = "", "".join(fields[5:])
         if match := re.match(r"(<\S*>)(?:\s+|$)", text):
             labels, text = match[1], text[match.end() :]
-        channel = fold(fields[0]), fold(fields[1])
-        channels.setdefault(channel, []).append(Segment(channel, fold(fields[2]), start, end, labels, text))
+        channel = fields[0], fields[1]
+        channels.setdefault(channel, []).append(Segment(channel, fields[2], start, end, labels, text))
     return {channel: sorted(segments, key=lambda segment: segment.start) for channel, segments in channels.items()}
 
 
-def parse_ctm(lines: Lines, path: StrPath, fold: Callable[[str], str]) -> dict[Channel, list[Mark]]:
-    """The words of each channel, in order of time. Names pass through `fold`."""
+def parse_ctm(lines: Lines, path: StrPath) -> dict[Channel, list[Mark]]:
+    """The words of each channel, in order of time."""
     channels: dict[Channel, list[Mark]] = {}
     open_lines: list[int] = []
     names: list[str] = []
@@ -84,7 +87,7 @@ def parse_ctm(lines: Lines, path: StrPath, fold: Callable[[str], str]) -> dict[C
         if fields[:2] != names:
             if open_lines:
                 break
-            names, marks = fields[:2], channels.setdefault((fold(fields[0]), fold(fields[1])), [])
+            names, marks = fields[:2], channels.setdefault((fields[0], fields[1]), [])
         mark = _ALTERNATION_MARKS.get(fields[4].lower())
         if mark is None:
             marks.append(_word(fields, path, number))
@@ -94,7 +97,7 @@ def parse_ctm(lines: Lines, path: StrPath, fold: Callable[[str], str]) -> dict[C
         elif not open_lines:
             raise InputError(f"{fields[4]} has no <ALT_BEGIN> before it", path, number)
         else:
-            marks += [Mark(EMPTY), Mark(mark)] if marks[-1].word in (OPEN, OR) else [Mark(mark)]
+            marks.append(Mark(mark))
             if mark == CLOSE:
                 open_lines.pop()
     if open_lines:
@@ -112,11 +115,24 @@ def _word(fields: list[str], path: StrPath, line: int) -> Mark:
 
 def _number(field: str, meaning: str, path: StrPath, line: int) -> float:
     try:
-        if math.isfinite(number := float(field)):
+        if abs(number := float(field)) < _LARGEST:
             return number
     except ValueError:
         pass
     raise InputError(f'expected {meaning}, found "{field}"', path, line)
+
+
+def _in_32_bits(number: float) -> float:
+    """As sclite holds a segment's times, which decides where a word on the boundary goes."""
+    return array("f", [number])[0]
+
+
+def filled(marks: Sequence[Mark]) -> Iterator[Mark]:
+    """With a mark for nothing in each alternative that has no word."""
+    for before, mark in zip([Mark(""), *marks], marks, strict=False):
+        if mark.word in (OR, CLOSE) and before.word in (OPEN, OR):
+            yield Mark(EMPTY)
+        yield mark
 
 
 def units(marks: Sequence[Mark]) -> Iterator[Sequence[Mark]]:
@@ -130,8 +146,10 @@ def units(marks: Sequence[Mark]) -> Iterator[Sequence[Mark]]:
 
 
 def _in_order(marks: list[Mark]) -> list[Mark]:
-    timed, start = [], 0.0
-    for unit in units(marks):
-        start = next((mark.start for mark in unit if mark.word not in (OPEN, OR, CLOSE, EMPTY)), start)
-        timed.append((start, unit))
-    return [mark for _, unit in sorted(timed, key=lambda pair: pair[0]) for mark in unit]
+    """Words that overlap a little stay as they are written, as in sclite. If the order is lost, time decides."""
+    groups, starts = list(units(marks)), [0.0]
+    for unit in groups:
+        starts.append(next((mark.start for mark in unit if mark.word not in (OPEN, OR, CLOSE, EMPTY)), starts[-1]))
+    if all(start >= latest - _SLIGHTLY_EARLIER for start, latest in zip(starts, accumulate(starts, max), strict=True)):
+        return marks
+    return [mark for place in sorted(range(len(groups)), key=starts[1:].__getitem__) for mark in groups[place]]

@@ -26,10 +26,11 @@ class Reading:
         texts = self._normalised(token) if self.normalise else [token]
         if self.characters:
             texts = list("".join(texts))
-        return [Word(f"({text})" if optional else text, self._key(text), optional) for text in texts]
+        return [self._word(text, optional) for text in texts]
 
-    def _key(self, text: str) -> str:
-        return text if self.case_sensitive else unicodedata.normalize("NFC", text.casefold())
+    def _word(self, text: str, optional: bool) -> Word:
+        key = text if self.case_sensitive else unicodedata.normalize("NFC", text.casefold())
+        return Word(f"({text})" if optional else text, key, optional, self.fragments and "-" in (text[0], text[-1]))
 
     def _normalised(self, token: str) -> list[str]:
         """Without noise tags and punctuation. An apostrophe stays inside a word, and a point inside a number."""

@@ -1,0 +1,127 @@
+"""sclite's boxed tables, and the way it rounds and averages the figures in them."""
+
+import math
+import re
+import statistics
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, zip_longest
+from typing import NamedTuple
+
+PAGE_WIDTH = 80
+_NOT_A_NUMBER = -(2**31)  # what C makes of it
+
+
+class Row(NamedTuple):
+    layout: str
+    """A letter for each cell, "l", "c" or "r", and a "+" for each further column that it spans. Between cells
+    may stand "|", or "=" for a double bar. Rows with the same number of columns share their widths."""
+    cells: Sequence[str]
+    """"//" breaks a line."""
+    rules: str = ""
+    """The character of each rule above the row."""
+
+
+class _Cell(NamedTuple):
+    side: str
+    columns: range
+    bar: str
+    lines: list[str]
+
+
+def boxed(rows: Sequence[Row], padding: int, on_page: bool) -> str:
+    parsed = [_parsed(row) for row in rows]
+    widths = _column_widths(parsed, 2 * padding + 1)
+
+    def text_widths(cells: list[_Cell]) -> list[int]:
+        own = widths[cells[-1].columns.stop]
+        return [sum(own[column] + 2 * padding + 1 for column in cell.columns) - 2 * padding - 1 for cell in cells]
+
+    natural = [sum(text_widths(cells)) + sum(2 * padding + len(cell.bar) for cell in cells) for cells in parsed]
+    inner = max(natural)
+    lines = [f",{'-' * inner}."]
+    for row, cells, above, own in zip(rows, parsed, [[], *parsed], natural, strict=False):
+        margins = [2 * padding + extra for extra in _shares(inner - own, cells)]
+        lines += (f"|{line}|" for line in _row_lines(row.rules, cells, above, text_widths(cells), margins))
+    indent = " " * ((PAGE_WIDTH - inner - 2) // 2 if on_page else 0)
+    return "".join(f"{indent}{line}\n" for line in [*lines, f"`{'-' * inner}'"])
+
+
+def centred(text: str, width: int) -> str:
+    return text.rjust((width + len(text)) // 2).ljust(width)
+
+
+def rounded(value: float, digits: int) -> float:
+    """Halves go away from zero."""
+    scale = 10.0**digits
+    return (int(value * scale + math.copysign(0.5, value)) if math.isfinite(value) else _NOT_A_NUMBER) / scale
+
+
+def share(part: float, whole: float) -> float:
+    """In percent."""
+    return part / whole * 100.0 if whole else 0.0
+
+
+def mean_deviation_median(values: Sequence[float]) -> tuple[float, float, float]:
+    if not values:
+        return 0.0, 0.0, 0.0
+    mean = _plain_sum(values) / len(values)
+    variance = _plain_sum([(value - mean) * (value - mean) for value in values]) / max(len(values) - 1, 1)
+    return mean, math.sqrt(variance), statistics.median(values)
+
+
+def _plain_sum(values: Sequence[float]) -> float:
+    """Newer Pythons make up for rounding in `sum`, and would now and then print another last digit than sclite."""
+    return [*accumulate(values)][-1]
+
+
+def _parsed(row: Row) -> list[_Cell]:
+    cells, column = [], 0
+    for (side, span, bar), text in zip_longest(re.findall(r"(\w)(\+*)([|=]?)", row.layout), row.cells, fillvalue=""):
+        columns = range(column, column + 1 + len(span))
+        cells.append(_Cell(side, columns, {"": " ", "|": "|", "=": "||"}[bar], text.removesuffix("//").split("//")))
+        column = columns.stop
+    return [*cells[:-1], cells[-1]._replace(bar="")]
+
+
+def _column_widths(rows: list[list[_Cell]], between: int) -> dict[int, list[int]]:
+    """By the number of columns. Single cells are fitted first, and then those that span."""
+    widths = {cells[-1].columns.stop: [0] * cells[-1].columns.stop for cells in rows}
+    everyone = [(cell, widths[cells[-1].columns.stop]) for cells in rows for cell in cells]
+    for cell, own in sorted(everyone, key=lambda item: len(item[0].columns) > 1):
+        lack = max(map(len, cell.lines)) + between - sum(own[column] + between for column in cell.columns)
+        for column in cell.columns if lack > 0 else ():
+            more = lack if column == cell.columns[-1] else int(lack / len(cell.columns) + 0.5)
+            own[column] += more
+            lack -= more
+    return widths
+
+
+def _shares(slack: int, cells: list[_Cell]) -> list[int]:
+    ends = [int(slack / cells[-1].columns.stop * cell.columns.stop + 0.5) for cell in cells[:-1]]
+    return [end - start for start, end in zip([0, *ends], [*ends, slack], strict=True)]
+
+
+def _row_lines(
+    rules: str, cells: list[_Cell], above: list[_Cell], widths: list[int], margins: list[int]
+) -> Iterator[str]:
+    barred = {column for cell in above for column in cell.columns if column != cell.columns[-1] or "|" in cell.bar}
+    for rule in rules:
+        crossings = (
+            cell.bar
+            if rule == " "
+            else len(cell.bar) * ("+" if rule == "-" and "|" in cell.bar and cell.columns[-1] in barred else rule)
+            for cell in cells
+        )
+        yield "".join(
+            rule * (width + margin) + crossing
+            for width, margin, crossing in zip(widths, margins, crossings, strict=True)
+        )
+    for texts in zip_longest(*(cell.lines for cell in cells), fillvalue=""):
+        placed = (
+            {"l": str.ljust, "c": centred, "r": str.rjust}[cell.side](text, width)
+            for cell, text, width in zip(cells, texts, widths, strict=True)
+        )
+        yield "".join(
+            centred(text, len(text) + margin) + cell.bar
+            for cell, text, margin in zip(cells, placed, margins, strict=True)
+        )
