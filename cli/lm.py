@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import App, Parameter
 
@@ -152,7 +152,7 @@ def info(model: Path, /, *, json: Json = False) -> None:
         print(*_lines(facts), sep="\n")
 
 
-def _lines(facts: Mapping[str, object]) -> Iterator[str]:
+def _lines(facts: Mapping[str, Any]) -> Iterator[str]:
     for name, value in facts.items():
         values = value if isinstance(value, list) else [value]
         if name == "parts":

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..core.arrays import F32, I32, I64, Bools, frozen
-from ..core.errors import counted, some, warn
+from ..core.errors import counted, warn
 from ..core.vocabulary import MARKERS, UNKNOWN, Vocabulary
 from .protocol import Computed, Context, LanguageModel, Scorer
 
@@ -32,15 +32,12 @@ def lacking(known: Vocabulary, asked: Vocabulary) -> Bools:
 class Coverage:
     """A model made ready for the words of a set of lattices, a lexicon or a text. Make one, and open many scorers.
 
-    Words that the model lacks, and `<unk>` itself, cost `unk_penalty` more than the model's `<unk>`. With
-    `fold_case`, a word that the model has only in another case scores as that; by default this is done, and said,
-    if it finds most of the missing words and they are many.
+    With `fold_case`, a word that the model has only in another case scores as that. By default this is done, and
+    said, if many words are missing and it finds most of them.
     """
 
-    def __init__(
-        self, model: LanguageModel, vocabulary: Vocabulary, *, unk_penalty: float = 0.0, fold_case: bool | None = None
-    ) -> None:
-        self.model, self.vocabulary, self.unk_penalty = model, vocabulary, unk_penalty
+    def __init__(self, model: LanguageModel, vocabulary: Vocabulary, *, fold_case: bool | None = None) -> None:
+        self.model, self.vocabulary = model, vocabulary
         self.missing = lacking(model.vocabulary, vocabulary)
         """For each of the caller's ids, whether the model lacks the word."""
         self.respelled: dict[str, str] = {}
@@ -58,22 +55,15 @@ class Coverage:
             self._asked = model.vocabulary
             self._ids = model.vocabulary.ids(self.respelled.get(word, word) for word in vocabulary)
             self.missing[vocabulary.ids(self.respelled)] = False
-        self._penalties = np.where(self.missing, unk_penalty, 0).astype(np.float32)
-        self._penalties[UNKNOWN] = unk_penalty
 
-    def scorer(self) -> Scorer:
-        """A scorer for the caller's ids."""
+    def scorer(self, unk_penalty: float | None = None) -> Scorer:
+        """A scorer for the caller's ids.
+
+        With a penalty, a missing word costs that much more than `<unk>`, or than the floor if the model forbids
+        `<unk>`. The caller's own `<unk>` has none: it stands for all unknown words, as the model's does.
+        """
         scorer = self.model.scorer(self._asked)
-        return _Adjusted(self, scorer) if self.respelled or self.unk_penalty else scorer
-
-    def warn_of_missing(self, uses: I64, where: str = "the lattices") -> None:
-        """Name the missing words, commonest first, given how often each of the caller's ids was used."""
-        lost = np.flatnonzero(self.missing[: len(uses)] & (uses > 0))
-        if len(lost):
-            names = some(self.vocabulary[id] for id in lost[np.argsort(-uses[lost], kind="stable")])
-            rate = uses[lost].sum() / uses[UNKNOWN:].sum()
-            warn(f"the language model lacks {counted(len(lost), 'word')} of {where} ({rate:.2%} of all uses), "
-                 f"scored as <unk>: {names}")  # fmt: skip
+        return scorer if unk_penalty is None and not self.respelled else _Adjusted(self, scorer, unk_penalty)
 
 
 def _other_cases(known: Vocabulary, words: Sequence[str]) -> dict[str, str]:
@@ -82,7 +72,8 @@ def _other_cases(known: Vocabulary, words: Sequence[str]) -> dict[str, str]:
 
 
 class _Adjusted(Scorer):
-    def __init__(self, coverage: Coverage, scorer: Scorer) -> None:
+    def __init__(self, coverage: Coverage, scorer: Scorer, unk_penalty: float | None) -> None:
+        self._penalty = unk_penalty
         self.vocabulary, self._coverage, self._scorer = coverage.vocabulary, coverage, scorer
 
     def start(self, contexts: Sequence[Context]) -> I64:
@@ -96,10 +87,16 @@ class _Adjusted(Scorer):
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, after = self._scorer.advance(states, self._coverage._ids[words])
-        return costs + self._coverage._penalties[words], after
+        return self._penalised(costs, words), after
 
     def peek(self, states: I64, words: I32) -> F32:
-        return self._scorer.peek(states, self._coverage._ids[words]) + self._coverage._penalties[words]
+        return self._penalised(self._scorer.peek(states, self._coverage._ids[words]), words)
+
+    def _penalised(self, costs: F32, words: I32) -> F32:
+        if self._penalty is not None and len(missing := np.flatnonzero(self._coverage.missing.take(words))):
+            costs = costs.copy()
+            costs[missing] = np.where(costs[missing] == np.inf, UNKNOWN_FLOOR, costs[missing]) + self._penalty
+        return costs
 
     def finish(self, states: I64) -> F32:
         return self._scorer.finish(states)

@@ -1,6 +1,7 @@
 """Text as one flat array of word ids, which is read once and serves any number of models."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -17,6 +18,8 @@ from .spellings import Spellings
 from .workspace import Workspace
 
 _PIECE = 1 << 20
+_OTHER_SPACES = re.compile(rb"\xc2[\x85\xa0]|\xe1\x9a\x80|\xe2\x80[\x80-\x8a\xa8\xa9\xaf]|\xe2\x81\x9f|\xe3\x80\x80")
+"""What else `str.split` takes for a space, such as the no-break space, in UTF-8."""
 VocabularySource = Vocabulary | StrPath | int | None
 """A vocabulary, a file of words, a number of commonest words, or None for every word of the text."""
 
@@ -146,7 +149,9 @@ def _parse(blocks: Iterable[bytes], workspace: Workspace) -> Text:
     def pieces() -> Iterator[I32]:
         length = sentences = 0
         for block in blocks:
-            words, breaks = _mark_sentences(spellings.number(block))
+            words, breaks = _mark_sentences(
+                spellings.number(block if block.isascii() else _OTHER_SPACES.sub(b" ", block))
+            )
             offsets.append(np.flatnonzero(words == EOS) + length + 1)
             documents.append(breaks + sentences)
             length += len(words)

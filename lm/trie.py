@@ -146,8 +146,8 @@ def _group_by_state(states: I64, last_state: int, order: U32, starts: U32) -> No
     scale = ((len(starts) - 1) << 32) // (last_state + 1)
     for state in states:
         starts[np.uint32(_clamped(state, last_state) * scale >> 32) + 1] += 1
-    for group in range(1, len(starts)):
-        starts[group] += starts[group - 1]
+    for index in range(1, len(starts)):
+        starts[index] += starts[index - 1]
     for index in range(len(states)):
         group = np.uint32(_clamped(states[index], last_state) * scale >> 32)
         order[starts[group]] = index

@@ -164,8 +164,8 @@ def test_text_in_another_case_is_folded_with_a_warning(text, dev):
 
 def test_coverage_folds_case_and_charges_for_missing_words(text):
     model, words = lm.train_ngram(text), lm.Vocabulary(["W0", "W1", "W2", "stranger"])
-    coverage = Coverage(model, words, unk_penalty=2, fold_case=True)
+    coverage = Coverage(model, words, fold_case=True)
     assert coverage.missing.tolist() == [False] * 7 + [True]
-    scorer = coverage.scorer()
+    scorer = coverage.scorer(unk_penalty=2)
     found = scorer.advance(scorer.start([lm.Context()] * 2), words.ids(["W1", "stranger"]))[0]
     assert found == pytest.approx([costs(model, ["w1"])[0], costs(model, ["<unk>"])[0] + 2])

@@ -34,6 +34,7 @@ def test_the_table_of_words_grows():
         lambda text: bz2.compress(text.encode()),
         lambda text: lzma.compress(text.encode()),
         lambda text: text.encode("utf-16"),
+        lambda text: text.replace(" ", "\u00a0", 1).replace(" ", "\u3000").encode(),
         lambda text: text.replace("\n", " \r\n").encode("utf-8-sig"),
         lambda text: text.replace("é", "e\u0301").replace(" ", "\t ").rstrip().encode(),
         lambda text: text.replace("un thé", "<s> un thé </s>").encode(),
