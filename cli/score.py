@@ -41,6 +41,7 @@ def score(
     csv: Annotated[Path | None, Parameter(help="Write a row for each utterance to this file.")] = None,
     html: Annotated[Path | None, Parameter(help="Write a report to this file.")] = None,
     lattices: Annotated[tuple[Path, ...], Parameter(help="For the report: each HYP's lattices, in order.")] = (),
+    words: Annotated[Path | None, Parameter(help="Kaldi's words.txt, if the lattices are Kaldi's.")] = None,
     corpus: Annotated[Path | None, Parameter(help="Audio, speakers and sex, if REF is not a corpus.")] = None,
     jobs: Jobs = None,
 ) -> int:
@@ -59,7 +60,7 @@ def score(
     ):
         if clash:
             raise InputError(message)
-    refuse_overwriting([reference, *hypotheses, glm, *by, *lattices], [csv, html])
+    refuse_overwriting([reference, *hypotheses, glm, *by, *lattices, words], [csv, html])
     speech = core.read_corpus(corpus or reference) if corpus or reference.is_dir() else None
     by_line = True if lines else False if ids else None
     said = sources.read_source(reference if corpus or not speech else speech, str(reference), by_line)
@@ -89,7 +90,7 @@ def score(
     if html:
         from ..lattices import read
 
-        given = {name: read(path) for name, path in zip(systems, lattices, strict=False)}
+        given = {name: read(path, words=words) for name, path in zip(systems, lattices, strict=False)}
         eval.write_report(
             html, systems, title=f"Errors against {reference.name}", lattices=given, corpus=speech, groups=chosen
         )

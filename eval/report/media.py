@@ -1,12 +1,16 @@
 """Lattice pictures and audio for the report. They are large, so only the most telling utterances get them."""
 
 import base64
+import gzip
 import io
+import json
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...core.arrays import frozen
 from ...core.corpus import Corpus, Utterance
 from ...core.errors import InputError, counted, some, warn
 from ...core.jobs import parallel_map
@@ -15,6 +19,7 @@ from ..scoring import Score
 if TYPE_CHECKING:
     from ...lattices import Lattice, Scales
 
+_ARCS_FOR_A_WORD = 4
 _RATE = 16000
 _LONGEST_CLIP = 120.0
 _PLAYABLE = {".opus": "audio/ogg", ".ogg": "audio/ogg", ".mp3": "audio/mpeg"}
@@ -28,7 +33,7 @@ def media_of(
     corpus: Corpus | None,
     limit: int,
 ) -> dict[str, dict[str, str]]:
-    """By id: "lattice", an SVG picture, and "audio", a data address. Either may be absent."""
+    """By id: "lattice", named SVG pictures as JSON, gzipped and in base 64, and "audio", a data address. Either may be absent."""
     first = next(iter(systems.values()))
     names = [name for name in systems if name in lattices] or list(systems)  # an upper bound has no lattices
     errors = np.array([systems[name].utterance_errors for name in names])
@@ -38,7 +43,7 @@ def media_of(
     for id in next(iter(versions.values()), {}):
         words = [step.reference for step in first.alignment(id) if step.reference]
         found = {name: by_id[id] for name, by_id in versions.items() if id in by_id}
-        media[id] = {"lattice": _picture(found, scales, words)}
+        media[id] = {"lattice": _pictures(found, scales, words)}
     spoken = [utterance for utterance in corpus or () if utterance.id in chosen and utterance.audio]
     faults = []
     for utterance, clip in zip(spoken, parallel_map(_clip, spoken), strict=True):
@@ -51,13 +56,18 @@ def media_of(
     return media
 
 
-def _picture(versions: "Mapping[str, Lattice]", scales: "Mapping[str, Scales]", reference: list[str]) -> str:
+def _pictures(versions: "Mapping[str, Lattice]", scales: "Mapping[str, Scales]", reference: list[str]) -> str:
+    """Each system's lattice with its best path on top, then the first pass's with the oracle path on top."""
     from ...lattices import draw, oracle
 
+    arcs = _ARCS_FOR_A_WORD * (len(reference) + 2)
+    pictures = [(name, draw(lattice, scales.get(name), arcs)) for name, lattice in versions.items()]
     baseline, first_pass = next(iter(versions.items()))
-    paths = {name: lattice.best_path(scales.get(name)) for name, lattice in versions.items()}
-    paths["oracle"] = oracle(first_pass, reference, scales.get(baseline))
-    return draw(first_pass, paths=paths)
+    at = scales.get(baseline)
+    closest, acoustic = oracle(first_pass, reference, at), first_pass.acoustic.copy()
+    acoustic[closest.arcs] -= closest.cost - first_pass.best_path(at).cost + 1  # any other path misses an arc of it
+    pictures.append(("oracle", draw(replace(first_pass, acoustic=frozen(acoustic, np.float32)), at, arcs)))
+    return base64.b64encode(gzip.compress(json.dumps(pictures).encode(), mtime=0)).decode()
 
 
 def _clip(utterance: Utterance) -> str | InputError:

@@ -99,11 +99,27 @@ function article(place, query, room) {
 function mediaOf({ audio, lattice }) {
   const node = element("div", "media");
   if (audio) node.append(Object.assign(element("audio"), { src: audio, controls: true }));
-  if (lattice) {
-    const src = `data:image/svg+xml,${encodeURIComponent(lattice)}`;
-    node.append(element("div", "picture", Object.assign(element("img"), { src, alt: "The lattice, with the best paths" })));
-  }
+  if (lattice) unpacked(lattice).then((pictures) => node.append(...pictureTabs(pictures)));
   return node;
+}
+
+function unpacked(text) {
+  const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+}
+
+function pictureTabs(pictures) {
+  const image = element("img");
+  const tabs = pictures.map(([name, picture]) => {
+    const tab = element("button", "", name);
+    tab.onclick = () => {
+      Object.assign(image, { src: `data:image/svg+xml,${encodeURIComponent(picture)}`, alt: `The lattice, with the path of ${name}` });
+      for (const other of tabs) other.ariaPressed = String(other === tab);
+    };
+    return tab;
+  });
+  tabs[0].click();
+  return [element("div", "tabs", element("span", "note", "On top, the path of"), ...tabs), element("div", "picture", image)];
 }
 
 // Searching, filtering and sorting

@@ -158,7 +158,6 @@ def _speakers_in(ids: list[str], style: str | None) -> list[str]:
             nameless.append(id)
         speakers.append(speakers[-1] if speaker is None else speaker)
     if nameless:
-        warn(
-            f'{counted(len(nameless), "id")} with no "-" or "_" went to the speaker before, as in sclite: {some(nameless)}'
-        )
+        fate = "went to the speaker before, as in sclite"
+        warn(f'{counted(len(nameless), "id")} with no "-" or "_" {fate}: {some(nameless)}')
     return speakers[1:]
