@@ -1,7 +1,7 @@
 """Scoring text with any model: the one loop behind perplexity and the fitting of weights."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -63,12 +63,14 @@ def word_costs(model: LanguageModel, text: TextSource, *, jobs: int | None = Non
 
     def score(batch: tuple[int, int]) -> F32:
         scorer = model.scorer(text.vocabulary)
+        scorer = scorer if model.normalised else _Normalised(scorer)
         offsets = text.offsets[batch[0] : batch[1] + 1]
         states = scorer.start(Computed(len(offsets) - 1, lambda index: _context(text, batch[0] + index)))
-        return _walk(scorer, states, text.words[offsets[0] : offsets[-1]], offsets - offsets[0], model.normalised)
+        return _walk(scorer, states, text.words[offsets[0] : offsets[-1]], offsets - offsets[0])
 
     batches = list(pairwise([*range(0, len(text), _UNBOUNDED_BATCH if model.history is None else _BATCH), len(text)]))
-    return np.concatenate(list(track(parallel_map(score, batches, jobs), "Scoring text", len(batches))))
+    costs = list(track(parallel_map(score, batches, jobs), "Scoring text", len(batches)))
+    return np.concatenate(costs) if len(costs) > 1 else costs[0]
 
 
 def _context(text: Text, sentence: int) -> Context:
@@ -76,34 +78,34 @@ def _context(text: Text, sentence: int) -> Context:
     return Context(Computed(sentence - first, lambda index: text.sentence(first + index)))
 
 
-def _walk(scorer: Scorer, states: I64, words: I32, offsets: I64, normalised: bool) -> F32:
-    """All sentences advance together, longest first, so that those still running are always a prefix."""
+def _walk(scorer: Scorer, states: I64, words: I32, offsets: I64) -> F32:
     lengths = np.diff(offsets) - 2
     ranks = np.argsort(-lengths)
-    fronts = offsets_of(np.cumsum(np.bincount(lengths)[::-1])[-2::-1])
-    by_front = _to_fronts(words, offsets, ranks, fronts)
-    costs, states = np.empty(len(by_front), np.float32), states[ranks]
-    for position, (start, end) in enumerate(pairwise(fronts.tolist()), 1):
-        running = states[: end - start]
-        found, after = scorer.advance(running, by_front[start:end])
-        costs[start:end] = found if normalised else found + _log_masses(scorer, running)
-        running[:] = after
-        if position % 8 == 0:
-            scorer.keep(states)
-    ends = scorer.finish(states)
-    return _from_fronts(
-        costs, frozen(ends if normalised else ends + _log_masses(scorer, states), np.float32), offsets, ranks, fronts
-    )
+    fronts, states = offsets_of(np.cumsum(np.bincount(lengths)[::-1])[-2::-1]), states[ranks]
+    costs = scorer.advance_along(states, _to_fronts(words, offsets, ranks, fronts), fronts)
+    return _from_fronts(costs, frozen(scorer.finish(states), np.float32), offsets, ranks, fronts)
 
 
-def _log_masses(scorer: Scorer, states: I64) -> F32:
-    def masses() -> Iterator[F32]:
+class _Normalised(Scorer):
+    """Makes probabilities of scores, by summing over the vocabulary in every state."""
+
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer = scorer
+
+    def start(self, contexts: Sequence[Context]) -> I64:
+        return self._scorer.start(contexts)
+
+    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        costs, after = self._scorer.advance(states, words)
+        masses = np.empty(len(states), np.float32)
         for start in range(0, len(states), _DISTRIBUTIONS):
-            costs = scorer.distribution(states[start : start + _DISTRIBUTIONS])[:, EOS:]
-            least = costs.min(axis=1)
-            yield np.log(np.exp(least[:, None] - costs).sum(axis=1)) - least
+            rows = self._scorer.distribution(states[start : start + _DISTRIBUTIONS])[:, EOS:]
+            least = rows.min(axis=1)
+            masses[start : start + _DISTRIBUTIONS] = np.log(np.exp(least[:, None] - rows).sum(axis=1)) - least
+        return costs + masses, after
 
-    return np.concatenate(list(masses()))
+    def keep(self, states: I64) -> None:
+        self._scorer.keep(states)
 
 
 def _exp_mean(costs: F32) -> float:

@@ -109,6 +109,9 @@ class _NgramScorer(Scorer):
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         return self._trie.advance(states, words if self._same_ids else self._ids.take(words))
 
+    def advance_along(self, states: I64, words: I32, fronts: I64) -> F32:
+        return self._trie.advance_along(states, words if self._same_ids else self._ids.take(words), fronts)
+
     def distribution(self, states: I64) -> F32:
         """From the unigrams up: each longer history adds its back-off cost and overwrites its successors."""
         ngrams, histories = self._trie.ngrams, self._model.checked_trie.histories

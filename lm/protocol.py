@@ -8,6 +8,7 @@ a model written in Python costs one call for thousands of arcs, and a compiled o
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -55,6 +56,19 @@ class Scorer(ABC):
     @abstractmethod
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         """The cost of each word in its state, and the state after it. No word is `<eps>` or `<s>`."""
+
+    def advance_along(self, states: I64, words: I32, fronts: I64) -> F32:
+        """The costs of whole sentences, whose states are advanced in place. No other state need survive.
+
+        `words` holds every first word, then every second word, and so on, from one of `fronts` to the next.
+        Sentences are in order of falling length, so that those still running are always the first.
+        """
+        costs = np.empty(len(words), np.float32)
+        for position, (start, end) in enumerate(pairwise(fronts.tolist()), 1):
+            costs[start:end], states[: end - start] = self.advance(states[: end - start], words[start:end])
+            if position % 8 == 0:
+                self.keep(states)
+        return costs
 
     def peek(self, states: I64, words: I32) -> F32:
         """The costs that `advance` gives. A scorer whose states take up room should not make any here."""

@@ -64,6 +64,13 @@ class Trie:
         """The cost of each word after its history, and the state after it."""
         return self._look_up(frozen(states, np.int64), frozen(words, np.int32), True)
 
+    def advance_along(self, states: I64, words: I32, fronts: I64) -> F32:
+        """`Scorer.advance_along` in one call: between look-ups, Python would run from a cold cache."""
+        sizes = np.diff(fronts)
+        if fronts[0] or fronts[-1] != len(words) or not ((sizes >= 0) & (sizes <= len(states))).all():
+            raise ValueError("the fronts do not fit the words and the states")
+        return _walk(self.ngrams, self.histories, self.guide, self.shares, states, frozen(words, np.int32), fronts)
+
     def match(self, states: ArrayLike, words: ArrayLike) -> tuple[F32, I64]:
         """The cost of each word after its history, and the longest listed n-gram that ends with it."""
         return self._look_up(frozen(states, np.int64), frozen(words, np.int32), False)
@@ -164,8 +171,8 @@ def _admit(histories: Records, query: Any, state: Any) -> None:
 @step
 def _aim(ngrams: Records, query: Any, low: Any, high: Any) -> None:
     query["low"], query["size"] = low, max(high - low, 0)
-    prefetch(ngrams, low)
-    prefetch(ngrams, (low + high) >> 1)
+    for quarter in range(4):
+        prefetch(ngrams, low + (quarter * (high - low) >> 2))
     prefetch(ngrams, high - 1)
 
 
@@ -263,3 +270,13 @@ def _look_up(
         _narrow_ranges(ngrams, guide, queries, long)
         _search(ngrams, queries, count)
         count = _answer(ngrams, histories, queries, count, to_states, costs, found)
+
+
+@kernel
+def _walk(ngrams: Records, histories: Records, guide: U32, shares: U32, states: I64, words: I32, fronts: I64) -> F32:
+    costs = np.empty(len(words), np.float32)
+    for front in range(len(fronts) - 1):
+        span = slice(fronts[front], fronts[front + 1])
+        running = states[: span.stop - span.start]  # a query's state is read before its answer is written
+        _look_up(ngrams, histories, guide, shares, running, words[span], True, costs[span], running)
+    return costs
