@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from cyclopts import App, Parameter
 
-from ..core.files import refuse_overwriting
-from .lm_train import Compact, Output
+from ..core.files import STANDARD_STREAM, refuse_overwriting
+from .lm_train import AS_IT_IS, Compact, Output, Reading
 from .lm_train import app as train
 from .options import Jobs, Json, print_json
 
@@ -26,6 +26,7 @@ def mix(
     weights: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
     merge: bool = False,
     compact: Compact = False,
+    reading: Reading = AS_IT_IS,
     json: Json = False,
     jobs: Jobs = None,
 ) -> None:
@@ -47,17 +48,22 @@ def mix(
     from .. import lm
 
     refuse_overwriting([*models, dev], [output])
-    mixture = lm.mix([lm.load(path, jobs=jobs) for path in models], dev, weights, jobs=jobs)
+    held_out = reading.read_dev(dev)
+    mixture = lm.mix([lm.load(path, jobs=jobs) for path in models], held_out, weights, jobs=jobs)
     lm.save(lm.merge(mixture, jobs=jobs) if merge else mixture, output, compact=compact, jobs=jobs)
+    if str(output) == STANDARD_STREAM:
+        return
     if json:
         print_json({"models": list(map(str, models)), "weights": mixture.weights.tolist()})
-    elif str(output) != "-":
+    else:
         for weight, path in zip(mixture.weights, models, strict=True):
             print(f"{weight:.4f}  {path}")
 
 
 @app.command
-def ppl(model: Path, text: list[Path], /, *, json: Json = False, jobs: Jobs = None) -> None:
+def ppl(
+    model: Path, text: list[Path], /, *, reading: Reading = AS_IT_IS, json: Json = False, jobs: Jobs = None
+) -> None:
     """Measure a model's perplexity on text.
 
     Example: relattice lm ppl books.lm test.txt
@@ -71,7 +77,7 @@ def ppl(model: Path, text: list[Path], /, *, json: Json = False, jobs: Jobs = No
     """
     from .. import lm
 
-    held_out = lm.read_text(text)
+    held_out = reading.read(text)
     result = lm.perplexity(lm.load(model, jobs=jobs), held_out, jobs=jobs)
     if json:
         print_json({name: None if value == float("inf") else value for name, value in asdict(result).items()})

@@ -1,6 +1,6 @@
 """relattice lm train: one command for each kind of model."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -28,20 +28,18 @@ Compact = Annotated[bool, Parameter(help="Write the small form, in which n-grams
 Texts = Annotated[
     list[Path], Parameter(help="A sentence on each line, and a blank line between documents; plain or compressed.")
 ]
+Vocab = Annotated[Path | None, Parameter(help="A file of the words to know. By default, every word of the text.")]
+VocabSize = Annotated[int | None, Parameter(help="Know only this many of the commonest words.")]
 Cutoffs = Annotated[list[int] | None, Parameter(name=("--cutoffs", "--prune"), consume_multiple=True)]
 
 
 @Parameter(name="*", group="Reading text")
 @dataclass(frozen=True)
 class Reading:
-    """How the text is read.
+    """How text is read.
 
     Parameters
     ----------
-    vocab
-        A file of the words to know. Others become <unk>. By default, every word of the text.
-    vocab_size
-        Know only this many of the commonest words.
     split_sentences
         The text is running prose: find its sentences. A blank line ends a paragraph.
     normalise
@@ -49,39 +47,30 @@ class Reading:
     case
         Change every word to this case.
     characters
-        Make a model of characters. With "cjk", split only scripts that put no spaces between words.
+        Make a word of each Chinese or Japanese character (cjk), or of every character (all).
     """
 
-    vocab: Path | None = None
-    vocab_size: int | None = None
     split_sentences: bool = False
     normalise: Annotated[bool, Parameter(name=("--normalise", "--normalize"))] = False
     case: Literal["keep", "lower", "upper"] = "keep"
     characters: Literal["none", "cjk", "all"] = "none"
 
-    def read(self, paths: list[Path], memory: str | None = None) -> "Text":
-        if self.vocab and self.vocab_size is not None:
-            raise InputError("give either --vocab or --vocab-size")
-        return self._read(paths, self.vocab or self.vocab_size, memory)
-
-    def read_dev(self, path: Path | None) -> "Text | None":
-        return self._read([path], None, None) if path else None
-
-    def _read(self, paths: list[Path], vocabulary: Path | int | None, memory: str | None) -> "Text":
+    def read(self, paths: list[Path], vocabulary: Path | int | None = None, memory: str | None = None) -> "Text":
         from .. import lm
 
-        return lm.read_text(
-            paths,
-            vocabulary,
-            split_sentences=self.split_sentences,
-            normalise=self.normalise,
-            case=self.case,
-            characters=self.characters,
-            memory=memory,
-        )
+        return lm.read_text(paths, vocabulary, memory=memory, **asdict(self))
+
+    def read_dev(self, path: Path | None) -> "Text | None":
+        return self.read([path]) if path else None
 
 
-_AS_IT_IS = Reading()
+def _vocabulary(path: Path | None, size: int | None) -> Path | int | None:
+    if path and size is not None:
+        raise InputError("give either --vocab or --vocab-size")
+    return path or size
+
+
+AS_IT_IS = Reading()
 
 
 @app.command
@@ -90,13 +79,15 @@ def ngram(
     /,
     *,
     output: Output,
+    vocab: Vocab = None,
+    vocab_size: VocabSize = None,
     order: int = 3,
     cutoffs: Cutoffs = None,
     smoothing: Literal["kneser-ney", "witten-bell", "jelinek-mercer"] = "kneser-ney",
     dev: Path | None = None,
     memory: str | None = None,
     compact: Compact = False,
-    reading: Reading = _AS_IT_IS,
+    reading: Reading = AS_IT_IS,
     jobs: Jobs = None,
 ) -> None:
     """Train a back-off n-gram.
@@ -118,11 +109,10 @@ def ngram(
     """
     from .. import lm
 
-    refuse_overwriting([*text, reading.vocab, dev], [output])
+    refuse_overwriting([*text, vocab, dev], [output])
     held_out = reading.read_dev(dev)
-    model = lm.train_ngram(
-        reading.read(text, memory), order, None, cutoffs, smoothing=smoothing, dev=held_out, memory=memory, jobs=jobs
-    )
+    training = reading.read(text, _vocabulary(vocab, vocab_size), memory)
+    model = lm.train_ngram(training, order, None, cutoffs, smoothing=smoothing, dev=held_out, memory=memory, jobs=jobs)
     _save(model, output, compact, jobs)
 
 
@@ -132,12 +122,14 @@ def distant(
     /,
     *,
     output: Output,
+    vocab: Vocab = None,
+    vocab_size: VocabSize = None,
     order: int = 3,
     dev: Path | None = None,
     weights: Literal["A", "B", "EM"] = "B",
     cutoffs: Cutoffs = None,
     compact: Compact = False,
-    reading: Reading = _AS_IT_IS,
+    reading: Reading = AS_IT_IS,
     jobs: Jobs = None,
 ) -> None:
     """Train a d-n-gram: a mixture of one bigram for each distance.
@@ -157,9 +149,10 @@ def distant(
     """
     from .. import lm
 
-    refuse_overwriting([*text, reading.vocab, dev], [output])
+    refuse_overwriting([*text, vocab, dev], [output])
     held_out = reading.read_dev(dev)
-    _save(lm.train_distant(reading.read(text), order, None, held_out, weights, cutoffs, jobs=jobs), output, compact)
+    training = reading.read(text, _vocabulary(vocab, vocab_size))
+    _save(lm.train_distant(training, order, None, held_out, weights, cutoffs, jobs=jobs), output, compact)
 
 
 @app.command
@@ -168,10 +161,12 @@ def cache(
     /,
     *,
     output: Output,
+    vocab: Vocab = None,
+    vocab_size: VocabSize = None,
     size: int | None = None,
     dev: Path | None = None,
     beside: Path | None = None,
-    reading: Reading = _AS_IT_IS,
+    reading: Reading = AS_IT_IS,
     jobs: Jobs = None,
 ) -> None:
     """Make a cache of a document's last words, to mix with another model.
@@ -189,9 +184,10 @@ def cache(
     """
     from .. import lm
 
-    refuse_overwriting([*text, reading.vocab, dev, beside], [output])
+    refuse_overwriting([*text, vocab, dev, beside], [output])
     held_out, other = reading.read_dev(dev), lm.load(beside, jobs=jobs) if beside else None
-    _save(lm.train_cache(reading.read(text), size, None, held_out, beside=other, jobs=jobs), output)
+    training = reading.read(text, _vocabulary(vocab, vocab_size))
+    _save(lm.train_cache(training, size, None, held_out, beside=other, jobs=jobs), output)
 
 
 def _save(model: "LanguageModel", output: Path, compact: bool = False, jobs: int | None = None) -> None:

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -75,3 +76,9 @@ def test_bad_input(command, line, message):
 )
 def test_help_has_an_example(command, name):
     assert f"Example: relattice lm {name} " in command(f"{name} --help").out
+
+
+def test_the_manuals_own_model_runs(capsys):
+    manual = (Path(__file__).parents[2] / "docs/language-models.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(import math.*?)```", manual, re.DOTALL)[1], {})
+    assert float(capsys.readouterr().out) == pytest.approx((1 / 4 * 5 / 8 * 5 / 8 * 1 / 8) ** (-1 / 4))
