@@ -22,6 +22,7 @@ NOTHING, BRANCH, JOIN = -1, -2, -3
 ABSENT = -1
 
 LARGEST_TABLE = 1 << 23
+_STRETCH = 64
 _CELLS_IN_A_BATCH = 1 << 23
 _CELLS_WORTH_STARTING_NUMBA = 1 << 20
 
@@ -94,7 +95,8 @@ def align(
         else:
             arguments = (reference, hypothesis, matching, first, np.empty(largest, np.float32), edits)
             _align_each.interpreted(*_unboxed(arguments)) if interpreted else _align_each(*arguments)
-        return Edits(np.diff(edits.offsets), *(column[edits.offsets[0] :] for column in edits[1:]))
+        used = slice(edits.offsets[0], None)
+        return Edits(np.diff(edits.offsets), edits.kinds[used], edits.reference[used], edits.hypothesis[used])
 
     parts = parallel_map(align_batch, _batches(cells), 1 if interpreted else jobs)
     lengths, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -120,29 +122,38 @@ def _unboxed(value: Any) -> Any:
     """Arrays as memory views, which plain Python indexes several times faster."""
     if isinstance(value, tuple):
         return getattr(value, "_make", tuple)(map(_unboxed, value))
-    return memoryview(value) if isinstance(value, np.ndarray) else value
+    return value.data if isinstance(value, np.ndarray) else value
 
 
 def _align_long(reference: Networks, hypothesis: Networks, matching: Matching, pair: int, edits: Edits) -> None:
-    """Go down keeping only the first row of each block, then fill each block again on the way back."""
+    """Go down keeping only the first row of each block, then fill what matters of each again on the way back."""
     top, bottom = reference.offsets[pair : pair + 2].tolist()
     left, right = hypothesis.offsets[pair : pair + 2].tolist()
     blocks = list(pairwise(_block_bounds(reference.links, top, bottom)))
     width = right - left + 1
     table = np.empty((max(end - start for start, end in blocks) + 1) * width, np.float32)
     _fill_first_row(hypothesis, _Span(top, top, left, right), table)
-    first_rows = [table[:width].copy()]
-    for start, end in blocks[:-1]:
+    kept = [table[:width].copy()]
+    for start, end in blocks:
         _fill(reference, hypothesis, matching, _Span(start, end, left, right), table)
-        first_rows.append(table[(end - start) * width :][:width].copy())
-        table[:width] = first_rows[-1]
+        kept.append(table[(end - start) * width :][:width].copy())
+        table[:width] = kept[-1]
+    least_gap = 0.0 if hypothesis.links[left:right].any() else float(hypothesis.gaps[left:right].min(initial=1e9))
     for start, end in reversed(blocks):
-        span = _Span(start, end, left, right)
-        table[:width] = first_rows.pop()
+        cost, first_row = kept.pop()[right - left], kept[-1][: right - left + 1]
+        skipped = 0 if start == top else _columns_out_of_reach(first_row, end - start, least_gap, cost)
+        span = _Span(start, end, left + skipped, right)
+        table[: len(first_row) - skipped] = first_row[skipped:]
         _fill(reference, hypothesis, matching, span, table)
         right, edits.offsets[0] = _trace(
             reference, hypothesis, matching, span, start == top, table, edits, edits.offsets[0]
         )
+
+
+def _columns_out_of_reach(first_row: F32, rows: int, least_gap: float, cost: float) -> int:
+    """How many of the first cells are too far left to reach the block's last cell at its known cost."""
+    insertions = np.maximum(np.arange(len(first_row))[::-1] - rows, 0)
+    return int(np.argmax(first_row + least_gap * insertions <= cost + 1)) if least_gap else 0  # 1 is for rounding
 
 
 def _block_bounds(links: I32, top: int, bottom: int) -> list[int]:
@@ -217,14 +228,26 @@ def _pair_or_delete(key: int, gap: float, keys: I32, matching: Matching, above: 
 
 @step
 def _insert(hypothesis: Networks, span: _Span, row: F32) -> None:
-    """The moves along a row. An insertion is seldom cheaper, so a branch beats a chain of minima."""
-    gaps, links = hypothesis.gaps[span.left : span.right], hypothesis.links[span.left : span.right]
-    for column in range(len(gaps)):
-        if links[column]:
-            linked = row[column + 1 - links[column]]
-            row[column + 1] = min(linked, row[column]) if hypothesis.keys[span.left + column] == JOIN else linked
-        elif row[column] + gaps[column] < row[column + 1]:
-            row[column + 1] = row[column] + gaps[column]
+    """The moves along a row. Each waits for the one before, but they seldom help, so most stretches are skipped."""
+    for start in range(span.left, span.right, _STRETCH):
+        stop = min(start + _STRETCH, span.right)
+        gaps, links, cells = hypothesis.gaps[start:stop], hypothesis.links[start:stop], row[start - span.left :]
+        if stop - start == _STRETCH and not _may_change(cells, gaps, links):
+            continue
+        for column in range(len(gaps)):
+            if links[column]:
+                linked = row[start - span.left + column + 1 - links[column]]
+                cells[column + 1] = min(linked, cells[column]) if hypothesis.keys[start + column] == JOIN else linked
+            elif cells[column] + gaps[column] < cells[column + 1]:
+                cells[column + 1] = cells[column] + gaps[column]
+
+
+@step
+def _may_change(cells: F32, gaps: F32, links: I32) -> bool:
+    found = False
+    for column in range(_STRETCH):
+        found |= (cells[column] + gaps[column] < cells[column + 1]) | (links[column] != 0)
+    return found
 
 
 @kernel(allocates=False)

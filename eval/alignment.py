@@ -93,7 +93,9 @@ def align_texts(
     keys, names = lexicon.keys()
     optional = np.array([word.optional for word in lexicon.words])
     gaps = np.select([keys == NOTHING, optional], [costs.empty_gap, costs.optional_gap], costs.gap).astype(np.float32)
-    reference, hypothesis = (Networks(side.offsets, keys[side.words], gaps[side.words], side.links) for side in sides)
+    reference, hypothesis = (
+        Networks(side.offsets, keys.take(side.words), gaps.take(side.words), side.links) for side in sides
+    )
     akin = _completions(reference, hypothesis, names)
     matching = Matching(
         np.array([costs.substitution], np.float32),

@@ -64,8 +64,8 @@ def compare(first: Score, second: Score) -> Comparison:
 
 
 def comparable(first: Score, second: Score) -> bool:
-    offsets = (score._alignments.reference.offsets for score in (first, second))
-    return first.ids == second.ids and np.array_equal(*offsets)
+    ours, theirs = first._alignments.reference, second._alignments.reference
+    return first.ids == second.ids and np.array_equal(ours.offsets, theirs.offsets)
 
 
 def against_first(systems: Mapping[str, Score]) -> dict[str, Comparison]:

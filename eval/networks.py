@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,12 @@ import numpy as np
 from ..core.arrays import I32, I64, offsets_of
 from ..core.edit_distance import BRANCH, JOIN, NOTHING
 from ..core.jobs import batches
+from ..core.vocabulary import MARKERS
 
 # Tokens that no file can hold: the three marks of an alternation, the empty alternative, and the end of a text.
 OPEN, OR, CLOSE, EMPTY, _END = "\0open", "\0or", "\0close", "\0empty", "\0"
+
+_LETTERS_WORTH_A_KERNEL = 1 << 20
 
 
 class Word(NamedTuple):
@@ -72,7 +75,7 @@ class Lexicon:
         return np.array(keys, np.int32), list(numbers)
 
     def read(self, texts: Sequence[str]) -> Side:
-        tokens = np.concatenate([np.zeros(0, np.int32), *map(self._number_tokens, batches(texts, 500))])
+        tokens = self._number_in_kernel(texts) if _suits_kernel(texts) else self._number(texts)
         self._spell_new_tokens()
         starts = offsets_of([len(spelling) for spelling in self._spellings])
         spellings = np.array([word for spelling in self._spellings for word in spelling], np.int32)
@@ -90,15 +93,30 @@ class Lexicon:
         """How many entries each token became."""
         return np.array([len(spelling) for spelling in self._spellings], np.int32)[tokens]
 
-    def _number_tokens(self, texts: list[str]) -> I32:
-        tokens = f" {_END} ".join([*texts, ""]).split()
-        return np.fromiter(map(self._token_ids.__getitem__, tokens), np.int32, len(tokens))
+    def _number(self, texts: Sequence[str]) -> I32:
+        tokens = (f" {_END} ".join([*batch, ""]).split() for batch in batches(texts, 500))
+        return np.fromiter(map(self._token_ids.__getitem__, chain.from_iterable(tokens)), np.int32)
+
+    def _number_in_kernel(self, texts: Sequence[str]) -> I32:
+        from ..lm.spellings import Spellings
+
+        spellings = Spellings()
+        numbers = [spellings.number("\n".join([*batch, ""]).encode()) for batch in batches(texts, 2000)]
+        ids = [self._token_ids[token] for token in (*MARKERS, *spellings.words(), _END)]
+        return np.array(ids, np.int32)[np.concatenate(numbers)]
 
     def _spell_new_tokens(self) -> None:
         ids = self._word_ids
         for token in list(self._token_ids)[len(self._spellings) :]:
             words = _MARKS[token] if token in _MARKS else self._read_token(token)
             self._spellings.append([ids.setdefault(word, len(ids)) for word in words])
+
+
+def _suits_kernel(texts: Sequence[str]) -> bool:
+    """The kernel knows no spaces beyond ASCII and none of our marks, and it takes "<UNK>" for "<unk>"."""
+    if sum(map(len, texts)) < _LETTERS_WORTH_A_KERNEL or not all(map(str.isprintable, texts)):
+        return False
+    return not any(marker.upper() in text for text in texts if "<" in text for marker in MARKERS)
 
 
 def _links(words: I32) -> I32:

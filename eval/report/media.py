@@ -33,7 +33,7 @@ def media_of(
     corpus: Corpus | None,
     limit: int,
 ) -> dict[str, dict[str, str]]:
-    """By id: "lattice", named SVG pictures as JSON, gzipped and in base 64, and "audio", a data address. Either may be absent."""
+    """By id: "lattice", named SVG pictures as gzipped JSON in base 64, or "audio", a data address, or both."""
     first = next(iter(systems.values()))
     names = [name for name in systems if name in lattices] or list(systems)  # an upper bound has no lattices
     errors = np.array([systems[name].utterance_errors for name in names])

@@ -20,7 +20,7 @@ for (const system of data.systems) system.errors = system.steps.map((steps) => s
 function stepsOf(system, place) {
   const said = wordsOf(data.references[place]), wrong = wordsOf(system.wrong[place]);
   let column = 0, next = 0;
-  return Array.from(system.steps[place], (kind) => {
+  return system.steps[place].split("").map((kind) => {
     const word = kind === "I" ? "" : said[column++];
     return { kind, said: word, heard: kind === "C" ? word : "SI".includes(kind) ? wrong[next++] : "" };
   });
@@ -79,7 +79,8 @@ function article(place, query, room) {
   const errors = focus().errors[place], gain = gainOf(place);
   const heading = element("h3", "", data.ids[place]);
   heading.append(element("span", "note", `${errors} error${errors === 1 ? "" : "s"} in ${lengthOf(place)}`));
-  if (gain) heading.append(element("span", gain > 0 ? "mended" : "broken", `${Math.abs(gain)} ${gain > 0 ? "fewer" : "more"} than ${NAMES[1]}`));
+  if (gain > 0) heading.append(element("span", "mended", `${gain} fewer than ${NAMES[1]}`));
+  if (gain < 0) heading.append(element("span", "broken", `${-gain} more than ${NAMES[1]}`));
   const lines = wrapped(columnsOf(place), room).map((columns) => lineTable(columns, query));
   const node = element("article", "", heading, element("div", "lines", ...lines));
   const source = byId(`media-${place}`);
@@ -113,13 +114,15 @@ function pictureTabs(pictures) {
   const tabs = pictures.map(([name, picture]) => {
     const tab = element("button", "", name);
     tab.onclick = () => {
-      Object.assign(image, { src: `data:image/svg+xml,${encodeURIComponent(picture)}`, alt: `The lattice, with the path of ${name}` });
+      image.src = `data:image/svg+xml,${encodeURIComponent(picture)}`;
+      image.alt = `The lattice, with the path of ${name}`;
       for (const other of tabs) other.ariaPressed = String(other === tab);
     };
     return tab;
   });
   tabs[0].click();
-  return [element("div", "tabs", element("span", "note", "On top, the path of"), ...tabs), element("div", "picture", image)];
+  const label = element("span", "note", "On top, the path of");
+  return [element("div", "tabs", label, ...tabs), element("div", "picture", image)];
 }
 
 // Searching, filtering and sorting
@@ -147,15 +150,21 @@ const ORDERS = {
   loss: (place) => -gainOf(place),
 };
 
-// For each utterance: its id, its speaker, its words and a system's, and that system's errors.
-function searchable(system) {
-  return (system.searchable ??= data.ids.map((id, place) => {
-    const steps = stepsOf(system, place);
-    const heard = steps.map((step) => step.heard).filter(Boolean).join(" ");
-    const errors = steps.filter((step) => "SDI".includes(step.kind)).map(errorName).join("\n");
-    const text = [id, data.references[place], heard].join("\n").toLowerCase();
-    return { text, exact: `\nspeaker:${data.speakers[place].toLowerCase()}\n${errors}\n` };
+// For each utterance: its id, its words and a system's, in lower case.
+function textsOf(system) {
+  return (system.texts ??= data.ids.map((id, place) => {
+    const heard = stepsOf(system, place).map((step) => step.heard).filter(Boolean);
+    return `${id}\n${data.references[place]}\n${heard.join(" ")}`.toLowerCase();
   }));
+}
+
+function finder(text) {
+  if (!text) return () => true;
+  const texts = textsOf(focus());
+  const isTheError = (step) => "SDI".includes(step.kind) && errorName(step) === text;
+  const hasError = (place) => stepsOf(focus(), place).some(isTheError);
+  const isSpeaker = (place) => text === `speaker:${data.speakers[place].toLowerCase()}`;
+  return (place) => texts[place].includes(text) || isSpeaker(place) || (text.includes(">") && hasError(place));
 }
 
 let matches = [], shown = 0, query;
@@ -163,10 +172,8 @@ let matches = [], shown = 0, query;
 function update() {
   const text = byId("search").value.trim().toLowerCase().replace(/\s+/g, " ");
   query = { text, words: new Set(wordsOf(text)) };
-  const index = text && searchable(focus());
-  const isFound = (place) => !text || index[place].text.includes(text) || index[place].exact.includes(`\n${text}\n`);
   const keys = data.ids.map((_, place) => ORDERS[byId("order").value](place));
-  matches = [...data.ids.keys()].filter(FILTERS[byId("filter").value]).filter(isFound);
+  matches = [...data.ids.keys()].filter(FILTERS[byId("filter").value]).filter(finder(text));
   matches.sort((first, second) => keys[second] - keys[first]);
   byId("count").value = `${matches.length.toLocaleString("en")} of ${data.ids.length.toLocaleString("en")}`;
   byId("list").replaceChildren();
@@ -204,7 +211,8 @@ function makeSortable(table) {
       for (const other of headings) other.ariaSort = null;
       heading.ariaSort = descending ? "descending" : "ascending";
       const text = (row) => row.cells[column].textContent;
-      const compare = (a, b) => (column ? figureIn(a.cells[column]) - figureIn(b.cells[column]) : text(a).localeCompare(text(b), "en", { numeric: true }));
+      const byName = (a, b) => text(a).localeCompare(text(b), "en", { numeric: true });
+      const compare = column ? (a, b) => figureIn(a.cells[column]) - figureIn(b.cells[column]) : byName;
       const rows = [...body.rows].slice(0, -1).sort((a, b) => (descending ? compare(b, a) : compare(a, b)));
       for (const row of rows) body.insertBefore(row, body.lastElementChild);
     };

@@ -4,7 +4,7 @@ import math
 import re
 import statistics
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, zip_longest
+from itertools import accumulate, chain, repeat, zip_longest
 from typing import NamedTuple
 
 PAGE_WIDTH = 80
@@ -76,7 +76,9 @@ def _plain_sum(values: Sequence[float]) -> float:
 
 def _parsed(row: Row) -> list[_Cell]:
     cells, column = [], 0
-    for (side, span, bar), text in zip_longest(re.findall(r"(\w)(\+*)([|=]?)", row.layout), row.cells, fillvalue=""):
+    for (side, span, bar), text in zip(
+        re.findall(r"(\w)(\+*)([|=]?)", row.layout), chain(row.cells, repeat("")), strict=False
+    ):
         columns = range(column, column + 1 + len(span))
         cells.append(_Cell(side, columns, {"": " ", "|": "|", "=": "||"}[bar], text.removesuffix("//").split("//")))
         column = columns.stop
@@ -105,23 +107,19 @@ def _row_lines(
     rules: str, cells: list[_Cell], above: list[_Cell], widths: list[int], margins: list[int]
 ) -> Iterator[str]:
     barred = {column for cell in above for column in cell.columns if column != cell.columns[-1] or "|" in cell.bar}
+    sized = list(zip(cells, widths, margins, strict=True))
     for rule in rules:
-        crossings = (
-            cell.bar
-            if rule == " "
-            else len(cell.bar) * ("+" if rule == "-" and "|" in cell.bar and cell.columns[-1] in barred else rule)
-            for cell in cells
-        )
-        yield "".join(
-            rule * (width + margin) + crossing
-            for width, margin, crossing in zip(widths, margins, crossings, strict=True)
-        )
+        yield "".join(rule * (width + margin) + _crossing(rule, cell, barred) for cell, width, margin in sized)
     for texts in zip_longest(*(cell.lines for cell in cells), fillvalue=""):
-        placed = (
-            {"l": str.ljust, "c": centred, "r": str.rjust}[cell.side](text, width)
-            for cell, text, width in zip(cells, texts, widths, strict=True)
-        )
-        yield "".join(
-            centred(text, len(text) + margin) + cell.bar
-            for cell, text, margin in zip(cells, placed, margins, strict=True)
-        )
+        yield "".join(_placed(text, *place) for text, place in zip(texts, sized, strict=True))
+
+
+def _crossing(rule: str, cell: _Cell, barred_above: set[int]) -> str:
+    if rule == " ":
+        return cell.bar
+    return len(cell.bar) * ("+" if rule == "-" and "|" in cell.bar and cell.columns[-1] in barred_above else rule)
+
+
+def _placed(text: str, cell: _Cell, width: int, margin: int) -> str:
+    text = centred(text, width) if cell.side == "c" else text.ljust(width) if cell.side == "l" else text.rjust(width)
+    return centred(text, len(text) + margin) + cell.bar

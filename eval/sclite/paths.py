@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class Columns:
         codes = (said * (len(alignments.words) + 1) + heard) * len(KINDS) + alignments.edits.kinds
         _, firsts, likes = np.unique(codes, return_index=True, return_inverse=True)
         samples = (column[firsts].tolist() for column in (alignments.edits.kinds, *alignments.step_words))
-        distinct = [self._cells(*step, _ROOM_FOR_A_TIME if any(timings) else 0) for step in zip(*samples, strict=True)]
+        distinct = list(map(partial(self._cells, _ROOM_FOR_A_TIME if any(timings) else 0), *samples))
         references, hypotheses, verdicts = np.array(distinct, object).reshape(-1, 3).T[:, likes].tolist()
         widths = np.array([len(cells[2]) for cells in distinct], np.int64)[likes]
         self._ends = offsets_of(widths)
@@ -100,7 +101,7 @@ class Columns:
         if segment and self._full and options.reference.format == "stm":
             yield f"Ref times: t1= {segment.start:.2f} t2= {segment.end:.2f}"
 
-    def _cells(self, kind: int, said: int, heard: int, least: int) -> tuple[str, ...]:
+    def _cells(self, least: int, kind: int, said: int, heard: int) -> tuple[str, ...]:
         texts = ["" if word == ABSENT else self._system.alignments.words[word].text for word in (said, heard)]
         longest = max(map(len, texts))
         if kind == CORRECT:

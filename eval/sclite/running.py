@@ -46,7 +46,7 @@ def run(arguments: Sequence[str]) -> None:
             _write(STANDARD_STREAM, [f"    Writing '{path}'\n"])
         _write(path if to_files else STANDARD_STREAM, report())
     for system in systems if options.piped else ():
-        _write(STANDARD_STREAM, sgml(system, one_field_a_line=True))
+        _write(STANDARD_STREAM, sgml(system, one_field_a_line=False))
     if options.feedback:
         print("\nSuccessful Completion")
 

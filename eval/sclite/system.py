@@ -81,9 +81,9 @@ class System:
             starts = np.where(places > place, starts + share, starts)
         ends = np.where(pieces > 1, starts + share, ends)
         absent = np.where(self.alignments.edits.kinds == CORRECT, 0.0, np.nan)
-        columns = (np.where(entries == ABSENT, absent, np.append(values, 0)[entries]) for values in (starts, ends))
+        starts, ends = (np.where(entries == ABSENT, absent, np.append(values, 0)[entries]) for values in (starts, ends))
         confidences = step_confidences(self.alignments, side, marks)
-        return Timing(*columns, None if confidences is None else np.where(entries == ABSENT, absent, confidences))
+        return Timing(starts, ends, None if confidences is None else np.where(entries == ABSENT, absent, confidences))
 
 
 def read_input(given: Input, dialect: Dialect) -> Source:

@@ -160,9 +160,9 @@ def test_encodings(encoding, flags, text, check, write):
     check("-r", reference, "-h", hypothesis, "-i", "rm", "-e", *flags.split())
 
 
-def test_standard_output_and_the_pipe_to_sc_stats(peer, run, write):
+def test_standard_output(peer, run, write):
     files = "-r", write("ref", {"a-1": "x y z", "b-1": "y"}), "-h", write("hyp", {"a-1": "x z z z", "b-1": ""})
-    for flags in ["-o", "all", "stdout"], ["-o", "rsum", "sum", "sum", "stdout"], ["-p"]:
+    for flags in ["-o", "all", "stdout"], ["-o", "rsum", "sum", "sum", "stdout"], ["-o", "sgml", "stdout"]:
         theirs = subprocess.run([peer("sclite"), *files, "-i", "rm", *flags], capture_output=True, text=True).stdout
         outputs = run("sclite", *files, "-i", "rm", *flags).out, theirs
         assert len({re.sub('creation_date="[^"]*', "", output) for output in outputs}) == 1
