@@ -139,6 +139,8 @@ def as_text(source: TextSource, vocabulary: VocabularySource = None, workspace: 
         return read_text(source, vocabulary, memory=workspace)
     if not len(source):
         raise InputError("the text has no words")
+    if workspace:
+        workspace.charge(source.words)
     return source.over(vocabulary, workspace)
 
 

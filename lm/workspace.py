@@ -38,10 +38,20 @@ class Workspace:
                     file.write(block)
                 file.flush()
                 return np.frombuffer(mmap.mmap(file.fileno(), size), dtype)
-        array = np.zeros(length, dtype)
-        self._reserve(size)
-        weakref.finalize(array, self._reserve, -size)
+        try:
+            array = np.zeros(length, dtype)
+        except MemoryError:
+            raise InputError(f"out of memory for a table of {size >> 20:,} MB; in training, set --memory") from None
+        self.charge(array)
         return array
+
+    def charge(self, array: NDArray[Any]) -> None:
+        """Count an array against the limit for as long as it lives, unless it is mapped."""
+        while isinstance(array.base, np.ndarray):
+            array = array.base
+        if array.base is None:
+            self._reserve(array.nbytes)
+            weakref.finalize(array, self._reserve, -array.nbytes)
 
     def joined(self, pieces: Iterable[NDArray[Any]], dtype: DTypeLike) -> NDArray[Any]:
         """The pieces in one array. They may be more than fits in memory."""
