@@ -1,5 +1,7 @@
 """Running work on all cores: one pool of threads over kernels that release the GIL."""
 
+import atexit
+import gc
 import os
 import sys
 from collections import deque
@@ -54,6 +56,12 @@ def single_threaded_blas() -> AbstractContextManager[object]:
     from threadpoolctl import threadpool_limits
 
     return cast(AbstractContextManager[object], threadpool_limits(1, "blas"))
+
+
+def spare_the_collector() -> None:
+    """For a short command: searching its many objects for cycles, as they are made and at exit, takes a tenth of it."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def batches(items: Iterable[_Item], size: int) -> Iterator[list[_Item]]:
