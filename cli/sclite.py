@@ -4,6 +4,8 @@ from typing import Annotated
 
 from cyclopts import App, Parameter
 
+from ..core.jobs import spare_the_collector
+
 _HELP = """\
 Usage: relattice sclite -r REF [FORMAT] -h HYP [FORMAT [TITLE]]... [FLAGS]
 
@@ -36,6 +38,7 @@ def sclite(*arguments: Annotated[str, Parameter(allow_leading_hyphen=True)]) -> 
     if "--help" in arguments:
         print(_HELP, end="")
         return
+    spare_the_collector()
     from ..eval.sclite.running import run
 
     run(arguments)

@@ -9,6 +9,7 @@ from cyclopts import Parameter
 
 from ..core.errors import InputError
 from ..core.files import open_output, refuse_overwriting
+from ..core.jobs import spare_the_collector
 from .options import SOME_SKIPPED, Jobs, Json, print_json
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ def score(
 
     Example: relattice score test/text first-pass.trn rescored.trn --html report.html
     """
+    spare_the_collector()
     from .. import core, eval
     from ..eval import listings, sources
 

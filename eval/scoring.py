@@ -141,7 +141,7 @@ def score(
     alignments = align_texts(
         pairs.references if said.marks else list(map(mark_alternations, pairs.references)),
         pairs.hypotheses if heard.marks else list(map(mark_alternations, pairs.hypotheses)),
-        Reading(case_sensitive, normalise, characters, optional_words, fragments),
+        Reading(case_sensitive, normalise, characters, optional_words, fragments, tags=bool(pairs.segments)),
         UNIT_COSTS if unit_costs else SCLITE_COSTS,
         jobs,
     )

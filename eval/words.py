@@ -10,6 +10,13 @@ _NOISE = re.compile(r"\[.*\]|<.*>|\{.*\}|\+\+.*\+\+")
 _APOSTROPHES = str.maketrans("\u2018\u2019\u02bc", "'''")
 
 
+def split_tags(token: str) -> list[str]:
+    """A word and up to two tags, as in NIST's files: a semicolon starts a tag unless a backslash escapes it."""
+    if ";" not in token and "\\" not in token:
+        return [token]
+    return [part.replace("\\", "") for part in re.split(r"(?<!\\);", token)[:3]]
+
+
 @dataclass(frozen=True)
 class Reading:
     case_sensitive: bool = False
@@ -17,13 +24,16 @@ class Reading:
     characters: bool = False
     optional_words: bool = False
     fragments: bool = False
+    tags: bool = False
 
     def __call__(self, token: str) -> list[Word]:
-        token = unicodedata.normalize("NFC", token)
+        if token.isascii() and token.isalpha() and not self.characters:
+            return [Word(token, token if self.case_sensitive else token.lower())]
+        token = unicodedata.normalize("NFC", split_tags(token)[0] if self.tags else token)
         optional = self.optional_words and len(token) > 2 and token[0] == "(" and token[-1] == ")"
         if optional:
             token = token[1:-1]
-        texts = self._normalised(token) if self.normalise else [token]
+        texts = self._normalised(token) if self.normalise else token.split()
         if self.characters:
             texts = list("".join(texts))
         return [self._word(text, optional) for text in texts]

@@ -7,14 +7,16 @@ lone surrogate, which Python takes for neither a letter nor a space, and goes ou
 import codecs
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...core.errors import StrPath
+from ...core.errors import StrPath, warn
 from ...core.files import open_input
 from ...core.text import clean_blocks
 from ..networks import CLOSE, NO_WORD, OPEN, OR, Word
+from ..words import split_tags
 
 ENCODINGS = ("ascii", "ext_ascii", "utf-8", "gb", "euc")
 _CYRILLIC = "".join(map(chr, [0x401, *range(0x410, 0x430)]))
@@ -58,6 +60,10 @@ def read_bytes(path: StrPath) -> str:
         data = file.read()
     if b"\0" in data:
         data = b"".join(clean_blocks([data], path))
+    if not data.isascii():
+        text = data.decode(errors="replace")
+        if "\ufffd" not in text and ("\xa0" in text or not unicodedata.is_normalized("NFC", text)):
+            warn(f"{path} has no-break spaces or decomposed accents, which sclite tells from the usual ones")
     return from_bytes(data.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
 
 
@@ -124,10 +130,7 @@ class Dialect:
         return levels[0][1][0]
 
     def _word(self, token: str) -> Word:
-        """A semicolon starts a tag unless a backslash escapes it, and a last asterisk is dropped."""
-        tags: Sequence[str] = ()
-        if ";" in token or "\\" in token:
-            token, *tags = (part.replace("\\", "") for part in re.split(r"(?<!\\);", token)[:3])
+        token, *tags = split_tags(token)
         if len(token) > 1:
             token = token.removesuffix("*")
         if token == "@":

@@ -1,18 +1,19 @@
 """Alignments in columns: `pralign` by speaker, and `prf` in the order of the input, with times and confidences."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
-from ...core.arrays import F64, offsets_of
+from ...core.arrays import offsets_of
 from ...core.edit_distance import ABSENT, CORRECT
 from ..alignment import KINDS
 from .system import System
 
 _HEADING = "\n\n\t\tDUMP OF SYSTEM ALIGNMENT STRUCTURE\n\nSystem name:   {}\n"
 _ROOM_FOR_A_TIME = 7
+_LABELS = ("REF:  ", "R_T1: ", "R_T2: ", "RCNF: "), ("HYP:  ", "H_T1: ", "H_T2: ", "CONF: ")
 
 
 def short_alignments(system: System) -> Iterator[str]:
@@ -51,29 +52,27 @@ def _speaker_list(system: System) -> str:
 
 
 class Columns:
-    """The cells of every step, row by row. Steps that are alike share their text."""
+    """The cells of every step, row by row."""
 
     def __init__(self, system: System, full: bool, width: int) -> None:
         self._system, self._full, self._width = system, full, width
-        alignments = system.alignments
-        timings = system.timings if full else (None, None)
-        said, heard = (words.astype(np.int64) + 1 for words in alignments.step_words)
-        codes = (said * (len(alignments.words) + 1) + heard) * len(KINDS) + alignments.edits.kinds
-        _, firsts, likes = np.unique(codes, return_index=True, return_inverse=True)
-        samples = (column[firsts].tolist() for column in (alignments.edits.kinds, *alignments.step_words))
-        distinct = list(map(partial(self._cells, _ROOM_FOR_A_TIME if any(timings) else 0), *samples))
-        references, hypotheses, verdicts = np.array(distinct, object).reshape(-1, 3).T[:, likes].tolist()
-        widths = np.array([len(cells[2]) for cells in distinct], np.int64)[likes]
-        self._ends = offsets_of(widths)
-        self._counts = alignments.counts.tolist()
+        alignments, timings = system.alignments, system.timings if full else (None, None)
+        wrong = alignments.edits.kinds != CORRECT
+        texts = [*(word.text for word in alignments.words), ""]  # the last is for ABSENT
+        lengths = np.array(list(map(len, texts)), np.int32)
+        longest = np.maximum(lengths[alignments.step_words[0]], lengths[alignments.step_words[1]])
+        widths = np.maximum(longest, _ROOM_FOR_A_TIME if any(timings) else wrong)
+        self._widths, self._ends, self._counts = widths.tolist(), offsets_of(widths + 1), alignments.counts.tolist()
         self._rows: dict[str, list[str]] = {}
-        labels = ("REF:  ", "R_T1: ", "R_T2: ", "RCNF: "), ("HYP:  ", "H_T1: ", "H_T2: ", "CONF: ")
-        for (label, *more), cells, timing in zip(labels, (references, hypotheses), timings, strict=True):
-            self._rows[label] = cells
+        forms = np.array([texts, list(map(system.options.dialect.marked_wrong, texts))], object)
+        for (label, *more), words, timing in zip(_LABELS, alignments.step_words, timings, strict=True):
+            cells, gaps = forms[wrong.view(np.uint8), words], wrong & (words == ABSENT)
+            cells[gaps] = np.array("*", object) * longest[gaps]
+            self._rows[label] = cells.tolist()
             for name, values, digits in zip(more, timing or (), (2, 2, 4), strict=False):
                 if values is not None:
-                    self._rows[name] = _number_cells(values, digits, widths.tolist())
-        self._rows["Eval: "] = verdicts
+                    self._rows[name] = ["" if math.isnan(value) else f"{value:.{digits}f}" for value in values.tolist()]
+        self._rows["Eval: "] = np.array(["", *KINDS[1:]], object)[alignments.edits.kinds].tolist()
 
     def utterance(self, utterance: int) -> str:
         lines = list(self._about(utterance))
@@ -84,7 +83,8 @@ class Columns:
             end = bisect_left(self._ends, limit, start, span.stop) if self._ends[span.stop - 1] >= limit else span.stop
             end = end if end == span.stop else max(end - 1, start + 1)
             lines += [""] * bool(more)
-            lines += (f"{more}{label}{''.join(cells[start:end])}" for label, cells in self._rows.items())
+            for label, cells in self._rows.items():
+                lines.append(f"{more}{label}{' '.join(map(str.ljust, cells[start:end], self._widths[start:end]))} ")
             start, more = end, ">> "
         return "\n".join(lines) + "\n\n"
 
@@ -100,21 +100,3 @@ class Columns:
             yield f"Attributes: {attributes}"
         if segment and self._full and options.reference.format == "stm":
             yield f"Ref times: t1= {segment.start:.2f} t2= {segment.end:.2f}"
-
-    def _cells(self, least: int, kind: int, said: int, heard: int) -> tuple[str, ...]:
-        texts = ["" if word == ABSENT else self._system.alignments.words[word].text for word in (said, heard)]
-        longest = max(map(len, texts))
-        if kind == CORRECT:
-            cells = [*texts, ""]
-        else:
-            marked = map(self._system.options.dialect.marked_wrong, texts)
-            cells = [
-                "*" * longest if word == ABSENT else text for word, text in zip((said, heard), marked, strict=True)
-            ]
-            cells.append(KINDS[kind])
-        return tuple(cell.ljust(max(longest, least, kind != CORRECT)) + " " for cell in cells)
-
-
-def _number_cells(values: F64, digits: int, widths: list[int]) -> list[str]:
-    texts = np.where(np.isnan(values), "", np.char.mod(f"%.{digits}f", values)).tolist()
-    return [text.ljust(width - 1) + " " for text, width in zip(texts, widths, strict=True)]

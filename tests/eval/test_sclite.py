@@ -58,6 +58,13 @@ def test_a_reference_with_no_hypothesis_is_left_out_with_a_warning(sclite, write
     assert "flatter the result: ../b-1" in outcome.err
 
 
+def test_what_looks_alike_but_differs_in_bytes_gets_a_warning(sclite, write):
+    write("ref", {"a-1": "été"}), write("hyp", {"a-1": "e\u0301te\u0301"})
+    outcome = sclite("-r ref -h hyp -i rm -o rsum stdout")
+    assert totals(outcome.out) == [1, 1, 0, 1, 0, 0]
+    assert outcome.err.startswith("warning: hyp has no-break spaces or decomposed accents")
+
+
 def test_a_channel_with_no_hypothesis_is_deleted_with_a_warning(sclite, write):
     write("ref", "f A s 0 1 a b\ng A s 0 1 c\n"), write("hyp", "g A 0.1 0.2 c\n")
     outcome = sclite("-r ref stm -h hyp ctm -o rsum stdout")

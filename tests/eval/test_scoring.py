@@ -156,10 +156,15 @@ def test_glm_rules(write):
     [
         ("csrnab.ref", "csrnab.hyp", {}, (1263, 131, 12, 26)),
         ("csrnab1.ref", "csrnab1.hyp", {"characters": True}, (329, 9, 10, 3)),
+        ("lvc_ref.stm", "lvc_hypc.ctm", {}, (1013, 540, 226, 171)),
+        ("lvc_refe.stm", "lvc_hyp.ctm", {}, (957, 503, 212, 165)),
+        ("glm/lvc_refe.stm", "glm/lvc_hyp.ctm", {"glm": "glm/example.glm"}, (955, 504, 213, 167)),
+        ("glm/lvc_refe.stm", "glm/lvc_hyp.ctm", {"glm": "glm/en20030506.glm"}, (952, 516, 205, 197)),
         ("tima_ref.ctm", "tima_hyp.ctm", {}, (563, 255, 105, 50)),
     ],
 )
 def test_nist_files_give_nist_counts(reference, hypothesis, options, expected, shared, monkeypatch):
+    """The counts with GLM rules are those of csrfilt.sh and sclite."""
     monkeypatch.chdir(shared / "formats/sctk")
     assert counts(eval.score(reference, hypothesis, **options)) == expected
 
