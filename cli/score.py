@@ -23,7 +23,13 @@ def score(
     reference: Annotated[Path, Parameter(name="REF", help="Transcripts (trn, Kaldi text, stm or ctm), or a corpus.")],
     /,
     *hypotheses: Annotated[
-        Path, Parameter(name="HYP", required=True, help="trn, Kaldi text or ctm. Several are compared.")
+        Path,
+        Parameter(
+            name="HYP",
+            required=True,
+            allow_leading_hyphen=True,
+            help="trn, Kaldi text or ctm; - for a pipe. Several are compared.",
+        ),
     ],
     lines: Annotated[bool, Parameter(help="The files have no ids: pair them line by line.")] = False,
     ids: Annotated[bool, Parameter(help="Each line starts with its id, even if that looks like a word.")] = False,
@@ -39,7 +45,9 @@ def score(
     alignments: Annotated[bool, Parameter(help="Print the alignment of each utterance with errors.")] = False,
     changes: Annotated[bool, Parameter(help="List the utterances that each later HYP mended or broke.")] = False,
     json: Json = False,
-    csv: Annotated[Path | None, Parameter(help="Write a row for each utterance to this file.")] = None,
+    csv: Annotated[
+        Path | None, Parameter(allow_leading_hyphen=True, help="Write a row for each utterance to this file.")
+    ] = None,
     html: Annotated[Path | None, Parameter(help="Write a report to this file.")] = None,
     lattices: Annotated[tuple[Path, ...], Parameter(help="For the report: each HYP's lattices, in order.")] = (),
     words: Annotated[Path | None, Parameter(help="Kaldi's words.txt, if the lattices are Kaldi's.")] = None,
@@ -57,6 +65,7 @@ def score(
     for clash, message in (
         (lines and ids, "give either --lines or --ids"),
         (json and (alignments or changes), "--json prints nothing else; write alignments with --csv or --html"),
+        (json and str(csv) == "-", "--json and --csv - both write to standard output"),
         (changes and len(hypotheses) < 2, "--changes needs two or more hypotheses"),
         (lattices and (not html or len(lattices) > len(hypotheses)), "--lattices needs --html, and a HYP for each"),
     ):
@@ -98,7 +107,7 @@ def score(
         )
     if json:
         print_json(listings.figures(systems, {**known, **chosen}))
-    elif str(csv) != "-" and str(html) != "-":
+    elif str(csv) != "-":
         if not by and not kaldi and 1 < len(set(known["speaker"].values())) <= _MOST_SPEAKERS_UNASKED:
             chosen = {"speaker": known["speaker"]}
         print(*_sections(systems, chosen, kaldi, alignments, changes), sep="\n\n")

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -43,7 +44,7 @@ def media_of(
     for id in next(iter(versions.values()), {}):
         words = [step.reference for step in first.alignment(id) if step.reference]
         found = {name: by_id[id] for name, by_id in versions.items() if id in by_id}
-        media[id] = {"lattice": _pictures(found, scales, words)}
+        media[id] = {"lattice": _pictures(found, scales, words if first.unit == "word" else None)}
     spoken = [utterance for utterance in corpus or () if utterance.id in chosen and utterance.audio]
     faults = []
     for utterance, clip in zip(spoken, parallel_map(_clip, spoken), strict=True):
@@ -56,18 +57,29 @@ def media_of(
     return media
 
 
-def _pictures(versions: "Mapping[str, Lattice]", scales: "Mapping[str, Scales]", reference: list[str]) -> str:
+def _pictures(versions: "Mapping[str, Lattice]", scales: "Mapping[str, Scales]", reference: list[str] | None) -> str:
     """Each system's lattice with its best path on top, then the first pass's with the oracle path on top."""
-    from ...lattices import draw, oracle
+    from ...lattices import draw
 
-    arcs = _ARCS_FOR_A_WORD * (len(reference) + 2)
-    pictures = [(name, draw(lattice, scales.get(name), arcs)) for name, lattice in versions.items()]
     baseline, first_pass = next(iter(versions.items()))
-    at = scales.get(baseline)
-    closest, acoustic = oracle(first_pass, reference, at), first_pass.acoustic.copy()
-    acoustic[closest.arcs] -= closest.cost - first_pass.best_path(at).cost + 1  # any other path misses an arc of it
-    pictures.append(("oracle", draw(replace(first_pass, acoustic=frozen(acoustic, np.float32)), at, arcs)))
+    shown = [(name, lattice, scales.get(name)) for name, lattice in versions.items()]
+    if reference is not None:
+        with suppress(InputError):  # too large for the oracle
+            shown.append(
+                ("oracle", _favouring_oracle(first_pass, reference, scales.get(baseline)), scales.get(baseline))
+            )
+    arcs = _ARCS_FOR_A_WORD * (len(first_pass.best_path(scales.get(baseline)).words) + 2)
+    pictures = [(name, draw(lattice, at, arcs)) for name, lattice, at in shown]
     return base64.b64encode(gzip.compress(json.dumps(pictures).encode(), mtime=0)).decode()
+
+
+def _favouring_oracle(lattice: "Lattice", reference: list[str], scales: "Scales | None") -> "Lattice":
+    """Any other path misses an arc of the oracle's, so a large enough discount on each makes that the best."""
+    from ...lattices import oracle
+
+    closest, acoustic = oracle(lattice, reference, scales), lattice.acoustic.copy()
+    acoustic[closest.arcs] -= closest.cost - lattice.best_path(scales).cost + 1
+    return replace(lattice, acoustic=frozen(acoustic, np.float32))
 
 
 def _clip(utterance: Utterance) -> str | InputError:

@@ -6,6 +6,7 @@ import gzip
 import json
 import math
 import subprocess
+import sys
 
 import pytest
 
@@ -250,6 +251,12 @@ def test_formulas_stay_text_in_csv(write, run, tmp_path):
     rows = list(csv.DictReader((tmp_path / "out.csv").open(newline="")))
     assert [row["reference"] for row in rows] == ["'=1+1 a", '\'@SUM(1,"2")', "'-2+3"]
     assert (rows[0]["id"], rows[2]["hypothesis"], rows[2]["sub"]) == ("'=id-1", "'+x", "1")
+
+
+def test_a_hypothesis_can_be_piped_in_and_csv_out(write):
+    command = [sys.executable, "-m", "relattice.cli", "score", write("ref", {"s-1": "a b"}), "-", "--csv", "-"]
+    out = subprocess.run(command, input="s-1 a c\n", capture_output=True, text=True, check=True).stdout
+    assert out.splitlines()[1:] == ["'-,s-1,s,2,1,1,0,0,1,a b,a c"]
 
 
 def test_tables_line_up_and_keep_text_as_text():
