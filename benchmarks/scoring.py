@@ -79,7 +79,9 @@ def _jiwer(bench: Bench) -> Iterator[Result]:
 def _small(bench: Bench) -> Iterator[Result]:
     reference, hypothesis = _transcripts(bench, 100, 25)
     for command in ("score", reference, hypothesis), ("sclite", "-r", reference, "-h", hypothesis, "-i", "rm"):
-        yield Result(f"100 utterances, {command[0]}", bench.run(*RELATTICE, *command, repeat=5).clock, "s", limit=0.5)
+        run = bench.run(*RELATTICE, *command, repeat=5)
+        yield Result(f"100 utterances, {command[0]}", run.clock, "s", limit=0.5)
+        yield Result(f"100 utterances, {command[0]}, processor", run.processor, "s")
 
 
 def _long(bench: Bench) -> Iterator[Result]:
@@ -87,6 +89,7 @@ def _long(bench: Bench) -> Iterator[Result]:
         run = bench.run(*RELATTICE, "score", *_transcripts(bench, 1, 50_000, error_rate), "--json", repeat=2)
         job = f"one pair of 50,000 words, {json.loads(run.output)['wer']:.0f}% errors"
         yield Result(job, run.clock, "s", limit=10)
+        yield Result(f"{job}, processor", run.processor, "s")
         yield Result(f"{job}, memory", run.memory, "MB", limit=500)
 
 
@@ -96,6 +99,7 @@ def _report(bench: Bench) -> Iterator[Result]:
     run = bench.run(*RELATTICE, "score", reference, first, second, "--html", "report.html", repeat=2)
     job = "HTML report on two systems and 10,000 utterances"
     yield Result(job, run.clock, "s")
+    yield Result(f"{job}, processor", run.processor, "s")
     yield Result(f"{job}, size", (bench.work / "report.html").stat().st_size / 1e6, "MB")
 
 
