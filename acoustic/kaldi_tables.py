@@ -110,6 +110,8 @@ def _read_value(file: BufferedReader, path: StrPath, id: str) -> NDArray[Any]:
                 return np.asarray(_kaldi_io().read_mat(_Exact(file, start)), np.float32)
         if start.startswith(b"\0"):
             return np.asarray(_kaldi_io().read_vec_int(_Exact(file, start)), np.int32)
+        if not start:
+            raise EOFError
         return np.array(start.strip(b" []\r\n").split(), np.int32)
     except (EOFError, _kaldi_io().BadInputFormat):
         raise InputError("the archive is truncated", path, f"utterance {id}") from None

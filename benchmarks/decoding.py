@@ -12,7 +12,6 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
-import numpy as np
 import soundfile
 
 from relattice import acoustic, core, decoder, eval, lattices, lm, recipes
@@ -121,11 +120,8 @@ def _richness(found: list[lattices.Lattice], corpus: core.Corpus) -> Iterator[Re
     """Kaldi's lattices are determinised, so ours lose their duplicate word strings before they are measured."""
     distinct, references = [lattices.deduplicate(each) for each in found], corpus.transcripts
     nearest = {each.id: lattices.oracle(each, references[each.id]).words for each in distinct}
-    spans = sum(
-        int(np.sum(each.times[each.targets] - each.times[each.sources])) for each in distinct if each.times is not None
-    )
     yield Result("lda: oracle errors on test", eval.score(corpus, nearest, unit_costs=True).wer, "%", "Kaldi", 6.85, 1)
-    yield Result("lda: arcs that cross a frame", spans / sum(each.frames or 0 for each in found), "", "Kaldi", 11.1, 1)
+    yield Result("lda: arcs that cross a frame", lattices.statistics(distinct).depth or 0, "", "Kaldi", 11.1, 1)
 
 
 def _bundled(bench: Bench) -> Iterator[Result]:
@@ -210,11 +206,11 @@ def _train_fourgram(bench: Bench) -> lm.LanguageModel:
 
 
 def _trained(bench: Bench, stage: acoustic.StageName) -> tuple[Path, float]:
-    """The model's folder, which serves until the next call, and the processor time of all its stages."""
+    """The model's folder, and the processor time of all its stages."""
     training = acoustic.train(
         _corpus(bench, "train"), bench.shared / "data/lexicon.txt.xz", bench.work / "am", stage=stage
     )
-    return bench.work / "am", training.seconds
+    return bench.work / "am/stages" / stage, training.seconds
 
 
 def _lattices(bench: Bench, stage: acoustic.StageName, part: str) -> list[lattices.Lattice]:

@@ -34,7 +34,7 @@ def _version() -> str:
     return version("relattice")
 
 
-def _application() -> App:
+def _application(chosen: Sequence[str]) -> App:
     app = App(
         name="relattice",
         help="Decode speech into word lattices, rescore them with any language model, and count the errors.",
@@ -44,17 +44,19 @@ def _application() -> App:
         result_action="return_value",
     )
     for order, (name, place, summary) in enumerate(_COMMANDS):
-        app.command(f"{__package__}.{place}", name=name, help=summary, sort_key=order)
+        shown = None if name in chosen else summary  # a summary would hide the chosen command's own help
+        app.command(f"{__package__}.{place}", name=name, help=shown, sort_key=order)
     return app
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
     try:
         with warnings.catch_warnings(), show_progress():
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _show_warning
-            status = _application()(arguments, exit_on_error=False, print_error=False)
+            status = _application(arguments[:1])(arguments, exit_on_error=False, print_error=False)
             sys.stdout.flush()
             return status or 0
     except (InputError, CycloptsError) as error:
@@ -64,6 +66,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return BROKEN_PIPE
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return _fail("out of memory; try fewer workers with -j, or a smaller input")
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return INTERRUPTED

@@ -1,11 +1,10 @@
 """`relattice rescore`."""
 
-import atexit
-import gc
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from ..core.jobs import spare_the_collector
 from .lattice_options import Hypotheses, Lattices, Output, Reading, To
 from .options import Jobs
 
@@ -41,7 +40,7 @@ def rescore(
 
     Example: relattice rescore decode/ --words words.txt --old-lm G.fst --lm 4gram.arpa --lm-scale 15 --hyp test.txt
     """
-    _spare_the_collector()
+    spare_the_collector()
     from .. import lattices as api
     from ..lm import load
 
@@ -66,9 +65,3 @@ def rescore(
     else:
         api.write(output, rescored, to=to, words=reading.words, hypotheses=hyp)
     return reading.status()
-
-
-def _spare_the_collector() -> None:
-    """Searching numba's many objects for cycles, as they load and again at exit, would take a tenth of a short run."""
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)

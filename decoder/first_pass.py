@@ -31,9 +31,9 @@ _WORD_BEAM_SHARE = 0.7
 class Beams:
     """How much the search keeps. Beams are costs divided by the LM scale, as in Kaldi."""
 
-    beam: float = 13.0
+    beam: float = 15.0
     lattice_beam: float = 7.0
-    max_active: int = 5000
+    max_active: int = 6000
     """HMMs at one frame."""
     density: float = 50.0
     """The most lattice arcs for each frame. Where noise or music would give more, the lattice beam narrows."""

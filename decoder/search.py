@@ -12,7 +12,7 @@ from .beam import ACTIVE, CURSOR, EXIT, Beam, Graph, advance, conclude
 from .histories import MOST_HISTORIES, Histories
 from .network import IDLE, STATE_COUNT, UNIT, Network, empty_network
 from .prefix_tree import ANY_FOLLOWER
-from .trail import MERGE, WORD_END, Trail, links_to, sweep
+from .trail import MERGE, NO_LEAF, WORD_END, Trail, links_to, sweep
 
 _MOST_STATES = 2_000_000  # a larger network is dropped between utterances
 _RECORDS_BEFORE_SWEEP = 2_000_000
@@ -85,6 +85,9 @@ class Search:
 
     def links(self, most: int, *, finished: bool = True) -> Links:
         """The links within the lattice beam, which narrows until they are at most `most`."""
+        if not self.frames:
+            start_and_end = np.array([(0, 0, 0, NO_LEAF, BOS, 0)] * 2, WORD_END)
+            return Links(start_and_end, np.zeros(1, np.int32), np.ones(1, np.int32), np.zeros(1))
         self._make_room(int(self._beam.cursor["active"][0]) + 1)
         counts = self._trail.counts.copy()
         last = conclude(self._graph, self._network, self._beam, self._trail, finished)

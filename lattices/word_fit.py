@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import F32, I32, I64, Bools
 from ..core.vocabulary import Vocabulary
-from ..lm.coverage import UNKNOWN_FLOOR, Coverage
+from ..lm.coverage import Coverage
 from ..lm.protocol import Context, LanguageModel, Scorer
 
 
@@ -27,9 +27,7 @@ class WordFit:
 
     def scorer(self, present: Bools, unk_penalty: float) -> Scorer:
         """A scorer for the word ids marked as present: the model's own, if they need no care."""
-        scorer = self._coverage.scorer()
-        if (present & self.unknown).any():
-            scorer = _Penalising(scorer, self.unknown, unk_penalty)
+        scorer = self._coverage.scorer(unk_penalty if (present & self.unknown).any() else None)
         return _PassingOver(scorer, self.passed_over) if (present & self.passed_over).any() else scorer
 
 
@@ -71,22 +69,4 @@ class _PassingOver(_Wrapper):
         costs, after = np.zeros(len(words), np.float32), states.copy()
         if (scored := ~self._marked[words]).any():
             costs[scored], after[scored] = self._inner.advance(states[scored], words[scored])
-        return costs, after
-
-
-class _Penalising(_Wrapper):
-    """The marked words cost a penalty more than `<unk>`, or than the floor if the model forbids that.
-
-    The lattice's own `<unk>` has no penalty: it stands for all unknown words, as the model's does.
-    """
-
-    def __init__(self, inner: Scorer, marked: Bools, penalty: float) -> None:
-        super().__init__(inner)
-        self._marked, self._penalty = marked, penalty
-
-    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        costs, after = self._inner.advance(states, words)
-        if len(odd := self._marked.take(words).nonzero()[0]):
-            costs = costs.copy()
-            costs[odd] = np.where(costs[odd] == np.inf, UNKNOWN_FLOOR, costs[odd]) + self._penalty
         return costs, after

@@ -97,14 +97,14 @@ class _Run:
 
     def rescore_with(self, models: Mapping[str, _Model], prefix: str = "") -> None:
         """Rows for the first pass, for each other model on its lattices, and for their upper bound."""
-        dev, _ = self._decode(f"{prefix}dev", self.material.dev, models[FIRST_PASS], None)
+        dev, _ = self._decode(f"{prefix}dev", self.material.dev, models[FIRST_PASS])
         tunings = {}
         for name, each in models.items():
             core.announce(f"tuning on dev: {prefix}{name}")
             rescored = lattices.rescore(dev, each.model, jobs=self.jobs)
             tunings[name] = eval.tune(rescored, self.material.dev, only_present=True, jobs=self.jobs)
 
-        test, seconds = self._decode(f"{prefix}test", self.material.test, models[FIRST_PASS], tunings[FIRST_PASS])
+        test, seconds = self._decode(f"{prefix}test", self.material.test, models[FIRST_PASS])
         self.experiment.add(prefix + FIRST_PASS, models[FIRST_PASS].model, test, tunings[FIRST_PASS], seconds)
         for name, each in models.items():
             if name != FIRST_PASS:
@@ -115,20 +115,18 @@ class _Run:
 
     def search_with(self, name: str, model: _Model, tuning: eval.Tuning | None) -> None:
         """A row for a model inside the first pass."""
-        found, seconds = self._decode(f"test {name}", self.material.test, model, tuning)
-        self.experiment.add(name, model.model, found, seconds=seconds)
+        found, seconds = self._decode(f"test {name}", self.material.test, model)
+        self.experiment.add(name, model.model, found, tuning, seconds)
 
-    def _decode(
-        self, name: str, corpus: core.Corpus, model: _Model, tuning: eval.Tuning | None
-    ) -> tuple[list[lattices.Lattice], float]:
-        scales = vars(tuning.scales) if tuning else {}
+    def _decode(self, name: str, corpus: core.Corpus, model: _Model) -> tuple[list[lattices.Lattice], float]:
+        """The search keeps the model's usual scales, on which its beams depend. Tuned ones apply to its lattices."""
 
         def decode(path: Path) -> dict[str, object]:
-            decoding = decoder.Recogniser(self.training.model, model.model, **scales).decode(corpus, self.jobs)
+            decoding = decoder.Recogniser(self.training.model, model.model).decode(corpus, self.jobs)
             lattices.write(path, decoding.required())
             return {"skipped": decoding.skipped}
 
-        inputs = self.training.key, model.source, corpus.utterances, scales, decoder.Beams()
+        inputs = self.training.key, model.source, corpus.utterances, decoder.Beams()
         stage = self.stages.run(f"{slug(name)}.lat", decode, *inputs)
         self._note_skipped([core.Skipped(**entry) for entry in stage.notes["skipped"]])
         return list(lattices.read(stage.path)), stage.seconds

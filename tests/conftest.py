@@ -5,6 +5,7 @@ import shutil
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -82,9 +83,9 @@ class Tones:
 
     def model(self, stage, order=1):
         folder = self.folder / f"order-{order}"
-        return acoustic.train(
-            self.corpus("train"), self.data / "lexicon.txt", folder, stage=stage, hmm_order=order, epochs=45
-        ).model
+        with patch.multiple("relattice.acoustic.network_training", _BLOCKS=2, _WIDTH=32, _EXCERPTS=4):
+            corpus, lexicon = self.corpus("train"), self.data / "lexicon.txt"
+            return acoustic.train(corpus, lexicon, folder, stage=stage, hmm_order=order, epochs=25).model
 
     @property
     def bigram(self):

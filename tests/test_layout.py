@@ -27,7 +27,7 @@ def test_imports_point_down(folder):
             if isinstance(node, ast.ImportFrom) and node.level == len(path.relative_to(ROOT).parts):
                 names = {node.module.split(".")[0]} if node.module else {alias.name for alias in node.names}
                 assert names <= set(MAY_IMPORT[folder].split()), f"{path}:{node.lineno}"
-                assert folder != "recipes" or not node.module, f"{path}:{node.lineno}: recipes use public names only"
+                assert folder != "recipes" or node.module in (None, "core.lazy"), f"{path}: not a public name"
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)

@@ -49,6 +49,7 @@ def test_an_interrupted_run_resumes_to_the_same_model_with_any_workers(tones, tm
             raise KeyboardInterrupt
         update(*arguments)
 
+    monkeypatch.setattr(network_training, "_WIDTH", 32)
     whole, update = train(tmp_path / "whole", 1), network_training._update
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(network_training, "_CHECKPOINT_EVERY", 2)

@@ -159,7 +159,7 @@ def test_arcs_are_bounded_where_everything_fits_equally(noise):
     assert lattice.arc_count <= 2 * len(costs) + 2
 
 
-@pytest.mark.parametrize("frames", [1, 2])
+@pytest.mark.parametrize("frames", [0, 1, 2])
 def test_speech_too_short_for_any_word_gives_an_empty_result(frames):
     lexicon, hmms, costs = make_task(8, 1, False)
     lattice = FirstPass(hmms.topology, lexicon, language_model("bigram"), SCALES).decode(costs[:frames])
