@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from cyclopts import App, Parameter
 
 from ..core.files import STANDARD_STREAM, refuse_overwriting
-from .lm_train import AS_IT_IS, Compact, Output, Reading
+from .lm_train import AS_IT_IS, Compact, File, Files, Output, Reading
 from .lm_train import app as train
 from .options import Jobs, Json, print_json
 
@@ -61,9 +61,7 @@ def mix(
 
 
 @app.command
-def ppl(
-    model: Path, text: list[Path], /, *, reading: Reading = AS_IT_IS, json: Json = False, jobs: Jobs = None
-) -> None:
+def ppl(model: File, text: Files, /, *, reading: Reading = AS_IT_IS, json: Json = False, jobs: Jobs = None) -> None:
     """Measure a model's perplexity on text.
 
     Example: relattice lm ppl books.lm test.txt
@@ -90,7 +88,7 @@ def ppl(
 
 
 @app.command
-def convert(source: Path, output: Path, /, *, compact: Compact = False, jobs: Jobs = None) -> None:
+def convert(source: File, output: File, /, *, compact: Compact = False, jobs: Jobs = None) -> None:
     """Turn an ARPA file into ours, which opens at once, or back.
 
     Example: relattice lm convert books.arpa.gz books.lm
@@ -110,7 +108,7 @@ def convert(source: Path, output: Path, /, *, compact: Compact = False, jobs: Jo
 
 @app.command
 def prune(
-    model: Path,
+    model: File,
     /,
     *,
     output: Output,
@@ -139,7 +137,7 @@ def prune(
 
 
 @app.command
-def info(model: Path, /, *, json: Json = False) -> None:
+def info(model: File, /, *, json: Json = False) -> None:
     """Say what a model is, and test its checksum.
 
     Example: relattice lm info books.lm

@@ -16,17 +16,19 @@ if TYPE_CHECKING:
 
 app = App(name="train", help="Train a model on text.")
 
+_OR_A_PIPE = Parameter(allow_leading_hyphen=True)
+File = Annotated[Path, _OR_A_PIPE]
+Files = Annotated[list[Path], _OR_A_PIPE]
 Output = Annotated[
-    Path,
+    File,
     Parameter(
         name=("--output", "-o"),
-        allow_leading_hyphen=True,
         help="ARPA if named .arpa, else our format; compressed if .gz, .bz2 or .xz follows.",
     ),
 ]
 Compact = Annotated[bool, Parameter(help="Write the small form, in which n-grams' costs are rounded to 8 bits.")]
 Texts = Annotated[
-    list[Path], Parameter(help="A sentence on each line, and a blank line between documents; plain or compressed.")
+    Files, Parameter(help="A sentence on each line, and a blank line between documents; plain or compressed.")
 ]
 Vocab = Annotated[Path | None, Parameter(help="A file of the words to know. By default, every word of the text.")]
 VocabSize = Annotated[int | None, Parameter(help="Know only this many of the commonest words.")]

@@ -1,3 +1,4 @@
+import io
 import json
 import re
 from pathlib import Path
@@ -53,6 +54,23 @@ def test_raw_text_to_standard_output(command):
         "<s> hello world",
         "<s> hello again",
     ]
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("train ngram {} -o -", "train.txt"),
+        ("ppl a.arpa {} --json", "dev.txt"),
+        ("ppl {} dev.txt", "a.arpa"),
+        ("convert {} -", "a.arpa"),
+        ("prune {} --size 200 -o -", "a.arpa"),
+        ("info {}", "a.arpa"),
+    ],
+)
+def test_standard_input(command, monkeypatch, line, name):
+    command("train ngram train.txt -o a.arpa")
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(Path(name).read_bytes()))))
+    assert command(line.format("-")).out == command(line.format(name)).out != ""
 
 
 @pytest.mark.parametrize(
