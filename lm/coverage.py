@@ -33,7 +33,7 @@ class Coverage:
     """A model made ready for the words of a set of lattices, a lexicon or a text. Make one, and open many scorers.
 
     With `fold_case`, a word that the model has only in another case scores as that. By default this is done, and
-    said, if many words are missing and it finds most of them.
+    said, if many words are missing and it finds most of them, or more than the model has as they are spelled.
     """
 
     def __init__(self, model: LanguageModel, vocabulary: Vocabulary, *, fold_case: bool | None = None) -> None:
@@ -42,11 +42,11 @@ class Coverage:
         """For each of the caller's ids, whether the model lacks the word."""
         self.respelled: dict[str, str] = {}
         """The model's spelling of each word whose case was folded."""
-        absent = int(np.count_nonzero(self.missing))
-        if fold_case or (fold_case is None and 5 * absent > len(vocabulary) - len(MARKERS)):
+        absent, words = int(np.count_nonzero(self.missing)), len(vocabulary) - len(MARKERS)
+        if fold_case or (fold_case is None and 5 * absent > words):
             found = _other_cases(model.vocabulary, [vocabulary[id] for id in np.flatnonzero(self.missing).tolist()])
             known = min(absent, len(model.vocabulary) - len(MARKERS))
-            if fold_case or 2 * len(found) > known:
+            if fold_case or 2 * len(found) > known or len(found) > words - absent:
                 self.respelled = found
             if self.respelled and fold_case is None:
                 warn(f"the language model has {counted(len(found), 'word')} only in another case, so case is ignored")

@@ -169,3 +169,10 @@ def test_coverage_folds_case_and_charges_for_missing_words(text):
     scorer = coverage.scorer(unk_penalty=2)
     found = scorer.advance(scorer.start([lm.Context()] * 2), words.ids(["W1", "stranger"]))[0]
     assert found == pytest.approx([costs(model, ["w1"])[0], costs(model, ["<unk>"])[0] + 2])
+
+
+def test_case_is_folded_for_a_small_model_that_lacks_most_words_in_any_case(text):
+    model, strangers = lm.train_ngram(text), [f"STRANGER{index}" for index in range(20)]
+    with pytest.warns(UserWarning, match="2 words only in another case"):
+        assert Coverage(model, lm.Vocabulary(["W0", "W1", *strangers])).respelled == {"W0": "w0", "W1": "w1"}
+    assert not Coverage(model, lm.Vocabulary(["W0", "w1", "w2", *strangers])).respelled
