@@ -13,14 +13,14 @@ from typing import Protocol
 import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64
-from ..core.errors import InputError, StrPath
+from ..core.errors import StrPath
 from ..core.files import open_input
 from ..core.vocabulary import BOS, EOS, Vocabulary
 from ..lm.coverage import word_ids
 from ..lm.ngram import NgramModel
 from ..lm.protocol import Context, LanguageModel, Scorer
 from ..lm.states import StateTable, joint_keys
-from ..lm.storage import load
+from ..lm.storage import read_model
 from .formats.openfst import MAGIC
 
 _GRAIN = 2.0**20  # costs are kept in states as whole multiples of one over this
@@ -44,15 +44,12 @@ class BackoffGraph(Protocol):
 def load_old_lm(path: StrPath, words: StrPath | None = None) -> LanguageModel:
     """A model to pass to `rescore` as `old_lm`: any that `lm.load` opens, or a G.fst with its `words.txt`."""
     with open_input(path) as file:
-        start = file.peek(32)
-        if start.startswith(b"\0B<ConstArpaLm>"):
-            raise InputError("Kaldi's .carpa form is not read; give the ARPA file that it was made from", path)
-        if start.startswith(MAGIC):
+        if file.peek(len(MAGIC)).startswith(MAGIC):
             from .formats.grammar import read_grammar
 
             graph, vocabulary = read_grammar(file.read(), path, words)
             return CheapestPath(vocabulary, graph)
-    return load(path)
+        return read_model(file, path)
 
 
 def as_in_kaldi(model: LanguageModel) -> LanguageModel:

@@ -1,5 +1,6 @@
 """Loading and saving language models of every kind."""
 
+import io
 import os
 from functools import partial
 from importlib import import_module
@@ -13,6 +14,14 @@ from .protocol import LanguageModel
 
 _RECORD, _VERSION = "language model", 1
 _KENLM_MAGIC = b"mmap lm http://"
+_SPHINX = "Sphinx's binary models are not read; give the ARPA file, or make one with pocketsphinx_lm_convert"
+_NOT_READ = {
+    b"\0B<ConstArpaLm>": "Kaldi's .carpa form is not read; give the ARPA file that it was made from",
+    b"\xd6\xfd\xb2\x7e": "an FST serves only as the old LM of a rescoring; give the ARPA file that it was made from",
+    b"Trie Language Model": _SPHINX,
+    b"\x11\0\0\0Darpa Trigram LM": _SPHINX,
+    b"\0\0\0\x11Darpa Trigram LM": _SPHINX,
+}
 
 # Each model's `kind`, and where its class is. A module is imported only when a file needs it.
 _KINDS = {
@@ -29,20 +38,31 @@ def load(path: StrPath, *, verify: bool = False, jobs: int | None = None) -> Lan
     Our own files are mapped into memory, so a large one opens at once. Its checksum is tested only with `verify`.
     """
     with open_input(path) as file:
-        if store.is_ours(file):
-            _, content = store.read_record(file, path, _RECORD, _VERSION, mapped=True, verify=verify)
-            with store.checking(path):
-                model = _revived(content)
-                if not isinstance(model, LanguageModel):
-                    raise ValueError("it holds no model")
-                return model
-        if file.peek(len(_KENLM_MAGIC)).startswith(_KENLM_MAGIC):
-            from .kenlm_binary import KenlmModel
+        return read_model(file, path, verify=verify, jobs=jobs)
 
-            return KenlmModel(path)
-        from .arpa_reader import read_arpa
 
-        return read_arpa(clean_blocks(iter(partial(file.read, 1 << 21), b""), path), path, jobs)
+def read_model(
+    file: io.BufferedReader, path: StrPath, *, verify: bool = False, jobs: int | None = None
+) -> LanguageModel:
+    """`load` for a file that is already open, since a pipe cannot be opened twice."""
+    if store.is_ours(file):
+        _, content = store.read_record(file, path, _RECORD, _VERSION, mapped=True, verify=verify)
+        with store.checking(path):
+            model = _revived(content)
+            if not isinstance(model, LanguageModel):
+                raise ValueError("it holds no model")
+            return model
+    start = file.peek(32)
+    for magic, advice in _NOT_READ.items():
+        if start.startswith(magic):
+            raise InputError(advice, path)
+    if start.startswith(_KENLM_MAGIC):
+        from .kenlm_binary import KenlmModel
+
+        return KenlmModel(path)
+    from .arpa_reader import read_arpa
+
+    return read_arpa(clean_blocks(iter(partial(file.read, 1 << 21), b""), path), path, jobs)
 
 
 def save(model: LanguageModel, path: StrPath, *, compact: bool = False, jobs: int | None = None) -> None:

@@ -1,7 +1,9 @@
 import math
+import os
 import struct
 import subprocess
 from itertools import product
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -127,3 +129,13 @@ def test_an_old_model_that_cannot_be_the_right_one_is_noticed(new):
     messages = " ".join(str(warning.message) for warning in caught)
     assert "old LM lacks 1 word" in messages
     assert "costs more than the lattices' whole graph cost" in messages
+
+
+def test_an_old_model_from_a_pipe_is_opened_once():
+    if not Path("/dev/fd").is_dir():
+        pytest.skip("needs pipes that have names")
+    reader, writer = os.pipe()
+    os.write(writer, b"\\data\\\nngram 1=2\n\\1-grams:\n-1 a\n-2 </s>\n\\end\\\n")
+    os.close(writer)
+    with os.fdopen(reader):
+        assert sentence_cost(lattices.load_old_lm(f"/dev/fd/{reader}"), "a") == pytest.approx(3 * math.log(10))

@@ -84,3 +84,18 @@ def test_wild_indices_in_a_mapped_file_are_harmless(text, held_out, tmp_path, ta
     if table in ("ngrams", "histories"):
         with pytest.raises(InputError, match="damaged"):
             lm.save(model, tmp_path / "model.arpa")
+
+
+@pytest.mark.parametrize(
+    ("start", "advice"),
+    [
+        (b"\0B<ConstArpaLm> ", "carpa form is not read"),
+        ((2125659606).to_bytes(4, "little") + b"\6\0\0\0vector", "only as the old LM"),
+        (b"Trie Language Model\3", "pocketsphinx_lm_convert"),
+        (b"\x11\0\0\0Darpa Trigram LM\0", "pocketsphinx_lm_convert"),
+    ],
+)
+def test_other_tools_binary_models_are_named(tmp_path, start, advice):
+    (tmp_path / "model").write_bytes(start + bytes(100))
+    with pytest.raises(InputError, match=advice):
+        lm.load(tmp_path / "model")
