@@ -9,6 +9,9 @@ from ..core.vocabulary import Vocabulary
 from ..lm.coverage import Coverage
 from ..lm.protocol import Context, LanguageModel, Scorer
 
+_VOSK_UNKNOWN = "[unk]"
+"""It looks like a filler, but would beat every real word if it cost nothing. It scores as `<unk>`."""
+
 
 class WordFit:
     """What one model makes of each word id of one vocabulary."""
@@ -21,6 +24,7 @@ class WordFit:
         `folds` says that case was already ignored for earlier lattices, so that it is again, and without a warning.
         """
         self._coverage = Coverage(model, vocabulary, fold_case=folds or None)
+        self._coverage.missing[vocabulary.id(_VOSK_UNKNOWN)] = False
         self.folds = folds or bool(self._coverage.respelled)
         self.passed_over: Bools = fillers & self._coverage.missing if scores_fillers else fillers
         self.unknown: Bools = self._coverage.missing & ~self.passed_over

@@ -234,3 +234,14 @@ def test_a_filler_that_only_the_old_model_knows_is_subtracted():
     (result,) = lattices.rescore([chain("u", {"a": 0}, {"[noise]": 0}, {"b": 0}, lm_apart=False)], new, old_lm=old)
     expected = sentence_cost(new, "ab") - sentence_cost(old, ["a", "[noise]", "b"])
     assert cost_of(result, result.best_path().arcs) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("known", "skip_words", "scored"),
+    [("ab", None, ["a", "<unk>", "b"]), (["a", "b", "[unk]"], None, ["a", "[unk]", "b"]), ("ab", ("[unk]",), "ab")],
+)
+def test_vosks_unknown_word_is_not_free(known, skip_words, scored):
+    model = Scrambled(1, known)
+    (result,) = lattices.rescore([chain("u", {"a": 0}, {"[unk]": 0}, {"b": 0}, skip_words=skip_words)], model)
+    assert result.best_path().words == ("a", "b")
+    assert result.best_path().lm == pytest.approx(sentence_cost(model, scored))
