@@ -9,14 +9,13 @@ from cyclopts import App, Parameter
 
 from ..core.errors import InputError, Skipped
 from ..core.files import plain_suffix
-from .lattice_options import Hypotheses, Lattices, Output, Reading, To
+from .lattice_options import File, Hypotheses, Lattices, Output, Reading, To
 from .options import Jobs, Json, print_json
 
 if TYPE_CHECKING:
     from ..lattices import Lattice
 
 app = App(name="lattice", help="Convert, search and inspect lattices.")
-File = Annotated[str, Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="The file to write.")]
 Beam = Annotated[float | None, Parameter(help="Keep paths this near the best, in cost / LM scale as in Kaldi.")]
 
 
@@ -95,7 +94,7 @@ def nbest(
 @app.command
 def prune(
     *lattices: Lattices,
-    output: File,
+    output: Annotated[str, Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="Where to write them.")],
     beam: Beam = None,
     density: Annotated[float | None, Parameter(help="Keep at most this many arcs a frame.")] = None,
     unique: Annotated[bool, Parameter(help="Keep only the best path of each word string.")] = False,
@@ -126,7 +125,7 @@ def prune(
 def oracle(
     *lattices: Lattices,
     ref: Annotated[str, Parameter(help="The reference: trn, Kaldi text or a corpus.")],
-    hyp: Annotated[str | None, Parameter(help="Also write the closest paths, as trn or Kaldi text.")] = None,
+    hyp: Annotated[Hypotheses, Parameter(help="Also write the closest paths, as trn or Kaldi text.")] = None,
     json: Json = False,
     reading: Reading | None = None,
 ) -> int:

@@ -2,17 +2,32 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
 from ..core.errors import InputError, Skipped
-from ..core.files import refuse_overwriting
+from ..core.files import plain_suffix, refuse_overwriting
 from .options import report_skipped
 
 if TYPE_CHECKING:
     from ..lattices import Lattice
 
+
+def _named_file(_: type, tokens: Sequence[Token]) -> str:
+    """Kaldi's users write `ark,t:FILE` for any output."""
+    from ..lattices.formats import places
+
+    place = places.output(tokens[-1].value)
+    if place.scp:
+        raise InputError("an scp file is written only for lattices")
+    return place.path
+
+
+File = Annotated[
+    str, Parameter(name=("--output", "-o"), converter=_named_file, allow_leading_hyphen=True, help="The file to write.")
+]
 Lattices = Annotated[
     str,
     Parameter(
@@ -28,6 +43,7 @@ Hypotheses = Annotated[
     str | None,
     Parameter(
         name="--hyp",
+        converter=_named_file,
         allow_leading_hyphen=True,
         help="Where to write the words: trn if named .trn, ctm if .ctm, else Kaldi text. By default, standard output.",
     ),
@@ -86,7 +102,9 @@ class Reading:
         if files.count("-") > 1:
             raise InputError("only one output can go to standard output")
         given = [names] if isinstance(names, str) else names
-        refuse_overwriting([*given, *places.every_input(names), self.words, *also], files)
+        inputs = places.every_input(names)
+        refuse_overwriting([*given, *inputs, self.words, *also], files)
+        refuse_overwriting({Path(name).parent for name in inputs if plain_suffix(name) in (".slf", ".fst")}, files)
 
     def status(self) -> int:
         return report_skipped(self.skipped)

@@ -29,6 +29,21 @@ def test_best_in_each_format(run, tmp_path):
         assert (result.out, result.err) == ("u-1 1 0.000 0.100 a 0.750\nu-1 1 0.200 0.100 c 0.993\n", "")
 
 
+@pytest.mark.parametrize("command", ["best --hyp", "ctm -o", "posteriors -o", "oracle --ref ref.txt --hyp"])
+def test_any_output_may_be_a_kaldi_specifier(run, tmp_path, command):
+    (tmp_path / "ref.txt").write_text("u-1 a c\n")
+    assert run("lattice", *command.split(), "ark,t:y.txt", "x.lat").status == 0
+    assert (tmp_path / "y.txt").read_text().startswith("u-1 ")
+    assert run("lattice", *command.split(), "ark,t:-", "x.lat").out.startswith((tmp_path / "y.txt").read_text())
+
+
+def test_lattices_in_a_folder_are_not_overwritten(run, tmp_path):
+    run("lattice", "convert", "x.lat", "slf/")
+    before = (tmp_path / "slf/u-1.slf").read_bytes()
+    assert "also an input" in run("rescore", "slf/u-1.slf", "--lm", "new.arpa", "-o", "slf/").err
+    assert (tmp_path / "slf/u-1.slf").read_bytes() == before
+
+
 def test_a_ctm_warns_unless_lattices_are_word_aligned(run):
     assert "not known to be word-aligned" in run("lattice", "ctm", "x.ark", "--words", "words.txt").err
     assert run("lattice", "ctm", "x.ark", "--words", "words.txt", "--word-aligned").err == ""
