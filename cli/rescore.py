@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from ..core.errors import InputError
 from ..core.jobs import spare_the_collector
 from .lattice_options import Hypotheses, Lattices, Output, Reading, To
 from .options import Jobs
@@ -40,6 +41,8 @@ def rescore(
 
     Example: relattice rescore decode/ --words words.txt --old-lm G.fst --lm 4gram.arpa --lm-scale 15 --hyp test.txt
     """
+    if to and not output:
+        raise InputError("--to is the format of the rescored lattices; say where they go with --output")
     spare_the_collector()
     from .. import lattices as api
     from ..lm import load

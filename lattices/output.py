@@ -54,12 +54,16 @@ def write(
         raise InputError(f'"{to}" is not a format of lattices; choose from {", ".join(get_args(Format))}')
     if output.scp and not to.startswith("kaldi"):
         raise InputError(f"an scp file points into a Kaldi archive, not into {to}", path)
+    if plain_suffix(output.path) == ".scp":
+        raise InputError("an scp file is written with its archive, as in ark,scp:lat.ark,lat.scp", path)
+    if _is_folder(output.path) and to not in ("slf", "fst"):
+        raise InputError(f"only slf and fst go into a folder; name a file for {to}", path)
     labeller = Labeller(Symbols(words) if words and to.startswith(("kaldi", "fst")) else None)
     batches = batches_of(lattices)
     with ExitStack() as stack:
         if hypotheses is not None:
             batches = transcribing(stack.enter_context(open_output(hypotheses)), plain_suffix(hypotheses), batches)
-        if to in ("slf", "fst") and _is_folder(output.path):
+        if to in ("slf", "fst") and (_is_folder(output.path) or _is_bare(output.path)):
             return _write_folder(Path(output.path), batches, to, labeller)
         index = stack.enter_context(open_output(output.scp)) if output.scp else None
         file = stack.enter_context(open_output(output.path))
@@ -71,16 +75,18 @@ def write(
 
 
 def _is_folder(path: str) -> bool:
-    return path != STANDARD_STREAM and (Path(path).is_dir() or not (Path(path).suffix or Path(path).exists()))
+    return path != STANDARD_STREAM and (path.endswith(("/", os.sep)) or Path(path).is_dir())
+
+
+def _is_bare(path: str) -> bool:
+    return not (path == STANDARD_STREAM or Path(path).suffix or Path(path).exists())
 
 
 def _format_of(output: places.Output) -> Format:
     suffix = plain_suffix(output.path)
     if output.options or (suffix[1:].isdecimal() and Path(output.path).name.startswith("lat.")):
         return "kaldi-text" if "t" in output.options else "kaldi"
-    return _BY_SUFFIX.get(
-        suffix, "slf" if output.path.endswith(("/", os.sep)) or Path(output.path).is_dir() else "native"
-    )
+    return _BY_SUFFIX.get(suffix, "slf" if _is_folder(output.path) else "native")
 
 
 def _write_kaldi(

@@ -67,6 +67,8 @@ def rescore(
         raise InputError("the beam must be at least 0, max_states at least 1, and the unknown-word penalty finite")
     if graph_cost not in (None, "add", "replace") or (graph_cost and old_lm is not None):
         raise InputError('give either the old LM, or "add" or "replace" for the graph cost')
+    if exact_old_lm and old_lm is None:
+        raise InputError("--exact-old-lm says how to subtract the old LM; name that with --old-lm")
     job = _Rescoring(models, graph_cost, unk_penalty, beam, min(max_states, 1 << 30), merge, contexts or {})
     return Stream(job.run(batches_of(lattices), jobs))
 

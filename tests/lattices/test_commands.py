@@ -44,6 +44,11 @@ def test_lattices_in_a_folder_are_not_overwritten(run, tmp_path):
     assert (tmp_path / "slf/u-1.slf").read_bytes() == before
 
 
+def test_a_folder_may_have_a_dot_in_its_name(run, tmp_path):
+    assert run("lattice", "convert", "x.lat", "decode.4g/").status == 0
+    assert (tmp_path / "decode.4g/u-1.slf").is_file()
+
+
 def test_a_ctm_warns_unless_lattices_are_word_aligned(run):
     assert "not known to be word-aligned" in run("lattice", "ctm", "x.ark", "--words", "words.txt").err
     assert run("lattice", "ctm", "x.ark", "--words", "words.txt", "--word-aligned").err == ""
@@ -67,6 +72,10 @@ def test_rescore_writes_lattices_and_words_in_one_pass(run, tmp_path):
         ("rescore x.lat --lm new.arpa --hyp new.arpa", "also an input"),
         ("rescore x.lat --lm new.arpa -o - --hyp -", "only one output"),
         ("lattice convert ark:x.ark ark:x.ark", "also an input"),
+        ("rescore x.lat --lm new.arpa --to slf", "--output"),
+        ("rescore x.lat --lm new.arpa --exact-old-lm -o out", "name that with --old-lm"),
+        ("lattice convert x.lat out.scp", "with its archive"),
+        ("lattice convert x.lat out/ --to kaldi", "name a file"),
         ("lattice best missing --hyp out", "missing: no such file"),
         ("lattice best x.lat --lm-scale nan --hyp out", "LM scale"),
         ("lattice best x.lat --lm-scal 5", "--lm-scal: no such option"),
