@@ -53,7 +53,8 @@ def read(
     skip_words = None if skip_words is None else tuple(skip_words)
     scales = _given(lm_scale=lm_scale, word_penalty=word_penalty)
     fields = _given(frame_shift=frame_shift, word_aligned=word_aligned, skip_words=skip_words)
-    parts = chain.from_iterable(_parts(file, reading) for file in places.input_files(path))
+    files = places.input_files(path)
+    parts = chain.from_iterable(_parts(file, reading, alone=len(files) == 1) for file in files)
     batches = _batched(parts, reading)
     return Stream(batch.with_fields(scales=replace(batch.graph.scales, **scales), **fields) for batch in batches)
 
@@ -77,7 +78,7 @@ def _as_batches(kind: type, parts: Iterable[Any], reading: Reading) -> Iterable[
     return parts if kind is Batch else batches_of(parts)
 
 
-def _parts(path: str, reading: Reading) -> Iterator[Batch | Lattice | Draft]:
+def _parts(path: str, reading: Reading, *, alone: bool) -> Iterator[Batch | Lattice | Draft]:
     with open_input(path) as file:
         if store.is_ours(file):
             yield from native.read(file, path)
@@ -85,7 +86,9 @@ def _parts(path: str, reading: Reading) -> Iterator[Batch | Lattice | Draft]:
         head = file.read(_HEAD_BYTES)
         if head.startswith(openfst.MAGIC):
             head = os.fsencode("_".join(id_of(path).split())) + b" " + head
-        if kaldi.ENTRY.match(head):
+        if not (head or alone):  # Kaldi leaves one for a job that decoded nothing
+            reading.on_skip(Skipped(path, "the file is empty"))
+        elif kaldi.ENTRY.match(head):
             yield from kaldi.read(head, file, path, reading)
         elif re.match(rb"\S+ \0B", head):
             raise InputError("this Kaldi archive holds something other than lattices", path)

@@ -1,3 +1,4 @@
+import gzip
 import json
 import subprocess
 import sys
@@ -96,6 +97,14 @@ def test_a_lattice_with_no_path_is_listed_and_the_rest_written(run, tmp_path):
     result = run("lattice", "best", "y.txt", "--words", "words.txt")
     assert (result.status, result.out) == (3, "full a\n")
     assert "empty: no path" in result.err
+
+
+def test_an_empty_job_is_listed_and_the_other_jobs_are_read(run, tmp_path):
+    run("lattice", "convert", "x.lat", "decode/lat.2.gz", "--words", "words.txt")
+    (tmp_path / "decode/lat.1.gz").write_bytes(gzip.compress(b""))
+    result = run("lattice", "best", "decode", "--words", "words.txt")
+    assert (result.status, result.out) == (3, "u-1 a c\n")
+    assert "lat.1.gz: the file is empty" in result.err
 
 
 def test_pipes(run, tmp_path):
