@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import App, Parameter
 
 from ..core.errors import InputError
-from ..core.files import refuse_overwriting
+from ..core.files import STANDARD_STREAM, refuse_overwriting
 from ..core.progress import announce
 from .options import Jobs
 
@@ -16,7 +16,15 @@ if TYPE_CHECKING:
 
 app = App(name="train", help="Train a model on text.")
 
-_OR_A_PIPE = Parameter(allow_leading_hyphen=True)
+
+def _no_option(_: type, paths: Path | list[Path]) -> None:
+    """Letting "-" through would let a mistyped option through too."""
+    for name in map(str, paths if isinstance(paths, list) else [paths]):
+        if name.startswith("-") and name != STANDARD_STREAM and not Path(name).exists():
+            raise InputError(f"{name}: no such option")
+
+
+_OR_A_PIPE = Parameter(allow_leading_hyphen=True, validator=_no_option)
 File = Annotated[Path, _OR_A_PIPE]
 Files = Annotated[list[Path], _OR_A_PIPE]
 Output = Annotated[
