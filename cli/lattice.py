@@ -135,15 +135,20 @@ def oracle(
     """
     from .. import lattices as api
     from ..core import write_transcripts
+    from ..lattices.formats.symbols import NEEDS_WORDS, is_numbered
 
     reading = reading or Reading()
     reading.protect(lattices, hyp, also=[ref])
     references = _references(ref)
-    closest, errors, words = [], 0, 0
+    has_numbers = any(word.isdecimal() for sentence in references.values() for word in sentence)
+    closest: list[tuple[str, tuple[str, ...]]] = []
+    errors = words = 0
     for lattice in reading.read(lattices):
         if lattice.id not in references:
             reading.skipped.append(Skipped(lattice.id, f"it is not in {ref}"))
             continue
+        if not (closest or has_numbers) and is_numbered(lattice.vocabulary):
+            raise InputError(NEEDS_WORDS)
         path = api.oracle(lattice, references[lattice.id])
         closest.append((lattice.id, path.words))
         errors, words = errors + path.errors, words + len(references[lattice.id])

@@ -15,7 +15,7 @@ from ..lm.protocol import Context, LanguageModel
 from .batch import Batch, Stream, batches_of
 from .expansion import expand
 from .fillers import fillers
-from .formats.symbols import is_numbered
+from .formats.symbols import NEEDS_WORDS, is_numbered
 from .forward_backward import node_slack, unit_costs
 from .fronts import pieces
 from .histories import Search
@@ -148,7 +148,7 @@ class _Rescoring:
             )
         fits = [WordFit(new, graph.vocabulary, fillers(graph), scores_fillers=graph.skip_words is None, folds=folds[0])]
         if is_numbered(graph.vocabulary) and fits[0].unknown[len(MARKERS) :].mean() > 0.5:
-            raise InputError("the lattices hold numbers for words; give Kaldi's words.txt with --words")
+            raise InputError(NEEDS_WORDS)
         if old and graph.lm_apart:
             warn("these lattices keep their LM cost apart, so it is replaced and the old LM is not needed")
         elif old:

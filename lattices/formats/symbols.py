@@ -12,6 +12,10 @@ from ..lattice import Lattice
 
 LARGEST_LABEL = 1 << 27
 UNLISTED = -1
+NEEDS_WORDS = (
+    "the lattices hold numbers for words; give Kaldi's words.txt with --words. "
+    "If they were converted from Kaldi's format, convert them again with it"
+)
 
 
 class Symbols:

@@ -120,6 +120,13 @@ def test_oracle(run, tmp_path):
     assert (tmp_path / "y.txt").read_text() == "u-1 b c\n"
 
 
+def test_an_oracle_does_not_compare_numbers_with_words(run, tmp_path):
+    (tmp_path / "words.ref").write_text("utt-0 a\n")
+    (tmp_path / "numbers.ref").write_text("utt-0 4\n")
+    assert "--words" in run("lattice", "oracle", "x.ark", "--ref", "words.ref").err
+    assert json.loads(run("lattice", "oracle", "x.ark", "--ref", "numbers.ref", "--json").out)["words"] == 1
+
+
 def test_prune_and_info(run):
     assert json.loads(run("lattice", "info", "x.lat", "--json").out)["arcs"] == 6
     assert run("lattice", "prune", "x.lat", "--beam", "2", "--unique", "-o", "y.slf").status == 0
