@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from cyclopts import App, Parameter
+from cyclopts import App, CycloptsError, Parameter
 
 from ..core.errors import InputError
 from ..core.files import STANDARD_STREAM, refuse_overwriting
@@ -21,7 +21,7 @@ def _no_option(_: type, paths: Path | list[Path]) -> None:
     """Letting "-" through would let a mistyped option through too."""
     for name in map(str, paths if isinstance(paths, list) else [paths]):
         if name.startswith("-") and name != STANDARD_STREAM and not Path(name).exists():
-            raise InputError(f"{name}: no such option")
+            raise CycloptsError(msg=f"{name}: no such option")
 
 
 _OR_A_PIPE = Parameter(allow_leading_hyphen=True, validator=_no_option)

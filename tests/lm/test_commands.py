@@ -77,7 +77,7 @@ def test_standard_input(command, monkeypatch, line, name):
     ("line", "message"),
     [
         ("train ngram absent.txt -o out", "absent.txt: no such file"),
-        ("train ngram train.txt --ordr 3 -o out", "--ordr: no such option"),
+        ("train ngram train.txt --ordr 3 -o out", "error: --ordr: no such option"),
         ("convert train.txt --compat", "--compat: no such option"),
         ("train ngram train.txt -o train.txt", "is also an input"),
         ("train ngram train.txt --vocab dev.txt -o out", "dev.txt:1: expected one word"),
