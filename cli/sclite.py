@@ -28,6 +28,7 @@ Example: relattice sclite -r ref.trn trn -h hyp.trn trn -i rm -o all stdout
   -l WIDTH                   Where alignments wrap (1000).
   -f LEVEL                   0 is silent, 1 names the files written, 2 also prints each alignment.
   -p                         Write the alignments to standard output, for sc_stats.
+  -C PLOT...                 Accepted for hubscr.pl, with a warning: plots of confidences are not written.
 """
 
 app = App(help_flags=(), version_flags=(), end_of_options_delimiter="")

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from .dialect import ENCODINGS, LANGUAGES, Dialect
 
 _REPORTS = ("sum", "rsum", "spk", "dtl", "lur", "pralign", "prf", "sgml", "nl.sgml", "stdout")
 _REPORT_GROUPS = {"pra": {"pralign"}, "all": {"sum", "rsum", "pralign"}}
+_PLOTS = ("det", "bhist", "sbhist", "hist", "none")
 _ID_STYLES = ("rm", "swb", "spu_id", "wsj", "atis", "sp")
 _FORMAT_PAIRS = (("trn", "trn"), ("stm", "ctm"), ("ctm", "ctm"))
 _LACKING = {
-    "-C": "plots of confidences",
     "-d": "alignment by diff",
     "-L": "words weighted by a language model",
     "-m": "cutting one side to the other's time",
@@ -22,7 +22,7 @@ _LACKING = {
     "-w": "word weights",
 }
 # The least and the most words that each flag takes.
-_ARITY = {"-r": (1, 2), "-h": (1, 3), "-e": (1, 2), "-c": (0, 2), "-o": (1, 99)}
+_ARITY = {"-r": (1, 2), "-h": (1, 3), "-e": (1, 2), "-c": (0, 2), "-o": (1, 99), "-C": (1, 99)}
 _ARITY |= dict.fromkeys(("-i", "-O", "-n", "-f", "-l"), (1, 1)) | dict.fromkeys(("-s", "-D", "-F", "-p"), (0, 0))
 
 
@@ -79,6 +79,8 @@ def parse_options(arguments: Sequence[str]) -> Options:
     if "-f" in last or options.piped:
         options.feedback = 0 if options.piped else _number("-f", last["-f"][0])
     _check(options)
+    if plots := [word for word in last.get("-C", ()) if _choice("-C", word, _PLOTS) != "none"]:
+        warn(f"-C {' '.join(plots)}: plots of confidences are not written. No report depends on them")
     return options
 
 

@@ -78,6 +78,7 @@ def test_a_channel_with_no_hypothesis_is_deleted_with_a_warning(sclite, write):
         *((f"-i rm {flag}", f"sclite's {flag} (") for flag in ("-T", "-d", "-L", "-m", "-P", "-S", "-w")),
         ("-i rm -x", "no flag -x"),
         ("-i rm -o wws", "-o wws is not supported"),
+        ("-i rm -C pie", "-C pie is not supported"),
         ("-i rm -e klingon", "-e klingon is not supported"),
         ("-i rm -l wide", "-l takes a whole number"),
         ("-i rm -s yes", 'expected a flag, found "yes"'),
@@ -96,3 +97,11 @@ def test_refusals_name_the_cause_and_write_nothing(flags, message, sclite, write
     outcome = sclite(f"-r ref -h hyp {flags}")
     assert (outcome.status, outcome.out, list(tmp_path.glob("*.*"))) == (2, "", [])
     assert message in outcome.err
+
+
+def test_hubscr_may_ask_for_plots_and_is_told_that_none_are_written(sclite, write, tmp_path):
+    write("ref", "f A s 0 1 a b\n"), write("hyp", "f A 0.1 0.2 a 0.9\n")
+    outcome = sclite("-r ref stm -h hyp ctm title -F -D -o sum rsum sgml lur dtl pra prf -C det sbhist hist -n out")
+    assert (outcome.status, totals((tmp_path / "out.raw").read_text())) == (0, [1, 2, 1, 0, 1, 0])
+    assert "-C det sbhist hist: plots of confidences are not written" in outcome.err
+    assert sclite("-r ref stm -h hyp ctm -C none").err == ""
