@@ -128,5 +128,5 @@ def _name(channel: Channel) -> str:
 def _check_overlap(said: list[str], heard: list[str], pairs: Pairs, reference: Source, hypothesis: Source) -> None:
     if heard and len(pairs.extra) == len(heard):
         cause = f"has no id in common with {reference.name}: it has {some(heard, 2)}, where that has {some(said, 2)}"
-        hint = "" if hypothesis.marks else ". If the files have no ids, use --lines"
+        hint = ". If the files have no ids, use --lines" if reference.format == hypothesis.format == "text" else ""
         raise InputError(cause + hint, hypothesis.name)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..core.corpus import Corpus
-from ..core.errors import InputError, StrPath
+from ..core.errors import InputError, StrPath, warn
 from ..core.files import plain_suffix
 from ..core.transcripts import Lines, content_lines, is_trn, parse_transcripts, read_text
 from .timed import Channel, Declaration, Mark, Segment, parse_ctm, parse_declarations, parse_stm
@@ -18,6 +18,8 @@ _TIME = r"-?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?"
 _CTM_LINE = re.compile(rf"\S+\s+\S+\s+(({_TIME}|\*)\s+){{2}}\S+(\s+({_TIME}|NA)(\s+\S+){{0,2}})?")
 _STM_LINE = re.compile(rf"(\S+\s+){{3}}{_TIME}\s+{_TIME}(\s.*)?")
 _ID_LIKE = re.compile(r"\S*(\d|\w[-_./]\w)")
+_ID_LIKE_LAST = re.compile(rf".*\({_ID_LIKE.pattern}[^(]*")
+_RECORD = re.compile(r"""\{\s*["']|"?[\w./-]*\d[\w./-]*"?[,|]\S*?[^\W\d]""")
 
 
 @dataclass(frozen=True)
@@ -79,26 +81,38 @@ def read_source(given: Scorable, name: str, by_line: bool | None) -> Source:
         return _from_folder(Path(given))
     if " " in os.fspath(given) and os.sep not in os.fspath(given) and not os.path.exists(given):  # noqa: PTH110
         raise InputError("no such file or folder. To score sentences from Python, put them in lists", given)
+    return _from_file(given, by_line)
+
+
+def _from_file(given: StrPath, by_line: bool | None) -> Source:
     text = read_text(given)
-    if by_line:
-        return _numbered(text.split("\n")[:-1], os.fspath(given))
     lines = content_lines(text)
+    if by_line:
+        if _mostly(_ID_LIKE_LAST.fullmatch, lines) and is_trn(lines):
+            warn(f'{given} looks like trn, but it is paired by line, so each "(id)" counts as a word')
+        return _numbered(text.split("\n")[:-1], os.fspath(given))
     format = _format(lines, given)
-    if format == "text" and by_line is None and Path(given).name != "text" and not _mostly(_ID_LIKE.match, lines):
-        return Source(os.fspath(given), "unsure", unparsed=lines)
+    if format == "text" and by_line is None and Path(given).name != "text":
+        if _mostly(_RECORD.match, lines):
+            cause = 'looks like JSON or CSV; expected "id words" or "words (id)". If it is not, use --ids or --lines'
+            raise InputError(cause, given)
+        if not _mostly(_ID_LIKE.match, lines) or all(len(line.split(None, 1)) == 1 for _, line in lines):
+            return Source(os.fspath(given), "unsure", unparsed=lines)
     return parse(text, format, given, lines)
 
 
 def _format(lines: Lines, path: StrPath) -> str:
-    if plain_suffix(path) in (".ctm", ".stm") or not lines:
-        return {".ctm": "ctm", ".stm": "stm"}.get(plain_suffix(path), "text")
+    if (named := plain_suffix(path)[1:] or Path(path).name) in ("ctm", "stm"):
+        return named
     # Kaldi text of digit strings has the same shape, but neither fractions nor the same first field twice.
     sample = [line.split() for _, line in lines[:200]]
-    if len({fields[0] for fields in sample}) < len(sample) or any("." in "".join(fields[3:4]) for fields in sample):
+    has_fractions = any(re.fullmatch(r"\d*\.\d+", field) for fields in sample for field in fields[2:5])
+    if has_fractions or len({fields[0] for fields in sample}) < len(sample):
         for format, shape in (("ctm", _CTM_LINE), ("stm", _STM_LINE)):
             if _mostly(shape.fullmatch, lines):
                 return format
-    return "trn" if is_trn(lines) else "text"
+    ends_in_words = _mostly(_ID_LIKE.match, lines) and not _mostly(_ID_LIKE_LAST.fullmatch, lines)  # "u1 yes (uh)"
+    return "trn" if is_trn(lines) and (named == "trn" or not ends_in_words) else "text"
 
 
 def _mostly(test: Callable[[str], object], lines: Lines) -> bool:

@@ -76,6 +76,21 @@ def test_ctm_and_stm_in_different_orders_are_joined_by_file_channel_and_time(wri
     assert score.nce == pytest.approx(1 - believed / prior)
 
 
+@pytest.mark.parametrize(("name", "end"), [("ref", "2.5"), ("stm", "2")])
+def test_whole_recordings_that_start_at_0_are_not_taken_for_kaldi_text(name, end, write):
+    reference = write(name, f"u1 1 ann 0 {end} a b\nu2 1 ann 0 {end} c\n")
+    assert counts(eval.score(reference, write("hyp", "u1 1 0.5 1 a\nu2 1 0.5 1 c\n"))) == (2, 0, 1, 0)
+
+
+def test_kaldi_text_that_ends_in_optional_words_is_not_taken_for_trn(write):
+    score = eval.score(write("ref", "u1 a b (laugh)\nu2 c (uh)\n"), write("hyp", "u1 a b\nu2 c\n"), optional_words=True)
+    assert (score.ids, counts(score)) == (("u1", "u2"), (5, 0, 0, 0))
+
+
+def test_trn_paired_by_line_gets_a_warning(write, run):
+    assert "counts as a word" in run("score", write("ref", REFERENCE), write("hyp", HYPOTHESIS), "--lines").err
+
+
 def test_kaldi_text_of_digits_is_not_taken_for_ctm(write):
     path = write("digits", "u1 1 2 3 4\nu2 5 6 7 8\n")
     assert counts(eval.score(path, path)) == (8, 0, 0, 0)
@@ -191,6 +206,11 @@ def test_missing_and_extra_ids_are_reported(write, run):
         ("a (x-1)\nb\nc (x-3)\n", "a (x-1)\n", [], 'ref:2: expected "words (id)", found no id'),
         ("the cat\nsat down\n", "the hat\nsat\n", [], "Use --lines"),
         ("1984 was\n2001 is\n", "nineteen was\ntwo is\n", [], "no id in common"),
+        ("我有3个\n今天5号\n", "我有3个\n今天6号\n", ["--cer"], "Use --lines"),
+        ("u1,a b\nu2,c d\n", "u1,a b\nu2,c e\n", [], "ref: looks like JSON or CSV"),
+        ("u1 a b\n", "u1|a b\n", [], "hyp: looks like JSON or CSV"),
+        ('{"id":"u1","text":"a b"}\n', "u1 a b\n", [], "ref: looks like JSON or CSV"),
+        ("a (x-1)\n", "a (y-1)\n", [], "where that has x-1\n"),
         ("the cat\nsat down\n", "the hat\n", ["--lines"], "has 1 line, but"),
         ("", "a (x-1)\n", [], "ref: has no utterances"),
         ("a (x-1)\n", b"\x00\x01\x02\x00\x00\x00RIFF", [], "binary data"),
