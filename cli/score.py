@@ -93,6 +93,10 @@ def score(
         for name, path in zip(_names(hypotheses), hypotheses, strict=True)
     }
     first = next(iter(systems.values()))
+    if any(result.ids != first.ids for result in systems.values()):
+        raise InputError(
+            "the hypotheses lack different utterances, so they can be compared only without --only-present"
+        )
     known = {**first.groupings, **(sources.groupings_of(speech) if speech else {})}
     chosen = {Path(name).name: _grouping(name, known, first.ids) for name in by}
     if csv:

@@ -306,3 +306,10 @@ def test_read_transcripts_tells_trn_from_kaldi_text(write):
     expected = {id: tuple(text.split()) for id, text in REFERENCE.items()} | {"quiet-1": ()}
     for text in REFERENCE | {"quiet-1": ""}, kaldi_text(REFERENCE) + "quiet-1\n":
         assert read_transcripts(write("text", text)) == expected
+
+
+def test_systems_on_different_utterances_are_refused_before_anything_is_written(write, run, tmp_path):
+    files = write("ref", REFERENCE), write("whole", HYPOTHESIS), write("part", {"bob-1": "hello"})
+    outcome = run("score", *files, "--only-present", "--csv", tmp_path / "out.csv")
+    assert (outcome.status, (tmp_path / "out.csv").exists()) == (2, False)
+    assert "only without --only-present" in outcome.err
