@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from .networks import Word
+from .networks import NO_WORD, Word
 
 _NOISE = re.compile(r"\[.*\]|<.*>|\{.*\}|\+\+.*\+\+")
 _APOSTROPHES = str.maketrans("\u2018\u2019\u02bc", "'''")
@@ -25,11 +25,14 @@ class Reading:
     optional_words: bool = False
     fragments: bool = False
     tags: bool = False
+    """As in stm and ctm files: ";" starts a tag, and "@" is nothing."""
 
     def __call__(self, token: str) -> list[Word]:
         if token.isascii() and token.isalpha() and not self.characters:
             return [Word(token, token if self.case_sensitive else token.lower())]
         token = unicodedata.normalize("NFC", split_tags(token)[0] if self.tags else token)
+        if self.tags and token == "@":
+            return [NO_WORD]
         optional = self.optional_words and len(token) > 2 and token[0] == "(" and token[-1] == ")"
         if optional:
             token = token[1:-1]

@@ -91,6 +91,12 @@ def test_trn_paired_by_line_gets_a_warning(write, run):
     assert "counts as a word" in run("score", write("ref", REFERENCE), write("hyp", HYPOTHESIS), "--lines").err
 
 
+def test_an_empty_alternative_with_times_is_no_word(write):
+    marks = ("0.1 0.2 a", "* * <ALT_BEGIN>", "0.4 0.2 uh", "* * <ALT>", "0.4 0.2 @", "* * <ALT_END>")
+    hypothesis = write("hyp.ctm", "".join(f"f A {mark}\n" for mark in marks))
+    assert counts(eval.score(write("ref.stm", "f A s 0 2 a\n"), hypothesis)) == (1, 0, 0, 0)
+
+
 def test_kaldi_text_of_digits_is_not_taken_for_ctm(write):
     path = write("digits", "u1 1 2 3 4\nu2 5 6 7 8\n")
     assert counts(eval.score(path, path)) == (8, 0, 0, 0)
