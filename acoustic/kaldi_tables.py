@@ -6,7 +6,7 @@ kaldi-io runs any name that starts or ends with "|" in a shell, so it is only ev
 import os
 import re
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import cache
 from io import BufferedReader, BytesIO
@@ -17,7 +17,7 @@ from unittest.mock import patch
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import InputError, StrPath
+from ..core.errors import InputError, Skipped, StrPath
 from ..core.files import open_input, open_output, plain_suffix
 from ..core.text import read_lines
 
@@ -25,16 +25,30 @@ _PREFIX = re.compile(r"(ark|scp)(,\w+)*:")
 _LONGEST_KEY = 4096
 
 
-def read_table(name: StrPath) -> Iterator[tuple[str, NDArray[Any]]]:
-    """Each id with its float32 matrix or int32 vector, from an archive or from an index named .scp or `scp:...`."""
-    prefix = _PREFIX.match(os.fspath(name))
-    path = os.fspath(name)[prefix.end() if prefix else 0 :]
-    if (prefix[1] if prefix else plain_suffix(path)[1:]) == "scp":
-        yield from _read_indexed(path)
+def read_table(name: StrPath, on_skip: Callable[[Skipped], object] | None = None) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Each id with its float32 matrix or int32 vector, from an archive or from an index named .scp or `scp:...`.
+
+    With `on_skip`, an entry of an index that cannot be read is passed to it, and is no error.
+    """
+    path, is_index = _parsed(name)
+    if is_index:
+        for id, archive, offset in _entries(path):
+            try:
+                yield id, _read_at(archive, offset, id)
+            except InputError as error:
+                if on_skip is None:
+                    raise
+                on_skip(Skipped(id, str(error)))
         return
     with open_input(path) as file:
         while id := _read_key(file, path):
             yield id, _read_value(file, path, id)
+
+
+def table_files(name: StrPath) -> list[str]:
+    """The files that `read_table` would open."""
+    path, is_index = _parsed(name)
+    return [path, *({archive for _, archive, _ in _entries(path)} if is_index and Path(path).is_file() else ())]
 
 
 def write_table(path: StrPath, items: Iterable[tuple[str, NDArray[Any]]], index: StrPath | None = None) -> None:
@@ -138,16 +152,24 @@ def _decompressed(file: _Exact) -> NDArray[np.float32]:
     return np.array(by_column, np.float32).reshape(columns, rows).T
 
 
-def _read_indexed(index: str) -> Iterator[tuple[str, NDArray[Any]]]:
+def _parsed(name: StrPath) -> tuple[str, bool]:
+    prefix = _PREFIX.match(os.fspath(name))
+    path = os.fspath(name)[prefix.end() if prefix else 0 :]
+    return path, (prefix[1] if prefix else plain_suffix(path)[1:]) == "scp"
+
+
+def _entries(index: str) -> Iterator[tuple[str, str, int]]:
     for number, line in read_lines(index):
-        if not line.strip():
-            continue
-        entry = re.fullmatch(r"\s*(\S+)\s+([^|\s](?:.*?[^|\]\s])?)(?::(\d+))?\s*", line)
-        if not entry:
+        if entry := re.fullmatch(r"\s*(\S+)\s+([^|\s](?:.*?[^|\]\s])?)(?::(\d{1,18}))?\s*", line):
+            yield entry[1], entry[2], int(entry[3] or 0)
+        elif line.strip():
             raise InputError('expected "id file:offset"; commands are not run, and ranges are not read', index, number)
-        with open_input(entry[2]) as file:
-            if entry[3] and not file.seekable():
-                raise InputError("an archive with an scp index cannot be compressed", index, number)
-            if entry[3]:
-                file.seek(int(entry[3]))
-            yield entry[1], _read_value(file, entry[2], entry[1])
+
+
+def _read_at(archive: str, offset: int, id: str) -> NDArray[Any]:
+    with open_input(archive) as file:
+        if offset and not file.seekable():
+            raise InputError("an archive with an scp index cannot be compressed", archive)
+        if offset:
+            file.seek(offset)
+        return _read_value(file, archive, id)

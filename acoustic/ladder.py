@@ -79,7 +79,7 @@ def train(
     """
     if stage not in _LADDERS or hmm_order not in (1, 2):
         raise InputError(f"expected a stage of {some(_LADDERS)} and an HMM order of 1 or 2")
-    if min(densities or 1, gaussians or 1, epochs) <= 0:
+    if not all(number is None or 0 < number < np.inf for number in (densities, gaussians, epochs)):
         raise InputError("the numbers of densities, Gaussians and epochs must be positive")
     words = lexicon if isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
     words.check_covers([word for said in corpus.transcripts.values() for word in said], "trained as <unk>", corpus.path)

@@ -84,11 +84,8 @@ class Lexicon:
 
     def entries(self, word: str) -> range:
         """The entries of a word, found in any letter case; none if it is not in the lexicon."""
-        for form in (word, word.upper(), word.lower()):
-            if form in self.vocabulary:
-                id = self.vocabulary.id(form)
-                return range(self._first_entries[id], self._first_entries[id + 1])
-        return range(0)
+        id = self.vocabulary.id(word) if word in self.vocabulary else self._folded.get(word.casefold())
+        return range(0) if id is None else range(self._first_entries[id], self._first_entries[id + 1])
 
     def spelling(self, entry: int) -> list[int]:
         return self.spellings[self.offsets[entry] : self.offsets[entry + 1]].tolist()  # type: ignore[no-any-return]
@@ -126,6 +123,10 @@ class Lexicon:
         numbers = np.array([phones.index(phone) for phone in self.phones], np.int32)
         spellings = numbers[self.spellings]
         return Lexicon(self.vocabulary, phones, self.words, self.offsets, spellings, self.costs, self.pauses)
+
+    @cached_property
+    def _folded(self) -> dict[str, int]:
+        return {word.casefold(): id for id, word in reversed(list(enumerate(self.vocabulary)))}
 
     @cached_property
     def _first_entries(self) -> list[int]:

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from cyclopts import App, Parameter
 
-from ..core.errors import InputError, counted
+from ..core.errors import InputError, counted, some, warn
 from ..core.files import plain_suffix, refuse_overwriting
-from .options import CorpusPath, Jobs, Json, LexiconPath, ModelPath, print_json, report_skipped
+from .options import CorpusPath, Jobs, Json, LexiconPath, ModelPath, model_files, print_json, report_skipped
 
 app = App(name="am", help="Train acoustic models, and align speech with its transcripts.")
 
@@ -88,7 +88,7 @@ def align(
     from ..decoder.defaults import acoustic_model
 
     speech = core.read_corpus(corpus)
-    refuse_overwriting([*speech.files, model, lexicon], [output, index])
+    refuse_overwriting([*speech.files, *model_files(model), lexicon], [output, index])
     if index and plain_suffix(output) != ".ark":
         raise InputError("--scp indexes a Kaldi archive, so name the output .ark")
     alignments = acoustic.align(speech, acoustic_model(model), lexicon=lexicon, jobs=jobs)
@@ -121,7 +121,7 @@ def features(
     from ..decoder.defaults import acoustic_model
 
     speech = core.read_corpus(corpus)
-    refuse_overwriting([*speech.files, model], [output, index])
+    refuse_overwriting([*speech.files, *model_files(model)], [output, index])
     matrices = acoustic.extract(
         speech, None if kind == "mfcc" else acoustic_model(model), scores=kind == "loglikes", jobs=jobs
     )
@@ -147,7 +147,8 @@ def pronounce(
     if not wanted:
         raise InputError("name some words, or a file of them with --vocab")
     known = acoustic_model(model).lexicon_with(lexicon, covering=wanted)
-    known.check_covers(wanted, "left out", None)
+    if silent := [word for word in wanted if not known.entries(word)]:
+        warn(f"nothing in the spelling can be pronounced: {some(silent)}")
     for word in wanted:
         for phones in known.pronunciations(word):
             print(word, *phones)

@@ -11,7 +11,7 @@ from cyclopts import Parameter
 from ..core.errors import InputError
 from ..core.files import open_output, plain_suffix, refuse_overwriting
 from .lattice_options import Hypotheses, Output, To
-from .options import CorpusPath, Jobs, LexiconPath, ModelPath, report_skipped
+from .options import CorpusPath, Jobs, LexiconPath, ModelPath, model_files, report_skipped
 
 if TYPE_CHECKING:
     from ..decoder import Recogniser, Transcript
@@ -48,8 +48,7 @@ class Settings:
 
     @property
     def inputs(self) -> list[str | Path | None]:
-        stored = Path(self.model).glob("*") if self.model else ()
-        return [self.model, *stored, self.lm, self.rescore_lm, self.lexicon]
+        return [*model_files(self.model), self.lm, self.rescore_lm, self.lexicon]
 
 
 def decode(
@@ -71,11 +70,13 @@ def decode(
     Example: relattice decode LibriSpeech/dev-clean --model exp/am --lm bigram.arpa -o dev.lat --hyp dev.txt
     """
     from .. import acoustic, core, lattices
+    from ..acoustic.kaldi_tables import table_files
 
     settings, hyp = settings or Settings(), hyp or (None if output else "-")
+    skipped: list[core.Skipped] = []
     if re.match(r"(ark|scp)(,\w+)*:", corpus) or plain_suffix(corpus) in (".ark", ".scp"):
-        refuse_overwriting([corpus, corpus.partition(":")[2] or None, words, *settings.inputs], [output, hyp])
-        decoding = settings.recogniser().decode_scores(acoustic.read_table(corpus), jobs)
+        refuse_overwriting([*table_files(corpus), words, *settings.inputs], [output, hyp])
+        decoding = settings.recogniser().decode_scores(acoustic.read_table(corpus, skipped.append), jobs)
     else:
         speech = core.read_corpus(corpus)
         refuse_overwriting([*speech.files, words, *settings.inputs], [output, hyp])
@@ -84,7 +85,7 @@ def decode(
         lattices.write_hypotheses(hyp or "-", decoding.required())
     else:
         lattices.write(output, decoding.required(), to=to, words=words, hypotheses=hyp)
-    return report_skipped(decoding.skipped)
+    return report_skipped(skipped + decoding.skipped)
 
 
 Format = Literal["txt", "ctm", "srt", "vtt", "json"]

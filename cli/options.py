@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -19,6 +20,11 @@ Json = Annotated[bool, Parameter(name="--json", help="Print the figures as JSON.
 CorpusPath = Annotated[str, Parameter(help="A LibriSpeech tree, a Kaldi data folder or a folder of audio.")]
 ModelPath = Annotated[str | None, Parameter(help="A folder from `relattice am train`. By default, the bundled model.")]
 LexiconPath = Annotated[str | None, Parameter(help="A lexicon in place of the model's own, with the same phones.")]
+
+
+def model_files(model: str | None) -> list[Path]:
+    """What no output may replace of an acoustic model."""
+    return [Path(model), *Path(model).glob("*.model*")] if model else []
 
 
 def print_json(figures: object) -> None:

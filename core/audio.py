@@ -18,6 +18,7 @@ from .errors import InputError, StrPath
 from .files import describe
 
 _BLOCK = 1 << 16
+_LOUDEST = 1e10  # allows floats in the range of int32, and keeps their squares finite
 _SHORT_CHUNK = re.compile(r"^\s*(?:data|SSND|Data Size)\s*:\s*(\d+) \(should be (\d+)\)", re.MULTILINE)
 _UNKNOWN_LENGTH = 0x7FFF0000  # programs that write to a pipe claim this many bytes, or more
 _MP3_SLACK = 4 * 1152  # the decoder's delay and padding, in samples
@@ -58,14 +59,22 @@ def as_samples(values: ArrayLike) -> F32:
         expected = "samples as floats, int16 or int32, of shape (frames,) or (frames, channels)"
         raise InputError(f"expected {expected}; found {samples.dtype} of shape {samples.shape}")
     samples = samples.astype(np.float32, copy=False)
-    if not np.isfinite(samples).all():
-        raise InputError("the audio holds NaN or infinite samples")
+    if not np.abs(samples).max(initial=0) < _LOUDEST:
+        raise InputError("the audio holds samples that are NaN, infinite or absurdly large")
     return samples if samples.ndim == 1 else samples.mean(axis=1, dtype=np.float32)
+
+
+def checked_rate(rate: int) -> int:
+    if not 0 < rate < 1e7:
+        raise InputError(f"expected a sample rate in hertz, found {rate}")
+    return rate
 
 
 def _open(path: StrPath) -> _Sequential:
     try:
         with Path(path).open("rb") as raw:
+            if not raw.seekable():
+                raise InputError("audio cannot be read from a pipe; save it to a file first", path)
             head = raw.read(1024)
             size = raw.seek(0, os.SEEK_END)
             raw.seek(max(0, size - (1 << 16)))

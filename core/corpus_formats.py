@@ -11,7 +11,9 @@ from .corpus import Corpus, Utterance
 from .errors import InputError, StrPath, some
 from .text import read_lines
 
-AUDIO_SUFFIXES = {".aif", ".aiff", ".au", ".caf", ".flac", ".m4a", ".mp3", ".ogg", ".opus", ".sph", ".wav", ".webm"}
+_READABLE = "aif aifc aiff au caf flac mp3 nist oga ogg opus rf64 snd sph w64 wav wave"
+_UNREADABLE = "aac amr m4a m4b mka mp4 webm wma"  # listed all the same, so that the user hears of them
+AUDIO_SUFFIXES = {f".{name}" for name in f"{_READABLE} {_UNREADABLE}".split()}
 # Commands in wav.scp that only decode a file, which we can read ourselves. No command is ever run.
 _DECODING_PIPE = re.compile(r"(?:\S*/)?(?:flac(?: -[cds]+)+|sph2pipe(?: -f (?:wav|rif)| -p)+) (\S+) ?\|")
 
@@ -36,21 +38,25 @@ def read_corpus(path: StrPath) -> Corpus:
 
 
 def gather_audio(paths: Sequence[StrPath]) -> Corpus:
-    """Audio files and corpora in the order given. Files with the same name keep their paths as ids."""
+    """Audio files and corpora in the order given. Ids that would clash are made from their paths."""
     if not paths:
         raise InputError("name the audio to transcribe")
-    utterances: list[Utterance] = []
-    for path in dict.fromkeys(map(Path, paths)):
-        utterances += read_corpus(path) if path.is_dir() else _loose_audio(path, [path])
-    uses = Counter(each.id for each in utterances)
-    return Corpus(
-        tuple(replace(each, id=id_from_name(str(each.audio))) if uses[each.id] > 1 else each for each in utterances)
+    found = [
+        (path, utterance)
+        for path in dict.fromkeys(map(Path, paths))
+        for utterance in (read_corpus(path) if path.is_dir() else _loose_audio(path, [path]))
+    ]
+    uses = Counter(each.id for _, each in found)
+    utterances = (
+        each if uses[each.id] == 1 else replace(each, id=id_from_name(str(path / each.id if path.is_dir() else path)))
+        for path, each in found
     )
+    return Corpus(tuple(utterances))
 
 
 def id_from_name(name: str) -> str:
-    """Ids hold no spaces or parentheses, which would end them in a transcript file."""
-    return re.sub(r"[\s()]+", "_", name)
+    """Ids hold no spaces or parentheses, which would end them in a transcript file, and no undecodable bytes."""
+    return re.sub(r"[\s()\ud800-\udfff]+", "_", name)
 
 
 def _files_under(folder: Path) -> list[Path]:
@@ -128,9 +134,9 @@ def _kaldi_audio(listing: Path, line: int, entry: str) -> Path:
     elif entry.endswith("|") or not entry:
         cause = f'expected "id path", found "{entry}". Commands are not run: name the audio file, at any sample rate.'
         raise InputError(cause, listing, line)
-    # Kaldi resolves a path from the recipe's folder, two levels above data/train.
-    candidates = [Path(entry), *(parent / entry for parent in listing.resolve().parents[:3])]
-    return next((file for file in candidates if file.exists()), candidates[0])
+    # Kaldi resolves a path from the working folder, which is usually the recipe's, two levels above data/train.
+    candidates = [*(parent / entry for parent in listing.resolve().parents[:3]), Path(entry)]
+    return next((file for file in candidates if file.exists()), candidates[-1])
 
 
 def _kaldi_segment(listing: Path, line: int, entry: str) -> tuple[str, float, float | None]:

@@ -4,17 +4,20 @@ import atexit
 import gc
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import contextmanager, nullcontext
 from itertools import islice
-from typing import TypeVar, cast
+from typing import Any, TypeVar
 
 from .errors import InputError
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_blas_users: list[Any] = []
+_blas_lock = threading.RLock()
 
 
 def worker_count(jobs: int | None = None) -> int:
@@ -51,11 +54,23 @@ def parallel_map(
             pool.shutdown(wait=sys.exc_info()[0] is not KeyboardInterrupt, cancel_futures=True)
 
 
-def single_threaded_blas() -> AbstractContextManager[object]:
-    """Keeps BLAS from competing with our workers, and its sums from depending on the number of cores."""
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Keeps BLAS from competing with our workers, and its sums from depending on the number of cores.
+
+    The setting belongs to the process, and users overlap in any order, so the last to leave restores it.
+    """
     from threadpoolctl import threadpool_limits
 
-    return cast(AbstractContextManager[object], threadpool_limits(1, "blas"))
+    with _blas_lock:
+        _blas_users.append(_blas_users[0] if _blas_users else threadpool_limits(1, "blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            limit = _blas_users.pop()
+            if not _blas_users:
+                limit.restore_original_limits()
 
 
 def spare_the_collector() -> None:

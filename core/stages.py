@@ -1,10 +1,11 @@
-"""Stages of a long job that survive an interruption, and are made again when an input or a setting changes."""
+"""Stages of a long job. They survive an interruption, but not if an input, a setting or the release changes."""
 
 import hashlib
 import json
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields, is_dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,7 @@ class Stages:
         key = hashlib.sha256(json.dumps([name, inputs], default=_identity).encode()).hexdigest()
         try:
             record = json.loads(stamp.read_bytes())
-            if (record["key"], record["output"]) == (key, _identity(path)):
+            if (record["key"], record["output"], record["release"]) == (key, _identity(path), version("relattice")):
                 announce(f"{name}: already made")
                 return Stage(path, key, record["seconds"], record["notes"])
         except (OSError, ValueError, LookupError):
@@ -51,7 +52,8 @@ class Stages:
         started = time.process_time()
         notes = json.loads(json.dumps(make(path) or {}, default=asdict))
         seconds = time.process_time() - started
-        write_lines(stamp, [json.dumps({"key": key, "output": _identity(path), "seconds": seconds, "notes": notes})])
+        record = {"key": key, "output": _identity(path), "release": version("relattice")}
+        write_lines(stamp, [json.dumps(record | {"seconds": seconds, "notes": notes})])
         return Stage(path, key, seconds, notes)
 
 

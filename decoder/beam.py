@@ -18,7 +18,7 @@ from .prefix_tree import ANY_FOLLOWER, ROOT, PrefixTree
 from .trail import DEAD, END_COUNT, MERGE_COUNT, NO_LEAF, Trail, cost_of, end_word, merge, plus
 
 _LARGEST_FRAME_COST = 16000.0
-_BINS = 128
+_BINS, _FEWEST_BINS = 128, 32
 
 ACTIVE = np.dtype([(name, np.int32) for name in ("slot", "state", "model", "followers", "best")])
 EXIT = np.dtype([("token", np.int64), ("state", np.int32), ("model", np.int32), ("followers", np.int32)], align=True)
@@ -187,7 +187,19 @@ def _set_limit(graph: Graph, beam: Beam) -> None:
     cursor.limit = cursor.best + pruning.beam
     if cursor.active <= pruning.max_active:
         return
-    width = pruning.beam // _BINS + 1
+    span = pruning.beam
+    while True:
+        width = span // _BINS + 1
+        bins = _bins_within_limit(beam, width, pruning.max_active)
+        if bins >= _FEWEST_BINS or width == 1:
+            cursor.limit = cursor.best + min(bins * width, pruning.beam)
+            return
+        span = (bins + 1) * width  # the beam is far wider than the limit: look closer
+
+
+@step
+def _bins_within_limit(beam: Beam, width: int, most: int) -> int:
+    cursor = beam.cursor[0]
     for bin in range(_BINS + 1):
         beam.histogram[bin] = 0
     for place in range(cursor.active):
@@ -195,9 +207,9 @@ def _set_limit(graph: Graph, beam: Beam) -> None:
     kept = 0
     for bin in range(_BINS):
         kept += beam.histogram[bin]
-        if kept > pruning.max_active:
-            cursor.limit = cursor.best + bin * width
-            return
+        if kept > most:
+            return bin
+    return _BINS
 
 
 @step

@@ -155,7 +155,7 @@ class FirstPass:
     def _pruning(self) -> Pruning:
         beams = np.array([self.beams.beam, self.beams.beam * _WORD_BEAM_SHARE, self.beams.lattice_beam], np.float32)
         beam, word_beam, lattice_beam = quantised(beams * self.scales.unit).tolist()
-        return Pruning(beam, word_beam, lattice_beam, int(self.beams.max_active))
+        return Pruning(beam, word_beam, lattice_beam, int(min(self.beams.max_active, 1 << 30)))
 
 
 def _pronounceable(vocabulary: Vocabulary, unigram: F32, lexicon: Lexicon) -> tuple[I32, I32]:

@@ -20,7 +20,7 @@ from ..acoustic.model import AcousticModel
 from ..acoustic.pauses import stretches
 from ..acoustic.speakers import hear, hear_speakers
 from ..core.arrays import F32
-from ..core.audio import as_samples
+from ..core.audio import as_samples, checked_rate
 from ..core.corpus import Corpus, Utterance
 from ..core.corpus_formats import id_from_name
 from ..core.errors import InputError, Skipped, StrPath
@@ -106,7 +106,7 @@ class Recogniser:
         if isinstance(audio, str | os.PathLike):
             id = id_from_name(Path(audio).stem)
             return self._transcript(id, utterance_mfcc(Utterance(id, Path(audio), id, id)), jobs)
-        samples = as_samples(audio)
+        samples, rate = as_samples(audio), checked_rate(rate)
         return self._transcript("audio", mfcc(samples if rate == RATE else soxr.resample(samples, rate, RATE)), jobs)
 
     def transcribe_all(self, corpus: Iterable[Utterance], jobs: int | None = None) -> Results[Transcript]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..acoustic.features import CEPSTRA, FRAME_SHIFT, RATE, Analyser
 from ..acoustic.model import AcousticModel
 from ..core.arrays import F32
-from ..core.audio import as_samples
+from ..core.audio import as_samples, checked_rate
 from ..core.errors import InputError
 from ..core.jobs import single_threaded_blas
 from .first_pass import FirstPass
@@ -27,10 +27,8 @@ class Stream:
     def __init__(
         self, model: AcousticModel, first_pass: FirstPass, rate: int, transcribe: Callable[[F32], Transcript]
     ) -> None:
-        if rate <= 0:
-            raise InputError(f"the sample rate must be positive, not {rate}")
         self._model, self._first_pass, self._transcribe = model, first_pass, transcribe
-        self._resampler = None if rate == RATE else soxr.ResampleStream(rate, RATE, 1)
+        self._resampler = None if rate == RATE else soxr.ResampleStream(checked_rate(rate), RATE, 1)
         self._analyser, self._search = Analyser(), first_pass.new_search()
         self._blocks: list[F32] = []
         self._recent = np.zeros((0, CEPSTRA), np.float32)  # the frames not yet searched, after their context

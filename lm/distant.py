@@ -17,6 +17,8 @@ from ..core.errors import InputError, some
 from ..core.progress import announce
 from ..core.store import Content
 from ..core.vocabulary import BOS, EOS, Vocabulary
+from .coverage import Coverage
+from .evaluation import covered
 from .pairs import PairTable, padded
 from .protocol import LanguageModel, Scorer
 from .smoothing import checked_cutoffs
@@ -55,7 +57,8 @@ class DistantModel(LanguageModel):
             raise InputError(f'weights are fitted by {some(get_args(Fitting))}; not by "{weights}"')
         if dev is None:
             raise InputError("fitting weights needs dev text")
-        tokens = padded(as_text(dev, self.vocabulary), len(self.pairs), Workspace()).words
+        text = as_text(dev)
+        tokens = padded(covered(text, Coverage(self, text.vocabulary)), len(self.pairs), Workspace()).words
         places = np.flatnonzero(tokens != BOS)
         windows, words = tokens[places[:, None] - np.arange(1, self.order)], tokens[places]
         if weights == "EM":

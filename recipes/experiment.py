@@ -60,7 +60,8 @@ class Experiment:
         kept = [replace(lattice, scales=tuning.scales) if tuning else lattice for lattice in found]
         hypotheses = {lattice.id: lattice.best_path().words for lattice in kept}
         seconds += time.process_time() - started
-        perplexity = lm.perplexity(model, lm.Text.of(self.test.transcripts.values())).ppl
+        references = self.test.transcripts.values()
+        perplexity = lm.perplexity(model, lm.Text.of(references)).ppl if any(references) else None
         self.systems.append(System(name, hypotheses, self._score(hypotheses), seconds, perplexity, kept, tuning))
 
     def add_bound(self, name: str, found: Sequence[lattices.Lattice]) -> None:
@@ -98,7 +99,7 @@ class Experiment:
                     _cell(PAPER.get(system.name), "g"),
                 ]
             )
-        size = f"{len(self.test):,} utterances, {self.systems[0].score.words:,} words"
+        size = f"Utterances: {len(self.test):,}; words: {self.systems[0].score.words:,}"
         notes = [
             f"{size}; accuracy in percent; perplexity of the references; processor time of each step.",
             "The last column is the MAUD paper's own accuracy, on French. It was not measured here.",

@@ -25,14 +25,16 @@ class Material:
     description: str
     skipped: list[core.Skipped]
 
-    def in_vocabulary(self, text: lm.Text) -> lm.Text:
-        """The text over the given vocabulary, or else over its commonest words that the lexicon has."""
+    def read_text(self, path: Path) -> lm.Text:
+        """The text over the given vocabulary; or else spelled as transcripts are, over its commonest known words."""
         if self.vocabulary:
-            return text.over(self.vocabulary)
+            return lm.read_text(path, self.vocabulary)
+        spoken = " ".join(word for words in self.dev.transcripts.values() for word in words)
+        text = lm.read_text(path, normalise=True, case="upper" if spoken.isupper() else "lower")
         commonest = (text.vocabulary[id] for id in np.argsort(-text.counts(), kind="stable"))
         known = [word for word in commonest if self.lexicon.entries(word) and word != "<unk>"]
         if not known:
-            raise core.InputError("no word of this text is in the lexicon", self.text)
+            raise core.InputError("no word of this text is in the lexicon", path)
         return text.over(core.Vocabulary(known[:VOCABULARY_SIZE]))
 
 

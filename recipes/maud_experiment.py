@@ -61,7 +61,7 @@ class _Model:
 def _language_models(material: Material, stages: core.Stages, jobs: int | None) -> dict[str, _Model]:
     if (path := material.text) is None:
         return {name: _Model(model, [name, decoder.bundled("acoustic")]) for name, model in bundled_lms().items()}
-    text = cache(lambda: material.in_vocabulary(lm.read_text(path)))
+    text = cache(lambda: material.read_text(path))
     distant = cache(lambda: lm.train_distant(text(), 3, dev=material.dev_text, weights="B", jobs=jobs))
     trainers = {
         FIRST_PASS: ("bigram.lm", lambda: lm.train_ngram(text(), 2, jobs=jobs)),

@@ -9,6 +9,7 @@ STYLES = {
     "cmudict": ";;; a comment\nREAD  R IY1 D\nREAD(1)  R EH1 D\nA  AH0\nA(1)  AH1\n",
     "new cmudict": "read R IY1 D\nread(2) R EH1 D # past\na AH0\n",
     "kaldi": "<UNK> SPN\nREAD\t1.0\tR IY D\nA 1.0 AH\nREAD 0.5 R EH D\n",
+    "mixed case": "reaD R IY D\nreaD R EH D\na AH\n",
     "windows": "\ufeffREAD R IY D\r\n\r\nREAD R EH D\r\nA AH",
 }
 

@@ -73,7 +73,7 @@ def test_what_is_not_audio_is_named(tmp_path, name, content, cause):
         read_audio(tmp_path / name)
 
 
-@pytest.mark.parametrize(("samples", "cause"), [([], "no samples"), ([0.0, np.nan], "NaN")])
+@pytest.mark.parametrize(("samples", "cause"), [([], "no samples"), ([0.0, np.nan], "NaN"), ([0.0, 1e30], "large")])
 def test_unusable_samples_are_refused(tmp_path, samples, cause):
     soundfile.write(tmp_path / "a.wav", np.array(samples), 8000, subtype="FLOAT")
     with pytest.raises(InputError, match=f"a.wav: .*{cause}"):

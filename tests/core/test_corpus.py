@@ -1,6 +1,7 @@
 import pytest
 
 from relattice.core import InputError, Utterance, read_corpus
+from relattice.core.corpus_formats import gather_audio, id_from_name
 
 
 def write(root, files):
@@ -43,8 +44,8 @@ def test_a_kaldi_folder_with_segments_and_decoding_pipes(tmp_path):
 
 
 def test_a_folder_of_audio(tmp_path):
-    write(tmp_path, {"day 1/talk (2).MP3": "", "b.wav": "", "notes.txt": ""})
-    assert [utterance.id for utterance in read_corpus(tmp_path)] == ["b", "day_1-talk_2_"]
+    write(tmp_path, {"day 1/talk (2).MP3": "", "b.w64": "", "c.mp4": "", "notes.txt": ""})
+    assert [utterance.id for utterance in read_corpus(tmp_path)] == ["b", "c", "day_1-talk_2_"]
 
 
 @pytest.mark.parametrize(
@@ -60,3 +61,13 @@ def test_a_folder_of_audio(tmp_path):
 def test_faults_are_named(tmp_path, files, message):
     with pytest.raises(InputError, match=message):
         read_corpus(write(tmp_path, files))
+
+
+def test_ids_can_be_written_and_never_clash(tmp_path, monkeypatch):
+    lists = {"wav.scp": "r a.wav\n", "segments": "u r 0 1\nv r 1 2\n", "a.wav": ""}
+    write(tmp_path, {"a.wav": "", **{f"{folder}/{name}": lists[name] for folder in "xy" for name in lists}})
+    monkeypatch.chdir(tmp_path)
+    gathered = gather_audio(["x", "y", "a.wav", "x/a.wav"]).utterances
+    assert len({each.id for each in gathered}) == 6
+    assert gathered[0].audio == tmp_path / "x/a.wav"
+    assert id_from_name("caf\udce9") == "caf_"

@@ -182,3 +182,15 @@ def test_scores_that_do_not_fit_are_refused():
     costs[3, 2] = np.nan
     with pytest.raises(InputError, match="frame 3 has a score that is NaN"):
         first_pass.decode(costs)
+
+
+def test_with_few_active_hmms_a_huge_beam_finds_what_a_fair_one_does():
+    lexicon, hmms, _ = make_task(11, 1, True)
+    costs = np.random.default_rng(11).uniform(0, 6, (300, hmms.densities)).astype(np.float32)
+    fair, huge = (
+        FirstPass(hmms.topology, lexicon, language_model("bigram"), SCALES, Beams(beam, 1, 25))
+        .decode(costs)
+        .best_path()
+        for beam in (20, math.inf)
+    )
+    assert huge.cost == pytest.approx(fair.cost, rel=0.01)

@@ -135,6 +135,10 @@ def test_an_archive_of_log_likelihoods_decodes_as_its_audio_does(tones, tone_opt
     )
     assert [path.words for path in from_scores] == [path.words for path in from_audio]
     assert [path.cost for path in from_scores] == pytest.approx([path.cost for path in from_audio], abs=0.1)
+    assert "also an input" in run("decode", tmp_path / "a.scp", "-o", tmp_path / "a.ark", *tone_options).err
+    (tmp_path / "a.scp").write_text(f"lost {tmp_path / 'gone.ark'}:5\n" + (tmp_path / "a.scp").read_text())
+    partly = run("decode", tmp_path / "a.scp", *tone_options)
+    assert (partly.status, len(partly.out.splitlines())) == (3, 8) and "gone.ark: no such file" in partly.err
     run("am", "features", corpus, "-o", tmp_path / "mfcc.ark")
     wrong = run("decode", tmp_path / "mfcc.ark", *tone_options)
     assert wrong.status == 2 and "a column for each of the model's" in wrong.err
@@ -144,5 +148,6 @@ def test_align_writes_a_ctm_and_spares_its_inputs(tones, tone_options, run):
     corpus = tones.corpus("test")
     lines = [line.split() for line in run("am", "align", corpus.path, *tone_options[:2]).out.splitlines()]
     assert [(line[0], line[4]) for line in lines] == [(each.id, word) for each in corpus for word in each.words]
-    refused = run("am", "align", corpus.path, "-o", next(corpus.path.rglob("*.trans.txt")))
-    assert refused.status == 2 and "also an input" in refused.err
+    for output in (next(corpus.path.rglob("*.trans.txt")), tone_options[1] / "acoustic.model"):
+        refused = run("am", "align", corpus.path, *tone_options[:2], "-o", output)
+        assert refused.status == 2 and "also an input" in refused.err

@@ -59,3 +59,11 @@ def test_the_compact_form_loses_nothing(text, dev, tmp_path):
     model = lm.train_distant(text, dev=dev, cutoffs=[0, 3])
     lm.save(model, tmp_path / "small", compact=True)
     np.testing.assert_array_equal(costs(lm.load(tmp_path / "small"), dev), costs(model, dev))
+
+
+def test_dev_text_in_another_case_gives_the_same_weights():
+    model = lm.train_distant(lm.Text.of(["a b c", "a c b", "b a c"]), weights=[0.25] * 4)
+    dev = ["a b b", "c c", "a c"]
+    with pytest.warns(UserWarning, match="case"):
+        shouted = model.refitted(lm.Text.of(line.upper() for line in dev))
+    assert shouted.weights.tolist() == model.refitted(lm.Text.of(dev)).weights.tolist()

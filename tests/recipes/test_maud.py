@@ -28,6 +28,8 @@ def assert_counts_equal_sclites(sclite, folder):
 
 def test_the_recipe_runs_from_nothing_and_then_resumes(tones, tmp_path, run):
     data = shutil.copytree(tones.data, tmp_path / "data")
+    prose = (f"{line.capitalize()}.\n" for line in (data / "text.txt").read_text().splitlines())
+    (data / "text.txt").write_text("".join(prose))
     (data / "LibriSpeech/test/9/1/9-1-0000.flac").write_bytes(b"")
     command = (
         "recipe",
@@ -47,6 +49,7 @@ def test_the_recipe_runs_from_nothing_and_then_resumes(tones, tmp_path, run):
     assert (first.status, [each["id"] for each in results["skipped"]]) == (3, ["9-1-0000"])
     assert results == json.loads((tmp_path / "out/results.json").read_text())
     assert list(systems)[:5] == ROWS and "tri: trigram" in systems
+    assert all((system["perplexity"] or 0) < 9 for system in systems.values())  # seven words, all as likely
     lost = len(tones.corpus("test").transcripts["9-1-0000"])
     assert all(lost <= system["errors"] <= lost + 3 for system in systems.values())
     assert systems["d-3-gram B"]["accuracy_women"] > systems["d-3-gram B"]["accuracy_men"]

@@ -1,0 +1,22 @@
+import numpy as np
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from relattice.core.jobs import parallel_map
+
+
+def test_results_keep_their_order_and_few_items_are_taken_ahead():
+    items = iter(range(1000))
+    results = parallel_map(np.square, items, 3)
+    assert [next(results) for _ in range(10)] == [number**2 for number in range(10)]
+    assert next(items) < 20
+
+
+def test_blas_gets_its_threads_back_after_overlapping_runs():
+    def threads(_=None):
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        runs = (parallel_map(threads, range(3), 1, blas=True) for _ in range(2))
+        assert list(zip(*runs, strict=True)) == [([1] * len(before),) * 2] * 3
+        assert threads() == before
