@@ -99,16 +99,16 @@ def score(
         )
     known = {**first.groupings, **(sources.groupings_of(speech) if speech else {})}
     chosen = {Path(name).name: _grouping(name, known, first.ids) for name in by}
-    if csv:
-        with open_output(csv) as file:
-            file.write(listings.utterances_table(systems, {**known, **chosen}).csv().encode())
-    if html:
+    if html:  # first, since it reads more input, which may be refused
         from ..lattices import read
 
         given = {name: read(path, words=words) for name, path in zip(systems, lattices, strict=False)}
         eval.write_report(
             html, systems, title=f"Errors against {reference.name}", lattices=given, corpus=speech, groups=chosen
         )
+    if csv:
+        with open_output(csv) as file:
+            file.write(listings.utterances_table(systems, {**known, **chosen}).csv().encode())
     if json:
         print_json(listings.figures(systems, {**known, **chosen}))
     elif str(csv) != "-":

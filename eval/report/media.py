@@ -41,6 +41,8 @@ def media_of(
     chosen = {first.ids[place] for place in np.lexsort((-errors[0], -np.ptp(errors, axis=0)))[:limit]}
     media: dict[str, dict[str, str]] = {}
     versions = {name: {one.id: one for one in given if one.id in chosen} for name, given in lattices.items()}
+    if chosen and (absent := [name for name, by_id in versions.items() if not by_id]):
+        warn(f"the report lacks the lattices of {some(absent)}: none has an id such as {some(sorted(chosen), 2)}")
     for id in next(iter(versions.values()), {}):
         words = [step.reference for step in first.alignment(id) if step.reference]
         found = {name: by_id[id] for name, by_id in versions.items() if id in by_id}

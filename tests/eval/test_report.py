@@ -206,3 +206,15 @@ def test_ten_thousand_utterances_draw_only_a_page(transcriber, peer, tmp_path):
         page.click("#more")
         assert len(page.choose()) == 80
         assert page.choose(search="needle") == ["s49-9999"]
+
+
+def test_lattices_of_other_utterances_get_a_warning(tmp_path):
+    systems = {"first": eval.score({"eve-1": "a"}, {"eve-1": "b"})}
+    with pytest.warns(InputWarning, match="lacks the lattices of first: none has an id such as eve-1"):
+        eval.write_report(tmp_path / "report.html", systems, title="", lattices={"first": [lattice(2)]})
+
+
+def test_lattices_that_cannot_be_read_leave_no_output(write, run, tmp_path):
+    outputs = "--html", tmp_path / "out.html", "--csv", tmp_path / "out.csv"
+    outcome = run("score", write("ref", REFERENCE), write("hyp", FIRST), *outputs, "--lattices", write("bad", "a b\n"))
+    assert (outcome.status, list(tmp_path.glob("out.*"))) == (2, [])
