@@ -48,6 +48,8 @@ def tune(
     reading = reading or Reading()
     if not lm and (old_lm or graph_cost):
         raise InputError("--old-lm and --graph-cost are for rescoring: name a model with --lm")
+    if (lm_scales and reading.lm_scale is not None) or (word_penalties and reading.word_penalty is not None):
+        raise InputError("give either --lm-scale or --lm-scales, and either --word-penalty or --word-penalties")
     reference = read_source(ref, str(ref), by_line=False)
     first_pass = list(reading.read(lattices))
     old = None if old_lm is None else api.load_old_lm(old_lm, reading.words)

@@ -97,3 +97,9 @@ def test_the_command_gives_a_result_for_each_model(tmp_path, run):
     systems = json.loads(run(*command, "--lm", *models, "--json").out)["systems"]
     assert [systems[str(model)]["errors"] for model in models] == [0, 1]
     assert run(*command, "--grid", "--word-penalties", "-1", "0").out.split()[-3:] == ["1", "1", "100.00"]
+
+
+@pytest.mark.parametrize("flags", ["--lm-scale 3 --lm-scales 4 5", "--word-penalty 0 --word-penalties 1 2"])
+def test_a_value_cannot_be_both_fixed_and_searched(flags, run):
+    outcome = run("tune", "dev.lat", "--ref", "ref.trn", *flags.split())
+    assert (outcome.status, "give either" in outcome.err) == (2, True)
