@@ -121,7 +121,13 @@ def _mostly(test: Callable[[str], object], lines: Lines) -> bool:
 
 
 def _texts(sentences: Iterable[Sentence], name: str) -> list[str]:
-    texts = [sentence if isinstance(sentence, str) else " ".join(sentence) for sentence in sentences]
+    texts: list[str] = []
+    for number, sentence in enumerate(sentences, 1):
+        try:
+            texts.append(sentence if isinstance(sentence, str) else " ".join(sentence))
+        except TypeError:
+            cause = f"expected a string or a sequence of strings, found {sentence!r:.40}"
+            raise InputError(cause, name, f"sentence {number}") from None
     if any("\0" in text for text in texts):
         raise InputError("expected text, found a NUL character", name)
     return texts

@@ -245,6 +245,12 @@ def test_sentences_that_are_not_in_lists_get_a_hint():
         eval.score("the cat sat", "the hat sat")
 
 
+@pytest.mark.parametrize("sentence", [None, math.nan, [7, 8]])
+def test_a_sentence_that_is_not_text_is_named(sentence):
+    with pytest.raises(InputError, match="the hypothesis: sentence 2: expected a string"):
+        eval.score(["a", "b"], ["a", sentence])
+
+
 def test_files_without_ids(write, run):
     files = write("ref", "the cat\n\nsat down\n"), write("hyp", "the hat\nuh\nsat down\n")
     assert "2 errors in 4 words" in run("score", *files, "--lines").out
