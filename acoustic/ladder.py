@@ -1,7 +1,7 @@
 """Training from a flat start, in stages that each begin from the alignments of the one before.
 
 seed   context-independent phones, on the shortest utterances
-mono   context-independent phones with large mixtures, on all the speech; no later stage needs it
+mono   context-independent phones on all the speech, with mixtures grown in two steps; no later stage needs it
 tri    cross-word triphones, tied by decision trees
 lda    the same on spliced cepstra, projected by LDA and MLLT
 sat    the same, trained on features that fMLLR has fitted to each speaker
@@ -133,6 +133,11 @@ def _mono(trainer: Trainer, size: _Size) -> None:
     _grow(trainer, size, "mono", 12, {trainer.align: (0, 4, 9)})
 
 
+def _large_mono(trainer: Trainer, size: _Size) -> None:
+    """With no context to tell a phone's variants apart, its mixtures must hold them all."""
+    _grow(trainer, size, "large mono", 10, {trainer.align: (0,)})
+
+
 def _tri(trainer: Trainer, size: _Size) -> None:
     trainer.align()
     trainer.restart_mixtures(size.densities)
@@ -162,7 +167,7 @@ def _sat(trainer: Trainer, size: _Size) -> None:
 
 _Rung = Callable[[Trainer, _Size], None]
 _LADDERS: dict[str, tuple[_Rung, ...]] = {
-    "mono": (_seed, _mono),
+    "mono": (_seed, _mono, _large_mono),
     "tri": (_seed, _tri),
     "lda": (_seed, _quick_tri, _lda),
     "sat": (_seed, _quick_tri, _lda, _sat),
@@ -185,8 +190,8 @@ def _grow(
 def _usual_size(rung: _Rung, hours: float) -> _Size:
     if rung is _seed:
         return _Size(0, round(1000 * min(hours / _SEED_HOURS, 1) ** 0.5))
-    if rung is _mono:
-        return _Size(0, round(2000 * hours**0.5))
+    if rung in (_mono, _large_mono):
+        return _Size(0, round((2000 if rung is _mono else 5000) * hours**0.5))
     if rung is _quick_tri:
         hours = min(hours, _TRI_HOURS) / 2
     return _Size(round(680 * hours**0.5), round(4800 * hours**0.7))

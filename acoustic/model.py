@@ -43,7 +43,7 @@ class AcousticModel:
     @property
     def lm_scale(self) -> float:
         """What such a model usually needs. `relattice tune` finds the best for given speech and a given LM."""
-        return 7.0 if self.network else 15.0 if self.hmms.tying.shape[2] > 1 else 10.0
+        return 9.0 if self.network else 15.0 if self.hmms.tying.shape[2] > 1 else 8.0
 
     @property
     def reach(self) -> int:

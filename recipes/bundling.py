@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .. import acoustic, core, decoder, lm
 
-SPELLER_NGRAMS, TRIGRAM_NGRAMS = 530_000, 2_800_000
+SPELLER_NGRAMS, TRIGRAM_NGRAMS = 530_000, 5_200_000
 
 
 def bundle_acoustic_model(data: Path, work: Path, folder: Path) -> None:
