@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 import networkx as nx
 import numpy as np
 import pytest
-from lattices.graphs import WORDS, all_paths, assert_same_paths, chain, cost_of, random_lattice, words_of
+from lattice_graphs import WORDS, all_paths, assert_same_paths, chain, cost_of, random_lattice, words_of
 
 from relattice import lattices
 from relattice.core import InputError, InputWarning, Vocabulary

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from lattices.graphs import WORDS, chain, random_lattice, write_text, write_words
+from lattice_graphs import WORDS, chain, random_lattice, write_text, write_words
 
 from relattice import lattices, lm
 

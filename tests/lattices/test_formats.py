@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from lattices.graphs import all_paths, assert_same_paths, chain, random_lattice, write_words
+from lattice_graphs import all_paths, assert_same_paths, chain, random_lattice, write_words
 
 from relattice import lattices
 from relattice.core import InputError, InputWarning

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from lattices.graphs import WORDS, chain, random_lattice
+from lattice_graphs import WORDS, chain, random_lattice
 
 from relattice import lattices
 from relattice.core import InputError, Vocabulary

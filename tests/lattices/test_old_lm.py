@@ -8,7 +8,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from lattices.graphs import all_paths, chain, random_lattice, sentence_cost, words_of, write_text, write_words
+from lattice_graphs import all_paths, chain, random_lattice, sentence_cost, words_of, write_text, write_words
 
 from relattice import lattices, lm
 from relattice.core import InputError, InputWarning, Vocabulary

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from lattices.graphs import WORDS, all_paths, chain, cost_of, random_lattice, words_of
+from lattice_graphs import WORDS, all_paths, chain, cost_of, random_lattice, words_of
 
 from relattice import lattices
 from relattice.core import InputError

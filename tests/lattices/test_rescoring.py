@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from lattices.graphs import (
+from lattice_graphs import (
     all_paths,
     assert_same_paths,
     chain,
