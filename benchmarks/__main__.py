@@ -7,7 +7,18 @@ from pathlib import Path
 
 from .harness import Bench
 
-NAMES = ("ngram", "rescoring", "scoring", "decoding", "speller")
+NAMES = (
+    "ngram",
+    "rescoring",
+    "scoring",
+    "decoding",
+    "speller",
+    "distant",
+    "association",
+    "broadcast",
+    "stack",
+    "spelling",
+)
 
 
 def main() -> int:

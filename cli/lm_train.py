@@ -15,6 +15,14 @@ if TYPE_CHECKING:
     from ..lm import LanguageModel, Text
 
 app = App(name="train", help="Train a model on text.")
+for _module, _kinds in {
+    "distant": "distant skip lma",
+    "association": "wa improved-trigram",
+    "broadcast": "phrase broadcast-news",
+    "spell": "synbi synbitri lex",
+}.items():
+    for _kind in _kinds.split():
+        app.command(f"{__package__}.{_module}:train_{_kind.replace('-', '_')}", name=_kind)
 
 
 def _no_option(_: type, paths: Path | list[Path]) -> None:
@@ -74,7 +82,7 @@ class Reading:
         return self.read([path]) if path else None
 
 
-def _vocabulary(path: Path | None, size: int | None) -> Path | int | None:
+def chosen_vocabulary(path: Path | None, size: int | None) -> Path | int | None:
     if path and size is not None:
         raise InputError("give either --vocab or --vocab-size")
     return path or size
@@ -121,48 +129,9 @@ def ngram(
 
     refuse_overwriting([*text, vocab, dev], [output])
     held_out = reading.read_dev(dev)
-    training = reading.read(text, _vocabulary(vocab, vocab_size), memory)
+    training = reading.read(text, chosen_vocabulary(vocab, vocab_size), memory)
     model = lm.train_ngram(training, order, None, cutoffs, smoothing=smoothing, dev=held_out, memory=memory, jobs=jobs)
-    _save(model, output, compact, jobs)
-
-
-@app.command
-def distant(
-    text: Texts,
-    /,
-    *,
-    output: Output,
-    vocab: Vocab = None,
-    vocab_size: VocabSize = None,
-    order: int = 3,
-    dev: Path | None = None,
-    weights: Literal["A", "B", "EM"] = "B",
-    cutoffs: Cutoffs = None,
-    compact: Compact = False,
-    reading: Reading = AS_IT_IS,
-    jobs: Jobs = None,
-) -> None:
-    """Train a d-n-gram: a mixture of one bigram for each distance.
-
-    Example: relattice lm train distant books.txt --order 3 --dev dev.txt --weights EM -o books.d3
-
-    Parameters
-    ----------
-    order
-        One more than the longest distance.
-    dev
-        Text to fit the weights on. By default, the end of the training text.
-    weights
-        A: each distance that has seen a dev word's pair gets a vote. B: only the best one. EM: maximum likelihood.
-    cutoffs
-        For each distance from 1, drop pairs seen no more often than this. The last serves the longer distances.
-    """
-    from .. import lm
-
-    refuse_overwriting([*text, vocab, dev], [output])
-    held_out = reading.read_dev(dev)
-    training = reading.read(text, _vocabulary(vocab, vocab_size))
-    _save(lm.train_distant(training, order, None, held_out, weights, cutoffs, jobs=jobs), output, compact)
+    save_model(model, output, compact, jobs)
 
 
 @app.command
@@ -196,11 +165,11 @@ def cache(
 
     refuse_overwriting([*text, vocab, dev, beside], [output])
     held_out, other = reading.read_dev(dev), lm.load(beside, jobs=jobs) if beside else None
-    training = reading.read(text, _vocabulary(vocab, vocab_size))
-    _save(lm.train_cache(training, size, None, held_out, beside=other, jobs=jobs), output)
+    training = reading.read(text, chosen_vocabulary(vocab, vocab_size))
+    save_model(lm.train_cache(training, size, None, held_out, beside=other, jobs=jobs), output)
 
 
-def _save(model: "LanguageModel", output: Path, compact: bool = False, jobs: int | None = None) -> None:
+def save_model(model: "LanguageModel", output: Path, compact: bool = False, jobs: int | None = None) -> None:
     from .. import lm
 
     lm.save(model, output, compact=compact, jobs=jobs)

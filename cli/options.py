@@ -4,11 +4,14 @@ import json
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from ..core.errors import Skipped, counted
+
+if TYPE_CHECKING:
+    from ..recipes import Findings
 
 SOME_SKIPPED = 3
 
@@ -39,3 +42,12 @@ def report_skipped(skipped: Sequence[Skipped]) -> int:
     for utterance in skipped:
         print(f"  {utterance.id}: {utterance.reason}", file=sys.stderr)
     return SOME_SKIPPED
+
+
+def report_findings(findings: "Findings", json: bool) -> int:
+    """Print what a recipe found, and return the exit status."""
+    if json:
+        print_json(findings.figures())
+    else:
+        print(findings)
+    return report_skipped(findings.skipped)

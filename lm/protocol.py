@@ -6,9 +6,10 @@ a model written in Python costs one call for thousands of arcs, and a compiled o
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -27,6 +28,15 @@ class Context:
 
     sentences: Sequence[Sequence[str]] = ()
     """The earlier sentences of the same document or recording, oldest first."""
+    heard: Mapping[str, float] | None = None
+    """In rescoring: the words that the first pass found in all other utterances of the recording, later ones too.
+
+    Each has the sum of its confidences.
+    """
+
+    def word_counts(self) -> Mapping[str, float]:
+        """All that is known of the recording's words: `heard`, or else the counts of the earlier sentences."""
+        return Counter(chain.from_iterable(self.sentences)) if self.heard is None else self.heard
 
 
 class Computed(Sequence[_Item]):
