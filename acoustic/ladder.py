@@ -5,7 +5,7 @@ mono   context-independent phones on all the speech, with mixtures grown in two 
 tri    cross-word triphones, tied by decision trees
 lda    the same on spliced cepstra, projected by LDA and MLLT
 sat    the same, trained on features that fMLLR has fitted to each speaker
-    net    a small network, trained on the alignments of those, in place of their Gaussians
+net    a small network, trained on the alignments of those, in place of their Gaussians
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -95,6 +95,7 @@ def train(
                 trainer = Trainer(replace(AcousticModel.load(before.path), lexicon=words), examples(), jobs)
             rung(trainer, size)
             trainer.refit_lexicon()
+            trainer.fit_durations()
         trainer.model.save(path)
         return {"skipped": trainer.skipped, "utterances": len(trainer.aligned)}
 

@@ -13,6 +13,7 @@ from ..core import store
 from ..core.arrays import F32, I32
 from ..core.errors import InputError, StrPath, counted, some, warn
 from . import transforms
+from .durations import Durations
 from .features import CEPSTRA, CONTEXT, splice
 from .gmm import Mixtures, expand, likeliest_gaussians
 from .hmm import Hmms
@@ -37,6 +38,8 @@ class AcousticModel:
     """The densities for features that fMLLR has fitted to them, if the model had speaker-adaptive training."""
     network: Network | None = None
     """If there is one, it gives the frame costs, and the Gaussians only align and adapt."""
+    durations: Durations | None = None
+    """If there are any, lattices carry their cost, which a stack of language models can weigh."""
     folder: Path | None = None
     """Where it was loaded from."""
 
@@ -116,6 +119,7 @@ class AcousticModel:
             "mixtures": self.mixtures.content(),
             "adapted": self.adapted and (self.adapted is self.mixtures or self.adapted.content()),
             "network": self.network and self.network.content(),
+            "durations": self.durations and self.durations.content(),
         }
         content = {"lexicon": self.lexicon.content(), "hmms": self.hmms.content(), "projection": self.projection}
         names = Path(folder, _FILE), Path(folder, f"{_FILE}.xz")
@@ -136,6 +140,7 @@ class AcousticModel:
                 content["projection"].astype(np.float32),
                 mixtures,
                 mixtures if adapted is True else adapted and Mixtures.from_content(adapted),
+                durations=Durations.from_content(content["durations"]) if content.get("durations") else None,
                 folder=path.parent,
             )
             model._check()

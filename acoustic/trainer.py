@@ -14,6 +14,7 @@ from ..core.arrays import F32, F64, I32
 from ..core.errors import InputError, Skipped
 from ..core.jobs import batches, parallel_map
 from . import transforms
+from .durations import Durations, SaidWords
 from .features import splice
 from .gmm import Mixtures, accumulate, add_rows, expand, likeliest_gaussians
 from .gmm_fitting import refit, single_gaussians
@@ -184,6 +185,10 @@ class Trainer:
         smoothed = (pauses + 4 * usual) / (uses + 4)
         lexicon = replace(lexicon, costs=costs.astype(np.float32), pauses=smoothed.astype(np.float32))
         self.model = replace(self.model, lexicon=lexicon)
+
+    def fit_durations(self) -> None:
+        said = (SaidWords.from_labels(example.labels, self.model.hmms.label_shape) for example in self.aligned)
+        self.model = replace(self.model, durations=Durations.fit(said))
 
     def _each_chunk(self, work: Callable[[list[Example]], _Result]) -> Iterator[_Result]:
         return parallel_map(work, batches(self.aligned, _CHUNK), self._jobs, blas=True)

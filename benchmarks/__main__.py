@@ -7,18 +7,7 @@ from pathlib import Path
 
 from .harness import Bench
 
-NAMES = (
-    "ngram",
-    "rescoring",
-    "scoring",
-    "decoding",
-    "speller",
-    "distant",
-    "association",
-    "broadcast",
-    "stack",
-    "spelling",
-)
+NAMES = ("ngram", "rescoring", "scoring", "decoding", "speller")
 
 
 def main() -> int:

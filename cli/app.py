@@ -24,8 +24,6 @@ _COMMANDS = (
     ("am", "am:app", "Train acoustic models, and align speech with its transcripts."),
     ("lm", "lm:app", "Train, mix, convert and evaluate language models."),
     ("lattice", "lattice:app", "Convert, search and inspect lattices."),
-    ("spell", "spell:spell", "Find a spelled name in a list."),
-    ("pinyin", "association:pinyin", "Turn pinyin into Chinese text."),
     ("recipe", "recipes:app", "Run a whole experiment."),
 )
 

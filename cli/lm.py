@@ -14,10 +14,6 @@ from .options import Jobs, Json, print_json
 
 app = App(name="lm", help="Train, mix, convert and evaluate language models.")
 app.command(train)
-app.command(f"{__package__}.distant:shannon", name="shannon")
-app.command(f"{__package__}.distant:anneal", name="anneal")
-app.command(f"{__package__}.broadcast:adapt", name="adapt")
-app.command(f"{__package__}.broadcast:phrases", name="phrases")
 
 
 @app.command

@@ -16,10 +16,7 @@ if TYPE_CHECKING:
 
 app = App(name="train", help="Train a model on text.")
 for _module, _kinds in {
-    "distant": "distant skip lma",
-    "association": "wa improved-trigram",
-    "broadcast": "phrase broadcast-news",
-    "spell": "synbi synbitri lex",
+    "distant": "distant",
 }.items():
     for _kind in _kinds.split():
         app.command(f"{__package__}.{_module}:train_{_kind.replace('-', '_')}", name=_kind)

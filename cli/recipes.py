@@ -10,10 +10,6 @@ if TYPE_CHECKING:
     from ..recipes import Experiment
 
 app = App(name="recipe", help="Run a whole experiment.")
-app.command(f"{__package__}.distant:recipe", name="distant")
-app.command(f"{__package__}.association:recipe", name="word-association")
-app.command(f"{__package__}.broadcast:recipe", name="broadcast-news")
-app.command(f"{__package__}.spell:recipe", name="spelling")
 
 
 @app.command

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acoustic.durations import Durations
 from ..acoustic.hmm import Topology
 from ..acoustic.lexicon import Lexicon
 from ..core.arrays import F32, I32, I64, frozen
@@ -19,6 +20,7 @@ from .beam import Graph, Models, Pruning
 from .bigrams import bigram_costs, bigram_like, is_bigram
 from .histories import Histories
 from .network import Lookahead, cheapest_below, first_states, quantised, successors_by_leaf
+from .phone_times import said_words
 from .prefix_tree import PrefixTree, build_tree
 from .search import Links, Search
 from .trail import NO_LEAF
@@ -47,13 +49,20 @@ class FirstPass:
     """A beam search over the words of a language model. It knows nothing of audio, and threads may share it."""
 
     def __init__(
-        self, topology: Topology, lexicon: Lexicon, model: LanguageModel, scales: Scales, beams: Beams | None = None
+        self,
+        topology: Topology,
+        lexicon: Lexicon,
+        model: LanguageModel,
+        scales: Scales,
+        beams: Beams | None = None,
+        durations: Durations | None = None,
     ) -> None:
         self.vocabulary, self.scales, self.beams = model.vocabulary, scales, beams or Beams()
         self._model, self._bigram = model, bigram_like(model)
         self.densities = int(topology.densities.max()) + 1
         words, entries = _pronounceable(self.vocabulary, self._bigram.unigram, lexicon)
         tree, order = build_tree(lexicon, entries, topology)
+        self._topology, self._lexicon, self._durations, self._entries = topology, lexicon, durations, entries[order]
         pauses = lexicon.pauses[entries[order]]
         # One more at the end of each, where NO_LEAF finds it.
         self._pronunciation, self._pause, self._no_pause = (
@@ -75,7 +84,7 @@ class FirstPass:
         """The lattice for the negative log likelihoods of [frame, density]."""
         search = self.own_search()
         search.advance(costs)
-        return self.lattice(search, id, frame_shift)
+        return self.lattice(search, id, frame_shift, costs=costs)
 
     def new_search(self) -> Search:
         return self._restarted(Search(self._graph, self._first_states, self.densities))
@@ -92,8 +101,13 @@ class FirstPass:
         )
         return search
 
-    def lattice(self, search: Search, id: str, frame_shift: float, *, finished: bool = True) -> Lattice:
-        """What a search has found. Unless it has `finished`, that is only the best words so far."""
+    def lattice(
+        self, search: Search, id: str, frame_shift: float, *, finished: bool = True, costs: F32 | None = None
+    ) -> Lattice:
+        """What a search has found. Unless it has `finished`, that is only the best words so far.
+
+        Given all the `costs` that were searched, the arcs also get the cost of their phones' durations.
+        """
         links = search.links(int(self.beams.density * search.frames) + 2, finished=finished)
         words, lm, other = self._labels(links, search)
         scaled = self.scales.lm_scale * (lm + other.astype(np.float64)) + self.scales.word_penalty * (words != EPSILON)
@@ -107,6 +121,7 @@ class FirstPass:
             lm,
             other,
             times=links.ends["frame"],
+            durations=None if costs is None else self._duration_costs(links, costs),
             frame_shift=frame_shift,
             scales=self.scales,
             word_aligned=True,
@@ -114,6 +129,12 @@ class FirstPass:
         if search.histories and finished:  # the last word and `</s>` still have the look-ahead's costs
             (lattice,) = rescore([lattice], self._model, jobs=1)
         return lattice
+
+    def _duration_costs(self, links: Links, costs: F32) -> F32 | None:
+        if self._durations is None:
+            return None
+        said, which = said_words(links, self._entries, self._lexicon, self._topology, frozen(costs, np.float32))
+        return np.append(self._durations.costs(said), np.float32(0))[which]
 
     def _labels(self, links: Links, search: Search) -> tuple[I32, F32, F32]:
         """Each link's word, LM cost and other cost. A link is a word, a silence or the last step to the end."""

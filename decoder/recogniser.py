@@ -39,6 +39,7 @@ from .streaming import Stream
 from .transcript import Transcript
 
 _FRAMES_AT_ONCE = 2048
+_LONGEST_TIMED = 12_000  # phone durations need all frame costs at once, which a longer utterance is spared
 _QUICK_BEAM, _QUICK_ACTIVE = 11.0, 2000  # for the pass that only serves to adapt
 
 
@@ -75,7 +76,9 @@ class Recogniser:
         language = _opened(defaults.bundled("bigram") if lm is None else lm)
         self._rescore_lm = None if rescore_lm is None else _opened(rescore_lm)
         self._lexicon = self.model.lexicon_with(lexicon, covering=language.vocabulary)
-        self._first_pass = FirstPass(self.model.hmms.topology, self._lexicon, language, scales, beams)
+        self._first_pass = FirstPass(
+            self.model.hmms.topology, self._lexicon, language, scales, beams, self.model.durations
+        )
         self._adapts, self._has_bundled_lm = adapt and self.model.adapted is not None, lm is None
 
     def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
@@ -155,10 +158,14 @@ class Recogniser:
         return track(lattices, "decoding", count)
 
     def _search(self, first_pass: FirstPass, speech: _Speech) -> Lattice:
-        search = first_pass.own_search()
+        search, kept = first_pass.own_search(), []
         for start in range(0, len(speech.cepstra), _FRAMES_AT_ONCE):
-            search.advance(self.model.frame_costs(speech.cepstra, speech.transform, start, start + _FRAMES_AT_ONCE))
-        return first_pass.lattice(search, speech.id, FRAME_SHIFT)
+            costs = self.model.frame_costs(speech.cepstra, speech.transform, start, start + _FRAMES_AT_ONCE)
+            search.advance(costs)
+            if first_pass is self._first_pass and len(speech.cepstra) <= _LONGEST_TIMED:
+                kept.append(costs)
+        whole = np.concatenate(kept) if len(kept) > 1 else kept[0] if kept else None
+        return first_pass.lattice(search, speech.id, FRAME_SHIFT, costs=whole)
 
     @cached_property
     def _quick_pass(self) -> FirstPass:

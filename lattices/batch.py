@@ -32,7 +32,8 @@ class Batch:
         node_counts = [lattice.node_count for lattice in lattices]
         arc_counts = [lattice.arc_count for lattice in lattices]
         starts, first_arcs = offsets_of(node_counts), offsets_of(arc_counts)
-        names = ["targets", "words", "acoustic", "lm", "other"] + ["times"] * (first.times is not None)
+        optional = [name for name in ("times", "durations") if getattr(first, name) is not None]
+        names = ["targets", "words", "acoustic", "lm", "other", *optional]
         fields: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in lattices]) for name in names}
         fields["targets"] += np.repeat(starts[:-1], arc_counts)
         ends = np.concatenate([lattice.offsets[1:] for lattice in lattices]) + np.repeat(first_arcs[:-1], node_counts)
@@ -61,6 +62,7 @@ class Batch:
             lm=graph.lm[arcs],
             other=graph.other[arcs],
             times=None if graph.times is None else graph.times[start:stop],
+            durations=None if graph.durations is None else graph.durations[arcs],
             alignments=graph.alignments and _part(graph.alignments, arcs),
         )
 
@@ -75,6 +77,7 @@ class Batch:
             offsets=offsets,
             targets=targets,
             times=None if graph.times is None else graph.times.take(nodes),
+            durations=None if graph.durations is None else graph.durations.take(arcs),
             alignments=graph.alignments and graph.alignments.taken(arcs),
             **{name: getattr(graph, name).take(arcs) for name in ("words", "acoustic", "lm", "other")},
         )
@@ -119,7 +122,7 @@ def _gathered(lattices: Iterable[Lattice]) -> Iterator[Batch]:
 
 def _kind(lattice: Lattice) -> tuple[object, ...]:
     """What the lattices of a batch have in common."""
-    optional = lattice.times is None, lattice.alignments is None, lattice.skip_words
+    optional = lattice.times is None, lattice.alignments is None, lattice.durations is None, lattice.skip_words
     return lattice.vocabulary, lattice.frame_shift, lattice.scales, lattice.word_aligned, lattice.lm_apart, optional
 
 

@@ -31,6 +31,7 @@ class Arcs(NamedTuple):
     lm: F32
     other: F32
     alignments: Alignments | None = None
+    durations: F32 | None = None
 
     @staticmethod
     def checked(
@@ -41,6 +42,7 @@ class Arcs(NamedTuple):
         lm: ArrayLike,
         other: ArrayLike,
         alignments: Alignments | None = None,
+        durations: ArrayLike | None = None,
     ) -> "Arcs":
         """Columns of one length and the right types. One number stands for a whole column of costs."""
         integers = [np.asarray(column) for column in (sources, targets, words)]
@@ -56,16 +58,21 @@ class Arcs(NamedTuple):
             begins, lengths, labels = alignments = Alignments(*(frozen(array, np.int32) for array in alignments))
             if ((begins < 0) | (lengths < 0) | (begins.astype(np.int64) + lengths > len(labels))).any():
                 raise InputError("an arc's alignment lies outside the labels")
+        if durations is not None:
+            durations = np.asarray(durations, np.float32)
+            if durations.shape != shape or not np.isfinite(durations).all():
+                raise InputError("expected a finite duration cost for each arc")
         columns: list[Any] = [column.astype(np.int32, copy=False) for column in integers] + costs
-        return Arcs._make([*columns, alignments])
+        return Arcs._make([*columns, alignments, durations])
 
     def plus_epsilon(self, source: int, target: int) -> "Arcs":
         values = (source, target, EPSILON, 0, 0, 0)
         columns = [np.append(old, old.dtype.type(new)) for old, new in zip(self[:6], values, strict=True)]
+        durations = None if self.durations is None else np.append(self.durations, np.float32(0))
         if self.alignments is None:
-            return Arcs._make([*columns, None])
+            return Arcs._make([*columns, None, durations])
         begins, lengths, labels = self.alignments
-        return Arcs._make([*columns, Alignments(np.append(begins, 0), np.append(lengths, 0), labels)])
+        return Arcs._make([*columns, Alignments(np.append(begins, 0), np.append(lengths, 0), labels), durations])
 
 
 def build_one(
@@ -142,6 +149,7 @@ def build(
         arcs.other.take(kept),
         times=None if times is None else times.take(nodes),
         alignments=arcs.alignments and arcs.alignments.taken(kept),
+        durations=None if arcs.durations is None else arcs.durations.take(kept),
         **properties,
     )
     present = [id for id, size in zip(ids, sizes.tolist(), strict=True) if size]

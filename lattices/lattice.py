@@ -88,6 +88,8 @@ class Lattice:
     alignments: Alignments | None = None
     skip_words: tuple[str, ...] | None = None
     """Fillers, which language models and transcripts pass over. None means those like `!SIL` and `[noise]`."""
+    durations: F32 | None = None
+    """How unusual the lengths of each arc's phones are. It is no part of a path's cost until a stack weighs it."""
 
     def __post_init__(self) -> None:
         fields = vars(self)
@@ -97,6 +99,8 @@ class Lattice:
             fields[name] = frozen(fields[name], np.float32)
         if self.times is not None:
             fields["times"] = frozen(self.times, np.int32)
+        if self.durations is not None:
+            fields["durations"] = frozen(self.durations, np.float32)
         if self.alignments is not None:
             fields["alignments"] = Alignments(*(frozen(array, np.int32) for array in self.alignments))
 
@@ -113,6 +117,7 @@ class Lattice:
         *,
         times: ArrayLike | None = None,
         alignments: Alignments | None = None,
+        durations: ArrayLike | None = None,
         **properties: Any,
     ) -> "Lattice":
         """Sort and trim any acyclic graph whose start is node 0 and whose end is the highest node.
@@ -121,7 +126,7 @@ class Lattice:
         """
         from .building import Arcs, build_one
 
-        arcs = Arcs.checked(sources, targets, words, acoustic, lm, other, alignments)
+        arcs = Arcs.checked(sources, targets, words, acoustic, lm, other, alignments, durations)
         return build_one(id, vocabulary, arcs, times, **properties)
 
     @staticmethod

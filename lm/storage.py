@@ -29,17 +29,6 @@ _KINDS = {
     "distant": ("distant", "DistantModel"),
     "mixture": ("mixture", "Mixture"),
     "cache": ("cache", "CacheModel"),
-    "skip": ("skip", "SkipModel"),
-    "unknown class": ("unknown_class", "UnknownClassModel"),
-    "class": ("class_ngram", "ClassModel"),
-    "lma prime": ("lma", "LmaPrime"),
-    "association": ("association", "AssociationModel"),
-    "integrated": ("integrated", "IntegratedModel"),
-    "improved trigram": ("improved_trigram", "ImprovedTrigram"),
-    "phrase": ("phrase_model", "PhraseModel"),
-    "self-adapting": ("self_adapting", "SelfAdaptingModel"),
-    "adaptive": ("adaptive", "AdaptiveMixture"),
-    "syntactic": ("syntactic", "SyntacticModel"),
 }
 
 

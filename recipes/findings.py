@@ -51,7 +51,8 @@ class Findings:
         low, high = comparison.interval
         claimed = -cut * baseline.wer
         verdict = "does not hold" if low > claimed or low == high == 0 else "holds" if high < 0 else "not shown"
-        evidence = f"{baseline.wer:.2f}% errors become {system.wer:.2f}% (95% interval of the change {low:+.2f} to {high:+.2f})"
+        interval = f"95% interval of the change {low:+.2f} to {high:+.2f}"
+        evidence = f"{baseline.wer:.2f}% errors become {system.wer:.2f}% ({interval})"
         self.claims.append(Claim(claim, verdict, evidence))
 
     def tables(self) -> dict[str, eval.Table]:

@@ -35,6 +35,7 @@ def write(file: IO[bytes], batches: Iterable[Batch]) -> None:
             "strides": _narrow(graph.targets - graph.sources),
             "words": _narrow(graph.words),
             "costs": [column if column.any() else 0.0 for column in (graph.acoustic, graph.lm, graph.other)],
+            "durations": graph.durations,
             "times": None if graph.times is None else _narrow(graph.times),
             "alignments": graph.alignments and [_narrow(array) for array in graph.alignments],
             "frame_shift": graph.frame_shift,
@@ -84,7 +85,9 @@ def _batch(content: store.Content, vocabulary: Vocabulary) -> Batch:
     sources = np.repeat(np.arange(len(leaving)), leaving)
     alignments = content["alignments"] and Alignments(*content["alignments"])
     acoustic, lm, other = content["costs"]
-    arcs = Arcs.checked(sources, sources + strides, content["words"], acoustic, lm, other, alignments)
+    arcs = Arcs.checked(
+        sources, sources + strides, content["words"], acoustic, lm, other, alignments, content.get("durations")
+    )
     ends = np.repeat(starts[1:] - 1, nodes)[sources]
     misplaced = (arcs.words != EPSILON) & ((arcs.words <= EOS) | (arcs.targets == ends))
     if ((strides < 1) | (arcs.targets > ends) | misplaced).any() or not 0 < content["frame_shift"] < np.inf:
