@@ -27,6 +27,14 @@ def frozen(values: ArrayLike, dtype: type[_Scalar]) -> NDArray[_Scalar]:
     return view
 
 
+def ragged(offsets: I64, rows: I32 | I64) -> tuple[I64, I64]:
+    """For each item of some rows of a ragged array: which of those rows it is in, and its place in the array."""
+    starts = offsets[rows]
+    lengths = offsets[1:][rows] - starts
+    owners = np.repeat(np.arange(len(rows)), lengths)
+    return owners, np.arange(len(owners)) + (starts - offsets_of(lengths)[:-1])[owners]
+
+
 def offsets_of(lengths: ArrayLike) -> I64:
     """Where each row of a ragged array starts, and then where the last one ends."""
     return np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths, dtype=np.int64)])

@@ -5,7 +5,7 @@ import numpy as np
 from ..acoustic.durations import SaidWords
 from ..acoustic.hmm import FIRST, LAST, Topology
 from ..acoustic.lexicon import SILENCE, Lexicon
-from ..core.arrays import F32, F64, I32, I64, offsets_of
+from ..core.arrays import F32, F64, I32, I64, offsets_of, ragged
 from ..core.kernels import kernel, step
 from .search import Links
 from .trail import NO_LEAF
@@ -30,10 +30,8 @@ def said_words(links: Links, entries: I32, lexicon: Lexicon, topology: Topology,
     sources, targets, which = sources[examples], targets[examples], np.full(len(links.targets), -1)
     which[spoken] = numbers
 
-    starts = lexicon.offsets[entry[targets]]
-    lengths = lexicon.offsets[entry[targets] + 1] - starts
-    offsets = offsets_of(lengths)
-    phones = lexicon.spellings[np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])]
+    owners, places = ragged(lexicon.offsets, entry[targets])
+    offsets, phones = offsets_of(np.bincount(owners)), lexicon.spellings[places]
     neighbours = np.column_stack([last[sources], following[targets] % len(lexicon.phones)]).astype(np.int32)
     frames = _align(topology, costs, offsets, phones, neighbours, ends["frame"][sources], ends["frame"][targets])
     return SaidWords(offsets, phones, frames, neighbours), which

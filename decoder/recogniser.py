@@ -1,7 +1,7 @@
 """The recogniser: features, the first pass, speaker adaptation and rescoring, tied together."""
 
 import os
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -48,6 +48,7 @@ class _Speech(NamedTuple):
     speaker: object
     cepstra: F32
     """Less the speaker's mean."""
+    recording: str | None = None
     transform: F32 | None = None
 
 
@@ -84,8 +85,14 @@ class Recogniser:
     def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
         """A lattice for each utterance, speaker by speaker. One whose audio cannot be used is skipped."""
         skipped: list[Skipped] = []
+        sizes = Counter(utterance.recording for utterance in corpus)
         speech = (
-            _Speech(utterance.id, utterance.speaker, cepstra)
+            _Speech(
+                utterance.id,
+                utterance.speaker,
+                cepstra,
+                utterance.recording if sizes[utterance.recording] > 1 else None,
+            )
             for speaker in hear_speakers(corpus, skipped, jobs)
             for utterance, cepstra in speaker
         )
@@ -134,7 +141,10 @@ class Recogniser:
                 pieces = (stretches(cepstra) if len(cepstra) else []) or [slice(0, 0)]
                 waiting.append((id, round(len(cepstra) * FRAME_SHIFT, 3), pieces))
                 mean = mean_of(cepstra[piece] for piece in pieces)
-                yield from (_Speech(id, number, cepstra[piece] - mean) for piece in pieces)
+                yield from (
+                    _Speech(id, number, cepstra[piece] - mean, str(number) if len(pieces) > 1 else None)
+                    for piece in pieces
+                )
 
         words: list[TimedWord] = []
         for lattice in _rescored(self._lattices(speech(), jobs), self._final_lm, jobs):
@@ -165,7 +175,7 @@ class Recogniser:
             if first_pass is self._first_pass and len(speech.cepstra) <= _LONGEST_TIMED:
                 kept.append(costs)
         whole = np.concatenate(kept) if len(kept) > 1 else kept[0] if kept else None
-        return first_pass.lattice(search, speech.id, FRAME_SHIFT, costs=whole)
+        return replace(first_pass.lattice(search, speech.id, FRAME_SHIFT, costs=whole), recording=speech.recording)
 
     @cached_property
     def _quick_pass(self) -> FirstPass:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .paths import Path, TimedWord, sweep
     from .pruning import prune
     from .ranking import nbest
+    from .recordings import read_recordings
     from .rescoring import rescore
     from .sausages import ConfusionNetwork, confusion_network
 else:
@@ -43,6 +44,7 @@ __all__ = [
     "posteriors",
     "prune",
     "read",
+    "read_recordings",
     "rescore",
     "statistics",
     "sweep",

@@ -122,7 +122,13 @@ def _gathered(lattices: Iterable[Lattice]) -> Iterator[Batch]:
 
 def _kind(lattice: Lattice) -> tuple[object, ...]:
     """What the lattices of a batch have in common."""
-    optional = lattice.times is None, lattice.alignments is None, lattice.durations is None, lattice.skip_words
+    optional = (
+        lattice.times is None,
+        lattice.alignments is None,
+        lattice.durations is None,
+        lattice.skip_words,
+        lattice.recording,
+    )
     return lattice.vocabulary, lattice.frame_shift, lattice.scales, lattice.word_aligned, lattice.lm_apart, optional
 
 

@@ -1,12 +1,17 @@
 """The best path's words, with their times and how sure the lattice is of each."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
 from ..core.arrays import F64, I32
 from ..core.kernels import kernel
-from .forward_backward import posteriors
+from .batch import Batch
+from .fillers import written
+from .forward_backward import arc_slack, posteriors
 from .lattice import Lattice, Scales
-from .paths import TimedWord, times_of
+from .paths import TimedWord, best_arcs, times_of
 
 
 def timed_words(lattice: Lattice, scales: Scales | None = None) -> list[TimedWord]:
@@ -17,6 +22,18 @@ def timed_words(lattice: Lattice, scales: Scales | None = None) -> list[TimedWor
     return [
         word._replace(confidence=min(sure, 1.0)) for word, sure in zip(path.timed_words, support.tolist(), strict=True)
     ]
+
+
+def best_words_with_confidences(batch: Batch) -> Iterator[tuple[list[str], list[float]]]:
+    """The same for a batch, without times. Where there are none, a confidence is that of the word anywhere."""
+    graph, (arcs, bounds) = batch.graph, best_arcs(batch, [batch.graph.scales])
+    chances, spoken = np.exp(-np.maximum(arc_slack(batch, summed=True), 0)), written(graph)[graph.words]
+    times = np.zeros(graph.node_count, np.int32) if graph.times is None else graph.times
+    begins, ends = times[graph.sources], times[graph.targets]
+    for (start, stop), (first, end) in zip(pairwise(bounds), pairwise(graph.offsets[batch.starts]), strict=True):
+        chosen, own = arcs[start:stop][spoken[arcs[start:stop]]], slice(first, end)
+        support = _support(chosen - first, graph.words[own], begins[own], ends[own], chances[own])
+        yield [graph.vocabulary.words[id] for id in graph.words[chosen].tolist()], np.minimum(support, 1).tolist()
 
 
 @kernel

@@ -90,6 +90,8 @@ class Lattice:
     """Fillers, which language models and transcripts pass over. None means those like `!SIL` and `[noise]`."""
     durations: F32 | None = None
     """How unusual the lengths of each arc's phones are. It is no part of a path's cost until a stack weighs it."""
+    recording: str | None = None
+    """The recording that it is a part of, whose other utterances some models take as context."""
 
     def __post_init__(self) -> None:
         fields = vars(self)

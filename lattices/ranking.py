@@ -22,11 +22,15 @@ from .paths import Path
 
 def nbest(lattice: Lattice, n: int, scales: Scales | None = None) -> list[Path]:
     """The best path of each of the `n` best word strings, best first."""
+    return [Path.along(lattice, arcs, scales or lattice.scales) for arcs in nbest_arcs(lattice, n, scales)]
+
+
+def nbest_arcs(lattice: Lattice, n: int, scales: Scales | None = None) -> list[I32]:
     if n < 1:
         raise InputError(f"an N-best list needs at least 1 entry, not {n}")
     words = np.where(written(lattice)[lattice.words], lattice.words, np.int32(EPSILON))
     arcs, bounds = _search(lattice.offsets, lattice.targets, words, regrets(lattice, scales), min(n, 1 << 62))
-    return [Path.along(lattice, arcs[begin:end][::-1], scales or lattice.scales) for begin, end in pairwise(bounds)]
+    return [arcs[begin:end][::-1] for begin, end in pairwise(bounds)]
 
 
 @kernel

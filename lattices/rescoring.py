@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..core.errors import InputError, counted, some, warn
 from ..core.jobs import parallel_map
 from ..core.vocabulary import EPSILON, MARKERS, Vocabulary
 from ..lm.protocol import Context, LanguageModel
+from ..lm.stack import Stack
 from .batch import Batch, Stream, batches_of
 from .expansion import expand
 from .fillers import fillers
@@ -19,9 +21,10 @@ from .formats.symbols import NEEDS_WORDS, is_numbered
 from .forward_backward import node_slack, unit_costs
 from .fronts import pieces
 from .histories import Search
-from .lattice import Lattice
+from .lattice import Lattice, Scales
 from .misfit import misfit
 from .old_lm import as_in_kaldi
+from .recordings import with_contexts
 from .word_fit import Unmerged, WordFit
 
 OldCosts = Literal["add", "replace"]
@@ -44,6 +47,7 @@ def rescore(
     beam: float | None = None,
     max_states: int | None = None,
     merge: bool = True,
+    recordings: Mapping[str, str] | None = None,
     contexts: Mapping[str, Context] | None = None,
     jobs: int | None = None,
 ) -> Iterator[Lattice]:
@@ -52,8 +56,12 @@ def rescore(
     Kaldi's graph cost hides the first pass's model: name it as `old_lm` to have it subtracted, or let
     `graph_cost` "add" to the whole graph cost or "replace" it. What is subtracted is the cheapest path through
     the back-offs, as in Kaldi's decoder; `exact_old_lm` is for lattices that hold true scores from a rescoring.
-    A word that the model lacks costs `unk_penalty` more than `<unk>`. `contexts` holds, by utterance id, what
-    was said before.
+    A word that the model lacks costs `unk_penalty` more than `<unk>`. A stack also brings its own scales.
+
+    A model that looks beyond the sentence gets the first pass's words for the other utterances of the recording.
+    `recordings` gives each utterance id its recording, in the order spoken. By default that is what the lattice says, or
+    else an id in LibriSpeech's form, and a recording's lattices must be adjacent. `contexts` takes the place of all
+    that, and `{}` means none.
 
     A node is split for at most `max_states` histories, within `beam` of the best path. For a model with a
     bounded history these are 1,000 and no beam, which is exact unless a warning says otherwise; for others,
@@ -69,7 +77,7 @@ def rescore(
         raise InputError('give either the old LM, or "add" or "replace" for the graph cost')
     if exact_old_lm and old_lm is None:
         raise InputError("--exact-old-lm says how to subtract the old LM; name that with --old-lm")
-    job = _Rescoring(models, graph_cost, unk_penalty, beam, min(max_states, 1 << 30), merge, contexts or {})
+    job = _Rescoring(models, graph_cost, unk_penalty, beam, min(max_states, 1 << 30), merge, recordings, contexts)
     return Stream(job.run(batches_of(lattices), jobs))
 
 
@@ -115,7 +123,8 @@ class _Rescoring:
     beam: float
     max_states: int
     merge: bool
-    contexts: Mapping[str, Context]
+    recordings: Mapping[str, str] | None
+    contexts: Mapping[str, Context] | None
 
     def run(self, batches: Iterable[Batch], jobs: int | None) -> Iterator[Batch]:
         remarks, unchecked = _Remarks(), len(self.models) > 1
@@ -128,16 +137,22 @@ class _Rescoring:
             yield after
         remarks.tell()
 
-    def _work(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[WordFit], int]]:
+    def _work(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Context], list[WordFit], int]]:
         known: tuple[Vocabulary, object, bool] | None = None
         fits: list[WordFit] = []
         history = None if None in (each := [model.history for model in self.models]) else max(h or 0 for h in each)
-        for batch in batches:
-            graph = batch.graph
+        for batch, contexts in self._in_context(batches):
+            graph, remaining = batch.graph, iter(contexts)
             if known != (kind := (graph.vocabulary, graph.skip_words, graph.lm_apart)):
                 known, fits = kind, self._fits(graph, [fit.folds for fit in fits] + [False, False])
             for piece, max_states in pieces(batch, history, self.max_states):
-                yield piece, fits, max_states
+                yield piece, list(islice(remaining, len(piece))), fits, max_states
+
+    def _in_context(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Context]]]:
+        model = self.models[0]
+        if self.contexts is None and model.contextual:
+            return with_contexts(((batch, _as_first_pass(batch, model)) for batch in batches), self.recordings)
+        return ((batch, [(self.contexts or {}).get(id, _NO_CONTEXT) for id in batch.ids]) for batch in batches)
 
     def _fits(self, graph: Lattice, folds: list[bool]) -> list[WordFit]:
         new, *old = self.models
@@ -155,7 +170,10 @@ class _Rescoring:
             fits.append(WordFit(old[0], graph.vocabulary, fillers(graph), scores_fillers=True, folds=folds[1]))
         return fits
 
-    def _rescored(self, batch: Batch, fits: list[WordFit], max_states: int) -> tuple[Batch, Batch, _Remarks]:
+    def _rescored(
+        self, batch: Batch, contexts: list[Context], fits: list[WordFit], max_states: int
+    ) -> tuple[Batch, Batch, _Remarks]:
+        batch = _as_first_pass(batch, self.models[0])
         graph, bare = batch.graph, self._without_lm(batch)
         asked = ~np.logical_and.reduce([fit.passed_over for fit in fits])
         asked[EPSILON] = False
@@ -167,10 +185,13 @@ class _Rescoring:
         slack = node_slack(batch) if self.beam < np.inf else np.zeros(graph.node_count)
         weights = np.array([1.0, -1.0][: len(fits)]) * graph.scales.lm_scale / graph.scales.unit
         search = Search(unit_costs(bare.graph), weights, np.maximum(self.beam - slack, 0), max_states)
-        contexts = [self.contexts.get(id, _NO_CONTEXT) for id in batch.ids]
         expanded, costs, margins = expand(bare, scorers, contexts, asked, search, frees=unbounded)
         lm, *old = _finite(costs)
         other = np.subtract(expanded.graph.other, old[0], out=old[0]) if old else expanded.graph.other
+        if isinstance(stack := self.models[0], Stack):
+            lm += np.float32(stack.other_weight - 1) * other
+            if expanded.graph.durations is not None:
+                lm += np.float32(stack.duration_weight) * expanded.graph.durations
         remarks = _Remarks(int(uses.sum()))
         for model, fit in enumerate(fits):
             remarks.unknown[model].update(
@@ -189,6 +210,17 @@ class _Rescoring:
             return batch.with_fields(lm=nothing)
         other = nothing if self.graph_cost == "replace" else graph.other + graph.lm
         return batch.with_fields(lm=nothing, other=other, lm_apart=True)
+
+
+def _as_first_pass(batch: Batch, model: LanguageModel) -> Batch:
+    """With a stack's scales, which the lattices' old costs suit better than a default of 1 does."""
+    if not isinstance(model, Stack):
+        return batch
+    own = batch.graph.scales
+    lm_scale = own.lm_scale if model.lm_scale is None else model.lm_scale
+    return batch.with_fields(
+        scales=Scales(lm_scale, own.word_penalty if model.word_penalty is None else model.word_penalty)
+    )
 
 
 def _finite(costs: F32) -> F32:

@@ -1,13 +1,11 @@
 """Fitting a language model to a lattice's words, which may differ in case, be unknown to it, or be fillers."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..core.arrays import F32, I32, I64, Bools
 from ..core.vocabulary import Vocabulary
 from ..lm.coverage import Coverage
-from ..lm.protocol import Context, LanguageModel, Scorer
+from ..lm.protocol import LanguageModel, Scorer, Wrapper
 
 _VOSK_UNKNOWN = "[unk]"
 """It looks like a filler, but would beat every real word if it cost nothing. It scores as `<unk>`."""
@@ -35,34 +33,14 @@ class WordFit:
         return _PassingOver(scorer, self.passed_over) if (present & self.passed_over).any() else scorer
 
 
-class _Wrapper(Scorer):
-    def __init__(self, inner: Scorer) -> None:
-        self._inner = inner
-
-    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        return self._inner.advance(states, words)
-
-    def start(self, contexts: Sequence[Context]) -> I64:
-        return self._inner.start(contexts)
-
-    def finish(self, states: I64) -> F32:
-        return self._inner.finish(states)
-
-    def merge_keys(self, states: I64) -> I64:
-        return self._inner.merge_keys(states)
-
-    def keep(self, states: I64) -> None:
-        self._inner.keep(states)
-
-
-class Unmerged(_Wrapper):
+class Unmerged(Wrapper):
     """Only paths in the very same state merge."""
 
     def merge_keys(self, states: I64) -> I64:
         return states
 
 
-class _PassingOver(_Wrapper):
+class _PassingOver(Wrapper):
     """The marked words cost nothing and leave the history as it is."""
 
     def __init__(self, inner: Scorer, marked: Bools) -> None:

@@ -6,33 +6,76 @@ from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ..core.vocabulary import Vocabulary
+    from .adaptive import AdaptiveMixture, adaptive_mixture
+    from .annealing import Annealing, anneal, anneal_perplexity
+    from .association import AssociationModel, train_association
+    from .binding import SpecialClasses
+    from .broadcast import train_broadcast, train_corpus_model
     from .cache import CacheModel, train_cache
+    from .class_ngram import ClassModel, train_classes
     from .custom import from_logprob
     from .distant import DistantModel, train_distant
     from .evaluation import Perplexity, perplexity, word_costs
+    from .exchange import cluster_words
+    from .improved_trigram import ImprovedTrigram, train_improved_trigram
+    from .integrated import integrate
+    from .lma import LmaPrime, train_lma
+    from .marginals import adapt
     from .merging import merge
     from .mixture import Mixture, mix
     from .ngram import NgramModel
+    from .phrase_model import PhraseModel, train_phrase_model
+    from .phrases import Phrases, find_phrases
     from .protocol import Context, LanguageModel, Scorer
     from .pruning import prune
+    from .similarity import similar_words
+    from .skip import SkipModel, train_skip
     from .smoothing import train_ngram
+    from .stack import Stack
     from .storage import load, save
     from .text import Text, read_text
+    from .topics import SimilarDocuments, train_documents
+    from .unigram import Unigram
+    from .unknown_class import with_unknown_class
+    from .unsupervised import SelfAdaptingModel, self_adapting
+    from .word_classes import WordClasses
 else:
     __getattr__ = lazy_names(__name__)
 
 __all__ = [
+    "AdaptiveMixture",
+    "Annealing",
+    "AssociationModel",
     "CacheModel",
+    "ClassModel",
     "Context",
     "DistantModel",
+    "ImprovedTrigram",
     "LanguageModel",
+    "LmaPrime",
     "Mixture",
     "NgramModel",
     "Perplexity",
+    "PhraseModel",
+    "Phrases",
     "Scorer",
+    "SelfAdaptingModel",
+    "SimilarDocuments",
+    "SkipModel",
+    "SpecialClasses",
+    "Stack",
     "Text",
+    "Unigram",
     "Vocabulary",
+    "WordClasses",
+    "adapt",
+    "adaptive_mixture",
+    "anneal",
+    "anneal_perplexity",
+    "cluster_words",
+    "find_phrases",
     "from_logprob",
+    "integrate",
     "load",
     "merge",
     "mix",
@@ -40,8 +83,20 @@ __all__ = [
     "prune",
     "read_text",
     "save",
+    "self_adapting",
+    "similar_words",
+    "train_association",
+    "train_broadcast",
     "train_cache",
+    "train_classes",
+    "train_corpus_model",
     "train_distant",
+    "train_documents",
+    "train_improved_trigram",
+    "train_lma",
     "train_ngram",
+    "train_phrase_model",
+    "train_skip",
+    "with_unknown_class",
     "word_costs",
 ]

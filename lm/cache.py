@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I32, I64, frozen
+from ..core.arrays import F32, F64, I32, I64
 from ..core.errors import InputError
 from ..core.kernels import kernel
 from ..core.store import Content
@@ -13,20 +13,24 @@ from ..core.vocabulary import BOS, EOS, Vocabulary
 from .coverage import word_ids
 from .evaluation import word_costs
 from .protocol import Context, LanguageModel, Scorer
-from .states import joint_keys
+from .states import Prefixes
 from .text import TextSource, VocabularySource, as_text
+from .unigram import costs_of
 from .weights import fit_weights
 
 _SIZES = (50, 100, 200, 500, 1000, 2000, 5000)
 _USUAL_SIZE = 500
-_MERGED_AFTER = 3
 
 
 @dataclass(eq=False, repr=False)
 class CacheModel(LanguageModel):
-    """P(w) is w's share of the last `size` words and sentence ends of the document; with none, its unigram."""
+    """P(w) is w's share of the last `size` words and sentence ends of the document; with none, its unigram.
+
+    A word that a recogniser heard counts for as much as its confidence.
+    """
 
     kind = "cache"
+    contextual = True
 
     vocabulary: Vocabulary
     unigram: F64
@@ -88,76 +92,63 @@ def train_cache(
 
 
 class _CacheScorer(Scorer):
-    """A state is a node in a tree of the sentence so far. A root stands for the words before the sentence."""
+    """A root of the states stands for the words before the sentence, and its label is their number."""
 
     def __init__(self, model: CacheModel, vocabulary: Vocabulary) -> None:
         self.vocabulary, self._model, self._ids = vocabulary, model, word_ids(model.vocabulary, vocabulary)
-        self._nodes = np.empty((0, 2), np.int32)
-        """Parent and word. A root is its own parent, and has its number among the roots in place of a word."""
-        self._count = 0
-        self._earlier, self._offsets = np.empty(0, np.int32), np.zeros(1, np.int64)
-        """For each root, the words before the sentence, latest first."""
+        self._prefixes = Prefixes()
+        self._earlier, self._sureness = np.empty(0, np.int32), np.empty(0, np.float32)
+        """For each root, the words before the sentence, latest first, and what each counts for."""
+        self._offsets = np.zeros(1, np.int64)
 
     def start(self, contexts: Sequence[Context]) -> I64:
         windows = [self._window(context) for context in contexts]
-        roots = np.arange(len(windows)) + len(self._offsets) - 1
-        self._offsets = np.append(self._offsets, len(self._earlier) + np.cumsum([*map(len, windows)], dtype=np.int64))
-        self._earlier = np.concatenate([self._earlier, *windows])
-        return self._add(np.arange(len(windows)) + self._count, roots)
+        labels, sizes = np.arange(len(windows)) + len(self._offsets) - 1, [len(words) for words, _ in windows]
+        self._offsets = np.append(self._offsets, len(self._earlier) + np.cumsum(sizes, dtype=np.int64))
+        self._earlier = np.concatenate([self._earlier, *(words for words, _ in windows)])
+        self._sureness = np.concatenate([self._sureness, *(sureness for _, sureness in windows)])
+        return self._prefixes.roots(labels)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        return self.peek(states, words), self._add(states, self._ids.take(words))
+        return self.peek(states, words), self._prefixes.extended(states, self._ids.take(words))
 
     def peek(self, states: I64, words: I32) -> F32:
-        states, words = self._checked(states), self._ids.take(words)
-        shares = _shares(self._nodes, self._earlier, self._offsets, self._model.size, states, words)
-        with np.errstate(divide="ignore"):
-            return -np.log(np.where(np.isnan(shares), self._model.unigram[words], shares).astype(np.float32))
+        states, words = self._prefixes.checked(states), self._ids.take(words)
+        earlier = self._earlier, self._sureness, self._offsets
+        shares = _shares(self._prefixes.nodes, *earlier, self._model.size, states, words)
+        return costs_of(np.where(np.isnan(shares), self._model.unigram[words], shares))
 
     def merge_keys(self, states: I64) -> I64:
-        columns = []
-        for _ in range(_MERGED_AFTER):
-            parents, words = self._nodes[states].T
-            columns.append(np.where(parents == states, ~words, words))
-            states = parents
-        return joint_keys(columns, len(states))
+        return self._prefixes.merge_keys(states)
 
-    def _window(self, context: Context) -> I32:
+    def _window(self, context: Context) -> tuple[I32, F32]:
         words: list[str] = []
-        for sentence in reversed(context.sentences):
-            words += ["</s>", *reversed(sentence)]
+        sureness: list[float] = []
+        for index in reversed(range(len(context.sentences))):
+            words += ["</s>", *reversed(context.sentences[index])]
+            sureness += reversed(context.sureness(index))
             if len(words) >= self._model.size:
                 break
-        return self._model.vocabulary.ids(words[: self._model.size])
-
-    def _checked(self, states: I64) -> I64:
-        if len(states) and not 0 <= states.min() <= states.max() < self._count:
-            raise ValueError("these states are not this scorer's")
-        return frozen(states, np.int64)
-
-    def _add(self, parents: I64, words: I32 | I64) -> I64:
-        start, self._count = self._count, self._count + len(words)
-        if self._count > len(self._nodes):
-            self._nodes = np.resize(self._nodes, (2 * self._count, 2))
-        self._nodes[start : self._count] = np.column_stack([parents, words])
-        return np.arange(start, self._count)
+        return self._model.vocabulary.ids(words[: self._model.size]), np.array(sureness[: self._model.size], np.float32)
 
 
-@kernel
-def _shares(nodes: I32, earlier: I32, offsets: I64, size: int, states: I64, words: I32) -> F64:
+@kernel(reorder_sums=True)
+def _shares(nodes: I32, earlier: I32, sureness: F32, offsets: I64, size: int, states: I64, words: I32) -> F64:
     """Each word's share of the window in its state, or NaN if that is empty."""
     shares = np.empty(len(words))
     for query in range(len(words)):
-        node, word, seen, hits = states[query], words[query], 0, 0
+        node, word, seen, hits = states[query], words[query], 0, np.float32(0)
         while seen < size and nodes[node, 0] != node:
-            hits += nodes[node, 1] == word
+            hits += np.float32(nodes[node, 1] == word)
             seen += 1
             node = nodes[node, 0]
+        total = np.float32(seen)
         if seen < size:
             start = offsets[nodes[node, 1]]
-            window = earlier[start : min(start + size - seen, offsets[nodes[node, 1] + 1])]
+            span = slice(start, min(start + size - seen, offsets[nodes[node, 1] + 1]))
+            window, weights = earlier[span], sureness[span]
             for index in range(len(window)):
-                hits += window[index] == word
-            seen += len(window)
-        shares[query] = hits / seen if seen else np.nan
+                hits += weights[index] * np.float32(window[index] == word)
+                total += weights[index]
+        shares[query] = hits / total if total else np.nan
     return shares

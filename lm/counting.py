@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import I32, U64
+from ..core.arrays import I32, I64, U64
 from ..core.errors import InputError
 from ..core.jobs import parallel_map
 from ..core.kernels import kernel, prefetch
@@ -39,16 +39,22 @@ def count_ngrams(text: Text, places: Iterable[int], workspace: Workspace, jobs: 
 
     An n-gram is not counted if `<s>` is at one of those places.
     """
-    if len(text.words) >= 1 << 32:
-        raise InputError("the text has more than 4 billion words; train on parts of it, and mix the models")
     size = len(text.vocabulary)
     counts = text.counts()
     levels = [Counts(np.array([size], np.uint32), np.arange(size, dtype=np.uint32), counts.astype(np.uint32))]
-    positions = workspace.zeros(len(text.words), np.uint32)
-    _sort_by_word(text.words, np.cumsum(counts) - counts, positions)
+    positions = positions_by_word(text, counts, workspace)
     for place in places:
         levels.append(_extend(text, place, positions, levels[-1].counts, workspace, jobs))
     return levels
+
+
+def positions_by_word(text: Text, counts: I64, workspace: Workspace) -> U32:
+    """Every position of the text, sorted by the word there."""
+    if len(text.words) >= 1 << 32:
+        raise InputError("the text has more than 4 billion words; train on parts of it, and mix the models")
+    positions = workspace.zeros(len(text.words), np.uint32)
+    _sort_by_word(text.words, np.cumsum(counts) - counts, positions)
+    return positions
 
 
 def _extend(text: Text, place: int, positions: U32, runs: U32, workspace: Workspace, jobs: int | None) -> Counts:

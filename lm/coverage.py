@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import F32, I32, I64, Bools, frozen
 from ..core.errors import counted, warn
 from ..core.vocabulary import MARKERS, UNKNOWN, Vocabulary
-from .protocol import Computed, Context, LanguageModel, Scorer
+from .protocol import Computed, Context, LanguageModel, Scorer, Wrapper
 
 UNKNOWN_FLOOR = 10 * math.log(10)
 """The cost of `<unk>` in a model that has none: a probability of 1e-10."""
@@ -71,38 +71,31 @@ def _other_cases(known: Vocabulary, words: Sequence[str]) -> dict[str, str]:
     return {word: spellings[word.casefold()] for word in words if word.casefold() in spellings}
 
 
-class _Adjusted(Scorer):
+class _Adjusted(Wrapper):
     def __init__(self, coverage: Coverage, scorer: Scorer, unk_penalty: float | None) -> None:
-        self._penalty = unk_penalty
-        self.vocabulary, self._coverage, self._scorer = coverage.vocabulary, coverage, scorer
+        super().__init__(scorer)
+        self.vocabulary, self._coverage, self._penalty = coverage.vocabulary, coverage, unk_penalty
 
     def start(self, contexts: Sequence[Context]) -> I64:
-        if self._coverage.respelled and self._coverage.model.history is None:
+        if self._coverage.respelled and self._coverage.model.contextual:
             contexts = [self._respell(context) for context in contexts]
-        return self._scorer.start(contexts)
+        return self._inner.start(contexts)
 
     def _respell(self, context: Context) -> Context:
         said, spell = context.sentences, self._coverage.respelled.get
-        return replace(context, sentences=Computed(len(said), lambda index: [spell(w, w) for w in said[index]]))
+        heard = context.heard and {spell(word, word): count for word, count in context.heard.items()}
+        sentences = Computed(len(said), lambda index: [spell(word, word) for word in said[index]])
+        return replace(context, sentences=sentences, heard=heard)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        costs, after = self._scorer.advance(states, self._coverage._ids[words])
+        costs, after = self._inner.advance(states, self._coverage._ids[words])
         return self._penalised(costs, words), after
 
     def peek(self, states: I64, words: I32) -> F32:
-        return self._penalised(self._scorer.peek(states, self._coverage._ids[words]), words)
+        return self._penalised(self._inner.peek(states, self._coverage._ids[words]), words)
 
     def _penalised(self, costs: F32, words: I32) -> F32:
         if self._penalty is not None and len(missing := np.flatnonzero(self._coverage.missing.take(words))):
             costs = costs.copy()
             costs[missing] = np.where(costs[missing] == np.inf, UNKNOWN_FLOOR, costs[missing]) + self._penalty
         return costs
-
-    def finish(self, states: I64) -> F32:
-        return self._scorer.finish(states)
-
-    def merge_keys(self, states: I64) -> I64:
-        return self._scorer.merge_keys(states)
-
-    def keep(self, states: I64) -> None:
-        self._scorer.keep(states)

@@ -11,28 +11,30 @@ from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.arrays import F32, F64, I32, I64
 from ..core.errors import InputError, some
 from ..core.progress import announce
 from ..core.store import Content
 from ..core.vocabulary import BOS, EOS, Vocabulary
+from .annealing import anneal_perplexity
 from .coverage import Coverage
 from .evaluation import covered
 from .pairs import PairTable, padded
-from .protocol import LanguageModel, Scorer
+from .protocol import Scorer
 from .smoothing import checked_cutoffs
 from .states import WindowScorer
 from .text import Text, TextSource, VocabularySource, as_text
-from .weights import checked_weights, fit_weights, floored
+from .weights import LinearModel, checked_weights, fit_weights, floored
 from .workspace import Workspace
 
-Fitting = Literal["A", "B", "EM"]
+Fitting = Literal["A", "B", "EM", "annealing"]
 _MOST_HELD_OUT = 10_000
 
 
 @dataclass(eq=False, repr=False)
-class DistantModel(LanguageModel):
+class DistantModel(LinearModel):
     """A d-n-gram. Its weights are those of the zerogram, the unigram and then each distance."""
 
     kind = "distant"
@@ -49,14 +51,19 @@ class DistantModel(LanguageModel):
     def order(self) -> int:
         return len(self.pairs) + 1
 
+    def reweighted(self, weights: ArrayLike) -> "DistantModel":
+        return replace(self, weights=checked_weights(weights, self.order + 1))
+
     def refitted(self, dev: TextSource | None, weights: Fitting | Sequence[float] = "B") -> "DistantModel":
         """The same counts, with weights fitted on `dev` in another way, or with given ones."""
         if not isinstance(weights, str):
-            return replace(self, weights=checked_weights(weights, self.order + 1))
+            return self.reweighted(weights)
         if weights not in get_args(Fitting):
             raise InputError(f'weights are fitted by {some(get_args(Fitting))}; not by "{weights}"')
         if dev is None:
             raise InputError("fitting weights needs dev text")
+        if weights == "annealing":
+            return self.reweighted(anneal_perplexity(self, dev).weights)
         text = as_text(dev)
         tokens = padded(covered(text, Coverage(self, text.vocabulary)), len(self.pairs), Workspace()).words
         places = np.flatnonzero(tokens != BOS)
@@ -122,8 +129,9 @@ def train_distant(
     """Train a d-n-gram, with distances 1 to `order` - 1.
 
     Weights are fitted on `dev`, or without it on the last twentieth of the text. With "A", every distance that has
-    seen a dev word's pair gets a vote; with "B", only the one that gives it the highest probability; "EM" maximises
-    likelihood. Pairs seen no more often than their distance's cut-off are dropped; the last cut-off serves the rest.
+    seen a dev word's pair gets a vote; with "B", only the one that gives it the highest probability; "EM" and
+    "annealing" maximise likelihood. Pairs seen no more often than their distance's cut-off are dropped; the last
+    cut-off serves the rest.
     """
     if order < 2:
         raise InputError(f"a d-n-gram's order must be at least 2, not {order}")

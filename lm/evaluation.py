@@ -18,7 +18,7 @@ from .text import Text, TextSource, as_text
 
 _BATCH = 1 << 14
 _UNBOUNDED_BATCH = 1 << 10  # such a model's states can be large
-_DISTRIBUTIONS = 64
+_DISTRIBUTIONS = 16
 
 
 @dataclass(frozen=True)
@@ -65,15 +65,19 @@ def word_costs(model: LanguageModel, text: TextSource, *, jobs: int | None = Non
         scorer = model.scorer(text.vocabulary)
         scorer = scorer if model.normalised else _Normalised(scorer)
         offsets = text.offsets[batch[0] : batch[1] + 1]
-        states = scorer.start(Computed(len(offsets) - 1, lambda index: _context(text, batch[0] + index)))
+        states = scorer.start(Computed(len(offsets) - 1, lambda index: context_of(text, batch[0] + index)))
         return _walk(scorer, states, text.words[offsets[0] : offsets[-1]], offsets - offsets[0])
 
-    batches = list(pairwise([*range(0, len(text), _UNBOUNDED_BATCH if model.history is None else _BATCH), len(text)]))
+    batches = list(
+        pairwise(
+            [*range(0, len(text), _UNBOUNDED_BATCH if model.history is None or model.contextual else _BATCH), len(text)]
+        )
+    )
     costs = list(track(parallel_map(score, batches, jobs), "Scoring text", len(batches)))
     return np.concatenate(costs) if len(costs) > 1 else costs[0]
 
 
-def _context(text: Text, sentence: int) -> Context:
+def context_of(text: Text, sentence: int) -> Context:
     first = int(text.documents[np.searchsorted(text.documents, sentence, "right") - 1])
     return Context(Computed(sentence - first, lambda index: text.sentence(first + index)))
 

@@ -12,13 +12,13 @@ from ..core.store import Content
 from ..core.vocabulary import BOS, MARKERS, UNKNOWN, Vocabulary
 from .coverage import Coverage, lacking, word_ids
 from .evaluation import covered, word_costs
-from .protocol import Context, LanguageModel, Scorer
-from .states import StateTable, joint_keys
+from .protocol import LanguageModel, Scorer
+from .states import JointScorer
 from .text import TextSource, as_text
-from .weights import checked_weights, fit_weights
+from .weights import LinearModel, checked_weights, fit_weights
 
 
-class Mixture(LanguageModel):
+class Mixture(LinearModel):
     """The weighted mean of its parts' probabilities, over all their words.
 
     A part that lacks some of those words shares its `<unk>` equally between them and `<unk>`, so it still sums to 1.
@@ -33,8 +33,8 @@ class Mixture(LanguageModel):
         self.vocabulary = parts[0].vocabulary
         if any(part.vocabulary != self.vocabulary for part in parts):
             self.vocabulary = Vocabulary(word for part in parts for word in part.vocabulary)
-        histories = [part.history for part in parts if part.history is not None]
-        self.history = max(histories) if len(histories) == len(parts) else None
+        self.look_as_far_as(parts)
+        self.unknown_types = min(part.unknown_types for part in parts)
         self.normalised = all(part.normalised for part in parts)
 
     @cached_property
@@ -42,6 +42,9 @@ class Mixture(LanguageModel):
         """For each part and each of the mixture's words, what sharing `<unk>` adds to the cost."""
         shared = np.array([word_ids(part.vocabulary, self.vocabulary) == UNKNOWN for part in self.parts])
         return np.asarray(shared * np.log(shared.sum(axis=1, keepdims=True)), np.float32)
+
+    def reweighted(self, weights: ArrayLike) -> "Mixture":
+        return Mixture(self.parts, weights)
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _MixtureScorer(self, vocabulary)
@@ -86,45 +89,35 @@ def mix(
     return Mixture(models, fit_weights(np.exp(-costs.astype(np.float64))))
 
 
-class _MixtureScorer(Scorer):
+class _MixtureScorer(JointScorer):
     def __init__(self, model: Mixture, vocabulary: Vocabulary) -> None:
         self.vocabulary, self._ids = vocabulary, word_ids(model.vocabulary, vocabulary)
         used = np.flatnonzero(model.weights).tolist()
-        self._scorers = [model.parts[index].scorer(vocabulary) for index in used]
+        super().__init__([model.parts[index].scorer(vocabulary) for index in used])
         self._weight_costs = -np.log(model.weights[used]).astype(np.float32)[:, None]
         self._sharing_costs = model.sharing_costs[used] if model.sharing_costs.any() else None
-        self._table = StateTable(len(used))
-
-    def start(self, contexts: Sequence[Context]) -> I64:
-        return self._table.add(np.column_stack([scorer.start(contexts) for scorer in self._scorers]))
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        costs, after = zip(*(scorer.advance(own, words) for scorer, own in self._parts(states)), strict=True)
-        return self._mixed(np.array(costs), self._ids.take(words)), self._table.add(np.column_stack(after))
+        costs, after = self.advance_parts(states, words)
+        return self._mixed(costs, self._ids.take(words)), after
 
     def peek(self, states: I64, words: I32) -> F32:
-        costs = np.array([scorer.peek(own, words) for scorer, own in self._parts(states)])
+        costs = np.array([scorer.peek(own, words) for scorer, own in self.parts(states)])
         return self._mixed(costs, self._ids.take(words))
 
     def distribution(self, states: I64) -> F32:
-        costs = np.array([scorer.distribution(own).ravel() for scorer, own in self._parts(states)])
+        costs = np.array([scorer.distribution(own).ravel() for scorer, own in self.parts(states)])
         return self._mixed(costs, np.tile(self._ids, len(states))).reshape(len(states), len(self._ids))
-
-    def merge_keys(self, states: I64) -> I64:
-        return joint_keys((scorer.merge_keys(own) for scorer, own in self._parts(states)), len(states))
-
-    def keep(self, states: I64) -> None:
-        for scorer, own in self._parts(states):
-            scorer.keep(own)
-        self._table.keep(states)
-
-    def _parts(self, states: I64) -> "zip[tuple[Scorer, I64]]":
-        return zip(self._scorers, np.ascontiguousarray(self._table[states].T), strict=True)
 
     def _mixed(self, costs: F32, ids: I32) -> F32:
         costs += self._weight_costs
         if self._sharing_costs is not None:
             costs += self._sharing_costs.take(ids, axis=1)
-        least = np.minimum(costs.min(axis=0), np.finfo(np.float32).max)
-        with np.errstate(divide="ignore"):
-            return np.asarray(least - np.log(np.exp(least - costs).sum(axis=0)), np.float32)
+        return either(costs)
+
+
+def either(costs: F32) -> F32:
+    """The cost of the sum of each column's probabilities."""
+    least = np.minimum(costs.min(axis=0), np.finfo(np.float32).max)
+    with np.errstate(divide="ignore"):
+        return np.asarray(least - np.log(np.exp(least - costs).sum(axis=0)), np.float32)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import F64, I32, I64, U8, frozen, offsets_of
+from ..core.arrays import F64, I32, I64, U8, Bools, frozen, offsets_of
 from ..core.kernels import kernel
 from ..core.store import Content
 from ..core.vocabulary import BOS
@@ -29,9 +29,27 @@ class PairTable:
     def count(cls, text: Text, distance: int, cutoff: int, workspace: Workspace, jobs: int | None) -> "PairTable":
         """Pairs seen more often than `cutoff`. Sentences are padded on the left with `<s>`."""
         fanouts, successors, counts = count_ngrams(padded(text, distance, workspace), [distance], workspace, jobs)[1]
-        offsets, kept = offsets_of(fanouts), counts > cutoff
-        totals = np.diff(offsets_of(counts)[offsets])
-        return cls._frozen(offsets_of(kept)[offsets], successors[kept], counts[kept], totals)
+        return cls.of(offsets_of(fanouts), successors, counts).keeping(counts > cutoff)
+
+    @classmethod
+    def of(cls, offsets: I64, successors: ArrayLike, counts: ArrayLike) -> "PairTable":
+        counts = frozen(counts, np.int32)
+        return cls._frozen(offsets, successors, counts, np.diff(offsets_of(counts)[offsets]))
+
+    def keeping(self, kept: Bools) -> "PairTable":
+        """With fewer pairs, and the same totals."""
+        return self._frozen(offsets_of(kept)[self.offsets], self.successors[kept], self.counts[kept], self.totals)
+
+    def transposed(self) -> "PairTable":
+        """With a row for each later word."""
+        offsets = offsets_of(np.bincount(self.successors, minlength=len(self.totals)))
+        return self.of(offsets, *_turn(self.offsets, self.successors, self.counts, offsets.copy()))
+
+    def within(self, words: int) -> "PairTable":
+        """The table, once it is known that it can index arrays of so many words."""
+        if len(self.counts) and not (0 <= self.successors.min() <= self.successors.max() < words):
+            raise ValueError("a word of a pair is out of range")
+        return self
 
     @classmethod
     def _frozen(cls, offsets: ArrayLike, successors: ArrayLike, counts: ArrayLike, totals: ArrayLike) -> "PairTable":
@@ -41,11 +59,18 @@ class PairTable:
 
     def frequencies(self, earlier: I32 | I64, words: I32) -> F64:
         """The share of each earlier word's pairs that end in the word beside it."""
+        return self.counts_of(earlier, words) / np.maximum(self.totals.take(earlier), 1)
+
+    def counts_of(self, earlier: I32 | I64, words: I32) -> I32:
         if not len(self.counts):
-            return np.zeros(len(words))
+            return np.zeros(len(words), np.int32)
+        places = self.places(earlier, words)
+        return np.where(places < 0, 0, self.counts.take(places))
+
+    def places(self, earlier: I32 | I64, words: I32) -> I64:
+        """Where each pair is in the table, or -1."""
         ranges = self.offsets.take(earlier), self.offsets[1:].take(earlier)
-        places = find_in_ranges(self.successors.view(np.uint8), 4, *ranges, words)
-        return np.where(places < 0, 0, self.counts.take(places)) / np.maximum(self.totals.take(earlier), 1)
+        return find_in_ranges(self.successors.view(np.uint8), 4, *ranges, words)
 
     @cached_property
     def unlisted(self) -> F64:
@@ -98,6 +123,16 @@ def _byte_planes(values: ArrayLike) -> U8:
 
 def _from_byte_planes(planes: U8) -> I64:
     return np.sum([plane.astype(np.int64) << 8 * index for index, plane in enumerate(planes)], axis=0)  # type: ignore[no-any-return]
+
+
+@kernel
+def _turn(offsets: I64, successors: I32, counts: I32, free: I64) -> tuple[I32, I32]:
+    earlier, turned = np.empty(len(counts), np.int32), np.empty(len(counts), np.int32)
+    for word in range(len(offsets) - 1):
+        for place in range(offsets[word], offsets[word + 1]):
+            earlier[free[successors[place]]], turned[free[successors[place]]] = word, counts[place]
+            free[successors[place]] += 1
+    return earlier, turned
 
 
 @kernel(allocates=False)

@@ -28,11 +28,21 @@ class Context:
 
     sentences: Sequence[Sequence[str]] = ()
     """The earlier sentences of the same document or recording, oldest first."""
+    confidences: Sequence[Sequence[float]] | None = None
+    """How sure each of their words is, if they are a recogniser's output."""
     heard: Mapping[str, float] | None = None
     """In rescoring: the words that the first pass found in all other utterances of the recording, later ones too.
 
     Each has the sum of its confidences.
     """
+
+    def sureness(self, sentence: int) -> Sequence[float]:
+        """The confidence of each word of an earlier sentence, and of its end."""
+        return (
+            [1.0] * (len(self.sentences[sentence]) + 1)
+            if self.confidences is None
+            else [*self.confidences[sentence], 1.0]
+        )
 
     def word_counts(self) -> Mapping[str, float]:
         """All that is known of the recording's words: `heard`, or else the counts of the earlier sentences."""
@@ -104,6 +114,28 @@ class Scorer(ABC):
         return costs
 
 
+class Wrapper(Scorer):
+    """A scorer with the states of another."""
+
+    def __init__(self, inner: Scorer) -> None:
+        self._inner = inner
+
+    def start(self, contexts: Sequence[Context]) -> I64:
+        return self._inner.start(contexts)
+
+    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        return self._inner.advance(states, words)
+
+    def finish(self, states: I64) -> F32:
+        return self._inner.finish(states)
+
+    def merge_keys(self, states: I64) -> I64:
+        return self._inner.merge_keys(states)
+
+    def keep(self, states: I64) -> None:
+        self._inner.keep(states)
+
+
 class LanguageModel(ABC):
     """An immutable model, which any number of threads may use at once."""
 
@@ -116,12 +148,24 @@ class LanguageModel(ABC):
     normalised: bool = True
     """Whether its probabilities sum to 1. If not it is a score, and perplexity normalises it first."""
 
+    contextual: bool = False
+    """Whether it reads its `Context`. Rescoring gathers the rest of a recording only for such a model."""
+
+    unknown_types: int = 1
+    """How many words `<unk>` stands for, each of which has the probability that the model gives it."""
+
     kind: ClassVar[str] = ""
     """Its name in a file. `storage.py` lists the kinds that can be saved."""
 
     @abstractmethod
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         """Open a scorer for the word ids of `vocabulary`. This is cheap after the first time."""
+
+    def look_as_far_as(self, parts: Sequence["LanguageModel"]) -> None:
+        """For the constructor of a model that is made of others."""
+        histories = [part.history for part in parts if part.history is not None]
+        self.history = max(histories) if len(histories) == len(parts) else None
+        self.contextual = any(part.contextual for part in parts)
 
     def describe(self) -> dict[str, object]:
         """Facts for `relattice lm info`, as JSON values."""

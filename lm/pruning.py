@@ -4,19 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.arrays import F32, F64
+from ..core.arrays import F32
 from ..core.errors import InputError
 from ..core.jobs import parallel_map
 from ..core.progress import track
-from ..core.vocabulary import BOS, EOS, EPSILON
+from ..core.vocabulary import BOS, EOS
 from .building import select
 from .merging import as_ngram
 from .ngram import NgramModel
-from .normalising import LEAST_MASS, Successors, set_backoffs
+from .normalising import LEAST_MASS, Successors, set_backoffs, word_frequencies
 from .protocol import LanguageModel
 from .trie import Trie
-
-_ROUNDS = 20
 
 
 def prune(
@@ -52,7 +50,8 @@ def _worth(trie: Trie, jobs: int | None) -> F32:
     chances = np.zeros(len(trie.histories))
     """The probability of each history."""
     if trie.order > 1:
-        chances[trie.level(1)] = _word_frequencies(trie)
+        chances[trie.level(1)] = word_frequencies(trie)
+        chances[[BOS, EOS]] = chances[EOS], 0
 
     def weigh(piece: tuple[slice, slice]) -> None:
         histories, ngrams = piece
@@ -76,25 +75,3 @@ def _worth(trie: Trie, jobs: int | None) -> F32:
 def _from_the_top(trie: Trie) -> Iterator[tuple[slice, slice]]:
     for order in range(trie.order, 2, -1):
         yield from trie.pieces(order)
-
-
-def _word_frequencies(trie: Trie) -> F64:
-    """How often the model's bigrams would say each word.
-
-    Kneser-Ney's unigrams count contexts and not uses, so they would make the commonest histories look rare.
-    """
-    words = trie.level(1)
-    unigram = np.exp(-trie.ngrams["cost"][words].astype(np.float64))
-    backoff = np.exp(-trie.histories["backoff"][words].astype(np.float64))
-    bigrams = Successors(trie, words, trie.level(2))
-    successors = trie.ngrams["word"][trie.level(2)].astype(np.intp)
-    beyond_backoff = bigrams.own - backoff[bigrams.owners] * bigrams.lower
-    frequencies = unigram
-    for _ in range(_ROUNDS):
-        frequencies = frequencies.copy()
-        frequencies[[EPSILON, BOS, EOS]] = 0, frequencies[EOS], 0
-        frequencies /= frequencies.sum()
-        before = frequencies
-        listed = np.bincount(successors, before[bigrams.owners] * beyond_backoff, len(unigram))
-        frequencies = np.maximum(listed + (before * backoff).sum() * unigram, 0)
-    return before

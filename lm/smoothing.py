@@ -138,7 +138,8 @@ def _discounts(trie: Trie, counts: U32) -> list[_Rule]:
             discounts += [float(count - (count + 1) * scale * seen[count + 1] / seen[count]) for count in (1, 2, 3)]
         usable = min(discounts[1:], default=0) > 0
         rules.append(_Rule(tuple(discounts) if usable else _FIXED_DISCOUNTS))
-        failed += [] if usable else [order]
+        is_dense = order < trie.order and seen[5] > seen[1:5].sum()  # as words and classes are: discounts hardly matter
+        failed += [] if usable or is_dense else [order]
     if failed:
         warn(f"the text is too small or too regular to estimate discounts for order {some(failed, 10)}; "
              "using 0.5, 1 and 1.5")  # fmt: skip

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..core.arrays import F32, I32, I64
+from ..core.arrays import F32, I32, I64, frozen
 from ..core.vocabulary import BOS, Vocabulary
 from .coverage import word_ids
 from .protocol import Context, Scorer
 
 _SMALLEST = 1 << 12
+_MERGED_AFTER = 3
 
 
 class StateTable:
@@ -50,6 +51,80 @@ def joint_keys(columns: Iterable[I64], length: int) -> I64:
             keys *= np.uint64(factor)
             keys ^= keys >> np.uint64(31)
     return keys.view(np.int64)
+
+
+class Prefixes:
+    """States that hold the whole sentence so far, as nodes of a tree."""
+
+    def __init__(self) -> None:
+        self.nodes = np.empty((0, 2), np.int32)
+        """Parent and word. A root is its own parent, and has a label in place of a word."""
+        self._count = 0
+
+    def roots(self, labels: I64) -> I64:
+        return self.extended(np.arange(len(labels)) + self._count, labels)
+
+    def extended(self, parents: I64, words: I32 | I64) -> I64:
+        start, self._count = self._count, self._count + len(words)
+        if self._count > len(self.nodes):
+            self.nodes = np.resize(self.nodes, (2 * self._count, 2))
+        self.nodes[start : self._count, 0], self.nodes[start : self._count, 1] = parents, words
+        return np.arange(start, self._count)
+
+    def checked(self, states: I64) -> I64:
+        """The states, fit for a kernel."""
+        if len(states) and not 0 <= states.min() <= states.max() < self._count:
+            raise ValueError("these states are not this scorer's")
+        return frozen(states, np.int64)
+
+    def merge_keys(self, states: I64) -> I64:
+        """Equal if the last few words are."""
+        columns = []
+        for _ in range(_MERGED_AFTER):
+            parents, words = self.nodes.take(states, axis=0).T
+            columns.append(np.where(parents == states, ~words, words))
+            states = parents
+        return joint_keys(columns, len(states))
+
+
+class ContextNumbers(Scorer):
+    """A state is the number of its context among all that were started. Words cost nothing, unless overridden."""
+
+    def __init__(self) -> None:
+        self._started = 0
+
+    def start(self, contexts: Sequence[Context]) -> I64:
+        self._started += len(contexts)
+        return np.arange(self._started - len(contexts), self._started)
+
+    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        return np.zeros(len(words), np.float32), states.copy()
+
+
+class JointScorer(Scorer):
+    """A scorer whose state is that of each of several others."""
+
+    def __init__(self, scorers: Sequence[Scorer]) -> None:
+        self._scorers, self._table = scorers, StateTable(len(scorers))
+
+    def start(self, contexts: Sequence[Context]) -> I64:
+        return self._table.add(np.column_stack([scorer.start(contexts) for scorer in self._scorers]))
+
+    def parts(self, states: I64) -> "zip[tuple[Scorer, I64]]":
+        return zip(self._scorers, np.ascontiguousarray(self._table[states].T), strict=True)
+
+    def advance_parts(self, states: I64, words: I32) -> tuple[F32, I64]:
+        """A row of costs for each part, and the states after the words."""
+        costs, after = zip(*(scorer.advance(own, words) for scorer, own in self.parts(states)), strict=True)
+        return np.array(costs), self._table.add(np.column_stack(after))
+
+    def merge_keys(self, states: I64) -> I64:
+        return joint_keys((scorer.merge_keys(own) for scorer, own in self.parts(states)), len(states))
+
+    def keep(self, states: I64) -> None:
+        for scorer, own in self.parts(states):
+            scorer.keep(own)
+        self._table.keep(states)
 
 
 class WindowScorer(Scorer):

@@ -29,6 +29,18 @@ _KINDS = {
     "distant": ("distant", "DistantModel"),
     "mixture": ("mixture", "Mixture"),
     "cache": ("cache", "CacheModel"),
+    "unigram": ("unigram", "Unigram"),
+    "skip": ("skip", "SkipModel"),
+    "unknown class": ("unknown_class", "UnknownClassModel"),
+    "class": ("class_ngram", "ClassModel"),
+    "lma prime": ("lma", "LmaPrime"),
+    "association": ("association", "AssociationModel"),
+    "improved trigram": ("improved_trigram", "ImprovedTrigram"),
+    "phrase": ("phrase_model", "PhraseModel"),
+    "self-adapting": ("unsupervised", "SelfAdaptingModel"),
+    "adaptive": ("adaptive", "AdaptiveMixture"),
+    "similar documents": ("topics", "SimilarDocuments"),
+    "stack": ("stack", "Stack"),
 }
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import I32, I64, frozen
+from ..core.arrays import F64, I32, I64, frozen
 from ..core.errors import InputError, StrPath
 from ..core.kernels import kernel
 from ..core.progress import track
@@ -73,6 +73,12 @@ class Text:
         for start in range(0, len(self.words), _PIECE):
             counts += np.bincount(self.words[start : start + _PIECE], minlength=len(counts))
         return counts
+
+    def frequencies(self) -> F64:
+        """Each word's share of the words and sentence ends. One that does not occur counts as half an occurrence."""
+        counts = np.maximum(self.counts(), 0.5)
+        counts[:EOS] = 0
+        return counts / counts.sum()  # type: ignore[no-any-return]
 
     def sentence(self, number: int) -> list[str]:
         spellings = self.vocabulary.words

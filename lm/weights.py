@@ -1,12 +1,29 @@
 """Weights of a linear mixture."""
 
+from abc import abstractmethod
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import F64
 from ..core.errors import InputError
+from .protocol import LanguageModel
 
 LEAST_WEIGHT = 1e-6
+
+
+class LinearModel(LanguageModel):
+    """A weighted mean of components."""
+
+    weights: F64
+
+    @abstractmethod
+    def reweighted(self, weights: ArrayLike) -> "LinearModel":
+        """The same components with other weights."""
+
+    def alone(self) -> list[LanguageModel]:
+        """Each component as a model."""
+        return [self.reweighted(weights) for weights in np.eye(len(self.weights))]
 
 
 def fit_weights(probabilities: F64) -> F64:

@@ -42,6 +42,7 @@ def write(file: IO[bytes], batches: Iterable[Batch]) -> None:
             "scales": [graph.scales.lm_scale, graph.scales.word_penalty],
             "word_aligned": graph.word_aligned,
             "lm_apart": graph.lm_apart,
+            "recording": graph.recording,
             "skip_words": graph.skip_words,
         }
         store.write_record(file, KIND, VERSION, content)
@@ -103,5 +104,6 @@ def _batch(content: store.Content, vocabulary: Vocabulary) -> Batch:
         scales=Scales(*content["scales"]),
         word_aligned=bool(content["word_aligned"]),
         lm_apart=bool(content["lm_apart"]),
+        recording=content.get("recording") and str(content["recording"]),
         skip_words=None if content["skip_words"] is None else tuple(map(str, content["skip_words"])),
     )

@@ -1,10 +1,11 @@
 """What holds for every model."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from plain_lm import costs, masses, sentences, states_along
+from plain_lm import costs, sentences, states_along
 
 from relattice import lm
 from relattice.core import InputError, InputWarning
@@ -33,6 +34,12 @@ def other_trigram():
     return lm.train_ngram(lm.Text.of(sentences(100, 40, seed=5)).over(25), 3)
 
 
+def improved_trigram(text, dev):
+    special = lm.SpecialClasses({f"w{n}": "abc"[n % 3] for n in range(3, 12)}, {"a": "left", "b": "both"}, divided=True)
+    return lm.train_improved_trigram(text, dev, similar=lm.similar_words(text, 3), special=special)
+
+
+CONTEXT = lm.Context([["w7", "w3", "w7"], ["w20", "stranger"]], [[0.9, 0.5, 1.0], [0.3, 1.0]])
 MODELS = {
     "unigram": lambda text, dev, path: lm.train_ngram(text, 1),
     "4-gram": lambda text, dev, path: lm.train_ngram(text, 4),
@@ -45,6 +52,24 @@ MODELS = {
     "mixture": lambda text, dev, path: lm.mix([lm.train_distant(text), other_trigram()], dev),
     "nested": lambda text, dev, path: lm.mix([lm.mix([other_trigram()], dev), lm.train_cache(text, 9)], dev),
     "merged": lambda text, dev, path: lm.merge(lm.mix([lm.train_ngram(text, 2), other_trigram()], dev)),
+    "frequencies": lambda text, dev, path: lm.Unigram(text.vocabulary, text.frequencies()),
+    "distant bigram": lambda text, dev, path: lm.train_skip(text, 3, cutoff=1),
+    "distant trigram": lambda text, dev, path: lm.train_skip(text, 2, 3),
+    "classes": lambda text, dev, path: lm.train_classes(text, 6, 4),
+    "compact classes": lambda text, dev, path: compacted(lm.train_classes(text, 3, 2), path),
+    "LMA": lambda text, dev, path: lm.train_lma(text, dev, 5),
+    "LMA'": lambda text, dev, path: lm.train_lma(text, dev, 8, prime=True),
+    "UNK class": lambda text, dev, path: lm.with_unknown_class(lm.train_ngram(text, 2, 20), text),
+    "association": lambda text, dev, path: lm.train_association(text, dev=dev, least_count=3),
+    "integrated": lambda text, dev, path: lm.integrate(lm.train_ngram(text), lm.train_association(text), gain=0.3),
+    "improved trigram": lambda text, dev, path: improved_trigram(text, dev),
+    "phrases": lambda text, dev, path: lm.train_phrase_model(text, 25),
+    "adapted": lambda text, dev, path: lm.adapt(lm.prune(lm.train_ngram(text, 4), size=300), dev, beta=0.9),
+    "adapted distant bigram": lambda text, dev, path: lm.adapt(lm.train_skip(text), dev, dev, background=text),
+    "self-adapting": lambda text, dev, path: replace(lm.self_adapting(lm.train_ngram(text), text), prior=9, words=3),
+    "documents": lambda text, dev, path: lm.train_documents(text, documents=4),
+    "adaptive": lambda text, dev, path: lm.adaptive_mixture(lm.mix([lm.train_skip(text), other_trigram()], dev), 9),
+    "broadcast news": lambda text, dev, path: lm.train_broadcast([text], lm.Text.of(sentences(50, seed=7)), dev),
     "own class": lambda text, dev, path: lm.from_logprob(Repeater(text.vocabulary.words[4:]), text.vocabulary),
 }
 pytestmark = pytest.mark.filterwarnings("ignore:the vocabularies differ")
@@ -56,12 +81,16 @@ def model(request, text, dev, tmp_path):
 
 
 def test_sums_to_one(model, held_out):
-    assert masses(model, held_out) == pytest.approx(1, abs=1e-4)
+    scorer = model.scorer(model.vocabulary)
+    states = np.append(states_along(scorer, held_out), states_along(scorer, held_out[:5], CONTEXT))
+    chances = np.exp(-lm.Scorer.distribution(scorer, states).astype(float))
+    totals = chances.sum(axis=1) + (model.unknown_types - 1) * chances[:, 3]
+    assert (totals == pytest.approx(1, abs=1e-4)) == model.normalised
 
 
 def test_distribution_is_what_advance_gives_in_any_vocabulary(model, held_out):
     scorer = model.scorer(lm.Vocabulary(["w7", "stranger", "w0", "w29", "w1"]))
-    states = states_along(scorer, held_out[:6])
+    states = np.append(states_along(scorer, held_out[:6]), states_along(scorer, held_out[:3], CONTEXT))
     rows = scorer.distribution(states)
     assert np.isinf(rows[:, :2]).all()
     assert rows[:, 5] == pytest.approx(rows[:, 3])
@@ -78,7 +107,7 @@ def test_equal_keys_have_equal_futures_if_the_history_is_bounded(model, held_out
     scorer = model.scorer(model.vocabulary)
     states = states_along(scorer, held_out * 2)
     _, firsts, groups = np.unique(scorer.merge_keys(states), return_index=True, return_inverse=True)
-    assert len(firsts) <= len(states) / 2 or model.history is None
+    assert len(firsts) <= len(states) / 2 or model.history is None or model.contextual
     if model.history is not None:
         np.testing.assert_allclose(scorer.distribution(states), scorer.distribution(states[firsts][groups]), atol=1e-5)
 

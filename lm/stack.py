@@ -1,0 +1,104 @@
+"""A stack: models whose costs are added with weights, and all else that tuning on word errors finds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.arrays import F32, I32, I64
+from ..core.errors import InputError
+from ..core.store import Content
+from ..core.vocabulary import EOS, Vocabulary
+from .protocol import LanguageModel, Scorer
+from .states import JointScorer
+
+DEAREST = 100.0
+"""What a part charges at most, so that no one part can forbid a word, or with a negative weight force it."""
+_SETTINGS = ("other_weight", "duration_weight", "lm_scale", "word_penalty", "mbr")
+
+
+@dataclass(eq=False, repr=False, init=False)
+class Stack(LanguageModel):
+    """A log-linear combination, over the first part's vocabulary. It is a score, and does not sum to 1."""
+
+    kind = "stack"
+
+    parts: tuple[LanguageModel, ...]
+    weights: Sequence[float]
+    other_weight: float
+    """Of a lattice's `other` costs: pronunciations, silences, and in Kaldi's lattices the HMM transitions."""
+    duration_weight: float
+    """Of the cost of phone durations, in lattices that have it."""
+    lm_scale: float | None
+    word_penalty: float | None
+    """Rescored lattices take these two as their scales, and keep their own in place of None."""
+    mbr: bool
+    """Whether the commands write the words of least expected errors, and not the best path's."""
+
+    def __init__(
+        self,
+        parts: Sequence[LanguageModel],
+        weights: ArrayLike,
+        other_weight: float = 1.0,
+        duration_weight: float = 0.0,
+        lm_scale: float | None = None,
+        word_penalty: float | None = None,
+        mbr: bool = False,
+    ) -> None:
+        given = np.array(weights, np.float64)
+        numbers = [*given.ravel(), other_weight, duration_weight, lm_scale or 0, word_penalty or 0]
+        if not parts or given.shape != (len(parts),) or not all(map(math.isfinite, numbers)):
+            raise InputError(f"a stack needs at least one model, and a finite weight for each; found {given.tolist()}")
+        self.parts, self.weights, self.vocabulary = tuple(parts), given.tolist(), parts[0].vocabulary
+        self.other_weight, self.duration_weight = float(other_weight), float(duration_weight)
+        self.lm_scale, self.word_penalty, self.mbr = lm_scale, word_penalty, bool(mbr)
+        self.look_as_far_as([part for part, _ in self.used])
+        self.normalised = self.weights == [1] and parts[0].normalised
+
+    @property
+    def used(self) -> list[tuple[LanguageModel, float]]:
+        weighted = list(zip(self.parts, self.weights, strict=True))
+        return [(part, weight) for part, weight in weighted if weight] or weighted[:1]
+
+    def scorer(self, vocabulary: Vocabulary) -> Scorer:
+        return _StackScorer(self, vocabulary)
+
+    def describe(self) -> dict[str, object]:
+        settings = {name: value for name in _SETTINGS if (value := getattr(self, name)) is not None}
+        return super().describe() | settings | {"weights": self.weights, "parts": [p.describe() for p in self.parts]}
+
+    def content(self, compact: bool) -> Content:
+        return {"parts": self.parts, "weights": self.weights, **{name: getattr(self, name) for name in _SETTINGS}}
+
+    @classmethod
+    def from_content(cls, content: Content) -> "Stack":
+        return cls(content["parts"], content["weights"], *(content[name] for name in _SETTINGS))
+
+    def __repr__(self) -> str:
+        return f"<stack of {', '.join(f'{weight:.2f} x {part}' for part, weight in self.used)}>"
+
+
+class _StackScorer(JointScorer):
+    def __init__(self, model: Stack, vocabulary: Vocabulary) -> None:
+        super().__init__([part.scorer(vocabulary) for part, _ in model.used])
+        self.vocabulary, self._weights = vocabulary, [np.float32(weight) for _, weight in model.used]
+
+    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        costs, after = self.advance_parts(states, words)
+        return self._added(list(costs)), after
+
+    def peek(self, states: I64, words: I32) -> F32:
+        return self._added([scorer.peek(own, words) for scorer, own in self.parts(states)])
+
+    def distribution(self, states: I64) -> F32:
+        rows = self._added([scorer.distribution(own) for scorer, own in self.parts(states)])
+        rows[:, :EOS] = np.inf
+        return rows
+
+    def _added(self, costs: Sequence[F32]) -> F32:
+        total = np.zeros_like(costs[0])
+        for weight, part in zip(self._weights, costs, strict=True):
+            total += weight * np.minimum(part, np.float32(DEAREST))
+        return total

@@ -1,0 +1,72 @@
+"""Plain word frequencies. Kneser-Ney's unigram row is no such thing: it counts contexts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import F32, F64, I32, I64
+from ..core.store import Content
+from ..core.vocabulary import EOS, UNKNOWN, Vocabulary
+from .coverage import word_ids
+from .protocol import Context, LanguageModel, Scorer
+
+
+@dataclass(eq=False, repr=False)
+class Unigram(LanguageModel):
+    kind = "unigram"
+
+    vocabulary: Vocabulary
+    probabilities: F64
+
+    def __post_init__(self) -> None:
+        self.history, self.costs = 0, costs_of(self.probabilities)
+
+    def scorer(self, vocabulary: Vocabulary) -> Scorer:
+        return _UnigramScorer(self, vocabulary)
+
+    def content(self, compact: bool) -> Content:
+        return {"vocabulary": self.vocabulary.to_array(), "probabilities": self.probabilities}
+
+    @classmethod
+    def from_content(cls, content: Content) -> "Unigram":
+        vocabulary = Vocabulary.from_array(content["vocabulary"])
+        return cls(vocabulary, checked_frequencies(content["probabilities"], vocabulary))
+
+    def __repr__(self) -> str:
+        return "<word frequencies>"
+
+
+def costs_of(probabilities: F32 | F64) -> F32:
+    with np.errstate(divide="ignore"):
+        return -np.log(probabilities.astype(np.float32, copy=False))
+
+
+def heard_in(context: Context, vocabulary: Vocabulary) -> tuple[I32, F64]:
+    """The known words of a context, in the order of their ids, and their counts."""
+    heard = context.word_counts()
+    ids, counts = vocabulary.ids(heard), np.fromiter(heard.values(), np.float64, len(heard))
+    known = np.flatnonzero(ids > UNKNOWN)
+    known = known[np.argsort(ids[known])]
+    return ids[known], counts[known]
+
+
+def checked_frequencies(stored: F64, vocabulary: Vocabulary) -> F64:
+    frequencies = stored.astype(np.float64).reshape(len(vocabulary))
+    if not ((frequencies[EOS:] > 0) & (frequencies[EOS:] <= 1)).all() or frequencies[:EOS].any():
+        raise ValueError("a word's frequency is out of range")
+    return frequencies
+
+
+class _UnigramScorer(Scorer):
+    def __init__(self, model: Unigram, vocabulary: Vocabulary) -> None:
+        self.vocabulary, self._costs = vocabulary, model.costs.take(word_ids(model.vocabulary, vocabulary))
+
+    def start(self, contexts: Sequence[Context]) -> I64:
+        return np.zeros(len(contexts), np.int64)
+
+    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        return self._costs.take(words), states.copy()
+
+    def distribution(self, states: I64) -> F32:
+        return np.tile(self._costs, (len(states), 1))
