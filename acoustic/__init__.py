@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .ladder import StageName, Training, train
     from .lexicon import Lexicon
     from .model import AcousticModel
+    from .phrase_lexicon import corpus_with_phrases, lexicon_with_phrases
     from .speller import Speller
 else:
     __getattr__ = lazy_names(__name__)
@@ -24,7 +25,9 @@ __all__ = [
     "StageName",
     "Training",
     "align",
+    "corpus_with_phrases",
     "extract",
+    "lexicon_with_phrases",
     "mfcc",
     "read_table",
     "train",

@@ -219,4 +219,4 @@ def _load_examples(path: Path, corpus: Corpus, lexicon: Lexicon) -> Iterator[Exa
     _, content = store.load(path, *_FEATURES)
     utterances = {utterance.id: utterance for utterance in corpus}
     for id, cepstra in zip(content["ids"], np.split(content["cepstra"], content["offsets"][1:-1]), strict=True):
-        yield Example(id, utterances[id].speaker, cepstra, transcript_graph(utterances[id].words or (), lexicon))
+        yield Example(id, utterances[id].session, cepstra, transcript_graph(utterances[id].words or (), lexicon))

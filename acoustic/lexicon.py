@@ -18,6 +18,8 @@ from ..core.vocabulary import MARKERS, UNKNOWN, Vocabulary
 SILENCE, GARBAGE = 0, 1
 """Every phone set starts with silence, and with the phone that stands for any unknown word."""
 
+Entry = tuple[str, Sequence[str]] | tuple[str, Sequence[str], float]
+
 _SPECIAL_PHONES = ("SIL", "SPN")
 _MOST_PHONES = 500
 _VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
@@ -41,7 +43,7 @@ class Lexicon:
     """The probability of silence after each entry."""
 
     @classmethod
-    def of(cls, entries: Iterable[tuple[str, Sequence[str]] | tuple[str, Sequence[str], float]]) -> "Lexicon":
+    def of(cls, entries: Iterable[Entry]) -> "Lexicon":
         """From (word, phones) or (word, phones, probability). A word may come several times."""
         said = {(word, tuple(phones)): rest[0] if rest else 1.0 for word, phones, *rest in entries}
         if silent := [word for word, phones in said if not phones]:
@@ -102,7 +104,7 @@ class Lexicon:
         if unknown:
             warn(f"no pronunciation for {counted(len(unknown), 'word')} ({share:.1%} of the speech), {fate}: {names}")
 
-    def extended(self, entries: Iterable[tuple[str, Sequence[str]]]) -> "Lexicon":
+    def extended(self, entries: Iterable[Entry]) -> "Lexicon":
         """With pronunciations, in its own phones, for words that it lacks."""
         more = Lexicon.of(entries).with_phones(self.phones)
         new = slice(1, None)  # without `<unk>`

@@ -1,4 +1,4 @@
-"""A corpus as cepstra, one speaker at a time, since a speaker's mean is taken from all of their speech."""
+"""A corpus as cepstra, one speaker's session at a time, since the mean is taken from all of that speech."""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -30,9 +30,10 @@ def hear(corpus: Iterable[Utterance], skipped: list[Skipped], jobs: int | None =
 
 
 def hear_speakers(corpus: Corpus, skipped: list[Skipped], jobs: int | None = None) -> Iterator[list[Heard]]:
-    """Each speaker's utterances, with cepstra less the speaker's mean."""
-    utterances = (utterance for group in corpus.by_speaker().values() for utterance in group)
-    for _, group in groupby(hear(utterances, skipped, jobs), key=lambda heard: heard.utterance.speaker):
+    """The utterances of each speaker in each recording, with cepstra less their mean."""
+    ranks: dict[str, int] = {}
+    utterances = sorted(corpus, key=lambda utterance: ranks.setdefault(utterance.session, len(ranks)))
+    for _, group in groupby(hear(utterances, skipped, jobs), key=lambda heard: heard.utterance.session):
         speech = list(group)
         mean = mean_of(heard.cepstra for heard in speech)
         yield [Heard(utterance, cepstra - mean) for utterance, cepstra in speech]

@@ -21,6 +21,7 @@ from .speech import Degradation, at_8_khz, seconds_in, with_echo, with_noise, wr
 
 _LIVE_STRIDE, _POCKETSPHINX_STRIDE = 12, 15  # the peers decode one utterance in so many
 _KALDI_TRAINING_SHARE = 0.23  # of the time that its decoder would need for the training speech
+_KALDI_DEV_DEPTH, _DURATION_WEIGHT = 8.1, 0.4
 _KALDI_ERRORS = {
     ("lda", "test", "bigram"): 24.00,
     ("sat", "test", "bigram"): 19.79,
@@ -98,6 +99,8 @@ def _accuracy(bench: Bench, stage: acoustic.StageName) -> Iterator[Result]:
     """Scales are tuned on dev for each LM. Errors are counted with unit costs, as Kaldi's were."""
     fourgram = bench.prepared("4gram.lm", lambda path: lm.save(_train_fourgram(bench), path))
     models = {"bigram": lm.load(_bigram(bench)), "4-gram": lm.load(fourgram)}
+    for name in list(models):
+        models[f"{name} and durations"] = lm.Stack([models[name]], [1], duration_weight=_DURATION_WEIGHT)
     dev = _lattices(bench, stage, "dev")
     scales = {
         name: eval.tune(lattices.rescore(dev, model), _corpus(bench, "dev")).scales for name, model in models.items()
@@ -106,22 +109,35 @@ def _accuracy(bench: Bench, stage: acoustic.StageName) -> Iterator[Result]:
         found, corpus = _lattices(bench, stage, part), _corpus(bench, part)
         for name, model in models.items():
             errors = _errors(corpus, (replace(each, scales=scales[name]) for each in lattices.rescore(found, model)))
-            theirs = _KALDI_ERRORS.get(("sat" if stage == "net" else stage, part, name))
-            target = (1 / 0.85 if name == "4-gram" else None) if stage == "net" else 1.0
+            theirs = _KALDI_ERRORS.get(("sat" if stage == "net" else stage, part, name.split()[0]))
+            target = (1 / 0.85 if name.startswith("4-gram") else None) if stage == "net" else 1.0
             job = f"{stage}, {name}: errors on {part}"
             yield Result(
                 job, errors, "%", "Kaldi" if theirs else "", theirs, target if theirs and part == "test" else None
             )
         if (stage, part) == ("lda", "test"):
-            yield from _richness(found, corpus)
+            yield from _richness(dev, found, corpus)
 
 
-def _richness(found: list[lattices.Lattice], corpus: core.Corpus) -> Iterator[Result]:
-    """Kaldi's lattices are determinised, so ours lose their duplicate word strings before they are measured."""
-    distinct, references = [lattices.deduplicate(each) for each in found], corpus.transcripts
+def _richness(dev: list[lattices.Lattice], found: list[lattices.Lattice], corpus: core.Corpus) -> Iterator[Result]:
+    """Kaldi's lattices are determinised, so ours lose their duplicates too, at the beam that gives its depth on dev."""
+
+    def thinned(some: list[lattices.Lattice], beam: float) -> list[lattices.Lattice]:
+        return [lattices.prune(lattices.deduplicate(each, beam, split=False), beam) for each in some]
+
+    beams = (tenths / 10 for tenths in range(62, 0, -2))
+    beam = next(beam for beam in beams if (lattices.statistics(thinned(dev, beam)).depth or 0) <= _KALDI_DEV_DEPTH)
+    distinct, references = thinned(found, beam), corpus.transcripts
     nearest = {each.id: lattices.oracle(each, references[each.id]).words for each in distinct}
     yield Result("lda: oracle errors on test", eval.score(corpus, nearest, unit_costs=True).wer, "%", "Kaldi", 6.85, 1)
-    yield Result("lda: arcs that cross a frame", lattices.statistics(distinct).depth or 0, "", "Kaldi", 11.1, 1)
+    yield Result(
+        f"lda: arcs that cross a frame, at a beam of {beam}",
+        lattices.statistics(distinct).depth or 0,
+        "",
+        "Kaldi",
+        11.1,
+        1,
+    )
 
 
 def _bundled(bench: Bench) -> Iterator[Result]:

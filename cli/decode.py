@@ -24,6 +24,7 @@ class Settings:
     lm: Annotated[str | None, Parameter(help="The first pass's language model. By default, the bundled bigram.")] = None
     rescore_lm: Annotated[str | None, Parameter(help="A language model to rescore the lattices with.")] = None
     lexicon: LexiconPath = None
+    phrase_variants: Annotated[str | None, Parameter(help="A lexicon of more ways to say the phrases of --lm.")] = None
     lm_scale: Annotated[float | None, Parameter(help="The LM's weight. By default, what suits the model.")] = None
     word_penalty: Annotated[float, Parameter(help="Cost of a word.")] = 0.0
     beam: Annotated[float | None, Parameter(help="How far behind the best a path may be, in Kaldi's units.")] = None
@@ -40,6 +41,7 @@ class Settings:
             self.lm,
             rescore_lm=self.rescore_lm,
             lexicon=self.lexicon,
+            phrase_variants=self.phrase_variants,
             lm_scale=self.lm_scale,
             word_penalty=self.word_penalty,
             beams=Beams(**{name: value for name, value in given.items() if value is not None}),
@@ -48,7 +50,7 @@ class Settings:
 
     @property
     def inputs(self) -> list[str | Path | None]:
-        return [*model_files(self.model), self.lm, self.rescore_lm, self.lexicon]
+        return [*model_files(self.model), self.lm, self.rescore_lm, self.lexicon, self.phrase_variants]
 
 
 def decode(
@@ -76,15 +78,17 @@ def decode(
     skipped: list[core.Skipped] = []
     if re.match(r"(ark|scp)(,\w+)*:", corpus) or plain_suffix(corpus) in (".ark", ".scp"):
         refuse_overwriting([*table_files(corpus), words, *settings.inputs], [output, hyp])
-        decoding = settings.recogniser().decode_scores(acoustic.read_table(corpus, skipped.append), jobs)
+        decoding = (recogniser := settings.recogniser()).decode_scores(
+            acoustic.read_table(corpus, skipped.append), jobs
+        )
     else:
         speech = core.read_corpus(corpus)
         refuse_overwriting([*speech.files, words, *settings.inputs], [output, hyp])
-        decoding = settings.recogniser().decode(speech, jobs)
+        decoding = (recogniser := settings.recogniser()).decode(speech, jobs)
     if output is None:
-        lattices.write_hypotheses(hyp or "-", decoding.required())
+        lattices.write_hypotheses(hyp or "-", decoding.required(), mbr=recogniser.mbr)
     else:
-        lattices.write(output, decoding.required(), to=to, words=words, hypotheses=hyp)
+        lattices.write(output, decoding.required(), to=to, words=words, hypotheses=hyp, mbr=recogniser.mbr)
     return report_skipped(skipped + decoding.skipped)
 
 

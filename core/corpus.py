@@ -25,6 +25,11 @@ class Utterance:
     start: float = 0.0
     end: float | None = None
 
+    @property
+    def session(self) -> str:
+        """What shares a voice and a channel: a speaker in one recording, or in all that are not cut into utterances."""
+        return self.speaker if self.recording == self.id else f"{self.speaker} {self.recording}"
+
 
 @dataclass(frozen=True)
 class Corpus:

@@ -6,10 +6,14 @@ from numpy.typing import ArrayLike
 from ..core.arrays import F32, I32, frozen
 from ..core.kernels import kernel
 from ..core.vocabulary import EOS, EPSILON
+from ..lm.adaptive import AdaptiveMixture
 from ..lm.distant import DistantModel
 from ..lm.mixture import Mixture
 from ..lm.ngram import BigramTable, NgramModel
 from ..lm.protocol import Context, LanguageModel
+from ..lm.stack import Stack
+from ..lm.unknown_class import UnknownClassModel
+from ..lm.unsupervised import SelfAdaptingModel
 
 
 def is_bigram(model: LanguageModel) -> bool:
@@ -22,8 +26,12 @@ def bigram_like(model: LanguageModel) -> BigramTable:
         return model.bigram_table()
     if isinstance(model, DistantModel):
         return _nearest_distance(model)
-    if isinstance(model, Mixture):
-        for part in np.argsort(-model.weights):
+    if isinstance(model, AdaptiveMixture):
+        return bigram_like(model.mixture)
+    if isinstance(model, SelfAdaptingModel | UnknownClassModel):
+        return bigram_like(model.base)
+    if isinstance(model, Mixture | Stack):
+        for part in [0] if isinstance(model, Stack) else np.argsort(-model.weights):
             if model.parts[part].vocabulary == model.vocabulary and model.parts[part].history is not None:
                 return bigram_like(model.parts[part])
     scorer, size = model.scorer(model.vocabulary), len(model.vocabulary)

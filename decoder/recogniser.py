@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
@@ -18,6 +18,7 @@ from ..acoustic.features import FRAME_SHIFT, RATE, mean_of, mfcc, utterance_mfcc
 from ..acoustic.lexicon import Lexicon
 from ..acoustic.model import AcousticModel
 from ..acoustic.pauses import stretches
+from ..acoustic.phrase_lexicon import lexicon_with_phrases
 from ..acoustic.speakers import hear, hear_speakers
 from ..core.arrays import F32
 from ..core.audio import as_samples, checked_rate
@@ -31,10 +32,14 @@ from ..lattices.confidence import timed_words
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.paths import TimedWord
 from ..lattices.rescoring import rescore
+from ..lattices.sausages import confusion_network
+from ..lm.phrase_model import PhraseModel
 from ..lm.protocol import LanguageModel
+from ..lm.stack import Stack, wants_mbr, with_scales
 from ..lm.storage import load
 from . import defaults
 from .first_pass import Beams, FirstPass
+from .phrase_words import PhraseSplitter
 from .streaming import Stream
 from .transcript import Transcript
 
@@ -57,7 +62,8 @@ class Recogniser:
 
     `lm` guides the search, and `rescore_lm` is then put on its lattices. Without a `model` or an `lm` the bundled
     ones serve, and then `transcribe` also rescores with the bundled trigram. A model from speaker-adaptive training
-    decodes twice, the second time adapted to each speaker, unless `adapt` is off.
+    decodes twice, the second time adapted to each speaker, unless `adapt` is off. A phrase model as `lm` adds its
+    phrases to the lexicon, with any `phrase_variants`; lattices and transcripts still have plain words.
     """
 
     def __init__(
@@ -67,6 +73,7 @@ class Recogniser:
         *,
         rescore_lm: LanguageModel | StrPath | None = None,
         lexicon: Lexicon | StrPath | None = None,
+        phrase_variants: Lexicon | StrPath | None = None,
         lm_scale: float | None = None,
         word_penalty: float = 0.0,
         beams: Beams | None = None,
@@ -76,7 +83,16 @@ class Recogniser:
         scales = Scales(self.model.lm_scale if lm_scale is None else lm_scale, word_penalty)
         language = _opened(defaults.bundled("bigram") if lm is None else lm)
         self._rescore_lm = None if rescore_lm is None else _opened(rescore_lm)
+        if isinstance(language, Stack) and rescore_lm is None:  # the search can use neither its context nor its scales
+            self._rescore_lm = language
+        self._given = {"lm_scale": lm_scale, "word_penalty": word_penalty or None}
         self._lexicon = self.model.lexicon_with(lexicon, covering=language.vocabulary)
+        self._plain: Callable[[Lattice], Lattice] = lambda lattice: lattice
+        if isinstance(language, PhraseModel):
+            self._lexicon = lexicon_with_phrases(self._lexicon, language.phrases, phrase_variants)
+            self._plain, language = PhraseSplitter(language, self._lexicon), language.units
+        elif phrase_variants is not None:
+            raise InputError("variants of phrases need a phrase model in the first pass")
         self._first_pass = FirstPass(
             self.model.hmms.topology, self._lexicon, language, scales, beams, self.model.durations
         )
@@ -89,14 +105,14 @@ class Recogniser:
         speech = (
             _Speech(
                 utterance.id,
-                utterance.speaker,
+                utterance.session,
                 cepstra,
                 utterance.recording if sizes[utterance.recording] > 1 else None,
             )
             for speaker in hear_speakers(corpus, skipped, jobs)
             for utterance, cepstra in speaker
         )
-        return Results(_rescored(self._lattices(speech, jobs, len(corpus)), self._rescore_lm, jobs), skipped)
+        return Results(self._rescored(self._lattices(speech, jobs, len(corpus)), self._rescore_lm, jobs), skipped)
 
     def decode_scores(self, scores: Iterable[tuple[str, ArrayLike]], jobs: int | None = None) -> Results[Lattice]:
         """A lattice for each id and matrix of log likelihoods, with a column for each of the model's densities."""
@@ -104,12 +120,12 @@ class Recogniser:
 
         def decode(item: tuple[str, ArrayLike]) -> Lattice | Skipped:
             try:
-                return self._first_pass.decode(-np.asarray(item[1], np.float32), item[0], FRAME_SHIFT)
+                return self._plain(self._first_pass.decode(-np.asarray(item[1], np.float32), item[0], FRAME_SHIFT))
             except InputError as error:
                 return Skipped(item[0], str(error))
 
         lattices = Results.sorting(track(parallel_map(decode, scores, jobs), "decoding"), skipped)
-        return Results(_rescored(lattices, self._rescore_lm, jobs), skipped)
+        return Results(self._rescored(lattices, self._rescore_lm, jobs), skipped)
 
     def transcribe(self, audio: StrPath | ArrayLike, rate: int = RATE, jobs: int | None = None) -> Transcript:
         """The words of a file, or of samples at `rate`, of any length. Long audio is cut at pauses."""
@@ -127,7 +143,9 @@ class Recogniser:
 
     def stream(self, rate: int = RATE) -> Stream:
         """For audio at `rate` that comes in chunks."""
-        return Stream(self.model, self._first_pass, rate, lambda cepstra: self._transcript("audio", cepstra, None))
+        return Stream(
+            self.model, self._first_pass, self._plain, rate, lambda cepstra: self._transcript("audio", cepstra, None)
+        )
 
     def _transcript(self, id: str, cepstra: F32, jobs: int | None) -> Transcript:
         (transcript,) = self._transcripts([(id, cepstra)], jobs)
@@ -147,14 +165,23 @@ class Recogniser:
                 )
 
         words: list[TimedWord] = []
-        for lattice in _rescored(self._lattices(speech(), jobs), self._final_lm, jobs):
+        for lattice in self._rescored(self._lattices(speech(), jobs), self._final_lm, jobs):
             id, duration, pieces = waiting[0]
             offset = pieces.pop(0).start * FRAME_SHIFT
-            words += (word._replace(start=round(word.start + offset, 3)) for word in timed_words(lattice))
+            chosen = confusion_network(lattice).timed_words if wants_mbr(self._final_lm) else timed_words(lattice)
+            words += (word._replace(start=round(word.start + offset, 3)) for word in chosen)
             if not pieces:
                 waiting.popleft()
                 yield Transcript(id, tuple(words), duration)
                 words = []
+
+    @property
+    def mbr(self) -> bool:
+        """Whether the model that rescores the lattices of `decode` asks for the words of least expected errors."""
+        return wants_mbr(self._rescore_lm)
+
+    def _rescored(self, found: Iterator[Lattice], model: LanguageModel | None, jobs: int | None) -> Iterator[Lattice]:
+        return found if model is None else rescore(found, with_scales(model, **self._given), jobs=jobs)
 
     @cached_property
     def _final_lm(self) -> LanguageModel | None:
@@ -164,7 +191,7 @@ class Recogniser:
         """A speaker's stretches of speech must be adjacent."""
         if self._adapts:
             speech = self._adapted(speech, jobs)
-        lattices = parallel_map(lambda each: self._search(self._first_pass, each), speech, jobs, blas=True)
+        lattices = parallel_map(lambda each: self._plain(self._search(self._first_pass, each)), speech, jobs, blas=True)
         return track(lattices, "decoding", count)
 
     def _search(self, first_pass: FirstPass, speech: _Speech) -> Lattice:
@@ -203,7 +230,3 @@ class Recogniser:
 
 def _opened(model: LanguageModel | StrPath) -> LanguageModel:
     return model if isinstance(model, LanguageModel) else load(model)
-
-
-def _rescored(lattices: Iterator[Lattice], model: LanguageModel | None, jobs: int | None) -> Iterator[Lattice]:
-    return lattices if model is None else rescore(lattices, model, jobs=jobs)

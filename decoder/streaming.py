@@ -12,6 +12,7 @@ from ..core.arrays import F32
 from ..core.audio import as_samples, checked_rate
 from ..core.errors import InputError
 from ..core.jobs import single_threaded_blas
+from ..lattices.lattice import Lattice
 from .first_pass import FirstPass
 from .transcript import Transcript
 
@@ -25,9 +26,14 @@ class Stream:
     """
 
     def __init__(
-        self, model: AcousticModel, first_pass: FirstPass, rate: int, transcribe: Callable[[F32], Transcript]
+        self,
+        model: AcousticModel,
+        first_pass: FirstPass,
+        plain: Callable[[Lattice], Lattice],
+        rate: int,
+        transcribe: Callable[[F32], Transcript],
     ) -> None:
-        self._model, self._first_pass, self._transcribe = model, first_pass, transcribe
+        self._model, self._first_pass, self._plain, self._transcribe = model, first_pass, plain, transcribe
         self._resampler = None if rate == RATE else soxr.ResampleStream(checked_rate(rate), RATE, 1)
         self._analyser, self._search = Analyser(), first_pass.new_search()
         self._blocks: list[F32] = []
@@ -46,7 +52,7 @@ class Stream:
             self._recent = self._recent[-2 * reach :]
         if not self._search.frames:
             return ()
-        return self._first_pass.lattice(self._search, "", FRAME_SHIFT, finished=False).best_path().words
+        return self._plain(self._first_pass.lattice(self._search, "", FRAME_SHIFT, finished=False)).best_path().words
 
     def finish(self) -> Transcript:
         self._hear(np.zeros(0, np.float32), last=True)

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .alignment import Step
     from .comparison import Comparison, compare
     from .counts import Counts
+    from .course_plot import plot_annealing
     from .error_annealing import anneal_errors
     from .guessing import Guesses, ShannonGame, shannon
     from .report.writing import write_report
@@ -29,6 +30,7 @@ __all__ = [
     "Tuning",
     "anneal_errors",
     "compare",
+    "plot_annealing",
     "score",
     "shannon",
     "tune",

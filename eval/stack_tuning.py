@@ -16,10 +16,11 @@ from ..core.errors import InputError
 from ..core.jobs import parallel_map
 from ..core.progress import track
 from ..core.vocabulary import EPSILON
-from ..lattices.fillers import written
+from ..lattices.fillers import spoken_words, written
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.ranking import nbest_arcs
 from ..lattices.rescoring import rescore
+from ..lm.minimising import minimise
 from ..lm.protocol import LanguageModel
 from ..lm.stack import DEAREST, Stack
 from ..lm.weights import LinearModel, floored
@@ -44,6 +45,7 @@ def tune_stack(
 ) -> Stack:
     """A stack of the models, with all that `rescore` needs. A stack among them gives its parts.
 
+    The word penalty is kept as the stack's offset, so that it stays in proportion if the LM scale is changed.
     The weights inside a part that is a mixture, a d-n-gram or an improved trigram are fitted too. `mbr` is on unless
     it is off in a stack given. `rescoring` are further arguments for `rescore`, such as `old_lm`.
     """
@@ -61,11 +63,11 @@ def tune_stack(
     mixings = [np.log(part.weights) if isinstance(part, LinearModel) else np.zeros(1) for part in even]
     costs = _Costs(_plain_columns(rivals.lattices), columns, scales.unit)
     costs.plain[_FIXED] -= np.array(expanding.weights) @ costs.of_parts(mixings)[0]
-    start = np.concatenate([[1, stack.other_weight, stack.duration_weight, 0], stack.weights, *mixings])
+    start = np.concatenate([[1, stack.other_weight, stack.duration_weight, stack.offset], stack.weights, *mixings])
     point, lists = start, [dict[bytes, I64]() for _ in rivals.lattices]
     for _ in track(range(_ROUNDS), "Fitting"):
         _extend(lists, rivals, costs.of_arcs(point)[0], jobs)
-        point = _minimise(_Objective(lists, rivals, costs, start), point)
+        point = minimise(_Objective(lists, rivals, costs, start), point)
     return _stack_at(point, stack, costs)
 
 
@@ -81,7 +83,7 @@ def _first_stack(models: Sequence[LanguageModel]) -> Stack:
 def _plain_columns(lattices: Sequence[Lattice]) -> F64:
     def of(lattice: Lattice) -> list[Any]:
         durations = np.zeros(lattice.arc_count) if lattice.durations is None else lattice.durations
-        return [lattice.acoustic, lattice.other, durations, lattice.words != EPSILON, lattice.lm]
+        return [lattice.acoustic, lattice.other, durations, spoken_words(lattice) != EPSILON, lattice.lm]
 
     return np.hstack([np.array(of(lattice), np.float64) for lattice in lattices])
 
@@ -177,24 +179,6 @@ class _Objective:
         return shares / np.repeat(totals, self._sizes), float((least - np.log(totals)).sum())
 
 
-def _minimise(objective: _Objective, point: F64) -> F64:
-    """BFGS with backtracking."""
-    (value, gradient), inverse = objective(point), np.eye(len(point)) / 1000
-    for _ in range(200):
-        move = -inverse @ gradient
-        while (tried := objective(point + move))[0] > value + 1e-4 * move @ gradient and move @ move > 1e-16:
-            move /= 2
-        change, gain = tried[1] - gradient, value - tried[0]
-        if gain > 0:
-            point, (value, gradient) = point + move, tried
-        if gain < 1e-5:
-            break
-        if (curvature := change @ move) > 0:
-            turn = np.eye(len(point)) - np.outer(move, change) / curvature
-            inverse = turn @ inverse @ turn.T + np.outer(move, move) / curvature
-    return point
-
-
 def _stack_at(point: F64, first: Stack, costs: _Costs) -> Stack:
     plain, weights, logits = costs.split(point)
     lm_scale = costs.unit / max(plain[_ACOUSTIC], 1e-3)
@@ -202,5 +186,4 @@ def _stack_at(point: F64, first: Stack, costs: _Costs) -> Stack:
         part.reweighted(_softmax(own)) if isinstance(part, LinearModel) else part
         for part, own in zip(first.parts, logits, strict=True)
     ]
-    settings = plain[_OTHER], plain[_DURATIONS], round(lm_scale, 4), round(plain[_WORDS] * lm_scale, 4)
-    return Stack(parts, weights, *map(float, settings), first.mbr)
+    return Stack(parts, weights, plain[_WORDS], plain[_OTHER], plain[_DURATIONS], float(lm_scale), 0.0, first.mbr)

@@ -13,7 +13,8 @@ from ..core.arrays import F64, I32, I64
 from ..core.errors import InputError, warn
 from ..core.kernels import kernel
 from ..core.vocabulary import EPSILON
-from .building import copying
+from .batch import Batch
+from .building import copying, keeping
 from .fillers import spoken_words
 from .forward_backward import regrets
 from .lattice import Lattice, Scales
@@ -26,10 +27,13 @@ _Member = tuple[int, float, int, int, int]
 """Two keys to sort by, an old node, a new node, and the old arc from the new node to the old one."""
 
 
-def deduplicate(lattice: Lattice, beam: float | None = None, scales: Scales | None = None) -> Lattice:
+def deduplicate(
+    lattice: Lattice, beam: float | None = None, scales: Scales | None = None, *, split: bool = True
+) -> Lattice:
     """One path for each word string within `beam` of the best: its cheapest. Fillers do not tell strings apart.
 
     The result can be far larger than the lattice. Past 20 times the size the beam is narrowed, with a warning.
+    Without `split` it only loses the arcs that are on none of those paths, so it never grows, and some duplicates stay.
     """
     if beam is not None and not beam >= 0:
         raise InputError(f"the beam must not be negative, but is {beam}")
@@ -39,6 +43,8 @@ def deduplicate(lattice: Lattice, beam: float | None = None, scales: Scales | No
     if reached < limit:
         warn(f"utterance {lattice.id} has too many word strings; those within a beam of {reached:.1f} were kept")
     sources, targets, arcs = links.astype(np.int32).T
+    if not split:
+        return keeping(Batch.of(lattice), np.bincount(arcs, minlength=lattice.arc_count) > 0).graph
     targets = np.where(targets == _END, len(nodes), targets)
     return copying(lattice, sources, targets, np.append(nodes, lattice.node_count - 1), arcs)
 

@@ -37,6 +37,7 @@ def write(
     to: Format | None = None,
     words: StrPath | None = None,
     hypotheses: StrPath | None = None,
+    mbr: bool = False,
     n: int = 100,
 ) -> None:
     """Write lattices to a file, which appears only once it is whole; "-" is standard output.
@@ -46,7 +47,7 @@ def write(
     and OpenFst text go into a file for each lattice if `path` is a folder or has no suffix.
 
     Kaldi's numbers for words come from the list `words`; without one, a list is made and saved beside the output.
-    `hypotheses` names a file for the best paths, written in the same pass as by `write_hypotheses`.
+    `hypotheses` names a file for the best paths, written in the same pass as by `write_hypotheses`, with `mbr`.
     """
     output = places.output(path)
     to = to or _format_of(output)
@@ -62,7 +63,7 @@ def write(
     batches = batches_of(lattices)
     with ExitStack() as stack:
         if hypotheses is not None:
-            batches = transcribing(stack.enter_context(open_output(hypotheses)), plain_suffix(hypotheses), batches)
+            batches = transcribing(stack.enter_context(open_output(hypotheses)), plain_suffix(hypotheses), batches, mbr)
         if to in ("slf", "fst") and (_is_folder(output.path) or _is_bare(output.path)):
             return _write_folder(Path(output.path), batches, to, labeller)
         index = stack.enter_context(open_output(output.scp)) if output.scp else None

@@ -59,9 +59,9 @@ def rescore(
     A word that the model lacks costs `unk_penalty` more than `<unk>`. A stack also brings its own scales.
 
     A model that looks beyond the sentence gets the first pass's words for the other utterances of the recording.
-    `recordings` gives each utterance id its recording, in the order spoken. By default that is what the lattice says, or
-    else an id in LibriSpeech's form, and a recording's lattices must be adjacent. `contexts` takes the place of all
-    that, and `{}` means none.
+    `recordings` gives each utterance id its recording, in the order spoken. By default that is what the lattice says,
+    or else an id in LibriSpeech's form, and a recording's lattices must be adjacent. `contexts` takes the place of
+    all that, and `{}` means none.
 
     A node is split for at most `max_states` histories, within `beam` of the best path. For a model with a
     bounded history these are 1,000 and no beam, which is exact unless a warning says otherwise; for others,

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from .skip import SkipModel, train_skip
     from .smoothing import train_ngram
     from .stack import Stack
+    from .stack_training import fit_stack, train_stack
     from .storage import load, save
     from .text import Text, read_text
     from .topics import SimilarDocuments, train_documents
@@ -74,6 +75,7 @@ __all__ = [
     "anneal_perplexity",
     "cluster_words",
     "find_phrases",
+    "fit_stack",
     "from_logprob",
     "integrate",
     "load",
@@ -97,6 +99,7 @@ __all__ = [
     "train_ngram",
     "train_phrase_model",
     "train_skip",
+    "train_stack",
     "with_unknown_class",
     "word_costs",
 ]

@@ -193,6 +193,7 @@ def _estimate(tallies: _Tallies, word: _Word, gains: F32) -> None:
         for home in range(len(gains)):
             total = np.float32(tallies.totals[side, home]) + _SHORT_OF_HALF * count
             gains[home] -= count * _rough_log2(total)
-    if count := np.float32(word.sums[2]):
+    if word.sums[2] > 0:
+        count = np.float32(word.sums[2])
         for home in range(len(gains)):
             gains[home] += count * _rough_log2(tallies.rough[0, home, home] + _SHORT_OF_HALF * count)

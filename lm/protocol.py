@@ -45,8 +45,8 @@ class Context:
         )
 
     def word_counts(self) -> Mapping[str, float]:
-        """All that is known of the recording's words: `heard`, or else the counts of the earlier sentences."""
-        return Counter(chain.from_iterable(self.sentences)) if self.heard is None else self.heard
+        """All that is known of the recording's words: `heard`, or else the counts of the last 200 sentences."""
+        return Counter(chain.from_iterable(self.sentences[-200:])) if self.heard is None else self.heard
 
 
 class Computed(Sequence[_Item]):

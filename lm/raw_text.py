@@ -2,14 +2,17 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal, get_args
+from functools import cache
+from typing import Any, Literal, get_args
 
 from ..core.errors import InputError, some
+from ..core.extras import require
 
 Case = Literal["keep", "lower", "upper"]
-Characters = Literal["none", "cjk", "all"]
+Characters = Literal["none", "cjk", "all", "chinese-words"]
 WORD_BREAK = "|"
 """What stands for a space in a text of characters."""
 
@@ -23,6 +26,7 @@ _LAST_WORD = re.compile(r"[\w.]*$")
 _TITLES = re.compile("mr|mrs|ms|messrs|dr|prof|st|mt|gen|col|capt|lt|sgt|rev|hon|gov|sen|vs|cf|fig|vol|mm|mme|mlle|hr")
 _UNSPACED = "\u3005\u3007\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af"
 _UNSPACED_CHARACTER = re.compile(f"[{_UNSPACED}]")
+_UNSPACED_RUN = re.compile(f"[{_UNSPACED}]+")
 _MARKER = re.compile(r"(</?s>|<unk>)", re.IGNORECASE)
 _LOOSE_JOINER = re.compile(r"['\-](?:(?<![^\s'\-]['\-])|(?![^\s'\-]))|[.,:](?:(?<!\d[.,:])|(?!\d))")
 
@@ -84,7 +88,19 @@ class Preparation:
             text = _LOOSE_JOINER.sub(" ", unicodedata.normalize("NFKC", text).translate(_PLAIN))
         if self.case != "keep":
             text = unicodedata.normalize("NFC", text.lower() if self.case == "lower" else text.upper())
+        if self.characters == "chinese-words":
+            return _UNSPACED_RUN.sub(lambda run: f" {' '.join(_segmenter().cut(run[0], HMM=False))} ", text)
         return _UNSPACED_CHARACTER.sub(r" \g<0> ", text) if self.characters == "cjk" else text
+
+
+@cache
+def _segmenter() -> Any:
+    """jieba's own start would log, and trust a cache in the shared temporary folder."""
+    with warnings.catch_warnings(action="ignore"):
+        segmenter = require("jieba", "chinese").Tokenizer()
+    segmenter.FREQ, segmenter.total = segmenter.gen_pfdict(segmenter.get_dict_file())
+    segmenter.initialized = True
+    return segmenter
 
 
 def _spell(word: str) -> str:

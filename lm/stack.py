@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ from .states import JointScorer
 
 DEAREST = 100.0
 """What a part charges at most, so that no one part can forbid a word, or with a negative weight force it."""
-_SETTINGS = ("other_weight", "duration_weight", "lm_scale", "word_penalty", "mbr")
+_SETTINGS = ("offset", "other_weight", "duration_weight", "lm_scale", "word_penalty", "mbr")
 
 
 @dataclass(eq=False, repr=False, init=False)
@@ -27,6 +28,8 @@ class Stack(LanguageModel):
 
     parts: tuple[LanguageModel, ...]
     weights: Sequence[float]
+    offset: float
+    """Added to each word's cost, in place of the sum over the vocabulary that would make it a probability."""
     other_weight: float
     """Of a lattice's `other` costs: pronunciations, silences, and in Kaldi's lattices the HMM transitions."""
     duration_weight: float
@@ -41,6 +44,7 @@ class Stack(LanguageModel):
         self,
         parts: Sequence[LanguageModel],
         weights: ArrayLike,
+        offset: float = 0.0,
         other_weight: float = 1.0,
         duration_weight: float = 0.0,
         lm_scale: float | None = None,
@@ -48,14 +52,14 @@ class Stack(LanguageModel):
         mbr: bool = False,
     ) -> None:
         given = np.array(weights, np.float64)
-        numbers = [*given.ravel(), other_weight, duration_weight, lm_scale or 0, word_penalty or 0]
+        numbers = [*given.ravel(), offset, other_weight, duration_weight, lm_scale or 0, word_penalty or 0]
         if not parts or given.shape != (len(parts),) or not all(map(math.isfinite, numbers)):
             raise InputError(f"a stack needs at least one model, and a finite weight for each; found {given.tolist()}")
         self.parts, self.weights, self.vocabulary = tuple(parts), given.tolist(), parts[0].vocabulary
-        self.other_weight, self.duration_weight = float(other_weight), float(duration_weight)
+        self.offset, self.other_weight, self.duration_weight = map(float, (offset, other_weight, duration_weight))
         self.lm_scale, self.word_penalty, self.mbr = lm_scale, word_penalty, bool(mbr)
         self.look_as_far_as([part for part, _ in self.used])
-        self.normalised = self.weights == [1] and parts[0].normalised
+        self.normalised = self.weights == [1] and not offset and parts[0].normalised
 
     @property
     def used(self) -> list[tuple[LanguageModel, float]]:
@@ -80,10 +84,22 @@ class Stack(LanguageModel):
         return f"<stack of {', '.join(f'{weight:.2f} x {part}' for part, weight in self.used)}>"
 
 
+def wants_mbr(model: LanguageModel | None) -> bool:
+    return isinstance(model, Stack) and model.mbr
+
+
+def with_scales(model: LanguageModel, lm_scale: float | None, word_penalty: float | None) -> LanguageModel:
+    """Scales that a user gives take the place of a stack's own."""
+    given = {"lm_scale": lm_scale, "word_penalty": word_penalty}
+    chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    return replace(model, **chosen) if isinstance(model, Stack) else model
+
+
 class _StackScorer(JointScorer):
     def __init__(self, model: Stack, vocabulary: Vocabulary) -> None:
         super().__init__([part.scorer(vocabulary) for part, _ in model.used])
-        self.vocabulary, self._weights = vocabulary, [np.float32(weight) for _, weight in model.used]
+        self.vocabulary, self._offset = vocabulary, model.offset
+        self._weights = [np.float32(weight) for _, weight in model.used]
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, after = self.advance_parts(states, words)
@@ -98,7 +114,7 @@ class _StackScorer(JointScorer):
         return rows
 
     def _added(self, costs: Sequence[F32]) -> F32:
-        total = np.zeros_like(costs[0])
+        total = np.full_like(costs[0], self._offset)
         for weight, part in zip(self._weights, costs, strict=True):
             total += weight * np.minimum(part, np.float32(DEAREST))
         return total

@@ -120,7 +120,8 @@ def read_text(
 
     For running prose, `split_sentences` finds the sentences, and each file is one document. `normalise` drops
     punctuation and symbols, and unifies apostrophes, ligatures and wide letters. `characters` makes a word of each
-    Chinese or Japanese character ("cjk"), or of every character, with "|" for a space ("all").
+    Chinese or Japanese character ("cjk"), or of every character, with "|" for a space ("all"); or it cuts Chinese
+    into words with jieba ("chinese-words").
     """
     preparation = Preparation(split_sentences, normalise, case, characters)
     names = [paths] if isinstance(paths, str | os.PathLike) else list(paths)

@@ -22,9 +22,9 @@ from .states import ContextNumbers
 from .text import Text, TextSource, VocabularySource, as_text
 from .unigram import checked_frequencies, costs_of, heard_in
 
-_STEPS = 8
+_STEPS = 6
 _PLAIN_SHARE = 0.2
-_TOPIC_PRIOR, _OWN_PRIOR, _MOST_OWN = 100.0, 8000.0, 0.2  # priors are in words of context
+_TOPIC_PRIOR, _OWN_PRIOR, _MOST_OWN = 100.0, 30_000.0, 0.1  # priors are in words of context
 
 
 @dataclass(eq=False, repr=False)
@@ -60,7 +60,9 @@ class SimilarDocuments(LanguageModel):
         return f"<word frequencies of {self.lifts.shape[1]:,} documents>"
 
 
-def train_documents(text: TextSource, vocabulary: VocabularySource = None, *, documents: int = 500) -> SimilarDocuments:
+def train_documents(
+    text: TextSource, vocabulary: VocabularySource = None, *, documents: int = 1000
+) -> SimilarDocuments:
     """Long documents are cut and short ones joined to their neighbours, so that there are about `documents`.
 
     With 0, the model is only the context's own words beside the whole text's.
