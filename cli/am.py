@@ -27,6 +27,8 @@ def train(
     hmm_order: Annotated[Literal[1, 2], Parameter(help="2 is MAUD's HMM2.")] = 1,
     densities: Annotated[int | None, Parameter(help="Tied states. By default, as the hours of speech suggest.")] = None,
     gaussians: Annotated[int | None, Parameter(help="Gaussians in all. By default, likewise.")] = None,
+    phrases: Annotated[str | None, Parameter(help="Train with these as words: a list from `lm phrases`.")] = None,
+    phrase_variants: Annotated[str | None, Parameter(help="A lexicon of more ways to say them, as GOING_TO.")] = None,
     epochs: Annotated[float, Parameter(help="Passes over the speech for the network.")] = 8,
     jobs: Jobs = None,
     json: Json = False,
@@ -35,11 +37,21 @@ def train(
 
     Example: relattice am train LibriSpeech/train-clean-5 --lexicon cmudict.dict --out exp/am
     """
-    from .. import acoustic, core, decoder
+    from .. import acoustic, core, decoder, lm
 
-    refuse_overwriting([corpus, lexicon], [out])
+    if phrase_variants and not phrases:
+        raise InputError("--phrase-variants needs --phrases")
+    refuse_overwriting([corpus, lexicon, phrases, phrase_variants], [out])
     speech = core.read_corpus(corpus)
-    words = lexicon or acoustic.AcousticModel.load(decoder.bundled("acoustic")).lexicon
+    words = (
+        acoustic.Lexicon.read(lexicon) if lexicon else acoustic.AcousticModel.load(decoder.bundled("acoustic")).lexicon
+    )
+    if phrases:
+        units = lm.Phrases.read(phrases)
+        speech, words = (
+            acoustic.corpus_with_phrases(speech, units),
+            acoustic.lexicon_with_phrases(words, units, phrase_variants),
+        )
     done = acoustic.train(
         speech,
         words,

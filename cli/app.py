@@ -18,12 +18,13 @@ _COMMANDS = (
     ("transcribe", "decode:transcribe", "Write down what is said in audio files."),
     ("decode", "decode:decode", "Turn a corpus into word lattices."),
     ("rescore", "rescore:rescore", "Put another language model's scores on lattices."),
-    ("tune", "tune:tune", "Find the LM scale and word penalty that make the fewest errors."),
+    ("tune", "tune:tune", "Find the LM scale and word penalty, or a whole stack's weights, with the fewest errors."),
     ("score", "score:score", "Count word errors against a reference."),
     ("sclite", "sclite:app", "Score as NIST's sclite does, with its flags and its reports."),
     ("am", "am:app", "Train acoustic models, and align speech with its transcripts."),
     ("lm", "lm:app", "Train, mix, convert and evaluate language models."),
     ("lattice", "lattice:app", "Convert, search and inspect lattices."),
+    ("pinyin", "association:pinyin", "Turn pinyin into Chinese text."),
     ("recipe", "recipes:app", "Run a whole experiment."),
 )
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter, Token
 
@@ -108,3 +108,51 @@ class Reading:
 
     def status(self) -> int:
         return report_skipped(self.skipped)
+
+
+Mbr = Annotated[
+    bool | None,
+    Parameter(negative="--no-mbr", help="Take the words of least expected errors. By default, only a stack does."),
+]
+
+
+@Parameter(name="*", group="Rescoring")
+@dataclass
+class Rescoring:
+    old_lm: Annotated[
+        str | None, Parameter(help="For Kaldi's lattices, the first pass's model: ARPA, ours or G.fst.")
+    ] = None
+    exact_old_lm: Annotated[
+        bool, Parameter(help="Subtract its true scores, not the cheapest back-off path: for lattices rescored before.")
+    ] = False
+    graph_cost: Annotated[
+        Literal["add", "replace"] | None,
+        Parameter(help="Without the old model: add the new one to Kaldi's graph cost, or replace all of that."),
+    ] = None
+    recordings: Annotated[
+        str | None,
+        Parameter(
+            help="For models that look beyond the utterance: `utterance recording` lines in the order spoken, Kaldi's "
+            "segments, or a corpus. Our own lattices know theirs, and so do LibriSpeech's ids."
+        ),
+    ] = None
+    unk_penalty: Annotated[float, Parameter(help="What a word that the model lacks costs beyond <unk>.")] = 10.0
+    beam: Annotated[
+        float | None,
+        Parameter(help="Keep histories apart only on paths this near the best. By default none, or 10 if unbounded."),
+    ] = None
+    max_states: Annotated[
+        int | None, Parameter(help="The most histories at one node. By default 1000, or 256 if they are unbounded.")
+    ] = None
+
+    @property
+    def inputs(self) -> tuple[str | None, ...]:
+        return self.old_lm, self.recordings
+
+    def arguments(self, reading: Reading) -> dict[str, Any]:
+        """For `lattices.rescore`."""
+        from .. import lattices
+
+        old_lm = None if self.old_lm is None else lattices.load_old_lm(self.old_lm, reading.words)
+        recordings = None if self.recordings is None else lattices.read_recordings(self.recordings)
+        return vars(self) | {"old_lm": old_lm, "recordings": recordings}

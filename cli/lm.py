@@ -7,13 +7,16 @@ from typing import Annotated, Any
 
 from cyclopts import App, Parameter
 
+from ..core.errors import InputError
 from ..core.files import STANDARD_STREAM, refuse_overwriting
-from .lm_train import AS_IT_IS, Compact, File, Files, Output, Reading
+from .lm_options import AS_IT_IS, Compact, File, Files, Output, Reading
 from .lm_train import app as train
 from .options import Jobs, Json, print_json
 
 app = App(name="lm", help="Train, mix, convert and evaluate language models.")
 app.command(train)
+for _place in ("distant:shannon", "distant:anneal", "broadcast:adapt", "broadcast:phrases"):
+    app.command(f"{__package__}.{_place}", name=_place.partition(":")[2])
 
 
 @app.command
@@ -25,6 +28,7 @@ def mix(
     dev: Path | None = None,
     weights: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
     merge: bool = False,
+    adaptive: bool = False,
     compact: Compact = False,
     reading: Reading = AS_IT_IS,
     json: Json = False,
@@ -44,13 +48,18 @@ def mix(
         A weight for each model, in place of --dev.
     merge
         Make one back-off model of n-gram models. An ARPA output always is.
+    adaptive
+        Let the weights follow the last words of the document or the recording.
     """
     from .. import lm
 
+    if merge and adaptive:
+        raise InputError("give either --merge or --adaptive")
     refuse_overwriting([*models, dev], [output])
     held_out = reading.read_dev(dev)
     mixture = lm.mix([lm.load(path, jobs=jobs) for path in models], held_out, weights, jobs=jobs)
-    lm.save(lm.merge(mixture, jobs=jobs) if merge else mixture, output, compact=compact, jobs=jobs)
+    final = lm.adaptive_mixture(mixture, dev=held_out, jobs=jobs) if adaptive else mixture
+    lm.save(lm.merge(mixture, jobs=jobs) if merge else final, output, compact=compact, jobs=jobs)
     if str(output) == STANDARD_STREAM:
         return
     if json:
@@ -85,6 +94,41 @@ def ppl(model: File, text: Files, /, *, reading: Reading = AS_IT_IS, json: Json 
     print(f"sentences              {result.sentences:,}")
     print(f"words                  {result.words:,}")
     print(f"unknown words          {result.oov:,} ({result.oov / result.words:.2%})")
+
+
+@app.command
+def classes(
+    text: Files,
+    /,
+    *,
+    output: Annotated[File, Parameter(name=("--output", "-o"))] = Path(STANDARD_STREAM),
+    count: int = 300,
+    vocab: Path | None = None,
+    seed: int = 0,
+    reading: Reading = AS_IT_IS,
+    jobs: Jobs = None,
+) -> None:
+    """Put the words of a text in classes by exchange clustering, and write `word class` lines.
+
+    Example: relattice lm classes books.txt --count 1000 -o classes.txt
+
+    Parameters
+    ----------
+    text
+        A sentence on each line.
+    output
+        By default, standard output.
+    count
+        How many classes.
+    vocab
+        A file of the words to class. By default, every word of the text.
+    seed
+        Of the first assignment.
+    """
+    from .. import lm
+
+    refuse_overwriting([*text, vocab], [output])
+    lm.cluster_words(reading.read(text, vocab), count, seed=seed, jobs=jobs).write(output)
 
 
 @app.command
@@ -165,4 +209,4 @@ def _lines(facts: Mapping[str, Any]) -> Iterator[str]:
                 yield from (f"  {line}" for line in _lines(part))
         else:
             formats = {int: ",", float: ".4g"}
-            yield f"{name:<12}" + "  ".join(format(item, formats.get(type(item), "")) for item in values)
+            yield f"{name:<11} " + "  ".join(format(item, formats.get(type(item), "")) for item in values)

@@ -4,18 +4,21 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, Parameter
 
-from .options import Jobs, Json, print_json, report_skipped
+from .options import Jobs, Json, print_json, report_findings, report_skipped
 
 if TYPE_CHECKING:
     from ..recipes import Experiment
 
 app = App(name="recipe", help="Run a whole experiment.")
 
+Out = Annotated[str, Parameter(help="Where models, lattices and results go. The same command resumes there.")]
+Data = Annotated[str, Parameter(help="A folder of text and speech, laid out as in docs/recipes.md.")]
+
 
 @app.command
 def maud(
     *,
-    out: Annotated[str, Parameter(help="Where models, lattices and results go. The same command resumes there.")],
+    out: Out,
     data: Annotated[
         str | None,
         Parameter(help="A LibriSpeech folder, or see docs/recipes.md. By default, mini LibriSpeech is downloaded."),
@@ -39,6 +42,53 @@ def maud(
     return _report(
         recipes.maud(out, data, text=text, front_end=None if front_end == "none" else front_end, jobs=jobs), json
     )
+
+
+@app.command
+def distant(
+    *,
+    out: Out,
+    data: Annotated[str | None, Parameter(help="A folder of text and speech, laid out as in docs/recipes.md.")] = None,
+    text: Annotated[str | None, Parameter(help="Raw prose in any language, in place of the books of --data.")] = None,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> int:
+    """The Shannon games of the d-n-gram paper, and its sequel's tables on annealing, the cache and distant bigrams.
+
+    Example: relattice recipe distant --data data --out exp/distant
+    """
+    from .. import recipes
+
+    return report_findings(recipes.distant(out, data, text=text, jobs=jobs), json)
+
+
+@app.command
+def word_association(
+    *,
+    out: Out,
+    data: Data,
+    tones: Annotated[bool, Parameter(help="Give the pinyin with its tones.")] = False,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> int:
+    """The word-association paper's models, on Chinese pinyin to text and on English lattices.
+
+    Example: relattice recipe word-association --data data --out exp/wa
+    """
+    from .. import recipes
+
+    return report_findings(recipes.word_association(out, data, tones=tones, jobs=jobs), json)
+
+
+@app.command
+def broadcast_news(*, out: Out, data: Data, jobs: Jobs = None, json: Json = False) -> int:
+    """The Broadcast News paper's nine tables, and what each part of the recommended stack adds.
+
+    Example: relattice recipe broadcast-news --data data --out exp/bn
+    """
+    from .. import recipes
+
+    return report_findings(recipes.broadcast_news(out, data, jobs=jobs), json)
 
 
 def demo(

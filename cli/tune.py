@@ -1,17 +1,18 @@
 """`relattice tune`."""
 
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from ..core.errors import InputError
-from .lattice_options import Lattices, Reading
+from .lattice_options import Lattices, Mbr, Reading, Rescoring
+from .lm_options import save_model
 from .options import SOME_SKIPPED, Jobs, Json, print_json
 
 if TYPE_CHECKING:
-    from ..eval import Tuning
+    from ..eval import Score, Tuning
+    from ..lm import Stack
 
 
 def tune(
@@ -21,44 +22,54 @@ def tune(
         tuple[str, ...],
         Parameter(consume_multiple=True, help="Rescore with each of these in turn. By default, tune as they are."),
     ] = (),
-    old_lm: Annotated[str | None, Parameter(help="For Kaldi's lattices, the first pass's model.")] = None,
-    exact_old_lm: Annotated[bool, Parameter(help="Subtract its true scores, as for rescore.")] = False,
-    graph_cost: Annotated[Literal["add", "replace"] | None, Parameter(help="Without it, as for rescore.")] = None,
-    unk_penalty: Annotated[float, Parameter(help="What a word that the model lacks costs beyond <unk>.")] = 10.0,
+    output: Annotated[
+        Path | None, Parameter(name=("--output", "-o"), help="Fit one stack of all the models, and save it here.")
+    ] = None,
+    mbr: Mbr = None,
     lm_scales: Annotated[list[float] | None, Parameter(consume_multiple=True, help="Try only these.")] = None,
     word_penalties: Annotated[list[float] | None, Parameter(consume_multiple=True, help="Try only these.")] = None,
     only_present: Annotated[bool, Parameter(help="Leave out references that have no lattice.")] = False,
     grid: Annotated[bool, Parameter(help="Also print the error rate at every point.")] = False,
     json: Json = False,
     jobs: Jobs = None,
+    rescoring: Rescoring | None = None,
     reading: Reading | None = None,
 ) -> int:
     """Find the LM scale and word penalty that make the fewest errors.
 
     The lattices are rescored once with each model. The grid widens until its best point is inside it;
-    --lm-scale or --word-penalty holds that one fixed.
+    --lm-scale or --word-penalty holds that one fixed. With --output, the models become one stack, whose weights,
+    scale and penalty are all fitted together.
 
-    Example: relattice tune dev.lat --ref dev/text --lm books.4gram books.d3
+    Example: relattice tune dev.lat --ref dev/text --lm books.stack -o tuned.stack
     """
     from .. import eval
     from .. import lattices as api
     from ..eval.sources import read_source
     from ..lm import load
 
-    reading = reading or Reading()
-    if not lm and (old_lm or graph_cost):
-        raise InputError("--old-lm and --graph-cost are for rescoring: name a model with --lm")
+    reading, rescoring = reading or Reading(), rescoring or Rescoring()
+    if not lm and (output or rescoring != Rescoring()):
+        raise InputError("--output, --old-lm, --graph-cost and the like are for rescoring: name a model with --lm")
     if (lm_scales and reading.lm_scale is not None) or (word_penalties and reading.word_penalty is not None):
         raise InputError("give either --lm-scale or --lm-scales, and either --word-penalty or --word-penalties")
+    if output and (lm_scales or word_penalties or grid or (reading.lm_scale, reading.word_penalty) != (None, None)):
+        raise InputError("a stack's scale and penalty are fitted with its weights, so no grid or value can be given")
+    if mbr is not None and not output:
+        raise InputError("--mbr and --no-mbr are kept in a stack; say where it goes with --output")
+    reading.protect(lattices, output and str(output), also=(*lm, str(ref), *rescoring.inputs))
     reference = read_source(ref, str(ref), by_line=False)
-    first_pass = list(reading.read(lattices))
-    old = None if old_lm is None else api.load_old_lm(old_lm, reading.words)
-    rescore = partial(
-        api.rescore, old_lm=old, exact_old_lm=exact_old_lm, graph_cost=graph_cost, unk_penalty=unk_penalty, jobs=jobs
-    )
+    first_pass, arguments = list(reading.read(lattices)), rescoring.arguments(reading) | {"jobs": jobs}
+    if output:
+        stack = eval.tune_stack(first_pass, reference, list(map(load, lm)), mbr=mbr, **arguments)
+        save_model(stack, output, jobs=jobs)
+        words = {each.id: api.chosen_words(each, mbr=stack.mbr) for each in api.rescore(first_pass, stack, **arguments)}
+        score = eval.score(reference, words, only_present=only_present)
+        _print_stack(stack, score, json)
+        return reading.status() or SOME_SKIPPED * bool(score.extra)
     tunings = {
         name or "as they are": eval.tune(
-            rescore(first_pass, load(name)) if name else first_pass,
+            api.rescore(first_pass, load(name), **arguments) if name else first_pass,
             reference,
             lm_scales=lm_scales if reading.lm_scale is None else [reading.lm_scale],
             word_penalties=word_penalties if reading.word_penalty is None else [reading.word_penalty],
@@ -93,3 +104,14 @@ def _print(tunings: dict[str, "Tuning"], grid: bool) -> None:
             ]
         )
     print(Table(["system", "LM scale", "word penalty", "errors", "words", "WER %"], rows))
+
+
+def _print_stack(stack: "Stack", score: "Score", json: bool) -> None:
+    from ..eval import Table
+
+    if json:
+        return print_json({**stack.describe(), **score.figures()})
+    weights = [(repr(part).strip("<>"), weight) for part, weight in zip(stack.parts, stack.weights, strict=True)]
+    weights += [("each word", stack.offset), ("other costs", stack.other_weight), ("durations", stack.duration_weight)]
+    notes = [f"LM scale {stack.lm_scale:.2f}, {'MBR' if stack.mbr else 'best path'}. On these lattices, {score}"]
+    return print(Table(["part", "weight"], [[name, f"{weight:.3f}"] for name, weight in weights], notes))

@@ -29,7 +29,9 @@ from .sources import Scorable
 from .tuning import tune
 
 _LISTED, _ROUNDS, _ERROR_COST = 100, 2, 2.0
-_PULL = 2.0  # towards the first weights, so that a few lattices cannot give wild ones
+# Weights are pulled towards their first values, so that a few lattices cannot give wild ones. Those that were fitted on
+# text are held firmly: leaving out speakers in turn showed that an hour of speech cannot better them by much.
+_PULL, _FIRM_PULL = 2.0, 300.0
 _ACOUSTIC, _OTHER, _DURATIONS, _WORDS, _FIXED = range(5)
 
 
@@ -64,10 +66,12 @@ def tune_stack(
     costs = _Costs(_plain_columns(rivals.lattices), columns, scales.unit)
     costs.plain[_FIXED] -= np.array(expanding.weights) @ costs.of_parts(mixings)[0]
     start = np.concatenate([[1, stack.other_weight, stack.duration_weight, stack.offset], stack.weights, *mixings])
+    pulls = np.full(len(start), _PULL)
+    pulls[_FIXED : _FIXED + len(even)] = _FIRM_PULL if len(models) == 1 and stack.offset else _PULL
     point, lists = start, [dict[bytes, I64]() for _ in rivals.lattices]
     for _ in track(range(_ROUNDS), "Fitting"):
         _extend(lists, rivals, costs.of_arcs(point)[0], jobs)
-        point = minimise(_Objective(lists, rivals, costs, start), point)
+        point = minimise(_Objective(lists, rivals, costs, start, pulls), point)
     return _stack_at(point, stack, costs)
 
 
@@ -144,7 +148,7 @@ def _extend(lists: list[dict[bytes, I64]], rivals: Rivals, costs: F64, jobs: int
 
 
 class _Objective:
-    def __init__(self, lists: list[dict[bytes, I64]], rivals: Rivals, costs: _Costs, start: F64) -> None:
+    def __init__(self, lists: list[dict[bytes, I64]], rivals: Rivals, costs: _Costs, start: F64, pulls: F64) -> None:
         firsts, spoken, arcs = offsets_of([lattice.arc_count for lattice in rivals.lattices]), [], []
         for number, (lattice, paths) in enumerate(zip(rivals.lattices, lists, strict=True)):
             is_written = written(lattice)
@@ -152,7 +156,7 @@ class _Objective:
                 spoken.append((number, (ids := lattice.words[path])[is_written[ids]]))
                 arcs.append(path + firsts[number])
         used, self._arcs = np.unique(np.concatenate(arcs), return_inverse=True)
-        self._costs, self._start = costs.taken(used), start
+        self._costs, self._start, self._pulls = costs.taken(used), start, pulls
         self._lengths, self._sizes = np.array(list(map(len, arcs))), np.array(list(map(len, lists)))
         self._error_costs = _ERROR_COST * rivals.errors(spoken)
 
@@ -168,7 +172,7 @@ class _Objective:
             for weight, slope in zip(self._costs.split(point)[1], slopes, strict=True)
         ]
         gradient, moved = np.concatenate([plain, np.einsum("ca,a->c", of_parts, pull), *inner]), point - self._start
-        return good_cost - all_cost + _PULL * float(moved @ moved) / 2, gradient + _PULL * moved
+        return good_cost - all_cost + float(self._pulls @ moved**2) / 2, gradient + self._pulls * moved
 
     def _posteriors(self, costs: F64) -> tuple[F64, float]:
         """Each path's probability in its list, and the cost of all lists."""

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .drawing import draw
     from .duplicates import deduplicate
     from .forward_backward import posteriors
-    from .hypotheses import write_hypotheses
+    from .hypotheses import chosen_words, write_hypotheses
     from .input import read
     from .lattice import Alignments, Lattice, Scales
     from .measures import Statistics, statistics
@@ -34,6 +34,7 @@ __all__ = [
     "Scales",
     "Statistics",
     "TimedWord",
+    "chosen_words",
     "combine",
     "confusion_network",
     "deduplicate",

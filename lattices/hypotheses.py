@@ -15,7 +15,7 @@ from .batch import Batch, batches_of
 from .confidence import timed_words
 from .lattice import Lattice
 from .paths import best_ids, times_of
-from .sausages import confusion_network
+from .sausages import confusion_network, least_risky
 
 _NEWLINE, _SPACE = b"\n "
 
@@ -28,6 +28,11 @@ def write_hypotheses(path: StrPath, lattices: Iterable[Lattice], *, mbr: bool = 
     with open_output(path) as file:
         for _ in transcribing(file, ".ctm" if ctm else plain_suffix(path), batches_of(lattices), mbr):
             pass
+
+
+def chosen_words(lattice: Lattice, *, mbr: bool = False) -> tuple[str, ...]:
+    """The best path's words, or those of least expected errors."""
+    return least_risky(lattice) if mbr else lattice.best_path().words
 
 
 def transcribing(file: IO[bytes], suffix: str, batches: Iterable[Batch], mbr: bool = False) -> Iterator[Batch]:
@@ -43,7 +48,7 @@ def transcribing(file: IO[bytes], suffix: str, batches: Iterable[Batch], mbr: bo
                     "Run Kaldi's lattice-align-words on them, and say so with --word-aligned"
                 )
         else:
-            chosen = [" ".join(confusion_network(each).words) for each in batch] if mbr else _best_sentences(batch)
+            chosen = [" ".join(chosen_words(each, mbr=True)) for each in batch] if mbr else _best_sentences(batch)
             lines = [_line(id, words, suffix) for id, words in zip(batch.ids, chosen, strict=True)]
         file.write("".join(lines).encode())
         yield batch

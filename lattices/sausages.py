@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F64, I32, U8
+from ..core.arrays import F64, I32, I64, U8
 from ..core.errors import InputError
 from ..core.kernels import kernel, step
 from ..core.vocabulary import EPSILON, MARKERS, UNKNOWN
@@ -56,6 +56,18 @@ class _Graph(NamedTuple):
 
 def confusion_network(lattice: Lattice, scales: Scales | None = None) -> ConfusionNetwork:
     """The lattice as a row of choices. Its `words` make fewer errors on average than the best path's."""
+    tallies, chosen, ids, risk = _settled(lattice, scales)
+    return ConfusionNetwork(_slots(tallies, chosen, [lattice.vocabulary[id] for id in ids.tolist()]), risk)
+
+
+def least_risky(lattice: Lattice) -> tuple[str, ...]:
+    """The network's `words` alone."""
+    _, chosen, ids, _ = _settled(lattice, None)
+    return tuple(lattice.vocabulary[id] for id in ids[chosen].tolist() if id > UNKNOWN)
+
+
+def _settled(lattice: Lattice, scales: Scales | None) -> tuple[F64, I32, I64, float]:
+    """The last round's tallies, each slot's word, the lattice's id for each word, and the expected errors."""
     ids, inverse = np.unique(np.append(EPSILON, spoken_words(lattice)), return_inverse=True)
     words, costs = inverse[1:].astype(np.int32), unit_costs(lattice, scales)
     forward = summed_forward(lattice, costs)
@@ -75,7 +87,7 @@ def confusion_network(lattice: Lattice, scales: Scales | None = None) -> Confusi
         chosen = np.where(masses.max(axis=1) > masses[rows, slots], masses.argmax(axis=1), slots)
         if np.array_equal(chosen, slots):
             break
-    return ConfusionNetwork(_slots(tallies, chosen, [lattice.vocabulary[id] for id in ids.tolist()]), risk)
+    return tallies, chosen, ids, risk
 
 
 def _slots(tallies: F64, chosen: I32, names: list[str]) -> list[list[TimedWord]]:

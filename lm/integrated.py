@@ -4,6 +4,7 @@ The paper adds their logs, which charges a rare word for its rarity twice. The c
 sentence tells about the word: log p(w | h) + g log(a(w | set) / P(w)).
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -30,16 +31,20 @@ def integrate(
     *,
     form: Literal["corrected", "paper"] = "corrected",
     gain: float | None = None,
+    deltas: Sequence[float] | None = None,
     jobs: int | None = None,
 ) -> Stack:
-    """Without a `gain`, g and delta are those with the lowest perplexity on a sample of `dev`; or else g is 0.2."""
+    """Without a `gain`, g and delta are those with the lowest perplexity on a sample of `dev`; or else g is 0.2.
+
+    `deltas` are the values to try.
+    """
     if form not in ("corrected", "paper") or (form == "paper" and gain is not None):
         raise InputError('the form is "corrected", which has a gain, or "paper", which has none')
     if form == "paper":
         return Stack([base, association], [1, 1])
     unigram = Unigram(association.vocabulary, association.unigram)
     if gain is None and dev is not None:
-        rivals = [replace(association, delta=delta) for delta in DELTAS]
+        rivals = [replace(association, delta=delta) for delta in deltas or DELTAS]
 
         def costs(rows: list[F32], words: I32) -> F64:
             plain, usual, *scores = (each[:, EOS:] for each in rows)

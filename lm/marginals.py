@@ -5,18 +5,18 @@
 Z(h) follows from h's listed successors and the Z of the shorter history, and the result is a back-off model again.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I32, I64, frozen
+from ..core.arrays import F32, F64, I32, frozen
 from ..core.errors import InputError
 from ..core.jobs import parallel_map
 from ..core.progress import announce, track
-from ..core.vocabulary import EOS
+from ..core.vocabulary import EOS, Vocabulary
 from .coverage import Coverage
-from .evaluation import covered
 from .mixture import Mixture
 from .ngram import NgramModel
 from .normalising import LEAST_MASS, Successors, word_frequencies
@@ -33,21 +33,24 @@ _USUAL_BETA, _DEV_WORDS = 0.5, 5000
 
 def adapt(
     model: _Model,
-    in_domain: TextSource,
+    in_domain: TextSource | Mapping[str, float],
     dev: TextSource | None = None,
     *,
     beta: float | None = None,
     background: TextSource | None = None,
     jobs: int | None = None,
 ) -> _Model:
-    """Adapt an n-gram, a distant bigram or each part of a mixture of them to the words of `in_domain`.
+    """Adapt an n-gram, a distant bigram or each part of a mixture of them to a text, or to counts of words.
 
     Without a `beta` it gets the one with the lowest perplexity on a sample of `dev`, or else 0.5. P_bg is taken from
     the `background` text that the model was trained on, or else derived from the model.
     """
     if beta is not None and not 0 <= beta <= 2:
         raise InputError(f"beta must be from 0 to 2, not {beta}")
-    in_domain, dev, background = (None if each is None else as_text(each) for each in (in_domain, dev, background))
+    dev, background = (None if each is None else as_text(each) for each in (dev, background))
+    if not isinstance(in_domain, Mapping):
+        text = as_text(in_domain)
+        in_domain = dict(zip(text.vocabulary, text.counts().tolist(), strict=True))
     if isinstance(model, Mixture):
         parts = [adapt(part, in_domain, dev, beta=beta, background=background, jobs=jobs) for part in model.parts]
         return Mixture(parts, model.weights)
@@ -57,7 +60,9 @@ def adapt(
     usual = (
         word_frequencies(ngram.checked_trie) if background is None else background.over(model.vocabulary).frequencies()
     )
-    lifts = _lifts(covered(in_domain, Coverage(model, in_domain.vocabulary)).counts(), usual)
+    respelled = Coverage(model, Vocabulary(in_domain)).respelled
+    ids = model.vocabulary.ids(respelled.get(word, word) for word in in_domain)
+    lifts = _lifts(np.bincount(ids, list(in_domain.values()), len(usual)).astype(np.float64), usual)
     if beta is None:
         beta = _USUAL_BETA if dev is None else _best_beta(model, lifts, dev, jobs)
         announce(f"beta {beta:g}")
@@ -65,10 +70,11 @@ def adapt(
     return replace(model, bigram=scaled) if isinstance(model, SkipModel) else scaled
 
 
-def _lifts(counts: I64, usual: F64) -> F64:
+def _lifts(counts: F64, usual: F64) -> F64:
     """log(P_in / P_bg), where P_in is smoothed towards P_bg as Witten and Bell do."""
     counts, usual = counts[EOS:], np.maximum(usual[EOS:], LEAST_MASS)
-    distinct = np.count_nonzero(counts)
+    if not (distinct := np.count_nonzero(counts)) or not (counts >= 0).all():
+        raise InputError("the counts of the in-domain words must not be negative, or all 0")
     return np.append(np.zeros(EOS), np.log((counts / usual + distinct) / (counts.sum() + distinct)))
 
 

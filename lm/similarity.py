@@ -24,7 +24,9 @@ def similar_words(
         raise InputError(f"a group of similar words has from 1 to {_LARGEST_GROUP:,} words, not {size}")
     text = as_text(text, vocabulary)
     members = defaultdict(list)
-    for word, name in cluster_words(text, min(len(text.vocabulary) // size + 1, _MOST_CLASSES), jobs=jobs).items():
+    for word, name in cluster_words(
+        text, min(len(text.vocabulary) // size + 1, _MOST_CLASSES), passes=5, jobs=jobs
+    ).items():
         members[name].append(word)
     return [words[start : start + size] for words in members.values() for start in range(0, len(words), size)]
 

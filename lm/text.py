@@ -96,7 +96,8 @@ class Text:
     def _commonest(self, size: int) -> Vocabulary:
         if size < 1:
             raise InputError(f"a vocabulary needs at least 1 word, not {size}")
-        ranked = np.argsort(-self.counts()[len(MARKERS) :], kind="stable")[:size] + len(MARKERS)
+        counts = self.counts()[len(MARKERS) :]
+        ranked = np.argsort(-counts, kind="stable")[: min(size, np.count_nonzero(counts))] + len(MARKERS)
         return Vocabulary(self.vocabulary[id] for id in ranked.tolist())
 
 

@@ -11,8 +11,10 @@ import numpy as np
 from ..core.arrays import F32, F64, I32, I64
 from ..core.errors import InputError
 from ..core.store import Content
-from ..core.vocabulary import UNKNOWN, Vocabulary
+from ..core.vocabulary import EOS, UNKNOWN, Vocabulary
 from .coverage import word_ids
+from .ngram import NgramModel
+from .normalising import word_frequencies
 from .protocol import Context, LanguageModel, Scorer
 from .states import StateTable, joint_keys
 from .text import TextSource, as_text
@@ -65,9 +67,17 @@ class SelfAdaptingModel(LanguageModel):
         return f"<{repr(self.base).strip('<>')}, adapting to its context>"
 
 
-def self_adapting(model: LanguageModel, background: TextSource, *, beta: float = 0.5) -> SelfAdaptingModel:
-    """The model with FMA to each sentence's context. `background` is the text that it was trained on."""
-    return SelfAdaptingModel(model, as_text(background, model.vocabulary).frequencies(), beta)
+def self_adapting(
+    model: LanguageModel, background: TextSource | None = None, *, beta: float = 0.5
+) -> SelfAdaptingModel:
+    """The model with FMA to each sentence's context. Any but an n-gram needs the text that it was trained on."""
+    if background is not None:
+        return SelfAdaptingModel(model, as_text(background, model.vocabulary).frequencies(), beta)
+    if not isinstance(model, NgramModel):
+        raise InputError("word frequencies can be derived only from an n-gram; give the background text")
+    derived = word_frequencies(model.checked_trie)
+    derived[EOS:] = derived[EOS:].clip(1e-12, 1)
+    return SelfAdaptingModel(model, derived, beta)
 
 
 class _SelfAdaptingScorer(Scorer):

@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING
 from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from .association_experiment import word_association
+    from .broadcast_experiment import broadcast_news
     from .demonstration import demo
+    from .distant_experiment import distant
     from .experiment import Experiment
     from .findings import Findings
     from .maud_experiment import maud
 else:
     __getattr__ = lazy_names(__name__)
 
-__all__ = ["Experiment", "Findings", "demo", "maud"]
+__all__ = ["Experiment", "Findings", "broadcast_news", "demo", "distant", "maud", "word_association"]

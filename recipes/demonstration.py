@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .. import core, decoder, lattices
 from .bundled_lms import bundled_lms
-from .experiment import BOUND, D3_B, FIRST_PASS, Experiment
+from .experiment import BOUND, D3_B, FIRST_PASS, Experiment, rescored
 
 
 def demo(
@@ -28,7 +28,7 @@ def demo(
     skipped += decoding.skipped
 
     for name, model in models.items():
-        experiment.add(name, model, lattices.rescore(first_pass, model, jobs=jobs))
+        experiment.add(name, model, rescored(first_pass, name, model, jobs))
     experiment.add_bound(BOUND, first_pass)
     experiment.notes.append(experiment.verdict(D3_B, FIRST_PASS))
 

@@ -16,6 +16,9 @@ FIRST_PASS, D3_A, D3_B, TRIGRAM, BOUND = (
     "trigram",
     "lattice upper bound",
 )
+WITH_WA, NEWS = "trigram + WA", {3: "Broadcast News trigram", 4: "Broadcast News fourgram"}
+RESCORING_BEAM = 10.0
+"""For the models with many parts, whose exact rescoring of monophone lattices takes gigabytes."""
 PAPER = {D3_B: 55.4, BOUND: 80.25}
 """Word accuracy in Langlois and Smaïli's paper, on 300 French sentences."""
 
@@ -56,9 +59,9 @@ class Experiment:
         seconds: float = 0.0,
     ) -> None:
         """Add the best paths of lattices that carry the model's scores. Making them is timed, if it is still to do."""
-        started = time.process_time()
+        started, mbr = time.process_time(), isinstance(model, lm.Stack) and model.mbr
         kept = [replace(lattice, scales=tuning.scales) if tuning else lattice for lattice in found]
-        hypotheses = {lattice.id: lattice.best_path().words for lattice in kept}
+        hypotheses = {lattice.id: lattices.chosen_words(lattice, mbr=mbr) for lattice in kept}
         seconds += time.process_time() - started
         references = self.test.transcripts.values()
         perplexity = lm.perplexity(model, lm.Text.of(references)).ppl if any(references) else None
@@ -159,6 +162,12 @@ class Experiment:
                 }
             )
         return figures
+
+
+def rescored(
+    found: Iterable[lattices.Lattice], name: str, model: lm.LanguageModel, jobs: int | None
+) -> Iterable[lattices.Lattice]:
+    return lattices.rescore(found, model, beam=RESCORING_BEAM if name in NEWS.values() else None, jobs=jobs)
 
 
 def slug(name: str) -> str:

@@ -1,7 +1,7 @@
 """What a recipe found: its tables, and whether each claim of its paper holds on our data."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -14,7 +14,7 @@ Cell = str | int | float | None
 class Claim:
     claim: str
     verdict: str
-    """"holds", "does not hold", or "not shown" where the interval allows both."""
+    """"holds", "holds in part" for a smaller gain, "does not hold", or "not shown" if the interval allows both."""
     evidence: str
 
 
@@ -42,17 +42,49 @@ class Findings:
         """Numbers are shown with two decimals and stored whole. None is an empty cell."""
         self._sections.append(_Section(title, columns, rows, notes))
 
-    def judge(self, claim: str, holds: bool, evidence: str) -> None:
-        self.claims.append(Claim(claim, "holds" if holds else "does not hold", evidence))
+    def add_errors(
+        self,
+        title: str,
+        scores: Mapping[str, Mapping[str, eval.Score]],
+        baseline: str | None = None,
+        papers: Mapping[str, float] | None = None,
+    ) -> None:
+        """Each system's errors on each part, and how those on test differ from the baseline's, or the row's above."""
+        rows: list[list[Cell]] = []
+        for (name, found), above in zip(scores.items(), [None, *scores], strict=False):
+            rows.append(
+                [name, *(score.wer for score in found.values()), None, None, *([papers[name]] if papers else [])]
+            )
+            if (rival := baseline or above) not in (None, name):
+                change = eval.compare(scores[rival or name]["test"], found["test"])
+                interval = "{:+.2f} to {:+.2f}".format(*change.interval)
+                rows[-1][len(found) + 1 : len(found) + 3] = interval, f"{change.matched_pairs_p:.3f}"
+        columns = ["model", *next(iter(scores.values())), "95% interval", "p", *(["the paper's"] if papers else [])]
+        note = "Errors in percent. The interval and the matched-pairs p are of the change on test from"
+        note += f" {baseline or 'the row above'}."
+        self.add_table(title, columns, rows, [note])
+
+    def judge_lower(
+        self, claim: str, measure: str, before: float | None, after: float | None, cut: float = 0.0
+    ) -> None:
+        """Judge that a figure falls. If a `cut` is claimed, three quarters of it will do."""
+        if not before or after is None:
+            self.claims.append(Claim(claim, "not shown", f"no {measure} to compare"))
+            return
+        found = 1 - after / before
+        verdict = "does not hold" if found <= 0 else "holds" if found >= 0.75 * cut else "holds in part"
+        self.claims.append(Claim(claim, verdict, f"{measure} {_shown(before)} to {_shown(after)} ({-found:+.1%})"))
 
     def judge_errors(self, claim: str, baseline: eval.Score, system: eval.Score, cut: float = 0.0) -> None:
         """Judge that `system` makes fewer errors than `baseline`, by the share `cut` of them if one is claimed."""
         comparison = eval.compare(baseline, system)
         low, high = comparison.interval
-        claimed = -cut * baseline.wer
-        verdict = "does not hold" if low > claimed or low == high == 0 else "holds" if high < 0 else "not shown"
+        if high < 0:
+            verdict = "holds" if comparison.difference <= -cut * baseline.wer else "holds in part"
+        else:
+            verdict = "does not hold" if low > -cut * baseline.wer or low == high == 0 else "not shown"
         interval = f"95% interval of the change {low:+.2f} to {high:+.2f}"
-        evidence = f"{baseline.wer:.2f}% errors become {system.wer:.2f}% ({interval})"
+        evidence = f"{baseline.wer:.2f}% errors to {system.wer:.2f}% ({interval})"
         self.claims.append(Claim(claim, verdict, evidence))
 
     def tables(self) -> dict[str, eval.Table]:
@@ -62,7 +94,7 @@ class Findings:
         }
         if self.claims:
             rows = [[each.claim, each.verdict, each.evidence] for each in self.claims]
-            tables["The paper's claims on our data"] = eval.Table(("claim", "verdict", "evidence"), rows)
+            tables["Claims, on our data"] = eval.Table(("claim", "verdict", "evidence"), rows)
         return tables
 
     def figures(self) -> dict[str, object]:

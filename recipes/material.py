@@ -72,6 +72,13 @@ def find_material(data: Path | None, text: Path | None, out: Path) -> Material:
     )
 
 
+def needed_file(folder: Path, name: str) -> Path:
+    """It may be compressed."""
+    if path := _file(folder, name):
+        return path
+    raise core.InputError(f"the recipe needs {name} in this folder; docs/recipes.md gives the layout", folder)
+
+
 def _file(folder: Path, name: str) -> Path | None:
     return next((path for suffix in ("", ".xz", ".gz", ".bz2") if (path := folder / f"{name}{suffix}").is_file()), None)
 

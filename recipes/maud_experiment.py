@@ -14,7 +14,7 @@ from typing import Literal
 
 from .. import acoustic, core, decoder, eval, lattices, lm
 from .bundled_lms import bundled_lms
-from .experiment import BOUND, D3_A, D3_B, FIRST_PASS, TRIGRAM, Experiment, slug
+from .experiment import BOUND, D3_A, D3_B, FIRST_PASS, NEWS, TRIGRAM, WITH_WA, Experiment, rescored, slug
 from .material import Material, find_material
 
 IN_SEARCH = "d-3-gram B in the first pass"
@@ -41,10 +41,11 @@ def maud(
     run.rescore_with(models)
     run.search_with(IN_SEARCH, models[D3_B], experiment[D3_B].tuning)
     experiment.notes += [experiment.verdict(D3_B, FIRST_PASS), experiment.verdict(IN_SEARCH, D3_B)]
+    experiment.notes += [experiment.verdict(name, TRIGRAM) for name in (WITH_WA, *NEWS.values())]
 
     if front_end:
         run.train(out / f"am-{front_end}", front_end, hmm_order=1)
-        run.rescore_with({name: models[name] for name in (FIRST_PASS, D3_B, TRIGRAM)}, prefix=f"{front_end}: ")
+        run.rescore_with({name: model for name, model in models.items() if name != D3_A}, prefix=f"{front_end}: ")
         experiment.notes.append(experiment.verdict(f"{front_end}: {D3_B}", f"{front_end}: {FIRST_PASS}"))
 
     experiment.save(out)
@@ -63,15 +64,34 @@ def _language_models(material: Material, stages: core.Stages, jobs: int | None) 
         return {name: _Model(model, [name, decoder.bundled("acoustic")]) for name, model in bundled_lms().items()}
     text = cache(lambda: material.read_text(path))
     distant = cache(lambda: lm.train_distant(text(), 3, dev=material.dev_text, weights="B", jobs=jobs))
+    trigram = cache(lambda: lm.train_ngram(text(), 3, jobs=jobs))
+
+    def with_association() -> lm.LanguageModel:
+        return lm.integrate(trigram(), lm.train_association(text(), jobs=jobs), material.dev_text, jobs=jobs)
+
+    def news(order: Literal[3, 4]) -> lm.LanguageModel:
+        """The text is the remote corpus, and the training speech's transcripts are the domain."""
+        own, dev = (lm.Text.of(corpus.transcripts.values()) for corpus in (material.train, material.dev))
+        return lm.train_broadcast([text()], own, dev, order, text().vocabulary, jobs=jobs)
+
     trainers = {
         FIRST_PASS: ("bigram.lm", lambda: lm.train_ngram(text(), 2, jobs=jobs)),
         D3_A: ("d-3-gram-a.lm", lambda: distant().refitted(material.dev_text, "A")),
         D3_B: ("d-3-gram-b.lm", distant),
-        TRIGRAM: ("trigram.lm", lambda: lm.train_ngram(text(), 3, jobs=jobs)),
+        TRIGRAM: ("trigram.lm", trigram),
+        WITH_WA: ("trigram-wa.lm", with_association),
+        NEWS[3]: ("news-trigram.lm", lambda: news(3)),
+        NEWS[4]: ("news-fourgram.lm", lambda: news(4)),
     }
     models = {}
     for name, (file, train) in trainers.items():
-        inputs = path, material.vocabulary or material.lexicon, material.dev_text
+        inputs = (
+            path,
+            material.vocabulary or material.lexicon,
+            material.dev_text,
+            material.train.transcripts,
+            material.dev.transcripts,
+        )
         stage = stages.run(file, lambda path, train=train: lm.save(train(), path), *inputs)  # type: ignore[misc]
         models[name] = _Model(lm.load(stage.path), stage)
     return models
@@ -101,15 +121,15 @@ class _Run:
         tunings = {}
         for name, each in models.items():
             core.announce(f"tuning on dev: {prefix}{name}")
-            rescored = lattices.rescore(dev, each.model, jobs=self.jobs)
-            tunings[name] = eval.tune(rescored, self.material.dev, only_present=True, jobs=self.jobs)
+            found = rescored(dev, name, each.model, self.jobs)
+            tunings[name] = eval.tune(found, self.material.dev, only_present=True, jobs=self.jobs)
 
         test, seconds = self._decode(f"{prefix}test", self.material.test, models[FIRST_PASS])
         self.experiment.add(prefix + FIRST_PASS, models[FIRST_PASS].model, test, tunings[FIRST_PASS], seconds)
         for name, each in models.items():
             if name != FIRST_PASS:
                 self.experiment.add(
-                    prefix + name, each.model, lattices.rescore(test, each.model, jobs=self.jobs), tunings[name]
+                    prefix + name, each.model, rescored(test, name, each.model, self.jobs), tunings[name]
                 )
         self.experiment.add_bound(prefix + BOUND, test)
 

@@ -1,10 +1,13 @@
 """Lattices of dev and test speech, on which a recipe counts the word errors of language models."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .. import core, decoder, eval, lattices, lm
+
+Hypotheses = Mapping[str, Mapping[str, Sequence[str]]]
+"""The words of each utterance of each part."""
 
 
 @dataclass(frozen=True)
@@ -14,27 +17,35 @@ class Trial:
     """By part: "dev", "test", and any others."""
     found: Mapping[str, list[lattices.Lattice]]
     """The same parts' lattices, with the first pass's LM cost apart."""
+    source: object
+    """What stands for them among a stage's inputs."""
     jobs: int | None = None
 
-    def rescored(self, model: lm.LanguageModel, part: str) -> Iterable[lattices.Lattice]:
-        return lattices.rescore(self.found[part], model, jobs=self.jobs)
+    def rescored(self, model: lm.LanguageModel | None, part: str) -> Iterable[lattices.Lattice]:
+        return self.found[part] if model is None else lattices.rescore(self.found[part], model, jobs=self.jobs)
 
-    def errors(self, model: lm.LanguageModel | None) -> dict[str, eval.Score]:
-        """Each part's errors with the model, or with the first pass's own, at the scales that are best on dev."""
-        dev = list(self.rescored(model, "dev")) if model else self.found["dev"]
-        scales = eval.tune(dev, self.corpora["dev"], only_present=True, jobs=self.jobs).scales
-        scores = {}
-        for part in self.found:
-            rescored = dev if part == "dev" else self.rescored(model, part) if model else self.found[part]
-            paths = {each.id: replace(each, scales=scales).best_path().words for each in rescored}
-            scores[part] = self.score(part, paths)
-        return scores
+    def hypotheses(self, model: lm.LanguageModel | None) -> Hypotheses:
+        """At the scales that are best on dev, unless the model is a stack that has its own."""
+        stack = model if isinstance(model, lm.Stack) else None
+        dev, scales = list(self.rescored(model, "dev")), None
+        if stack is None or stack.lm_scale is None:
+            scales = eval.tune(dev, self.corpora["dev"], only_present=True, jobs=self.jobs).scales
+        return {
+            part: {
+                each.id: lattices.chosen_words(
+                    replace(each, scales=scales or each.scales), mbr=bool(stack and stack.mbr)
+                )
+                for each in (dev if part == "dev" else self.rescored(model, part))
+            }
+            for part in self.found
+        }
 
-    def score(self, part: str, hypotheses: Mapping[str, Iterable[str]]) -> eval.Score:
-        """With unit costs and without `<unk>`, as Kaldi counts. An utterance with no hypothesis is deleted."""
-        corpus = self.corpora[part]
-        heard = {id: [word for word in hypotheses.get(id, ()) if word != "<unk>"] for id in corpus.transcripts}
-        return eval.score(corpus, heard, unit_costs=True)
+    def scores(self, hypotheses: Hypotheses) -> dict[str, eval.Score]:
+        """With unit costs, as Kaldi counts. An utterance with no hypothesis is deleted."""
+        return {
+            part: eval.score(corpus, {id: hypotheses[part].get(id, ()) for id in corpus.transcripts}, unit_costs=True)
+            for part, corpus in self.corpora.items()
+        }
 
 
 def kaldi_trial(data: Path, jobs: int | None = None) -> Trial | None:
@@ -45,10 +56,10 @@ def kaldi_trial(data: Path, jobs: int | None = None) -> Trial | None:
     bigram, parts = lm.load(folder / "bigram.arpa.xz", jobs=jobs), ("dev", "test")
     found = {}
     for part in parts:
-        theirs = lattices.read(folder / f"{part}.ark.xz", words=folder / "words.txt", lm_scale=15)
+        theirs = lattices.read(folder / f"{part}.ark.xz", words=folder / "words.txt", lm_scale=15, alignments=False)
         found[part] = list(lattices.rescore(theirs, bigram, old_lm=bigram, jobs=jobs))
     corpora = {part: core.read_corpus(data / "librispeech" / part) for part in parts}
-    return Trial("the bigram lattices of Kaldi's speaker-adapted GMM", corpora, found, jobs)
+    return Trial("the bigram lattices of Kaldi's speaker-adapted GMM", corpora, found, folder, jobs)
 
 
 def decoded_trial(
@@ -61,7 +72,7 @@ def decoded_trial(
     jobs: int | None = None,
 ) -> Trial:
     """Our own decoder's lattices, kept in `stages`. `source` stands for the recogniser among a stage's inputs."""
-    found = {}
+    done = {}
     for part, corpus in corpora.items():
 
         def decode(path: Path, corpus: core.Corpus = corpus) -> dict[str, object]:
@@ -69,18 +80,23 @@ def decoded_trial(
             lattices.write(path, decoding.required())
             return {"skipped": decoding.skipped}
 
-        stage = stages.run(f"{part}.lat", decode, source, corpus.utterances, decoder.Beams())
-        skipped += (core.Skipped(**entry) for entry in stage.notes["skipped"])
-        found[part] = list(lattices.read(stage.path))
-    return Trial(description, corpora, found, jobs)
+        done[part] = stages.run(f"{part}.lat", decode, source, corpus.utterances, decoder.Beams())
+        skipped += (new for entry in done[part].notes["skipped"] if (new := core.Skipped(**entry)) not in skipped)
+    return Trial(
+        description, corpora, {part: list(lattices.read(each.path)) for part, each in done.items()}, done, jobs
+    )
+
+
+def speech_of(data: Path, skipped: list[core.Skipped], *parts: str) -> dict[str, core.Corpus]:
+    return {part: core.read_corpus(data / "librispeech" / part).transcribed(skipped) for part in parts}
 
 
 def english_trial(data: Path, out: Path, skipped: list[core.Skipped], jobs: int | None = None) -> Trial:
     """Kaldi's lattices where they are at hand, and else the bundled recogniser's."""
     if trial := kaldi_trial(data, jobs):
         return trial
-    corpora = {part: core.read_corpus(data / "librispeech" / part).transcribed(skipped) for part in ("dev", "test")}
-    source, stages = decoder.bundled("acoustic"), core.Stages(out / "lattices")
+    corpora, stages = speech_of(data, skipped, "dev", "test"), core.Stages(out / "lattices")
+    source = decoder.bundled("acoustic")
     return decoded_trial(
         "the bundled recogniser's lattices", corpora, decoder.Recogniser, source, stages, skipped, jobs
     )
