@@ -57,9 +57,10 @@ def tune(
         raise InputError("a stack's scale and penalty are fitted with its weights, so no grid or value can be given")
     if mbr is not None and not output:
         raise InputError("--mbr and --no-mbr are kept in a stack; say where it goes with --output")
-    reading.protect(lattices, output and str(output), also=(*lm, str(ref), *rescoring.inputs))
+    reading.protect(lattices, str(output) if output else None, also=(*lm, str(ref), *rescoring.inputs))
     reference = read_source(ref, str(ref), by_line=False)
-    first_pass, arguments = list(reading.read(lattices)), rescoring.arguments(reading) | {"jobs": jobs}
+    first_pass, arguments = list(reading.read(lattices)), rescoring.arguments(reading)
+    arguments["jobs"] = jobs
     if output:
         stack = eval.tune_stack(first_pass, reference, list(map(load, lm)), mbr=mbr, **arguments)
         save_model(stack, output, jobs=jobs)

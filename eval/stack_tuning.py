@@ -140,7 +140,7 @@ def _extend(lists: list[dict[bytes, I64]], rivals: Rivals, costs: F64, jobs: int
     """Add each lattice's best paths under these costs of all arcs."""
 
     def best(lattice: Lattice) -> list[Any]:
-        nothing = np.zeros(lattice.arc_count)
+        nothing = np.zeros(lattice.arc_count, np.float32)
         return nbest_arcs(replace(lattice, acoustic=nothing, other=nothing), _LISTED, Scales())
 
     for known, paths in zip(lists, parallel_map(best, rivals.with_lm(costs.astype(np.float32)), jobs), strict=True):

@@ -80,10 +80,10 @@ def anneal_perplexity(model: LanguageModel, dev: TextSource, *, seed: int = 0, j
     else:
 
         def observe(rows: list[F32], words: I32) -> F64:
-            return np.exp([[-true_costs(each, words) for each in rows], [log_masses(each) for each in rows]])
+            return np.exp(np.array([[-true_costs(each, words), log_masses(each)] for each in rows]))  # type: ignore[no-any-return]
 
         seen = np.concatenate(list(Cuts.anywhere(model, dev, _DEV_WORDS).ask(parts, observe, jobs)), axis=2)
-        chances, masses = seen
+        chances, masses = seen[:, 0], seen[:, 1]
     possible = chances.any(axis=0)
     chances, masses = chances[:, possible], None if masses is None else masses[:, possible]
 

@@ -122,7 +122,8 @@ def train_association(
         return [float((true_costs(each, words) + log_masses(each)).sum()) for each in rows]
 
     rivals = [replace(model, delta=delta) for delta in DELTAS]
-    return rivals[np.sum(list(Cuts.anywhere(model, dev, _DEV_WORDS).ask(rivals, costs, jobs)), axis=0).argmin()]
+    totals = np.sum(list(Cuts.anywhere(model, dev, _DEV_WORDS).ask(rivals, costs, jobs)), axis=0)
+    return rivals[int(totals.argmin())]
 
 
 def _count(text: Text, least: int, jobs: int | None) -> PairTable:

@@ -81,7 +81,7 @@ def _tallied(neighbours: _Neighbours, classes: I32, size: int) -> _Tallies:
     after = slice(0, neighbours.offsets[0, -1])
     cells = np.repeat(classes, np.diff(neighbours.offsets[0])) * size + classes[neighbours.words[after]]
     by_first = np.bincount(cells, neighbours.counts[after], size * size).reshape(size, size)
-    pairs = np.ascontiguousarray([by_first.T, by_first])
+    pairs = np.ascontiguousarray([by_first.T, by_first], np.float64)
     return _Tallies(classes, pairs, pairs.astype(np.float32), pairs.sum(axis=1))
 
 
@@ -103,12 +103,12 @@ def _exchange(neighbours: _Neighbours, tallies: _Tallies, words: I32) -> int:
     word = _Word(np.zeros((2, size)), np.empty((2, size), np.int32), np.zeros(2, np.int32), np.zeros(3))
     for id in words:
         _gather(neighbours, tallies.classes, id, word)
-        best = own = tallies.classes[id]
+        best = own = int(tallies.classes[id])
         _shift(tallies, word, own, -1.0)
         _estimate(tallies, word, gains)
         best_gain, gains[own] = _gain(tallies, word, own) + 1e-6, -np.inf
         for _ in range(min(_RIVALS, size - _FIXED - 1)):
-            rival = np.int32(_FIXED + gains[_FIXED:].argmax())
+            rival = _FIXED + int(gains[_FIXED:].argmax())
             gain, gains[rival] = _gain(tallies, word, rival), -np.inf
             if gain > best_gain:
                 best, best_gain = rival, gain
@@ -175,7 +175,7 @@ def _rough_log2(value: np.float32) -> np.float32:
     """To about 0.001."""
     bits = np.float32(value).view(np.int32)
     part = np.float32(np.int32(bits & 0x7FFFFF)) * np.float32(2.0**-23)
-    return np.float32(np.int32((bits >> 23) - 127)) + part * (  # type: ignore[return-value]
+    return np.float32(np.int32((bits >> 23) - 127)) + part * (
         np.float32(1.4234902) + part * (np.float32(-0.5877535) + part * np.float32(0.1655885))
     )
 

@@ -133,4 +133,4 @@ class _ImprovedScorer(WindowScorer):
 def _borrowed(borrowers: I32 | I64, counts: I32, size: int) -> F64:
     """For each borrower, the mean of its lenders' counts, weighted by those counts."""
     squares, sums = (np.bincount(borrowers, counts.astype(np.float64) ** power, size) for power in (2, 1))
-    return squares / np.maximum(sums, 1)  # type: ignore[no-any-return]
+    return squares / np.maximum(sums, 1)

@@ -17,7 +17,7 @@ from .class_ngram import ClassModel, ClassScorer, train_classes
 from .coverage import word_ids
 from .mixture import mix
 from .protocol import LanguageModel, Scorer
-from .sampling import Cuts, true_costs
+from .sampling import Cuts
 from .smoothing import train_ngram
 from .states import JointScorer
 from .text import TextSource, VocabularySource, as_text
@@ -54,7 +54,7 @@ class LmaPrime(LanguageModel):
             found = []
             for mass in _MASSES:
                 likely = _likely(by_class, mass)
-                inside = true_costs(likely, classes.classes[true])
+                inside = likely[np.arange(len(true)), classes.classes[true]]
                 found.append([inside, np.log((by_word * (likely == inside[:, None])).sum(axis=1))])
             return np.array(found)
 

@@ -7,11 +7,10 @@ Z(h) follows from h's listed successors and the Z of the shorter history, and th
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I32, frozen
+from ..core.arrays import F32, F64, I32
 from ..core.errors import InputError
 from ..core.jobs import parallel_map
 from ..core.progress import announce, track
@@ -24,22 +23,20 @@ from .protocol import LanguageModel
 from .sampling import Cuts
 from .skip import SkipModel
 from .text import TextSource, as_text
-from .trie import HISTORY, NGRAM
 
-_Model = TypeVar("_Model", bound=LanguageModel)
 _BETAS = np.arange(0, 1.21, 0.05).round(2)
 _USUAL_BETA, _DEV_WORDS = 0.5, 5000
 
 
 def adapt(
-    model: _Model,
+    model: LanguageModel,
     in_domain: TextSource | Mapping[str, float],
     dev: TextSource | None = None,
     *,
     beta: float | None = None,
     background: TextSource | None = None,
     jobs: int | None = None,
-) -> _Model:
+) -> LanguageModel:
     """Adapt an n-gram, a distant bigram or each part of a mixture of them to a text, or to counts of words.
 
     Without a `beta` it gets the one with the lowest perplexity on a sample of `dev`, or else 0.5. P_bg is taken from
@@ -112,6 +109,5 @@ def scale(model: NgramModel, log_factors: F64, jobs: int | None = None) -> Ngram
 
     for order in track(range(2, trie.order + 1), "Adapting"):
         list(parallel_map(rescale, trie.pieces(order), jobs))
-    return NgramModel(
-        model.vocabulary, replace(trie, ngrams=frozen(ngrams, NGRAM), histories=frozen(histories, HISTORY))
-    )
+    ngrams.flags.writeable = histories.flags.writeable = False
+    return NgramModel(model.vocabulary, replace(trie, ngrams=ngrams, histories=histories))

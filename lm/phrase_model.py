@@ -158,7 +158,7 @@ class _PhraseScorer(Scorer):
         chances = np.bincount(
             np.append(queries[ending], queries[open][owners]), np.append(ended["weight"], masses), len(words)
         )
-        return np.append(queries[ending], queries[open]), np.append(ended, ways[open]), chances
+        return np.append(queries[ending], queries[open]), np.append(ended, ways[open]), chances.astype(np.float64)
 
     def _onward(self, ways: Records) -> tuple[I64, I64, F64]:
         """For each unit that goes on from one of the ways: which way, its place in the tree's list, and its mass."""

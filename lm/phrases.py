@@ -47,7 +47,7 @@ class Phrases:
             cut = next((place for place in range(1, len(words) - 1) if words[place] == "+"), 0)
             if len(words) == 1:
                 raise InputError(f'expected two or more words apart, found "{line[:60]}"', path, number)
-            parts = (tuple(words[:cut]), tuple(words[cut + 1 :])) if cut else (tuple(words),)
+            parts = [tuple(words[:cut]), tuple(words[cut + 1 :])] if cut else [tuple(words)]
             steps = [
                 (part[:end], part[end : end + 1]) for part in parts for end in range(1, len(part)) if part not in made
             ]
@@ -135,7 +135,8 @@ def find_phrases(
     if count < 0 or by not in get_args(Criterion):
         raise InputError(f"expected 0 or more phrases, by {' or '.join(get_args(Criterion))}; found {count}, {by}")
     text = as_text(text, vocabulary)
-    units, words, joins = [(word,) for word in text.vocabulary], len(text.vocabulary), list[Join]()
+    units: list[Words] = [(word,) for word in text.vocabulary]
+    words, joins = len(units), list[Join]()
     for _ in track(range(count), "Passes"):
         taken, room = _Pass(), count - (len(units) - words)
         if not room:

@@ -114,11 +114,11 @@ class _TopicScorer(ContextNumbers):
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         model, words = self._model, self._ids.take(words)
         keys, which = np.unique(states * len(model.unigram) + words, return_inverse=True)
-        contexts, words = np.divmod(keys, len(model.unigram))
-        lifts = self._plain[contexts] + _lifts(model.lifts, self._weights, contexts, words)
+        contexts, ids = np.divmod(keys, len(model.unigram))
+        lifts = self._plain[contexts] + _lifts(model.lifts, self._weights, contexts, ids)
         places = np.searchsorted(self._own_keys, keys, "right") - 1
         own = self._own[places] * (self._own_keys[places] == keys)
-        return costs_of(model.unigram[words] * lifts + own)[which], states.copy()
+        return costs_of(model.unigram[ids] * lifts + own)[which], states.copy()
 
     def distribution(self, states: I64) -> F32:
         model, size = self._model, len(self._model.unigram)

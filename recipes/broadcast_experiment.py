@@ -191,10 +191,7 @@ class _Study:
         findings.judge_errors("All corpora cut the trigram's errors by 2%", errors[near], errors[everything], 0.02)
 
     def _perplexity_and_errors(self, title: str, papers: Papers, trial: Trial) -> dict[str, eval.Score]:
-        scores = {
-            name: self.notebook.errors(name, trial, lambda name=name: self.read_speech.models[name]())
-            for name in papers
-        }  # type: ignore[misc]
+        scores = {name: self.notebook.errors(name, trial, self.read_speech.models[name]) for name in papers}
         rows: list[list[Cell]] = [
             [
                 name,

@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 from itertools import product
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
 from .. import core, eval, lm
 from .findings import Cell, Findings
@@ -13,6 +14,8 @@ from .material import VOCABULARY_SIZE, needed_file
 from .notebook import Notebook
 from .trials import Trial, english_trial
 
+_Method = Literal["A", "B", "EM", "annealing"]
+_METHODS: tuple[_Method, ...] = ("A", "B", "EM", "annealing")
 _RIVALS, _PERPLEXITY_SENTENCES = ("LMA", "LMA'"), 3000
 _GAME_COLUMNS = ("words", "in list", "mean rank", "rank 1", "ranks 1 to 5", "Shannon perplexity", "perplexity")
 _PAPER: dict[tuple[str, bool], tuple[Cell, ...]] = {  # by model, and whether unknown words count
@@ -92,22 +95,22 @@ class _Study:
         def mixed(*parts: lm.LanguageModel) -> lm.Mixture:
             return lm.mix(parts, dev, jobs=jobs)
 
-        def weighted(order: int, method: str) -> lm.LanguageModel:
+        def weighted(order: int, method: _Method) -> lm.LanguageModel:
             if method != "annealing":
-                return counted(order).refitted(dev, method)  # type: ignore[no-any-return]
+                return counted(order).refitted(dev, method)
             course = lm.anneal_perplexity(counted(order), dev, jobs=jobs)
             eval.plot_annealing(self.out / f"annealing-d-{order}-gram.svg", course)
-            return counted(order).reweighted(course.weights)  # type: ignore[no-any-return]
+            return counted(order).reweighted(course.weights)
+
+        def with_cache(order: int) -> lm.LanguageModel:
+            return mixed(weighted(order, "EM"), recent())
 
         trainers: dict[str, Callable[[], lm.LanguageModel]] = {
             **{
                 f"d-{order}-gram {method}": partial(weighted, order, method)
-                for order, method in product((2, 3, 4), ("A", "B", "EM", "annealing"))
+                for order, method in product((2, 3, 4), _METHODS)
             },
-            **{
-                f"d-{order}-gram + cache": lambda order=order: mixed(weighted(order, "EM"), recent())
-                for order in (2, 3, 4)
-            },  # type: ignore[misc]
+            **{f"d-{order}-gram + cache": partial(with_cache, order) for order in (2, 3, 4)},
             "LMA": lambda: mixed(ngram(3), classes()),
             "LMA'": lambda: lm.LmaPrime.fit(ngram(3), classes(), dev, jobs),
             "bigram": lambda: ngram(2),
@@ -162,34 +165,24 @@ class _Study:
         def missed(name: str) -> int:
             return self.game(name).words - self.game(name).in_list
 
+        def rank(name: str) -> float | None:
+            return self.game(name).mean_rank
+
         for rival in _RIVALS:
             lower(f"The d-3-gram lists more of the true words than {rival}", "missed", missed(rival), missed(d3))
-        lower(
-            "The d-3-gram has a lower mean rank than LMA",
-            "mean rank",
-            *(self.game(each).mean_rank for each in ("LMA", d3)),
-        )
-        lower(
-            "The d-3-gram has a lower perplexity than LMA",
-            "perplexity",
-            *(self.perplexity(each).ppl for each in ("LMA", d3)),
-        )
-        lower(
-            "Weights B give a lower perplexity than A",
-            "perplexity",
-            *(self.perplexity(each).ppl for each in (d3_a, d3)),
-        )
+        lower("The d-3-gram has a lower mean rank than LMA", "mean rank", rank("LMA"), rank(d3))
+        self._judge("The d-3-gram has a lower perplexity than LMA", "LMA", d3)
+        self._judge("Weights B give a lower perplexity than A", d3_a, d3)
         lower("The d-4-gram lists more of the true words than the d-3-gram", "missed", missed(d3), missed(d4))
-        lower(
-            "The d-3-gram ranks them higher all the same",
-            "mean rank",
-            *(self.game(each).mean_rank for each in (d4, d3)),
-        )
-        ranks = (self.game(d3, False, unk_class).mean_rank for unk_class in (False, True))
-        lower("With UNK as a class, known words rank higher", "mean rank", *ranks)
+        lower("The d-3-gram ranks them higher all the same", "mean rank", rank(d4), rank(d3))
+        plain, with_class = (self.game(d3, False, unk_class).mean_rank for unk_class in (False, True))
+        lower("With UNK as a class, known words rank higher", "mean rank", plain, with_class)
+
+    def _judge(self, claim: str, worse: str, better: str, cut: float = 0.0) -> None:
+        self.findings.judge_lower(claim, "perplexity", self.perplexity(worse).ppl, self.perplexity(better).ppl, cut)
 
     def annealing_table(self) -> None:
-        names = [f"d-{order}-gram {method}" for order, method in product((3, 4), ("A", "B", "EM", "annealing"))]
+        names = [f"d-{order}-gram {method}" for order, method in product((3, 4), _METHODS)]
         rows = [[*self.game_row(name), self.weights(name)] for name in names]
         notes = [
             "Weights are the zerogram's, the unigram's and each distance's. The sequel's own figures are illegible."
@@ -201,7 +194,7 @@ class _Study:
             ("Annealing beats the vote counts, which the sequel calls Baum-Welch", "d-4-gram B", "d-4-gram annealing"),
             ("With annealing, the d-4-gram beats the d-3-gram", "d-3-gram annealing", "d-4-gram annealing"),
         ):
-            self.findings.judge_lower(claim, "perplexity", self.perplexity(worse).ppl, self.perplexity(better).ppl)
+            self._judge(claim, worse, better)
 
     def parameter_table(self) -> None:
         def count() -> list[list[int]]:
@@ -221,24 +214,14 @@ class _Study:
         papers = {"d-2-gram EM": 98.5, "d-4-gram + cache": 92.4}
         names = [f"d-{order}-gram {kind}" for kind, order in product(("EM", "+ cache"), (2, 3, 4))]
         self._perplexity_table("The cache", {name: papers.get(name) for name in names})
-        self.findings.judge_lower(
-            "Distant bigrams and a cache cut the bigram's perplexity by 6%",
-            "perplexity",
-            *(self.perplexity(name).ppl for name in papers),
-            cut=0.062,
-        )
+        self._judge("Distant bigrams and a cache cut the bigram's perplexity by 6%", names[0], names[-1], 0.062)
 
     def trigram_table(self) -> None:
         near, far = "trigram + distance-3 bigram", "trigram + distant trigrams"
         papers = {"bigram": None, "smoothed d-4-gram": None, "trigram": 71.61, near: 70.73, far: None, "4-gram": None}
         self._perplexity_table("Kneser-Ney n-grams with smoothed distant ones", papers)
-        plain, with_bigram, with_trigrams = (self.perplexity(name).ppl for name in ("trigram", near, far))
-        self.findings.judge_lower(
-            "A distance-3 bigram cuts the trigram's perplexity by 1%", "perplexity", plain, with_bigram, 0.012
-        )
-        self.findings.judge_lower(
-            "Distant trigrams do better than the distant bigram", "perplexity", with_bigram, with_trigrams
-        )
+        self._judge("A distance-3 bigram cuts the trigram's perplexity by 1%", "trigram", near, 0.012)
+        self._judge("Distant trigrams do better than the distant bigram", near, far)
 
     def _perplexity_table(self, title: str, papers: dict[str, float | None]) -> None:
         rows: list[list[Cell]] = [

@@ -103,6 +103,6 @@ def commonest_table(train: lm.Text, phrases: lm.Phrases, findings: Findings) -> 
     ranked = [units.vocabulary[id] for id in 4 + np.argsort(-counts[4:], kind="stable")]
     ours = [(" ".join(phrases.units[name]), rank) for rank, name in enumerate(ranked, 1) if name in phrases.units]
     rows: list[list[Cell]] = [[*own, *paper] for own, paper in zip(ours, _TABLE_4.items(), strict=False)]
-    longest = " ".join(max(phrases.units.values(), key=len, default=()))
+    longest = " ".join(max([(), *phrases.units.values()], key=lambda words: len(words)))
     columns = "phrase", "rank among all units", "the paper's phrase", "its rank"
     findings.add_table("Table 4: the commonest phrases of the speeches", columns, rows, [f"The longest is: {longest}."])

@@ -118,3 +118,10 @@ def states_along(scorer, lines, context=lm.Context()):  # noqa: B008
 def masses(model, lines):
     scorer = model.scorer(model.vocabulary)
     return np.exp(-lm.Scorer.distribution(scorer, states_along(scorer, lines)).astype(float)).sum(axis=1)
+
+
+def scores(model, lines, context=lm.Context()):  # noqa: B008
+    """The costs as rescoring sees them: not normalised."""
+    scorer = model.scorer(model.vocabulary)
+    words = model.vocabulary.ids(word for line in lines for word in (*line, "</s>"))
+    return scorer.advance(states_along(scorer, lines, context), words)[0]
