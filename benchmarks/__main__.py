@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .harness import Bench
 
-NAMES = ("ngram", "rescoring", "scoring", "decoding", "speller")
+NAMES = ("ngram", "rescoring", "scoring", "decoding", "speller", "models")
 
 
 def main() -> int:

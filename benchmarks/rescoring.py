@@ -40,7 +40,7 @@ def _unpacked(bench: Bench, name: str) -> Path:
     return bench.prepared(name, lambda path: path.write_bytes(lzma.decompress(packed.read_bytes())))
 
 
-def _copies(bench: Bench, count: int) -> Path:
+def copies(bench: Bench, count: int) -> Path:
     once = _unpacked(bench, "test.ark")
     return bench.prepared(f"test-{count}.ark", lambda path: path.write_bytes(once.read_bytes() * count))
 
@@ -63,7 +63,7 @@ def _theirs(bench: Bench, name: str) -> Path:
     return _cached(bench.prepared(f"{name}.carpa", convert))
 
 
-def _ours(bench: Bench, name: str) -> Path:
+def our_model(bench: Bench, name: str) -> Path:
     """The n-grams come from the same ARPA files as Kaldi's."""
 
     def make(path: Path) -> None:
@@ -71,7 +71,7 @@ def _ours(bench: Bench, name: str) -> Path:
             model = lm.train_distant(_text(bench, "books-train"), 3, _vocabulary(bench), _text(bench, "books-dev"))
         elif name == "mixture":
             speeches = lm.train_ngram(_text(bench, "speeches-train"), 3, _vocabulary(bench))
-            parts = [lm.load(_ours(bench, "4gram")), lm.load(_ours(bench, "d3")), speeches]
+            parts = [lm.load(our_model(bench, "4gram")), lm.load(our_model(bench, "d3")), speeches]
             model = lm.mix(parts, dev=_text(bench, "books-dev"))
         else:
             model = lm.load(_arpa(bench, name))
@@ -94,14 +94,21 @@ def _compile_sources() -> None:
         compileall.compile_dir(Path(lm.__file__).parents[1] / folder, quiet=2)
 
 
-def _rescore(bench: Bench, files: list[Path], model: str, *more: object, one_core: bool = True, repeat: int = 3) -> Run:
+def rescore(
+    bench: Bench, files: list[Path], model: str | Path, *more: object, one_core: bool = True, repeat: int = 3
+) -> Run:
     _compile_sources()
-    models = "--old-lm", _ours(bench, "bigram"), "--lm", _ours(bench, model)
+    models = (
+        "--old-lm",
+        our_model(bench, "bigram"),
+        "--lm",
+        _cached(model) if isinstance(model, Path) else our_model(bench, model),
+    )
     options = "--words", _words(bench), *models, "--lm-scale", LM_SCALE, *map(str, more)
     return bench.run(*RELATTICE, "rescore", *files, *options, one_core=one_core, repeat=repeat)
 
 
-def _kaldi_best_paths(bench: Bench, archive: Path) -> Run:
+def kaldi_best_paths(bench: Bench, archive: Path) -> Run:
     script, models = bench.shared / "peers/kaldi-rescore", (_theirs(bench, "bigram"), _theirs(bench, "4gram"))
     return bench.run("bash", script, archive, *models, LM_SCALE, one_core=True)
 
@@ -110,7 +117,7 @@ def _kaldi_best_paths(bench: Bench, archive: Path) -> Run:
 def _a_minute_of_kaldi(bench: Bench) -> tuple[int, Run]:
     """How many copies of the lattices it takes, and that run."""
     count = 1
-    while (run := _kaldi_best_paths(bench, _copies(bench, count))).processor < PEER_SECONDS:
+    while (run := kaldi_best_paths(bench, copies(bench, count))).processor < PEER_SECONDS:
         count = math.ceil(1.15 * count * PEER_SECONDS / run.processor)
     return count, run
 
@@ -130,7 +137,7 @@ def _agreement(bench: Bench, ours: str, theirs: str) -> float:
 
 def _best_paths(bench: Bench) -> Iterator[Result]:
     count, theirs = _a_minute_of_kaldi(bench)
-    ours = _rescore(bench, [_copies(bench, count)], "4gram")
+    ours = rescore(bench, [copies(bench, count)], "4gram")
     yield Result(f"4-gram, best paths, {count} copies", ours.clock, "s", "Kaldi", theirs.clock, times_better=30)
     yield Result("the same, processor time", ours.processor, "s", "Kaldi", theirs.processor)
     yield Result("utterances with Kaldi's words", _agreement(bench, ours.output, theirs.output), "%", **_NEARLY_ALL)
@@ -138,12 +145,12 @@ def _best_paths(bench: Bench) -> Iterator[Result]:
 
 def _lattices(bench: Bench) -> Iterator[Result]:
     count, program = _a_minute_of_kaldi(bench)[0], bench.peer("lattice-lmrescore-const-arpa")
-    archive, outputs = _copies(bench, count), [bench.work / name for name in ("ours.ark", "theirs.ark")]
+    archive, outputs = copies(bench, count), [bench.work / name for name in ("ours.ark", "theirs.ark")]
     remove = _quoted(program, "--lm-scale=-1", f"ark:{archive}", _theirs(bench, "bigram"), "ark:-")
     add = _quoted(program, "--lm-scale=1", "ark:-", _theirs(bench, "4gram"), f"ark:{outputs[1]}")
     theirs, ours = (
         bench.shell(f"{remove} | {add}", one_core=True),
-        _rescore(bench, [archive], "4gram", "-o", outputs[0]),
+        rescore(bench, [archive], "4gram", "-o", outputs[0]),
     )
     job = f"4-gram, lattices written with alignments, {count} copies"
     yield Result(job, ours.clock, "s", "Kaldi", theirs.clock, times_better=10)
@@ -161,15 +168,15 @@ def _lattices(bench: Bench) -> Iterator[Result]:
 def _other_models(bench: Bench) -> Iterator[Result]:
     count, theirs = _a_minute_of_kaldi(bench)
     for model, name in (("d3", "d-3-gram"), ("mixture", "4-gram + d-3-gram + trigram")):
-        ours = _rescore(bench, [_copies(bench, count)], model)
+        ours = rescore(bench, [copies(bench, count)], model)
         job = f"{name}, best paths, {count} copies"
         yield Result(job, ours.clock, "s", "Kaldi, 4-gram", theirs.clock, times_better=15)
 
 
 def _scaling(bench: Bench) -> Iterator[Result]:
     once = _unpacked(bench, "test.ark")
-    ten, hundred = (_rescore(bench, [once] * count, "4gram", repeat=2) for count in (10, 100))
-    both = _rescore(bench, [once] * 100, "4gram", "-j", 2, one_core=False, repeat=2)
+    ten, hundred = (rescore(bench, [once] * count, "4gram", repeat=2) for count in (10, 100))
+    both = rescore(bench, [once] * 100, "4gram", "-j", 2, one_core=False, repeat=2)
     if not both.output == hundred.output == ten.output * 10:
         raise NotRun("the words depend on the number of workers or of copies")
     yield Result("100 copies on two cores", both.clock, "s", "ours on one", hundred.clock, times_better=1.7)
@@ -181,7 +188,7 @@ def _start_up(bench: Bench) -> Iterator[Result]:
     def first(path: Path) -> None:
         lattices.write(path, islice(lattices.read(_unpacked(bench, "test.ark")), 1))
 
-    one = _rescore(bench, [bench.prepared("one.ark", first)], "4gram", one_core=False)
+    one = rescore(bench, [bench.prepared("one.ark", first)], "4gram", one_core=False)
     yield Result("relattice --help", bench.run(*RELATTICE, "--help", repeat=5).clock, "s", limit=0.3)
     yield Result("rescore one lattice with the 4-gram", one.clock, "s", limit=2)
 

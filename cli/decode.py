@@ -108,7 +108,7 @@ def transcribe(
 ) -> int:
     """Write down what is said in audio files. With several, each line of txt starts with an id.
 
-    json gives a line for each file. Without --lm, the lattices are rescored with the bundled trigram.
+    json gives a line for each file. Without --lm, the lattices are rescored with the bundled stack.
 
     Example: relattice transcribe talk.mp3 -o talk.srt
     """

@@ -6,10 +6,10 @@ from typing import Literal
 from ..acoustic.model import AcousticModel
 from ..core.errors import InputError, StrPath, some
 
-Bundled = Literal["acoustic", "bigram", "distant", "trigram"]
+Bundled = Literal["acoustic", "bigram", "distant", "stack"]
 
 _FOLDER = Path(__file__).with_name("bundled")
-_FILES = {"acoustic": "", "bigram": "bigram.lm.xz", "distant": "distant.lm.xz", "trigram": "trigram.lm.xz"}
+_FILES = {"acoustic": "", "bigram": "bigram.lm.xz", "distant": "distant.lm.xz", "stack": "stack.lm.xz"}
 
 
 def bundled(name: Bundled) -> Path:

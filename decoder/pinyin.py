@@ -19,7 +19,7 @@ from ..lm.protocol import Context, LanguageModel
 
 _HAN = re.compile("[\u3007\u3400-\u9fff\U00020000-\U000323af]+")
 _TONE_MARKS = {"\u0304": "1", "\u0301": "2", "\u030c": "3", "\u0300": "4"}
-_RUN = re.compile("((?:[a-zA-Z][\u0300-\u036f]*|(?<=[uU]):|(?<=[a-zA-Z])[1-5](?![0-9]))+)")
+_RUN = re.compile("((?:[a-zA-Z][\u0300-\u036f]*|(?<=[uU]):|(?<=[a-zA-Z:\u0308])[1-5](?![0-9]))+)")
 _BEAM, _MOST_STATES, _LONGEST_SYLLABLE = 12.0, 24, 6
 
 Syllable = tuple[str, str]
@@ -87,6 +87,8 @@ class PinyinConverter:
         for sign in run.lower().replace("u\u0308", "v").replace("u:", "v"):
             if sign.isalpha():
                 letters += sign
+            elif not letters:
+                return None
             else:
                 tones[len(letters) - 1] = _TONE_MARKS.get(sign, sign)
         best: dict[int, list[Syllable]] = {len(letters): []}

@@ -61,7 +61,7 @@ class Recogniser:
     """Turns speech into lattices and words.
 
     `lm` guides the search, and `rescore_lm` is then put on its lattices. Without a `model` or an `lm` the bundled
-    ones serve, and then `transcribe` also rescores with the bundled trigram. A model from speaker-adaptive training
+    ones serve, and then `transcribe` also rescores with the bundled stack. A model from speaker-adaptive training
     decodes twice, the second time adapted to each speaker, unless `adapt` is off. A phrase model as `lm` adds its
     phrases to the lexicon, with any `phrase_variants`; lattices and transcripts still have plain words.
     """
@@ -185,7 +185,7 @@ class Recogniser:
 
     @cached_property
     def _final_lm(self) -> LanguageModel | None:
-        return self._rescore_lm or (load(defaults.bundled("trigram")) if self._has_bundled_lm else None)
+        return self._rescore_lm or (load(defaults.bundled("stack")) if self._has_bundled_lm else None)
 
     def _lattices(self, speech: Iterable[_Speech], jobs: int | None, count: int | None = None) -> Iterator[Lattice]:
         """A speaker's stretches of speech must be adjacent."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..core.errors import InputError, StrPath
+from ..core.errors import InputError, StrPath, counted, some, warn
 from ..core.text import read_lines
 from ..lm.protocol import Context
 from .batch import Batch
@@ -79,6 +79,8 @@ def with_contexts(
     open: defaultdict[str, _Recording] = defaultdict(_Recording)
     homes: defaultdict[str, list[tuple[list[Context | None], int]]] = defaultdict(list)
 
+    unlisted: list[str] = []
+
     def close(name: str) -> None:
         places = homes.pop(name)
         for index, context in open.pop(name).contexts(ranks):
@@ -99,6 +101,7 @@ def with_contexts(
             for other in [other for other in open if other != name and recordings is None]:
                 close(other)
             if name is None:
+                unlisted += [id] * (recordings is not None)
                 contexts[index] = Context()
                 continue
             homes[name].append((contexts, index))
@@ -110,6 +113,8 @@ def with_contexts(
     for name in list(open):
         close(name)
     yield from ready()
+    if unlisted:
+        warn(f"no recording is listed for {counted(len(unlisted), 'lattice')}: {some(unlisted)}; each stands alone")
 
 
 def _named_in(id: str) -> str | None:

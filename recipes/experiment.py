@@ -17,6 +17,7 @@ FIRST_PASS, D3_A, D3_B, TRIGRAM, BOUND = (
     "lattice upper bound",
 )
 WITH_WA, NEWS = "trigram + WA", {3: "Broadcast News trigram", 4: "Broadcast News fourgram"}
+STACK = "bundled stack"
 RESCORING_BEAM = 10.0
 """For the models with many parts, whose exact rescoring of monophone lattices takes gigabytes."""
 PAPER = {D3_B: 55.4, BOUND: 80.25}

@@ -10,7 +10,15 @@ from relattice import recipes
 from relattice.recipes.experiment import slug
 from relattice.recipes.material import find_material
 
-ROWS = ["bigram first pass", "d-3-gram A", "d-3-gram B", "trigram", "lattice upper bound"]
+ROWS = [
+    "bigram first pass",
+    "d-3-gram A",
+    "d-3-gram B",
+    "trigram",
+    "trigram + WA",
+    "Broadcast News trigram",
+    "Broadcast News fourgram",
+]
 
 
 def sclite_counts(sclite, folder, name):
@@ -48,7 +56,7 @@ def test_the_recipe_runs_from_nothing_and_then_resumes(tones, tmp_path, run):
     systems = {system["name"]: system for system in results["systems"]}
     assert (first.status, [each["id"] for each in results["skipped"]]) == (3, ["9-1-0000"])
     assert results == json.loads((tmp_path / "out/results.json").read_text())
-    assert list(systems)[:5] == ROWS and "tri: trigram" in systems
+    assert list(systems)[:8] == [*ROWS, "lattice upper bound"] and "tri: trigram" in systems
     assert all((system["perplexity"] or 0) < 9 for system in systems.values())  # seven words, all as likely
     lost = len(tones.corpus("test").transcripts["9-1-0000"])
     assert all(lost <= system["errors"] <= lost + 3 for system in systems.values())
@@ -79,7 +87,7 @@ def demo(tmp_path_factory):
 def test_the_demo_decodes_rescores_and_scores(demo):
     experiment, folder = demo
     accuracies = {system.name: system.score.accuracy for system in experiment.systems}
-    assert list(accuracies) == ROWS and "synthetic" in experiment.title
+    assert list(accuracies) == [*ROWS, "bundled stack", "lattice upper bound"] and "synthetic" in experiment.title
     assert 75 < accuracies["bigram first pass"] < accuracies["lattice upper bound"] == max(accuracies.values())
     assert experiment["trigram"].perplexity < experiment["bigram first pass"].perplexity
     assert (folder / "report.html").stat().st_size > 10_000

@@ -1,0 +1,80 @@
+"""The papers' models and the stack: training on books-train with vocab-40k, and rescoring beside Kaldi's 4-gram."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from relattice import lm
+
+from . import rescoring
+from .harness import RELATTICE, Bench, Result, Run
+
+
+def _text(bench: Bench, name: str) -> Path:
+    return bench.shared / f"data/text/{name}.txt.xz"
+
+
+def _lm(bench: Bench, *arguments: str | int | Path) -> Run:
+    """A command on the books, after the same on a small text has compiled its kernels."""
+    for name in ("news-train", "books-train"):
+        given = (_text(bench, name) if each == "TEXT" else each for each in arguments)
+        run = bench.run(*RELATTICE, "lm", *given, "--vocab", _text(bench, "vocab-40k").with_suffix(""))
+    return run
+
+
+def _made(bench: Bench, name: str, *arguments: str | int | Path) -> Path:
+    if not (bench.work / name).exists():
+        _lm(bench, *arguments, "-o", name)
+    return bench.work / name
+
+
+def _training(bench: Bench) -> Iterator[Result]:
+    dev = "--dev", _text(bench, "books-dev")
+    run = _lm(bench, "train", "distant", "TEXT", "--order", 4, *dev, "-o", "d4.lm")
+    yield Result("train a d-4-gram", run.clock, "s", limit=60)
+    run = _lm(bench, "train", "wa", "TEXT", *dev, "-o", "wa.lm")
+    yield Result("train word association, with delta fitted", run.clock, "s", limit=300)
+    yield Result("its memory", run.memory, "MB", limit=6000)
+    for count, limit in ((300, 60), (1000, 180)):
+        yield Result(f"find {count:,} classes", _lm(bench, "classes", "TEXT", "--count", count).clock, "s", limit=limit)
+    yield Result("find 3,831 phrases", _lm(bench, "phrases", "TEXT", "--count", 3831).clock, "s", limit=120)
+
+
+def _asking(bench: Bench) -> Iterator[Result]:
+    trigram, dev = _made(bench, "trigram.lm", "train", "ngram", "TEXT"), _text(bench, "speeches-dev")
+    distant = _made(bench, "d4.lm", "train", "distant", "TEXT", "--order", 4)
+    for name, model in (("d-4-gram", distant), ("trigram", trigram)):
+        run = bench.run(*RELATTICE, "lm", "shannon", model, _text(bench, "books-test"), repeat=2)
+        yield Result(f"Shannon game of 10,000 sentences, {name}", run.clock, "s", limit=20)
+    command = "lm", "adapt", trigram, _text(bench, "speeches-train"), "--dev", dev, "-o", "adapted.lm"
+    yield Result(
+        "FMA of the unpruned trigram, with beta fitted", bench.run(*RELATTICE, *command, repeat=2).clock, "s", limit=20
+    )
+
+
+def _stack_training(bench: Bench) -> Iterator[Result]:
+    run = _lm(bench, "train", "stack", "TEXT", "--dev", _text(bench, "books-dev"), "-o", "books.stack")
+    yield Result("train the stack", run.clock, "s", limit=600)
+    yield Result("its memory", run.memory, "MB", limit=8000)
+
+
+def _rescoring(bench: Bench) -> Iterator[Result]:
+    """One copy of Kaldi's test lattices, so our start-up counts in full."""
+    dev, beside = ("--dev", _text(bench, "books-dev")), replace(bench, work=bench.work.with_name("rescoring"))
+    beside.work.mkdir(exist_ok=True)
+    archive = rescoring.copies(beside, 1)
+    theirs = min(rescoring.kaldi_best_paths(beside, archive).clock for _ in range(2))
+
+    def integrate(path: Path) -> None:
+        association = lm.load(_made(bench, "wa.lm", "train", "wa", "TEXT", *dev))
+        lm.save(lm.integrate(lm.load(rescoring.our_model(beside, "4gram")), association, dev[1]), path)
+
+    for job, model, target in (
+        ("4-gram + WA", bench.prepared("4gram-wa.lm", integrate), 3),
+        ("the stack, with context and MBR", _made(bench, "books.stack", "train", "stack", "TEXT", *dev), 1),
+    ):
+        ours = rescoring.rescore(beside, [archive], model)
+        yield Result(f"rescore with {job}, one core", ours.clock, "s", "Kaldi, 4-gram", theirs, times_better=target)
+
+
+ROWS = {"training": _training, "asking": _asking, "stack-training": _stack_training, "stack-rescoring": _rescoring}
