@@ -60,10 +60,9 @@ def adapt(
     respelled = Coverage(model, Vocabulary(in_domain)).respelled
     ids = model.vocabulary.ids(respelled.get(word, word) for word in in_domain)
     lifts = _lifts(np.bincount(ids, list(in_domain.values()), len(usual)).astype(np.float64), usual)
-    if beta is None:
-        beta = _USUAL_BETA if dev is None else _best_beta(model, lifts, dev, jobs)
-        announce(f"beta {beta:g}")
-    scaled = scale(ngram, beta * lifts, jobs)
+    if beta is None and dev is not None:
+        announce(f"The best beta on dev is {(beta := _best_beta(model, lifts, dev, jobs)):g}")
+    scaled = scale(ngram, (_USUAL_BETA if beta is None else beta) * lifts, jobs)
     return replace(model, bigram=scaled) if isinstance(model, SkipModel) else scaled
 
 
