@@ -43,6 +43,7 @@ def lexicon_with_phrases(lexicon: Lexicon, phrases: Phrases, variants: Lexicon |
 def corpus_with_phrases(corpus: Corpus, phrases: Phrases) -> Corpus:
     """With each phrase of the transcripts as one word."""
     spoken = [utterance for utterance in corpus if utterance.words]
-    joined = phrases.segment(Text.of(["<unk>", *(utterance.words or ())] for utterance in spoken)) if spoken else ()
+    text = Text.of(["<unk>", *(utterance.words or ())] for utterance in spoken)
+    joined = phrases.over(text.vocabulary).segment(text) if spoken else ()
     words = {utterance.id: tuple(units[1:]) for utterance, units in zip(spoken, joined, strict=True)}
     return replace(corpus, utterances=tuple(replace(each, words=words.get(each.id, each.words)) for each in corpus))

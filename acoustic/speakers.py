@@ -32,7 +32,13 @@ def hear(corpus: Iterable[Utterance], skipped: list[Skipped], jobs: int | None =
 def hear_speakers(corpus: Corpus, skipped: list[Skipped], jobs: int | None = None) -> Iterator[list[Heard]]:
     """The utterances of each speaker in each recording, with cepstra less their mean."""
     ranks: dict[str, int] = {}
-    utterances = sorted(corpus, key=lambda utterance: ranks.setdefault(utterance.session, len(ranks)))
+
+    def place(utterance: Utterance) -> list[int]:
+        """A recording's sessions stay together."""
+        group = utterance.session if utterance.recording == utterance.id else f" {utterance.recording}"
+        return [ranks.setdefault(name, len(ranks)) for name in (group, utterance.session)]
+
+    utterances = sorted(corpus, key=place)
     for _, group in groupby(hear(utterances, skipped, jobs), key=lambda heard: heard.utterance.session):
         speech = list(group)
         mean = mean_of(heard.cepstra for heard in speech)

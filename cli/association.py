@@ -44,15 +44,16 @@ def train_wa(
         Drop pairs seen less often than this.
     """
     from .. import lm
+    from ..lm.evaluation import text_for
 
     if base is None and (form or gain is not None):
         raise InputError("--form and --gain are for the integrated model; name the other part with --base")
     held_out, other = training.begin(text, dev, base), lm.load(base, jobs=training.jobs) if base else None
     words = training.read(text)
     together = other is not None and form != "paper" and gain is None  # then delta is fitted with the gain
-    vocabulary = other.vocabulary if other and training.vocabulary is None else None
+    words = text_for(other, words) if other and training.vocabulary is None else words
     model = lm.train_association(
-        words, vocabulary, None if together else held_out, least_count=least_count, delta=delta, jobs=training.jobs
+        words, None, None if together else held_out, least_count=least_count, delta=delta, jobs=training.jobs
     )
     if other is None:
         return training.save(model)

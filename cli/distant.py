@@ -1,13 +1,12 @@
 """Commands for the models and measures of Langlois and Smaïli's papers."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
 from ..core.errors import InputError
-from ..core.files import refuse_overwriting
+from ..core.files import STANDARD_STREAM, refuse_overwriting
 from . import lattice_options
 from .lm_options import AS_IT_IS, CLUSTERED, Classes, Cutoffs, File, Files, Output, Reading, Texts, Training, save_model
 from .options import Jobs, Json, print_json
@@ -138,7 +137,7 @@ def shannon(
 
     held_out = reading.read(text)
     game = eval.shannon(lm.load(model, jobs=jobs), held_out, sentences=sentences, listed=listed, seed=seed, jobs=jobs)
-    print_json(asdict(game)) if json else print(game.table())
+    print_json(game.figures()) if json else print(game.table())
 
 
 def anneal(
@@ -193,10 +192,12 @@ def anneal(
     else:
         found = lm.anneal_perplexity(given, reading.read([dev] if dev else []), seed=seed, jobs=jobs)
     assert isinstance(given, LinearModel)
-    save_model(given.reweighted(found.weights), output)
     if plot:
         eval.plot_annealing(plot, found)
+    save_model(given.reweighted(found.weights), output)
     first, moves = float(found.course[0, 1]), len(found.course) - 1
+    if str(output) == STANDARD_STREAM:
+        return source.status()
     if json:
         print_json(
             {

@@ -133,7 +133,7 @@ class Rescoring:
         str | None,
         Parameter(
             help="For models that look beyond the utterance: `utterance recording` lines in the order spoken, Kaldi's "
-            "segments, or a corpus. Our own lattices know theirs, and so do LibriSpeech's ids."
+            "segments, or a corpus folder. Our own lattices know theirs, and so do LibriSpeech's ids."
         ),
     ] = None
     unk_penalty: Annotated[float, Parameter(help="What a word that the model lacks costs beyond <unk>.")] = 10.0

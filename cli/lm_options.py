@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import CycloptsError, Parameter
 
 from ..core.errors import InputError
-from ..core.files import STANDARD_STREAM, refuse_overwriting
+from ..core.files import STANDARD_STREAM, plain_suffix, refuse_overwriting
 from ..core.progress import announce
 from .options import Jobs
 
@@ -92,9 +92,15 @@ class Training:
             raise InputError("give either --vocab or --vocab-size")
         return self.vocab or self.vocab_size
 
-    def begin(self, text: Sequence[Path], dev: Path | None, *other_inputs: Path | None) -> "Text | None":
+    def begin(
+        self, text: Sequence[Path], dev: Path | None, *other_inputs: Path | None, arpa: bool = False
+    ) -> "Text | None":
         """Refuse an output that names an input, and read the dev text, whose faults should not wait for the rest."""
         refuse_overwriting([*text, self.vocab, dev, *other_inputs], [self.output])
+        if not arpa and (plain_suffix(self.output) == ".arpa" or str(self.output) == STANDARD_STREAM):
+            raise InputError(
+                "only back-off n-grams can be written as ARPA; choose a name such as model.lm", self.output
+            )
         return self.reading.read_dev(dev)
 
     def read(self, text: list[Path], memory: str | None = None) -> "Text":

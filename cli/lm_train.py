@@ -48,7 +48,7 @@ def ngram(
     """
     from .. import lm
 
-    held_out, words = training.begin(text, dev), training.read(text, memory)
+    held_out, words = training.begin(text, dev, arpa=True), training.read(text, memory)
     training.save(
         lm.train_ngram(
             words, order, None, cutoffs, smoothing=smoothing, dev=held_out, memory=memory, jobs=training.jobs

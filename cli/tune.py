@@ -1,11 +1,12 @@
 """`relattice tune`."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from ..core.errors import InputError
+from ..core.errors import InputError, InputWarning
 from .lattice_options import Lattices, Mbr, Reading, Rescoring
 from .lm_options import save_model
 from .options import SOME_SKIPPED, Jobs, Json, print_json
@@ -64,7 +65,9 @@ def tune(
     if output:
         stack = eval.tune_stack(first_pass, reference, list(map(load, lm)), mbr=mbr, **arguments)
         save_model(stack, output, jobs=jobs)
-        words = {each.id: api.chosen_words(each, mbr=stack.mbr) for each in api.rescore(first_pass, stack, **arguments)}
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given while tuning
+            rescored = list(api.rescore(first_pass, stack, **arguments))
+        words = {each.id: api.chosen_words(each, mbr=stack.mbr) for each in rescored}
         score = eval.score(reference, words, only_present=only_present)
         _print_stack(stack, score, json)
         return reading.status() or SOME_SKIPPED * bool(score.extra)

@@ -47,6 +47,11 @@ class Corpus:
         return {utterance.id: utterance.words for utterance in self if utterance.words is not None}
 
     @property
+    def recordings(self) -> dict[str, str]:
+        """Each utterance's recording, in the order spoken."""
+        return {utterance.id: utterance.recording for utterance in sorted(self, key=lambda each: each.start)}
+
+    @property
     def files(self) -> list[Path]:
         """Its audio, and the lists and transcripts in its folder, which no output may replace."""
         audio = list(dict.fromkeys(utterance.audio for utterance in self if utterance.audio))

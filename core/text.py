@@ -1,6 +1,7 @@
 """Text files as people save them: any common encoding, line ending and compression gives the same lines."""
 
 import codecs
+import csv
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -26,6 +27,21 @@ def read_lines(path: StrPath) -> Iterator[tuple[int, str]]:
         for line in block.decode().split("\n")[:-1]:
             number += 1
             yield number, line
+
+
+def cells(line: str) -> list[str]:
+    """The fields of a line of a list, as people and spreadsheets write them: with tabs, commas or spaces between."""
+    separator = next((sign for sign in "\t;," if re.search(rf"(?<=\S){sign}(?!(?<=\d,)\d{{3}}\b)", line)), None)
+    if separator is None:
+        return line.split()
+    return [
+        cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if cell.strip()
+    ]
+
+
+def listed_words(line: str) -> list[str]:
+    """`cells` for a list in which no field has a space."""
+    return [word for cell in cells(line) for word in cell.split()]
 
 
 def read_blocks(path: StrPath, size: int = 1 << 22) -> Iterator[bytes]:

@@ -63,6 +63,15 @@ class Vocabulary:
         find = self._ids.get
         return np.array([find(word, UNKNOWN) for word in words], np.int32)
 
+    def spelled(self, word: str) -> str | None:
+        """The word as it is here, if need be in another letter case; None for a marker or an unknown word."""
+        found = word if word in self else self._folded.get(word.casefold())
+        return found if found and self.id(found) > UNKNOWN else None
+
+    @cached_property
+    def _folded(self) -> dict[str, str]:
+        return {word.casefold(): word for word in reversed(self.words)}
+
     def __getitem__(self, id: int) -> str:
         return self.words[id]
 

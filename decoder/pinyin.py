@@ -46,14 +46,14 @@ class PinyinConverter:
         for id, word in enumerate(self._vocabulary):
             for reading in _readings(word) if id > UNKNOWN else ():
                 self._spellings[tuple(each[:-1] for each in reading)].append((id, tuple(each[-1] for each in reading)))
-        self._longest, self._syllables = max(map(len, self._spellings)), _all_syllables()
+        self._longest, self._syllables = max(map(len, self._spellings)), {each[0] for each in self._spellings}
         scorer = model.scorer(self._vocabulary)
         self._first_costs = np.minimum(scorer.distribution(scorer.start([Context()]))[0], 50)
 
     def convert(self, lines: Iterable[str], *, jobs: int | None = None) -> list[str]:
         """Each line in characters. Syllables may have tone numbers or marks, and need no spaces between them.
 
-        What is not pinyin stays as it is, and so does a syllable that none of the characters has.
+        What is not pinyin stays as it is, and so does a word with a syllable that none of the characters has.
         """
         parsed = [self._parse(line) for line in lines]
         found = (self._lattice(piece) for pieces in parsed for piece in pieces if not isinstance(piece, str))
@@ -74,7 +74,7 @@ class PinyinConverter:
         joined = [
             item
             for before, item, after in zip(["", *items], items, [*items[1:], ""], strict=False)
-            if not (isinstance(item, str) and not item.strip(" \t'\u2019") and tuple in (type(before), type(after)))
+            if not (isinstance(item, str) and not item.strip(" \t'\u2019") and type(before) is type(after) is tuple)
         ]
         groups = (list(group) for _, group in groupby(joined, type))
         return [
@@ -137,9 +137,3 @@ def _readings(word: str) -> Iterator[tuple[str, ...]]:
     found = pypinyin.pinyin(word, pypinyin.Style.TONE3, len(word) == 1, "ignore", neutral_tone_with_five=True)
     if len(found) == len(word):
         yield from ((first, *(rest[0] for rest in found[1:])) for first in found[0])
-
-
-def _all_syllables() -> set[str]:
-    readings = ",".join(require("pypinyin.pinyin_dict", "chinese").pinyin_dict.values())
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", readings).replace("u\u0308", "v"))
-    return {syllable for syllable in plain.split(",") if re.search("[aeiouv]", syllable)}

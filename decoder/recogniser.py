@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
@@ -99,7 +99,7 @@ class Recogniser:
         self._adapts, self._has_bundled_lm = adapt and self.model.adapted is not None, lm is None
 
     def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
-        """A lattice for each utterance, speaker by speaker. One whose audio cannot be used is skipped."""
+        """A lattice for each utterance, by recording and speaker. One whose audio cannot be used is skipped."""
         skipped: list[Skipped] = []
         sizes = Counter(utterance.recording for utterance in corpus)
         speech = (
@@ -107,12 +107,15 @@ class Recogniser:
                 utterance.id,
                 utterance.session,
                 cepstra,
-                utterance.recording if sizes[utterance.recording] > 1 else None,
+                utterance.recording if sizes[utterance.recording] > 1 else "",
             )
             for speaker in hear_speakers(corpus, skipped, jobs)
             for utterance, cepstra in speaker
         )
-        return Results(self._rescored(self._lattices(speech, jobs, len(corpus)), self._rescore_lm, jobs), skipped)
+        return Results(
+            self._rescored(self._lattices(speech, jobs, len(corpus)), self._rescore_lm, jobs, corpus.recordings),
+            skipped,
+        )
 
     def decode_scores(self, scores: Iterable[tuple[str, ArrayLike]], jobs: int | None = None) -> Results[Lattice]:
         """A lattice for each id and matrix of log likelihoods, with a column for each of the model's densities."""
@@ -160,7 +163,7 @@ class Recogniser:
                 waiting.append((id, round(len(cepstra) * FRAME_SHIFT, 3), pieces))
                 mean = mean_of(cepstra[piece] for piece in pieces)
                 yield from (
-                    _Speech(id, number, cepstra[piece] - mean, str(number) if len(pieces) > 1 else None)
+                    _Speech(id, number, cepstra[piece] - mean, str(number) if len(pieces) > 1 else "")
                     for piece in pieces
                 )
 
@@ -180,8 +183,18 @@ class Recogniser:
         """Whether the model that rescores the lattices of `decode` asks for the words of least expected errors."""
         return wants_mbr(self._rescore_lm)
 
-    def _rescored(self, found: Iterator[Lattice], model: LanguageModel | None, jobs: int | None) -> Iterator[Lattice]:
-        return found if model is None else rescore(found, with_scales(model, **self._given), jobs=jobs)
+    def _rescored(
+        self,
+        found: Iterator[Lattice],
+        model: LanguageModel | None,
+        jobs: int | None,
+        recordings: Mapping[str, str] | None = None,
+    ) -> Iterator[Lattice]:
+        return (
+            found
+            if model is None
+            else rescore(found, with_scales(model, **self._given), recordings=recordings, jobs=jobs)
+        )
 
     @cached_property
     def _final_lm(self) -> LanguageModel | None:

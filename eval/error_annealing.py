@@ -8,9 +8,10 @@ import numpy as np
 
 from ..core.arrays import F64
 from ..lattices.batch import batches_of
+from ..lattices.histories import IMPOSSIBLE
 from ..lattices.lattice import Lattice
 from ..lattices.paths import best_ids
-from ..lattices.rescoring import IMPOSSIBLE, rescore
+from ..lattices.rescoring import rescore
 from ..lm.annealing import Annealing, anneal, components
 from ..lm.protocol import LanguageModel
 from ..lm.unigram import costs_of

@@ -34,6 +34,15 @@ class ShannonGame:
     with_unknown: Guesses
     without_unknown: Guesses
 
+    def figures(self) -> dict[str, object]:
+        """As JSON values, in which an infinite perplexity is null."""
+        both = {"with_unknown": vars(self.with_unknown), "without_unknown": vars(self.without_unknown)}
+        shown = {
+            name: {key: None if value == math.inf else value for key, value in each.items()}
+            for name, each in both.items()
+        }
+        return {"unknown": self.unknown, **shown}
+
     def table(self) -> Table:
         labels = (
             "words",
@@ -78,13 +87,17 @@ def shannon(
     others = len(model.vocabulary) - EOS + model.unknown_types - 1 - listed
 
     def bet(found: list[F32], words: I32) -> F64:
-        rows = found[0] if model.normalised else found[0] + log_masses(found[0]).astype(np.float32)[:, None]
+        rows = found[0]
+        if not model.normalised:
+            rows = rows + np.nan_to_num(log_masses(rows), neginf=0).astype(np.float32)[:, None]
         costs = true_costs(rows, words).astype(np.float64)
         ranks, bets = np.empty(len(words)), costs.copy()
         for index, (row, word) in enumerate(zip(rows, words, strict=True)):
             ranks[index] = 1 + np.count_nonzero(row[EOS:word] <= row[word]) + np.count_nonzero(row[word:] < row[word])
+            if row[word] == np.inf:  # a word that cannot come is never listed
+                ranks[index] = np.inf
             if ranks[index] > listed:
-                rest = np.exp(-np.partition(row, listed)[listed:], dtype=np.float64).sum()
+                rest = np.exp(-np.partition(row, min(listed, len(row) - 1))[listed:], dtype=np.float64).sum()
                 rest += (model.unknown_types - 1) * math.exp(-row[UNKNOWN])
                 bets[index] = -math.log(rest / others) if rest else math.inf
         return np.array([ranks, bets, costs])

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import F32, F64, I64, offsets_of
-from ..core.errors import InputError
+from ..core.errors import InputError, counted, warn
 from ..core.jobs import parallel_map
 from ..core.progress import track
 from ..core.vocabulary import EPSILON
@@ -20,6 +20,7 @@ from ..lattices.fillers import spoken_words, written
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.ranking import nbest_arcs
 from ..lattices.rescoring import rescore
+from ..lm.coverage import Coverage
 from ..lm.minimising import minimise
 from ..lm.protocol import LanguageModel
 from ..lm.stack import DEAREST, Stack
@@ -79,6 +80,8 @@ def _first_stack(models: Sequence[LanguageModel]) -> Stack:
     if not models:
         raise InputError("a stack needs at least one model")
     stacks = [model if isinstance(model, Stack) else Stack([model], [1], mbr=True) for model in models]
+    if lacking_most := max(int(Coverage(model, models[0].vocabulary).missing.sum()) for model in models):
+        warn(f"a model lacks {counted(lacking_most, 'word')} of the first one's, and scores each as all of <unk>")
     shares = [1.0] if len(stacks) == 1 else [0.7] + [0.3 / (len(stacks) - 1)] * (len(stacks) - 1)
     weights = [share * weight for share, stack in zip(shares, stacks, strict=True) for weight in stack.weights]
     return replace(stacks[0], parts=tuple(part for stack in stacks for part in stack.parts), weights=weights)

@@ -12,6 +12,8 @@ from ..core.arrays import F32, F64, I32, I64
 from ..core.kernels import kernel, step
 from .fronts import NOTHING_ASKED, Plan
 
+IMPOSSIBLE = 1e4
+"""Stands for infinity, so that a lattice keeps its paths even if the model forbids them all."""
 _SCATTER = -7046029254386353131  # 2^64 over the golden ratio, as a signed number
 
 
@@ -137,7 +139,7 @@ def _gather(
             cost = copies.forward[places.first_copy[source] + copy] + search.costs[arc]
             if plan.questions[arc] != NOTHING_ASKED:
                 for model in range(len(search.weights)):
-                    cost += search.weights[model] * answers.costs[model, slot]
+                    cost += search.weights[model] * min(answers.costs[model, slot], IMPOSSIBLE)
             cell = _find(answers.keys, slot, copies.slots, first, table, size)
             if table[cell] < 0 or cost < copies.forward[first + table[cell]]:
                 if table[cell] < 0:

@@ -91,7 +91,7 @@ class Lattice:
     durations: F32 | None = None
     """How unusual the lengths of each arc's phones are. It is no part of a path's cost until a stack weighs it."""
     recording: str | None = None
-    """The recording that it is a part of, whose other utterances some models take as context."""
+    """The recording that it is a part of, whose other utterances some models take as context; "" if none."""
 
     def __post_init__(self) -> None:
         fields = vars(self)

@@ -1,122 +1,130 @@
 """What the first pass heard in the rest of an utterance's recording. It is never the utterance's own words."""
 
 import re
-from collections import Counter, defaultdict, deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.text import read_lines
+from ..core.text import cells, read_lines
 from ..lm.protocol import Context
 from .batch import Batch
 from .confidence import best_words_with_confidences
 
-_LIBRISPEECH_ID = re.compile(r"(\d+-\d+)-\d+")
-_REACH = 100  # utterances on each side that count as heard
+_LIBRISPEECH_ID = re.compile(r"(\d+-\d+)-\d{4}")
+_REACH, _MOST_SENTENCES = 100, 1000  # utterances on each side that count as heard, and before it that are given
 
 
 def read_recordings(path: StrPath) -> dict[str, str]:
-    """Each utterance's recording, from `utterance recording` lines, Kaldi's segments or utt2spk, or a corpus."""
+    """Each utterance's recording, in the order spoken: from `utterance recording` lines, segments, or a corpus."""
     if Path(path).is_dir():
         from ..core.corpus_formats import read_corpus
 
-        return {utterance.id: utterance.recording for utterance in read_corpus(path)}
-    recordings: dict[str, str] = {}
+        return read_corpus(path).recordings
+    found: dict[str, tuple[str, float]] = {}
     for number, line in read_lines(path):
-        if not (
-            fields := [field for field in re.split(r"[\s,;]+" if len(line.split()) == 1 else r"\s+", line) if field]
-        ):
+        if not (fields := cells(line)):
             continue
-        if len(fields) not in (2, 4):
-            raise InputError(f'expected "utterance recording", found "{line[:60]}"', path, number)
-        if recordings.setdefault(fields[0], fields[1]) != fields[1]:
-            raise InputError(f'"{fields[0]}" is already in the recording "{recordings[fields[0]]}"', path, number)
-    return recordings
+        try:
+            id, recording, start, _ = fields if len(fields) == 4 else (*fields, "0", "0")
+            entry = recording, float(start)
+        except ValueError:
+            raise InputError(f'expected "utterance recording", found "{line[:60]}"', path, number) from None
+        if found.setdefault(id, entry) != entry:
+            raise InputError(f'"{id}" is already in the recording "{found[id][0]}"', path, number)
+    return {id: found[id][0] for id in sorted(found, key=lambda id: found[id][1])}
 
 
 @dataclass
-class _Recording:
-    ids: list[str] = field(default_factory=list)
-    sentences: list[Sequence[str]] = field(default_factory=list)
-    confidences: list[Sequence[float]] = field(default_factory=list)
-
-    def contexts(self, ranks: Mapping[str, int]) -> Iterator[tuple[int, Context]]:
-        """For each utterance by its place in `ids`. They are taken in the order of `ranks`, or else as they came."""
-        order = sorted(range(len(self.ids)), key=lambda index: ranks.get(self.ids[index], 0))
-        sentences, confidences = (
-            [self.sentences[index] for index in order],
-            [self.confidences[index] for index in order],
-        )
-        heard: dict[str, float] = {}
-
-        def count(place: int, sign: int) -> None:
-            for word, sure in zip(sentences[place], confidences[place], strict=True) if 0 <= place < len(order) else ():
-                if (total := heard.pop(word, 0.0) + sign * sure) > 1e-6:
-                    heard[word] = total
-
-        for place in range(_REACH):
-            count(place, 1)
-        for place, index in enumerate(order):
-            count(place + _REACH, 1)
-            count(place - _REACH - 1, -1)
-            count(place, -1)
-            before = slice(max(place - 10 * _REACH, 0), place)
-            yield index, Context(sentences[before], confidences[before], dict(heard))
-            count(place, 1)
+class _Said:
+    words: Sequence[str]
+    confidences: Sequence[float]
+    context: Context | None = None
 
 
 def with_contexts(
     batches: Iterable[tuple[Batch, Batch]], recordings: Mapping[str, str] | None
 ) -> Iterator[tuple[Batch, list[Context]]]:
-    """From pairs of a batch and the same as the first pass scored it: each batch, in order, with its contexts.
-
-    A batch waits until its recordings are whole: until all that `recordings` lists for them have come, or without such
-    a list, until an utterance of another comes.
-    """
-    sizes, ranks = Counter((recordings or {}).values()), {id: rank for rank, id in enumerate(recordings or ())}
-    waiting: deque[tuple[Batch, list[Context | None]]] = deque()
-    open: defaultdict[str, _Recording] = defaultdict(_Recording)
-    homes: defaultdict[str, list[tuple[list[Context | None], int]]] = defaultdict(list)
-
-    unlisted: list[str] = []
-
-    def close(name: str) -> None:
-        places = homes.pop(name)
-        for index, context in open.pop(name).contexts(ranks):
-            places[index][0][places[index][1]] = context
+    """From pairs of a batch and the same as the first pass scored it: each batch, in order, with its contexts."""
+    gathering, waiting = _Gathering(recordings), deque[tuple[Batch, list[_Said]]]()
 
     def ready() -> Iterator[tuple[Batch, list[Context]]]:
-        while waiting and None not in waiting[0][1]:
-            batch, contexts = waiting.popleft()
-            yield batch, [context for context in contexts if context]
+        while waiting and all(each.context for each in waiting[0][1]):
+            batch, said = waiting.popleft()
+            yield batch, [each.context for each in said if each.context]
 
     for batch, first_pass in batches:
-        contexts: list[Context | None] = [None] * len(batch)
-        waiting.append((batch, contexts))
-        for index, (id, (words, sure)) in enumerate(
-            zip(batch.ids, best_words_with_confidences(first_pass), strict=True)
-        ):
-            name = recordings.get(id) if recordings is not None else batch.graph.recording or _named_in(id)
-            for other in [other for other in open if other != name and recordings is None]:
-                close(other)
-            if name is None:
-                unlisted += [id] * (recordings is not None)
-                contexts[index] = Context()
-                continue
-            homes[name].append((contexts, index))
-            for column, value in zip(vars(open[name]).values(), (id, words, sure), strict=True):
-                column.append(value)
-            if len(homes[name]) == sizes[name]:
-                close(name)
+        said = [_Said(*each) for each in best_words_with_confidences(first_pass)]
+        waiting.append((batch, said))
+        for id, each in zip(batch.ids, said, strict=True):
+            gathering.add(id, batch.graph.recording, each)
         yield from ready()
-    for name in list(open):
-        close(name)
+    gathering.finish()
     yield from ready()
-    if unlisted:
-        warn(f"no recording is listed for {counted(len(unlisted), 'lattice')}: {some(unlisted)}; each stands alone")
 
 
-def _named_in(id: str) -> str | None:
-    found = _LIBRISPEECH_ID.fullmatch(id)
-    return found and found[1]
+class _Gathering:
+    """A recording is whole once all its listed utterances have come; without a list, once another one's comes."""
+
+    def __init__(self, recordings: Mapping[str, str] | None) -> None:
+        self._listed, self._sizes = recordings, Counter((recordings or {}).values())
+        self._ranks = {id: rank for rank, id in enumerate(recordings or ())}
+        self._open: dict[str, dict[str, _Said]] = {}
+        self._closed: set[str] = set()
+        self._unlisted: list[str] = []
+        self._scattered: dict[str, None] = {}
+
+    def add(self, id: str, own: str | None, said: _Said) -> None:
+        if self._listed is not None:
+            name = self._listed.get(id, "")
+            self._unlisted += [id] * (id not in self._listed)
+        else:
+            name = own if own is not None else found[1] if (found := _LIBRISPEECH_ID.fullmatch(id)) else ""
+            for other in self._open.keys() - {name}:
+                self._close(other)
+        if not name:
+            said.context = Context()
+            return
+        if id in self._open.get(name, ()):
+            self._close(name)
+        if name in self._closed:
+            self._scattered[name] = None
+        self._open.setdefault(name, {})[id] = said
+        if len(self._open[name]) == self._sizes[name]:
+            self._close(name)
+
+    def finish(self) -> None:
+        for name in list(self._open):
+            self._close(name)
+        if ids := self._unlisted:
+            warn(f"no recording is listed for {counted(len(ids), 'lattice')}: {some(ids)}; each stands alone")
+        if names := self._scattered:
+            cause = "are repeated or not adjacent, so each run of them had only its own context"
+            warn(f"the lattices of {counted(len(names), 'recording')} {cause}: {some(names)}; try --recordings")
+
+    def _close(self, name: str) -> None:
+        utterances = self._open.pop(name)
+        self._closed.add(name)
+        _give_contexts([utterances[id] for id in sorted(utterances, key=lambda id: self._ranks.get(id, 0))])
+
+
+def _give_contexts(recording: Sequence[_Said]) -> None:
+    sentences, confidences = [each.words for each in recording], [each.confidences for each in recording]
+    heard: dict[str, float] = {}
+
+    def count(place: int, sign: int) -> None:
+        if 0 <= place < len(recording):
+            for word, sure in zip(sentences[place], confidences[place], strict=True):
+                if (total := heard.pop(word, 0.0) + sign * sure) > 1e-6:
+                    heard[word] = total
+
+    for place in range(_REACH):
+        count(place, 1)
+    for place, said in enumerate(recording):
+        count(place + _REACH, 1)
+        count(place - _REACH - 1, -1)
+        count(place, -1)
+        before = slice(max(place - _MOST_SENTENCES, 0), place)
+        said.context = Context(sentences[before], confidences[before], dict(heard))
+        count(place, 1)

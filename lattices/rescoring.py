@@ -20,7 +20,7 @@ from .fillers import fillers
 from .formats.symbols import NEEDS_WORDS, is_numbered
 from .forward_backward import node_slack, unit_costs
 from .fronts import pieces
-from .histories import Search
+from .histories import IMPOSSIBLE, Search
 from .lattice import Lattice, Scales
 from .misfit import misfit
 from .old_lm import as_in_kaldi
@@ -30,8 +30,6 @@ from .word_fit import Unmerged, WordFit
 OldCosts = Literal["add", "replace"]
 
 UNK_PENALTY = 10.0
-IMPOSSIBLE = 1e4
-"""Stands for infinity, so that a lattice keeps its paths even if the model forbids them all."""
 _BOUNDED_LIMITS, _UNBOUNDED_LIMITS = (np.inf, 1000), (10.0, 256)
 _NO_CONTEXT = Context()
 

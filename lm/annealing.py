@@ -13,8 +13,7 @@ import numpy as np
 from ..core.arrays import F32, F64, I32
 from ..core.errors import InputError
 from ..core.progress import track
-from .coverage import Coverage
-from .evaluation import covered, word_costs
+from .evaluation import text_for, word_costs
 from .protocol import LanguageModel
 from .sampling import Cuts, log_masses, true_costs
 from .text import TextSource, as_text
@@ -42,6 +41,8 @@ def anneal(energy: Callable[[F64], float], size: int, *, seed: int = 0, measure:
     A move gives a random amount of one weight to another, and is taken with probability exp(-rise / temperature).
     When the energy has stopped falling, the temperature is halved and the steps shrink.
     """
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
     random, weights = np.random.default_rng(seed), floored(np.ones(size))
     best, lowest = weights, energy(weights)
     if not math.isfinite(lowest):
@@ -75,7 +76,7 @@ def anneal_perplexity(model: LanguageModel, dev: TextSource, *, seed: int = 0, j
     """
     parts, dev = components(model), as_text(dev)
     if model.normalised:
-        text = covered(dev, Coverage(model, dev.vocabulary))
+        text = text_for(model, dev)
         chances, masses = np.exp(-np.array([word_costs(part, text, jobs=jobs) for part in parts], np.float64)), None
     else:
 

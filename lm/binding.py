@@ -13,7 +13,7 @@ import numpy as np
 from ..core.arrays import F32, F64, I32, I64, Bools, frozen, offsets_of
 from ..core.errors import InputError, StrPath, some
 from ..core.store import Content
-from ..core.text import read_lines
+from ..core.text import listed_words, read_lines
 from .pairs import PairTable
 from .text import Text
 from .word_classes import WordClasses
@@ -39,7 +39,7 @@ class SpecialClasses:
         classes: dict[str, str] = {}
         sides: dict[str, Side] = {}
         for number, line in read_lines(path):
-            if not (fields := line.split()):
+            if not (fields := listed_words(line)):
                 continue
             side = next((side for side in get_args(Side) if fields[1:2] and fields[1].lower() == side), None)
             if side is None or sides.setdefault(fields[0], side) != side:
@@ -70,6 +70,8 @@ class BindingBigram:
         firsts: dict[str | None, int] = {}
         homes = np.array([firsts.setdefault(name, id) for id, name in enumerate(names)], np.int32)
         sides = np.array([special.sides.get(name or "", "") for name in names])
+        if special.sides and not (sides != "").any():
+            raise InputError("no word of the vocabulary is in a special class")
         left, right = np.isin(sides, ("left", "both")), np.isin(sides, ("right", "both"))
         as_later, as_earlier = (np.where(binds, homes, np.arange(size, dtype=np.int32)) for binds in (left, right))
 

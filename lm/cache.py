@@ -11,7 +11,7 @@ from ..core.kernels import kernel
 from ..core.store import Content
 from ..core.vocabulary import BOS, EOS, Vocabulary
 from .coverage import word_ids
-from .evaluation import word_costs
+from .evaluation import text_for, word_costs
 from .protocol import Context, LanguageModel, Scorer
 from .states import Prefixes
 from .text import TextSource, VocabularySource, as_text
@@ -38,8 +38,8 @@ class CacheModel(LanguageModel):
 
     def __post_init__(self) -> None:
         self.history = None
-        if self.size < 1:
-            raise InputError(f"a cache must hold at least 1 word, not {self.size}")
+        if not 1 <= self.size <= 10**9:
+            raise InputError(f"a cache must hold at least 1 word and at most a billion, not {self.size}")
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _CacheScorer(self, vocabulary)
@@ -73,13 +73,13 @@ def train_cache(
     Without a `size`, it gets the one that does best on `dev` when mixed with `beside`, or else with that unigram.
     Without either, it holds 500 words.
     """
-    text = as_text(text, beside.vocabulary if beside and vocabulary is None else vocabulary)
+    text = text_for(beside, text) if beside and vocabulary is None else as_text(text, vocabulary)
     counts = text.counts() + 0.5
     counts[:EOS] = 0
     unigram = counts / counts.sum()
     if size is not None or dev is None:
         return CacheModel(text.vocabulary, unigram, _USUAL_SIZE if size is None else size)
-    held_out = as_text(dev, text.vocabulary)
+    held_out = text_for(CacheModel(text.vocabulary, unigram, 1), dev)
     base = (
         np.exp(-word_costs(beside, held_out, jobs=jobs)) if beside else unigram[held_out.words[held_out.words != BOS]]
     )

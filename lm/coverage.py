@@ -94,6 +94,11 @@ class _Adjusted(Wrapper):
     def peek(self, states: I64, words: I32) -> F32:
         return self._penalised(self._inner.peek(states, self._coverage._ids[words]), words)
 
+    def distribution(self, states: I64) -> F32:
+        if self._penalty is not None:
+            return super().distribution(states)
+        return self._inner.distribution(states).take(self._coverage._ids, axis=1)
+
     def _penalised(self, costs: F32, words: I32) -> F32:
         if self._penalty is not None and len(missing := np.flatnonzero(self._coverage.missing.take(words))):
             costs = costs.copy()

@@ -19,8 +19,7 @@ from ..core.progress import announce
 from ..core.store import Content
 from ..core.vocabulary import BOS, EOS, Vocabulary
 from .annealing import anneal_perplexity
-from .coverage import Coverage
-from .evaluation import covered
+from .evaluation import text_for
 from .pairs import PairTable, padded
 from .protocol import Scorer
 from .smoothing import checked_cutoffs
@@ -64,8 +63,7 @@ class DistantModel(LinearModel):
             raise InputError("fitting weights needs dev text")
         if weights == "annealing":
             return self.reweighted(anneal_perplexity(self, dev).weights)
-        text = as_text(dev)
-        tokens = padded(covered(text, Coverage(self, text.vocabulary)), len(self.pairs), Workspace()).words
+        tokens = padded(text_for(self, dev), len(self.pairs), Workspace()).words
         places = np.flatnonzero(tokens != BOS)
         windows, words = tokens[places[:, None] - np.arange(1, self.order)], tokens[places]
         if weights == "EM":

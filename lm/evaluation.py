@@ -36,9 +36,7 @@ class Perplexity:
 
 def perplexity(model: LanguageModel, text: TextSource, *, jobs: int | None = None) -> Perplexity:
     """How well the model predicts the text. A model that is only a score is first normalised."""
-    text = as_text(text)
-    coverage = Coverage(model, text.vocabulary)
-    text = covered(text, coverage)
+    text = text_for(model, text)
     costs = word_costs(model, text, jobs=jobs)
     unknown = text.words[text.words != BOS] == UNKNOWN
     return Perplexity(
@@ -50,11 +48,15 @@ def perplexity(model: LanguageModel, text: TextSource, *, jobs: int | None = Non
     )
 
 
-def covered(text: Text, coverage: Coverage) -> Text:
-    """The text in the model's ids, with case folded if the coverage does that."""
-    known = coverage.model.vocabulary
-    ids = known.ids(coverage.respelled.get(word, word) for word in text.vocabulary)
-    return Text(known, frozen(ids[text.words], np.int32), text.offsets, text.documents)
+def text_for(model: LanguageModel, source: TextSource) -> Text:
+    """Any text in the model's ids, in whatever letter case it has them."""
+    text = as_text(source)
+    if text.vocabulary == model.vocabulary:
+        return text
+    coverage = Coverage(model, text.vocabulary)
+    ids = model.vocabulary.ids(coverage.respelled.get(word, word) for word in text.vocabulary)
+    lost = text.unknown_types + int(np.count_nonzero(coverage.missing & (text.counts() > 0)))
+    return Text(model.vocabulary, frozen(ids[text.words], np.int32), text.offsets, text.documents, lost)
 
 
 def word_costs(model: LanguageModel, text: TextSource, *, jobs: int | None = None) -> F32:

@@ -56,6 +56,8 @@ def cluster_words(
     """Put the words in `count` classes. Different seeds give different classes that are about as good."""
     if not 1 <= count <= _MOST_CLASSES:
         raise InputError(f"the number of classes must be from 1 to {_MOST_CLASSES:,}, not {count}")
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
     text = as_text(text, vocabulary)
     neighbours = _both_sides(PairTable.count(text, 1, 0, Workspace(), jobs))
     order = (np.argsort(-text.counts()[_FIXED:], kind="stable") + _FIXED).astype(np.int32)

@@ -41,7 +41,7 @@ def integrate(
     if form not in ("corrected", "paper") or (form == "paper" and gain is not None):
         raise InputError('the form is "corrected", which has a gain, or "paper", which has none')
     if form == "paper":
-        return Stack([base, association], [1, 1])
+        return _beside(base, [association], [1])
     unigram = Unigram(association.vocabulary, association.unigram)
     if gain is None and dev is not None:
         rivals = [replace(association, delta=delta) for delta in deltas or DELTAS]
@@ -57,4 +57,10 @@ def integrate(
         rival, place = np.unravel_index(totals.argmin(), totals.shape)
         association, gain = rivals[rival], _GAINS[place]
     gain = _USUAL_GAIN if gain is None else gain
-    return Stack([base, association.trimmed(), unigram], [1, gain, -gain])
+    return _beside(base, [association.trimmed(), unigram], [gain, -gain])
+
+
+def _beside(base: LanguageModel, parts: Sequence[LanguageModel], weights: Sequence[float]) -> Stack:
+    """A base that is a stack keeps its settings."""
+    stack = Stack.of(base)
+    return replace(stack, parts=(*stack.parts, *parts), weights=[*stack.weights, *weights])

@@ -16,6 +16,7 @@ from ..core.jobs import parallel_map
 from ..core.progress import announce, track
 from ..core.vocabulary import EOS, Vocabulary
 from .coverage import Coverage
+from .evaluation import text_for
 from .mixture import Mixture
 from .ngram import NgramModel
 from .normalising import LEAST_MASS, Successors, word_frequencies
@@ -54,9 +55,7 @@ def adapt(
     ngram = model.bigram if isinstance(model, SkipModel) and model.order == 2 else model
     if not isinstance(ngram, NgramModel):
         raise InputError(f'only n-grams and distant bigrams can be adapted, not a "{model.describe()["kind"]}" model')
-    usual = (
-        word_frequencies(ngram.checked_trie) if background is None else background.over(model.vocabulary).frequencies()
-    )
+    usual = word_frequencies(ngram.checked_trie) if background is None else text_for(model, background).frequencies()
     respelled = Coverage(model, Vocabulary(in_domain)).respelled
     ids = model.vocabulary.ids(respelled.get(word, word) for word in in_domain)
     lifts = _lifts(np.bincount(ids, list(in_domain.values()), len(usual)).astype(np.float64), usual)

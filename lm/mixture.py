@@ -10,11 +10,13 @@ from ..core.arrays import F32, I32, I64
 from ..core.errors import InputError, warn
 from ..core.store import Content
 from ..core.vocabulary import BOS, MARKERS, UNKNOWN, Vocabulary
-from .coverage import Coverage, lacking, word_ids
-from .evaluation import covered, word_costs
+from .annealing import anneal_perplexity
+from .coverage import lacking, word_ids
+from .evaluation import text_for, word_costs
 from .protocol import LanguageModel, Scorer
+from .stack import Stack
 from .states import JointScorer
-from .text import TextSource, as_text
+from .text import TextSource
 from .weights import LinearModel, checked_weights, fit_weights
 
 
@@ -78,10 +80,13 @@ def mix(
     if any(gaps):
         warn(f"the vocabularies differ: of {len(mixture.vocabulary) - len(MARKERS):,} words in all, the models "
              f"lack {' and '.join(f'{gap:,}' for gap in gaps)}; each shares its <unk> among those")  # fmt: skip
+    if any(isinstance(part, Stack) and (part.lm_scale or part.mbr) for part in models):
+        warn("in a mixture, a stack keeps only its language models; `relattice tune -o` adds a model to a stack")
     if dev is None:
         return mixture
-    text = as_text(dev)
-    text = covered(text, Coverage(mixture, text.vocabulary))
+    if not mixture.normalised:  # EM would fit a mixture of the parts' probabilities, and this one is of their scores
+        return mixture.reweighted(anneal_perplexity(mixture, dev, jobs=jobs).weights)
+    text = text_for(mixture, dev)
     words = text.words[text.words != BOS]
     costs = np.array([word_costs(part, text, jobs=jobs) for part in models]) + mixture.sharing_costs[:, words]
     if (words != UNKNOWN).any() and any(gaps):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64, offsets_of, ragged
-from ..core.errors import InputError, some
+from ..core.errors import InputError, counted, some, warn
 from ..core.store import Content
 from ..core.vocabulary import BOS, EOS, Vocabulary
 from .coverage import word_ids
@@ -112,9 +112,11 @@ def train_phrase_model(
         raise InputError("every word of a phrase must stay, so the first cut-off must be 0; give a vocabulary instead")
     if isinstance(phrases, int):
         phrases = find_phrases(text, phrases, by, jobs=jobs)
+    given, phrases = len(phrases), phrases.over(text.vocabulary)
+    if len(phrases) < given:
+        warn(f"left out {counted(given - len(phrases), 'phrase')} with a word that is not in the vocabulary")
     if taken := [name for name in phrases.units if name in text.vocabulary]:
         raise InputError(f"the text already has the names of phrases as words: {some(taken)}")
-    phrases = Phrases(join for join in phrases.joins if all(word in text.vocabulary for unit in join for word in unit))
     return PhraseModel(phrases, train_ngram(phrases.segment(text, jobs=jobs), order, None, cutoffs, jobs=jobs))
 
 

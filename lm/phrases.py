@@ -13,7 +13,7 @@ from ..core.errors import InputError, StrPath, counted, warn
 from ..core.jobs import parallel_map
 from ..core.kernels import kernel
 from ..core.progress import track
-from ..core.text import read_lines, write_lines
+from ..core.text import listed_words, read_lines, write_lines
 from ..core.vocabulary import BOS, UNKNOWN, Vocabulary
 from .pairs import PairTable
 from .text import Text, TextSource, VocabularySource, as_text
@@ -43,10 +43,12 @@ class Phrases:
         joins: dict[Join, None] = {}
         made: set[Words] = set()
         for number, line in read_lines(path):
-            words = line.split()
+            words = line.split() if " + " in line else listed_words(line)
             cut = next((place for place in range(1, len(words) - 1) if words[place] == "+"), 0)
-            if len(words) == 1:
-                raise InputError(f'expected two or more words apart, found "{line[:60]}"', path, number)
+            if len(words) == 1 or (words.count("+") > 1 and len(words) > 4 and "+" not in (words[0], words[-1])):
+                raise InputError(
+                    f'expected two or more words apart, with at most one plus; found "{line[:60]}"', path, number
+                )
             parts = [tuple(words[:cut]), tuple(words[cut + 1 :])] if cut else [tuple(words)]
             steps = [
                 (part[:end], part[end : end + 1]) for part in parts for end in range(1, len(part)) if part not in made
@@ -72,6 +74,11 @@ class Phrases:
             if len(made) > count:
                 return Phrases(self.joins[:length])
         return self
+
+    def over(self, vocabulary: Vocabulary) -> "Phrases":
+        """Those whose words the vocabulary has, in its letter case."""
+        spelled = ([[vocabulary.spelled(word) or "" for word in unit] for unit in join] for join in self.joins)
+        return Phrases((left, right) for left, right in spelled if all(left + right))
 
     def segment(self, text: TextSource, *, jobs: int | None = None) -> Text:
         """The text with phrases as words, over its vocabulary and their names."""

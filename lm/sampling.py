@@ -9,10 +9,9 @@ import numpy as np
 from ..core.arrays import F32, F64, I32, I64
 from ..core.jobs import parallel_map
 from ..core.progress import track
-from .coverage import Coverage
-from .evaluation import context_of, covered
+from .evaluation import context_of, text_for
 from .protocol import Computed, LanguageModel, Scorer
-from .text import Text, TextSource, as_text
+from .text import Text, TextSource
 
 _Result = TypeVar("_Result")
 _CUTS_AT_ONCE, _CELLS_AT_ONCE = 512, 1 << 18
@@ -28,14 +27,14 @@ class Cuts:
     @classmethod
     def in_sentences(cls, model: LanguageModel, source: TextSource, count: int, seed: int = 0) -> "Cuts":
         """One random word of each of `count` sentences, or of all if there are fewer."""
-        text, random = _in_ids_of(model, source), np.random.default_rng(seed)
+        text, random = text_for(model, source), np.random.default_rng(seed)
         chosen = np.sort(random.permutation(len(text))[:count])
         return cls(text, random.integers(text.offsets[chosen] + 1, text.offsets[chosen + 1] - 1))
 
     @classmethod
     def anywhere(cls, model: LanguageModel, source: TextSource, count: int) -> "Cuts":
         """A fair sample of the words and sentence ends over which perplexity is taken."""
-        text = _in_ids_of(model, source)
+        text = text_for(model, source)
         places = np.delete(np.arange(len(text.words)), text.offsets[:-1])
         return cls(text, np.sort(np.random.default_rng(0).permutation(places)[:count]))
 
@@ -81,8 +80,3 @@ def log_masses(rows: F32) -> F64:
     least = np.minimum(rows.min(axis=1), np.finfo(np.float32).max)
     with np.errstate(divide="ignore"):
         return np.log(np.exp(least[:, None] - rows).sum(axis=1), dtype=np.float64) - least  # type: ignore[no-any-return]
-
-
-def _in_ids_of(model: LanguageModel, source: TextSource) -> Text:
-    text = as_text(source)
-    return covered(text, Coverage(model, text.vocabulary))

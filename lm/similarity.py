@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import offsets_of
 from ..core.errors import InputError, StrPath
-from ..core.text import read_lines
+from ..core.text import listed_words, read_lines
 from ..core.vocabulary import UNKNOWN, Vocabulary
 from .exchange import cluster_words
 from .pairs import PairTable
@@ -35,9 +35,11 @@ def read_groups(path: StrPath) -> list[list[str]]:
     """From a file in which each line lists words that are similar to each other."""
     groups = []
     for number, line in read_lines(path):
-        groups.append(line.split())
+        groups.append(listed_words(line))
         if len(groups[-1]) > _LARGEST_GROUP:
             raise InputError(f"a line may list {_LARGEST_GROUP:,} similar words, not {len(groups[-1]):,}", path, number)
+    if max(map(len, groups), default=0) < 2:
+        raise InputError("no line lists two similar words", path)
     return groups
 
 
@@ -46,7 +48,9 @@ def similarity_table(groups: Iterable[Sequence[str]], vocabulary: Vocabulary) ->
     size = len(vocabulary)
     keys = [np.arange(size) * (size + 1)]
     for group in groups:
-        ids = vocabulary.ids(group).astype(np.int64)
+        ids = vocabulary.ids(vocabulary.spelled(word) or "<unk>" for word in group).astype(np.int64)
         keys.append(np.add.outer(ids[ids > UNKNOWN] * size, ids[ids > UNKNOWN]).ravel())
+    if len(keys) > 1 and not any(map(len, keys[1:])):
+        raise InputError("none of the similar words is in the vocabulary")
     words, similar = np.divmod(np.unique(np.concatenate(keys)), size)
     return PairTable.of(offsets_of(np.bincount(words, minlength=size)), similar, np.ones(len(similar), np.int32))

@@ -12,6 +12,7 @@ from ..core.arrays import F32, I32, I64
 from ..core.errors import InputError
 from ..core.store import Content
 from ..core.vocabulary import EOS, Vocabulary
+from .coverage import Coverage
 from .protocol import LanguageModel, Scorer
 from .states import JointScorer
 
@@ -59,12 +60,19 @@ class Stack(LanguageModel):
         self.offset, self.other_weight, self.duration_weight = map(float, (offset, other_weight, duration_weight))
         self.lm_scale, self.word_penalty, self.mbr = lm_scale, word_penalty, bool(mbr)
         self.look_as_far_as([part for part, _ in self.used])
+        others = (part for part in parts if part.vocabulary != self.vocabulary)
+        self.folded = [part for part in others if Coverage(part, self.vocabulary).respelled]
+        """The parts whose words are in another letter case."""
         self.normalised = self.weights == [1] and not offset and parts[0].normalised
 
     @property
     def used(self) -> list[tuple[LanguageModel, float]]:
         weighted = list(zip(self.parts, self.weights, strict=True))
         return [(part, weight) for part, weight in weighted if weight] or weighted[:1]
+
+    @staticmethod
+    def of(model: LanguageModel) -> "Stack":
+        return model if isinstance(model, Stack) else Stack([model], [1])
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _StackScorer(self, vocabulary)
@@ -97,7 +105,12 @@ def with_scales(model: LanguageModel, lm_scale: float | None, word_penalty: floa
 
 class _StackScorer(JointScorer):
     def __init__(self, model: Stack, vocabulary: Vocabulary) -> None:
-        super().__init__([part.scorer(vocabulary) for part, _ in model.used])
+        super().__init__(
+            [
+                Coverage(part, vocabulary, fold_case=True).scorer() if part in model.folded else part.scorer(vocabulary)
+                for part, _ in model.used
+            ]
+        )
         self.vocabulary, self._offset = vocabulary, model.offset
         self._weights = [np.float32(weight) for _, weight in model.used]
 

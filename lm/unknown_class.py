@@ -10,8 +10,9 @@ from ..core.errors import InputError
 from ..core.store import Content
 from ..core.vocabulary import UNKNOWN, Vocabulary
 from .coverage import word_ids
+from .evaluation import text_for
 from .protocol import LanguageModel, Scorer, Wrapper
-from .text import TextSource, as_text
+from .text import TextSource
 
 
 @dataclass(eq=False, repr=False)
@@ -48,7 +49,7 @@ class UnknownClassModel(LanguageModel):
 
 def with_unknown_class(model: LanguageModel, text: TextSource) -> UnknownClassModel:
     """An unknown word gets P(`<unk>` | h) over the number of distinct words of `text` that the model lacks."""
-    return UnknownClassModel(model, max(as_text(text, model.vocabulary).unknown_types, 1))
+    return UnknownClassModel(model, max(text_for(model, text).unknown_types, 1))
 
 
 class _Sharing(Wrapper):

@@ -13,11 +13,12 @@ from ..core.errors import InputError
 from ..core.store import Content
 from ..core.vocabulary import EOS, UNKNOWN, Vocabulary
 from .coverage import word_ids
+from .evaluation import text_for
 from .ngram import NgramModel
 from .normalising import word_frequencies
 from .protocol import Context, LanguageModel, Scorer
 from .states import StateTable, joint_keys
-from .text import TextSource, as_text
+from .text import TextSource
 from .unigram import checked_frequencies, heard_in
 
 _STATES_AT_ONCE = 1 << 12
@@ -37,8 +38,10 @@ class SelfAdaptingModel(LanguageModel):
     words: int = 64
 
     def __post_init__(self) -> None:
-        if not (self.base.normalised and 0 <= self.beta <= 2 and 0 < self.prior < np.inf and 1 <= self.words <= 10_000):
-            raise InputError("expected a model that sums to 1, a beta from 0 to 2, and a positive prior and word limit")
+        if not self.base.normalised:
+            raise InputError("only a model that sums to 1 can adapt to its context, and this one is a score")
+        if not (0 <= self.beta <= 2 and 0 < self.prior < np.inf and 1 <= self.words <= 10_000):
+            raise InputError("expected a beta from 0 to 2, and a positive prior and word limit")
         self.vocabulary, self.history, self.contextual = self.base.vocabulary, self.base.history, True
 
     def factors(self, context: Context) -> tuple[I32, F64]:
@@ -72,7 +75,7 @@ def self_adapting(
 ) -> SelfAdaptingModel:
     """The model with FMA to each sentence's context. Any but an n-gram needs the text that it was trained on."""
     if background is not None:
-        return SelfAdaptingModel(model, as_text(background, model.vocabulary).frequencies(), beta)
+        return SelfAdaptingModel(model, text_for(model, background).frequencies(), beta)
     if not isinstance(model, NgramModel):
         raise InputError("word frequencies can be derived only from an n-gram; give the background text")
     derived = word_frequencies(model.checked_trie)

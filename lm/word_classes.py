@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import I32
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.text import read_lines, write_lines
+from ..core.text import listed_words, read_lines, write_lines
 from ..core.vocabulary import MARKERS, Vocabulary
 
 _UNLISTED = "<other>"
@@ -25,7 +25,8 @@ class WordClasses(Mapping[str, str]):
         """From `word class` lines."""
         names: dict[str, str] = {}
         for number, line in read_lines(path):
-            if len(fields := line.split()) not in (0, 2):
+            fields = line.split()
+            if len(fields := fields if len(fields) == 2 else listed_words(line)) not in (0, 2):
                 raise InputError(f'expected "word class", found "{line[:60]}"', path, number)
             if fields and names.setdefault(fields[0], fields[1]) != fields[1]:
                 raise InputError(f'"{fields[0]}" is already in the class "{names[fields[0]]}"', path, number)

@@ -28,7 +28,8 @@ def converter(tmp_path_factory):
         ("ma1", "妈"),
         ("ma3", "马"),
         ("guo zhong", "国中"),
-        ("wo men 2026 hello world <s> ren bing", "我们 2026 hello world <s> 人bing"),
+        ("wo men 2026 hello world <s> ren bing", "我们 2026 hello world <s> 人 bing"),
+        ("the man can go", "the man can go"),
         ("", ""),
     ],
 )

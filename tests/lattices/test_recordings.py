@@ -1,5 +1,6 @@
 """Context across utterances, and stacks."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -45,20 +46,29 @@ def heard(ids, recording=None, **options):
 @pytest.mark.parametrize("arcs", [1, 7, 1000])
 def test_an_utterance_hears_the_rest_of_its_recording_and_never_itself(monkeypatch, arcs):
     monkeypatch.setattr(batch, "BATCH_ARCS", arcs)
-    ids = ["1-1-0", "1-1-1", "1-1-2", "1-2-0", "1-2-1", "other"]
+    ids = ["1-1-0000", "1-1-0001", "1-1-0002", "1-2-0000", "1-2-0001", "other"]
     assert heard(ids) == [("", "bc"), ("a", "ac"), ("ab", "ab"), ("", "e"), ("d", "d"), ("", "")]
-    listed = {"other": "x", "1-2-0": "x", "1-1-1": "y", "absent": "y", "1-1-0": "x", "1-2-1": "y"}
-    with pytest.warns(UserWarning, match="no recording is listed for 1 lattice: 1-1-2"):
+    listed = {"other": "x", "1-2-0000": "x", "1-1-0001": "y", "absent": "y", "1-1-0000": "x", "1-2-0001": "y"}
+    with pytest.warns(UserWarning, match="no recording is listed for 1 lattice: 1-1-0002"):
         assert heard(ids, recordings=listed) == [("fd", "df"), ("", "e"), ("", ""), ("f", "af"), ("b", "b"), ("", "ad")]
     assert heard(ids, contexts={}) == [("", "")] * 6
+    assert heard(["2024-01-05", "2024-01-06"]) == heard(["1-1-0000", "1-1-0001"], recording="") == [("", "")] * 2
+    with pytest.warns(UserWarning, match="repeated or not adjacent"):
+        assert heard(["1-1-0000", "1-1-0000"]) == [("", "")] * 2
     assert heard(["x", "y"], recording="one") == [("", "b"), ("a", "a")]
 
 
 def test_recordings_from_a_list_from_segments_and_from_a_corpus(tmp_path, tones):
-    for text in ("u1 r1\n\nu2\tr2\r\n", "u1 r1 0.0 1.5\nu2 r2 0 3\n", "\ufeffu1,r1\nu2;r2\n"):
+    for text in ("u1 r1\n\nu2\tr2\r\n", "u1 r1 0.0 1.5\nu2 r2 0 3\n", "\ufeffu1,r1\nu2;r2\n", '"u1","r1"\nu2, r2'):
         (tmp_path / "list").write_text(text, encoding="utf-8")
         assert lattices.read_recordings(tmp_path / "list") == {"u1": "r1", "u2": "r2"}
     assert lattices.read_recordings(tones.data / "LibriSpeech/dev")["7-1-0002"] == "7-1"
+    (tmp_path / "list").write_text("late r 20 30\nearly r 0 9\nother\tmy talk.wav\n")
+    assert list(lattices.read_recordings(tmp_path / "list").items()) == [
+        ("early", "r"),
+        ("other", "my talk.wav"),
+        ("late", "r"),
+    ]
     (tmp_path / "list").write_text("u1 r1\nu2\n")
     with pytest.raises(InputError, match=':2: expected "utterance recording"'):
         lattices.read_recordings(tmp_path / "list")
@@ -121,3 +131,10 @@ def test_a_stack_brings_its_scales_and_weighs_the_other_costs_and_durations(mode
         assert [each.best_path().cost for each in after] == pytest.approx(
             [min(map(cost, all_paths(before)))] * 2, abs=1e-3
         )
+
+
+def test_the_limit_on_histories_holds_where_every_path_is_impossible(models):
+    cache = lm.train_cache(lm.Text.of(["a b c d"]), 1)
+    for before in map(random_lattice, range(25)):
+        with warnings.catch_warnings(action="ignore"):
+            assert next(lattices.rescore([before], cache, max_states=1)).arc_count == before.arc_count

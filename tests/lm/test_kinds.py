@@ -76,6 +76,9 @@ def test_no_output_replaces_an_input(run, command):
         ("adapt base", "in-domain text"),
         ("adapt base dev --beta 9", "beta must be"),
         ("anneal base --dev dev", "no weights"),
+        ("classes text --seed=-1", "seed"),
+        ("train cache text --size 99999999999999999999", "at most"),
+        ("train improved-trigram text --dev dev --similar tagged", "none of the similar words"),
     ],
 )
 def test_bad_options_are_named(run, command, message):
@@ -101,3 +104,50 @@ def test_a_stored_file_of_every_kind_still_opens():
     stored, lines = lm.load(STORED / "version-1-kinds.lm.xz"), sentences(5, 6, seed=1)
     assert (stored.lm_scale, stored.duration_weight, stored.mbr) == (12, 0.3, True)
     assert costs(stored, lines) == pytest.approx(costs(of_every_kind(), lines), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "adapt base dev --background @text",
+        "adapt base --unsupervised --background @text",
+        "train wa @text --base base --gain 0.5 --least-count 2",
+        "train unk-class @text --base base",
+        "train cache @text --beside base --dev @dev",
+        "train phrase text --phrases @phrases",
+        "train class text --classes @classes",
+        "train improved-trigram text --weights 1 1 1 --similar @similar --special @special",
+    ],
+)
+def test_an_input_in_another_case_gives_the_same_model(run, command, held_out):
+    write(Path("similar"), [["w1", "w5"]])
+    for name in ("text", "dev", "phrases", "classes", "similar", "special"):
+        lines = Path(name).read_text().upper()
+        Path(f"@{name}").write_text(
+            lines if name in ("text", "dev", "phrases") else lines.replace(" ", ", " * (name != "classes") or ";")
+        )
+    for arguments, output in ((command, "shouted"), (command.replace("@", ""), "plain")):
+        assert run("lm", *arguments.split(), "-o", output).status == 0
+    assert costs(lm.load("shouted"), held_out) == pytest.approx(costs(lm.load("plain"), held_out))
+
+
+@pytest.mark.filterwarnings("ignore:the language model has")
+def test_a_stacks_parts_may_differ_in_case_and_a_stack_keeps_its_settings_as_a_base(text, held_out):
+    base, shouted = lm.train_ngram(text), lm.Text.of(" ".join(line).upper() for line in text)
+    one, other = (lm.Stack([base, lm.train_skip(each)], [0.5, 0.5], lm_scale=9, mbr=True) for each in (text, shouted))
+    assert costs(one, held_out) == pytest.approx(costs(other, held_out))
+    longer = lm.integrate(one, lm.train_association(text))
+    assert (len(longer.parts), longer.lm_scale, longer.mbr) == (4, 9, True)
+
+
+def test_a_mixture_of_scores_is_fitted_on_its_own_perplexity(text, dev):
+    parts = lm.integrate(lm.train_ngram(text), lm.train_association(text), form="paper"), lm.train_ngram(text, 1)
+    grid = [lm.perplexity(lm.Mixture(parts, [share, 1 - share]), dev).ppl for share in (0.1, 0.5, 0.9, 0.99)]
+    assert lm.perplexity(lm.mix(parts, dev), dev).ppl <= min(grid) + 1e-3
+
+
+@pytest.mark.parametrize("command", ["train cache text", "train improved-trigram text --weights 0 0 1 --similar 1"])
+def test_a_game_with_impossible_words_is_still_json(run, command):
+    run("lm", *command.split(), "-o", "model")
+    game = json.loads(run("lm", "shannon", "model", "dev", "--json").out)["with_unknown"]
+    assert game["ppl"] is None and game["in_list"] < 80
