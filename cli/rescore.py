@@ -1,5 +1,6 @@
 """`relattice rescore`."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -17,6 +18,10 @@ def rescore(
     to: To = None,
     hyp: Hypotheses = None,
     mbr: Mbr = None,
+    duration_weight: Annotated[
+        float | None,
+        Parameter(help="Weigh the phone durations in our own lattices, such as by 0.4. A stack has its own."),
+    ] = None,
     no_context: Annotated[bool, Parameter(help="Take each utterance on its own, whatever its recording.")] = False,
     jobs: Jobs = None,
     rescoring: Rescoring | None = None,
@@ -35,13 +40,15 @@ def rescore(
         raise InputError("give either --recordings or --no-context")
     spare_the_collector()
     from .. import lattices as api
-    from ..lm import load
+    from ..lm import Stack, load
     from ..lm.stack import wants_mbr, with_scales
 
     hyp = hyp or (None if output else "-")
     reading.protect(lattices, output, hyp, also=(lm, *rescoring.inputs))
     given, arguments = reading.read(lattices, alignments=output is not None), rescoring.arguments(reading)
     model = with_scales(load(lm), reading.lm_scale, reading.word_penalty)
+    if duration_weight is not None:
+        model = replace(Stack.of(model), duration_weight=duration_weight)
     rescored = api.rescore(given, model, contexts={} if no_context else None, jobs=jobs, **arguments)
     mbr = wants_mbr(model) if mbr is None else mbr
     if output is None:

@@ -14,11 +14,14 @@ class Notebook:
     def __init__(self, folder: Path, *inputs: object) -> None:
         """`inputs` are all that the measurements depend on, as for a stage."""
         self._stages, self._inputs = core.Stages(folder), inputs
+        self._known: dict[str, Any] = {}
 
     def value(self, name: str, measure: Callable[[], object], *inputs: object) -> Any:
         """What `measure` gives, as JSON values. It is called only if that is not known yet."""
         name = slug(name.replace("'", " prime").replace("+", " plus "))
-        return self._stages.run(name, lambda _: {"value": measure()}, *self._inputs, *inputs).notes["value"]
+        if name not in self._known:
+            self._known[name] = self._stages.run(name, lambda _: {"value": measure()}, *self._inputs, *inputs).notes
+        return self._known[name]["value"]
 
     def perplexity(
         self, name: str, model: Callable[[], lm.LanguageModel], text: lm.Text, jobs: int | None

@@ -47,6 +47,16 @@ def test_a_lattices_durations_are_those_of_a_forced_alignment(tones, stage, orde
     assert len(compared) > 10 and np.mean(compared) > 0.7  # an arc that several words follow has only one context
 
 
+def test_rescore_can_weigh_the_durations_beside_any_model(tones, tmp_path, run):
+    lm.save(tones.bigram, tmp_path / "lm")
+    lattices.write(tmp_path / "first", decoder.Recogniser(tones.model("tri"), tones.bigram).decode(tones.corpus("dev")))
+    run("rescore", tmp_path / "first", "--lm", tmp_path / "lm", "--duration-weight", 0.4, "-o", tmp_path / "second")
+    for lattice in lattices.read(tmp_path / "second"):
+        path = lattice.best_path()
+        language = lm.word_costs(tones.bigram, lm.Text.of([path.words])).sum()
+        assert path.lm == pytest.approx(language + 0.4 * lattice.durations[path.arcs].sum(), abs=1e-3)
+
+
 def test_phrases_join_the_lexicon_with_their_variants(tones, tmp_path):
     (tmp_path / "variants").write_text("the_cat DH K AE T\n")
     lexicon = acoustic.lexicon_with_phrases(
