@@ -1,10 +1,13 @@
 """The papers' models and the stack: training on books-train with vocab-40k, and rescoring beside Kaldi's 4-gram."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
-from relattice import lm
+from relattice import lattices, lm
+from relattice.recipes.trials import kaldi_trial
 
 from . import rescoring
 from .harness import RELATTICE, Bench, Result, Run
@@ -77,4 +80,48 @@ def _rescoring(bench: Bench) -> Iterator[Result]:
         yield Result(f"rescore with {job}, one core", ours.clock, "s", "Kaldi, 4-gram", theirs, times_better=target)
 
 
-ROWS = {"training": _training, "asking": _asking, "stack-training": _stack_training, "stack-rescoring": _rescoring}
+def _catalogue(bench: Bench) -> Iterator[Result]:
+    """One model of each kind. Errors are on Kaldi's test lattices, with LM scale and word penalty tuned on dev."""
+    books = lm.read_text(_text(bench, "books-train"), _text(bench, "vocab-40k").with_suffix(""))
+    dev, test = lm.read_text(_text(bench, "books-dev")), lm.read_text(_text(bench, "books-test"))
+    test = lm.Text.of(each for start in test.documents.tolist() for each in (*test.part(start, start + 150), ""))
+    trial = kaldi_trial(bench.shared / "data", jobs=1)
+    assert trial
+    ngram, classes = cache(partial(lm.train_ngram, books)), cache(partial(lm.train_classes, books, 300))
+    models: dict[str, Callable[[], lm.LanguageModel]] = {
+        "bigram": partial(ngram, 2),
+        "trigram": partial(ngram, 3),
+        "4-gram": partial(ngram, 4),
+        "d-3-gram B": lambda: lm.train_distant(books, 3, dev=dev),
+        "trigram + distance-3 bigram": lambda: lm.mix([ngram(3), lm.train_skip(books, 3)], dev),
+        "trigram + distance-2 trigram": lambda: lm.mix([ngram(3), lm.train_skip(books, 2, 3)], dev),
+        "4-gram + cache": lambda: lm.mix([ngram(4), lm.train_cache(books, 1000)], dev),
+        "class trigram": partial(classes, 3),
+        "LMA": lambda: lm.mix([ngram(3), classes(3)], dev),
+        "LMA'": lambda: lm.LmaPrime.fit(ngram(3), classes(3), dev),
+        "improved trigram": lambda: lm.train_improved_trigram(books, dev, similar=lm.similar_words(books, 40)),
+        "WA alone": lambda: lm.train_association(books, dev=dev),
+        "4-gram + WA": lambda: lm.integrate(ngram(4), lm.train_association(books), dev),
+        "trigram with 330 phrases": lambda: lm.train_phrase_model(books),
+        "4-gram with unsupervised FMA": lambda: lm.self_adapting(ngram(4), books),
+        "the stack": lambda: lm.load(
+            _made(bench, "books.stack", "train", "stack", "TEXT", "--dev", _text(bench, "books-dev"))
+        ),
+    }
+    for name, train in models.items():
+        lm.save(model := train(), bench.work / "model.lm")
+        yield Result(f"{name}: size", (bench.work / "model.lm").stat().st_size / 1e6, "MB")
+        yield Result(f"{name}: perplexity", lm.perplexity(model, test).ppl, "")
+        yield Result(f"{name}: errors", trial.scores(trial.hypotheses(model))["test"].wer, "%")
+        started = time.process_time()
+        lattices.write_hypotheses(bench.work / "words.txt", trial.rescored(model, "test"))
+        yield Result(f"{name}: processor time to rescore", time.process_time() - started, "s")
+
+
+ROWS = {
+    "catalogue": _catalogue,
+    "training": _training,
+    "asking": _asking,
+    "stack-training": _stack_training,
+    "stack-rescoring": _rescoring,
+}

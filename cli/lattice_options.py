@@ -139,10 +139,10 @@ class Rescoring:
     unk_penalty: Annotated[float, Parameter(help="What a word that the model lacks costs beyond <unk>.")] = 10.0
     beam: Annotated[
         float | None,
-        Parameter(help="Keep histories apart only on paths this near the best. By default none, or 10 if unbounded."),
+        Parameter(help="Keep histories apart only on paths this near the best. By default none, or 7 if unbounded."),
     ] = None
     max_states: Annotated[
-        int | None, Parameter(help="The most histories at one node. By default 1000, or 256 if they are unbounded.")
+        int | None, Parameter(help="The most histories at one node. By default 1000, or 512 if they are unbounded.")
     ] = None
 
     @property

@@ -30,7 +30,7 @@ from .word_fit import Unmerged, WordFit
 OldCosts = Literal["add", "replace"]
 
 UNK_PENALTY = 10.0
-_BOUNDED_LIMITS, _UNBOUNDED_LIMITS = (np.inf, 1000), (10.0, 256)
+_BOUNDED_LIMITS, _UNBOUNDED_LIMITS = (np.inf, 1000), (7.0, 512)
 _NO_CONTEXT = Context()
 
 
@@ -63,7 +63,7 @@ def rescore(
 
     A node is split for at most `max_states` histories, within `beam` of the best path. For a model with a
     bounded history these are 1,000 and no beam, which is exact unless a warning says otherwise; for others,
-    256 and 10, and paths also merge once their last few words agree. `merge=False` does away with that and with the
+    512 and 7, and paths also merge once their last few words agree. `merge=False` does away with that and with the
     beam, which is exact for any model, on lattices small enough.
     """
     models = [model] if old_lm is None else [model, old_lm if exact_old_lm else as_in_kaldi(old_lm)]
