@@ -84,7 +84,7 @@ def _catalogue(bench: Bench) -> Iterator[Result]:
     """One model of each kind. Errors are on Kaldi's test lattices, with LM scale and word penalty tuned on dev."""
     books = lm.read_text(_text(bench, "books-train"), _text(bench, "vocab-40k").with_suffix(""))
     dev, test = lm.read_text(_text(bench, "books-dev")), lm.read_text(_text(bench, "books-test"))
-    test = lm.Text.of(each for start in test.documents.tolist() for each in (*test.part(start, start + 150), ""))
+    test = lm.Text.of(each for start in test.documents.tolist() for each in (*test.part(start, start + 50), ""))
     trial = kaldi_trial(bench.shared / "data", jobs=1)
     assert trial
     ngram, classes = cache(partial(lm.train_ngram, books)), cache(partial(lm.train_classes, books, 300))
