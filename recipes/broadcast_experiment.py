@@ -4,6 +4,7 @@ For perplexity, the target domain is the State of the Union speeches, whose late
 acoustic transcripts. For word errors it is the books, with the training speech's own transcripts.
 """
 
+import gc
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
@@ -283,7 +284,8 @@ class _Study:
         def train(path: Path) -> None:
             lm.save(lm.train_stack(self.books(), self.text("books-dev"), jobs=self.jobs), path)
 
-        vars(self).pop("speeches", None), vars(self).pop("read_speech", None)  # their models take gigabytes
+        del self.speeches, self.read_speech  # their models take gigabytes
+        gc.collect()
         trained, kaldis = core.Stages(self.out).run("books.stack", train, self.files), kaldi_trial(self.data, self.jobs)
         if kaldis:
             stack_table(
