@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..core.arrays import F32, I32, I64
-from ..core.errors import InputError, InputWarning, counted
+from ..core.errors import InputWarning
 from ..lattices.batch import batches_of
 from ..lattices.lattice import Lattice
 from ..lattices.recordings import with_contexts
@@ -16,7 +16,8 @@ from ..lm.protocol import Context, LanguageModel
 from .alignment import SCLITE_COSTS, align_texts
 from .networks import mark_alternations
 from .pairing import pair
-from .sources import Scorable, Source, read_source
+from .sources import Scorable, read_source
+from .tuning import lattice_places
 from .words import Reading
 
 
@@ -37,12 +38,8 @@ class Rivals:
     @classmethod
     def of(cls, rescored: Iterable[Lattice], reference: Scorable) -> "Rivals":
         found = list(rescored)
-        places = {lattice.id: str(place) for place, lattice in enumerate(found)}
-        if len(places) < len(found) or not found:
-            repeated = f"{counted(len(found) - len(places), 'lattice')} with the id of another"
-            raise InputError(repeated if found else "there are no lattices to tune on")
-        source = read_source(reference, "the reference", by_line=False)
-        pairs = pair(source, Source("the set of lattices", "text", places), keep_missing=False)
+        places = lattice_places(found)
+        pairs = pair(read_source(reference, "the reference", by_line=False), places, keep_missing=False)
         return cls([found[int(place)] for place in pairs.hypotheses], list(map(mark_alternations, pairs.references)))
 
     def column(self, model: LanguageModel, contexts: Mapping[str, Context], jobs: int | None) -> F32:

@@ -156,16 +156,21 @@ def _best(errors: I64) -> tuple[int, int]:
     return min(product(range(errors.shape[0]), range(errors.shape[1])), key=rank)
 
 
+def lattice_places(lattices: Sequence[Lattice]) -> Source:
+    """What to `pair` with a reference: each lattice's place in the list stands in for its text."""
+    if not lattices:
+        raise InputError("there are no lattices to tune on")
+    places = {lattice.id: str(place) for place, lattice in enumerate(lattices)}
+    if len(places) < len(lattices):
+        raise InputError(f"{counted(len(lattices) - len(places), 'lattice')} with the id of another")
+    return Source("the set of lattices", "text", places)
+
+
 class _ErrorCounter:
     """Searches each point once, and aligns each distinct path of a search once."""
 
     def __init__(self, lattices: list[Lattice], reference: Source, only_present: bool, jobs: int | None) -> None:
-        if not lattices:
-            raise InputError("there are no lattices to tune on")
-        places = {lattice.id: str(place) for place, lattice in enumerate(lattices)}
-        if len(places) < len(lattices):
-            raise InputError(f"{counted(len(lattices) - len(places), 'lattice')} with the id of another")
-        pairs = pair(reference, Source("the set of lattices", "text", places), keep_missing=not only_present)
+        pairs = pair(reference, lattice_places(lattices), keep_missing=not only_present)
         self._all, self._jobs = lattices, jobs
         self._utterances = [
             (mark_alternations(text), lattices[int(place)] if place else None)

@@ -25,6 +25,7 @@ from .protocol import Scorer
 from .smoothing import checked_cutoffs
 from .states import WindowScorer
 from .text import Text, TextSource, VocabularySource, as_text
+from .unigram import costs_of
 from .weights import LinearModel, checked_weights, fit_weights, floored
 from .workspace import Workspace
 
@@ -162,8 +163,7 @@ class _DistantScorer(WindowScorer):
         mixed = np.zeros(len(words))
         for weight, component in zip(self._model.weights, self._model.components(windows, words), strict=True):
             mixed += weight * component
-        with np.errstate(divide="ignore"):
-            return -np.log(mixed.astype(np.float32))
+        return costs_of(mixed)
 
     def distribution(self, states: I64) -> F32:
         model = self._model
@@ -176,6 +176,5 @@ class _DistantScorer(WindowScorer):
             for weight, pairs, word in parts:
                 listed = slice(*pairs.offsets[word : word + 2])
                 mixed[pairs.successors[listed]] += weight / max(pairs.totals[word], 1) * pairs.counts[listed]
-            with np.errstate(divide="ignore"):
-                row[:] = -np.log(mixed.astype(np.float32)).take(self._ids)
+            row[:] = costs_of(mixed).take(self._ids)
         return costs

@@ -73,7 +73,7 @@ def _chinese(folder: Path, out: Path, findings: Findings, tones: bool, jobs: int
     notebook = Notebook(out / "notes", raw, tagged)
 
     def sentences(paths: list[Path]) -> list[list[str]]:
-        """Only the Chinese words, since nothing else has pinyin. Tags are in Latin letters, and go too."""
+        """Only the Chinese words, since nothing else has pinyin."""
         text = lm.read_text(paths, split_sentences=True, characters="chinese-words")
         return [words for sentence in text if (words := list(filter(_HAN.fullmatch, sentence)))]
 
