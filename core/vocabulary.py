@@ -72,6 +72,11 @@ class Vocabulary:
     def _folded(self) -> dict[str, str]:
         return {word.casefold(): word for word in reversed(self.words)}
 
+    @property
+    def shipped_once(self) -> bool:
+        """A cluster's workers keep a large one: see `shipping.py`."""
+        return len(self.words) > 10_000
+
     def __getitem__(self, id: int) -> str:
         return self.words[id]
 

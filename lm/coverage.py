@@ -67,8 +67,7 @@ class Coverage:
 
 
 def _other_cases(known: Vocabulary, words: Sequence[str]) -> dict[str, str]:
-    spellings = {word.casefold(): word for word in reversed(known.words)}
-    return {word: spellings[word.casefold()] for word in words if word.casefold() in spellings}
+    return {word: found for word in words if (found := known.spelled(word))}
 
 
 class _Adjusted(Wrapper):
