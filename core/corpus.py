@@ -1,5 +1,6 @@
 """A corpus: utterances with their audio and, where known, their words and speakers."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,11 @@ from .errors import InputError, Skipped, some
 from .transcripts import Transcripts
 
 KALDI_LISTS = ("wav.scp", "text", "utt2spk", "spk2gender", "segments")
+
+
+def id_from_name(name: str) -> str:
+    """Ids hold no spaces or parentheses, which would end them in a transcript file, and no undecodable bytes."""
+    return re.sub(r"[\s()\ud800-\udfff]+", "_", name)
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,8 @@ class Corpus:
         audio = list(dict.fromkeys(utterance.audio for utterance in self if utterance.audio))
         chapters = [file for folder in {file.parent for file in audio} for file in folder.glob("*.trans.txt")]
         lists = [self.path / name for name in ("", *KALDI_LISTS)] if self.path else []
-        return [*audio, *chapters, *lists]
+        sphinx = [*self.path.glob("etc/*"), self.path.parent / f"{self.path.stem}.transcription"] if self.path else []
+        return [*audio, *chapters, *lists, *sphinx]
 
     def transcribed(self, skipped: list[Skipped]) -> "Corpus":
         """The utterances that have a transcript. The others are added to `skipped`."""

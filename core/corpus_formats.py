@@ -7,31 +7,45 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from .corpus import Corpus, Utterance
-from .errors import InputError, StrPath, some
+from .corpus import Corpus, Utterance, id_from_name
+from .errors import InputError, StrPath, some, warn
+from .files import plain_suffix
+from .manifests import MANIFEST_SUFFIXES, read_manifest
 from .text import read_lines
+from .transcripts import read_transcripts
 
 _READABLE = "aif aifc aiff au caf flac mp3 nist oga ogg opus rf64 snd sph w64 wav wave"
 _UNREADABLE = "aac amr m4a m4b mka mp4 webm wma"  # listed all the same, so that the user hears of them
 AUDIO_SUFFIXES = {f".{name}" for name in f"{_READABLE} {_UNREADABLE}".split()}
+_SPHINX_MARKS = ("<s>", "</s>", "<sil>")
 # Commands in wav.scp that only decode a file, which we can read ourselves. No command is ever run.
 _DECODING_PIPE = re.compile(r"(?:\S*/)?(?:flac(?: -[cds]+)+|sph2pipe(?: -f (?:wav|rif)| -p)+) (\S+) ?\|")
 
 
 def read_corpus(path: StrPath) -> Corpus:
-    """A LibriSpeech tree, a Kaldi data folder, a folder of audio or one audio file, in the order of its ids."""
+    """A corpus, in the order of its ids.
+
+    It is a LibriSpeech tree, a Kaldi data folder, a Sphinx corpus or one of its .fileids lists, a manifest in JSON
+    Lines, CSV or TSV, a folder of audio or one audio file.
+    """
     path = Path(path)
     if not path.exists():
         raise InputError("no such file or folder", path)
     if (path / "wav.scp").is_file():
         utterances = list(_kaldi_folder(path))
+    elif lists := _sphinx_lists(path):
+        utterances = [utterance for listing in lists for utterance in _sphinx_part(listing)]
+    elif not path.is_dir() and plain_suffix(path) in MANIFEST_SUFFIXES:
+        utterances = list(read_manifest(path))
     else:
         files = _files_under(path) if path.is_dir() else [path]
         audio = [file for file in files if file.suffix.lower() in AUDIO_SUFFIXES or file == path]
         chapters = [file for file in files if file.name.lower().endswith(".trans.txt")]
         utterances = list(_librispeech(path, chapters, audio) if chapters else _loose_audio(path, audio))
     if not utterances:
-        raise InputError("no utterances: expected a LibriSpeech tree, a Kaldi data folder or audio files", path)
+        raise InputError(
+            "no utterances: expected a LibriSpeech, Kaldi or Sphinx corpus, a manifest or audio files", path
+        )
     if repeated := [id for id, count in Counter(utterance.id for utterance in utterances).items() if count > 1]:
         raise InputError(f"more than one utterance has the id {some(repeated)}", path)
     return Corpus(tuple(sorted(utterances, key=lambda utterance: utterance.id)), path)
@@ -44,7 +58,7 @@ def gather_audio(paths: Sequence[StrPath]) -> Corpus:
     found = [
         (path, utterance)
         for path in dict.fromkeys(map(Path, paths))
-        for utterance in (read_corpus(path) if path.is_dir() else _loose_audio(path, [path]))
+        for utterance in (read_corpus(path) if path.exists() else _loose_audio(path, [path]))
     ]
     uses = Counter(each.id for _, each in found)
     utterances = (
@@ -52,11 +66,6 @@ def gather_audio(paths: Sequence[StrPath]) -> Corpus:
         for path, each in found
     )
     return Corpus(tuple(utterances))
-
-
-def id_from_name(name: str) -> str:
-    """Ids hold no spaces or parentheses, which would end them in a transcript file, and no undecodable bytes."""
-    return re.sub(r"[\s()\ud800-\udfff]+", "_", name)
 
 
 def _files_under(folder: Path) -> list[Path]:
@@ -110,6 +119,28 @@ def _librispeech_sexes(root: Path) -> dict[str, str]:
             rows = (line.split("|") for _, line in read_lines(listing) if not line.startswith(";"))
             return {row[0].strip(): row[1].strip().lower() for row in rows if len(row) > 1}
     return {}
+
+
+def _sphinx_lists(path: Path) -> list[Path]:
+    if path.suffix in (".fileids", ".transcription"):
+        return [path.with_suffix(".fileids")]
+    lists = sorted(path.glob("etc/*.fileids"))
+    if len(lists) > 1:
+        warn(f"{path}: all its parts are read together; for one, name its list: {some(lists)}")
+    return lists
+
+
+def _sphinx_part(listing: Path) -> Iterator[Utterance]:
+    """The audio is in wav/ beside the list's folder, with a folder for each speaker."""
+    texts = read_transcripts(file) if (file := listing.with_suffix(".transcription")).exists() else {}
+    texts = {Path(id).name: words for id, words in texts.items()}
+    root = listing.absolute().parent.parent / "wav"
+    audio = {file.with_suffix(""): file for file in _files_under(root) if file.suffix.lower() in AUDIO_SUFFIXES}
+    listed = [Path(line.strip().replace("\\", "/")) for _, line in read_lines(listing) if line.strip()]
+    for name in [*listed, *map(Path, texts.keys() - {name.name for name in listed})]:
+        id, said = id_from_name(name.name), texts.get(name.name)
+        words = said and tuple(re.sub(r"\(\d+\)$", "", word) for word in said if word.lower() not in _SPHINX_MARKS)
+        yield Utterance(id, audio.get(root / name), name.parent.name or id, id, words)
 
 
 def _kaldi_folder(folder: Path) -> Iterator[Utterance]:

@@ -22,8 +22,7 @@ from ..acoustic.phrase_lexicon import lexicon_with_phrases
 from ..acoustic.speakers import hear, hear_speakers
 from ..core.arrays import F32
 from ..core.audio import as_samples, checked_rate
-from ..core.corpus import Corpus, Utterance
-from ..core.corpus_formats import id_from_name
+from ..core.corpus import Corpus, Utterance, id_from_name
 from ..core.errors import InputError, Skipped, StrPath
 from ..core.jobs import parallel_map
 from ..core.progress import track
