@@ -1,5 +1,6 @@
 """Everything that touches numba's insides. Only `kernels.py` imports this, and only when a kernel runs."""
 
+import hashlib
 import os
 import pickle
 from collections.abc import Mapping
@@ -32,6 +33,23 @@ def compile_cached(function: FunctionType, digest: str, options: Mapping[str, ob
     return dispatcher
 
 
+class _Entries(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """A file for each signature, named after it, and no index.
+
+    numba's own numbers its files, so two processes that compile different signatures at once can take one number.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save_data(self._name_of(key), (key, data))
+
+    def load(self, key: Any) -> Any:
+        saved_key, data = self._load_data(self._name_of(key))
+        return data if saved_key == key else None
+
+    def _name_of(self, key: Any) -> Any:
+        return self._data_name(int.from_bytes(hashlib.sha256(f"{numba.__version__} {key}".encode()).digest()[:8]))
+
+
 def _cache_in(folder: Path) -> Any:
     class Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
         def get_cache_path(self) -> str:
@@ -48,14 +66,16 @@ def _cache_in(folder: Path) -> Any:
 
         _impl_class = Storage
 
+        def __init__(self, function: FunctionType) -> None:
+            super().__init__(function)
+            self._cache_file = _Entries(str(folder), self._impl.filename_base, folder.name)
+
         def load_overload(self, signature: Any, context: Any) -> Any:
             """numba's own would first import all that it needs to compile, which takes a third of a second."""
             rtsys.initialize(context)
             try:
                 return self._load_overload(signature, context)
             except (EOFError, OSError, pickle.UnpicklingError):
-                with suppress(OSError):
-                    self.flush()
                 return None
 
         def save_overload(self, signature: Any, result: Any) -> None:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -21,9 +22,9 @@ def twice(tmp_path):
     (tmp_path / "callee.py").write_text(CALLEE.format(1))
     (tmp_path / "caller.py").write_text(CALLER)
 
-    def run(expression="twice(0), len(twice.compiled.stats.cache_hits)", cache=tmp_path / "cache"):
+    def run(expression="twice(0), len(twice.compiled.stats.cache_hits)", cache=tmp_path / "cache", **settings):
         command = [sys.executable, "-B", "-c", f"import sys; from caller import twice; print({expression})"]
-        environment = os.environ | {"RELATTICE_CACHE": str(cache)}
+        environment = os.environ | {"RELATTICE_CACHE": str(cache)} | settings
         return subprocess.run(
             command, cwd=tmp_path, env=environment, check=True, capture_output=True, text=True
         ).stdout.split()
@@ -37,15 +38,23 @@ def test_the_cache_serves_until_a_callee_in_another_file_changes(twice, tmp_path
     assert twice() == ["10", "0"]
 
 
-def test_an_emptied_index_costs_one_compilation(twice, tmp_path):
+def test_an_emptied_entry_costs_one_compilation(twice, tmp_path):
     twice()
-    for index in (tmp_path / "cache").rglob("*.nbi"):
-        index.write_bytes(b"")
+    for entry in (tmp_path / "cache").rglob("*.nb?"):
+        entry.write_bytes(b"")
     assert [twice(), twice()] == [["2", "0"], ["2", "1"]]
 
 
-def test_kernels_run_where_nothing_can_be_cached(twice, tmp_path):
-    assert twice(cache=tmp_path / "caller.py" / "no folder") == ["2", "0"]
+def test_kernels_run_without_a_home_and_write_nothing_beside_their_source(twice, tmp_path):
+    nowhere = str(tmp_path / "caller.py" / "no folder")
+    assert twice(cache="", HOME=nowhere, XDG_CACHE_HOME=nowhere) == ["2", "0"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["callee.py", "caller.py"]
+
+
+def test_processes_that_start_at_once_on_a_cold_cache_keep_each_others_code(twice):
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(twice, ["twice(0)", "twice(0.5)", "twice(0)"])) == [["2"], ["2.5"], ["2"]]
+    assert twice("twice(0), twice(0.5), len(twice.compiled.stats.cache_hits)") == ["2", "2.5", "2"]
 
 
 def test_the_interpreted_form_needs_no_numba(twice):
