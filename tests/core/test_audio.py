@@ -25,7 +25,7 @@ def test_each_format_reads_as_soundfile_does_at_once(tmp_path, suffix):
     np.testing.assert_allclose(read_audio(path), soundfile.read(path, dtype="float32")[0], atol=1e-6)
 
 
-@pytest.mark.parametrize("rate", [8000, 22050, 48000])
+@pytest.mark.parametrize("rate", [8000, 11025, 22050, 44100, 48000])
 @pytest.mark.parametrize("channels", [1, 2, 5])
 def test_any_rate_and_channel_count_gives_the_same_signal(tmp_path, rate, channels):
     soundfile.write(tmp_path / "a.wav", np.tile(tone(rate)[:, None], channels), rate, subtype="FLOAT")
@@ -64,6 +64,12 @@ def test_a_wav_from_a_pipe_is_not_taken_for_truncated(tmp_path):
         ("a.au", b"just some words\n" * 99, "not an audio file"),
         ("a.raw", b"just some words\n" * 99, "not an audio file"),
         ("a.m4a", b"\0\0\0\x20ftypM4A " + bytes(99), "convert it"),
+        ("a.webm", b"\x1a\x45\xdf\xa3" + bytes(99), "convert it"),
+        (
+            "a.sph",
+            b"NIST_1A\n   1024\nsample_coding -s26 pcm,embedded-shorten-v2.00\nend_head\n".ljust(2000),
+            "convert it",
+        ),
         ("a.wav", b"RIFF\x24\0\0\0WAVE", "truncated"),
     ],
 )
@@ -85,3 +91,62 @@ def test_joined_ogg_files_are_refused_and_not_cut(tmp_path):
     (tmp_path / "both.opus").write_bytes(b"".join(parts))
     with pytest.raises(InputError, match="joined"):
         read_audio(tmp_path / "both.opus")
+
+
+def mp3(folder, samples, rate=16000, channels=1):
+    soundfile.write(folder / "part.mp3", np.tile(samples[:, None], channels), rate)
+    return (folder / "part.mp3").read_bytes()
+
+
+def loudness(samples):
+    """Of the middle of each second."""
+    return [float(samples[start + 4000 : start + 12000].std()) for start in range(0, len(samples) - 12000, 16000)]
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (22050, 2), (44100, 2), (48000, 1)])
+def test_joined_mp3_files_are_read_whole(tmp_path, rate, channels):
+    loud, soft = (mp3(tmp_path, gain * tone(rate, 2), rate, channels) for gain in (1, 0.5))
+    cover = b"ID3\3\0\0\0\0\x08\0" + soft[:1024]  # a tag may hold anything
+    (tmp_path / "both.mp3").write_bytes(cover + loud + b"TAG".ljust(128) + cover + soft)
+    whole = read_audio(tmp_path / "both.mp3")
+    assert loudness(whole) == pytest.approx([0.21, 0.21, 0.105, 0.105], abs=0.01)
+    np.testing.assert_allclose(
+        read_audio(tmp_path / "both.mp3", start=3, end=4)[8000:-200], whole[56000:63800], atol=0.01
+    )
+
+
+def test_an_mp3_that_does_not_state_its_length_is_read_whole(tmp_path):
+    """libsndfile guesses the length from the first frames, which here are the largest."""
+    data = mp3(tmp_path, np.append(np.random.default_rng(0).normal(0, 0.2, 16000), np.zeros(9 * 16000)))
+    (tmp_path / "a.mp3").write_bytes(data[data.index(data[:2], 100) :])
+    assert len(read_audio(tmp_path / "a.mp3")) / 16000 == pytest.approx(10, abs=0.1)
+
+
+def test_joined_mp3_files_that_differ_or_are_cut_are_refused(tmp_path):
+    first = mp3(tmp_path, tone(16000))
+    for second, cause in (mp3(tmp_path, tone(44100), 44100), "different sample rates"), (first[:2000], "truncated"):
+        (tmp_path / "both.mp3").write_bytes(first + second)
+        with pytest.raises(InputError, match=f"both.mp3: .*{cause}"):
+            read_audio(tmp_path / "both.mp3")
+
+
+def test_a_wav_that_claims_no_data_is_refused(tmp_path):
+    path = written(tmp_path, "wav")
+    path.write_bytes(path.read_bytes()[:40] + bytes(4) + path.read_bytes()[44:])
+    with pytest.raises(InputError, match="no samples"):
+        read_audio(path)
+
+
+def test_a_flac_of_unknown_length_is_read(tmp_path):
+    path = written(tmp_path, "flac")
+    whole, data = read_audio(path), bytearray(path.read_bytes())
+    data[22:26] = bytes(4)
+    path.write_bytes(data)
+    np.testing.assert_array_equal(read_audio(path), whole)
+
+
+@pytest.mark.parametrize("rate", [1, 2_000_000_000])
+def test_an_absurd_sample_rate_is_refused(tmp_path, rate):
+    soundfile.write(tmp_path / "a.wav", np.zeros(100), rate)
+    with pytest.raises(InputError, match=f"a.wav: .*sample rate of {rate:,} Hz"):
+        read_audio(tmp_path / "a.wav")
