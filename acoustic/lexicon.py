@@ -12,7 +12,7 @@ import numpy as np
 from ..core.arrays import F32, I32, I64, offsets_of
 from ..core.errors import InputError, StrPath, counted, some, warn
 from ..core.store import Content
-from ..core.text import read_lines
+from ..core.text import list_lines, read_lines
 from ..core.vocabulary import MARKERS, UNKNOWN, Vocabulary
 
 SILENCE, GARBAGE = 0, 1
@@ -21,7 +21,10 @@ SILENCE, GARBAGE = 0, 1
 Entry = tuple[str, Sequence[str]] | tuple[str, Sequence[str], float]
 
 _SPECIAL_PHONES = ("SIL", "SPN")
-_MOST_PHONES = 500
+_MOST_PHONES, _MOST_IN_A_WORD = 500, 1000
+_COMMENTS = (";;", "##", "# ")
+_COLUMNS = {"word": "word words", "probability": "probability prob", "phones": "phones phonemes pronunciation pron"}
+_NUMBER = re.compile(r"(?:\d*+[.,]\d++|1\.?|\d(?=e))(?:e-\d+)?", re.IGNORECASE)
 _VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
 _STRESSED_VOWEL = re.compile(r"(AA|AE|AH|AO|AW|AY|EH|ER|EY|IH|IY|OW|OY|UH|UW)[012]")
 
@@ -72,7 +75,9 @@ class Lexicon:
 
         ARPAbet's stress marks are dropped.
         """
-        entries = [entry for number, line in read_lines(path) if (entry := _parse(line, path, number))]
+        lines = [(number, line.strip()) for number, line in read_lines(path) if line.strip()]
+        lines = list_lines([each for each in lines if not each[1].startswith(_COMMENTS)], path, _COLUMNS)
+        entries = [entry for number, line in lines if (entry := _parse(line, path, number))]
         if not entries:
             raise InputError("the lexicon has no words", path)
         used = {phone for _, phones, _ in entries for phone in phones}
@@ -164,14 +169,18 @@ class Lexicon:
 
 
 def _parse(line: str, path: StrPath, number: int) -> tuple[str, list[str], float] | None:
-    fields = line.partition(" #")[0].split()
-    if not fields or line.startswith((";;", "##", "# ")) or fields[0].lower() in MARKERS:
+    fields = line.replace("\t", " ").partition(" #")[0].split()
+    if not fields or fields[0].lower() in MARKERS:
         return None
     word, phones, probability = _VARIANT_MARK.sub("", fields[0]), fields[1:], 1.0
-    if len(phones) > 1 and re.fullmatch(r"\d*\.\d+(e-\d+)?|1|1\.|\de-\d+", phones[0]):
-        probability = float(phones.pop(0))
+    if len(phones) > 1 and _NUMBER.fullmatch(phones[0]):
+        probability = float(phones.pop(0).replace(",", "."))
+        if len(phones) > 3 and all(map(_NUMBER.fullmatch, phones[:3])):  # Kaldi's and MFA's figures for silence
+            del phones[:3]
         if not 0 < probability <= 1:
             raise InputError(f'the probability of "{word}" must be above 0 and at most 1', path, number)
     if not phones:
-        raise InputError(f'the word "{word}" has no pronunciation: expected "word phone..."', path, number)
+        raise InputError(f'the word "{word[:60]}" has no pronunciation: expected "word phone..."', path, number)
+    if len(phones) > _MOST_IN_A_WORD:
+        raise InputError(f"a word has {len(phones):,} phones, and the limit is {_MOST_IN_A_WORD:,}", path, number)
     return word, phones, probability

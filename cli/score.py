@@ -72,7 +72,7 @@ def score(
         if clash:
             raise InputError(message)
     refuse_overwriting([reference, *hypotheses, glm, *by, *lattices, words], [csv, html])
-    speech = core.read_corpus(corpus or reference) if corpus or reference.is_dir() else None
+    speech = core.read_corpus(corpus) if corpus else sources.corpus_at(reference)
     by_line = True if lines else False if ids else None
     said = sources.read_source(reference if corpus or not speech else speech, str(reference), by_line)
     systems = {

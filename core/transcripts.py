@@ -4,19 +4,35 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from .errors import InputError, StrPath
 from .files import plain_suffix
-from .text import read_blocks, write_lines
+from .text import Lines, list_lines, read_blocks, write_lines
 
 Transcripts = dict[str, tuple[str, ...]]
 """The words of each utterance, by its id."""
 
-Lines = Sequence[tuple[int, str]]
-"""The lines of a file that are neither blank nor comments, with their numbers."""
+ID_HEADINGS = "id utt_id utterance_id utterance utt uttid key"
+_COLUMNS = {"id": ID_HEADINGS, "text": "text sentence transcript transcription words reference ref hypothesis hyp"}
 
 
 def read_transcripts(path: StrPath) -> Transcripts:
-    """Read trn or Kaldi text, whichever most lines look like."""
+    """Read trn or Kaldi text, whichever most lines look like, or a table of ids and texts."""
     lines = content_lines(read_text(path))
-    return {id: tuple(text.split()) for id, text in parse_transcripts(lines, path, is_trn(lines)).items()}
+    trn = is_trn(lines)
+    texts = parse_transcripts(lines if trn else id_first_lines(lines, path), path, trn)
+    return {id: tuple(text.split()) for id, text in texts.items()}
+
+
+def id_first_lines(lines: Lines, path: StrPath) -> Lines:
+    """Kaldi text, from that or from a table."""
+    if lines and lines[0][1].startswith(('{"', "{'", "[{")):
+        raise InputError('looks like JSON; expected "id words", "words (id)", or a table of ids and texts', path)
+    rows = list_lines(lines, path, _COLUMNS, "|;,")
+    spread = [(number, line) for number, line in rows if line.count("\t") > 1]
+    written = dict(lines) if spread else {}
+    for number, line in spread:  # tabs may stand between words, but then no cell has several
+        if line != written[number] or (len(spread) == len(rows) and len(line.split()) > line.count("\t") + 1):
+            cause = 'the text is in several cells; head the columns "id" and "text", and quote a text with separators'
+            raise InputError(cause, path, number)
+    return rows
 
 
 def read_text(path: StrPath) -> str:
@@ -24,6 +40,7 @@ def read_text(path: StrPath) -> str:
 
 
 def content_lines(text: str) -> Lines:
+    """Those that are neither blank nor comments."""
     lines = enumerate(map(str.strip, text.split("\n")), 1)
     return [numbered for numbered in lines if numbered[1] and not numbered[1].startswith(";;")]
 

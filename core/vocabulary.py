@@ -7,11 +7,12 @@ import numpy as np
 
 from .arrays import I32, U8
 from .errors import InputError, StrPath
-from .text import read_lines
+from .text import read_list
 
 EPSILON, BOS, EOS, UNKNOWN = range(4)
 MARKERS = ("<eps>", "<s>", "</s>", "<unk>")
 _MARKER_IDS = {form: id for id, marker in enumerate(MARKERS) for form in (marker, marker.upper())}
+_COLUMNS = {"word": "word words token", "number": "count frequency freq id index number"}
 
 
 class Vocabulary:
@@ -28,7 +29,7 @@ class Vocabulary:
     def read(cls, path: StrPath) -> "Vocabulary":
         """From a file with a word on each line. A number after the word, a count or an id, is ignored."""
         words = []
-        for number, line in read_lines(path):
+        for number, line in read_list(path, _COLUMNS):
             fields = line.split()
             if len(fields) > 2 or (len(fields) == 2 and not fields[1].replace(".", "", 1).isdigit()):
                 raise InputError(f'expected one word on the line, found "{line[:60]}"', path, number)

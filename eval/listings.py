@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.text import read_lines
+from ..core.text import read_list
+from ..core.transcripts import ID_HEADINGS
 from .alignment import Step
 from .comparison import Comparison, against_first
 from .counts import finite, percent
@@ -12,15 +13,18 @@ from .tables import Table, pad, printable, width
 
 Groupings = Mapping[str, Mapping[str, str]]
 
+_GROUP_COLUMNS = {"id": ID_HEADINGS, "group": "group speaker speaker_id spk sex gender label"}
+
 
 def read_groups(path: StrPath, ids: Sequence[str]) -> dict[str, str]:
     """A file of "id group" lines, such as Kaldi's utt2spk."""
     groups: dict[str, str] = {}
-    for number, line in read_lines(path):
-        if len(fields := line.split(None, 1)) == 1:
+    for number, line in read_list(path, _GROUP_COLUMNS):
+        id, *words = line.split()
+        if not (group := " ".join(words)):
             raise InputError('expected "id group"', path, number)
-        if fields and groups.setdefault(fields[0], fields[1].strip()) != fields[1].strip():
-            raise InputError(f'the id "{fields[0]}" is already in another group', path, number)
+        if groups.setdefault(id, group) != group:
+            raise InputError(f'the id "{id}" is already in another group', path, number)
     if absent := [id for id in ids if id not in groups]:
         warn(f"{path} gives no group for {counted(len(absent), 'utterance')}: {some(absent)}")
     return groups

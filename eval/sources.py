@@ -9,17 +9,19 @@ from pathlib import Path
 from ..core.corpus import Corpus
 from ..core.errors import InputError, StrPath, warn
 from ..core.files import plain_suffix
-from ..core.transcripts import Lines, content_lines, is_trn, parse_transcripts, read_text
+from ..core.text import Lines
+from ..core.transcripts import content_lines, id_first_lines, is_trn, parse_transcripts, read_text
 from .timed import Channel, Declaration, Mark, Segment, parse_ctm, parse_declarations, parse_stm
 
 Sentence = str | Sequence[str]
 
-_TIME = r"-?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?"
+_TIME = r"-?(\d++[.,]?\d*+|\.\d+)(e[-+]?\d+)?"
 _CTM_LINE = re.compile(rf"\S+\s+\S+\s+(({_TIME}|\*)\s+){{2}}\S+(\s+({_TIME}|NA)(\s+\S+){{0,2}})?")
 _STM_LINE = re.compile(rf"(\S+\s+){{3}}{_TIME}\s+{_TIME}(\s.*)?")
-_ID_LIKE = re.compile(r"\S*(\d|\w[-_./]\w)")
-_ID_LIKE_LAST = re.compile(rf".*\({_ID_LIKE.pattern}[^(]*")
-_RECORD = re.compile(r"""\{\s*["']|"?[\w./-]*\d[\w./-]*"?[,|]\S*?[^\W\d]""")
+_ID_LIKE = re.compile(r"(?>\S*(\d|\w[-_./]\w))")
+_ID_LIKE_LAST = re.compile(rf".*\((?=[^(]*+$){_ID_LIKE.pattern}.*")
+_CORPUS_SUFFIXES = (".jsonl", ".json", ".ndjson", ".csv", ".tsv", ".fileids")
+_SAMPLED_LETTERS = 600
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,8 @@ def read_source(given: Scorable, name: str, by_line: bool | None) -> Source:
         return Source(name, "text", dict(zip(map(str, given), _texts(given.values(), name), strict=True)))
     if not isinstance(given, str | os.PathLike):
         return _numbered(_texts(given, name), name)
-    if os.path.isdir(given):  # noqa: PTH112 (Path.is_dir raises on a sentence too long for a name)
-        return _from_folder(Path(given))
+    if corpus := corpus_at(given):
+        return _from_corpus(corpus, name)
     if " " in os.fspath(given) and os.sep not in os.fspath(given) and not os.path.exists(given):  # noqa: PTH110
         raise InputError("no such file or folder. To score sentences from Python, put them in lists", given)
     return _from_file(given, by_line)
@@ -92,11 +94,11 @@ def _from_file(given: StrPath, by_line: bool | None) -> Source:
             warn(f'{given} looks like trn, but it is paired by line, so each "(id)" counts as a word')
         return _numbered(text.split("\n")[:-1], os.fspath(given))
     format = _format(lines, given)
-    if format == "text" and by_line is None and Path(given).name != "text":
-        if _mostly(_RECORD.match, lines):
-            cause = 'looks like JSON or CSV; expected "id words" or "words (id)". If it is not, use --ids or --lines'
-            raise InputError(cause, given)
-        if not _mostly(_ID_LIKE.match, lines) or all(len(line.split(None, 1)) == 1 for _, line in lines):
+    if format == "text":
+        first, lines = lines[:1], id_first_lines(lines, given)
+        has_headings = bool(lines) and lines[0][0] != first[0][0]
+        has_ids = _mostly(_ID_LIKE.match, lines) and any(len(line.split(None, 1)) > 1 for _, line in lines)
+        if by_line is None and not (has_ids or has_headings or Path(given).name == "text"):
             return Source(os.fspath(given), "unsure", unparsed=lines)
     return parse(text, format, given, lines)
 
@@ -105,7 +107,7 @@ def _format(lines: Lines, path: StrPath) -> str:
     if (named := plain_suffix(path)[1:] or Path(path).name) in ("ctm", "stm"):
         return named
     # Kaldi text of digit strings has the same shape, but neither fractions nor the same first field twice.
-    sample = [line.split() for _, line in lines[:200]]
+    sample = [line[:_SAMPLED_LETTERS].split() for _, line in lines[:200]]
     has_fractions = any(re.fullmatch(r"\d*\.\d+", field) for fields in sample for field in fields[2:5])
     if has_fractions or len({fields[0] for fields in sample}) < len(sample):
         for format, shape in (("ctm", _CTM_LINE), ("stm", _STM_LINE)):
@@ -116,8 +118,9 @@ def _format(lines: Lines, path: StrPath) -> str:
 
 
 def _mostly(test: Callable[[str], object], lines: Lines) -> bool:
-    sample = lines[:: len(lines) // 200 + 1]
-    return 2 * sum(bool(test(line)) for _, line in sample) > len(sample)
+    """Only the ends of a long line are tested, which bounds the time that a pattern takes."""
+    sample, half = [line for _, line in lines[:: len(lines) // 200 + 1]], _SAMPLED_LETTERS // 2
+    return 2 * sum(bool(test(line[:half] + line[half:][-half:])) for line in sample) > len(sample)
 
 
 def _texts(sentences: Iterable[Sentence], name: str) -> list[str]:
@@ -137,10 +140,20 @@ def _numbered(texts: list[str], name: str) -> Source:
     return Source(name, "lines", {str(number): text for number, text in enumerate(texts, 1)})
 
 
-def _from_folder(folder: Path) -> Source:
+def corpus_at(path: StrPath) -> Corpus | None:
+    """The corpus in a folder or a manifest, or None for any other file, such as a table that names no audio."""
+    is_folder = os.path.isdir(path)  # noqa: PTH112 (Path.is_dir raises on a sentence too long for a name)
+    if not is_folder and plain_suffix(path) not in _CORPUS_SUFFIXES:
+        return None
     from ..core.corpus_formats import read_corpus
 
-    return _from_corpus(read_corpus(folder), os.fspath(folder))
+    try:
+        corpus = read_corpus(path)
+    except InputError as error:
+        if is_folder or error.place is not None:
+            raise
+        return None
+    return corpus if is_folder or corpus.transcripts else None
 
 
 def _from_corpus(corpus: Corpus, name: str) -> Source:

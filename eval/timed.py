@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from ..core.errors import InputError, StrPath
-from ..core.transcripts import Lines
+from ..core.text import Lines
 from .networks import CLOSE, EMPTY, OPEN, OR
 
 IGNORED = re.compile("IGNORE_TIME_SEGMENT_IN_SCORING|IGNORETIMESEGMENTINSCORING", re.IGNORECASE)
@@ -119,7 +119,7 @@ def _number(field: str, meaning: str, path: StrPath, line: int) -> float:
             return number
     except ValueError:
         pass
-    raise InputError(f'expected {meaning}, found "{field}"', path, line)
+    raise InputError(f'expected {meaning}, found "{field[:60]}"', path, line)
 
 
 def _in_32_bits(number: float) -> float:

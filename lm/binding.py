@@ -13,13 +13,14 @@ import numpy as np
 from ..core.arrays import F32, F64, I32, I64, Bools, frozen, offsets_of
 from ..core.errors import InputError, StrPath, some
 from ..core.store import Content
-from ..core.text import listed_words, read_lines
+from ..core.text import listed_words, read_list
 from .pairs import PairTable
 from .text import Text
 from .word_classes import WordClasses
 from .workspace import Workspace
 
 Side = Literal["left", "right", "both"]
+_COLUMNS = {"class": "class name", "side": "side", "words": "words word"}
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class SpecialClasses:
         """From lines of a class's name, then "left", "right" or "both", then its words."""
         classes: dict[str, str] = {}
         sides: dict[str, Side] = {}
-        for number, line in read_lines(path):
+        for number, line in read_list(path, _COLUMNS):
             if not (fields := listed_words(line)):
                 continue
             side = next((side for side in get_args(Side) if fields[1:2] and fields[1].lower() == side), None)

@@ -13,7 +13,7 @@ from ..core.errors import InputError, StrPath, counted, warn
 from ..core.jobs import parallel_map
 from ..core.kernels import kernel
 from ..core.progress import track
-from ..core.text import listed_words, read_lines, write_lines
+from ..core.text import listed_words, read_list, write_lines
 from ..core.vocabulary import BOS, UNKNOWN, Vocabulary
 from .pairs import PairTable
 from .text import Text, TextSource, VocabularySource, as_text
@@ -24,6 +24,7 @@ Words = tuple[str, ...]
 Join = tuple[Words, Words]
 JOINER = "_"
 _LEAST_PER_PASS, _SENTENCES_AT_ONCE = 64, 1 << 16
+_MOST_WORDS = 100
 
 
 class Phrases:
@@ -42,7 +43,7 @@ class Phrases:
         """From lines such as `going to + be`. Without the plus, words are joined from the left."""
         joins: dict[Join, None] = {}
         made: set[Words] = set()
-        for number, line in read_lines(path):
+        for number, line in read_list(path):
             words = line.split() if " + " in line else listed_words(line)
             cut = next((place for place in range(1, len(words) - 1) if words[place] == "+"), 0)
             if len(words) == 1 or (words.count("+") > 1 and len(words) > 4 and "+" not in (words[0], words[-1])):
@@ -50,6 +51,8 @@ class Phrases:
                     f'expected two or more words apart, with at most one plus; found "{line[:60]}"', path, number
                 )
             parts = [tuple(words[:cut]), tuple(words[cut + 1 :])] if cut else [tuple(words)]
+            if any(len(part) > _MOST_WORDS and part not in made for part in parts):
+                raise InputError(f"a phrase has {len(words):,} words, and the limit is {_MOST_WORDS}", path, number)
             steps = [
                 (part[:end], part[end : end + 1]) for part in parts for end in range(1, len(part)) if part not in made
             ]

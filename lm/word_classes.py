@@ -8,10 +8,11 @@ import numpy as np
 
 from ..core.arrays import I32
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.text import listed_words, read_lines, write_lines
+from ..core.text import listed_words, read_lines, read_list, write_lines
 from ..core.vocabulary import MARKERS, Vocabulary
 
 _UNLISTED = "<other>"
+_COLUMNS = {"word": "word words token", "class": "class tag pos category cluster"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +25,7 @@ class WordClasses(Mapping[str, str]):
     def read(cls, path: StrPath) -> "WordClasses":
         """From `word class` lines."""
         names: dict[str, str] = {}
-        for number, line in read_lines(path):
+        for number, line in read_list(path, _COLUMNS):
             fields = line.split()
             if len(fields := fields if len(fields) == 2 else listed_words(line)) not in (0, 2):
                 raise InputError(f'expected "word class", found "{line[:60]}"', path, number)

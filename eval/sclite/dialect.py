@@ -10,14 +10,16 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
 
 from ...core.errors import StrPath, warn
 from ...core.files import open_input
-from ...core.text import clean_blocks
+from ...core.text import clean_blocks, refuse_documents, whole_lines
 from ..networks import CLOSE, NO_WORD, OPEN, OR, Word
 from ..words import split_tags
 
+_CHUNK = 1 << 22
 ENCODINGS = ("ascii", "ext_ascii", "utf-8", "gb", "euc")
 _CYRILLIC = "".join(map(chr, [0x401, *range(0x410, 0x430)]))
 # The capitals beyond ASCII that each localisation folds.
@@ -57,7 +59,10 @@ def readable(text: str) -> str:
 def read_bytes(path: StrPath) -> str:
     """A file's bytes, less what an editor may have added: a byte-order mark, carriage returns, UTF-16."""
     with open_input(path) as file:
-        data = file.read()
+        first = file.read(_CHUNK)
+        refuse_documents(first, path)
+        chunks = chain([first], iter(partial(file.read, _CHUNK), b""))
+        data = b"".join((clean_blocks if b"\0" in first else whole_lines)(chunks, path))
     if b"\0" in data:
         data = b"".join(clean_blocks([data], path))
     if not data.isascii():
