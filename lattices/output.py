@@ -1,6 +1,7 @@
 """Writing lattices in any format, which is told from the name unless it is given."""
 
 import os
+import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -28,6 +29,8 @@ _BY_SUFFIX: dict[str, Format] = {
     ".nbest": "nbest",
     ".jsonl": "nbest",
 }
+_LONGEST_NAME = 250
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE | re.ASCII)
 
 
 def write(
@@ -147,4 +150,8 @@ def _write_folder(folder: Path, batches: Iterable[Batch], to: Format, labeller: 
 def file_name(id: str) -> str:
     """A name that is neither hidden nor outside its folder, whatever the id."""
     name = "".join(letter if letter.isalnum() else quote(letter, safe="") for letter in id)
-    return f"%2E{name[1:]}" if name.startswith(".") else name or "%"
+    if len(name.encode()) > _LONGEST_NAME:
+        raise InputError("the id is too long for the name of a file", place=f"utterance {id[:60]}...")
+    if name.startswith(".") or _WINDOWS_DEVICE.match(name):
+        return f"%{ord(name[0]):02X}{name[1:]}"
+    return name or "%"

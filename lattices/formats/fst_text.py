@@ -4,7 +4,7 @@ Kaldi's text archives put a key before each lattice and a blank line after it, a
 `graph,acoustic` or `graph,acoustic,alignment`. OpenFst's weight is one number, which is read as a graph cost.
 """
 
-import math
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -21,6 +21,7 @@ from .symbols import Labeller
 
 _Row = tuple[int, list[str]]
 _NO_WORD = "<eps>"
+_PAIR_OF_COSTS = re.compile(r"(?:[-.\d][^,]*+|nan|inf|infinity),", re.IGNORECASE)
 _EXPECTED = 'expected an arc, "source target word weight", or a final state, "state weight"'
 
 
@@ -82,18 +83,19 @@ def _labels_per_arc(rows: list[_Row]) -> int:
     for _, fields in rows:
         if len(fields) == 5:
             return 2
-        if len(fields) == 3 or (len(fields) == 4 and "," in fields[3] and fields[3][0] in "-.0123456789I"):
+        if len(fields) == 3 or (len(fields) == 4 and _PAIR_OF_COSTS.match(fields[3])):
             return 1
     fourth = [fields[3] for _, fields in rows if len(fields) == 4]
-    weights = all(_is_number(field) for field in fourth) and not all(field.isdecimal() for field in fourth)
+    weights = all(map(_is_number, fourth)) and not all(field.isdecimal() or field.isalpha() for field in fourth)
     return 1 if weights else 2
 
 
 def _is_number(field: str) -> bool:
     try:
-        return math.isfinite(float(field))
+        float(field)
     except ValueError:
         return False
+    return True
 
 
 def _weight(fields: list[str], labels: list[str]) -> tuple[float, float, str]:

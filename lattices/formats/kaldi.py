@@ -3,6 +3,7 @@
 import io
 import re
 import struct
+import unicodedata
 from collections.abc import Iterator
 from typing import IO
 
@@ -87,7 +88,8 @@ def _batch(graphs: Graphs, reading: Reading) -> Batch:
     alignments = Alignments(columns.begins, columns.lengths, columns.alignment) if columns.lengths.any() else None
     lm = np.zeros(len(words), np.float32)
     arcs = Arcs(columns.sources, columns.targets, words, columns.acoustic, lm, columns.graph, alignments)
-    batch = build(graphs.keys, vocabulary, graphs.starts, graphs.entries, arcs, None, reading.on_skip, lm_apart=False)
+    ids = [unicodedata.normalize("NFC", key) for key in graphs.keys]
+    batch = build(ids, vocabulary, graphs.starts, graphs.entries, arcs, None, reading.on_skip, lm_apart=False)
     return timed(batch, reading)
 
 

@@ -1,6 +1,7 @@
 """N-best lists as JSON Lines: an object for each hypothesis, with those of one utterance together."""
 
 import json
+import unicodedata
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
@@ -16,7 +17,11 @@ _END = 1
 def read(lines: Lines, path: StrPath) -> Iterator[Draft]:
     """Each list as a tree of prefixes, with a hypothesis's costs on its last arc."""
     rows = (_row(line, path, number) for number, line in lines if line.strip())
+    seen: set[str] = set()
     for id, group in groupby(rows, lambda row: row[0]):
+        if id in seen:
+            raise InputError("its hypotheses are not together; sort the lines by id", path, f"utterance {id}")
+        seen.add(id)
         draft = Draft(id, path, [], 0, _END)
         children: dict[tuple[int, str], int] = {}
         for _, words, costs, draft.properties in group:
@@ -39,11 +44,19 @@ def _row(line: str, path: StrPath, number: int) -> tuple[str, list[str], tuple[f
             costs = float(acoustic), float(row.get("lm", 0)), float(row.get("other", 0))
             scales = Scales(float(row.get("lm_scale", 1)), float(row.get("word_penalty", 0)))
             properties = {"scales": scales, "lm_apart": bool(row.get("lm_apart", True))}
-            return str(row["id"]), (words if isinstance(words, str) else " ".join(words)).split(), costs, properties
+            words = _fields(words if isinstance(words, str) else " ".join(words))
+            if not (id := " ".join(_fields(str(row["id"])))):
+                raise ValueError("its id is empty")
+            return id, words, costs, properties
         except (ArithmeticError, AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
             example = '{"id": "a-1", "words": "good day", "acoustic": 71.5}'
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise InputError(f"expected a hypothesis such as {example}, but {cause}") from None
+
+
+def _fields(text: str) -> list[str]:
+    """JSON's escapes can hide decomposed accents, and halves of characters, which cannot be encoded."""
+    return unicodedata.normalize("NFC", text.encode().decode()).split()
 
 
 def text_of(lattice: Lattice, count: int) -> str:

@@ -1,5 +1,7 @@
 """What the readers share: the caller's choices, and the way from parsed text to lattices."""
 
+import os
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -85,6 +87,6 @@ def naming(path: StrPath, place: int | str | None = None) -> Iterator[None]:
 
 def id_of(path: StrPath) -> str:
     """For a lattice that has no id but its file's name: "a-1" for "a-1.lat.gz"."""
-    name = Path(path).name
+    name = unicodedata.normalize("NFC", os.fsencode(Path(path).name).decode(errors="backslashreplace"))
     suffix = plain_suffix(path)
-    return name[: name.lower().rindex(suffix)] if suffix else name
+    return name.rsplit(".", 1 if Path(name).suffix.lower() == suffix else 2)[0] if suffix else name

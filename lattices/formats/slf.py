@@ -9,6 +9,7 @@ Where words sit on nodes, the tools disagree on what a node means:
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,7 +22,9 @@ from .reading import Dialect, Draft, Lines, Reading, id_of, naming
 POCKETSPHINX_LM_SCALE = 9.5
 """Its default for searching lattices, which it does not write into them."""
 
-_FIELD = re.compile(r"""([^\s=]+)=("(?:\\.|[^"\\])*"(?!\S)|'(?:\\.|[^'\\\s]|\s(?!\s*\w+=))*'(?!\S)|(?:\\.|\S)*)""")
+_FIELD = re.compile(
+    r"""(?<![^\s=])([^\s=]++)=("(?:\\.|[^"\\])*+"(?!\S)|'(?:\\.|[^'\\\s]|\s++(?!\w++=))*+'(?!\S)|(?:\\.|\S)*+)"""
+)
 _ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)")
 _NO_WORDS = {"", "!NULL", "!ENTER", "!EXIT", "!SENT_START", "!SENT_END"}
 _HEADER_NAMES = {"NODES": "N", "LINKS": "L", "UTTERANCE": "U", "SUBLAT": "S", "VERSION": "V"}
@@ -229,7 +232,7 @@ def _unquoted(value: str) -> str:
         return value
     raw = _ESCAPE.sub(lambda match: bytes([int(match[1], 8)]) if len(match[1]) == 3 else match[1], value.encode())
     try:
-        return raw.decode()
+        return unicodedata.normalize("NFC", raw.decode())
     except UnicodeDecodeError:
         return raw.decode("latin-1")
 

@@ -241,6 +241,11 @@ def test_slf_words_that_start_at_their_node(read_text):
         ("u\n0 1 4\n1 2 5\n1\n", ":4: the file is truncated"),
         ("u\n0 1 4\n1\n\n1 2 5\n", ":5: expected the id"),
         ('{"id": "u"}', ":1: expected a hypothesis .* lacks 'text'"),
+        ('{"id": "u", "text": "\\ud800", "cost": 1}', ":1: expected a hypothesis"),
+        ("".join(f'{{"id": "{id}", "text": "a", "cost": 1}}\n' for id in "uvu"), "utterance u: .*not together"),
+        ("u\n0 1 4 nan,1,\n1\n", "utterance u: .*NaN"),
+        ("0 1 a 0.5\n0 1 b nan\n1\n", "NaN"),
+        ("u\n0 1 4\n1 0 5\n1\n", "utterance u: .*cycle"),
         ("some words of a transcript\n", ":1: expected lattices"),
         (b"u \0BFM \4", "other than lattices"),
         ("", "empty"),
@@ -252,10 +257,24 @@ def test_bad_files_name_the_place_and_the_cause(read_text, text, message):
 
 
 def test_an_id_never_leaves_the_folder(tmp_path):
-    ids = ["../up", "/root", "..", "a b"]
+    ids = ["../up", "/root", "..", "a b", "..\\up", "C:x", "nul"]
     lattices.write(tmp_path / "out", [chain(id, {"a": 0}) for id in ids], to="slf")
     assert {file.parent for file in tmp_path.rglob("*.slf")} == {tmp_path / "out"}
     assert sorted(lattice.id for lattice in lattices.read(tmp_path / "out")) == sorted(ids)
+
+
+def test_an_id_too_long_for_a_file_leaves_no_folder(tmp_path):
+    with pytest.raises(InputError, match=r"utterance é+\.\.\.: the id is too long"):
+        lattices.write(tmp_path / "out", [chain("a", {"a": 0}), chain("é" * 200, {"a": 0})], to="slf")
+    assert not list(tmp_path.iterdir())
+
+
+def test_accents_are_composed_in_names_keys_and_escapes(tmp_path, words, read_text):
+    lattices.write(tmp_path / "x.ark", [chain("e\u0301", {"a": 0})], words=words)
+    (tmp_path / "e\u0301.slf.gz").write_text(SLF.replace("é", "e\\314\\201"))
+    found = [*lattices.read([tmp_path / "x.ark", tmp_path / "e\u0301.slf.gz"], words=words)]
+    found += read_text('{"id": "e\\u0301", "text": "cafe\\u0301", "cost": 1}')
+    assert [(each.id, each.best_path().words[0]) for each in found] == [("é", "a"), ("é", "café"), ("é", "café")]
 
 
 def test_the_first_version_of_our_archive_is_still_read():
