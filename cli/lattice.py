@@ -1,13 +1,12 @@
 """`relattice lattice ...`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, Parameter
 
-from ..core.errors import InputError, Skipped
+from ..core.errors import InputError, Skipped, warn
 from ..core.files import plain_suffix
 from .lattice_options import File, Hypotheses, Lattices, Output, Reading, To
 from .options import Jobs, Json, print_json
@@ -87,7 +86,7 @@ def nbest(
 
     reading = reading or Reading()
     reading.protect(lattices, output)
-    write(output, reading.read(lattices), to="nbest", n=n)
+    write(output, _weighed(reading, lattices), to="nbest", n=n)
     return reading.status()
 
 
@@ -117,7 +116,8 @@ def prune(
         raise InputError("say how to prune: give --beam, --density or --unique")
     reading = reading or Reading()
     reading.protect(lattices, output)
-    api.write(output, parallel_map(pruned, reading.read(lattices, alignments=True), jobs), to=to, words=reading.words)
+    given = _weighed(reading, lattices, alignments=True)
+    api.write(output, parallel_map(pruned, given, jobs), to=to, words=reading.words)
     return reading.status()
 
 
@@ -180,7 +180,7 @@ def sausages(*lattices: Lattices, output: File = "-", reading: Reading | None = 
 
     reading = reading or Reading()
     reading.protect(lattices, output)
-    write_lines(output, map(line, reading.read(lattices)))
+    write_lines(output, map(line, _weighed(reading, lattices)))
     return reading.status()
 
 
@@ -203,7 +203,7 @@ def posteriors(*lattices: Lattices, output: File = "-", reading: Reading | None 
 
     reading = reading or Reading()
     reading.protect(lattices, output)
-    write_lines(output, (line for lattice in reading.read(lattices) for line in lines(lattice)))
+    write_lines(output, (line for lattice in _weighed(reading, lattices) for line in lines(lattice)))
     return reading.status()
 
 
@@ -211,7 +211,7 @@ def posteriors(*lattices: Lattices, output: File = "-", reading: Reading | None 
 def combine(
     *systems: Lattices,
     weights: Annotated[
-        str | None, Parameter(help="One for each system, separated by commas. By default equal.")
+        list[float] | None, Parameter(consume_multiple=True, help="One for each system. By default equal.")
     ] = None,
     output: Output = None,
     to: To = None,
@@ -220,19 +220,15 @@ def combine(
 ) -> int:
     """Join several systems' lattices, and write either the union or its words of least risk.
 
-    Example: relattice lattice combine gmm.lat ctc.lat --weights 1,2 --hyp both.trn
+    Example: relattice lattice combine gmm.lat ctc.lat --weights 1 2 --hyp both.trn
     """
     from .. import lattices as api
 
     if len(systems) < 2 or (output and hyp):
         raise InputError("name at least two systems' lattices, and give at most one of --output and --hyp")
-    try:
-        shares = None if weights is None else [float(weight) for weight in weights.split(",")]
-    except ValueError:
-        raise InputError(f'expected weights such as "1,2", found "{weights}"') from None
     reading = reading or Reading()
     reading.protect(systems, output, hyp)
-    joined = api.combine([reading.read(system) for system in systems], shares)
+    joined = api.combine([_weighed(reading, system) for system in systems], weights)
     if output:
         api.write(output, joined, to=to, words=reading.words)
     else:
@@ -276,9 +272,11 @@ def draw(
     from .. import lattices as api
     from ..core.text import write_lines
 
+    if plain_suffix(output) not in ("", ".svg"):
+        raise InputError("the drawing is SVG; give a name that ends in .svg", output)
     reading = reading or Reading()
     reading.protect(lattices, output)
-    lattice = next((each for each in reading.read(lattices) if id in (None, each.id)), None)
+    lattice = next((each for each in _weighed(reading, lattices) if id in (None, each.id)), None)
     if lattice is None:
         raise InputError(f'has no utterance "{id}"' if id else "has no lattice with a path", lattices[0])
     write_lines(output, api.draw(lattice, max_arcs=max_arcs).splitlines())
@@ -289,15 +287,29 @@ def _transcribe(lattices: tuple[str, ...], path: str | None, reading: Reading | 
 
     reading = reading or Reading()
     reading.protect(lattices, path)
-    write_hypotheses(path or "-", reading.read(lattices), **how)
+    write_hypotheses(path or "-", _weighed(reading, lattices), **how)
     return reading.status()
 
 
-def _references(path: str) -> dict[str, tuple[str, ...]]:
-    from ..core import read_corpus, read_transcripts
+def _weighed(reading: Reading, names: str | Sequence[str], *, alignments: bool = False) -> Iterator["Lattice"]:
+    """Lattices for a command whose result depends on the LM scale, which Kaldi's do not store."""
+    from ..lattices.batch import Batch, Stream, batches_of
 
-    is_corpus = Path(path).is_dir() or plain_suffix(path) in (".jsonl", ".json", ".csv", ".tsv")
-    return read_corpus(path).transcripts if is_corpus else read_transcripts(path)
+    def checked(batches: Iterator[Batch]) -> Iterator[Batch]:
+        for batch in batches:
+            graph = batch.graph
+            if reading.lm_scale is None and graph.scales.lm_scale == 1 and not graph.lm_apart and graph.acoustic.any():
+                warn("Kaldi's lattices store no LM scale, so it is 1; give --lm-scale, which is usually 7 to 17")
+            yield batch
+
+    return Stream(checked(batches_of(reading.read(names, alignments=alignments))))
+
+
+def _references(path: str) -> dict[str, tuple[str, ...]]:
+    from ..core import read_transcripts
+    from ..eval.sources import corpus_at
+
+    return corpus.transcripts if (corpus := corpus_at(path)) else read_transcripts(path)
 
 
 def _report(figures: dict[str, object], as_json: bool) -> None:

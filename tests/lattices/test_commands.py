@@ -52,7 +52,14 @@ def test_a_folder_may_have_a_dot_in_its_name(run, tmp_path):
 
 def test_a_ctm_warns_unless_lattices_are_word_aligned(run):
     assert "not known to be word-aligned" in run("lattice", "ctm", "x.ark", "--words", "words.txt").err
-    assert run("lattice", "ctm", "x.ark", "--words", "words.txt", "--word-aligned").err == ""
+    assert run("lattice", "ctm", "x.ark", "--words", "words.txt", "--word-aligned", "--lm-scale", "10").err == ""
+
+
+@pytest.mark.parametrize("command", ["best", "nbest", "posteriors", "draw", "prune --beam 1 -o y.lat"])
+def test_kaldis_lattices_without_an_lm_scale_get_one_warning(run, command):
+    assert run("lattice", *command.split(), "x.ark", "x.lat", "x.ark").err.count("give --lm-scale") == 1
+    assert run("lattice", *command.split(), "x.ark", "--lm-scale", "1").err == ""
+    assert run("lattice", *command.split(), "x.lat").err == ""
 
 
 def test_rescore_writes_lattices_and_words_in_one_pass(run, tmp_path):
@@ -82,6 +89,7 @@ def test_rescore_writes_lattices_and_words_in_one_pass(run, tmp_path):
         ("lattice best x.lat --lm-scal 5", "--lm-scal: no such option"),
         ("lattice prune x.lat -o out", "--beam"),
         ("lattice draw x.lat --id nobody -o out", "nobody"),
+        ("lattice draw x.lat -o out.png", "out.png: the drawing is SVG"),
         ("lattice combine x.lat x.lat --weights 1 -o out", "weight for each"),
     ],
 )
@@ -145,4 +153,4 @@ def test_lists_networks_and_pictures(run):
 def test_combine(run):
     lattices.write("y.lat", [chain("u-1", {"b": 0}, {"c": 0})])
     assert run("lattice", "combine", "x.lat", "y.lat").out == "u-1 b c\n"
-    assert run("lattice", "combine", "x.lat", "y.lat", "--weights", "9,1").out == "u-1 a c\n"
+    assert run("lattice", "combine", "x.lat", "y.lat", "--weights", "9", "1").out == "u-1 a c\n"
