@@ -6,6 +6,7 @@ kaldi-io runs any name that starts or ends with "|" in a shell, so it is only ev
 import os
 import re
 import struct
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import cache
@@ -19,10 +20,11 @@ from numpy.typing import NDArray
 
 from ..core.errors import InputError, Skipped, StrPath
 from ..core.files import open_input, open_output, plain_suffix
-from ..core.text import read_lines
+from ..core.text import LONGEST_LINE, read_lines
 
 _PREFIX = re.compile(r"(ark|scp)(,\w+)*:")
 _LONGEST_KEY = 4096
+_TEXT_MATRIX = b" [\n"  # kaldi-io takes no other spacing
 
 
 def read_table(name: StrPath, on_skip: Callable[[Skipped], object] | None = None) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -92,7 +94,13 @@ class _Exact:
 
     def readline(self) -> bytes:
         start = self._start.readline()
-        return start if start.endswith(b"\n") else start + self._file.readline()
+        return start if start.endswith(b"\n") else start + _line(self._file)
+
+
+def _line(file: BufferedReader) -> bytes:
+    if len(line := file.readline(LONGEST_LINE)) == LONGEST_LINE:
+        raise ValueError("an endless line")
+    return line
 
 
 @cache
@@ -109,19 +117,20 @@ def _read_key(file: BufferedReader, path: StrPath) -> str:
     id = key.decode(errors="replace")
     if id and (byte != b" " or not id.isprintable() or "\ufffd" in id):
         raise InputError("expected an id and a space; this is not a Kaldi archive, or it is truncated", path)
-    return id
+    return unicodedata.normalize("NFC", id)
 
 
+@np.errstate(all="ignore")
 def _read_value(file: BufferedReader, path: StrPath, id: str) -> NDArray[Any]:
     start = file.read(1)
-    start += file.read(2) if start == b"\0" else b"" if start == b"\n" else file.readline()
-    is_matrix = start.strip() == b"[" or (start.startswith(b"\0B") and start[2:] != b"\4")
     try:
+        start += file.read(2) if start == b"\0" else b"" if start == b"\n" else _line(file)
+        start = _TEXT_MATRIX if start.strip() == b"[" else start
+        is_matrix = start == _TEXT_MATRIX or (start.startswith(b"\0B") and start[2:] != b"\4")
         if start == b"\0BC":
             return _decompressed(_Exact(file, b""))
         if is_matrix:
-            with np.errstate(over="ignore"):
-                return np.asarray(_kaldi_io().read_mat(_Exact(file, start)), np.float32)
+            return np.asarray(_kaldi_io().read_mat(_Exact(file, start)), np.float32)
         if start.startswith(b"\0"):
             return np.asarray(_kaldi_io().read_vec_int(_Exact(file, start)), np.int32)
         if not start:

@@ -22,6 +22,8 @@ NOTHING, BRANCH, JOIN = -1, -2, -3
 ABSENT = -1
 
 LARGEST_TABLE = 1 << 23
+_LARGEST_BLOCK = 1 << 29
+_MOST_CELLS = 25 * 10**10
 _STRETCH = 64
 _CELLS_IN_A_BATCH = 1 << 23
 _CELLS_WORTH_STARTING_NUMBA = 1 << 20
@@ -101,6 +103,16 @@ def align(
     parts = parallel_map(align_batch, _batches(cells), 1 if interpreted else jobs)
     lengths, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
     return Edits(offsets_of(lengths), *columns)
+
+
+def too_large(reference: Networks, hypothesis: Networks) -> int | None:
+    """The first pair that would take many minutes, or more than 2 GB."""
+    rows, columns = np.diff(reference.offsets), np.diff(hypothesis.offsets)
+    for pair in np.flatnonzero(rows * columns > _LARGEST_BLOCK).tolist():
+        block = np.diff(_block_bounds(reference.links, *reference.offsets[pair : pair + 2].tolist())).max()
+        if rows[pair] * columns[pair] > _MOST_CELLS or block * columns[pair] > _LARGEST_BLOCK:
+            return int(pair)
+    return None
 
 
 def _batches(cells: I64) -> Iterator[tuple[int, int]]:

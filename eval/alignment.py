@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import I32, I64, offsets_of
-from ..core.edit_distance import ABSENT, CORRECT, NOTHING, Edits, Matching, Networks, align
-from .networks import Lexicon, ReadToken, Side, Word
+from ..core.edit_distance import ABSENT, CORRECT, NOTHING, Edits, Matching, Networks, align, too_large
+from ..core.errors import InputError, StrPath
+from .networks import DEEPEST, Lexicon, ReadToken, Side, Word, too_deep
 
 KINDS = "CSDI"
 
@@ -86,16 +87,29 @@ def align_texts(
     read_token: ReadToken,
     costs: Costs = SCLITE_COSTS,
     jobs: int | None = None,
+    *,
+    ids: Sequence[str] = (),
+    files: tuple[StrPath | None, StrPath | None] = (None, None),
 ) -> Alignments:
-    """Align texts whose alternations are marked."""
+    """Align texts whose alternations are marked. `ids` and `files` name what is refused."""
     lexicon = Lexicon(read_token)
     sides = lexicon.read(references), lexicon.read(hypotheses)
+
+    def refusal(cause: str, file: StrPath | None, pair: int) -> InputError:
+        return InputError(cause, file, f"utterance {ids[pair] if ids else pair + 1}")
+
+    for side, file in zip(sides, files, strict=True):
+        if (pair := too_deep(side)) is not None:
+            raise refusal(f"alternations are nested more than {DEEPEST} deep", file, pair)
     keys, names = lexicon.keys()
     optional = np.array([word.optional for word in lexicon.words])
     gaps = np.select([keys == NOTHING, optional], [costs.empty_gap, costs.optional_gap], costs.gap).astype(np.float32)
     reference, hypothesis = (
         Networks(side.offsets, keys.take(side.words), gaps.take(side.words), side.links) for side in sides
     )
+    if (pair := too_large(reference, hypothesis)) is not None:
+        lengths = " by ".join(f"{np.diff(side.offsets)[pair]:,}" for side in sides)
+        raise refusal(f"{lengths} units are too many to align; split the utterance or its alternations", files[0], pair)
     akin = _completions(reference, hypothesis, names)
     matching = Matching(
         np.array([costs.substitution], np.float32),

@@ -17,6 +17,7 @@ from ..core.vocabulary import MARKERS
 # Tokens that no file can hold: the three marks of an alternation, the empty alternative, and the end of a text.
 OPEN, OR, CLOSE, EMPTY, _END = "\0open", "\0or", "\0close", "\0empty", "\0"
 
+DEEPEST = 100
 _LETTERS_WORTH_A_KERNEL = 1 << 20
 
 
@@ -117,6 +118,15 @@ def _suits_kernel(texts: Sequence[str]) -> bool:
     if sum(map(len, texts)) < _LETTERS_WORTH_A_KERNEL or not all(map(str.isprintable, texts)):
         return False
     return not any(marker.upper() in text for text in texts if "<" in text for marker in MARKERS)
+
+
+def too_deep(side: Side) -> int | None:
+    """The first text whose alternations are nested more than DEEPEST levels."""
+    marks, entries = list(_FIXED_KEYS), np.flatnonzero(side.links)
+    words = side.words[entries]
+    depths = np.cumsum(words == marks.index(_OPENING)) - np.cumsum(words == marks.index(_CLOSING))
+    deep = entries[depths > DEEPEST]
+    return int(np.searchsorted(side.offsets, deep[0], "right")) - 1 if len(deep) else None
 
 
 def _links(words: I32) -> I32:

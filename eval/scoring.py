@@ -144,6 +144,8 @@ def score(
         Reading(case_sensitive, normalise, characters, optional_words, fragments, tags=bool(pairs.segments)),
         UNIT_COSTS if unit_costs else SCLITE_COSTS,
         jobs,
+        ids=pairs.ids,
+        files=(said.name, heard.name),
     )
     return Score(
         **asdict(total(alignments.counts)),

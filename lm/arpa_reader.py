@@ -23,13 +23,14 @@ LN10 = math.log(10)
 IMPOSSIBLE = -99.0
 """What ARPA files write for the logarithm of 0."""
 
-_HEADING = re.compile(rb"[ \t]*\\(data\\|end\\|(\d+)-grams:)[ \t]*\n", re.IGNORECASE)
-_COUNT = re.compile(rb"ngram\s+(\d+)\s*=\s*(\d+)", re.IGNORECASE)
+_HEADING = re.compile(rb"[ \t]*\\(data\\|end\\|(\d{1,18})-grams:)[ \t]*\n", re.IGNORECASE)
+_COUNT = re.compile(rb"ngram\s+(\d{1,18})\s*=\s*(\d{1,18})", re.IGNORECASE)
 _PROSE, _HEADER, _END = -2, 0, -1
 _MINUS, _PLUS, _POINT, _ZERO, _E, _I, _N, _F = b"-+.0einf"
 _LOWER_CASE = 32
 _LINES_AHEAD = 16
-_MOST_ROWS = 1 << 22
+_MOST_CELLS = 1 << 24
+_HIGHEST_ORDER = 64
 _POWERS = 10.0 ** np.arange(-64, 65)
 
 
@@ -99,7 +100,8 @@ def _sections(blocks: Iterable[bytes], path: StrPath) -> Iterator[_Lines]:
             elif section != _PROSE:
                 if int(heading[2]) != section + 1:
                     raise InputError(f"expected \\{section + 1}-grams:, found \\{name.decode()}", path, number)
-                section += 1
+                if (section := section + 1) > _HIGHEST_ORDER:
+                    raise InputError(f"orders above {_HIGHEST_ORDER} are not read", path, number)
             start, number = heading.end(), number + 1
     if section == _PROSE:
         raise InputError("not a language model: expected a relattice model, or an ARPA file with a \\data\\ line", path)
@@ -119,7 +121,7 @@ def _with_room(parts: Iterable[_Lines]) -> Iterator[tuple[_Lines, Rows]]:
     spare, size = Rows(np.empty((0, 0), np.int32), np.empty(0, np.float32), np.empty(0, np.float32)), 0
     for lines in parts:
         if lines.section != spare.words.shape[1] or lines.length > len(spare.costs):
-            size = max(lines.length, min(4 * size, _MOST_ROWS))
+            size = max(lines.length, min(4 * size, _MOST_CELLS // max(lines.section, 4)))
             spare = Rows(np.empty((size, lines.section), np.int32), *np.empty((2, size), np.float32))
         yield lines, Rows._make(column[: lines.length] for column in spare)
         spare = Rows._make(column[lines.length :] for column in spare)

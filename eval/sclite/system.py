@@ -114,7 +114,8 @@ def align_system(options: Options, reference: Source, given: Input, first_number
     if dialect.characters:
         _reorder_alternatives(pairs.references, pairs.reference_marks, dialect)
         _reorder_alternatives(pairs.hypotheses, pairs.hypothesis_marks, dialect)
-    alignments = align_texts(pairs.references, pairs.hypotheses, dialect.read_token)
+    files = reference.name, given.path
+    alignments = align_texts(pairs.references, pairs.hypotheses, dialect.read_token, ids=pairs.ids, files=files)
     speakers: dict[str, list[int]] = {}
     names = [segment.speaker for segment in pairs.segments] or _speakers_in(pairs.ids, options.id_style)
     for utterance, name in enumerate(names):

@@ -60,3 +60,9 @@ def test_commands_in_an_index_are_not_run(tmp_path):
     with pytest.raises(InputError, match=r"a\.scp:1: .*commands are not run"):
         list(read_table(tmp_path / "a.scp"))
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("text", [b"u  [\n  1 2 \n  3 4 ]\n", b"u [\r\n1\t2\r\n3 4 ]\r\n\r\n"])
+def test_a_matrix_as_text_may_have_any_spacing(tmp_path, text):
+    (tmp_path / "x.ark").write_bytes(text)
+    assert [(id, matrix.tolist()) for id, matrix in read_table(tmp_path / "x.ark")] == [("u", [[1, 2], [3, 4]])]
