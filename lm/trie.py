@@ -122,6 +122,7 @@ class Trie:
         """Raise unless every index is in its range."""
         first, shorter = self.histories["first"], self.histories["shorter"]
         sound = self.ngrams["word"].max() < self.bounds[1] and bool((first[:-1] <= first[1:]).all())
+        sound &= self.ngrams["state"].max() < len(self.histories) - 1
         for order, (start, end) in enumerate(pairwise(self.bounds[:-1]), 1):
             sound &= (first[start], first[end]) == self.bounds[order : order + 2]
             sound &= shorter[start:end].max(initial=0) < max(start, 1)

@@ -142,6 +142,15 @@ def test_any_listing_in_any_order_backs_off_rightly(tmp_path, listed):
         assert costs(lm.load(tmp_path / name), lines) == expected
 
 
+@pytest.mark.parametrize("order", [7, 64])
+def test_high_orders_are_read(tmp_path, order):
+    table = {(word,): (-2, 0) for word in ("<s>", "</s>", "<unk>")} | {
+        ("a",) * n: (-1 / n, 0) for n in range(1, order + 1)
+    }
+    logs = costs(load(tmp_path, as_arpa(table)), [["a"] * (order + 1)]) / -LN10
+    assert logs == pytest.approx([*(-1 / n for n in range(1, order + 1)), -1 / order, -2])
+
+
 @pytest.mark.parametrize("name", [*FILES.split(), "turtle.lm", "unused_backoffs.arpa"])
 def test_other_tools_files(shared, name):
     path = shared / "formats/arpa" / name

@@ -86,6 +86,33 @@ def test_wild_indices_in_a_mapped_file_are_harmless(text, held_out, tmp_path, ta
             lm.save(model, tmp_path / "model.arpa")
 
 
+def test_a_wild_state_is_refused_before_a_distribution_follows_it(text, tmp_path):
+    content = {"$model": "ngram", **lm.train_ngram(text).content(False)}
+    content["ngrams"] = content["ngrams"].copy()
+    content["ngrams"][2::3] = 1 << 30
+    store.save(tmp_path / "model", "language model", 1, content)
+    model = lm.load(tmp_path / "model")
+    scorer = model.scorer(model.vocabulary)
+    with pytest.raises(InputError, match="damaged"):
+        scorer.distribution(scorer.start([lm.Context()]))
+
+
+def test_a_large_files_checksum_is_read_by_lm_info(text, tmp_path, monkeypatch, run):
+    monkeypatch.setattr("relattice.core.store._ALWAYS_VERIFIED", 0)
+    lm.save(lm.train_ngram(text), path := tmp_path / "model")
+    path.write_bytes(path.read_bytes()[:-1] + b"\x55")
+    assert lm.load(path).order == 3
+    assert "checksum is wrong" in run("lm", "info", path).err
+
+
+def test_saving_over_a_mapped_model_leaves_the_open_one_as_it_was(text, held_out, tmp_path):
+    lm.save(lm.train_ngram(text, 3), tmp_path / "model")
+    model = lm.load(tmp_path / "model")
+    before = costs(model, held_out).tolist()
+    lm.save(lm.train_ngram(text, 1), tmp_path / "model")
+    assert costs(model, held_out).tolist() == before
+
+
 @pytest.mark.parametrize(
     ("start", "advice"),
     [
