@@ -296,9 +296,11 @@ def _weighed(reading: Reading, names: str | Sequence[str], *, alignments: bool =
     from ..lattices.batch import Batch, Stream, batches_of
 
     def checked(batches: Iterator[Batch]) -> Iterator[Batch]:
+        settled = reading.lm_scale is not None
         for batch in batches:
             graph = batch.graph
-            if reading.lm_scale is None and graph.scales.lm_scale == 1 and not graph.lm_apart and graph.acoustic.any():
+            if not (settled or graph.lm_apart) and graph.scales.lm_scale == 1 and graph.acoustic.any():
+                settled = True
                 warn("Kaldi's lattices store no LM scale, so it is 1; give --lm-scale, which is usually 7 to 17")
             yield batch
 

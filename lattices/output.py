@@ -136,7 +136,7 @@ def _write_folder(folder: Path, batches: Iterable[Batch], to: Format, labeller: 
     beside = folder if folder.is_dir() else folder.parent
     with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=beside) as drafts:
         for lattice in (lattice for batch in batches for lattice in batch):
-            draft = Path(drafts, f"{file_name(lattice.id)}.{to}")
+            draft = Path(drafts, os.fsdecode(f"{file_name(lattice.id)}.{to}".encode()))  # UTF-8 in any locale
             if draft.exists():
                 raise InputError(f"two lattices would both be written to {draft.name}", folder)
             draft.write_bytes(

@@ -154,3 +154,13 @@ def test_combine(run):
     lattices.write("y.lat", [chain("u-1", {"b": 0}, {"c": 0})])
     assert run("lattice", "combine", "x.lat", "y.lat").out == "u-1 b c\n"
     assert run("lattice", "combine", "x.lat", "y.lat", "--weights", "9", "1").out == "u-1 a c\n"
+
+
+def test_ctrl_c_gives_status_130_and_leaves_no_output(run, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("relattice.lattices.hypotheses.best_ids", interrupt)
+    with pytest.raises(SystemExit, match="130"):
+        sys.exit(run("lattice", "best", "x.lat", "--hyp", "out").status)
+    assert not list(tmp_path.glob("*out*"))
