@@ -76,8 +76,8 @@ class Lexicon:
         ARPAbet's stress marks are dropped.
         """
         lines = [(number, line.strip()) for number, line in read_lines(path) if line.strip()]
-        lines = list_lines([each for each in lines if not each[1].startswith(_COMMENTS)], path, _COLUMNS)
-        entries = [entry for number, line in lines if (entry := _parse(line, path, number))]
+        rows = list_lines([each for each in lines if not each[1].startswith(_COMMENTS)], path, _COLUMNS)
+        entries = [entry for number, line in rows if (entry := _parse(line, path, number))]
         if not entries:
             raise InputError("the lexicon has no words", path)
         used = {phone for _, phones, _ in entries for phone in phones}

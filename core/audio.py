@@ -92,7 +92,7 @@ def _open(path: StrPath) -> _Sequential:
     try:
         name = os.fsencode(path) if os.name == "posix" else os.fspath(path)
         may_be_mp3 = head.startswith(b"ID3") or _MP3_FRAME.match(head)
-        recounted = _recounted_mp3(path, size, Path(path).stat().st_mtime_ns) if may_be_mp3 else None
+        recounted = _recounted_mp3(os.fspath(path), size, Path(path).stat().st_mtime_ns) if may_be_mp3 else None
         file = _Sequential(io.BytesIO(recounted) if recounted else name)
     except (soundfile.LibsndfileError, TypeError) as error:
         raise InputError(_why_unreadable(head, error), path) from None
@@ -137,7 +137,7 @@ def _ogg_fault(head: bytes, tail: bytes) -> str | None:
 
 
 @lru_cache(maxsize=2)
-def _recounted_mp3(path: StrPath, size: int, changed: int) -> bytes | None:
+def _recounted_mp3(path: str, size: int, changed: int) -> bytes | None:
     """The frames of an MP3 file after one that states their number, or None if the file states as many itself.
 
     libsndfile stops at the stated length, which for joined files is the first one's, or else at a guess.
