@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .lexicon import Lexicon
     from .model import AcousticModel
     from .phrase_lexicon import corpus_with_phrases, lexicon_with_phrases
+    from .score_files import read_scores
     from .speller import Speller
 else:
     __getattr__ = lazy_names(__name__)
@@ -29,6 +30,7 @@ __all__ = [
     "extract",
     "lexicon_with_phrases",
     "mfcc",
+    "read_scores",
     "read_table",
     "train",
     "write_table",

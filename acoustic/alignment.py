@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import F32, I32
+from ..core.cluster import spread
 from ..core.corpus import Corpus
 from ..core.errors import InputError, Skipped, StrPath
-from ..core.jobs import parallel_map
 from ..core.progress import track
 from ..core.results import Results
 from .adaptation import adapt_to
@@ -59,7 +59,7 @@ def align(
         transform = adapt_to(model, words, said) if model.adapted else None
         return [_aligned(heard, model, words, transform) for heard in speech]
 
-    speakers = parallel_map(align_speaker, hear_speakers(corpus, skipped, jobs), jobs, blas=True)
+    speakers = spread(align_speaker, hear_speakers(corpus, skipped, jobs), jobs, blas=True)
     return Results.sorting(track(chain.from_iterable(speakers), "aligning", len(corpus)), skipped)
 
 

@@ -1,9 +1,9 @@
 """A corpus's features and frame scores, for other tools."""
 
 from ..core.arrays import F32
+from ..core.cluster import spread
 from ..core.corpus import Corpus
 from ..core.errors import InputError, Skipped
-from ..core.jobs import parallel_map
 from ..core.progress import track
 from ..core.results import Results
 from .model import AcousticModel
@@ -24,4 +24,4 @@ def extract(
 
     skipped: list[Skipped] = []
     speech = (heard for speaker in hear_speakers(corpus, skipped, jobs) for heard in speaker)
-    return Results(track(parallel_map(matrix, speech, jobs, blas=True), "features", len(corpus)), skipped)
+    return Results(track(spread(matrix, speech, jobs, blas=True), "features", len(corpus)), skipped)

@@ -23,14 +23,14 @@ from ..core.errors import InputError, Skipped, StrPath, some
 from ..core.jobs import single_threaded_blas
 from ..core.progress import track
 from ..core.results import Results
-from ..core.stages import Stage, Stages
+from ..core.stages import Stage, Stages, claimed
 from .features import FRAME_SHIFT, delta_projection
 from .lexicon import Lexicon
 from .model import SPELLER_FILE, AcousticModel
 from .network_training import train_network
 from .speakers import hear_speakers
 from .speller import Speller
-from .trainer import Example, Trainer, flat_start
+from .trainer import Example, Trainer, examples_of, flat_start
 from .transcript_graph import transcript_graph
 
 StageName = Literal["mono", "tri", "lda", "sat", "net"]
@@ -83,6 +83,20 @@ def train(
         raise InputError("the numbers of densities, Gaussians and epochs must be positive")
     words = lexicon if isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
     words.check_covers([word for said in corpus.transcripts.values() for word in said], "trained as <unk>", corpus.path)
+    with claimed(out):
+        return _climb(corpus, words, Path(out), stage, hmm_order, (densities, gaussians), epochs, jobs)
+
+
+def _climb(
+    corpus: Corpus,
+    words: Lexicon,
+    out: Path,
+    stage: StageName,
+    hmm_order: int,
+    wanted: tuple[int | None, int | None],
+    epochs: float,
+    jobs: int | None,
+) -> Training:
     stages, checkpoint = Stages(Path(out, "stages")), Path(out, "stages", "net.checkpoint")
     done = [stages.run("features", partial(_store_features, corpus, jobs), corpus.utterances)]
     examples = cache(lambda: list(_load_examples(done[0].path, corpus, words)))
@@ -108,7 +122,7 @@ def train(
     for rung in _LADDERS[stage]:
         size = _usual_size(rung, done[0].notes["hours"])
         if rung is _LADDERS[stage][-1]:
-            size = _Size(densities or size.densities, gaussians or size.gaussians)
+            size = _Size(wanted[0] or size.densities, wanted[1] or size.gaussians)
         make = partial(climb, rung, size, done[-1])
         done.append(stages.run(rung.__name__.lstrip("_"), make, done[-1], words.content(), hmm_order, size))
     if stage == "net":
@@ -218,5 +232,7 @@ def _store_features(corpus: Corpus, jobs: int | None, path: Path) -> dict[str, A
 def _load_examples(path: Path, corpus: Corpus, lexicon: Lexicon) -> Iterator[Example]:
     _, content = store.load(path, *_FEATURES)
     utterances = {utterance.id: utterance for utterance in corpus}
-    for id, cepstra in zip(content["ids"], np.split(content["cepstra"], content["offsets"][1:-1]), strict=True):
-        yield Example(id, utterances[id].session, cepstra, transcript_graph(utterances[id].words or (), lexicon))
+    return examples_of(
+        (id, utterances[id].session, cepstra, transcript_graph(utterances[id].words or (), lexicon))
+        for id, cepstra in zip(content["ids"], np.split(content["cepstra"], content["offsets"][1:-1]), strict=True)
+    )

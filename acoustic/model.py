@@ -12,6 +12,7 @@ import numpy as np
 from ..core import store
 from ..core.arrays import F32, I32
 from ..core.errors import InputError, StrPath, counted, some, warn
+from ..core.networks import is_network
 from . import transforms
 from .durations import Durations
 from .features import CEPSTRA, CONTEXT, splice
@@ -42,6 +43,8 @@ class AcousticModel:
     """If there are any, lattices carry their cost, which a stack of language models can weigh."""
     folder: Path | None = None
     """Where it was loaded from."""
+
+    shipped_once = True
 
     @property
     def lm_scale(self) -> float:
@@ -128,6 +131,8 @@ class AcousticModel:
 
     @classmethod
     def load(cls, folder: StrPath) -> "AcousticModel":
+        if is_network(folder):
+            raise InputError("this is a pretrained network and no model of HMMs; `CtcRecogniser` takes those", folder)
         path = _find(folder, _FILE) or Path(folder)
         if path.is_dir():
             raise InputError(f"no {_FILE} is in this folder; `relattice am train` makes one", folder)

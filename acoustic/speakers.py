@@ -5,9 +5,9 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ..core.arrays import F32
+from ..core.cluster import located, spread
 from ..core.corpus import Corpus, Utterance
 from ..core.errors import InputError, Skipped
-from ..core.jobs import parallel_map
 from ..core.results import Results
 from .features import mean_of, utterance_mfcc
 
@@ -26,20 +26,12 @@ def hear(corpus: Iterable[Utterance], skipped: list[Skipped], jobs: int | None =
         except InputError as error:
             return Skipped(utterance.id, str(error))
 
-    return Results.sorting(parallel_map(attempt, corpus, jobs, blas=True), skipped)
+    return Results.sorting(spread(attempt, map(located, corpus), jobs, blas=True), skipped)
 
 
 def hear_speakers(corpus: Corpus, skipped: list[Skipped], jobs: int | None = None) -> Iterator[list[Heard]]:
     """The utterances of each speaker in each recording, with cepstra less their mean."""
-    ranks: dict[str, int] = {}
-
-    def place(utterance: Utterance) -> list[int]:
-        """A recording's sessions stay together."""
-        group = utterance.session if utterance.recording == utterance.id else f" {utterance.recording}"
-        return [ranks.setdefault(name, len(ranks)) for name in (group, utterance.session)]
-
-    utterances = sorted(corpus, key=place)
-    for _, group in groupby(hear(utterances, skipped, jobs), key=lambda heard: heard.utterance.session):
+    for _, group in groupby(hear(corpus.by_session(), skipped, jobs), key=lambda heard: heard.utterance.session):
         speech = list(group)
         mean = mean_of(heard.cepstra for heard in speech)
         yield [Heard(utterance, cepstra - mean) for utterance, cepstra in speech]

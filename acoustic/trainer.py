@@ -1,18 +1,20 @@
 """The steps that every stage of training is made of, each one pass over the speech.
 
-Sums are taken over fixed chunks of utterances, so that no result depends on the number of workers.
+Sums are taken over fixed chunks of utterances, so that no result depends on the workers.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import TypeVar
+from itertools import chain
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..core.arrays import F32, F64, I32
+from ..core.cluster import Resident, spread
 from ..core.errors import InputError, Skipped
-from ..core.jobs import batches, parallel_map
+from ..core.jobs import batches
 from . import transforms
 from .durations import Durations, SaidWords
 from .features import splice
@@ -25,7 +27,7 @@ from .transcript_graph import NO_ENTRY, TranscriptGraph
 from .tree import tie
 from .viterbi import ForcedPath, force
 
-_CHUNK = 128
+_CHUNK, _ALIGNED_AT_ONCE = 128, 16
 _MLLT_STRIDE = 8  # one frame in so many is plenty for one matrix
 _Result = TypeVar("_Result")
 
@@ -34,15 +36,48 @@ _Result = TypeVar("_Result")
 class Example:
     id: str
     speaker: str
-    cepstra: F32
-    graph: TranscriptGraph
+    bundle: Resident[list[tuple[F32, TranscriptGraph]]]
+    place: int
+    """Its cepstra and graph are at this place of the bundle."""
     path: ForcedPath | None = None
     """The newest alignment, if there was one."""
+
+    @property
+    def cepstra(self) -> F32:
+        return self.bundle.value[self.place][0]
+
+    @property
+    def graph(self) -> TranscriptGraph:
+        return self.bundle.value[self.place][1]
 
     @property
     def labels(self) -> I32:
         assert self.path is not None
         return self.path.labels
+
+
+def examples_of(speech: Iterable[tuple[str, str, F32, TranscriptGraph]]) -> Iterator[Example]:
+    """From each utterance's id, speaker, cepstra and graph."""
+    for chunk in batches(speech, _CHUNK):
+        bundle = Resident([(cepstra, graph) for _, _, cepstra, graph in chunk])
+        yield from (Example(id, speaker, bundle, place) for place, (id, speaker, _, _) in enumerate(chunk))
+
+
+class _Snapshot(NamedTuple):
+    """What the workers of one pass read."""
+
+    model: AcousticModel
+    transforms: dict[str, F32]
+
+    def features(self, example: Example) -> F32:
+        return transforms.adapt(self.model.features(example.cepstra), self.transforms.get(example.speaker))
+
+    def aligned(self, example: Example) -> ForcedPath | Skipped:
+        mixtures = self.model.densities(self.transforms.get(example.speaker))
+        try:
+            return force(example.graph, self.features(example), self.model.hmms, mixtures)
+        except InputError as error:
+            return Skipped(example.id, str(error))
 
 
 class Trainer:
@@ -53,24 +88,21 @@ class Trainer:
         self.transforms: dict[str, F32] = {}
         self.skipped: list[Skipped] = []
 
-    def features(self, example: Example) -> F32:
-        return transforms.adapt(self.model.features(example.cepstra), self.transforms.get(example.speaker))
+    @property
+    def now(self) -> _Snapshot:
+        return _Snapshot(self.model, self.transforms)
 
     @property
     def aligned(self) -> list[Example]:
         return [example for example in self.examples if example.path]
 
     def align(self) -> None:
-        def align(example: Example) -> Skipped | None:
-            mixtures = self.model.densities(self.transforms.get(example.speaker))
-            try:
-                example.path = force(example.graph, self.features(example), self.model.hmms, mixtures)
-            except InputError as error:
-                example.path = None
-                return Skipped(example.id, str(error))
-            return None
-
-        self.skipped = [failed for failed in parallel_map(align, self.examples, self._jobs, blas=True) if failed]
+        now, self.skipped = self.now, []
+        chunks = batches((replace(example, path=None) for example in self.examples), _ALIGNED_AT_ONCE)
+        found = spread(lambda chunk: list(map(now.aligned, chunk)), chunks, self._jobs, blas=True)
+        for outcome, example in zip(chain.from_iterable(found), self.examples, strict=True):
+            example.path = None if isinstance(outcome, Skipped) else outcome
+            self.skipped += [outcome] if isinstance(outcome, Skipped) else []
         if not self.aligned:
             raise InputError(
                 f"no utterance could be aligned; the first, {self.skipped[0].id}: {self.skipped[0].reason}"
@@ -84,18 +116,19 @@ class Trainer:
 
     def refit_mixtures(self, gaussians: int) -> float:
         """One step of EM with splitting. Returns the mean cost of a frame before it."""
-        mixtures = self.model.adapted or self.model.mixtures
+        now = self.now
 
         def moments_of(chunk: list[Example]) -> tuple[F64, float]:
+            mixtures = now.model.adapted or now.model.mixtures
             moments = np.zeros(mixtures.linear.rows.shape)
             cost = 0.0
             for example in chunk:
-                densities = self.model.hmms.densities_of(example.labels)
-                cost += accumulate(mixtures.linear, expand(self.features(example)), densities, moments)
+                densities = now.model.hmms.densities_of(example.labels)
+                cost += accumulate(mixtures.linear, expand(now.features(example)), densities, moments)
             return moments, cost
 
         moments, cost = reduce(lambda a, b: (np.add(a[0], b[0], out=a[0]), a[1] + b[1]), self._each_chunk(moments_of))
-        fitted = refit(mixtures, moments, gaussians)
+        fitted = refit(self.model.adapted or self.model.mixtures, moments, gaussians)
         self.model = replace(self.model, adapted=fitted) if self.model.adapted else replace(self.model, mixtures=fitted)
         return cost / float(moments[:, 0].sum())
 
@@ -105,7 +138,9 @@ class Trainer:
         labels = np.unique(np.concatenate([np.unique(example.labels) for example in self.aligned]))
         by_label = np.zeros((len(labels), expand(np.zeros((0, size), np.float32)).shape[1]))
         for example in self.aligned:
-            add_rows(expand(self.features(example)), np.searchsorted(labels, example.labels).astype(np.int32), by_label)
+            add_rows(
+                expand(self.now.features(example)), np.searchsorted(labels, example.labels).astype(np.int32), by_label
+            )
         if densities is not None:
             hmms = replace(hmms, tying=tie(labels, by_label, hmms.label_shape, size, densities))
         by_density = np.zeros((hmms.densities, by_label.shape[1]))
@@ -136,12 +171,12 @@ class Trainer:
 
     def rotate_by_mllt(self) -> None:
         """Turn the features so that diagonal Gaussians fit them better."""
-        mixtures = self.model.mixtures
+        now, mixtures = self.now, self.model.mixtures
 
         def sums_of(chunk: list[Example]) -> transforms.TransformSums:
-            features = np.concatenate([self.features(example)[::_MLLT_STRIDE] for example in chunk])
+            features = np.concatenate([now.features(example)[::_MLLT_STRIDE] for example in chunk])
             labels = np.concatenate([example.labels[::_MLLT_STRIDE] for example in chunk])
-            gaussians = likeliest_gaussians(mixtures.linear, expand(features), self.model.hmms.densities_of(labels))
+            gaussians = likeliest_gaussians(mixtures.linear, expand(features), now.model.hmms.densities_of(labels))
             return transforms.mllt_sums(features, gaussians, mixtures)
 
         turn = transforms.solve(reduce(transforms.TransformSums.plus, self._each_chunk(sums_of)))
@@ -149,14 +184,16 @@ class Trainer:
         self.model = replace(self.model, projection=self.model.projection @ turn, mixtures=turned)
 
     def adapt_to_speakers(self) -> None:
-        speakers: dict[str, list[tuple[F32, I32]]] = {}
+        now, speakers = self.now, dict[str, list[Example]]()
         for example in self.aligned:
-            speakers.setdefault(example.speaker, []).append((example.cepstra, example.labels))
+            speakers.setdefault(example.speaker, []).append(example)
 
-        def transform(speaker: str) -> F32:
-            return self.model.speaker_transform(speakers[speaker], self.transforms.get(speaker))
+        def transform(said: list[Example]) -> F32:
+            aligned = ((example.cepstra, example.labels) for example in said)
+            return now.model.speaker_transform(aligned, now.transforms.get(said[0].speaker))
 
-        self.transforms = dict(zip(speakers, parallel_map(transform, speakers, self._jobs, blas=True), strict=True))
+        found = list(spread(transform, speakers.values(), self._jobs, blas=True))
+        self.transforms = dict(zip(speakers, found, strict=True))
 
     def fit_unadapted_mixtures(self, passes: int) -> None:
         """Give an adapted model the densities that its first pass needs, for speakers that it does not know yet."""
@@ -191,7 +228,7 @@ class Trainer:
         self.model = replace(self.model, durations=Durations.fit(said))
 
     def _each_chunk(self, work: Callable[[list[Example]], _Result]) -> Iterator[_Result]:
-        return parallel_map(work, batches(self.aligned, _CHUNK), self._jobs, blas=True)
+        return spread(work, batches(self.aligned, _CHUNK), self._jobs, blas=True)
 
 
 def flat_start(lexicon: Lexicon, order: int, projection: F32, examples: Sequence[Example], jobs: int | None) -> Trainer:

@@ -1,14 +1,30 @@
 """`relattice am`: acoustic models."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import App, Parameter
 
 from ..core.errors import InputError, counted, some, warn
 from ..core.files import plain_suffix, refuse_overwriting
-from .options import CorpusPath, Jobs, Json, LexiconPath, ModelPath, model_files, print_json, report_skipped
+from ..core.networks import is_network
+from .options import (
+    Cluster,
+    CorpusPath,
+    Device,
+    Jobs,
+    Json,
+    LexiconPath,
+    ModelPath,
+    join,
+    model_files,
+    print_json,
+    report_skipped,
+)
+from .recognisers import AnyModel, Blank, FrameShift, TokensPath
 
 app = App(name="am", help="Train acoustic models, and align speech with its transcripts.")
+app.command(f"{__package__}.spell:confusions", name="confusions", sort_key=4)
 
 Index = Annotated[str | None, Parameter(name="--scp", help="Where to write an index of the Kaldi archive.")]
 
@@ -31,6 +47,7 @@ def train(
     phrase_variants: Annotated[str | None, Parameter(help="A lexicon of more ways to say them, as GOING_TO.")] = None,
     epochs: Annotated[float, Parameter(help="Passes over the speech for the network.")] = 8,
     jobs: Jobs = None,
+    cluster: Cluster = None,
     json: Json = False,
 ) -> int:
     """Train an acoustic model from a flat start.
@@ -52,6 +69,7 @@ def train(
             acoustic.corpus_with_phrases(speech, units),
             acoustic.lexicon_with_phrases(words, units, phrase_variants),
         )
+    join(cluster)
     done = acoustic.train(
         speech,
         words,
@@ -77,7 +95,7 @@ def align(
     corpus: CorpusPath,
     /,
     *,
-    model: ModelPath = None,
+    model: AnyModel = None,
     lexicon: LexiconPath = None,
     output: Annotated[
         str,
@@ -89,16 +107,42 @@ def align(
     ] = "-",
     index: Index = None,
     phones: Annotated[bool, Parameter(help="Give the ctm phones in place of words.")] = False,
+    tokens: TokensPath = None,
+    ref: Annotated[str | None, Parameter(group="CTC", help="The transcripts of those scores.")] = None,
+    blank: Blank = None,
+    frame_shift: FrameShift = None,
+    device: Device = None,
     jobs: Jobs = None,
+    cluster: Cluster = None,
 ) -> int:
     """Find when each word of the transcripts was said.
 
+    With --tokens and --ref, it takes a CTC network's scores in place of a corpus.
+
     Example: relattice am align data/dev --model exp/am -o dev.ctm
     """
-    from .. import acoustic, core
+    from .. import acoustic, core, decoder
+    from ..acoustic.score_files import score_files
     from ..core.text import write_lines
     from ..decoder.defaults import acoustic_model
 
+    join(cluster)
+    if bool(tokens) != bool(ref) or (model if tokens else (blank, frame_shift) != (None, None)):
+        raise InputError("a CTC network's scores need --tokens and --ref, and no --model")
+    if tokens or is_network(model):
+        if lexicon or index or phones or plain_suffix(output) == ".ark":
+            raise InputError("a CTC network aligns words only, and needs no lexicon")
+        unread: list[core.Skipped] = []
+        if tokens and ref:
+            refuse_overwriting([*score_files(corpus), tokens, ref], [output])
+            said = core.read_corpus(ref).transcripts if Path(ref).is_dir() else core.read_transcripts(ref)
+            ctc = decoder.CtcDecoder(tokens, blank=blank, frame_shift=0.02 if frame_shift is None else frame_shift)
+            timed = ctc.align_all(acoustic.read_scores(corpus, unread.append), said).after(unread)
+        else:
+            refuse_overwriting([*(speech := core.read_corpus(corpus)).files, *model_files(model)], [output])
+            timed = decoder.CtcRecogniser(model or "", device=device).align(speech, jobs)
+        write_lines(output, (line for each in timed.required() for line in each.ctm().splitlines()))
+        return report_skipped(timed.skipped)
     speech = core.read_corpus(corpus)
     refuse_overwriting([*speech.files, *model_files(model), lexicon], [output, index])
     if index and plain_suffix(output) != ".ark":
@@ -122,21 +166,26 @@ def features(
         Literal["mfcc", "projected", "loglikes"],
         Parameter(help="Cepstra less the speaker's mean, what the model makes of them, or its log likelihoods."),
     ] = "mfcc",
-    model: ModelPath = None,
+    model: AnyModel = None,
+    device: Device = None,
     jobs: Jobs = None,
+    cluster: Cluster = None,
 ) -> int:
-    """Write a corpus's features or frame scores for other tools.
+    """Write a corpus's features or frame scores for other tools. A CTC network gives its logits, whatever the kind.
 
     Example: relattice am features data/dev -o feats.ark --scp feats.scp
     """
-    from .. import acoustic, core
+    from .. import acoustic, core, decoder
     from ..decoder.defaults import acoustic_model
 
     speech = core.read_corpus(corpus)
     refuse_overwriting([*speech.files, *model_files(model)], [output, index])
-    matrices = acoustic.extract(
-        speech, None if kind == "mfcc" else acoustic_model(model), scores=kind == "loglikes", jobs=jobs
-    )
+    join(cluster)
+    if model and is_network(model):
+        matrices = decoder.CtcRecogniser(model, device=device).scores(speech, jobs)
+    else:
+        hmms = None if kind == "mfcc" else acoustic_model(model)
+        matrices = acoustic.extract(speech, hmms, scores=kind == "loglikes", jobs=jobs)
     acoustic.write_table(output, matrices.required(), index)
     return report_skipped(matrices.skipped)
 

@@ -9,8 +9,10 @@ from cyclopts import App, CycloptsError, Parameter
 
 from ..core.errors import InputError, InputWarning
 from ..core.progress import show_progress
+from .interrupts import INTERRUPTED, stop_promptly
+from .options import UNTIL_THE_END
 
-BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+BAD_INPUT, BROKEN_PIPE = 2, 141
 
 # Name, where it is, what it does. A command's module is imported only when the command runs.
 _COMMANDS = (
@@ -24,6 +26,7 @@ _COMMANDS = (
     ("am", "am:app", "Train acoustic models, and align speech with its transcripts."),
     ("lm", "lm:app", "Train, mix, convert and evaluate language models."),
     ("lattice", "lattice:app", "Convert, search and inspect lattices."),
+    ("spell", "spell:spell", "Find a spelled name in a list."),
     ("pinyin", "association:pinyin", "Turn pinyin into Chinese text."),
     ("recipe", "recipes:app", "Run a whole experiment."),
 )
@@ -51,10 +54,12 @@ def _application(chosen: Sequence[str]) -> App:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    """Run a command and return its exit status. Without `arguments`, the process is taken to be the command's own."""
+    if arguments is None:
+        arguments = sys.argv[1:]
+        stop_promptly()
     try:
-        with warnings.catch_warnings(), show_progress():
+        with warnings.catch_warnings(), show_progress(), UNTIL_THE_END:
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _show_warning
             status = _application(arguments[:1])(arguments, exit_on_error=False, print_error=False)

@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.files import STANDARD_STREAM, refuse_overwriting
 from .lm_options import AS_IT_IS, Compact, File, Files, Output, Reading
 from .lm_train import app as train
-from .options import Jobs, Json, print_json
+from .options import Device, Jobs, Json, print_json
 
 app = App(name="lm", help="Train, mix, convert and evaluate language models.")
 app.command(train)
@@ -70,7 +70,16 @@ def mix(
 
 
 @app.command
-def ppl(model: File, text: Files, /, *, reading: Reading = AS_IT_IS, json: Json = False, jobs: Jobs = None) -> None:
+def ppl(
+    model: File,
+    text: Files,
+    /,
+    *,
+    reading: Reading = AS_IT_IS,
+    device: Device = None,
+    json: Json = False,
+    jobs: Jobs = None,
+) -> None:
     """Measure a model's perplexity on text.
 
     Example: relattice lm ppl books.lm test.txt
@@ -78,14 +87,14 @@ def ppl(model: File, text: Files, /, *, reading: Reading = AS_IT_IS, json: Json 
     Parameters
     ----------
     model
-        Our file, an ARPA file or a KenLM binary.
+        Our file, an ARPA file, a KenLM binary, a grammar or hf:NAME.
     text
         A sentence on each line, and a blank line between documents.
     """
     from .. import lm
 
     held_out = reading.read(text)
-    result = lm.perplexity(lm.load(model, jobs=jobs), held_out, jobs=jobs)
+    result = lm.perplexity(lm.load(model, device=device, jobs=jobs), held_out, jobs=jobs)
     if json:
         print_json({name: None if value == float("inf") else value for name, value in asdict(result).items()})
         return

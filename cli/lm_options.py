@@ -10,7 +10,7 @@ from cyclopts import CycloptsError, Parameter
 from ..core.errors import InputError
 from ..core.files import STANDARD_STREAM, plain_suffix, refuse_overwriting
 from ..core.progress import announce
-from .options import Jobs
+from .options import Cluster, Jobs, join
 
 if TYPE_CHECKING:
     from ..lm import LanguageModel, Text, WordClasses
@@ -85,6 +85,7 @@ class Training:
     compact: Compact = False
     reading: Reading = AS_IT_IS
     jobs: Jobs = None
+    cluster: Cluster = None
 
     @property
     def vocabulary(self) -> Path | int | None:
@@ -101,6 +102,7 @@ class Training:
             raise InputError(
                 "only back-off n-grams can be written as ARPA; choose a name such as model.lm", self.output
             )
+        join(self.cluster)
         return self.reading.read_dev(dev)
 
     def read(self, text: list[Path], memory: str | None = None) -> "Text":

@@ -12,6 +12,7 @@ for _module, _kinds in {
     "distant": "distant skip lma unk-class",
     "association": "wa improved-trigram",
     "broadcast": "phrase broadcast-news",
+    "grammars": "synbi synbitri lex-lm",
 }.items():
     for _kind in _kinds.split():
         app.command(f"{__package__}.{_module}:train_{_kind.replace('-', '_')}", name=_kind)

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,20 +15,33 @@ if TYPE_CHECKING:
     from ..recipes import Findings
 
 SOME_SKIPPED = 3
+UNTIL_THE_END = ExitStack()
+"""What an option opens stays open until its command ends."""
 
 Jobs = Annotated[
     int | None,
     Parameter(name=("--jobs", "-j"), help="Workers. By default, all cores that the process may use."),
 ]
 Json = Annotated[bool, Parameter(name="--json", help="Print the figures as JSON.")]
-CorpusPath = Annotated[str, Parameter(help="A LibriSpeech tree, a Kaldi data folder or a folder of audio.")]
+Cluster = Annotated[str | None, Parameter(help="Do the work on the Dask cluster whose scheduler has this address.")]
+Device = Annotated[str | None, Parameter(help="Where torch runs a neural model, such as cuda. By default, cpu.")]
+HotWordsPath = Annotated[
+    str | None, Parameter(help="A file of words and phrases to favour, each perhaps with its boost after it.")
+]
+CorpusPath = Annotated[str, Parameter(help="A LibriSpeech, Kaldi or Sphinx corpus, a manifest or a folder of audio.")]
 ModelPath = Annotated[str | None, Parameter(help="A folder from `relattice am train`. By default, the bundled model.")]
 LexiconPath = Annotated[str | None, Parameter(help="A lexicon in place of the model's own, with the same phones.")]
 
 
+def join(cluster: str | None) -> None:
+    from ..core.cluster import use_cluster
+
+    UNTIL_THE_END.enter_context(use_cluster(cluster))
+
+
 def model_files(model: str | None) -> list[Path]:
     """What no output may replace of an acoustic model."""
-    return [Path(model), *Path(model).glob("*.model*")] if model else []
+    return [Path(model), *Path(model).glob("*.model*"), *Path(model).glob("*.safetensors")] if model else []
 
 
 def print_json(figures: object) -> None:

@@ -91,6 +91,17 @@ def broadcast_news(*, out: Out, data: Data, jobs: Jobs = None, json: Json = Fals
     return report_findings(recipes.broadcast_news(out, data, jobs=jobs), json)
 
 
+@app.command
+def spelling(*, out: Out, data: Data, jobs: Jobs = None, json: Json = False) -> int:
+    """The SynBiTri paper's tables on spelled names, with AN4's speech and lists of places.
+
+    Example: relattice recipe spelling --data data --out exp/spelling
+    """
+    from .. import recipes
+
+    return report_findings(recipes.spelling(out, data, jobs=jobs), json)
+
+
 def demo(
     *,
     data: Annotated[

@@ -8,12 +8,12 @@ from cyclopts import Parameter
 from ..core.errors import InputError
 from ..core.jobs import spare_the_collector
 from .lattice_options import Hypotheses, Lattices, Mbr, Output, Reading, Rescoring, To
-from .options import Jobs
+from .options import Cluster, Device, HotWordsPath, Jobs, join
 
 
 def rescore(
     *lattices: Lattices,
-    lm: Annotated[str, Parameter(help="The new language model: ours, a stack or ARPA.")],
+    lm: Annotated[str, Parameter(help="The new language model: ours, a stack, ARPA, a grammar or hf:NAME.")],
     output: Output = None,
     to: To = None,
     hyp: Hypotheses = None,
@@ -23,7 +23,10 @@ def rescore(
         Parameter(help="Weigh the phone durations in our own lattices, such as by 0.4. A stack has its own."),
     ] = None,
     no_context: Annotated[bool, Parameter(help="Take each utterance on its own, whatever its recording.")] = False,
+    hot_words: HotWordsPath = None,
+    device: Device = None,
     jobs: Jobs = None,
+    cluster: Cluster = None,
     rescoring: Rescoring | None = None,
     reading: Reading | None = None,
 ) -> int:
@@ -40,13 +43,15 @@ def rescore(
         raise InputError("give either --recordings or --no-context")
     spare_the_collector()
     from .. import lattices as api
-    from ..lm import Stack, load
+    from ..lm import Stack, load, with_hot_words
     from ..lm.stack import wants_mbr, with_scales
 
     hyp = hyp or (None if output else "-")
-    reading.protect(lattices, output, hyp, also=(lm, *rescoring.inputs))
+    reading.protect(lattices, output, hyp, also=(lm, hot_words, *rescoring.inputs))
     given, arguments = reading.read(lattices, alignments=output is not None), rescoring.arguments(reading)
-    model = with_scales(load(lm), reading.lm_scale, reading.word_penalty)
+    model = with_scales(load(lm, device=device), reading.lm_scale, reading.word_penalty)
+    model = with_hot_words(model, hot_words) if hot_words else model
+    join(cluster)
     if duration_weight is not None:
         model = replace(Stack.of(model), duration_weight=duration_weight)
     rescored = api.rescore(given, model, contexts={} if no_context else None, jobs=jobs, **arguments)

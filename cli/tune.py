@@ -9,7 +9,7 @@ from cyclopts import Parameter
 from ..core.errors import InputError, InputWarning
 from .lattice_options import Lattices, Mbr, Reading, Rescoring
 from .lm_options import save_model
-from .options import SOME_SKIPPED, Jobs, Json, print_json
+from .options import SOME_SKIPPED, Cluster, Device, Jobs, Json, join, print_json
 
 if TYPE_CHECKING:
     from ..eval import Score, Tuning
@@ -32,7 +32,9 @@ def tune(
     only_present: Annotated[bool, Parameter(help="Leave out references that have no lattice.")] = False,
     grid: Annotated[bool, Parameter(help="Also print the error rate at every point.")] = False,
     json: Json = False,
+    device: Device = None,
     jobs: Jobs = None,
+    cluster: Cluster = None,
     rescoring: Rescoring | None = None,
     reading: Reading | None = None,
 ) -> int:
@@ -62,8 +64,9 @@ def tune(
     reference = read_source(ref, str(ref), by_line=False)
     first_pass, arguments = list(reading.read(lattices)), rescoring.arguments(reading)
     arguments["jobs"] = jobs
+    join(cluster)
     if output:
-        stack = eval.tune_stack(first_pass, reference, list(map(load, lm)), mbr=mbr, **arguments)
+        stack = eval.tune_stack(first_pass, reference, [load(name, device=device) for name in lm], mbr=mbr, **arguments)
         save_model(stack, output, jobs=jobs)
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given while tuning
             rescored = list(api.rescore(first_pass, stack, **arguments))
@@ -73,7 +76,7 @@ def tune(
         return reading.status() or SOME_SKIPPED * bool(score.extra)
     tunings = {
         name or "as they are": eval.tune(
-            api.rescore(first_pass, load(name), **arguments) if name else first_pass,
+            api.rescore(first_pass, load(name, device=device), **arguments) if name else first_pass,
             reference,
             lm_scales=lm_scales if reading.lm_scale is None else [reading.lm_scale],
             word_penalties=word_penalties if reading.word_penalty is None else [reading.word_penalty],

@@ -6,12 +6,13 @@ from .lazy import lazy_names
 
 if TYPE_CHECKING:
     from .audio import read_audio
+    from .cluster import use_cluster
     from .corpus import Corpus, Utterance
     from .corpus_formats import read_corpus
     from .errors import InputError, InputWarning, Skipped
     from .progress import announce, show_progress, track
     from .results import Results
-    from .stages import Stage, Stages
+    from .stages import Stage, Stages, claimed
     from .text import read_lines, write_lines
     from .transcripts import read_transcripts, write_transcripts
     from .vocabulary import Vocabulary
@@ -29,12 +30,14 @@ __all__ = [
     "Utterance",
     "Vocabulary",
     "announce",
+    "claimed",
     "read_audio",
     "read_corpus",
     "read_lines",
     "read_transcripts",
     "show_progress",
     "track",
+    "use_cluster",
     "write_lines",
     "write_transcripts",
 ]

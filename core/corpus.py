@@ -36,6 +36,11 @@ class Utterance:
         """What shares a voice and a channel: a speaker in one recording, or in all that are not cut into utterances."""
         return self.speaker if self.recording == self.id else f"{self.speaker} {self.recording}"
 
+    @property
+    def group(self) -> str:
+        """Its recording, or its session if it is a whole one. Decoding it depends on nothing outside this group."""
+        return self.session if self.recording == self.id else f" {self.recording}"
+
 
 @dataclass(frozen=True)
 class Corpus:
@@ -80,6 +85,13 @@ class Corpus:
         if missing := [id for id in wanted if id not in known]:
             raise InputError(f"the corpus has no utterance {some(missing)}", self.path)
         return Corpus(tuple(utterance for utterance in self if utterance.id in wanted), self.path)
+
+    def by_session(self) -> list[Utterance]:
+        """The utterances with those of each session adjacent, and the sessions of each recording."""
+        ranks: dict[str, int] = {}
+        return sorted(
+            self, key=lambda each: [ranks.setdefault(name, len(ranks)) for name in (each.group, each.session)]
+        )
 
     def by_speaker(self) -> dict[str, list[Utterance]]:
         groups: dict[str, list[Utterance]] = {}

@@ -2,10 +2,13 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 StrPath = str | os.PathLike[str]
+_collected = ContextVar[list[str] | None]("collected warnings", default=None)
 
 
 class InputError(ValueError):
@@ -38,7 +41,20 @@ class Skipped:
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, InputWarning, stacklevel=3)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keeps this thread's warnings back, which `warnings.catch_warnings` cannot do for one thread alone."""
+    token = _collected.set(collected := list[str]())
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def some(names: Iterable[object], limit: int = 5) -> str:

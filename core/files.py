@@ -9,13 +9,14 @@ import secrets
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, cast
 
 from .errors import InputError, StrPath
 
 STANDARD_STREAM = "-"
+_drafts: set[Path] = set()
 
 _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[IO[bytes]], Any]] = {
     (b"\x1f\x8b",): gzip.open,
@@ -90,6 +91,7 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
     draft = target if is_device else target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
+        _drafts.update([] if is_device else [draft])
         file = draft.open("wb")
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", path) from None
@@ -104,6 +106,14 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
     finally:
         if not is_device:
             draft.unlink(missing_ok=True)
+            _drafts.discard(draft)
+
+
+def discard_drafts() -> None:
+    """For a process that must end at once: remove the outputs that are not yet whole."""
+    for draft in list(_drafts):
+        with suppress(OSError):
+            draft.unlink()
 
 
 def plain_suffix(path: StrPath) -> str:

@@ -32,6 +32,9 @@ class Kernel(Generic[_P, _R]):
     def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
         return (self._compiled or self.compiled)(*args, **kwargs)
 
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
     @property
     def compiled(self) -> Callable[_P, _R]:
         """numba's dispatcher."""

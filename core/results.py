@@ -1,6 +1,6 @@
 """Results of a run over a corpus that goes on past a bad utterance."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Generic, TypeVar
 
 from .errors import InputError, Skipped, counted
@@ -26,6 +26,15 @@ class Results(Generic[_Result]):
                     yield outcome
 
         return cls(results(), skipped)
+
+    def after(self, earlier: Sequence[Skipped]) -> "Results[_Result]":
+        """The same results, whose `skipped` will begin with what the step that feeds them has skipped."""
+
+        def results() -> Iterator[_Result]:
+            yield from self
+            self.skipped[:0] = earlier
+
+        return Results(results(), self.skipped)
 
     def required(self) -> Iterator[_Result]:
         """The same results, but it is an error if every utterance was skipped."""

@@ -1,9 +1,11 @@
 """Stages of a long job. They survive an interruption, but not if an input, a setting or the release changes."""
 
+import glob
 import hashlib
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import StrPath
+from .errors import InputError, StrPath
 from .progress import announce
 from .text import write_lines
 from .vocabulary import Vocabulary
@@ -29,6 +31,29 @@ class Stage:
     notes: Mapping[str, Any]
 
 
+@contextmanager
+def claimed(folder: StrPath, name: StrPath | None = None) -> Iterator[None]:
+    """Keeps other runs out of a folder. The system lifts the claim if the process dies. `name` is for the message."""
+    import filelock
+
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        (lock := filelock.FileLock(Path(folder, ".lock"))).acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError("another run is writing here; wait for it, or choose another place", name or folder) from None
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", name or folder) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def key_of(*inputs: object) -> str:
+    """A hash of a stage's inputs and of the release."""
+    return hashlib.sha256(json.dumps([version("relattice"), inputs], default=_identity).encode()).hexdigest()
+
+
 class Stages:
     def __init__(self, folder: StrPath) -> None:
         self.folder = Path(folder)
@@ -40,19 +65,22 @@ class Stages:
         `make` may return notes to keep, as JSON values.
         """
         path, stamp = self.folder / name, self.folder / f".{name}.done"
-        key = hashlib.sha256(json.dumps([name, inputs], default=_identity).encode()).hexdigest()
+        key = key_of(name, *inputs)
         try:
             record = json.loads(stamp.read_bytes())
-            if (record["key"], record["output"], record["release"]) == (key, _identity(path), version("relattice")):
+            if (record["key"], record["output"]) == (key, _identity(path)):
                 announce(f"{name}: already made")
                 return Stage(path, key, record["seconds"], record["notes"])
-        except (OSError, ValueError, LookupError):
+        except (OSError, ValueError, LookupError, TypeError):
             pass
         announce(f"{name}: making")
+        stamp.unlink(missing_ok=True)
+        for draft in (*self.folder.glob(f".{glob.escape(name)}.*.partial"), *path.glob(".*.partial")):
+            draft.unlink()  # of a run that was killed
         started = time.process_time()
         notes = json.loads(json.dumps(make(path) or {}, default=asdict))
         seconds = time.process_time() - started
-        record = {"key": key, "output": _identity(path), "release": version("relattice")}
+        record = {"key": key, "output": _identity(path)}
         write_lines(stamp, [json.dumps(record | {"seconds": seconds, "notes": notes})])
         return Stage(path, key, seconds, notes)
 
@@ -63,7 +91,7 @@ def _identity(value: object) -> object:
         return value.key
     if isinstance(value, Path):
         if value.is_dir():
-            return [_identity(file) for file in sorted(value.iterdir()) if file.is_file()]
+            return [_identity(file) for file in sorted(value.iterdir()) if file.is_file() and file.name[0] != "."]
         return [value.name, value.stat().st_size, value.stat().st_mtime_ns] if value.exists() else None
     if isinstance(value, np.ndarray):
         return hashlib.sha256(value.tobytes()).hexdigest()

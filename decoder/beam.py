@@ -42,6 +42,8 @@ class Pruning(NamedTuple):
     word_beam: int
     lattice_beam: int
     max_active: int
+    peaked: bool
+    """Whether the best token of a frame has often just entered its HMM, as in CTC, so that it must set the limit."""
 
 
 class Graph(NamedTuple):
@@ -299,6 +301,8 @@ def _enter(
     token = plus(token, beam.emissions[graph.models.densities[model, 0]])
     if cost_of(token) > cursor.limit:
         return
+    if graph.pruning.peaked and cost_of(token) < cursor.best:
+        cursor.best, cursor.limit = cost_of(token), min(cursor.limit, cost_of(token) + graph.pruning.beam)
     place = network.places[slot]
     if place == IDLE:
         place = network.places[slot] = cursor.active

@@ -12,13 +12,11 @@ from numpy.typing import NDArray
 
 from ..core.arrays import F32, I32, I64
 from ..core.kernels import kernel, step
-from ..core.vocabulary import EPSILON
-from ..lm.ngram import BigramTable
+from ..lm.bigrams import BigramTable, bigram_costs
 from ..lm.protocol import Context, LanguageModel
 from .beam import Beam, Graph, word_ended
-from .bigrams import bigram_costs
 from .network import Network, quantised
-from .trail import DEAD, NO_LEAF, Trail, cost_of, end_word, merge, plus, trace_of
+from .trail import DEAD, Trail, cost_of, end_word, merge, plus, trace_of
 
 MOST_HISTORIES = 16
 """For one token."""
@@ -29,7 +27,9 @@ _QUESTION = np.dtype([(name, np.int32) for name in ("exit", "leaf", "word", "bef
 class Histories:
     """A model's scorer for one utterance."""
 
-    def __init__(self, model: LanguageModel, bigram: BigramTable, lm_scale: float) -> None:
+    def __init__(self, model: LanguageModel, bigram: BigramTable, units: I32, lm_scale: float) -> None:
+        """`units` has each leaf's unit of the bigram, and then epsilon."""
+        self._units = units
         self._scorer, self._bigram, self._lm_scale = model.scorer(model.vocabulary), bigram, np.float32(lm_scale)
         self.start = int(self._scorer.start([Context()])[0])
 
@@ -44,9 +44,9 @@ class Histories:
         """Record the word ends among this frame's exits. The trail must have room for all their histories."""
         questions = _questions(graph, network, beam, trail)
         before = trail.ends[questions["before"]]
-        words = np.where(questions["leaf"] == NO_LEAF, np.int32(EPSILON), questions["word"])
-        costs, histories = self.costs(before["history"].copy(), words)
-        changes = quantised((costs - bigram_costs(self._bigram, before["word"].copy(), words)) * self._lm_scale)
+        units = self._units[questions["leaf"]]
+        costs, histories = self.costs(before["history"].copy(), self._bigram.words[units])
+        changes = quantised((costs - bigram_costs(self._bigram, before["word"].copy(), units)) * self._lm_scale)
         keys = np.array(self._scorer.merge_keys(histories))
         _end_words(beam, trail, questions, changes, histories, keys, graph.pruning.lattice_beam)
 

@@ -38,7 +38,7 @@ class Lookahead(NamedTuple):
     costs: I32
     """The listed successors of each word in turn, sorted by leaf."""
     words: I32
-    """Each leaf's word."""
+    """The history after each leaf, which in a plain bigram is its word."""
     pause: I32
     no_pause: I32
     """What it costs to have silence after each leaf, and to have none."""
@@ -89,11 +89,11 @@ def cheapest_below(tree: PrefixTree, leaf_costs: I32) -> I32:
 
 @kernel
 def successors_by_leaf(
-    offsets: I64, successors: I32, costs: I32, leaf_words: I32, leaf_costs: I32
+    offsets: I64, successors: I32, costs: I32, units: int, leaf_words: I32, leaf_costs: I32
 ) -> tuple[I64, I32, I32]:
     """Each word's listed successors as leaves in order, by turning the table over twice: no sorting."""
     words = len(offsets) - 1
-    starts, new_offsets = np.zeros(words + 2, np.int64), np.zeros(words + 2, np.int64)
+    starts, new_offsets = np.zeros(units + 2, np.int64), np.zeros(words + 2, np.int64)
     for successor in successors:
         starts[successor + 2] += 1
     starts = np.cumsum(starts)
@@ -120,19 +120,32 @@ def expand(network: Network, tree: PrefixTree, lookahead: Lookahead, number: int
     """Make a state's arcs, and the states that they lead to. There must be room for them."""
     state = network.states[number]
     state.first_arc = state.end_arc = network.counts[ARC_COUNT]
-    high = state.low
-    for child in range(tree.children[state.node], tree.children[state.node + 1]):
+    high, child, stop = state.low, tree.children[state.node], tree.children[state.node + 1]
+    is_closed = state.backoff >= LARGEST_COST
+    while child < stop and not (is_closed and high == state.high):
+        child = _child_above(tree, child, stop, lookahead.leaves[high]) if is_closed else child
         low, cheapest = high, LARGEST_COST * 4
         while high < state.high and lookahead.leaves[high] < tree.end_leaf[child]:
             cheapest = min(cheapest, lookahead.costs[high])
             high += 1
         leaves = tree.end_leaf[child] - tree.first_leaf[child]
-        if high - low < leaves:
+        if high - low < leaves and not is_closed:
             cheapest = min(cheapest, state.backoff + lookahead.unigram[child])
         is_shared = high == low or leaves == 1
         target = child if is_shared else _add_state(network, tree, child, low, high, state.backoff, cheapest)
         _add_arc(network, state, cheapest - state.lookahead, target, tree.rows[child])
+        child += 1
+    _sort_by_cost(network.arcs[state.first_arc : state.end_arc + 1])
     network.counts[ARC_COUNT] = state.end_arc
+
+
+@step
+def _child_above(tree: PrefixTree, low: int, high: int, leaf: int) -> int:
+    """A grammar's node can have thousands of children, of which a state allows a few."""
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if tree.end_leaf[middle] <= leaf else (low, middle)
+    return low
 
 
 @step
@@ -148,10 +161,22 @@ def _add_state(network: Network, tree: PrefixTree, node: int, low: int, high: in
 
 @step
 def _add_arc(network: Network, state: Any, cost: int, target: int, row: int) -> None:
-    place = state.end_arc
-    while place > state.first_arc and network.arcs[place - 1].cost > cost:
-        network.arcs[place] = network.arcs[place - 1]
-        place -= 1
-    arc = network.arcs[place]
+    arc = network.arcs[state.end_arc]
     arc.cost, arc.target, arc.row, arc.first_slot = cost, target, row, network.states[target].first_slot
     state.end_arc += 1
+
+
+@step
+def _sort_by_cost(arcs: NDArray[Any]) -> None:
+    """Shell's sort of all but the last place, which is scratch room. Few arcs get a plain insertion sort."""
+    count, gap = len(arcs) - 1, 1
+    while count > 100 and 9 * gap < count:
+        gap = 3 * gap + 1
+    while gap:
+        for place in range(gap, count):
+            arcs[count] = arcs[place]
+            while place >= gap and arcs[place - gap].cost > arcs[count].cost:
+                arcs[place] = arcs[place - gap]
+                place -= gap
+            arcs[place] = arcs[count]
+        gap //= 3

@@ -11,7 +11,7 @@ model. With context-independent models all of that shrinks to one silent node, o
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..acoustic.hmm import ALONE, FIRST, LAST, Topology
 from ..acoustic.lexicon import SILENCE, Lexicon
@@ -19,7 +19,7 @@ from ..core.arrays import I32, I64, Bools, frozen, offsets_of
 
 ROOT = 0
 ANY_FOLLOWER = 0
-_NOTHING = -1
+NOTHING = -1
 
 VARIANT = np.dtype([("slot", np.int32), ("model", np.int32), ("followers", np.int32)])
 
@@ -48,14 +48,29 @@ def build_tree(lexicon: Lexicon, entries: I32, topology: Topology) -> tuple[Pref
     contexts = np.arange(len(lexicon.phones)) % topology.models.shape[2]
     units = _Units(topology)
     paths = _paths(lexicon, entries, contexts, units)
-    lengths = (paths != _NOTHING).sum(axis=1)
+    silence = int(topology.models[SILENCE, ALONE, SILENCE, SILENCE])
+    variants = np.array(units.variants, VARIANT)
+    return tree_of(paths, units.slots, units.row_offsets, variants, list(units.followers), contexts, silence)
+
+
+def tree_of(
+    paths: I64,
+    slots: ArrayLike,
+    row_offsets: ArrayLike,
+    variants: NDArray[Any],
+    followers: ArrayLike,
+    contexts: ArrayLike,
+    silence_model: int,
+) -> tuple[PrefixTree, I64]:
+    """A path is a silent node's phone, then rows of variants, then NOTHING. Also returns each leaf's path."""
+    lengths = (paths != NOTHING).sum(axis=1)
     distinct = paths.copy()
-    distinct[np.arange(len(paths)), lengths - 1] = len(units.slots) + np.arange(len(paths))  # leaves are not shared
+    distinct[np.arange(len(paths)), lengths - 1] = np.size(slots) + np.arange(len(paths))  # leaves are not shared
     order = np.lexsort(distinct.T[::-1])
     paths, distinct = paths[order], distinct[order]
-    branches = np.logical_or.accumulate(np.diff(distinct, axis=0, prepend=_NOTHING - 1) != 0, axis=1)
+    branches = np.logical_or.accumulate(np.diff(distinct, axis=0, prepend=NOTHING - 1) != 0, axis=1)
 
-    depths, first_leaf = np.nonzero((branches & (paths != _NOTHING)).T)  # the nodes but the root, breadth first
+    depths, first_leaf = np.nonzero((branches & (paths != NOTHING)).T)  # the nodes but the root, breadth first
     names = depths * len(paths) + first_leaf
     parents = np.searchsorted(names, names - len(paths), side="right")
     branch_names = np.append(np.flatnonzero(branches.T), branches.size)
@@ -66,12 +81,12 @@ def build_tree(lexicon: Lexicon, entries: I32, topology: Topology) -> tuple[Pref
         first_leaf=frozen(np.append(0, first_leaf), np.int32),
         end_leaf=frozen(np.append(len(paths), end_leaf), np.int32),
         rows=frozen(np.append(0, rows), np.int32),
-        slots=frozen(np.append(1, np.where(depths > 0, np.array(units.slots)[rows], 0)), np.int32),
-        row_offsets=frozen(units.row_offsets, np.int32),
-        variants=np.array(units.variants, VARIANT),
-        followers=frozen(list(units.followers), np.bool_),
+        slots=frozen(np.append(1, np.where(depths > 0, np.take(slots, rows), 0)), np.int32),
+        row_offsets=frozen(row_offsets, np.int32),
+        variants=variants,
+        followers=frozen(followers, np.bool_),
         contexts=frozen(contexts, np.int32),
-        silence_model=int(topology.models[SILENCE, ALONE, SILENCE, SILENCE]),
+        silence_model=silence_model,
     )
     return tree, order
 
@@ -129,7 +144,7 @@ def _paths(lexicon: Lexicon, entries: I32, contexts: I64, units: _Units) -> I64:
     described = np.column_stack(np.unravel_index(kinds, units.models.shape[:3])).tolist()
     rows[edges] = np.array([units.at_edge(*kind) for kind in described])[which]
 
-    paths = np.full((len(entries), lengths.max() + 1), _NOTHING)
+    paths = np.full((len(entries), lengths.max() + 1), NOTHING)
     paths[:, 0] = contexts[phones[indices == 0]]
     paths[owners, indices + 1] = rows
     return paths

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import soxr
@@ -22,29 +22,32 @@ from ..acoustic.phrase_lexicon import lexicon_with_phrases
 from ..acoustic.speakers import hear, hear_speakers
 from ..core.arrays import F32
 from ..core.audio import as_samples, checked_rate
+from ..core.cluster import spread
 from ..core.corpus import Corpus, Utterance, id_from_name
-from ..core.errors import InputError, Skipped, StrPath
-from ..core.jobs import parallel_map
+from ..core.errors import InputError, Skipped, StrPath, some, warn
 from ..core.progress import track
 from ..core.results import Results
-from ..lattices.confidence import timed_words
+from ..lattices.histories import IMPOSSIBLE
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.paths import TimedWord
 from ..lattices.rescoring import rescore
-from ..lattices.sausages import confusion_network
+from ..lm.hot_words import HotWords, with_hot_words
 from ..lm.phrase_model import PhraseModel
 from ..lm.protocol import LanguageModel
 from ..lm.stack import Stack, wants_mbr, with_scales
-from ..lm.storage import load
+from ..lm.storage import load, opened
 from . import defaults
-from .first_pass import Beams, FirstPass
+from .defaults import searchable
+from .first_pass import Beams
+from .hmm_pass import HmmPass
 from .phrase_words import PhraseSplitter
 from .streaming import Stream
-from .transcript import Transcript
+from .transcript import Transcript, final_words
 
 _FRAMES_AT_ONCE = 2048
 _LONGEST_TIMED = 12_000  # phone durations need all frame costs at once, which a longer utterance is spared
 _QUICK_BEAM, _QUICK_ACTIVE = 11.0, 2000  # for the pass that only serves to adapt
+_SECOND_TRY = 5  # times the beam and the active HMMs, if no sentence of a grammar was finished
 
 
 class _Speech(NamedTuple):
@@ -63,7 +66,12 @@ class Recogniser:
     ones serve, and then `transcribe` also rescores with the bundled stack. A model from speaker-adaptive training
     decodes twice, the second time adapted to each speaker, unless `adapt` is off. A phrase model as `lm` adds its
     phrases to the lexicon, with any `phrase_variants`; lattices and transcripts still have plain words.
+
+    `contexts` are named models for the steps of a dialogue, each with its own vocabulary: see `context`. Without an
+    `lm`, the first of them is the recogniser's own. `device` is torch's, for a neural model that rescores.
     """
+
+    shipped_once = True
 
     def __init__(
         self,
@@ -71,19 +79,33 @@ class Recogniser:
         lm: LanguageModel | StrPath | None = None,
         *,
         rescore_lm: LanguageModel | StrPath | None = None,
+        contexts: Mapping[str, LanguageModel | StrPath] | None = None,
+        hot_words: HotWords | None = None,
         lexicon: Lexicon | StrPath | None = None,
         phrase_variants: Lexicon | StrPath | None = None,
         lm_scale: float | None = None,
         word_penalty: float = 0.0,
         beams: Beams | None = None,
         adapt: bool = True,
+        device: str | None = None,
     ) -> None:
-        self.model = defaults.acoustic_model(model)
+        self.model, self._hot_words = defaults.acoustic_model(model), hot_words or None
+        shared: dict[str, Any] = {"lm_scale": lm_scale, "word_penalty": word_penalty, "beams": beams, "adapt": adapt}
+        self._contexts = {
+            name: Recogniser(self.model, each, lexicon=lexicon, **shared) for name, each in (contexts or {}).items()
+        }
+        for each in self._contexts.values():
+            each._warm_up()
+        lm = next(iter((contexts or {}).values()), None) if lm is None else lm
         scales = Scales(self.model.lm_scale if lm_scale is None else lm_scale, word_penalty)
-        language = _opened(defaults.bundled("bigram") if lm is None else lm)
-        self._rescore_lm = None if rescore_lm is None else _opened(rescore_lm)
-        if isinstance(language, Stack) and rescore_lm is None:  # the search can use neither its context nor its scales
-            self._rescore_lm = language
+        language = opened(defaults.bundled("bigram") if lm is None else lm, device)
+        if rescore_lm is None and (isinstance(language, Stack) or language.is_costly):
+            rescore_lm = language  # the search can use neither its context nor its scales
+        self._rescore_lm = None if rescore_lm is None else self._boosted(opened(rescore_lm, device))
+        language = searchable(language)
+        if hot_words and isinstance(language, PhraseModel):
+            raise InputError("hot words need a model of plain words in the first pass, not one of phrases")
+        language = self._boosted(language)
         self._given = {"lm_scale": lm_scale, "word_penalty": word_penalty or None}
         self._lexicon = self.model.lexicon_with(lexicon, covering=language.vocabulary)
         self._plain: Callable[[Lattice], Lattice] = lambda lattice: lattice
@@ -92,10 +114,24 @@ class Recogniser:
             self._plain, language = PhraseSplitter(language, self._lexicon), language.units
         elif phrase_variants is not None:
             raise InputError("variants of phrases need a phrase model in the first pass")
-        self._first_pass = FirstPass(
+        self._first_pass = HmmPass(
             self.model.hmms.topology, self._lexicon, language, scales, beams, self.model.durations
         )
         self._adapts, self._has_bundled_lm = adapt and self.model.adapted is not None, lm is None
+
+    def context(self, name: str) -> "Recogniser":
+        """The recogniser for one of the `contexts`. It is ready to run, so each utterance may have another."""
+        if name not in self._contexts:
+            raise InputError(f'no context is called "{name}"; there are: {some(self._contexts) or "none"}')
+        return self._contexts[name]
+
+    def _warm_up(self) -> None:
+        for first_pass in (self._first_pass, self._quick_pass) if self._adapts else (self._first_pass,):
+            with first_pass.searching() as search:
+                search.advance(np.zeros((1, first_pass.densities), np.float32))
+
+    def _boosted(self, model: LanguageModel) -> LanguageModel:
+        return with_hot_words(model, self._hot_words) if self._hot_words else model
 
     def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
         """A lattice for each utterance, by recording and speaker. One whose audio cannot be used is skipped."""
@@ -126,11 +162,11 @@ class Recogniser:
             except InputError as error:
                 return Skipped(item[0], str(error))
 
-        lattices = Results.sorting(track(parallel_map(decode, scores, jobs), "decoding"), skipped)
+        lattices = Results.sorting(track(spread(decode, scores, jobs), "decoding"), skipped)
         return Results(self._rescored(lattices, self._rescore_lm, jobs), skipped)
 
     def transcribe(self, audio: StrPath | ArrayLike, rate: int = RATE, jobs: int | None = None) -> Transcript:
-        """The words of a file, or of samples at `rate`, of any length. Long audio is cut at pauses."""
+        """The words of a file, or of samples at `rate`, of any length. It is cut at pauses, but not for a grammar."""
         if isinstance(audio, str | os.PathLike):
             id = id_from_name(Path(audio).stem)
             return self._transcript(id, utterance_mfcc(Utterance(id, Path(audio), id, id)), jobs)
@@ -159,19 +195,23 @@ class Recogniser:
         def speech() -> Iterator[_Speech]:
             for number, (id, cepstra) in enumerate(recordings):
                 pieces = (stretches(cepstra) if len(cepstra) else []) or [slice(0, 0)]
+                pieces = [slice(pieces[0].start, pieces[-1].stop)] if self._first_pass.is_closed else pieces
                 waiting.append((id, round(len(cepstra) * FRAME_SHIFT, 3), pieces))
                 mean = mean_of(cepstra[piece] for piece in pieces)
                 yield from (
-                    _Speech(id, number, cepstra[piece] - mean, str(number) if len(pieces) > 1 else "")
-                    for piece in pieces
+                    _Speech(
+                        f"{id} {place}".removesuffix(" 0"),
+                        number,
+                        cepstra[piece] - mean,
+                        str(number) * (len(pieces) > 1),
+                    )
+                    for place, piece in enumerate(pieces)
                 )
 
         words: list[TimedWord] = []
         for lattice in self._rescored(self._lattices(speech(), jobs), self._final_lm, jobs):
             id, duration, pieces = waiting[0]
-            offset = pieces.pop(0).start * FRAME_SHIFT
-            chosen = confusion_network(lattice).timed_words if wants_mbr(self._final_lm) else timed_words(lattice)
-            words += (word._replace(start=round(word.start + offset, 3)) for word in chosen)
+            words += final_words(lattice, wants_mbr(self._final_lm), pieces.pop(0).start * FRAME_SHIFT)
             if not pieces:
                 waiting.popleft()
                 yield Transcript(id, tuple(words), duration)
@@ -197,36 +237,44 @@ class Recogniser:
 
     @cached_property
     def _final_lm(self) -> LanguageModel | None:
-        return self._rescore_lm or (load(defaults.bundled("stack")) if self._has_bundled_lm else None)
+        return self._rescore_lm or (self._boosted(load(defaults.bundled("stack"))) if self._has_bundled_lm else None)
 
     def _lattices(self, speech: Iterable[_Speech], jobs: int | None, count: int | None = None) -> Iterator[Lattice]:
         """A speaker's stretches of speech must be adjacent."""
         if self._adapts:
             speech = self._adapted(speech, jobs)
-        lattices = parallel_map(lambda each: self._plain(self._search(self._first_pass, each)), speech, jobs, blas=True)
-        return track(lattices, "decoding", count)
+        return track(spread(self._lattice, speech, jobs, blas=True), "decoding", count)
 
-    def _search(self, first_pass: FirstPass, speech: _Speech) -> Lattice:
-        search, kept = first_pass.own_search(), []
-        for start in range(0, len(speech.cepstra), _FRAMES_AT_ONCE):
-            costs = self.model.frame_costs(speech.cepstra, speech.transform, start, start + _FRAMES_AT_ONCE)
-            search.advance(costs)
-            if first_pass is self._first_pass and len(speech.cepstra) <= _LONGEST_TIMED:
-                kept.append(costs)
-        whole = np.concatenate(kept) if len(kept) > 1 else kept[0] if kept else None
-        return replace(first_pass.lattice(search, speech.id, FRAME_SHIFT, costs=whole), recording=speech.recording)
+    def _lattice(self, speech: _Speech) -> Lattice:
+        first_pass, is_timed = self._first_pass, len(speech.cepstra) <= _LONGEST_TIMED
+        lattice = self._search(first_pass, speech, is_timed)
+        if first_pass.is_closed and len(speech.cepstra) and lattice.best_path().lm >= IMPOSSIBLE / 2:
+            beams = first_pass.beams
+            wide = replace(beams, beam=_SECOND_TRY * beams.beam, max_active=_SECOND_TRY * beams.max_active)
+            lattice = self._search(first_pass.with_beams(wide), speech, is_timed)
+            if lattice.best_path().lm >= IMPOSSIBLE / 2:
+                warn(f"{speech.id}: no whole sentence of the grammar fits, so only the beginning of one is given")
+        return self._plain(lattice)
+
+    def _search(self, first_pass: HmmPass, speech: _Speech, is_timed: bool) -> Lattice:
+        kept = []
+        with first_pass.searching() as search:
+            for start in range(0, len(speech.cepstra), _FRAMES_AT_ONCE):
+                costs = self.model.frame_costs(speech.cepstra, speech.transform, start, start + _FRAMES_AT_ONCE)
+                search.advance(costs)
+                kept += [costs] * is_timed
+            whole = np.concatenate(kept) if len(kept) > 1 else kept[0] if kept else None
+            return replace(first_pass.lattice(search, speech.id, FRAME_SHIFT, costs=whole), recording=speech.recording)
 
     @cached_property
-    def _quick_pass(self) -> FirstPass:
+    def _quick_pass(self) -> HmmPass:
         beams = self._first_pass.beams
         quick = replace(beams, beam=min(beams.beam, _QUICK_BEAM), lattice_beam=0.0, max_active=_QUICK_ACTIVE)
         return self._first_pass.with_beams(quick)
 
     def _adapted(self, speech: Iterable[_Speech], jobs: int | None) -> Iterator[_Speech]:
-        quick_pass = self._quick_pass
-
         def guess(each: _Speech) -> tuple[_Speech, list[str]]:
-            lattice = self._search(quick_pass, each)
+            lattice = self._search(self._quick_pass, each, False)
             return each, [lattice.vocabulary[id] for id in lattice.words[lattice.best_path().arcs] if id]
 
         def adapt(guesses: list[tuple[_Speech, list[str]]]) -> list[_Speech]:
@@ -234,11 +282,7 @@ class Recogniser:
             transform = adapt_to(self.model, self._lexicon, said)
             return [each._replace(transform=transform) for each, _ in guesses]
 
-        guesses = parallel_map(guess, speech, jobs, blas=True)
+        guesses = spread(guess, speech, jobs, blas=True)
         speakers = (list(group) for _, group in groupby(guesses, key=lambda pair: pair[0].speaker))
-        for speaker in parallel_map(adapt, speakers, jobs, blas=True):
+        for speaker in spread(adapt, speakers, jobs, blas=True):
             yield from speaker
-
-
-def _opened(model: LanguageModel | StrPath) -> LanguageModel:
-    return model if isinstance(model, LanguageModel) else load(model)

@@ -13,7 +13,7 @@ from ..core.audio import as_samples, checked_rate
 from ..core.errors import InputError
 from ..core.jobs import single_threaded_blas
 from ..lattices.lattice import Lattice
-from .first_pass import FirstPass
+from .hmm_pass import HmmPass
 from .transcript import Transcript
 
 _FIRST_FRAMES = 150  # the search waits for so many, to have a mean to take off
@@ -28,7 +28,7 @@ class Stream:
     def __init__(
         self,
         model: AcousticModel,
-        first_pass: FirstPass,
+        first_pass: HmmPass,
         plain: Callable[[Lattice], Lattice],
         rate: int,
         transcribe: Callable[[F32], Transcript],

@@ -4,9 +4,20 @@ import html
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ..lattices.confidence import timed_words
+from ..lattices.lattice import Lattice
 from ..lattices.paths import TimedWord
+from ..lattices.sausages import confusion_network
 
 _LONGEST_LINE, _LONGEST_CUE, _PAUSE = 42, 6.0, 0.7  # characters, seconds, seconds
+_LONGEST_FOR_MBR = 180.0  # seconds; its time and memory grow with the square of the length
+
+
+def final_words(lattice: Lattice, mbr: bool, offset: float = 0.0) -> tuple[TimedWord, ...]:
+    """The words of least expected errors or of the best path, `offset` seconds later."""
+    is_short = (lattice.frames or 0) * lattice.frame_shift <= _LONGEST_FOR_MBR
+    words = confusion_network(lattice).timed_words if mbr and is_short else timed_words(lattice)
+    return tuple(word._replace(start=round(word.start + offset, 3)) for word in words)
 
 
 @dataclass(frozen=True)
@@ -21,7 +32,8 @@ class Transcript:
 
     def ctm(self) -> str:
         return "".join(
-            f"{self.id} 1 {start:.2f} {span:.2f} {word} {sure:.3f}\n" for word, start, span, sure in self.words
+            f"{self.id} 1 {start:.2f} {span:.2f} {word}{'' if sure is None else f' {sure:.3f}'}\n"
+            for word, start, span, sure in self.words
         )
 
     def srt(self) -> str:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from .words import Reading
 
 def contexts_of(first_pass: Iterable[Lattice], recordings: Mapping[str, str] | None) -> dict[str, Context]:
     """What `rescore` would give each lattice."""
-    found = with_contexts(((batch, batch) for batch in batches_of(first_pass)), recordings)
+    found = with_contexts(batches_of(first_pass), recordings)
     return {id: context for batch, contexts in found for id, context in zip(batch.ids, contexts, strict=True)}
 
 
@@ -45,7 +46,8 @@ class Rivals:
     def column(self, model: LanguageModel, contexts: Mapping[str, Context], jobs: int | None) -> F32:
         """The model's cost on each arc of each lattice in turn, with no penalty for unknown words."""
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # the first rescoring has said it all
-            again = rescore(self.lattices, model, unk_penalty=0, beam=0, max_states=1, contexts=contexts, jobs=jobs)
+            limits: dict[str, Any] = {"beam": np.inf if model.is_costly else 0, "max_states": 1}  # no arc may go
+            again = rescore(self.lattices, model, unk_penalty=0, contexts=contexts, jobs=jobs, **limits)
             return np.concatenate([batch.graph.lm for batch in batches_of(again)])
 
     def with_lm(self, costs: F32) -> list[Lattice]:

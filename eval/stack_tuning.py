@@ -67,9 +67,7 @@ def tune_stack(
     costs = _Costs(_plain_columns(rivals.lattices), columns, scales.unit)
     costs.plain[_FIXED] -= np.array(expanding.weights) @ costs.of_parts(mixings)[0]
     start = np.concatenate([[1, stack.other_weight, stack.duration_weight, stack.offset], stack.weights, *mixings])
-    pulls = np.full(len(start), _PULL)
-    pulls[_FIXED : _FIXED + len(even)] = _FIRM_PULL if len(models) == 1 and stack.offset else _PULL
-    point, lists = start, [dict[bytes, I64]() for _ in rivals.lattices]
+    point, pulls, lists = start, _pulls(models, len(start)), [dict[bytes, I64]() for _ in rivals.lattices]
     for _ in track(range(_ROUNDS), "Fitting"):
         _extend(lists, rivals, costs.of_arcs(point)[0], jobs)
         point = minimise(_Objective(lists, rivals, costs, start, pulls), point)
@@ -84,7 +82,20 @@ def _first_stack(models: Sequence[LanguageModel]) -> Stack:
         warn(f"a model lacks {counted(lacking_most, 'word')} of the first one's, and scores each as all of <unk>")
     shares = [1.0] if len(stacks) == 1 else [0.7] + [0.3 / (len(stacks) - 1)] * (len(stacks) - 1)
     weights = [share * weight for share, stack in zip(shares, stacks, strict=True) for weight in stack.weights]
-    return replace(stacks[0], parts=tuple(part for stack in stacks for part in stack.parts), weights=weights)
+    parts, offset = tuple(part for stack in stacks for part in stack.parts), shares[0] * stacks[0].offset
+    return replace(stacks[0], parts=parts, weights=weights, offset=offset)
+
+
+def _pulls(models: Sequence[LanguageModel], size: int) -> F64:
+    """The matrix of the penalty for moving. Beside other models, a fitted stack is free to shrink as a whole."""
+    pulls, first = _PULL * np.eye(size), _FIXED
+    for stack in map(Stack.of, models):
+        weights = np.array(stack.weights)
+        own, first = slice(first, first + len(weights)), first + len(weights)
+        if stack.offset:
+            free = np.outer(weights, weights) / max(weights @ weights, 1e-9) * (len(models) > 1)
+            pulls[own, own] += (_FIRM_PULL - _PULL) * (np.eye(len(weights)) - free)
+    return pulls
 
 
 def _plain_columns(lattices: Sequence[Lattice]) -> F64:
@@ -175,7 +186,7 @@ class _Objective:
             for weight, slope in zip(self._costs.split(point)[1], slopes, strict=True)
         ]
         gradient, moved = np.concatenate([plain, np.einsum("ca,a->c", of_parts, pull), *inner]), point - self._start
-        return good_cost - all_cost + float(self._pulls @ moved**2) / 2, gradient + self._pulls * moved
+        return good_cost - all_cost + float(moved @ self._pulls @ moved) / 2, gradient + self._pulls @ moved
 
     def _posteriors(self, costs: F64) -> tuple[F64, float]:
         """Each path's probability in its list, and the cost of all lists."""

@@ -101,17 +101,17 @@ class Stream(Iterator[Lattice]):
         yield from self._batches
 
 
-def batches_of(lattices: Lattice | Iterable[Lattice]) -> Iterator[Batch]:
-    if isinstance(lattices, Stream):
+def batches_of(lattices: Lattice | Iterable[Lattice], most_arcs: int | None = None) -> Iterator[Batch]:
+    if isinstance(lattices, Stream) and most_arcs is None:
         return lattices.batches()
-    return _gathered([lattices] if isinstance(lattices, Lattice) else lattices)
+    return _gathered([lattices] if isinstance(lattices, Lattice) else lattices, most_arcs)
 
 
-def _gathered(lattices: Iterable[Lattice]) -> Iterator[Batch]:
+def _gathered(lattices: Iterable[Lattice], most_arcs: int | None = None) -> Iterator[Batch]:
     group: list[Lattice] = []
     arcs = 0
     for lattice in lattices:
-        if group and (arcs + lattice.arc_count > BATCH_ARCS or _kind(lattice) != _kind(group[0])):
+        if group and (arcs + lattice.arc_count > (most_arcs or BATCH_ARCS) or _kind(lattice) != _kind(group[0])):
             yield Batch.of(*group)
             group, arcs = [], 0
         group.append(lattice)

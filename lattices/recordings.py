@@ -44,9 +44,9 @@ class _Said:
 
 
 def with_contexts(
-    batches: Iterable[tuple[Batch, Batch]], recordings: Mapping[str, str] | None
+    batches: Iterable[Batch], recordings: Mapping[str, str] | None
 ) -> Iterator[tuple[Batch, list[Context]]]:
-    """From pairs of a batch and the same as the first pass scored it: each batch, in order, with its contexts."""
+    """Each batch, in order, with its contexts."""
     gathering, waiting = _Gathering(recordings), deque[tuple[Batch, list[_Said]]]()
 
     def ready() -> Iterator[tuple[Batch, list[Context]]]:
@@ -54,8 +54,8 @@ def with_contexts(
             batch, said = waiting.popleft()
             yield batch, [each.context for each in said if each.context]
 
-    for batch, first_pass in batches:
-        said = [_Said(*each) for each in best_words_with_confidences(first_pass)]
+    for batch in batches:
+        said = [_Said(*each) for each in best_words_with_confidences(batch)]
         waiting.append((batch, said))
         for id, each in zip(batch.ids, said, strict=True):
             gathering.add(id, batch.graph.recording, each)

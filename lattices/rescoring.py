@@ -2,16 +2,18 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Literal
 
 import numpy as np
 
 from ..core.arrays import F32
+from ..core.cluster import spread
 from ..core.errors import InputError, counted, some, warn
-from ..core.jobs import parallel_map
+from ..core.networks import torch_threads
 from ..core.vocabulary import EPSILON, MARKERS, Vocabulary
+from ..lm.coverage import UNK_PENALTY
 from ..lm.protocol import Context, LanguageModel
 from ..lm.stack import Stack
 from .batch import Batch, Stream, batches_of
@@ -24,13 +26,16 @@ from .histories import IMPOSSIBLE, Search
 from .lattice import Lattice, Scales
 from .misfit import misfit
 from .old_lm import as_in_kaldi
+from .pruning import smallest
 from .recordings import with_contexts
 from .word_fit import Unmerged, WordFit
 
 OldCosts = Literal["add", "replace"]
+_Work = tuple[Batch, list[Context], list[WordFit], int]
 
-UNK_PENALTY = 10.0
 _BOUNDED_LIMITS, _UNBOUNDED_LIMITS = (np.inf, 1000), (7.0, 512)
+_COSTLY_BEAM, _COSTLY_ARCS = 5.0, 4000
+_COSTLY_DENSITY = 200  # arcs for each one of the best path
 _NO_CONTEXT = Context()
 
 
@@ -47,6 +52,7 @@ def rescore(
     merge: bool = True,
     recordings: Mapping[str, str] | None = None,
     contexts: Mapping[str, Context] | None = None,
+    quiet: bool = False,
     jobs: int | None = None,
 ) -> Iterator[Lattice]:
     """Each lattice, in order, with the model's costs in `lm`.
@@ -55,6 +61,7 @@ def rescore(
     `graph_cost` "add" to the whole graph cost or "replace" it. What is subtracted is the cheapest path through
     the back-offs, as in Kaldi's decoder; `exact_old_lm` is for lattices that hold true scores from a rescoring.
     A word that the model lacks costs `unk_penalty` more than `<unk>`. A stack also brings its own scales.
+    Such words, and limits that were reached, are named in a warning unless it is to be `quiet`.
 
     A model that looks beyond the sentence gets the first pass's words for the other utterances of the recording.
     `recordings` gives each utterance id its recording, in the order spoken. By default that is what the lattice says,
@@ -64,10 +71,13 @@ def rescore(
     A node is split for at most `max_states` histories, within `beam` of the best path. For a model with a
     bounded history these are 1,000 and no beam, which is exact unless a warning says otherwise; for others,
     512 and 7, and paths also merge once their last few words agree. `merge=False` does away with that and with the
-    beam, which is exact for any model, on lattices small enough.
+    beam, which is exact for any model, on lattices small enough. A neural model, alone or in a stack, is shown only
+    the paths within the beam, which is then 5, after the stack's other parts have had their say.
     """
     models = [model] if old_lm is None else [model, old_lm if exact_old_lm else as_in_kaldi(old_lm)]
-    usual_beam, usual_states = _UNBOUNDED_LIMITS if model.history is None and merge else _BOUNDED_LIMITS
+    is_bounded = model.history is not None or model.merges_exactly or not merge
+    usual_beam, usual_states = _BOUNDED_LIMITS if is_bounded else _UNBOUNDED_LIMITS
+    usual_beam = _COSTLY_BEAM if model.is_costly and merge else usual_beam
     beam, max_states = usual_beam if beam is None else beam, usual_states if max_states is None else max_states
     if not (beam >= 0 and max_states >= 1 and np.isfinite(unk_penalty)):
         raise InputError("the beam must be at least 0, max_states at least 1, and the unknown-word penalty finite")
@@ -75,8 +85,26 @@ def rescore(
         raise InputError('give either the old LM, or "add" or "replace" for the graph cost')
     if exact_old_lm and old_lm is None:
         raise InputError("--exact-old-lm says how to subtract the old LM; name that with --old-lm")
-    job = _Rescoring(models, graph_cost, unk_penalty, beam, min(max_states, 1 << 30), merge, recordings, contexts)
-    return Stream(job.run(batches_of(lattices), jobs))
+    job = _Rescoring(
+        models, graph_cost, unk_penalty, beam, min(max_states, 1 << 30), merge, recordings, contexts, quiet
+    )
+    if not model.is_costly:
+        return Stream(job.run(batches_of(lattices), jobs))
+    batches = batches_of(lattices)
+    if beam < np.inf and (guide := model.guide):
+        batches = replace(job, models=[guide, *models[1:]], beam=max(beam, _UNBOUNDED_LIMITS[0])).run(batches, jobs)
+        job = replace(job, models=[model], graph_cost=None, is_quiet=True)
+    return Stream(job.run(_shortlisted(batches, model, beam), jobs))
+
+
+def _shortlisted(batches: Iterable[Batch], model: LanguageModel, beam: float) -> Iterator[Batch]:
+    """Pruned, and few at a time, so that the states of a costly model fit in memory."""
+    lattices = (lattice for batch in batches for lattice in _as_first_pass(batch, model))
+    if beam < np.inf:
+        lattices = (
+            smallest(each, each.scales, beam, _COSTLY_DENSITY * len(each.best_path().arcs)) for each in lattices
+        )
+    return batches_of(lattices, _COSTLY_ARCS)
 
 
 @dataclass
@@ -123,23 +151,31 @@ class _Rescoring:
     merge: bool
     recordings: Mapping[str, str] | None
     contexts: Mapping[str, Context] | None
+    is_quiet: bool
 
     def run(self, batches: Iterable[Batch], jobs: int | None) -> Iterator[Batch]:
         remarks, unchecked = _Remarks(), len(self.models) > 1
-        for before, after, more in parallel_map(lambda work: self._rescored(*work), self._work(batches), jobs):
-            if unchecked and not before.graph.lm_apart:
+        worker, is_costly = replace(self, recordings=None, contexts=None), self.models[0].is_costly
+
+        def rescored(work: _Work) -> tuple[Batch | None, Batch, _Remarks]:
+            with torch_threads(jobs if is_costly else None):
+                return worker._rescored(*work)
+
+        for before, after, more in spread(rescored, self._work(batches), 1 if is_costly else jobs):
+            if unchecked and before:
                 unchecked = False
-                if problem := misfit(self._without_lm(before), after):
+                if problem := misfit(before, after):
                     warn(problem)
             remarks.add(more)
             yield after
-        remarks.tell()
+        if not self.is_quiet:
+            remarks.tell()
 
-    def _work(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Context], list[WordFit], int]]:
+    def _work(self, batches: Iterable[Batch]) -> Iterator[_Work]:
         known: tuple[Vocabulary, object, bool] | None = None
         fits: list[WordFit] = []
         history = None if None in (each := [model.history for model in self.models]) else max(h or 0 for h in each)
-        for batch, contexts in self._in_context(batches):
+        for batch, contexts in self._in_context(_as_first_pass(batch, self.models[0]) for batch in batches):
             graph, remaining = batch.graph, iter(contexts)
             if known != (kind := (graph.vocabulary, graph.skip_words, graph.lm_apart)):
                 known, fits = kind, self._fits(graph, [fit.folds for fit in fits] + [False, False])
@@ -147,9 +183,8 @@ class _Rescoring:
                 yield piece, list(islice(remaining, len(piece))), fits, max_states
 
     def _in_context(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Context]]]:
-        model = self.models[0]
-        if self.contexts is None and model.contextual:
-            return with_contexts(((batch, _as_first_pass(batch, model)) for batch in batches), self.recordings)
+        if self.contexts is None and self.models[0].contextual:
+            return with_contexts(batches, self.recordings)
         return ((batch, [(self.contexts or {}).get(id, _NO_CONTEXT) for id in batch.ids]) for batch in batches)
 
     def _fits(self, graph: Lattice, folds: list[bool]) -> list[WordFit]:
@@ -170,8 +205,8 @@ class _Rescoring:
 
     def _rescored(
         self, batch: Batch, contexts: list[Context], fits: list[WordFit], max_states: int
-    ) -> tuple[Batch, Batch, _Remarks]:
-        batch = _as_first_pass(batch, self.models[0])
+    ) -> tuple[Batch | None, Batch, _Remarks]:
+        """The batch as it was before the old LM was taken from it, if one was, and then as it is now."""
         graph, bare = batch.graph, self._without_lm(batch)
         asked = ~np.logical_and.reduce([fit.passed_over for fit in fits])
         asked[EPSILON] = False
@@ -197,7 +232,11 @@ class _Rescoring:
             )
         beams = np.minimum.reduceat(margins + slack, batch.starts[:-1])
         remarks.narrowed = {batch.ids[index]: beams[index] for index in np.flatnonzero(beams < np.inf).tolist()}
-        return batch, expanded.with_fields(lm=np.add(lm, expanded.graph.lm, out=lm), other=other), remarks
+        return (
+            bare if old else None,
+            expanded.with_fields(lm=np.add(lm, expanded.graph.lm, out=lm), other=other),
+            remarks,
+        )
 
     def _without_lm(self, batch: Batch) -> Batch:
         """The lattices with just those costs that the models' are to be added to."""

@@ -14,6 +14,10 @@ _VOSK_UNKNOWN = "[unk]"
 class WordFit:
     """What one model makes of each word id of one vocabulary."""
 
+    @property
+    def shipped_once(self) -> bool:
+        return self._coverage.vocabulary.shipped_once
+
     def __init__(
         self, model: LanguageModel, vocabulary: Vocabulary, fillers: Bools, *, scores_fillers: bool, folds: bool
     ) -> None:
@@ -24,7 +28,9 @@ class WordFit:
         self._coverage = Coverage(model, vocabulary, fold_case=folds or None)
         self._coverage.missing[vocabulary.id(_VOSK_UNKNOWN)] = False
         self.folds = folds or bool(self._coverage.respelled)
-        self.passed_over: Bools = fillers & self._coverage.missing if scores_fillers else fillers
+        self.passed_over: Bools = fillers
+        if scores_fillers:
+            self.passed_over = fillers & (self._coverage.missing | model.knows_all_words)
         self.unknown: Bools = self._coverage.missing & ~self.passed_over
 
     def scorer(self, present: Bools, unk_penalty: float) -> Scorer:

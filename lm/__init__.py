@@ -17,12 +17,15 @@ if TYPE_CHECKING:
     from .distant import DistantModel, train_distant
     from .evaluation import Perplexity, perplexity, word_costs
     from .exchange import cluster_words
+    from .grammars import GrammarModel, SynBiTri, Templates, lex_lm, synbi, synbitri, word_loop
+    from .hot_words import with_hot_words
     from .improved_trigram import ImprovedTrigram, train_improved_trigram
     from .integrated import integrate
     from .lma import LmaPrime, train_lma
     from .marginals import adapt
     from .merging import merge
     from .mixture import Mixture, mix
+    from .neural import NeuralModel
     from .ngram import NgramModel
     from .phrase_model import PhraseModel, train_phrase_model
     from .phrases import Phrases, find_phrases
@@ -51,10 +54,12 @@ __all__ = [
     "ClassModel",
     "Context",
     "DistantModel",
+    "GrammarModel",
     "ImprovedTrigram",
     "LanguageModel",
     "LmaPrime",
     "Mixture",
+    "NeuralModel",
     "NgramModel",
     "Perplexity",
     "PhraseModel",
@@ -65,6 +70,8 @@ __all__ = [
     "SkipModel",
     "SpecialClasses",
     "Stack",
+    "SynBiTri",
+    "Templates",
     "Text",
     "Unigram",
     "Vocabulary",
@@ -78,6 +85,7 @@ __all__ = [
     "fit_stack",
     "from_logprob",
     "integrate",
+    "lex_lm",
     "load",
     "merge",
     "mix",
@@ -87,6 +95,8 @@ __all__ = [
     "save",
     "self_adapting",
     "similar_words",
+    "synbi",
+    "synbitri",
     "train_association",
     "train_broadcast",
     "train_cache",
@@ -100,6 +110,8 @@ __all__ = [
     "train_phrase_model",
     "train_skip",
     "train_stack",
+    "with_hot_words",
     "with_unknown_class",
     "word_costs",
+    "word_loop",
 ]

@@ -9,6 +9,7 @@ from ..core.arrays import F32, F64, I32, I64, frozen, offsets_of
 from ..core.errors import InputError
 from ..core.store import Content
 from ..core.vocabulary import Vocabulary
+from .bigrams import BigramTable
 from .coverage import word_ids
 from .evaluation import perplexity, word_costs
 from .mixture import Mixture, either
@@ -79,6 +80,9 @@ class AdaptiveMixture(LanguageModel):
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _AdaptiveScorer(self, vocabulary)
+
+    def bigram_table(self) -> BigramTable:
+        return self.mixture.bigram_table()
 
     def describe(self) -> dict[str, object]:
         return self.mixture.describe() | {"kind": self.kind, "window": self.window}

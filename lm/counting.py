@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import I32, I64, U64
+from ..core.cluster import spread
 from ..core.errors import InputError
-from ..core.jobs import parallel_map
 from ..core.kernels import kernel, prefetch
 from ..core.progress import track
 from ..core.vocabulary import BOS
@@ -62,17 +62,21 @@ def _extend(text: Text, place: int, positions: U32, runs: U32, workspace: Worksp
     position_bits, word_bits = len(text.words).bit_length(), len(text.vocabulary).bit_length()
     fanouts = workspace.zeros(len(runs), np.uint32)
 
-    def count(piece: tuple[slice, slice]) -> tuple[U32, U32, U32]:
-        histories, span = piece
-        keys = _keys(text.words, place, positions[span], runs[histories], position_bits, word_bits)
+    def count(piece: tuple[U32, U32]) -> tuple[U32, U32, U32, U32]:
+        keys = _keys(text.words, place, *piece, position_bits, word_bits)
         keys.sort()
-        return _tally(keys, position_bits, word_bits, fanouts[histories])
+        own_fanouts = np.zeros(len(piece[1]), np.uint32)
+        return own_fanouts, *_tally(keys, position_bits, word_bits, own_fanouts)
 
     most = int(runs.sum(dtype=np.int64))
     words, counts = workspace.zeros(most, np.uint32), workspace.zeros(most, np.uint32)
     ngrams = filled = 0
     pieces = list(_pieces(runs, min(_PIECE, 1 << (64 - position_bits - word_bits))))
-    for ordered, new_words, new_counts in track(parallel_map(count, pieces, jobs), "Counting", len(pieces)):
+    counted = track(
+        spread(count, ((positions[span], runs[own]) for own, span in pieces), jobs), "Counting", len(pieces)
+    )
+    for (own_fanouts, ordered, new_words, new_counts), (histories, _) in zip(counted, pieces, strict=True):
+        fanouts[histories] = own_fanouts
         positions[filled : filled + len(ordered)] = ordered  # never beyond what the workers have read
         words[ngrams : ngrams + len(new_words)] = new_words
         counts[ngrams : ngrams + len(new_words)] = new_counts

@@ -1,7 +1,7 @@
 """Where a caller's words meet a model's: ids, words that the model lacks, and differences of case."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -14,6 +14,8 @@ from .protocol import Computed, Context, LanguageModel, Scorer, Wrapper
 
 UNKNOWN_FLOOR = 10 * math.log(10)
 """The cost of `<unk>` in a model that has none: a probability of 1e-10."""
+UNK_PENALTY = 10.0
+"""What one word that a model lacks usually costs beyond `<unk>`, which stands for them all."""
 
 
 @lru_cache(maxsize=32)
@@ -29,6 +31,12 @@ def lacking(known: Vocabulary, asked: Vocabulary) -> Bools:
     return missing
 
 
+def recasing(words: Sequence[str]) -> Callable[[str], str] | None:
+    """`str.upper` or `str.lower` if the words are all in that case, but for tags such as `<sil>`."""
+    letters = "".join(word for word in words if word[:1] not in "<[!")
+    return str.upper if letters.isupper() else str.lower if letters.islower() else None
+
+
 class Coverage:
     """A model made ready for the words of a set of lattices, a lexicon or a text. Make one, and open many scorers.
 
@@ -38,7 +46,7 @@ class Coverage:
 
     def __init__(self, model: LanguageModel, vocabulary: Vocabulary, *, fold_case: bool | None = None) -> None:
         self.model, self.vocabulary = model, vocabulary
-        self.missing = lacking(model.vocabulary, vocabulary)
+        self.missing = lacking(model.vocabulary, vocabulary) & (not model.knows_all_words)
         """For each of the caller's ids, whether the model lacks the word."""
         self.respelled: dict[str, str] = {}
         """The model's spelling of each word whose case was folded."""

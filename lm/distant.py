@@ -19,6 +19,7 @@ from ..core.progress import announce
 from ..core.store import Content
 from ..core.vocabulary import BOS, EOS, Vocabulary
 from .annealing import anneal_perplexity
+from .bigrams import BigramTable
 from .evaluation import text_for
 from .pairs import PairTable, padded
 from .protocol import Scorer
@@ -91,6 +92,17 @@ class DistantModel(LinearModel):
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _DistantScorer(self, vocabulary)
+
+    def bigram_table(self) -> BigramTable:
+        """With the unigram in place of each farther distance."""
+        (zero, _, near, *_), pairs = self.weights, self.pairs[0]
+        rest = (1 - zero - near) * self.unigram + zero / len(self.unigram)
+        rest[:EOS] = 0
+        earlier = np.repeat(np.arange(len(rest)), np.diff(pairs.offsets))
+        backoff = 1 + near * pairs.unlisted / rest.sum()
+        listed = near * pairs.counts / pairs.totals[earlier] + backoff[earlier] * rest[pairs.successors]
+        with np.errstate(divide="ignore"):
+            return BigramTable.of(-np.log(rest), -np.log(backoff), pairs.offsets, pairs.successors, -np.log(listed))
 
     def describe(self) -> dict[str, object]:
         pairs = [len(table.counts) for table in self.pairs]

@@ -17,7 +17,7 @@ from .protocol import Computed, Context, LanguageModel, Scorer
 from .text import Text, TextSource, as_text
 
 _BATCH = 1 << 14
-_UNBOUNDED_BATCH = 1 << 10  # such a model's states can be large
+_UNBOUNDED_BATCH, _COSTLY_BATCH = 1 << 10, 64  # such models' states can be large
 _DISTRIBUTIONS = 16
 
 
@@ -51,7 +51,7 @@ def perplexity(model: LanguageModel, text: TextSource, *, jobs: int | None = Non
 def text_for(model: LanguageModel, source: TextSource) -> Text:
     """Any text in the model's ids, in whatever letter case it has them."""
     text = as_text(source)
-    if text.vocabulary == model.vocabulary:
+    if text.vocabulary == model.vocabulary or model.knows_all_words:
         return text
     coverage = Coverage(model, text.vocabulary)
     ids = model.vocabulary.ids(coverage.respelled.get(word, word) for word in text.vocabulary)
@@ -70,12 +70,11 @@ def word_costs(model: LanguageModel, text: TextSource, *, jobs: int | None = Non
         states = scorer.start(Computed(len(offsets) - 1, lambda index: context_of(text, batch[0] + index)))
         return _walk(scorer, states, text.words[offsets[0] : offsets[-1]], offsets - offsets[0])
 
-    batches = list(
-        pairwise(
-            [*range(0, len(text), _UNBOUNDED_BATCH if model.history is None or model.contextual else _BATCH), len(text)]
-        )
+    size = (
+        _COSTLY_BATCH if model.is_costly else _UNBOUNDED_BATCH if model.history is None or model.contextual else _BATCH
     )
-    costs = list(track(parallel_map(score, batches, jobs), "Scoring text", len(batches)))
+    batches = list(pairwise([*range(0, len(text), size), len(text)]))
+    costs = list(track(parallel_map(score, batches, 1 if model.is_costly else jobs), "Scoring text", len(batches)))
     return np.concatenate(costs) if len(costs) > 1 else costs[0]
 
 

@@ -11,6 +11,7 @@ from ..core.errors import InputError, warn
 from ..core.store import Content
 from ..core.vocabulary import BOS, MARKERS, UNKNOWN, Vocabulary
 from .annealing import anneal_perplexity
+from .bigrams import BigramTable
 from .coverage import lacking, word_ids
 from .evaluation import text_for, word_costs
 from .protocol import LanguageModel, Scorer
@@ -32,7 +33,7 @@ class Mixture(LinearModel):
         if not parts:
             raise InputError("a mixture needs at least one model")
         self.parts, self.weights = tuple(parts), checked_weights(weights, len(parts))
-        self.vocabulary = parts[0].vocabulary
+        self.vocabulary, self.knows_all_words = parts[0].vocabulary, all(part.knows_all_words for part in parts)
         if any(part.vocabulary != self.vocabulary for part in parts):
             self.vocabulary = Vocabulary(word for part in parts for word in part.vocabulary)
         self.look_as_far_as(parts)
@@ -43,6 +44,7 @@ class Mixture(LinearModel):
     def sharing_costs(self) -> F32:
         """For each part and each of the mixture's words, what sharing `<unk>` adds to the cost."""
         shared = np.array([word_ids(part.vocabulary, self.vocabulary) == UNKNOWN for part in self.parts])
+        shared[[part.knows_all_words for part in self.parts], UNKNOWN + 1 :] = False
         return np.asarray(shared * np.log(shared.sum(axis=1, keepdims=True)), np.float32)
 
     def reweighted(self, weights: ArrayLike) -> "Mixture":
@@ -50,6 +52,18 @@ class Mixture(LinearModel):
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _MixtureScorer(self, vocabulary)
+
+    @cached_property
+    def guide(self) -> LanguageModel | None:
+        quick = [(part.guide, weight) for part, weight in zip(self.parts, self.weights, strict=True) if part.guide]
+        parts, weights = zip(*quick, strict=True) if quick else ((), ())
+        return Mixture(parts, weights) if sum(weights) else None
+
+    def bigram_table(self) -> BigramTable:
+        for part in (self.parts[index] for index in map(int, np.argsort(-self.weights))):
+            if part.vocabulary == self.vocabulary and part.history is not None:
+                return part.bigram_table()
+        return super().bigram_table()
 
     def describe(self) -> dict[str, object]:
         return super().describe() | {"weights": self.weights.tolist(), "parts": [p.describe() for p in self.parts]}
@@ -76,7 +90,7 @@ def mix(
     if (dev is None) == (weights is None):
         raise InputError("give either dev text to fit the weights on, or the weights")
     mixture = Mixture(models, np.ones(len(models)) if weights is None else weights)
-    gaps = [int(lacking(part.vocabulary, mixture.vocabulary).sum()) for part in models]
+    gaps = [int(lacking(part.vocabulary, mixture.vocabulary).sum()) * (not part.knows_all_words) for part in models]
     if any(gaps):
         warn(f"the vocabularies differ: of {len(mixture.vocabulary) - len(MARKERS):,} words in all, the models "
              f"lack {' and '.join(f'{gap:,}' for gap in gaps)}; each shares its <unk> among those")  # fmt: skip

@@ -2,28 +2,16 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, I32, I64, frozen, offsets_of
+from ..core.arrays import F32, I32, I64, offsets_of
 from ..core.store import Content
 from ..core.vocabulary import BOS, EOS, UNKNOWN, Vocabulary
+from .bigrams import BigramTable
 from .coverage import UNKNOWN_FLOOR, word_ids
 from .protocol import Context, LanguageModel, Scorer
 from .trie import U32, Trie
-
-
-class BigramTable(NamedTuple):
-    """Orders 1 and 2 of a model as plain arrays of costs, in its own ids."""
-
-    unigram: F32
-    """Infinite for `<eps>` and `<s>`."""
-    backoff: F32
-    offsets: I64
-    """The successors of word v, in the order of their ids, are those from offsets[v] up to offsets[v + 1]."""
-    successors: I32
-    costs: F32
 
 
 class NgramModel(LanguageModel):
@@ -38,6 +26,10 @@ class NgramModel(LanguageModel):
     @property
     def order(self) -> int:
         return len(self._bounds) - 1
+
+    @property
+    def is_bigram(self) -> bool:
+        return self.order <= 2
 
     @property
     def counts(self) -> list[int]:
@@ -61,13 +53,8 @@ class NgramModel(LanguageModel):
     def bigram_table(self) -> BigramTable:
         unigram, backoff, fanouts, successors, costs = self._lowest_orders()
         possible = successors >= EOS
-        return BigramTable(
-            frozen(unigram, np.float32),
-            frozen(backoff, np.float32),
-            frozen(offsets_of(possible)[offsets_of(fanouts)], np.int64),
-            frozen(successors[possible], np.int32),
-            frozen(costs[possible], np.float32),
-        )
+        offsets = offsets_of(possible)[offsets_of(fanouts)]
+        return BigramTable.of(unigram, backoff, offsets, successors[possible], costs[possible])
 
     def _lowest_orders(self) -> tuple[F32, F32, U32, U32, F32]:
         trie = self.checked_trie

@@ -18,6 +18,7 @@ from ..core.arrays import F32, I32, I64
 from ..core.errors import InputError
 from ..core.store import Content
 from ..core.vocabulary import EOS, MARKERS, Vocabulary
+from .bigrams import BigramTable
 
 _Item = TypeVar("_Item")
 
@@ -154,6 +155,17 @@ class LanguageModel(ABC):
     unknown_types: int = 1
     """How many words `<unk>` stands for, each of which has the probability that the model gives it."""
 
+    merges_exactly: bool = False
+    """Whether it has few enough states to be rescored exactly, although its history has no bound."""
+
+    knows_all_words: bool = False
+    """Whether it scores any spelling, as a neural model does. Its `vocabulary` is then empty."""
+
+    is_costly: bool = False
+    """Whether it is so slow that rescoring should prune first, and walk few lattices at a time."""
+
+    shipped_once: ClassVar[bool] = True
+
     kind: ClassVar[str] = ""
     """Its name in a file. `storage.py` lists the kinds that can be saved."""
 
@@ -161,11 +173,30 @@ class LanguageModel(ABC):
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         """Open a scorer for the word ids of `vocabulary`. This is cheap after the first time."""
 
+    @property
+    def is_bigram(self) -> bool:
+        """Whether `bigram_table` is the model itself."""
+        return False
+
+    @property
+    def guide(self) -> "LanguageModel | None":
+        """The model without its costly parts, to prune with; None if nothing is left."""
+        return None if self.is_costly else self
+
+    def bigram_table(self) -> BigramTable:
+        """What a search looks ahead with. The nearer it is to the model, the less the beam loses inside a word."""
+        scorer, size = self.scorer(self.vocabulary), len(self.vocabulary)
+        at_start = np.minimum(scorer.distribution(scorer.start([Context()]))[0], np.log(size) + 2)
+        at_start[:EOS] = np.inf
+        return BigramTable.of(at_start, np.zeros(size), np.zeros(size + 1), [], [])
+
     def look_as_far_as(self, parts: Sequence["LanguageModel"]) -> None:
         """For the constructor of a model that is made of others."""
         histories = [part.history for part in parts if part.history is not None]
         self.history = max(histories) if len(histories) == len(parts) else None
         self.contextual = any(part.contextual for part in parts)
+        self.is_costly = any(part.is_costly for part in parts)
+        self.merges_exactly = all(part.merges_exactly or part.history is not None for part in parts)
 
     def describe(self) -> dict[str, object]:
         """Facts for `relattice lm info`, as JSON values."""

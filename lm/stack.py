@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..core.arrays import F32, I32, I64
 from ..core.errors import InputError
 from ..core.store import Content
 from ..core.vocabulary import EOS, Vocabulary
+from .bigrams import BigramTable
 from .coverage import Coverage
 from .protocol import LanguageModel, Scorer
 from .states import JointScorer
@@ -23,7 +25,7 @@ _SETTINGS = ("offset", "other_weight", "duration_weight", "lm_scale", "word_pena
 
 @dataclass(eq=False, repr=False, init=False)
 class Stack(LanguageModel):
-    """A log-linear combination, over the first part's vocabulary. It is a score, and does not sum to 1."""
+    """A log-linear combination, over the first vocabulary among its parts. It is a score, and does not sum to 1."""
 
     kind = "stack"
 
@@ -56,7 +58,9 @@ class Stack(LanguageModel):
         numbers = [*given.ravel(), offset, other_weight, duration_weight, lm_scale or 0, word_penalty or 0]
         if not parts or given.shape != (len(parts),) or not all(map(math.isfinite, numbers)):
             raise InputError(f"a stack needs at least one model, and a finite weight for each; found {given.tolist()}")
-        self.parts, self.weights, self.vocabulary = tuple(parts), given.tolist(), parts[0].vocabulary
+        self._leader = next((part for part in parts if not part.knows_all_words), parts[0])
+        self.parts, self.weights, self.vocabulary = tuple(parts), given.tolist(), self._leader.vocabulary
+        self.knows_all_words = self._leader.knows_all_words
         self.offset, self.other_weight, self.duration_weight = map(float, (offset, other_weight, duration_weight))
         self.lm_scale, self.word_penalty, self.mbr = lm_scale, word_penalty, bool(mbr)
         self.look_as_far_as([part for part, _ in self.used])
@@ -76,6 +80,18 @@ class Stack(LanguageModel):
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _StackScorer(self, vocabulary)
+
+    @cached_property
+    def guide(self) -> LanguageModel | None:
+        """The other parts take over the weight of those that are left out."""
+        quick = [(part.guide, weight) for part, weight in self.used if part.guide]
+        if (total := sum(weight for _, weight in quick)) <= 0:
+            return None
+        scale = sum(self.weights) / total if sum(self.weights) > 0 else 1.0
+        return replace(self, parts=tuple(part for part, _ in quick), weights=[scale * weight for _, weight in quick])
+
+    def bigram_table(self) -> BigramTable:
+        return self._leader.bigram_table()
 
     def describe(self) -> dict[str, object]:
         settings = {name: value for name in _SETTINGS if (value := getattr(self, name)) is not None}

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -9,10 +10,12 @@ from typing import Any
 from ..core import store
 from ..core.errors import InputError, StrPath
 from ..core.files import STANDARD_STREAM, open_input, plain_suffix
+from ..core.networks import is_network
 from ..core.text import clean_blocks
 from .protocol import LanguageModel
 
 _RECORD, _VERSION = "language model", 1
+GRAMMAR_SUFFIXES = (".jsgf", ".gram", ".jsg")
 _KENLM_MAGIC = b"mmap lm http://"
 _SPHINX = "Sphinx's binary models are not read; give the ARPA file, or make one with pocketsphinx_lm_convert"
 _NOT_READ = {
@@ -41,26 +44,43 @@ _KINDS = {
     "adaptive": ("adaptive", "AdaptiveMixture"),
     "similar documents": ("topics", "SimilarDocuments"),
     "stack": ("stack", "Stack"),
+    "grammar": ("grammars", "GrammarModel"),
+    "synbitri": ("grammars", "SynBiTri"),
+    "hot words": ("hot_words", "Boosted"),
+    "neural": ("neural", "NeuralModel"),
 }
 
 
-def load(path: StrPath, *, verify: bool = False, jobs: int | None = None) -> LanguageModel:
-    """Open a model of ours, an ARPA file or a KenLM binary. The first two may be compressed.
+def load(path: StrPath, *, verify: bool = False, device: str | None = None, jobs: int | None = None) -> LanguageModel:
+    """Open a model of ours, an ARPA file, a KenLM binary, a JSGF grammar, or a neural model: `hf:NAME` or its folder.
 
     Our own files are mapped into memory, so a large one opens at once. Its checksum is tested only with `verify`.
+    `device` is torch's, for a neural model or part.
     """
+    if is_network(path):
+        from .neural import NeuralModel
+
+        return NeuralModel(path, device=device)
     with open_input(path) as file:
-        return read_model(file, path, verify=verify, jobs=jobs)
+        if plain_suffix(path) in GRAMMAR_SUFFIXES or re.match(rb"\W{0,9}#JSGF", file.peek(32).replace(b"\0", b"")):
+            from .grammars import Templates, synbi
+
+            return synbi(Templates.parse(b"".join(clean_blocks([file.read()], path)).decode(), path=path))
+        return read_model(file, path, verify=verify, device=device, jobs=jobs)
+
+
+def opened(model: LanguageModel | StrPath, device: str | None = None) -> LanguageModel:
+    return model if isinstance(model, LanguageModel) else load(model, device=device)
 
 
 def read_model(
-    file: io.BufferedReader, path: StrPath, *, verify: bool = False, jobs: int | None = None
+    file: io.BufferedReader, path: StrPath, *, verify: bool = False, device: str | None = None, jobs: int | None = None
 ) -> LanguageModel:
     """`load` for a file that is already open, since a pipe cannot be opened twice."""
     if store.is_ours(file):
         _, content = store.read_record(file, path, _RECORD, _VERSION, mapped=True, verify=verify)
         with store.checking(path):
-            model = _revived(content)
+            model = _revived(content, device)
             if not isinstance(model, LanguageModel):
                 raise ValueError("it holds no model")
             return model
@@ -104,13 +124,14 @@ def _flattened(value: Any, compact: bool) -> Any:
     return [_flattened(item, compact) for item in value] if isinstance(value, list | tuple) else value
 
 
-def _revived(value: Any) -> Any:
+def _revived(value: Any, device: str | None) -> Any:
     if isinstance(value, list):
-        return [_revived(item) for item in value]
+        return [_revived(item, device) for item in value]
     if not isinstance(value, dict) or "$model" not in value:
         return value
     if value["$model"] not in _KINDS:
         raise InputError(f'this release has no model of the kind "{value["$model"]}"; upgrade relattice')
     module, name = _KINDS[value["$model"]]
-    content = {key: _revived(item) for key, item in value.items()}
+    content = {key: _revived(item, device) for key, item in value.items()}
+    content |= {"device": device} if value["$model"] == "neural" else {}
     return getattr(import_module(f".{module}", __package__), name).from_content(content)

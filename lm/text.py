@@ -38,6 +38,8 @@ class Text:
     unknown_types: int = 0
     """How many distinct words became `<unk>`."""
 
+    shipped_once = True
+
     @classmethod
     def of(cls, sentences: Iterable[str | Sequence[str]], vocabulary: VocabularySource = None) -> "Text":
         """From lines or lists of words. An empty one ends a document."""

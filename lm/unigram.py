@@ -23,7 +23,7 @@ class Unigram(LanguageModel):
         self.history, self.costs = 0, costs_of(self.probabilities)
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
-        return _UnigramScorer(self, vocabulary)
+        return _UnigramScorer(vocabulary, self.costs.take(word_ids(self.vocabulary, vocabulary)))
 
     def content(self, compact: bool) -> Content:
         return {"vocabulary": self.vocabulary.to_array(), "probabilities": self.probabilities}
@@ -35,6 +35,15 @@ class Unigram(LanguageModel):
 
     def __repr__(self) -> str:
         return "<word frequencies>"
+
+
+class Indifferent(LanguageModel):
+    """Every word costs nothing."""
+
+    vocabulary, history, normalised, knows_all_words = Vocabulary(), 0, False, True
+
+    def scorer(self, vocabulary: Vocabulary) -> Scorer:
+        return _UnigramScorer(vocabulary, np.zeros(len(vocabulary), np.float32))
 
 
 def costs_of(probabilities: F32 | F64) -> F32:
@@ -59,8 +68,8 @@ def checked_frequencies(stored: F64, vocabulary: Vocabulary) -> F64:
 
 
 class _UnigramScorer(Scorer):
-    def __init__(self, model: Unigram, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._costs = vocabulary, model.costs.take(word_ids(model.vocabulary, vocabulary))
+    def __init__(self, vocabulary: Vocabulary, costs: F32) -> None:
+        self.vocabulary, self._costs = vocabulary, costs
 
     def start(self, contexts: Sequence[Context]) -> I64:
         return np.zeros(len(contexts), np.int64)

@@ -9,6 +9,7 @@ from ..core.arrays import F32, I32, I64
 from ..core.errors import InputError
 from ..core.store import Content
 from ..core.vocabulary import UNKNOWN, Vocabulary
+from .bigrams import BigramTable
 from .coverage import word_ids
 from .evaluation import text_for
 from .protocol import LanguageModel, Scorer, Wrapper
@@ -32,6 +33,9 @@ class UnknownClassModel(LanguageModel):
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         unknown = word_ids(self.vocabulary, vocabulary) == UNKNOWN
         return _Sharing(self.base.scorer(vocabulary), unknown * np.float32(math.log(self.unknown_types)))
+
+    def bigram_table(self) -> BigramTable:
+        return self.base.bigram_table()
 
     def describe(self) -> dict[str, object]:
         return super().describe() | {"unknown": self.unknown_types, "parts": [self.base.describe()]}

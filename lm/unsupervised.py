@@ -12,6 +12,7 @@ from ..core.arrays import F32, F64, I32, I64
 from ..core.errors import InputError
 from ..core.store import Content
 from ..core.vocabulary import EOS, UNKNOWN, Vocabulary
+from .bigrams import BigramTable
 from .coverage import word_ids
 from .evaluation import text_for
 from .ngram import NgramModel
@@ -54,6 +55,9 @@ class SelfAdaptingModel(LanguageModel):
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _SelfAdaptingScorer(self, vocabulary)
+
+    def bigram_table(self) -> BigramTable:
+        return self.base.bigram_table()
 
     def describe(self) -> dict[str, object]:
         return super().describe() | {"beta": self.beta, "prior": self.prior, "parts": [self.base.describe()]}

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from .experiment import Experiment
     from .findings import Findings
     from .maud_experiment import maud
+    from .spelling_experiment import spelling
 else:
     __getattr__ = lazy_names(__name__)
 
-__all__ = ["Experiment", "Findings", "broadcast_news", "demo", "distant", "maud", "word_association"]
+__all__ = ["Experiment", "Findings", "broadcast_news", "demo", "distant", "maud", "spelling", "word_association"]

@@ -36,9 +36,10 @@ def word_association(
     """Run it on the Chinese text, the books and the speech in `data`."""
     out, data, findings = Path(out), Path(data), Findings("N-grams and word association")
     findings.notes.append("The bigram and the trigram are Jelinek-Mercer's, as in the paper.")
-    _chinese(data / "chinese", out, findings, tones, jobs)
-    _english(data, out, findings, jobs)
-    findings.save(out)
+    with core.claimed(out):
+        _chinese(data / "chinese", out, findings, tones, jobs)
+        _english(data, out, findings, jobs)
+        findings.save(out)
     return findings
 
 

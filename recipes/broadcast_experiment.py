@@ -67,11 +67,12 @@ def broadcast_news(out: str | PathLike[str], data: str | PathLike[str], *, jobs:
     )
     files = {name: needed_file(data / "text", f"{name}.txt") for name in _FILES}
     study = _Study(data, out, files, findings, Notebook(out / "notes", files), jobs)
-    plain = study.own_trial(None)
-    study.phrase_tables(plain)
-    study.corpus_tables(plain)
-    study.stack_tables(plain)
-    findings.save(out)
+    with core.claimed(out):
+        plain = study.own_trial(None)
+        study.phrase_tables(plain)
+        study.corpus_tables(plain)
+        study.stack_tables(plain)
+        findings.save(out)
     return findings
 
 

@@ -56,19 +56,20 @@ def distant(
         train, dev, test = lm.read_text(sources[0], sources[3]), lm.read_text(sources[1]), lm.read_text(sources[2])
     else:
         raise core.InputError("give a folder of data, or a text")
-    findings.notes.append(
-        f"Trained on {len(train.words) - 2 * len(train):,} words of {sources[0].name}, with a vocabulary of "
-        f"{len(train.vocabulary) - 4:,}. The papers' figures are on Le Monde, and were not measured here."
-    )
-    study = _Study(train, dev, test, findings, Notebook(out / "notes", sources), out, jobs)
-    study.shannon_tables()
-    study.annealing_table()
-    study.parameter_table()
-    study.cache_table()
-    study.trigram_table()
-    if text is None and data is not None:
-        study.error_table(english_trial(Path(data), out, findings.skipped, jobs))
-    findings.save(out)
+    with core.claimed(out):
+        findings.notes.append(
+            f"Trained on {len(train.words) - 2 * len(train):,} words of {sources[0].name}, with a vocabulary of "
+            f"{len(train.vocabulary) - 4:,}. The papers' figures are on Le Monde, and were not measured here."
+        )
+        study = _Study(train, dev, test, findings, Notebook(out / "notes", sources), out, jobs)
+        study.shannon_tables()
+        study.annealing_table()
+        study.parameter_table()
+        study.cache_table()
+        study.trigram_table()
+        if text is None and data is not None:
+            study.error_table(english_trial(Path(data), out, findings.skipped, jobs))
+        findings.save(out)
     return findings
 
 

@@ -64,6 +64,9 @@ class Findings:
         note += f" {baseline or 'the row above'}."
         self.add_table(title, columns, rows, [note])
 
+    def judge(self, claim: str, holds: bool, evidence: str) -> None:
+        self.claims.append(Claim(claim, "holds" if holds else "does not hold", evidence))
+
     def judge_lower(
         self, claim: str, measure: str, before: float | None, after: float | None, cut: float = 0.0
     ) -> None:

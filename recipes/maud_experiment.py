@@ -7,7 +7,7 @@ further rows remove each limit. Scales are tuned on dev, and test is only report
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -16,6 +16,7 @@ from .. import acoustic, core, decoder, eval, lattices, lm
 from .bundled_lms import bundled_lms
 from .experiment import BOUND, D3_A, D3_B, FIRST_PASS, NEWS, TRIGRAM, WITH_WA, Experiment, rescored, slug
 from .material import Material, find_material
+from .trials import decoded
 
 IN_SEARCH = "d-3-gram B in the first pass"
 
@@ -30,25 +31,26 @@ def maud(
 ) -> Experiment:
     """Run the experiment in the folder `out`, resuming whatever an earlier run finished there."""
     out = Path(out)
-    material = find_material(None if data is None else Path(data), None if text is None else Path(text), out)
-    experiment = Experiment(
-        "The MAUD experiment", material.test, notes=[material.description], skipped=material.skipped
-    )
-    models = _language_models(material, core.Stages(out / "lm"), jobs)
-    run = _Run(material, experiment, core.Stages(out / "lattices"), jobs)
+    with core.claimed(out):
+        material = find_material(None if data is None else Path(data), None if text is None else Path(text), out)
+        experiment = Experiment(
+            "The MAUD experiment", material.test, notes=[material.description], skipped=material.skipped
+        )
+        models = _language_models(material, core.Stages(out / "lm"), jobs)
+        run = _Run(material, experiment, core.Stages(out / "lattices"), jobs)
 
-    run.train(out / "am-mono", "mono", hmm_order=2)
-    run.rescore_with(models)
-    run.search_with(IN_SEARCH, models[D3_B], experiment[D3_B].tuning)
-    experiment.notes += [experiment.verdict(D3_B, FIRST_PASS), experiment.verdict(IN_SEARCH, D3_B)]
-    experiment.notes += [experiment.verdict(name, TRIGRAM) for name in (WITH_WA, *NEWS.values())]
+        run.train(out / "am-mono", "mono", hmm_order=2)
+        run.rescore_with(models)
+        run.search_with(IN_SEARCH, models[D3_B], experiment[D3_B].tuning)
+        experiment.notes += [experiment.verdict(D3_B, FIRST_PASS), experiment.verdict(IN_SEARCH, D3_B)]
+        experiment.notes += [experiment.verdict(name, TRIGRAM) for name in (WITH_WA, *NEWS.values())]
 
-    if front_end:
-        run.train(out / f"am-{front_end}", front_end, hmm_order=1)
-        run.rescore_with({name: model for name, model in models.items() if name != D3_A}, prefix=f"{front_end}: ")
-        experiment.notes.append(experiment.verdict(f"{front_end}: {D3_B}", f"{front_end}: {FIRST_PASS}"))
+        if front_end:
+            run.train(out / f"am-{front_end}", front_end, hmm_order=1)
+            run.rescore_with({name: model for name, model in models.items() if name != D3_A}, prefix=f"{front_end}: ")
+            experiment.notes.append(experiment.verdict(f"{front_end}: {D3_B}", f"{front_end}: {FIRST_PASS}"))
 
-    experiment.save(out)
+        experiment.save(out)
     return experiment
 
 
@@ -140,15 +142,10 @@ class _Run:
 
     def _decode(self, name: str, corpus: core.Corpus, model: _Model) -> tuple[list[lattices.Lattice], float]:
         """The search keeps the model's usual scales, on which its beams depend. Tuned ones apply to its lattices."""
-
-        def decode(path: Path) -> dict[str, object]:
-            decoding = decoder.Recogniser(self.training.model, model.model).decode(corpus, self.jobs)
-            lattices.write(path, decoding.required())
-            return {"skipped": decoding.skipped}
-
-        inputs = self.training.key, model.source, corpus.utterances, decoder.Beams()
-        stage = self.stages.run(f"{slug(name)}.lat", decode, *inputs)
-        self._note_skipped([core.Skipped(**entry) for entry in stage.notes["skipped"]])
+        recogniser, skipped = partial(decoder.Recogniser, self.training.model, model.model), list[core.Skipped]()
+        source = self.training.key, model.source
+        stage = decoded(f"{slug(name)}.lat", corpus, recogniser, source, self.stages, skipped, self.jobs)
+        self._note_skipped(skipped)
         return list(lattices.read(stage.path)), stage.seconds
 
     def _note_skipped(self, skipped: list[core.Skipped] | tuple[core.Skipped, ...]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 from .. import core, decoder, eval, lattices, lm
@@ -62,6 +63,27 @@ def kaldi_trial(data: Path, jobs: int | None = None) -> Trial | None:
     return Trial("the bigram lattices of Kaldi's speaker-adapted GMM", corpora, found, folder, jobs)
 
 
+def decoded(
+    name: str,
+    corpus: core.Corpus,
+    recogniser: Callable[[], decoder.Recogniser],
+    source: object,
+    stages: core.Stages,
+    skipped: list[core.Skipped],
+    jobs: int | None,
+) -> core.Stage:
+    """A corpus's lattices as a stage. `source` stands for the recogniser among its inputs."""
+
+    def decode(path: Path) -> dict[str, object]:
+        decoding = recogniser().decode(corpus, jobs)
+        lattices.write(path, decoding.required())
+        return {"skipped": decoding.skipped}
+
+    stage = stages.run(name, decode, source, corpus.utterances, decoder.Beams())
+    skipped += (new for entry in stage.notes["skipped"] if (new := core.Skipped(**entry)) not in skipped)
+    return stage
+
+
 def decoded_trial(
     description: str,
     corpora: Mapping[str, core.Corpus],
@@ -71,17 +93,9 @@ def decoded_trial(
     skipped: list[core.Skipped],
     jobs: int | None = None,
 ) -> Trial:
-    """Our own decoder's lattices, kept in `stages`. `source` stands for the recogniser among a stage's inputs."""
-    done = {}
-    for part, corpus in corpora.items():
-
-        def decode(path: Path, corpus: core.Corpus = corpus) -> dict[str, object]:
-            decoding = recogniser().decode(corpus, jobs)
-            lattices.write(path, decoding.required())
-            return {"skipped": decoding.skipped}
-
-        done[part] = stages.run(f"{part}.lat", decode, source, corpus.utterances, decoder.Beams())
-        skipped += (new for entry in done[part].notes["skipped"] if (new := core.Skipped(**entry)) not in skipped)
+    """Our own decoder's lattices, kept in `stages`."""
+    once = cache(recogniser)
+    done = {part: decoded(f"{part}.lat", each, once, source, stages, skipped, jobs) for part, each in corpora.items()}
     return Trial(
         description, corpora, {part: list(lattices.read(each.path)) for part, each in done.items()}, done, jobs
     )

@@ -14,7 +14,7 @@ from relattice.acoustic.lexicon import SILENCE
 from relattice.core import InputError, InputWarning
 from relattice.decoder import Beams
 from relattice.decoder import search as search_module
-from relattice.decoder.first_pass import FirstPass
+from relattice.decoder.hmm_pass import HmmPass
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
 
@@ -115,7 +115,7 @@ def strings_of(lattice):
 @pytest.mark.parametrize(("order", "seed"), [(1, 0), (1, 1), (2, 2), (2, 3)])
 def test_a_wide_beam_equals_exhaustive_viterbi(seed, order, triphones, kind):
     (lexicon, hmms, costs), model = make_task(seed, order, triphones), language_model(kind)
-    lattice = FirstPass(hmms.topology, lexicon, model, SCALES, WIDE).decode(costs)
+    lattice = HmmPass(hmms.topology, lexicon, model, SCALES, WIDE).decode(costs)
     truth, found = exhaustive(lexicon, hmms, model, costs), strings_of(lattice)
     assert min(found, key=found.get) == min(truth, key=truth.get)
     assert lattice.best_path().cost == pytest.approx(min(truth.values()), abs=0.03)
@@ -127,7 +127,7 @@ def test_a_wide_beam_equals_exhaustive_viterbi(seed, order, triphones, kind):
 @pytest.mark.parametrize("kind", ["bigram", "distant"])
 def test_rescoring_with_the_first_pass_model_changes_nothing(kind):
     (lexicon, hmms, costs), model = make_task(5, 2, True), language_model(kind)
-    lattice = FirstPass(hmms.topology, lexicon, model, SCALES, WIDE).decode(costs)
+    lattice = HmmPass(hmms.topology, lexicon, model, SCALES, WIDE).decode(costs)
     (rescored,) = lattices.rescore([lattice], model)
     assert strings_of(rescored) == pytest.approx(strings_of(lattice), abs=1e-3)
 
@@ -135,11 +135,11 @@ def test_rescoring_with_the_first_pass_model_changes_nothing(kind):
 def test_neither_chunks_nor_sweeps_nor_earlier_utterances_change_a_lattice(monkeypatch):
     lexicon, hmms, _ = make_task(6, 1, True)
     costs = np.random.default_rng(6).uniform(0, 6, (400, hmms.densities)).astype(np.float32)
-    first_pass = FirstPass(hmms.topology, lexicon, language_model("bigram"), SCALES, Beams(8, 3))
+    first_pass = HmmPass(hmms.topology, lexicon, language_model("bigram"), SCALES, Beams(8, 3))
     whole = first_pass.decode(costs)
     first_pass.decode(costs[::-1])
     monkeypatch.setattr(search_module, "_RECORDS_BEFORE_SWEEP", 10)
-    search = first_pass.own_search()
+    search = first_pass.new_search()
     for chunk in np.array_split(costs, 37):
         search.advance(chunk)
         first_pass.lattice(search, "", 0.01, finished=False)
@@ -155,28 +155,28 @@ def test_arcs_are_bounded_where_everything_fits_equally(noise):
     lexicon, hmms, _ = make_task(7, 1, False)
     costs = np.random.default_rng(7).uniform(0, noise, (2000, hmms.densities)).astype(np.float32)
     beams = Beams(beam=50, lattice_beam=40, density=2)
-    lattice = FirstPass(hmms.topology, lexicon, language_model("bigram"), lattices.Scales(0.1), beams).decode(costs)
+    lattice = HmmPass(hmms.topology, lexicon, language_model("bigram"), lattices.Scales(0.1), beams).decode(costs)
     assert lattice.arc_count <= 2 * len(costs) + 2
 
 
 @pytest.mark.parametrize("frames", [0, 1, 2])
 def test_speech_too_short_for_any_word_gives_an_empty_result(frames):
     lexicon, hmms, costs = make_task(8, 1, False)
-    lattice = FirstPass(hmms.topology, lexicon, language_model("bigram"), SCALES).decode(costs[:frames])
+    lattice = HmmPass(hmms.topology, lexicon, language_model("bigram"), SCALES).decode(costs[:frames])
     assert (lattice.best_path().words, lattice.frames) == ((), frames)
 
 
 def test_words_without_a_pronunciation_are_named():
     lexicon, hmms, _ = make_task(9, 1, False)
     with pytest.warns(InputWarning, match="1 word .* no pronunciation: other"):
-        FirstPass(hmms.topology, lexicon, lm.train_ngram(lm.Text.of(TEXT), 2), SCALES)
+        HmmPass(hmms.topology, lexicon, lm.train_ngram(lm.Text.of(TEXT), 2), SCALES)
     with pytest.raises(InputError, match="no word of the language model has a pronunciation"):
-        FirstPass(hmms.topology, lexicon, lm.train_ngram(lm.Text.of(["other words"]), 2), SCALES)
+        HmmPass(hmms.topology, lexicon, lm.train_ngram(lm.Text.of(["other words"]), 2), SCALES)
 
 
 def test_scores_that_do_not_fit_are_refused():
     lexicon, hmms, costs = make_task(10, 1, False)
-    first_pass = FirstPass(hmms.topology, lexicon, language_model("bigram"), SCALES)
+    first_pass = HmmPass(hmms.topology, lexicon, language_model("bigram"), SCALES)
     with pytest.raises(InputError, match=r"15 densities, found the shape \(14, 30\)"):
         first_pass.decode(np.tile(costs, 2))
     costs[3, 2] = np.nan
@@ -188,7 +188,7 @@ def test_with_few_active_hmms_a_huge_beam_finds_what_a_fair_one_does():
     lexicon, hmms, _ = make_task(11, 1, True)
     costs = np.random.default_rng(11).uniform(0, 6, (300, hmms.densities)).astype(np.float32)
     fair, huge = (
-        FirstPass(hmms.topology, lexicon, language_model("bigram"), SCALES, Beams(beam, 1, 25))
+        HmmPass(hmms.topology, lexicon, language_model("bigram"), SCALES, Beams(beam, 1, 25))
         .decode(costs)
         .best_path()
         for beam in (20, math.inf)

@@ -1,0 +1,85 @@
+"""The first pass over an acoustic model's HMMs."""
+
+import numpy as np
+
+from ..acoustic.durations import Durations
+from ..acoustic.hmm import Topology
+from ..acoustic.lexicon import Lexicon
+from ..core.arrays import F32, I32, frozen
+from ..core.errors import InputError, counted, some, warn
+from ..core.vocabulary import UNKNOWN, Vocabulary
+from ..lattices.lattice import Lattice, Scales
+from ..lattices.rescoring import rescore
+from ..lm.bigrams import BigramTable
+from ..lm.hot_words import Boosted
+from ..lm.protocol import LanguageModel
+from .first_pass import Beams, FirstPass, Leaves, leaves_of, models_of
+from .phone_times import said_words
+from .prefix_tree import build_tree
+from .search import Links, Search
+
+
+class HmmPass(FirstPass):
+    def __init__(
+        self,
+        topology: Topology,
+        lexicon: Lexicon,
+        model: LanguageModel,
+        scales: Scales,
+        beams: Beams | None = None,
+        durations: Durations | None = None,
+    ) -> None:
+        bigram = model.bigram_table()
+        units, entries = _pronounceable(model.vocabulary, bigram, lexicon)
+        tree, order = build_tree(lexicon, entries, topology)
+        self._topology, self._lexicon, self._durations, self._entries = topology, lexicon, durations, entries[order]
+        self._model, self.is_closed, pauses = model, bigram.is_closed, lexicon.pauses[self._entries]
+        leaves = Leaves(units[order], lexicon.costs[self._entries], -np.log(pauses), -np.log1p(-pauses))
+        models = models_of(topology.densities, topology.phones, topology.transitions)
+        is_near = self.is_closed or (model.base if isinstance(model, Boosted) else model).is_bigram
+        super().__init__(tree, models, leaves, bigram, scales, beams or Beams(), asked=None if is_near else model)
+
+    def decode(self, costs: F32, id: str = "", frame_shift: float = 0.01) -> Lattice:
+        """The lattice for the negative log likelihoods of [frame, density]."""
+        with self.searching() as search:
+            search.advance(costs)
+            return self.lattice(search, id, frame_shift, costs=costs)
+
+    def lattice(
+        self, search: Search, id: str, frame_shift: float, *, finished: bool = True, costs: F32 | None = None
+    ) -> Lattice:
+        """What a search has found. Given all the `costs` that it searched, arcs get the cost of their durations."""
+        links, *columns = self.found(search, finished=finished)
+        lattice = Lattice.from_arcs(
+            id,
+            self._model.vocabulary,
+            links.sources,
+            links.targets,
+            *columns,
+            times=links.ends["frame"],
+            durations=None if costs is None else self._duration_costs(links, costs),
+            frame_shift=frame_shift,
+            scales=self.scales,
+            word_aligned=True,
+        )
+        if finished and not self._model.is_bigram:  # some arcs still have the look-ahead's costs
+            (lattice,) = rescore([lattice], self._model, jobs=1)
+        return lattice
+
+    def _duration_costs(self, links: Links, costs: F32) -> F32 | None:
+        if self._durations is None:
+            return None
+        said, which = said_words(links, self._entries, self._lexicon, self._topology, frozen(costs, np.float32))
+        return np.append(self._durations.costs(said), np.float32(0))[which]
+
+
+def _pronounceable(vocabulary: Vocabulary, bigram: BigramTable, lexicon: Lexicon) -> tuple[I32, I32]:
+    """Pairs of a unit that the language model can predict and an entry of the lexicon for it."""
+    words = np.unique(bigram.words[bigram.possible_units()]).tolist()
+    found = {id: lexicon.entries(vocabulary[id]) for id in words if id >= UNKNOWN}
+    missing = [vocabulary[id] for id, entries in found.items() if not entries]
+    if len(missing) == len(found.keys() - {UNKNOWN}):
+        raise InputError(f"no word of the language model has a pronunciation in the lexicon: {some(missing)}")
+    if missing:
+        warn(f"cannot recognise {counted(len(missing), 'word')} of the LM with no pronunciation: {some(missing)}")
+    return leaves_of(bigram, found)

@@ -1,0 +1,60 @@
+"""Decoding that goes on where an interrupted run stopped."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import groupby
+from pathlib import Path
+
+from ..core.corpus import Corpus
+from ..core.errors import Skipped
+from ..core.progress import announce
+from ..core.results import Results
+from ..core.stages import claimed, key_of
+from ..lattices.input import read
+from ..lattices.lattice import Lattice
+from ..lattices.output import write
+
+UTTERANCES_IN_A_PART = 100
+
+
+@contextmanager
+def resumable(
+    decode: Callable[[Corpus], Results[Lattice]], corpus: Corpus, output: Path, *inputs: object
+) -> Iterator[Results[Lattice]]:
+    """`decode(corpus)`, with the lattices of finished recordings kept beside `output` until the block ends well.
+
+    `inputs` are all else that the lattices depend on, as for a stage.
+    """
+    folder, key = output.with_name(f".{output.name[:100]}.parts"), key_of(corpus.utterances, *inputs)
+    groups, skipped = {utterance.id: utterance.group for utterance in corpus}, list[Skipped]()
+
+    def lattices() -> Iterator[Lattice]:
+        parts, done = sorted(folder.glob(f"{key}-*.lat")), set[str]()
+        for lattice in read(parts) if parts else ():
+            done.add(lattice.id)
+            yield lattice
+        if done:
+            announce(f"Resuming after {len(done):,} of {len(corpus):,} utterances")
+        rest, waiting = decode(corpus.subset(groups.keys() - done)), list[Lattice]()
+        for _, group in groupby(rest, lambda lattice: groups[lattice.id]):
+            if len(waiting) >= UTTERANCES_IN_A_PART:
+                parts.append(folder / f"{key}-{len(parts):06}.lat")
+                write(parts[-1], waiting)
+                waiting.clear()
+            for lattice in group:
+                waiting.append(lattice)
+                yield lattice
+        skipped.extend(rest.skipped)
+
+    is_over = False
+    try:
+        with claimed(folder, output):
+            try:
+                yield Results(lattices(), skipped)
+                is_over = True
+            finally:
+                is_over |= not any(folder.glob("*.lat"))
+    finally:
+        if is_over:
+            shutil.rmtree(folder, ignore_errors=True)
