@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .harness import Bench
 
-NAMES = ("ngram", "rescoring", "scoring", "decoding", "speller", "models")
+NAMES = ("ngram", "rescoring", "scoring", "decoding", "speller", "models", "spelling", "ctc", "neural")
 
 
 def main() -> int:

@@ -102,6 +102,9 @@ class Bench:
     work: Path
     """This benchmark's own folder, in which commands run."""
 
+    def text(self, name: str) -> Path:
+        return self.shared / f"data/text/{name}.txt.xz"
+
     def peer(self, name: str) -> str:
         if path := shutil.which(name):
             return path

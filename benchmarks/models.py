@@ -13,15 +13,11 @@ from . import rescoring
 from .harness import RELATTICE, Bench, Result, Run
 
 
-def _text(bench: Bench, name: str) -> Path:
-    return bench.shared / f"data/text/{name}.txt.xz"
-
-
 def _lm(bench: Bench, *arguments: str | int | Path) -> Run:
     """A command on the books, after the same on a small text has compiled its kernels."""
     for name in ("news-train", "books-train"):
-        given = (_text(bench, name) if each == "TEXT" else each for each in arguments)
-        run = bench.run(*RELATTICE, "lm", *given, "--vocab", _text(bench, "vocab-40k").with_suffix(""))
+        given = (bench.text(name) if each == "TEXT" else each for each in arguments)
+        run = bench.run(*RELATTICE, "lm", *given, "--vocab", bench.text("vocab-40k").with_suffix(""))
     return run
 
 
@@ -31,8 +27,16 @@ def _made(bench: Bench, name: str, *arguments: str | int | Path) -> Path:
     return bench.work / name
 
 
+@cache
+def stack(bench: Bench) -> lm.Stack:
+    """The recommended stack, which other benchmarks share."""
+    home = replace(bench, work=bench.work.with_name("models"))
+    home.work.mkdir(exist_ok=True)
+    return lm.load(_made(home, "books.stack", "train", "stack", "TEXT", "--dev", bench.text("books-dev")))
+
+
 def _training(bench: Bench) -> Iterator[Result]:
-    dev = "--dev", _text(bench, "books-dev")
+    dev = "--dev", bench.text("books-dev")
     run = _lm(bench, "train", "distant", "TEXT", "--order", 4, *dev, "-o", "d4.lm")
     yield Result("train a d-4-gram", run.clock, "s", limit=60)
     run = _lm(bench, "train", "wa", "TEXT", *dev, "-o", "wa.lm")
@@ -44,26 +48,26 @@ def _training(bench: Bench) -> Iterator[Result]:
 
 
 def _asking(bench: Bench) -> Iterator[Result]:
-    trigram, dev = _made(bench, "trigram.lm", "train", "ngram", "TEXT"), _text(bench, "speeches-dev")
+    trigram, dev = _made(bench, "trigram.lm", "train", "ngram", "TEXT"), bench.text("speeches-dev")
     distant = _made(bench, "d4.lm", "train", "distant", "TEXT", "--order", 4)
     for name, model in (("d-4-gram", distant), ("trigram", trigram)):
-        run = bench.run(*RELATTICE, "lm", "shannon", model, _text(bench, "books-test"), repeat=2)
+        run = bench.run(*RELATTICE, "lm", "shannon", model, bench.text("books-test"), repeat=2)
         yield Result(f"Shannon game of 10,000 sentences, {name}", run.clock, "s", limit=20)
-    command = "lm", "adapt", trigram, _text(bench, "speeches-train"), "--dev", dev, "-o", "adapted.lm"
+    command = "lm", "adapt", trigram, bench.text("speeches-train"), "--dev", dev, "-o", "adapted.lm"
     yield Result(
         "FMA of the unpruned trigram, with beta fitted", bench.run(*RELATTICE, *command, repeat=2).clock, "s", limit=20
     )
 
 
 def _stack_training(bench: Bench) -> Iterator[Result]:
-    run = _lm(bench, "train", "stack", "TEXT", "--dev", _text(bench, "books-dev"), "-o", "books.stack")
+    run = _lm(bench, "train", "stack", "TEXT", "--dev", bench.text("books-dev"), "-o", "books.stack")
     yield Result("train the stack", run.clock, "s", limit=600)
     yield Result("its memory", run.memory, "MB", limit=8000)
 
 
 def _rescoring(bench: Bench) -> Iterator[Result]:
     """One copy of Kaldi's test lattices, so our start-up counts in full."""
-    dev, beside = ("--dev", _text(bench, "books-dev")), replace(bench, work=bench.work.with_name("rescoring"))
+    dev, beside = ("--dev", bench.text("books-dev")), replace(bench, work=bench.work.with_name("rescoring"))
     beside.work.mkdir(exist_ok=True)
     archive = rescoring.copies(beside, 1)
     theirs = min(rescoring.kaldi_best_paths(beside, archive).clock for _ in range(2))
@@ -82,8 +86,8 @@ def _rescoring(bench: Bench) -> Iterator[Result]:
 
 def _catalogue(bench: Bench) -> Iterator[Result]:
     """One model of each kind. Errors are on Kaldi's test lattices, with LM scale and word penalty tuned on dev."""
-    books = lm.read_text(_text(bench, "books-train"), _text(bench, "vocab-40k").with_suffix(""))
-    dev, test = lm.read_text(_text(bench, "books-dev")), lm.read_text(_text(bench, "books-test"))
+    books = lm.read_text(bench.text("books-train"), bench.text("vocab-40k").with_suffix(""))
+    dev, test = lm.read_text(bench.text("books-dev")), lm.read_text(bench.text("books-test"))
     test = lm.Text.of(each for start in test.documents.tolist() for each in (*test.part(start, start + 50), ""))
     trial = kaldi_trial(bench.shared / "data", jobs=1)
     assert trial
@@ -104,9 +108,7 @@ def _catalogue(bench: Bench) -> Iterator[Result]:
         "4-gram + WA": lambda: lm.integrate(ngram(4), lm.train_association(books), dev),
         "trigram with 330 phrases": lambda: lm.train_phrase_model(books),
         "4-gram with unsupervised FMA": lambda: lm.self_adapting(ngram(4), books),
-        "the stack": lambda: lm.load(
-            _made(bench, "books.stack", "train", "stack", "TEXT", "--dev", _text(bench, "books-dev"))
-        ),
+        "the stack": partial(stack, bench),
     }
     for name, train in models.items():
         lm.save(model := train(), bench.work / "model.lm")

@@ -27,10 +27,6 @@ def _vocabulary(bench: Bench) -> Path:
     return bench.shared / "data/text/vocab-40k.txt"
 
 
-def _text(bench: Bench, name: str) -> Path:
-    return bench.shared / f"data/text/{name}.txt.xz"
-
-
 def _quoted(*parts: object) -> str:
     return shlex.join(map(str, parts))
 
@@ -49,7 +45,7 @@ def _arpa(bench: Bench, name: str) -> Path:
     def train(path: Path) -> None:
         bench.peer("lmplz")
         script = _quoted("bash", bench.shared / "peers/kenlm-train", 4, _vocabulary(bench))
-        bench.shell(f"xz -dc {_quoted(_text(bench, 'books-train'))} | {script} > {_quoted(path)}")
+        bench.shell(f"xz -dc {_quoted(bench.text('books-train'))} | {script} > {_quoted(path)}")
 
     return _unpacked(bench, "bigram.arpa") if name == "bigram" else bench.prepared("4gram.arpa", train)
 
@@ -68,11 +64,11 @@ def our_model(bench: Bench, name: str) -> Path:
 
     def make(path: Path) -> None:
         if name == "d3":
-            model = lm.train_distant(_text(bench, "books-train"), 3, _vocabulary(bench), _text(bench, "books-dev"))
+            model = lm.train_distant(bench.text("books-train"), 3, _vocabulary(bench), bench.text("books-dev"))
         elif name == "mixture":
-            speeches = lm.train_ngram(_text(bench, "speeches-train"), 3, _vocabulary(bench))
+            speeches = lm.train_ngram(bench.text("speeches-train"), 3, _vocabulary(bench))
             parts = [lm.load(our_model(bench, "4gram")), lm.load(our_model(bench, "d3")), speeches]
-            model = lm.mix(parts, dev=_text(bench, "books-dev"))
+            model = lm.mix(parts, dev=bench.text("books-dev"))
         else:
             model = lm.load(_arpa(bench, name))
         lm.save(model, path)

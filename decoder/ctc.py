@@ -36,7 +36,7 @@ from .tokens import Tokens, TokenSource
 from .transcript import Transcript, final_words
 
 LM_SCALE = 0.5
-CTC_BEAMS = Beams(beam=25.0, lattice_beam=12.0, max_active=300, density=10.0)
+CTC_BEAMS = Beams(beam=22.0, lattice_beam=12.0, max_active=300, density=10.0)
 _FRAMES_AT_ONCE = 16_000
 
 

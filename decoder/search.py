@@ -102,16 +102,18 @@ class Search:
 
     def _make_room(self, spare: int) -> None:
         network, trail, beam = self._network, self._trail, self._beam
-        states, arcs, slots = network.counts + spare
-        ends, merges = trail.counts + spare
-        active = int(beam.cursor["active"][0]) + spare
+        arrays = network.states, network.arcs, network.places, trail.ends, trail.merges, beam.active
+        counts = *network.counts.tolist(), *trail.counts.tolist(), int(beam.cursor["active"][0])
+        if all(len(array) - count > spare for array, count in zip(arrays, counts, strict=True)):
+            return
+        states, arcs, slots, ends, merges, active = (count + spare + 1 for count in counts)
         self._network = Network(
             _with_room(network.states, states),
             _with_room(network.arcs, arcs),
             _with_room(network.places, slots, IDLE),
             network.counts,
         )
-        self._trail = Trail(_with_room(trail.ends, ends + 1), _with_room(trail.merges, merges), trail.counts)
+        self._trail = Trail(_with_room(trail.ends, ends), _with_room(trail.merges, merges), trail.counts)
         self._beam = beam._replace(
             active=_with_room(beam.active, active),
             tokens=_with_room(beam.tokens, active),

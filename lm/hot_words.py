@@ -24,7 +24,7 @@ from .states import JointScorer
 HotWords = Mapping[str, float] | Iterable[str] | StrPath
 """Words and phrases with their boosts, or all with the usual one, or a file of them."""
 
-BOOST = 6.0
+BOOST = 8.0
 _RAREST = 16.0  # what a word that the model lacks costs at most, before its boost
 _LARGEST_BOOST = 1000.0
 _BOOSTED = re.compile(r"(.*?\S)\s*(?:[\s,:]|:\s)\s*([-+]?(?:\d+[.,]?\d*|\.\d+))")

@@ -1,0 +1,70 @@
+"""GPT-2 in the stack, on Kaldi's lattices: beside the 4-gram alone, and beside rescoring 100-best lists."""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from relattice import eval, lattices, lm
+from relattice.recipes.trials import Trial, kaldi_trial
+
+from .harness import RELATTICE, Bench, Result, Run
+from .models import stack
+
+NETWORK = "hf:openai-community/gpt2"
+SAMPLE = 6
+"""Lists take so long that only one recording in so many is compared."""
+
+
+@cache
+def _trial(bench: Bench) -> Trial:
+    trial = kaldi_trial(bench.shared / "data")
+    assert trial
+    return trial
+
+
+def _tuned(bench: Bench) -> Path:
+    def tune(path: Path) -> None:
+        trial = _trial(bench)
+        lm.save(eval.tune_stack(trial.found["dev"], trial.corpora["dev"], [stack(bench), lm.load(NETWORK)]), path)
+
+    return bench.prepared("tuned.stack", tune)
+
+
+def _rescored(bench: Bench, found: Path, *options: str | float) -> tuple[Run, eval.Score]:
+    words = found.with_suffix(".txt")
+    run = bench.run(*RELATTICE, "rescore", found, "--lm", _tuned(bench), "--hyp", words, "-j", 1, *options)
+    return run, eval.score(_trial(bench).corpora["test"], words, only_present=True, unit_costs=True)
+
+
+def _interval(before: eval.Score, after: eval.Score) -> str:
+    return "95% interval of the change {:+.2f} to {:+.2f}".format(*eval.compare(before, after).interval)
+
+
+def _whole(bench: Bench) -> Iterator[Result]:
+    trial = _trial(bench)
+    run, ours = _rescored(bench, bench.prepared("test.lat", lambda path: lattices.write(path, trial.found["test"])))
+    for name, model, target in (("the 4-gram", stack(bench).parts[0], 1 / 0.75), ("the stack", stack(bench), None)):
+        plain = trial.scores(trial.hypotheses(model))["test"]
+        yield Result(f"errors with GPT-2 ({_interval(plain, ours)})", ours.wer, "%", name, plain.wer, target)
+    yield Result("its processor time", run.processor, "s")
+    yield Result("its memory, with the pages of the mapped stack", run.memory, "MB", limit=4000)
+
+
+def _lists(bench: Bench) -> Iterator[Result]:
+    """The lists are drawn after the count-based stack, and share their prefixes as the lattices do."""
+    trial = _trial(bench)
+    recordings = trial.corpora["test"].recordings
+    chosen = set(sorted(set(recordings.values()))[::SAMPLE])
+    sample = [each for each in trial.found["test"] if recordings[each.id] in chosen]
+
+    def draw(path: Path) -> None:
+        lattices.write(path, lattices.rescore(sample, lm.load(_tuned(bench)).guide), n=100)
+
+    ours_run, ours = _rescored(bench, bench.prepared("sample.lat", lambda path: lattices.write(path, sample)))
+    run, listed = _rescored(bench, bench.prepared("lists.nbest", draw), "--beam", "inf")
+    job = f"errors on {len(sample)} lattices ({_interval(listed, ours)})"
+    yield Result(job, ours.wer, "%", "100-best lists", listed.wer, 1)
+    yield Result("their processor time", ours_run.processor, "s", "100-best lists", run.processor, 1)
+
+
+ROWS = {"gpt2": _whole, "gpt2-lists": _lists}
