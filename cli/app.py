@@ -1,5 +1,6 @@
 """The table of commands, and how any of them ends: results on standard output, an honest exit status."""
 
+import io
 import os
 import sys
 import warnings
@@ -46,6 +47,7 @@ def _application(chosen: Sequence[str]) -> App:
         version=_version,
         default_parameter=Parameter(negative=(), allow_leading_hyphen=False),
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
     for order, (name, place, summary) in enumerate(_COMMANDS):
         shown = None if name in chosen else summary  # a summary would hide the chosen command's own help
@@ -58,6 +60,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         arguments = sys.argv[1:]
         stop_promptly()
+        if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as every file that we write
     try:
         with warnings.catch_warnings(), show_progress(), UNTIL_THE_END:
             warnings.simplefilter("default", InputWarning)

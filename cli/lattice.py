@@ -1,12 +1,12 @@
 """`relattice lattice ...`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, Parameter
 
-from ..core.errors import InputError, Skipped, warn
+from ..core.errors import InputError, Skipped
 from ..core.files import plain_suffix
 from .lattice_options import File, Hypotheses, Lattices, Output, Reading, To
 from .options import Jobs, Json, print_json
@@ -86,7 +86,7 @@ def nbest(
 
     reading = reading or Reading()
     reading.protect(lattices, output)
-    write(output, _weighed(reading, lattices), to="nbest", n=n)
+    write(output, reading.weighed(lattices), to="nbest", n=n)
     return reading.status()
 
 
@@ -116,7 +116,7 @@ def prune(
         raise InputError("say how to prune: give --beam, --density or --unique")
     reading = reading or Reading()
     reading.protect(lattices, output)
-    given = _weighed(reading, lattices, alignments=True)
+    given = reading.weighed(lattices, alignments=True)
     api.write(output, parallel_map(pruned, given, jobs), to=to, words=reading.words)
     return reading.status()
 
@@ -180,7 +180,7 @@ def sausages(*lattices: Lattices, output: File = "-", reading: Reading | None = 
 
     reading = reading or Reading()
     reading.protect(lattices, output)
-    write_lines(output, map(line, _weighed(reading, lattices)))
+    write_lines(output, map(line, reading.weighed(lattices)))
     return reading.status()
 
 
@@ -203,7 +203,7 @@ def posteriors(*lattices: Lattices, output: File = "-", reading: Reading | None 
 
     reading = reading or Reading()
     reading.protect(lattices, output)
-    write_lines(output, (line for lattice in _weighed(reading, lattices) for line in lines(lattice)))
+    write_lines(output, (line for lattice in reading.weighed(lattices) for line in lines(lattice)))
     return reading.status()
 
 
@@ -228,7 +228,7 @@ def combine(
         raise InputError("name at least two systems' lattices, and give at most one of --output and --hyp")
     reading = reading or Reading()
     reading.protect(systems, output, hyp)
-    joined = api.combine([_weighed(reading, system) for system in systems], weights)
+    joined = api.combine([reading.weighed(system) for system in systems], weights)
     if output:
         api.write(output, joined, to=to, words=reading.words)
     else:
@@ -276,7 +276,7 @@ def draw(
         raise InputError("the drawing is SVG; give a name that ends in .svg", output)
     reading = reading or Reading()
     reading.protect(lattices, output)
-    lattice = next((each for each in _weighed(reading, lattices) if id in (None, each.id)), None)
+    lattice = next((each for each in reading.weighed(lattices) if id in (None, each.id)), None)
     if lattice is None:
         raise InputError(f'has no utterance "{id}"' if id else "has no lattice with a path", lattices[0])
     write_lines(output, api.draw(lattice, max_arcs=max_arcs).splitlines())
@@ -287,24 +287,8 @@ def _transcribe(lattices: tuple[str, ...], path: str | None, reading: Reading | 
 
     reading = reading or Reading()
     reading.protect(lattices, path)
-    write_hypotheses(path or "-", _weighed(reading, lattices), **how)
+    write_hypotheses(path or "-", reading.weighed(lattices), **how)
     return reading.status()
-
-
-def _weighed(reading: Reading, names: str | Sequence[str], *, alignments: bool = False) -> Iterator["Lattice"]:
-    """Lattices for a command whose result depends on the LM scale, which Kaldi's do not store."""
-    from ..lattices.batch import Batch, Stream, batches_of
-
-    def checked(batches: Iterator[Batch]) -> Iterator[Batch]:
-        settled = reading.lm_scale is not None
-        for batch in batches:
-            graph = batch.graph
-            if not (settled or graph.lm_apart) and graph.scales.lm_scale == 1 and graph.acoustic.any():
-                settled = True
-                warn("Kaldi's lattices store no LM scale, so it is 1; give --lm-scale, which is usually 7 to 17")
-            yield batch
-
-    return Stream(checked(batches_of(reading.read(names, alignments=alignments))))
 
 
 def _references(path: str) -> dict[str, tuple[str, ...]]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter, Token
 
-from ..core.errors import InputError, Skipped
+from ..core.errors import InputError, Skipped, warn
 from ..core.files import plain_suffix, refuse_overwriting
 from .options import report_skipped
 
@@ -92,6 +92,21 @@ class Reading:
             on_skip=self.skipped.append,
         )
         return Stream(track(batches_of(lattices), "Batches of lattices"))
+
+    def weighed(self, names: str | Sequence[str], *, alignments: bool = False) -> Iterator["Lattice"]:
+        """`read` for a command whose result depends on the LM scale, which Kaldi's lattices do not store."""
+        from ..lattices.batch import Batch, Stream, batches_of
+
+        def checked(batches: Iterator[Batch]) -> Iterator[Batch]:
+            settled = self.lm_scale is not None
+            for batch in batches:
+                graph = batch.graph
+                if not (settled or graph.lm_apart) and graph.scales.lm_scale == 1 and graph.acoustic.any():
+                    settled = True
+                    warn("Kaldi's lattices store no LM scale, so it is 1; give --lm-scale, which is usually 7 to 17")
+                yield batch
+
+        return Stream(checked(batches_of(self.read(names, alignments=alignments))))
 
     def protect(self, names: str | Sequence[str], *outputs: str | None, also: Sequence[str | None] = ()) -> None:
         """Refuse outputs that name an input or each other."""

@@ -190,8 +190,8 @@ def prune(
 
 
 @app.command
-def info(model: File, /, *, json: Json = False) -> None:
-    """Say what a model is, and test its checksum.
+def info(model: File, /, *, verify: bool = False, json: Json = False) -> None:
+    """Say what a model is.
 
     Example: relattice lm info books.lm
 
@@ -199,10 +199,12 @@ def info(model: File, /, *, json: Json = False) -> None:
     ----------
     model
         Our file, an ARPA file or a KenLM binary.
+    verify
+        Test the checksum even of a large file, which reads all of it.
     """
     from .. import lm
 
-    facts = lm.load(model, verify=True).describe()
+    facts = lm.load(model, verify=verify).describe()
     if json:
         print_json(facts)
     else:

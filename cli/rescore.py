@@ -48,9 +48,11 @@ def rescore(
 
     hyp = hyp or (None if output else "-")
     reading.protect(lattices, output, hyp, also=(lm, hot_words, *rescoring.inputs))
-    given, arguments = reading.read(lattices, alignments=output is not None), rescoring.arguments(reading)
+    arguments = rescoring.arguments(reading)
     model = with_scales(load(lm, device=device), reading.lm_scale, reading.word_penalty)
     model = with_hot_words(model, hot_words) if hot_words else model
+    read = reading.weighed if hyp and getattr(model, "lm_scale", None) is None else reading.read
+    given = read(lattices, alignments=output is not None)
     join(cluster)
     if duration_weight is not None:
         model = replace(Stack.of(model), duration_weight=duration_weight)

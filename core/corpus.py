@@ -1,6 +1,7 @@
 """A corpus: utterances with their audio and, where known, their words and speakers."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ KALDI_LISTS = ("wav.scp", "text", "utt2spk", "spk2gender", "segments")
 
 def id_from_name(name: str) -> str:
     """Ids hold no spaces or parentheses, which would end them in a transcript file, and no undecodable bytes."""
-    return re.sub(r"[\s()\ud800-\udfff]+", "_", name)
+    return re.sub(r"[\s()\ud800-\udfff]+", "_", unicodedata.normalize("NFC", name))
 
 
 @dataclass(frozen=True)

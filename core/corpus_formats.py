@@ -11,12 +11,18 @@ from .corpus import Corpus, Utterance, id_from_name
 from .errors import InputError, StrPath, some, warn
 from .files import plain_suffix
 from .manifests import MANIFEST_SUFFIXES, read_manifest
-from .text import read_lines
+from .text import read_lines, read_list
 from .transcripts import read_transcripts
 
 _READABLE = "aif aifc aiff au caf flac mp3 nist oga ogg opus rf64 snd sph w64 wav wave"
 _UNREADABLE = "aac amr m4a m4b mka mp4 webm wma"  # listed all the same, so that the user hears of them
 AUDIO_SUFFIXES = {f".{name}" for name in f"{_READABLE} {_UNREADABLE}".split()}
+_COLUMNS = {
+    "id": "id utterance utt utt_id",
+    "value": "text sentence transcript speaker path audio recording",
+    "start": "start",
+    "end": "end",
+}
 _SPHINX_MARKS = ("<s>", "</s>", "<sil>")
 # Commands in wav.scp that only decode a file, which we can read ourselves. No command is ever run.
 _DECODING_PIPE = re.compile(r"(?:\S*/)?(?:flac(?: -[cds]+)+|sph2pipe(?: -f (?:wav|rif)| -p)+) (\S+) ?\|")
@@ -84,7 +90,7 @@ def _files_under(folder: Path) -> list[Path]:
 def _table(path: Path) -> dict[str, tuple[int, str]]:
     """The line number and the rest of each line, by the line's first field."""
     table: dict[str, tuple[int, str]] = {}
-    for number, line in read_lines(path) if path.exists() else ():
+    for number, line in read_list(path, _COLUMNS) if path.exists() else ():
         if fields := line.split(maxsplit=1):
             if fields[0] in table:
                 raise InputError(f'the id "{fields[0]}" is already on line {table[fields[0]][0]}', path, number)

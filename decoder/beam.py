@@ -44,6 +44,8 @@ class Pruning(NamedTuple):
     max_active: int
     peaked: bool
     """Whether the best token of a frame has often just entered its HMM, as in CTC, so that it must set the limit."""
+    any_start: bool
+    """Whether the lattice also keeps a token that loses to one that entered earlier, which words of one HMM need."""
 
 
 class Graph(NamedTuple):
@@ -314,7 +316,10 @@ def _enter(
         beam.tokens[place, 0] = beam.tokens[place, entry] = token
         return
     tokens = beam.tokens[place]
-    earlier = tokens[entry]
-    tokens[entry] = merge(trail, earlier, token, graph.pruning.lattice_beam)
-    tokens[0] = tokens[entry] if tokens[0] == earlier else min(tokens[0], tokens[entry])
+    if graph.pruning.any_start:
+        tokens[0] = merge(trail, tokens[0], token, graph.pruning.lattice_beam)
+    else:
+        earlier = tokens[entry]
+        tokens[entry] = merge(trail, earlier, token, graph.pruning.lattice_beam)
+        tokens[0] = tokens[entry] if tokens[0] == earlier else min(tokens[0], tokens[entry])
     beam.active[place].best = min(beam.active[place].best, cost_of(token))

@@ -77,7 +77,9 @@ def ctc_pass(
     nothing = np.zeros(len(units), np.float32)
     extra = (bigram.words[units] == UNKNOWN) * np.float32(unknown_cost or 0)
     leaves = Leaves(units[order], extra[order], nothing, nothing)
-    return FirstPass(tree, _models(tokens, spaced), leaves, bigram, scales, beams, peaked=True)
+    return FirstPass(
+        tree, _models(tokens, spaced), leaves, bigram, scales, beams, peaked=True, any_start=bool(is_last.all())
+    )
 
 
 def _models(tokens: Tokens, spaced: bool) -> Models:

@@ -76,9 +76,11 @@ class FirstPass:
         *,
         asked: LanguageModel | None = None,
         peaked: bool = False,
+        any_start: bool = False,
     ) -> None:
-        """If a model is `asked`, it scores each word end, and the bigram only looks ahead."""
-        self.scales, self.beams, self._bigram, self._asked, self._peaked = scales, beams, bigram, asked, peaked
+        """If a model is `asked`, it scores each word end, and the bigram only looks ahead. See `Pruning` for the rest."""
+        self.scales, self.beams, self._bigram, self._asked = scales, beams, bigram, asked
+        self._manner = peaked, any_start
         self.densities = int(models.densities.max()) + 1
         self._leaves = Leaves._make(np.append(column, column.dtype.type(0)) for column in leaves)  # 0 is for NO_LEAF
         lookahead, offsets = self._lookahead(tree)
@@ -155,7 +157,7 @@ class FirstPass:
     def _pruning(self) -> Pruning:
         beams = np.array([self.beams.beam, self.beams.beam * _WORD_BEAM_SHARE, self.beams.lattice_beam], np.float32)
         beam, word_beam, lattice_beam = np.minimum(quantised(beams * self.scales.unit), LARGEST_COST // 2).tolist()
-        return Pruning(beam, word_beam, lattice_beam, int(min(self.beams.max_active, 1 << 30)), self._peaked)
+        return Pruning(beam, word_beam, lattice_beam, int(min(self.beams.max_active, 1 << 30)), *self._manner)
 
 
 def leaves_of(bigram: BigramTable, ways: dict[int, range]) -> tuple[I32, I32]:

@@ -47,7 +47,7 @@ from .transcript import Transcript, final_words
 _FRAMES_AT_ONCE = 2048
 _LONGEST_TIMED = 12_000  # phone durations need all frame costs at once, which a longer utterance is spared
 _QUICK_BEAM, _QUICK_ACTIVE = 11.0, 2000  # for the pass that only serves to adapt
-_SECOND_TRY = 5  # times the beam and the active HMMs, if no sentence of a grammar was finished
+_SECOND_TRY = 5  # times the active HMMs, and no beam, if no sentence of a grammar was finished
 
 
 class _Speech(NamedTuple):
@@ -250,7 +250,7 @@ class Recogniser:
         lattice = self._search(first_pass, speech, is_timed)
         if first_pass.is_closed and len(speech.cepstra) and lattice.best_path().lm >= IMPOSSIBLE / 2:
             beams = first_pass.beams
-            wide = replace(beams, beam=_SECOND_TRY * beams.beam, max_active=_SECOND_TRY * beams.max_active)
+            wide = replace(beams, beam=np.inf, max_active=_SECOND_TRY * beams.max_active)
             lattice = self._search(first_pass.with_beams(wide), speech, is_timed)
             if lattice.best_path().lm >= IMPOSSIBLE / 2:
                 warn(f"{speech.id}: no whole sentence of the grammar fits, so only the beginning of one is given")

@@ -27,12 +27,13 @@ class Tokens:
 
     def __init__(self, source: TokenSource, blank: int | None = None) -> None:
         """`blank` is its column. By default it is told from its name, and is a last column if it has none."""
+        path = source if isinstance(source, str | os.PathLike) else None
         self.names = names = _read(source) if isinstance(source, str | os.PathLike) else _in_order(source, None)
         while len(names) > 1 and re.fullmatch(r"#\d+", names[-1]):  # k2's symbols for disambiguation have no column
             names.pop()
         self.blank = _blank_among(names) if blank is None else blank + len(names) * (blank < 0)
         if not 0 <= self.blank <= len(names):
-            raise InputError(f"the blank cannot be column {blank} if there are {len(names):,} tokens")
+            raise InputError(f"the blank cannot be column {blank} if there are {len(names):,} tokens", path)
         names += ["<blank>"] * (self.blank == len(names))
         mark = next((mark for mark in ("▁", "Ġ", "##") if any(re.match(f"{mark}.", name) for name in names)), "")
         spaces = [id for id, name in enumerate(names) if name.lower() in _SPACES and id != self.blank and not mark]
@@ -52,7 +53,7 @@ class Tokens:
             "".join(name.removeprefix(mark).split()) * bool(on) for name, on in zip(names, self.letters, strict=True)
         ]
         if not any(self.texts):
-            raise InputError(f"none of the tokens is a letter or a word piece: {some(names)}")
+            raise InputError(f"none of the tokens is a letter or a word piece: {some(names)}", path)
         self.recase = recasing(self.texts)
 
     def __len__(self) -> int:

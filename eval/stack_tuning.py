@@ -19,7 +19,7 @@ from ..core.vocabulary import EPSILON
 from ..lattices.fillers import spoken_words, written
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.ranking import nbest_arcs
-from ..lattices.rescoring import rescore
+from ..lattices.rescoring import rescore, shortlisted
 from ..lm.coverage import Coverage
 from ..lm.minimising import minimise
 from ..lm.protocol import LanguageModel
@@ -58,8 +58,9 @@ def tune_stack(
     first_pass = [replace(lattice, scales=scales) for lattice in first_pass]
     contexts = contexts_of(first_pass, recordings) if stack.contextual else {}
     even = [part.reweighted(floored(part.weights)) if isinstance(part, LinearModel) else part for part in stack.parts]
-    expanding = Stack(even, [weight or 1e-6 for weight in stack.weights])
-    rivals = Rivals.of(rescore(first_pass, expanding, contexts=contexts, jobs=jobs, **rescoring), reference)
+    expanding = _expanding(Stack(even, [weight or 1e-6 for weight in stack.weights]))
+    expanded = rescore(first_pass, expanding, contexts=contexts, jobs=jobs, **rescoring)
+    rivals = Rivals.of(map(shortlisted, expanded) if stack.is_costly else expanded, reference)
     groups = [part.alone() if isinstance(part, LinearModel) else [part] for part in even]
     columns = [np.array([rivals.column(each, contexts, jobs) for each in group]) for group in track(groups, "Scoring")]
 
@@ -84,6 +85,15 @@ def _first_stack(models: Sequence[LanguageModel]) -> Stack:
     weights = [share * weight for share, stack in zip(shares, stacks, strict=True) for weight in stack.weights]
     parts, offset = tuple(part for stack in stacks for part in stack.parts), shares[0] * stacks[0].offset
     return replace(stacks[0], parts=parts, weights=weights, offset=offset)
+
+
+def _expanding(stack: Stack) -> Stack:
+    """What splits the lattices' nodes. A costly part is spared that walk if the others tell as many histories apart."""
+    quick = np.array(stack.weights) * [not part.is_costly for part in stack.parts]
+    if not stack.is_costly or min(quick.sum(), sum(stack.weights)) <= 0:
+        return stack
+    rest = Stack(stack.parts, quick * sum(stack.weights) / quick.sum())
+    return rest if rest.history is None or rest.history >= 3 else stack
 
 
 def _pulls(models: Sequence[LanguageModel], size: int) -> F64:

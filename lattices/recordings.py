@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.text import cells, read_lines
+from ..core.text import cells, read_list
 from ..lm.protocol import Context
 from .batch import Batch
 from .confidence import best_words_with_confidences
 
 _LIBRISPEECH_ID = re.compile(r"(\d+-\d+)-\d{4}")
+_COLUMNS = {"utterance": "utterance utt id", "recording": "recording chapter", "start": "start", "end": "end"}
 _REACH, _MOST_SENTENCES = 100, 1000  # utterances on each side that count as heard, and before it that are given
 
 
@@ -23,7 +24,7 @@ def read_recordings(path: StrPath) -> dict[str, str]:
 
         return read_corpus(path).recordings
     found: dict[str, tuple[str, float]] = {}
-    for number, line in read_lines(path):
+    for number, line in read_list(path, _COLUMNS):
         if not (fields := cells(line)):
             continue
         try:

@@ -94,17 +94,16 @@ def rescore(
     if beam < np.inf and (guide := model.guide):
         batches = replace(job, models=[guide, *models[1:]], beam=max(beam, _UNBOUNDED_LIMITS[0])).run(batches, jobs)
         job = replace(job, models=[model], graph_cost=None, is_quiet=True)
-    return Stream(job.run(_shortlisted(batches, model, beam), jobs))
+    scaled = Stream(_as_first_pass(batch, model) for batch in batches)
+    few_at_a_time = batches_of((shortlisted(lattice, beam) for lattice in scaled), _COSTLY_ARCS)
+    return Stream(job.run(few_at_a_time, jobs))
 
 
-def _shortlisted(batches: Iterable[Batch], model: LanguageModel, beam: float) -> Iterator[Batch]:
-    """Pruned, and few at a time, so that the states of a costly model fit in memory."""
-    lattices = (lattice for batch in batches for lattice in _as_first_pass(batch, model))
-    if beam < np.inf:
-        lattices = (
-            smallest(each, each.scales, beam, _COSTLY_DENSITY * len(each.best_path().arcs)) for each in lattices
-        )
-    return batches_of(lattices, _COSTLY_ARCS)
+def shortlisted(lattice: Lattice, beam: float = _COSTLY_BEAM) -> Lattice:
+    """The paths that are worth a costly model's time."""
+    if beam == np.inf:
+        return lattice
+    return smallest(lattice, lattice.scales, beam, _COSTLY_DENSITY * len(lattice.best_path().arcs))
 
 
 @dataclass

@@ -54,8 +54,8 @@ def train_ngram(
     N-grams seen no more often than their order's cut-off are dropped; the last cut-off serves all higher orders.
     Jelinek-Mercer fits its weights on `dev`. Tables that need more than `memory`, such as "2G", go to temporary files.
     """
-    if order < 1:
-        raise InputError(f"the order must be at least 1, not {order}")
+    if not 1 <= order <= 64:
+        raise InputError(f"the order must be at least 1 and at most 64, not {order}")
     if smoothing not in get_args(Smoothing):
         raise InputError(f'no smoothing is called "{smoothing}"; choose from {some(get_args(Smoothing))}')
     if (smoothing == "jelinek-mercer") != (dev is not None):

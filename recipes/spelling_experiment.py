@@ -21,6 +21,7 @@ from .trials import decoded
 FOLDS, RANKS, SMALL_LIST, NOISE_DECIBELS = 5, 5, 1400, 10
 NO_LM, TRIGRAM = "no_LM", "trigram (large list)"
 _SYNBITRI = {"large": "SynBiTri (large list)", "small": "SynBiTri (small list)"}
+_CONDITIONS, _DURATION_WEIGHTS = ("clean", "noisy"), (0.0, 0.4, 0.7, 1.0, 1.5, 2.0)
 _KALDI_ON_AN4, _PAPERS_MATCH = 5.95, {"large": 88.0, "small": 97.6}
 _FIRST_SCALE, _FIRST_PENALTY = 20.0, 20.0  # for the search; lattices are then tuned
 
@@ -103,7 +104,8 @@ class _Study:
 
     def tuned(self, found: Sequence[lattices.Lattice]) -> lattices.Scales:
         """The LM scale stays, so that all models' lattices are equally sure of themselves in the match."""
-        return eval.tune(found, self.an4.whole, lm_scales=[_FIRST_SCALE], only_present=True, jobs=self.jobs).scales
+        said = self.an4.whole.subset(each.id for each in found)
+        return eval.tune(found, said, lm_scales=[_FIRST_SCALE], jobs=self.jobs).scales
 
     def share(self, right: Mapping[str, bool], once: bool = False) -> float:
         """Of all spelled utterances; or with each distinct name counting `once`, shared between its utterances."""
@@ -174,23 +176,28 @@ class _Study:
         return eval.score({id: ["right"] for id in answers}, answers)
 
     def own_test_set(self) -> None:
-        """Trained on AN4's training set, with scales tuned on the folds' lattices of that."""
+        """Trained on AN4's training set, with all weights tuned on the folds' lattices of that."""
         an4, words = self.an4, self.an4.own_words
         unigram = cache(
             lambda: lm.train_ngram(lm.Text.of(an4.train.transcripts.values(), words), 1, smoothing="witten-bell")
         )
         held_out = list(self.heard("unigram", an4.train, unigram).values())
-        scales = eval.tune(held_out, an4.train, only_present=True, jobs=self.jobs).scales
-        test = self.decode("unigram test", an4.test, self.train("an4", an4.train), unigram)
-        best = dict.fromkeys(an4.test.transcripts, tuple[str, ...]()) | {
-            each.id: each.best_path(scales).words for each in test
+        test = list(self.decode("unigram test", an4.test, self.train("an4", an4.train), unigram))
+
+        def timed(found: list[lattices.Lattice], weight: float) -> Iterator[lattices.Lattice]:
+            return lattices.rescore(found, lm.Stack([unigram()], [1], duration_weight=weight), jobs=self.jobs)
+
+        tunings = {
+            weight: eval.tune(timed(held_out, weight), an4.train, jobs=self.jobs) for weight in _DURATION_WEIGHTS
         }
-        score = eval.score(an4.test, best, unit_costs=True)
-        claim = f"Our aim on AN4's own test set, with a unigram: no more errors than Kaldi's {_KALDI_ON_AN4}%"
+        rows: list[list[Cell]] = []
+        for weight in (0.0, min(tunings, key=lambda weight: tunings[weight].score.errors)):
+            best = {each.id: each.best_path(tunings[weight].scales).words for each in timed(test, weight)}
+            score = eval.score(an4.test, {id: best.get(id, ()) for id in an4.test.transcripts}, unit_costs=True)
+            rows.append([f"{weight:g}", tunings[weight].score.wer, score.wer])
+        self.findings.add_table("Word errors on AN4, with a unigram", ["weight of durations", "held out", "test"], rows)
+        claim = f"Our aim on AN4's own test set: no more errors than Kaldi's {_KALDI_ON_AN4}%"
         self.findings.judge(claim, round(score.wer, 2) <= _KALDI_ON_AN4, str(score))
-
-
-_CONDITIONS = ("clean", "noisy")
 
 
 def _models(lists: Mapping[str, decoder.NameList]) -> dict[str, Callable[[], lm.LanguageModel]]:

@@ -17,7 +17,7 @@ from lattice_graphs import random_lattice, write_words
 from plain_lm import costs
 from test_saved_forms import LISTS, TEXTS
 
-from relattice import acoustic, core, eval, lattices, lm
+from relattice import acoustic, core, decoder, eval, lattices, lm
 from relattice.core import InputError, store
 from relattice.lattices.formats import grammar, openfst
 
@@ -210,3 +210,31 @@ def test_audio(tmp_path, format):
         assert np.isfinite(core.read_audio(path)).all()
 
     fuzz(tmp_path / "given", use)
+
+
+GRAMMAR = (
+    '#JSGF V1.0;\ngrammar g;\npublic <s> = /2/ call <who>+ {tag} | /1/ [ "go on" ] stop*;\n<who> = (a | b) [<who>];\n'
+)
+TABLE = 'name;state;area code\nAalen;BW;07361\n"Bad-Köln";NRW;0221\n'
+MANIFEST = '{"audio": "a.wav", "text": "a b", "offset": 1, "duration": 2.5}\n{"audio": "b.wav", "id": "b"}\n'
+SMALL_FILES = {
+    "g.jsgf": (GRAMMAR, lambda path: lm.synbitri(path).bigram_table() and lm.load(path).bigram_table()),
+    "names.csv": (TABLE, lambda path: decoder.NameList(path).match("A L")),
+    "hot.txt": ("a b 2.5\nc\t1\nd\n", lambda path: lm.with_hot_words(lm.word_loop("ab"), path).matcher),
+    "confusions.tsv": ("said\theard\tcount\nA\tB\t3\n<eps>\tA\t1\n", decoder.Confusions.read),
+    "tokens.txt": ("<blk> 0\n▁a 1\nb 2\n", decoder.CtcDecoder),
+    "vocab.json": ('{"<pad>": 0, "|": 1, "a": 2}', decoder.CtcDecoder),
+    "corpus.jsonl": (MANIFEST, core.read_corpus),
+    "corpus.csv": ('audio,text,start,end\na.wav,"a, b",0,1\n', core.read_corpus),
+}
+
+
+@pytest.mark.parametrize("name", SMALL_FILES)
+def test_grammars_lists_tokens_and_manifests(tmp_path, name):
+    fuzz(saved(tmp_path / name, SMALL_FILES[name][0]), SMALL_FILES[name][1])
+
+
+@pytest.mark.parametrize(("name", "save"), [("a.npy", np.save), ("a.npz", np.savez_compressed)])
+def test_frame_scores(tmp_path, name, save):
+    save(tmp_path / name, np.ones((3, 4), np.float32))
+    fuzz(tmp_path / name, lambda path: list(acoustic.read_scores(path)))

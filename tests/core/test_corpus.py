@@ -1,5 +1,6 @@
 import pytest
 
+from relattice import core
 from relattice.core import InputError, Utterance, read_corpus
 from relattice.core.corpus_formats import gather_audio, id_from_name
 
@@ -71,3 +72,67 @@ def test_ids_can_be_written_and_never_clash(tmp_path, monkeypatch):
     assert len({each.id for each in gathered}) == 6
     assert gathered[0].audio == tmp_path / "x/a.wav"
     assert id_from_name("caf\udce9") == "caf_"
+
+
+def test_a_sphinx_corpus(tmp_path):
+    for name, text in {
+        "etc/a_train.fileids": "set/ann/u1\r\nset/bob/u2\r\n",
+        "etc/a_train.transcription": "<s> A(2) <sil> B </s> (u1)\n<s> </s> (u2)\nC (u4)\n",
+        "etc/a_test.fileids": "set/cy/u3\n",
+        "wav/set/ann/u1.sph": "",
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    train = core.read_corpus(tmp_path / "etc/a_train.fileids")
+    assert train.transcripts == {"u1": ("A", "B"), "u2": (), "u4": ("C",)}
+    assert [(each.speaker, each.audio) for each in train][:2] == [
+        ("ann", tmp_path / "wav/set/ann/u1.sph"),
+        ("bob", None),
+    ]
+    with pytest.warns(core.InputWarning, match="all its parts are read together"):
+        assert len(core.read_corpus(tmp_path)) == 4
+
+
+MANIFEST = 'audio,text,speaker\nmy clips/é.wav,"well, yes",ann\nb.wav,no,bob\n'
+
+
+@pytest.mark.parametrize(
+    ("name", "saved"),
+    [
+        ("m.csv", MANIFEST.encode()),
+        ("m.csv", ("Our recordings\n\n" + MANIFEST.title()[:18] + MANIFEST[18:] + ",,\n").encode("utf-16")),
+        ("m.csv", "Speaker;File name;Transcript\r\nann;my clips\\é.wav;well, yes\r\nbob;b.wav;no".encode("latin-1")),
+        ("m.tsv", "client_id\tpath\tsentence\nann\tmy clips/e\u0301.wav\twell, yes\nbob\tb.wav\tno\n".encode()),
+        (
+            "m.jsonl",
+            b'\xef\xbb\xbf{"audio_filepath": "my clips/\\u00e9.wav", "text": "well, yes", "speaker": "ann"}'
+            b'\n\n{"audio": "b.wav", "duration": 2, "text": "no", "speaker": "bob"}\n',
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+def test_manifests_as_people_save_them(tmp_path, name, saved):
+    (tmp_path / "my clips").mkdir()
+    (tmp_path / "my clips/é.wav").touch()
+    (tmp_path / name).write_bytes(saved)
+    assert core.read_corpus(tmp_path / name).utterances == (
+        core.Utterance("b", tmp_path / "b.wav", "bob", "b", ("no",)),
+        core.Utterance("é", tmp_path / "my clips/é.wav", "ann", "é", ("well,", "yes")),
+    )
+
+
+def test_a_manifest_of_segments_and_its_faults(tmp_path):
+    (path := tmp_path / "m.csv").write_text("audio;offset;duration\na.wav;1,5;2\n")
+    assert [(each.id, each.recording, each.start, each.end) for each in core.read_corpus(path)] == [
+        ("a-0000150", "a", 1.5, 3.5)
+    ]
+    for text, message in [
+        ("audio,text\na.wav,well, yes\n", "m.csv:2: 3 cells are under 2 headings"),
+        ('audio,text\na.wav,"well\nb.wav,no\n', "m.csv:2: a cell's quotation marks"),
+        ("audio,start,end\na.wav,2,1\n", "m.csv:2: expected a start and an end"),
+        ("a.wav,yes\n", "expected a manifest"),
+        ('{"text": "yes"}', "m.csv:1: no audio file is named"),
+    ]:
+        path.write_text(text)
+        with pytest.raises(core.InputError, match=message):
+            core.read_corpus(path)

@@ -188,9 +188,7 @@ def test_with_few_active_hmms_a_huge_beam_finds_what_a_fair_one_does():
     lexicon, hmms, _ = make_task(11, 1, True)
     costs = np.random.default_rng(11).uniform(0, 6, (300, hmms.densities)).astype(np.float32)
     fair, huge = (
-        HmmPass(hmms.topology, lexicon, language_model("bigram"), SCALES, Beams(beam, 1, 25))
-        .decode(costs)
-        .best_path()
+        HmmPass(hmms.topology, lexicon, language_model("bigram"), SCALES, Beams(beam, 1, 25)).decode(costs).best_path()
         for beam in (20, math.inf)
     )
     assert huge.cost == pytest.approx(fair.cost, rel=0.01)

@@ -1,0 +1,219 @@
+"""CTC decoding against every alignment of a few frames, and on made-up outputs of a network."""
+
+import itertools
+import json
+import math
+
+import numpy as np
+import pytest
+
+from relattice import acoustic, core, lattices, lm
+from relattice.core import InputError, InputWarning
+from relattice.decoder import Beams, CtcDecoder
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
+
+WIDE = Beams(1000, 30, 10**6, 10**4)
+STYLES = {
+    "letters": (["_", "|", "a", "b"], lambda said: "".join(said).replace("|", " ").split()),
+    "pieces": (["▁a", "▁b", "a", "b", "ab", "<blk>"], lambda said: "".join(said).replace("▁", " ").split()),
+    "wordpiece": (["[PAD]", "a", "b", "##a", "##b"], lambda said: " ".join(said).replace(" ##", "").split()),
+}
+TEXT = ["a ab", "bb a a", "aab b", "a", "b bb ab a"]
+LETTERS = ["<pad>", "<s>", "|", *"ABCDEFGHIJKLMNOPQRSTUVWXYZ'"]
+
+
+def sentence_cost(model, words):
+    scorer = model.scorer(model.vocabulary)
+    state, total = scorer.start([lm.Context()]), 0.0
+    for word in words:
+        cost, state = scorer.advance(state, model.vocabulary.ids([word]))
+        total += cost[0]
+    return total + scorer.finish(state)[0]
+
+
+def random_scores(seed, frames, tokens):
+    logits = np.random.default_rng(seed).normal(0, 1.5, (frames, len(tokens)))
+    return logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)
+
+
+def token_strings(scores, tokens):
+    """The cost of the best alignment of each string of tokens."""
+    best = {}
+    for path in itertools.product(range(len(tokens)), repeat=len(scores)):
+        said = tuple(tokens[id] for id, _ in itertools.groupby(path) if tokens[id] not in ("_", "<blk>", "[PAD]"))
+        best[said] = min(best.get(said, math.inf), -scores[range(len(scores)), path].sum())
+    return best
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("style", STYLES)
+def test_a_wide_beam_equals_the_best_of_all_alignments(style, seed):
+    (tokens, words_of), model = STYLES[style], lm.train_ngram(lm.Text.of(TEXT), 2)
+    scores, truth = random_scores(seed, 6 if style == "letters" else 5, tokens), {}
+    for said, cost in token_strings(scores, tokens).items():
+        words = tuple(words_of(said))
+        if all(word in model.vocabulary for word in words) and (style != "pieces" or "".join(said)[:1] in "▁"):
+            truth[words] = min(truth.get(words, math.inf), cost + 0.7 * sentence_cost(model, words) - 2 * len(words))
+    decoder = CtcDecoder(tokens, model, lm_scale=0.7, word_penalty=-2, closed_vocabulary=True, beams=WIDE)
+    found = decoder.decode(scores).nbest(1000)
+    assert found[0].cost == pytest.approx(min(truth.values()), abs=0.01)
+    assert len(found) > 3 and all(path.cost > truth[path.words] - 0.01 for path in found)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("style", "has_lm"), [("letters", True), ("letters", False), ("pieces", True)])
+def test_a_model_over_the_tokens_or_none(style, has_lm, seed):
+    tokens, words_of = STYLES[style]
+    text = ["a | a b", "b b | a | a"] if style == "letters" else ["▁a ab ▁b", "▁b b a ▁a"]
+    model, scores, truth = lm.train_ngram(lm.Text.of(text), 2) if has_lm else None, random_scores(seed, 5, tokens), {}
+    for said, cost in token_strings(scores, tokens).items():
+        total = cost + (0.3 * sentence_cost(model, said) if model else 0)
+        truth[tuple(words_of(said))] = min(truth.get(tuple(words_of(said)), math.inf), total)
+    found = CtcDecoder(tokens, model, lm_scale=0.3, beams=WIDE).decode(scores).nbest(200)
+    assert found[0].cost == pytest.approx(min(truth.values()), abs=0.01)
+    assert len(found) > 10 and all(path.cost > truth[path.words] - 0.01 for path in found)
+
+
+def spoken(text, tokens=LETTERS, doubt=()):
+    """Two frames for each token and a blank. A pair in `doubt` is a place, and a token that is nearly as likely."""
+    said = [token for each in text for token in (each, each, tokens[0])]
+    scores = np.full((len(said), len(tokens)), -12.0, np.float32)
+    scores[range(len(said)), [tokens.index(token.replace(" ", "|")) for token in said]] = 0
+    for place, token in doubt:
+        scores[3 * place : 3 * place + 2, tokens.index(token)] = -0.5
+    return scores
+
+
+@pytest.fixture(scope="module")
+def model():
+    known = lm.Vocabulary(["THE", "CAT", "COT", "SAT", "ON", "MAT", "A"])
+    return lm.train_ngram(lm.Text.of(["THE CAT SAT ON THE MAT", "A DOG SAT", "THE CAT"] * 3, known), 3)
+
+
+def test_the_model_mends_a_doubtful_letter_and_words_have_times(model):
+    scores = spoken("THE COT SAT", doubt=[(5, "A")])
+    decoding = CtcDecoder(LETTERS, model, frame_shift=0.04).decode(scores)
+    assert (decoding.text, CtcDecoder(LETTERS).decode(scores).text) == ("THE CAT SAT", "THE COT SAT")
+    assert [path.words[1] for path in decoding.nbest(2)] == ["CAT", "COT"]
+    assert [word[1:3] for word in decoding.words[:2]] == [(0, 0.36), (0.48, 0.36)]
+    assert 0.5 < decoding.words[1].confidence < decoding.words[0].confidence <= 1
+
+
+def test_logits_probabilities_and_batches_give_the_same(model):
+    scores, decoder = spoken("THE COT SAT", doubt=[(5, "A")]), CtcDecoder(LETTERS, model)
+    logs = scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
+    forms = [logs, scores * 1.0 + np.arange(len(scores))[:, None] + 20, np.exp(logs), logs[None], logs.tolist()]
+    *same, empty = decoder.decode_batch([*forms, logs[:0]])
+    expected = decoder.decode(logs).lattice.best_path().cost
+    assert [each.lattice.best_path().cost for each in same] == pytest.approx([expected] * 5, abs=0.01)
+    assert (empty.text, empty.words) == ("", ())
+
+
+def test_unknown_words_come_out_stay_and_survive_rescoring(model, tmp_path):
+    scores = spoken("THE ZEBRA SAT", doubt=[(8, "O")])
+    decoding = CtcDecoder(LETTERS, model).decode(scores)
+    assert decoding.text == "THE ZEBRA SAT" and "ZEBRO" in [path.words[1] for path in decoding.nbest(4)]
+    lattices.write(tmp_path / "a.lat", [decoding.lattice])
+    (again,) = lattices.rescore(lattices.read(tmp_path / "a.lat"), model, quiet=True)
+    assert again.best_path().words == ("THE", "ZEBRA", "SAT")
+    assert again.best_path().cost == pytest.approx(decoding.lattice.best_path().cost, abs=0.01)
+    closed = CtcDecoder(LETTERS, model, closed_vocabulary=True).decode(scores).text
+    assert all(word in model.vocabulary for word in closed.split())
+
+
+def test_known_words_are_not_glued_into_unknown_ones(model):
+    scores = spoken("COT COT COT ZEBRA GNU", doubt=[(place, "<pad>") for place in (3, 7, 11, 17)])
+    assert CtcDecoder(LETTERS, model, lm_scale=1, unk_penalty=0).decode(scores).text == "COT COT COT ZEBRA GNU"
+
+
+def test_word_pieces_in_any_cut_and_in_the_tokens_case(model):
+    tokens = ["<blk>", "▁", "▁the", "▁c", "▁s", "▁z", *"acthe", "at", "ebra", "▁mo", "n"]
+    with pytest.warns(InputWarning, match="cannot spell 3 words of the language model: COT, ON, MAT"):
+        decoder = CtcDecoder(tokens, model)
+    said = ["▁the", "▁z", "ebra", "▁", "c", "a", "t", "▁s", "at"]
+    assert decoder.decode(spoken(said, tokens)).text == "the zebra cat sat"
+    assert [word.start for word in decoder.align(spoken(said, tokens), "The zebra cat sat.")] == [0, 0.06, 0.18, 0.42]
+
+
+def test_tokens_with_nothing_between_words():
+    tokens, chinese = ["<blank>", *"我们是学生好"], lm.train_ngram(lm.Text.of(["我们 是 学生"] * 2, 3), 2)
+    assert CtcDecoder(tokens, chinese).decode(spoken("我们是好学生", tokens)).text == "我们 是 好 学生"
+
+
+@pytest.mark.parametrize("has_lm", [True, False])
+def test_hot_words_and_phrases(model, has_lm):
+    scores, language = spoken("THE ZEBRA CAT SAT", doubt=[(8, "O"), (11, "O")]), model if has_lm else None
+    assert CtcDecoder(LETTERS, language, hot_words=["zebro", "cot sat"]).decode(scores).text == "THE ZEBRO COT SAT"
+    assert CtcDecoder(LETTERS, language, hot_words=["cot on"]).decode(scores).text == "THE ZEBRA CAT SAT"
+
+
+def test_a_grammar_closes_the_vocabulary():
+    grammar = lm.synbi(lm.Templates.parse("public <s> = the (cot | dog) sat;"))
+    assert CtcDecoder(LETTERS, grammar).decode(spoken("THE CAT SAT")).text == "THE COT SAT"
+
+
+def test_alignment(model):
+    decoder, scores = CtcDecoder(LETTERS), spoken("THE TWO CAT SAT")
+    found = decoder.align(scores, ["the", "2", "COT", "sat,"])
+    assert [(word.word, word.start) for word in found] == [("the", 0), ("2", 0.24), ("COT", 0.48), ("sat,", 0.72)]
+    with pytest.raises(InputError, match="do not fit the transcript"):
+        decoder.align(scores[:4], "THE CAT SAT")
+
+
+def test_streaming_and_long_recordings(model):
+    decoder, scores = CtcDecoder(LETTERS, model), spoken("THE ZEBRA SAT ON A MAT ")
+    stream = decoder.stream()
+    so_far = [stream.accept(chunk) for chunk in np.array_split(scores, 23)]
+    assert ("THE", "ZEBRA", "SAT") in so_far and stream.finish().words == decoder.decode(scores).words
+    with pytest.raises(InputError, match="finished"):
+        stream.accept(scores)
+    hour = decoder.transcribe(np.tile(scores, (2700, 1)))
+    assert hour.text == " ".join(["THE ZEBRA SAT ON A MAT"] * 2700)
+    assert hour.words[-6].start == pytest.approx(2699 * len(scores) * 0.02)
+
+
+TOKEN_FILES = {
+    "plain": "\n".join(LETTERS),
+    "with ids": "".join(f"{token} {id}\r\n" for id, token in reversed(list(enumerate([*LETTERS, "#0"])))),
+    "json": json.dumps({token: id for id, token in enumerate(LETTERS)}),
+    "a space and an empty line": "\n".join(["", "<s>", " ", *LETTERS[3:]]) + "\n",
+}
+
+
+@pytest.mark.parametrize("kind", TOKEN_FILES)
+@pytest.mark.parametrize("form", ["folder", "npz", "ark"])
+def test_the_commands(model, tmp_path, run, kind, form):
+    (tmp_path / "tokens").write_bytes(TOKEN_FILES[kind].encode("utf-8-sig"))
+    lm.save(model, tmp_path / "lm.arpa")
+    matrices, scores = (
+        {"u1": spoken("THE GNU"), "u2": spoken("A")[:, 1:], "u3": spoken("A CAT")},
+        tmp_path / f"s.{form}",
+    )
+    if form == "folder":
+        scores.mkdir()
+        for id, matrix in matrices.items():
+            np.save(scores / id, matrix)
+    else:
+        np.savez(scores, **matrices) if form == "npz" else acoustic.write_table(scores, matrices.items())
+    given = scores, "--tokens", tmp_path / "tokens"
+    done = run("decode", *given, "--lm", tmp_path / "lm.arpa", "-o", tmp_path / "a.lat", "--hyp", tmp_path / "hyp")
+    assert done.status == 3 and "u2: expected scores of [frame, 30 tokens]" in done.err
+    assert core.read_transcripts(tmp_path / "hyp") == {"u1": ("THE", "GNU"), "u3": ("A", "CAT")}
+    assert run("lattice", "best", tmp_path / "a.lat").out == run("decode", *given, "--lm", "none").out
+    assert "u3 1 0.12 0.18 CAT" in run("am", "align", *given, "--ref", tmp_path / "hyp").out
+
+
+def test_bad_input(model, tmp_path, run):
+    scores = spoken("A")
+    scores[1, 4] = np.nan
+    with pytest.raises(InputError, match="frame 1 has a score that is NaN"):
+        CtcDecoder(LETTERS).decode(scores)
+    with pytest.raises(InputError, match="can spell no word"):
+        CtcDecoder(["_", "|", "я"], model)
+    np.save(tmp_path / "a.npy", np.array([{"a": 1}]))
+    (tmp_path / "tokens").write_text("\n".join(LETTERS))
+    assert (
+        "a matrix of numbers" in run("decode", tmp_path / "a.npy", "--tokens", tmp_path / "tokens", "--lm", "none").err
+    )
+    assert "--closed-vocabulary cannot be used" in run("decode", tmp_path / "a.npy", "--closed-vocabulary").err

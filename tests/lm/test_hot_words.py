@@ -1,0 +1,68 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from relattice import lattices, lm
+from relattice.core import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
+PHRASES = st.lists(st.sampled_from("abc"), min_size=1, max_size=4).map(" ".join)
+
+
+@pytest.fixture(scope="module")
+def base():
+    return lm.train_ngram(lm.Text.of(["a b c", "c a b b", "b a"]), 2)
+
+
+def cost(model, sentence):
+    words = sentence.split()
+    vocabulary, count = lm.Vocabulary(words), len(words)
+    lattice = lattices.Lattice.from_arcs("u", vocabulary, range(count), range(1, count + 1), vocabulary.ids(words), 0)
+    return next(lattices.rescore([lattice], model, quiet=True)).best_path().lm
+
+
+@given(st.dictionaries(PHRASES, st.integers(-3, 9), max_size=6), st.lists(PHRASES, min_size=1, max_size=3))
+def test_each_occurrence_of_a_phrase_earns_its_boost(base, boosts, said):
+    text = " ".join(said)
+    earned = sum(boost * text.startswith(phrase, at) for phrase, boost in boosts.items() for at in range(len(text)))
+    assert cost(lm.with_hot_words(base, boosts), text) == pytest.approx(cost(base, text) - earned, abs=1e-3)
+
+
+def test_a_word_that_the_model_lacks_is_boosted_in_the_models_case(base):
+    model = lm.with_hot_words(base, {"Zed": 5})
+    assert "zed" in model.vocabulary
+    assert cost(model, "a zed") == pytest.approx(cost(base, "a zed") - 5, abs=1e-3)
+
+
+def test_a_stack_keeps_its_settings(base, tmp_path):
+    stack = lm.Stack([base], [0.5], offset=1, lm_scale=7, mbr=True)
+    lm.save(lm.with_hot_words(stack, ["a b"], boost=2), tmp_path / "hot.lm")
+    model = lm.load(tmp_path / "hot.lm")
+    assert (model.lm_scale, model.mbr) == (7, True)
+    assert cost(model, "a b") == pytest.approx(cost(stack, "a b") - 2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a b 2.5\nc\n",
+        "a b\t2.5\r\n\r\nC\r\n",
+        "\ufeffa b;2,5\nc;\n",
+        "a b,2.5\nc,\n",
+        "a b :2.5\nc\n",
+        'My words\n\nBoost,Phrase\n2.5,"a b"\n,c\n',
+    ],
+)
+def test_lists_as_people_save_them(base, tmp_path, text):
+    (tmp_path / "hot.txt").write_bytes(text.encode())
+    assert lm.with_hot_words(base, tmp_path / "hot.txt", boost=4).boosts == {("a", "b"): 2.5, ("c",): 4}
+
+
+def test_a_bad_boost_is_refused(base, tmp_path):
+    (tmp_path / "hot.txt").write_text("a\t1\nb\tnan\n")
+    with pytest.raises(InputError, match=r'hot\.txt:2: expected a boost .* found "nan"'):
+        lm.with_hot_words(base, tmp_path / "hot.txt")
+    with pytest.raises(InputError, match="a boost must be"):
+        lm.with_hot_words(base, {"a": math.inf})

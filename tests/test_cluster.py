@@ -1,0 +1,94 @@
+"""A real scheduler and worker processes on loopback give what one machine does, even if a worker is killed."""
+
+import os
+import signal
+import threading
+from dataclasses import dataclass
+
+import pytest
+
+from relattice import core
+from relattice.core.cluster import spread
+from relattice.core.errors import warn
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def test_every_step_gives_the_same_files(tones, client, tmp_path, run, monkeypatch):
+    monkeypatch.chdir(tones.data)  # which is not the workers' folder
+
+    def steps(out, *cluster):
+        lexicon, speech = ("--lexicon", "lexicon.txt"), "LibriSpeech/test"
+        for command in [
+            ("am", "features", speech, "-o", out / "feats.ark"),
+            ("am", "train", "LibriSpeech/train", *lexicon, "--out", out),
+            ("am", "align", speech, "--model", out, "-o", out / "test.ctm"),
+            ("lm", "train", "ngram", "text.txt", "--order", 3, "-o", out / "3.lm"),
+            ("decode", speech, "--model", out, "--lm", out / "3.lm", "-o", out / "first.lat"),
+            ("rescore", out / "first.lat", "--lm", out / "3.lm", "-o", out / "second.lat"),
+        ]:
+            assert (done := run(*command, *cluster)).status == 0, done.err
+        return {file.name: file.read_bytes() for file in out.iterdir() if file.is_file() and file.name[0] != "."}
+
+    def kill_a_worker_in_training():
+        while not (tmp_path / "there/stages/.seed.done").exists() and not over.wait(0.05):
+            pass
+        os.kill(victim, signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
+
+    here, over, victim = steps(tmp_path / "here"), threading.Event(), min(client.run(os.getpid).values())
+    (killer := threading.Thread(target=kill_a_worker_in_training)).start()
+    try:
+        there = steps(tmp_path / "there", "--cluster", client.scheduler.address)
+    finally:
+        over.set()
+        killer.join()
+    assert victim not in client.run(os.getpid).values()
+    assert len(here) == 7 and [name for name in here if here[name] != there[name]] == []
+
+
+def test_a_model_reaches_each_worker_once_and_leaves_it(client, tmp_path):
+    @dataclass
+    class Model:
+        shipped_once = True
+
+        def __setstate__(self, state):
+            with (tmp_path / "arrivals").open("a") as file:
+                print(os.getpid(), file=file)
+
+        def __getstate__(self):
+            return "weights"
+
+    model = Model()
+    with core.use_cluster(client):
+        for _ in range(3):
+            assert all(back is model for back in spread(lambda _: model, range(20)))
+    arrivals = (tmp_path / "arrivals").read_text().split()
+    assert 0 < len(arrivals) == len(set(arrivals)) and str(os.getpid()) not in arrivals
+    plugins = client.run(lambda dask_worker: [name for name in dask_worker.plugins if "relattice" in name])
+    assert not any(plugins.values())
+
+
+def test_warnings_and_errors_come_back(client):
+    def work(item):
+        warn(f"about {item}")
+        if item:
+            raise core.InputError("bad", "a.txt", 3)
+
+    with core.use_cluster(client), pytest.warns(core.InputWarning, match="about 0"):
+        results = spread(work, range(2))
+        next(results)
+        with pytest.raises(core.InputError, match=r"a\.txt:3: bad"):
+            next(results)
+
+
+def test_an_address_that_is_none(run, tones, tmp_path):
+    done = run("lm", "train", "ngram", tones.data / "text.txt", "-o", tmp_path / "a.lm", "--cluster", "no://where")
+    assert done.status == 2 and "no Dask scheduler answers at no://where" in done.err
