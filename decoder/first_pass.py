@@ -78,7 +78,7 @@ class FirstPass:
         peaked: bool = False,
         any_start: bool = False,
     ) -> None:
-        """If a model is `asked`, it scores each word end, and the bigram only looks ahead. See `Pruning` for the rest."""
+        """If a model is `asked`, it scores each word end, and the bigram looks ahead. See `Pruning` for the rest."""
         self.scales, self.beams, self._bigram, self._asked = scales, beams, bigram, asked
         self._manner = peaked, any_start
         self.densities = int(models.densities.max()) + 1
