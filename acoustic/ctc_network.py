@@ -11,7 +11,7 @@ from ..core.extras import require
 from ..core.networks import lasting_name, on_device, pretrained
 
 _SHORTEST = 0.2  # seconds; shorter audio is padded, since convolutions need some
-_WHOLE, _LIVE = (34.0, 3.0, 3.0), (1.0, 5.0, 0.6)  # seconds that a window adds, and its context before and after
+_WHOLE, _LIVE = (34.0, 3.0, 3.0), (2.0, 5.0, 1.0)  # seconds that a window adds, and its context before and after
 
 
 class CtcNetwork:

@@ -45,6 +45,8 @@ class Lexicon:
     pauses: F32
     """The probability of silence after each entry."""
 
+    shipped_once = True
+
     @classmethod
     def of(cls, entries: Iterable[Entry]) -> "Lexicon":
         """From (word, phones) or (word, phones, probability). A word may come several times."""
@@ -91,8 +93,10 @@ class Lexicon:
 
     def entries(self, word: str) -> range:
         """The entries of a word, found in any letter case; none if it is not in the lexicon."""
-        id = self.vocabulary.id(word) if word in self.vocabulary else self._folded.get(word.casefold())
-        return range(0) if id is None else range(self._first_entries[id], self._first_entries[id + 1])
+        if (found := word if word in self.vocabulary else self.vocabulary.spelled(word)) is None:
+            return range(0)
+        id = self.vocabulary.id(found)
+        return range(self._first_entries[id], self._first_entries[id + 1])
 
     def spelling(self, entry: int) -> list[int]:
         return self.spellings[self.offsets[entry] : self.offsets[entry + 1]].tolist()  # type: ignore[no-any-return]
@@ -130,10 +134,6 @@ class Lexicon:
         numbers = np.array([phones.index(phone) for phone in self.phones], np.int32)
         spellings = numbers[self.spellings]
         return Lexicon(self.vocabulary, phones, self.words, self.offsets, spellings, self.costs, self.pauses)
-
-    @cached_property
-    def _folded(self) -> dict[str, int]:
-        return {word.casefold(): id for id, word in reversed(list(enumerate(self.vocabulary)))}
 
     @cached_property
     def _first_entries(self) -> list[int]:

@@ -14,7 +14,8 @@ import numpy as np
 from ..core.arrays import I64
 from ..core.errors import InputError, counted, warn
 from ..core.jobs import batches, parallel_map
-from ..lattices import Lattice, Scales, sweep
+from ..lattices import Lattice, Scales
+from ..lattices.paths import sweep
 from .alignment import SCLITE_COSTS, align_texts
 from .counts import percent
 from .networks import mark_alternations

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .measures import Statistics, statistics
     from .old_lm import load_old_lm
     from .output import write
-    from .paths import Path, TimedWord, sweep
+    from .paths import Path, TimedWord
     from .pruning import prune
     from .ranking import nbest
     from .recordings import read_recordings
@@ -48,7 +48,6 @@ __all__ = [
     "read_recordings",
     "rescore",
     "statistics",
-    "sweep",
     "timed_words",
     "write",
     "write_hypotheses",

@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING
 from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from ..core.vocabulary import Vocabulary
     from .adaptive import AdaptiveMixture, adaptive_mixture
     from .annealing import Annealing, anneal, anneal_perplexity
     from .association import AssociationModel, train_association
     from .binding import SpecialClasses
     from .broadcast import train_broadcast, train_corpus_model
-    from .cache import CacheModel, train_cache
+    from .cache import train_cache
     from .class_ngram import ClassModel, train_classes
     from .custom import from_logprob
     from .distant import DistantModel, train_distant
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
     from .exchange import cluster_words
     from .grammars import GrammarModel, SynBiTri, Templates, lex_lm, synbi, synbitri, word_loop
     from .hot_words import with_hot_words
-    from .improved_trigram import ImprovedTrigram, train_improved_trigram
+    from .improved_trigram import train_improved_trigram
     from .integrated import integrate
     from .lma import LmaPrime, train_lma
     from .marginals import adapt
@@ -41,7 +40,7 @@ if TYPE_CHECKING:
     from .topics import SimilarDocuments, train_documents
     from .unigram import Unigram
     from .unknown_class import with_unknown_class
-    from .unsupervised import SelfAdaptingModel, self_adapting
+    from .unsupervised import self_adapting
     from .word_classes import WordClasses
 else:
     __getattr__ = lazy_names(__name__)
@@ -50,12 +49,10 @@ __all__ = [
     "AdaptiveMixture",
     "Annealing",
     "AssociationModel",
-    "CacheModel",
     "ClassModel",
     "Context",
     "DistantModel",
     "GrammarModel",
-    "ImprovedTrigram",
     "LanguageModel",
     "LmaPrime",
     "Mixture",
@@ -65,7 +62,6 @@ __all__ = [
     "PhraseModel",
     "Phrases",
     "Scorer",
-    "SelfAdaptingModel",
     "SimilarDocuments",
     "SkipModel",
     "SpecialClasses",
@@ -74,7 +70,6 @@ __all__ = [
     "Templates",
     "Text",
     "Unigram",
-    "Vocabulary",
     "WordClasses",
     "adapt",
     "adaptive_mixture",

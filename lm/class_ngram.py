@@ -12,7 +12,7 @@ from ..core.vocabulary import EOS, MARKERS, Vocabulary
 from .coverage import word_ids
 from .exchange import cluster_words
 from .ngram import NgramModel
-from .protocol import Context, LanguageModel, Scorer
+from .protocol import LanguageModel, Scorer, Wrapper
 from .smoothing import train_ngram
 from .text import TextSource, VocabularySource, as_text
 from .unigram import costs_of
@@ -81,15 +81,12 @@ def train_classes(
     return ClassModel(text.vocabulary, frozen(ids, np.int32), membership, ngram)
 
 
-class ClassScorer(Scorer):
+class ClassScorer(Wrapper):
     def __init__(self, model: ClassModel, vocabulary: Vocabulary) -> None:
         ids = word_ids(model.vocabulary, vocabulary)
         self.vocabulary, self._classes, self._membership = vocabulary, model.classes[ids], model.membership[ids]
         self.of_classes = model.ngram.scorer(model.ngram.vocabulary)
-        """It has the same states."""
-
-    def start(self, contexts: Sequence[Context]) -> I64:
-        return self.of_classes.start(contexts)
+        super().__init__(self.of_classes)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, after = self.of_classes.advance(states, self._classes.take(words))
@@ -101,8 +98,5 @@ class ClassScorer(Scorer):
     def distribution(self, states: I64) -> F32:
         return self.of_classes.distribution(states).take(self._classes, axis=1) + self._membership
 
-    def merge_keys(self, states: I64) -> I64:
-        return self.of_classes.merge_keys(states)
-
-    def keep(self, states: I64) -> None:
-        self.of_classes.keep(states)
+    def finish(self, states: I64) -> F32:
+        return Scorer.finish(self, states)

@@ -255,12 +255,12 @@ class _Study:
 
         whole = self.text("speeches-train")
         latest = whole.part(len(self.speeches.target), len(whole))
-        cases: list[tuple[str, lm.Text, lm.Vocabulary, float | None]] = [
+        cases: list[tuple[str, lm.Text, core.Vocabulary, float | None]] = [
             ("speeches", test, words, 0.49),
             (
                 "speeches, with the transcripts' words added",
                 test,
-                lm.Vocabulary([*words, *(word for each in latest for word in each)]),
+                core.Vocabulary([*words, *(word for each in latest for word in each)]),
                 0.48,
             ),
             *(

@@ -30,6 +30,6 @@ class Notebook:
             **self.value(f"perplexity {name}", lambda: asdict(lm.perplexity(model(), text, jobs=jobs)))
         )
 
-    def errors(self, name: str, trial: Trial, model: Callable[[], lm.LanguageModel | None]) -> dict[str, eval.Score]:
-        """The errors of each part of the trial with the model, or for None with the first pass's own."""
+    def errors(self, name: str, trial: Trial, model: Callable[[], lm.LanguageModel]) -> dict[str, eval.Score]:
+        """The errors of each part of the trial with the model."""
         return trial.scores(self.value(f"words {name}", lambda: trial.hypotheses(model()), trial.source))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -82,7 +82,7 @@ def error_table(
         )
 
     scores = {
-        (count, order): notebook.errors(f"table 2 {count} {order}", trial, cache(partial(model, count, order)))
+        (count, order): notebook.errors(f"table 2 {count} {order}", trial, partial(model, count, order))
         for order in (2, 3, 4)
         for count, trial in trials.items()
     }

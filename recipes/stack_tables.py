@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from .. import core, eval, lm
@@ -52,7 +52,7 @@ def stack_table(
     assert isinstance(best, lm.Stack)
     models: dict[str, Callable[[], lm.LanguageModel]] = {_BASELINE: lambda: whole.parts[0]}
     for count, name in enumerate(_STEPS, 1):
-        models[name] = cache(partial(tuned, tuple(_STEPS.values())[:count], False))
+        models[name] = partial(tuned, tuple(_STEPS.values())[:count], False)
     models |= {"+ phone durations": lambda: replace(best, mbr=False)} if has_durations else {}
     models[_BEST] = lambda: best
     models["as trained, with only scale and penalty tuned"] = lambda: whole

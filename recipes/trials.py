@@ -22,10 +22,10 @@ class Trial:
     """What stands for them among a stage's inputs."""
     jobs: int | None = None
 
-    def rescored(self, model: lm.LanguageModel | None, part: str) -> Iterable[lattices.Lattice]:
-        return self.found[part] if model is None else lattices.rescore(self.found[part], model, jobs=self.jobs)
+    def rescored(self, model: lm.LanguageModel, part: str) -> Iterable[lattices.Lattice]:
+        return lattices.rescore(self.found[part], model, jobs=self.jobs)
 
-    def hypotheses(self, model: lm.LanguageModel | None) -> Hypotheses:
+    def hypotheses(self, model: lm.LanguageModel) -> Hypotheses:
         """At the scales that are best on dev, unless the model is a stack that has its own."""
         stack = model if isinstance(model, lm.Stack) else None
         dev, scales = list(self.rescored(model, "dev")), None

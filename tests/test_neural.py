@@ -43,7 +43,7 @@ def tiny(kind, folder):
 
 
 def choices(*slots):
-    vocabulary = lm.Vocabulary(word for slot in slots for word in slot)
+    vocabulary = core.Vocabulary(word for slot in slots for word in slot)
     arcs = [(at, at + 1, vocabulary.id(word), 0.0) for at, slot in enumerate(slots) for word in slot]
     return lattices.Lattice.from_arcs("u", vocabulary, *zip(*arcs, strict=True))
 
@@ -120,9 +120,9 @@ def test_wav2vec2_on_long_and_streamed_audio(speech, tmp_path):
     apart = " ".join(recogniser.transcribe(clip, 22050).text for clip in clips)
     assert eval.score([said * 2], [heard.text]).errors <= 2 * eval.score([said], [apart]).errors + 2 < 20
     stream = recogniser.stream(22050)
-    so_far = [stream.accept(chunk) for chunk in np.array_split(clips[1], 20)]
-    assert so_far[-1][:2] == speech.utterances[1].words[:2]
-    assert stream.finish() == recogniser.transcribe(clips[1], 22050)
+    so_far = [stream.accept(chunk) for chunk in np.array_split(clips[0], 20)]
+    assert so_far[10][:9] == speech.utterances[0].words[:9]
+    assert stream.finish() == recogniser.transcribe(clips[0], 22050)
 
 
 @pytest.mark.slow

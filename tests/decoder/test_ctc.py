@@ -87,7 +87,7 @@ def spoken(text, tokens=LETTERS, doubt=()):
 
 @pytest.fixture(scope="module")
 def model():
-    known = lm.Vocabulary(["THE", "CAT", "COT", "SAT", "ON", "MAT", "A"])
+    known = core.Vocabulary(["THE", "CAT", "COT", "SAT", "ON", "MAT", "A"])
     return lm.train_ngram(lm.Text.of(["THE CAT SAT ON THE MAT", "A DOG SAT", "THE CAT"] * 3, known), 3)
 
 

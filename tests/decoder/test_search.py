@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from relattice import lattices, lm
+from relattice import core, lattices, lm
 from relattice.acoustic import Lexicon
 from relattice.acoustic.hmm import ALONE, STATES, Hmms, position
 from relattice.acoustic.lexicon import SILENCE
@@ -42,7 +42,7 @@ def make_task(seed, order, triphones):
 
 
 def language_model(kind):
-    text = lm.Text.of(TEXT, lm.Vocabulary(word for word, *_ in ENTRIES))
+    text = lm.Text.of(TEXT, core.Vocabulary(word for word, *_ in ENTRIES))
     return {
         "bigram": lambda: lm.train_ngram(text, 2),
         "trigram": lambda: lm.train_ngram(text, 3),

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tone_speech import speak
 
-from relattice import decoder, lm
+from relattice import core, decoder, lm
 from relattice.core import InputError, InputWarning
 
 PLACES = "name\tstate\tarea_code\nAalen\tBW\t07361\nAachen\tNRW\t0241\nAhlen\tNRW\t02382\nKöln\tNRW\t0221\n"
@@ -123,7 +123,7 @@ def test_speech_too_short_for_any_sentence_is_said_to_be(tones):
 
 @pytest.mark.parametrize("order", [2, 3])
 def test_a_hot_word_that_the_model_lacks_is_heard(tones, order):
-    known = lm.Vocabulary(["THE", "CAT", "SEES", "A", "TEA"])
+    known = core.Vocabulary(["THE", "CAT", "SEES", "A", "TEA"])
     with pytest.warns(InputWarning, match="discounts"):
         model = lm.train_ngram(lm.Text.of(["THE CAT SEES A TEA"], known), order)
     heard = [

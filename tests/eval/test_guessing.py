@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from plain_lm import sentences, states_along
 
-from relattice import eval, lm
+from relattice import core, eval, lm
 from relattice.lm.sampling import Cuts
 
 pytestmark = pytest.mark.filterwarnings("ignore:the text is too small")
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the text is too small")
 
 def test_a_game_worked_by_hand():
     """The list of two is a, then </s>, which ties with b and comes first. The other 0.4 is shared by three words."""
-    model = lm.Unigram(lm.Vocabulary("abc"), np.array([0, 0, 0.2, 0.05, 0.4, 0.2, 0.15]))
+    model = lm.Unigram(core.Vocabulary("abc"), np.array([0, 0, 0.2, 0.05, 0.4, 0.2, 0.15]))
     game = eval.shannon(model, lm.Text.of(["a", "a", "b", "stranger"]), listed=2)
     known = game.without_unknown
     assert (game.unknown, known.words, known.in_list, known.mean_rank, known.first, known.first_five) == (

@@ -5,6 +5,7 @@ from lattice_graphs import WORDS, all_paths, chain, cost_of, random_lattice, wor
 from relattice import lattices
 from relattice.core import InputError
 from relattice.lattices import Lattice, Scales
+from relattice.lattices.paths import sweep
 
 SEEDS = range(40)
 
@@ -45,7 +46,7 @@ def test_bad_arcs_are_refused(arcs, cause):
 def test_best_path_and_sweep_equal_brute_force():
     grid = [Scales(scale, penalty) for scale in (0, 0.3, 5) for penalty in (-9, 0, 9)]
     for lattice in map(random_lattice, SEEDS):
-        for scales, ids in zip(grid, lattices.sweep(lattice, grid), strict=True):
+        for scales, ids in zip(grid, sweep(lattice, grid), strict=True):
             best = min(all_paths(lattice), key=lambda arcs: cost_of(lattice, arcs, scales))
             path = lattice.best_path(scales)
             assert path.cost == pytest.approx(cost_of(lattice, best, scales))

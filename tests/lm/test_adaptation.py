@@ -9,6 +9,7 @@ from plain_lm import LN10, costs, scores, sentences, states_along
 
 from relattice import lm
 from relattice.core import InputError
+from relattice.lm.unsupervised import SelfAdaptingModel
 
 OTHER = [[f"w{29 - int(word[1:])}" for word in line] for line in sentences(200, seed=4)]
 """A domain with the same words, in which the rare ones are common."""
@@ -68,7 +69,7 @@ def test_only_back_off_models_can_be_adapted(text):
 
 def test_unsupervised_fma_takes_its_factors_from_what_was_heard(text, held_out):
     base, heard = lm.train_ngram(text), {"w20": 2.5, "w9": 0.4, "stranger": 3.0}
-    model = lm.SelfAdaptingModel(base, text.frequencies(), beta=0.6, prior=50)
+    model = SelfAdaptingModel(base, text.frequencies(), beta=0.6, prior=50)
     counts = np.array([heard.get(word, 0) for word in text.vocabulary.words[2:]])
     wanted = normalised(chances(base, held_out) * (1 + counts / (50 * text.frequencies()[2:])) ** 0.6)
     assert chances(model, held_out, lm.Context(heard=heard)) == pytest.approx(wanted, 1e-4)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from plain_lm import costs, sentences
 
-from relattice import lm
+from relattice import core, lm
 from relattice.core import InputError, store
 
 STORED = Path(__file__).parent / "stored"
@@ -22,7 +22,7 @@ def test_files_of_every_version_still_open(name):
 def test_the_compact_form_is_small_and_close(tmp_path, words):
     """With words of one, two and three bytes, and histories with more successors than a byte counts."""
     lines = sentences(6000, min(words, 3000))
-    vocabulary = lm.Vocabulary(f"w{index}" for index in reversed(range(words)))
+    vocabulary = core.Vocabulary(f"w{index}" for index in reversed(range(words)))
     model, held_out = lm.train_ngram(lm.Text.of(lines[200:]), 4, vocabulary), lines[:400]
     lm.save(model, tmp_path / "fast")
     lm.save(model, tmp_path / "compact", compact=True)

@@ -11,14 +11,14 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from relattice import lm
+from relattice import core, lm
 from relattice.core import InputError
 
 WORDS = "abc"
 
 
 def chances(model, sentences):
-    scorer, found = model.scorer(vocabulary := lm.Vocabulary(word for each in sentences for word in each)), []
+    scorer, found = model.scorer(vocabulary := core.Vocabulary(word for each in sentences for word in each)), []
     for sentence in sentences:
         state, cost = scorer.start([lm.Context()]), 0.0
         for word in sentence:

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from relattice import lattices, lm
+from relattice import core, lattices, lm
 from relattice.core import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
@@ -18,7 +18,7 @@ def base():
 
 def cost(model, sentence):
     words = sentence.split()
-    vocabulary, count = lm.Vocabulary(words), len(words)
+    vocabulary, count = core.Vocabulary(words), len(words)
     lattice = lattices.Lattice.from_arcs("u", vocabulary, range(count), range(1, count + 1), vocabulary.ids(words), 0)
     return next(lattices.rescore([lattice], model, quiet=True)).best_path().lm
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from plain_lm import costs, sentences, states_along
 
-from relattice import lm
+from relattice import core, lm
 from relattice.core import InputError, InputWarning
 from relattice.lm.coverage import Coverage
 
@@ -89,7 +89,7 @@ def test_sums_to_one(model, held_out):
 
 
 def test_distribution_is_what_advance_gives_in_any_vocabulary(model, held_out):
-    scorer = model.scorer(lm.Vocabulary(["w7", "stranger", "w0", "w29", "w1"]))
+    scorer = model.scorer(core.Vocabulary(["w7", "stranger", "w0", "w29", "w1"]))
     states = np.append(states_along(scorer, held_out[:6]), states_along(scorer, held_out[:3], CONTEXT))
     rows = scorer.distribution(states)
     assert np.isinf(rows[:, :2]).all()
@@ -192,7 +192,7 @@ def test_text_in_another_case_is_folded_with_a_warning(text, dev):
 
 
 def test_coverage_folds_case_and_charges_for_missing_words(text):
-    model, words = lm.train_ngram(text), lm.Vocabulary(["W0", "W1", "W2", "stranger"])
+    model, words = lm.train_ngram(text), core.Vocabulary(["W0", "W1", "W2", "stranger"])
     coverage = Coverage(model, words, fold_case=True)
     assert coverage.missing.tolist() == [False] * 7 + [True]
     scorer = coverage.scorer(unk_penalty=2)
@@ -203,5 +203,5 @@ def test_coverage_folds_case_and_charges_for_missing_words(text):
 def test_case_is_folded_for_a_small_model_that_lacks_most_words_in_any_case(text):
     model, strangers = lm.train_ngram(text), [f"STRANGER{index}" for index in range(20)]
     with pytest.warns(UserWarning, match="2 words only in another case"):
-        assert Coverage(model, lm.Vocabulary(["W0", "W1", *strangers])).respelled == {"W0": "w0", "W1": "w1"}
-    assert not Coverage(model, lm.Vocabulary(["W0", "w1", "w2", *strangers])).respelled
+        assert Coverage(model, core.Vocabulary(["W0", "W1", *strangers])).respelled == {"W0": "w0", "W1": "w1"}
+    assert not Coverage(model, core.Vocabulary(["W0", "w1", "w2", *strangers])).respelled

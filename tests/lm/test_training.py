@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from plain_lm import costs, costs_by, interpolated, masses, parse_arpa, sentences, write
 
-from relattice import lm
+from relattice import core, lm
 from relattice.core import InputError, InputWarning
 
 tiny_texts = st.lists(st.lists(st.sampled_from("abcd"), min_size=1, max_size=6), min_size=1, max_size=8)
@@ -32,7 +32,7 @@ def test_equals_the_textbook_on_any_tiny_text(lines, other, order):
 def test_sums_to_one(lines, order, cutoffs, choice):
     text, smoothing = lm.Text.of(lines), ["kneser-ney", "witten-bell", "jelinek-mercer"][choice]
     dev = lm.Text.of(["a b c a b"]) if choice == 2 else None
-    model = lm.train_ngram(text, order, lm.Vocabulary("abcz"), sorted(cutoffs[:order]), smoothing=smoothing, dev=dev)
+    model = lm.train_ngram(text, order, core.Vocabulary("abcz"), sorted(cutoffs[:order]), smoothing=smoothing, dev=dev)
     assert masses(model, [*lines, "dzba"]) == pytest.approx(1, abs=1e-5)
 
 
