@@ -17,7 +17,7 @@ from ..core.errors import InputError, Skipped
 from ..core.jobs import batches
 from . import transforms
 from .durations import Durations, SaidWords
-from .features import splice
+from .features import FRAME_SHIFT, splice
 from .gmm import Mixtures, accumulate, add_rows, expand, likeliest_gaussians
 from .gmm_fitting import refit, single_gaussians
 from .hmm import STATES, Hmms
@@ -104,9 +104,9 @@ class Trainer:
             example.path = None if isinstance(outcome, Skipped) else outcome
             self.skipped += [outcome] if isinstance(outcome, Skipped) else []
         if not self.aligned:
-            raise InputError(
-                f"no utterance could be aligned; the first, {self.skipped[0].id}: {self.skipped[0].reason}"
-            )
+            first, seconds = self.skipped[0], sum(len(each.cepstra) for each in self.examples) * FRAME_SHIFT
+            advice = f". {seconds:.0f} s of speech may be too little to train on" * (seconds < 60)
+            raise InputError(f"no utterance could be aligned; the first, {first.id}: {first.reason}{advice}")
         self.refit_transitions()
 
     def refit_transitions(self) -> None:

@@ -40,19 +40,11 @@ def files(tmp_path_factory):
     words, recogniser = sorted(set(" ".join(sentences).split())), decoder.Recogniser()
     for name in ("talk.wav", "talk.mp3"):
         soundfile.write(folder / name, core.read_audio(two.utterances[1].audio)[:32000], 16000)
-    for name in (
-        "data/train",
-        "data/dev",
-        "dev",
-        "test",
-        "corpus/test",
-        "LibriSpeech/train-clean-5",
-        "LibriSpeech/dev-clean",
-        "LibriSpeech/dev-clean-2",
-        "CORPUS",
-    ):
-        core.write_lines(folder / name / "wav.scp", (f"{each.id} {each.audio}" for each in two))
-        core.write_transcripts(folder / name / "text", two.transcripts)
+    to_train = dict.fromkeys(["data/train", "LibriSpeech/train-clean-5", "CORPUS"], demo)
+    others = ["data/dev", "dev", "test", "corpus/test", "LibriSpeech/dev-clean", "LibriSpeech/dev-clean-2"]
+    for name, corpus in (to_train | dict.fromkeys(others, two)).items():
+        core.write_lines(folder / name / "wav.scp", (f"{each.id} {each.audio}" for each in corpus))
+        core.write_transcripts(folder / name / "text", corpus.transcripts)
     texts = ["books.txt", "books.txt.gz", "dev.txt", "test.txt", "news.txt", "own.txt", "speeches.txt"]
     lexicon = [f"{word} {' '.join(said)}" for word in words for said in recogniser.model.lexicon.pronunciations(word)]
     grammar = next(code for _, _, code in BLOCK.findall(PAGES["dialogue.md"].read_text("utf-8")))
