@@ -5,7 +5,6 @@ matrices move by Muon (Jordan et al., 2024), which makes each update orthogonal;
 a fixed number of shards, each with its own seed, so the result depends neither on the workers nor on a resumption.
 """
 
-import zlib
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -17,6 +16,7 @@ from ..core.arrays import F32, I32
 from ..core.errors import InputError
 from ..core.jobs import parallel_map
 from ..core.progress import announce, track
+from ..core.stages import key_of
 from . import transforms
 from .augmentation import distort, excerpt
 from .features import CONTEXT, splice
@@ -40,7 +40,7 @@ def train_network(trainer: Trainer, epochs: float, checkpoint: Path, jobs: int |
     weights.output_biases[:] = log_priors
     means, squares = (Weights(*map(np.zeros_like, weights)) for _ in range(2))
     updates = int(np.ceil(epochs * occupancy.sum() / (_SHARDS * _EXCERPTS * _STEPS * STRIDE)))
-    job = [updates, zlib.crc32(occupancy.tobytes() + trainer.model.projection.tobytes())]
+    job = key_of(updates, occupancy, trainer.model.projection)
     state = [*weights, *means, *squares]
 
     def shard(update: int, number: int) -> tuple[float, Weights]:
@@ -122,7 +122,7 @@ def _orthogonalised(matrix: F32) -> F32:
     return np.asarray((wide.T if is_tall else wide) * (0.2 * max(matrix.shape) ** 0.5), np.float32)
 
 
-def _resume(checkpoint: Path, job: list[int], state: list[F32]) -> int:
+def _resume(checkpoint: Path, job: str, state: list[F32]) -> int:
     """Fill `state` from the checkpoint, if it can be used, and return how many updates are done."""
     try:
         _, content = store.load(checkpoint, *_CHECKPOINT)

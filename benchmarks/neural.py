@@ -25,7 +25,8 @@ def _trial(bench: Bench) -> Trial:
 def _tuned(bench: Bench) -> Path:
     def tune(path: Path) -> None:
         trial = _trial(bench)
-        lm.save(eval.tune_stack(trial.found["dev"], trial.corpora["dev"], [stack(bench), lm.load(NETWORK)]), path)
+        tuned = eval.tune_stack(trial.found["dev"], trial.corpora["dev"], [stack(bench), lm.load(NETWORK)])
+        lm.save(tuned, path, compact=True)
 
     return bench.prepared("tuned.stack", tune)
 
@@ -47,7 +48,7 @@ def _whole(bench: Bench) -> Iterator[Result]:
         plain = trial.scores(trial.hypotheses(model))["test"]
         yield Result(f"errors with GPT-2 ({_interval(plain, ours)})", ours.wer, "%", name, plain.wer, target)
     yield Result("its processor time", run.processor, "s")
-    yield Result("its memory, with the pages of the mapped stack", run.memory, "MB", limit=4000)
+    yield Result("its memory, with the pages of the compact stack", run.memory, "MB", limit=4000)
 
 
 def _lists(bench: Bench) -> Iterator[Result]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import Parameter
 
 from ..core.errors import InputError
-from ..core.files import open_output, plain_suffix, refuse_overwriting
+from ..core.files import is_stream, open_output, plain_suffix, refuse_overwriting
 from .lattice_options import Hypotheses, Output, To
 from .options import UNTIL_THE_END, Cluster, CorpusPath, Jobs, join, report_skipped
 from .recognisers import Settings
@@ -68,7 +68,7 @@ def decode(
 
 def _is_a_file(name: str) -> bool:
     """Whether an output is, or will be, a plain file: no pipe, device or folder, and no name in Kaldi's manner."""
-    return name != "-" and not re.match(r"(ark|scp)[,:]", name) and (Path(name).is_file() or not Path(name).exists())
+    return name != "-" and not re.match(r"(ark|scp)[,:]", name) and not is_stream(Path(name))
 
 
 Format = Literal["txt", "ctm", "srt", "vtt", "json"]

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, Parameter
 
-from ..core.errors import InputError, Skipped
+from ..core.errors import InputError, Skipped, warn
 from ..core.files import plain_suffix
 from .lattice_options import File, Hypotheses, Lattices, Output, Reading, To
-from .options import Jobs, Json, print_json
+from .options import Jobs, Json, Normalise, print_json
 
 if TYPE_CHECKING:
     from ..lattices import Lattice
@@ -126,6 +126,7 @@ def oracle(
     *lattices: Lattices,
     ref: Annotated[str, Parameter(help="The reference: trn, Kaldi text or a corpus.")],
     hyp: Annotated[Hypotheses, Parameter(help="Also write the closest paths, as trn or Kaldi text.")] = None,
+    normalise: Normalise = False,
     json: Json = False,
     reading: Reading | None = None,
 ) -> int:
@@ -135,11 +136,16 @@ def oracle(
     """
     from .. import lattices as api
     from ..core import write_transcripts
+    from ..eval.words import is_punctuated, without_punctuation
     from ..lattices.formats.symbols import NEEDS_WORDS, is_numbered
 
     reading = reading or Reading()
     reading.protect(lattices, hyp, also=[ref])
     references = _references(ref)
+    if normalise:
+        references = {id: tuple(without_punctuation(" ".join(words)).split()) for id, words in references.items()}
+    elif is_punctuated([" ".join(words) for words in references.values()]):
+        warn("the reference has punctuation, which counts as errors unless the lattices have it; try --normalise")
     has_numbers = any(word.isdecimal() for sentence in references.values() for word in sentence)
     closest: list[tuple[str, tuple[str, ...]]] = []
     errors = words = 0

@@ -23,6 +23,7 @@ Jobs = Annotated[
     Parameter(name=("--jobs", "-j"), help="Workers. By default, all cores that the process may use."),
 ]
 Json = Annotated[bool, Parameter(name="--json", help="Print the figures as JSON.")]
+Normalise = Annotated[bool, Parameter(alias="--normalize", help="Drop the reference's punctuation.")]
 Cluster = Annotated[str | None, Parameter(help="Do the work on the Dask cluster whose scheduler has this address.")]
 Device = Annotated[str | None, Parameter(help="Where torch runs a neural model, such as cuda. By default, cpu.")]
 HotWordsPath = Annotated[

@@ -1,6 +1,7 @@
 """`relattice tune`."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,7 @@ from cyclopts import Parameter
 from ..core.errors import InputError, InputWarning
 from .lattice_options import Lattices, Mbr, Reading, Rescoring
 from .lm_options import save_model
-from .options import SOME_SKIPPED, Cluster, Device, Jobs, Json, join, print_json
+from .options import SOME_SKIPPED, Cluster, Device, Jobs, Json, Normalise, join, print_json
 
 if TYPE_CHECKING:
     from ..eval import Score, Tuning
@@ -30,6 +31,7 @@ def tune(
     lm_scales: Annotated[list[float] | None, Parameter(consume_multiple=True, help="Try only these.")] = None,
     word_penalties: Annotated[list[float] | None, Parameter(consume_multiple=True, help="Try only these.")] = None,
     only_present: Annotated[bool, Parameter(help="Leave out references that have no lattice.")] = False,
+    normalise: Normalise = False,
     grid: Annotated[bool, Parameter(help="Also print the error rate at every point.")] = False,
     json: Json = False,
     device: Device = None,
@@ -49,6 +51,7 @@ def tune(
     from .. import eval
     from .. import lattices as api
     from ..eval.sources import read_source
+    from ..eval.words import without_punctuation
     from ..lm import load
 
     reading, rescoring = reading or Reading(), rescoring or Rescoring()
@@ -62,6 +65,8 @@ def tune(
         raise InputError("--mbr and --no-mbr are kept in a stack; say where it goes with --output")
     reading.protect(lattices, str(output) if output else None, also=(*lm, str(ref), *rescoring.inputs))
     reference = read_source(ref, str(ref), by_line=False)
+    if normalise:
+        reference = replace(reference, texts={id: without_punctuation(text) for id, text in reference.texts.items()})
     first_pass, arguments = list(reading.read(lattices)), rescoring.arguments(reading)
     arguments["jobs"] = jobs
     join(cluster)

@@ -1,6 +1,7 @@
 """Opening users' files, compressed or not, and writing ours so that none is ever half there."""
 
 import bz2
+import glob
 import gzip
 import io
 import lzma
@@ -86,13 +87,13 @@ def open_output(path: StrPath) -> Iterator[IO[bytes]]:
 def _replacing(path: Path) -> Iterator[IO[bytes]]:
     if path.is_dir():
         raise InputError("is a folder; give the name of a file to write", path)
-    is_device = path.exists() and not path.is_file()  # /dev/null or a pipe: renaming would destroy it
+    is_device = is_stream(path)
     target = path if is_device else path.resolve()
     draft = target if is_device else target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         _drafts.update([] if is_device else [draft])
-        file = draft.open("wb")
+        file = draft.open("ab" if is_device else "wb")
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", path) from None
     try:
@@ -101,12 +102,24 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
         if not is_device:
             draft.replace(target)
     except OSError as error:
-        error.filename = error.filename or os.fspath(path)
+        error.filename = error.filename or (os.fspath(path) if error.errno else None)
         raise
     finally:
         if not is_device:
             draft.unlink(missing_ok=True)
             _drafts.discard(draft)
+
+
+def is_stream(path: Path) -> bool:
+    """Whether it is a device, a pipe or an open file by its number, which renaming would destroy."""
+    is_numbered = path.as_posix().startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/"))
+    return is_numbered or (path.exists() and not path.is_file())
+
+
+def sweep_drafts(path: Path) -> None:
+    """Remove what killed runs left of this output. No other run may be writing it."""
+    for draft in (*path.parent.glob(f".{glob.escape(path.name[:100])}.*.partial"), *path.glob(".*.partial")):
+        draft.unlink()
 
 
 def discard_drafts() -> None:

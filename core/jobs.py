@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
+from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -60,10 +61,9 @@ def single_threaded_blas() -> Iterator[None]:
 
     The setting belongs to the process, and users overlap in any order, so the last to leave restores it.
     """
-    from threadpoolctl import threadpool_limits
-
     with _blas_lock:
-        _blas_users.append(_blas_users[0] if _blas_users else threadpool_limits(1, "blas"))
+        _blas_users.append(_blas_users[0] if _blas_users else _blas().limit(limits=1))
+        _let_any_thread_set_blas()
     try:
         yield
     finally:
@@ -71,6 +71,21 @@ def single_threaded_blas() -> Iterator[None]:
             limit = _blas_users.pop()
             if not _blas_users:
                 limit.restore_original_limits()
+                _let_any_thread_set_blas()
+
+
+@cache
+def _blas() -> Any:
+    import numpy  # noqa: F401 (only libraries that are loaded are found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _let_any_thread_set_blas() -> None:
+    """From version 3.8, threadpoolctl ignores all threads but the last to set a limit, until that leaves a block."""
+    with _blas().limit():
+        pass
 
 
 def spare_the_collector() -> None:

@@ -3,7 +3,7 @@
 import re
 
 from .errors import InputError, StrPath
-from .sheets import Columns, Row, read_sheet
+from .sheets import Columns, Row, read_sheet, unquoted
 
 NAMES: Columns = {"name": "name names entry place city word words phrase phrases sentence text hot_word hotword"}
 
@@ -14,18 +14,22 @@ def listed_entries(text: str, path: StrPath, columns: Columns = NAMES) -> list[R
     A list of one column has a heading only if that is "name", since any other word may be an entry.
     """
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t;,")]
-    is_table = any(re.search(r"\S.*[\t;,|]", line) for _, line in lines[:10])
-    has_heading = is_table or any(line.strip(' "').lower() in ("name", "names") for _, line in lines[:1])
+    top = [line for _, line in lines[:20]]
+    is_table = 2 * sum(bool(re.search(r"[\t;,|]", line.strip(" "))) for line in top) > len(top)
+    has_heading = is_table or any(line.strip(' "').lower() in ("name", "names") for line in top[:1])
     rows = read_sheet(lines, columns, path) if has_heading else None
     if rows is None:
-        cells = ((number, re.split(r"[\t;]", line.strip())) for number, line in lines)
-        rows = [
-            (number, {name: bare for name, cell in zip(columns, row, strict=False) if (bare := cell.strip(' ",'))})
-            for number, row in cells
-        ]
+        has_cells = len(columns) > 1 or all("\t" in line for line in top)
+        rows = [(number, _by_place(line.strip(" \t;,"), columns, has_cells)) for number, line in lines]
     for number, row in rows:
         if "name" not in row:
             raise InputError("this row has no name", path, number)
     if not rows:
         raise InputError("the list is empty", path)
     return rows
+
+
+def _by_place(line: str, columns: Columns, has_cells: bool) -> dict[str, str]:
+    separator = r"[\t;]" if re.search(r"[\t;]", line) else r",(?=\s*\d)"
+    cells = (unquoted(cell.strip()) for cell in (re.split(separator, line) if has_cells else [line]))
+    return {name: cell for name, cell in zip(columns, cells, strict=False) if cell}

@@ -34,7 +34,9 @@ def read_manifest(path: Path) -> Iterator[Utterance]:
     names, has_text = _recording_names([row["audio"] for _, row in rows]), any("text" in row for _, row in rows)
     for number, row in rows:
         recording, (start, end) = names[row["audio"]], _span(row, path, number)
-        id = id_from_name(row.get("id") or (recording if end is None else f"{recording}-{round(start * 100):07}"))
+        id = id_from_name(
+            row.get("id") or (recording if end is None and not start else f"{recording}-{round(start * 100):07}")
+        )
         is_whole, sex = end is None and not start, row.get("sex", "").lower()[:1]
         yield Utterance(
             id,

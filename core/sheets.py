@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from .errors import InputError, StrPath
+from .errors import InputError, StrPath, counted, warn
 
 Columns = Mapping[str, str]
 """For each column that a reader wants, the headings that it goes by, with spaces between. The first must be there."""
@@ -27,6 +27,11 @@ def read_sheet(lines: Sequence[tuple[int, str]], columns: Columns, path: StrPath
         separator = max("\t;,|", key=line.count)
         headings = [heading.strip().strip('"') for heading in line.split(separator)]
         if next(iter(columns)) in named_cells(dict.fromkeys(headings, "there"), columns):
+            above = (sum(map(bool, earlier.split(separator))) for _, earlier in lines[:place])
+            if len(headings) > 1 and max(above, default=0) >= len(headings):
+                return None  # a row that happens to hold such a word
+            if place:
+                warn(f"{path}: passed over {counted(place, 'line')} above the headings on line {lines[place][0]}")
             separator = separator if len(headings) > 1 else "\t"
             return list(_rows(lines[place + 1 :], separator, headings, columns, path))
     return None
@@ -48,7 +53,7 @@ def _rows(
 def _records(lines: Sequence[tuple[int, str]], separator: str, path: StrPath) -> Iterator[tuple[int, list[str]]]:
     if separator in "\t|":  # their writers seldom quote, so a quotation mark may be part of the text
         for number, line in lines:
-            yield number, [_unquoted(cell.strip()) for cell in line.split(separator)]
+            yield number, [unquoted(cell.strip()) for cell in line.split(separator)]
         return
     reader = csv.reader((f"{line}\n" for _, line in lines), delimiter=separator, skipinitialspace=True, strict=True)
     first = 0
@@ -60,5 +65,5 @@ def _records(lines: Sequence[tuple[int, str]], separator: str, path: StrPath) ->
         raise InputError(f"a cell's quotation marks do not match ({error})", path, lines[first][0]) from None
 
 
-def _unquoted(cell: str) -> str:
+def unquoted(cell: str) -> str:
     return cell[1:-1].replace('""', '"').strip() if re.fullmatch(r'"(?:[^"]|"")*+"', cell) else cell

@@ -11,7 +11,10 @@ import uuid
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
 from typing import Any, Self
 
 import cloudpickle
@@ -49,6 +52,14 @@ class Shipper:
         self._residents = weakref.WeakKeyDictionary[Resident[Any], Any]()
 
     def __enter__(self) -> Self:
+        """Parcels bear their client's name, so those of a client that was killed can be told, and are dropped."""
+        plugins, clients = self._client.run_on_scheduler(
+            lambda dask_scheduler: (list(dask_scheduler.worker_plugins), list(dask_scheduler.clients))
+        )
+        self._registered = {
+            name for name in plugins if name.startswith("relattice ") and name.split()[1] not in clients
+        }
+        self._recall()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -62,16 +73,14 @@ class Shipper:
         return getattr(_here, "working", False)
 
     def map(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        if not self._threads():
-            announce("Waiting for the cluster's first worker")
-            self._client.wait_for_workers(1)
         job, pending, ahead = _Job(work), deque[tuple[Any, Any]](), 0
         try:
             for number, item in enumerate(items):
-                ahead = ahead if number % 16 else _AHEAD * max(self._threads(), 1)
-                residents: list[Resident[Any]] = []
-                task = self._packed((job, item), None, residents)
-                future = self._client.submit(_work, task, *map(self._resident, residents), pure=False)
+                with _reporting():
+                    ahead = ahead if number % 16 else _AHEAD * self._threads()
+                    residents: list[Resident[Any]] = []
+                    task = self._packed((job, item), None, residents)
+                    future = self._client.submit(_work, _release(), task, *map(self._resident, residents), pure=False)
                 pending.append((future, item))  # what the item refers to must live until it is done
                 while len(pending) > ahead:
                     yield self._result(pending[0][0])
@@ -84,15 +93,14 @@ class Shipper:
             self._recall()
 
     def _threads(self) -> int:
-        return sum(self._client.nthreads().values())
+        while not (threads := int(sum(self._client.nthreads().values()))):
+            announce("Waiting for a worker of the cluster")
+            self._client.wait_for_workers(1)
+        return threads
 
     def _result(self, future: Any) -> Any:
-        try:
+        with _reporting():
             result, warnings = _unpacked(future.result(), self._sent.__getitem__)
-        except distributed.KilledWorker:
-            raise InputError("one task killed several workers in turn; give them more memory") from None
-        except distributed.client.FutureCancelledError:
-            raise InputError("the cluster's scheduler has gone, or has cancelled the work") from None
         for message in warnings:
             warn(message)
         return result
@@ -108,7 +116,7 @@ class Shipper:
 
     def _name(self, value: Any) -> str:
         if self._sent.get(name := self._names.get(id(value), "")) is not value:
-            name = self._names[id(value)] = f"relattice-{uuid.uuid4().hex}"
+            name = self._names[id(value)] = f"relattice {self._client.id} {uuid.uuid4().hex}"
             self._client.register_plugin(_Parcel(name, self._packed(value, value, [])))
             self._sent[name] = value
             self._registered.add(name)
@@ -129,6 +137,23 @@ class Shipper:
                 self._client.unregister_worker_plugin(name)
 
 
+@contextmanager
+def _reporting() -> Iterator[None]:
+    try:
+        yield
+    except distributed.KilledWorker:
+        raise InputError("one task killed several workers in turn; give them more memory") from None
+    except (CancelledError, OSError, distributed.client.ClosedClientError) as error:
+        if getattr(error, "filename", None):
+            raise
+        raise InputError("the cluster's scheduler has gone, or has cancelled the work") from None
+
+
+@cache
+def _release() -> str:
+    return version("relattice")
+
+
 class _Job:
     shipped_once = True
 
@@ -136,7 +161,9 @@ class _Job:
         self.work = work
 
 
-def _work(task: bytes, *residents: Resident[Any]) -> bytes:
+def _work(release: str, task: bytes, *residents: Resident[Any]) -> bytes:
+    if release != _release():
+        raise InputError(f"a worker of the cluster has relattice {_release()}, and this is {release}")
     _here.working = True
     try:
         with collected_warnings() as warnings, single_threaded_blas():

@@ -1,6 +1,5 @@
 """Stages of a long job. They survive an interruption, but not if an input, a setting or the release changes."""
 
-import glob
 import hashlib
 import json
 import time
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError, StrPath
+from .files import sweep_drafts
 from .progress import announce
 from .text import write_lines
 from .vocabulary import Vocabulary
@@ -75,8 +75,7 @@ class Stages:
             pass
         announce(f"{name}: making")
         stamp.unlink(missing_ok=True)
-        for draft in (*self.folder.glob(f".{glob.escape(name)}.*.partial"), *path.glob(".*.partial")):
-            draft.unlink()  # of a run that was killed
+        sweep_drafts(path)
         started = time.process_time()
         notes = json.loads(json.dumps(make(path) or {}, default=asdict))
         seconds = time.process_time() - started

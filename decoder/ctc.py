@@ -1,8 +1,8 @@
 """Decoding the outputs of a CTC network, for which no neural library is needed."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import chain
 from operator import length_hint
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import F32
 from ..core.cluster import spread
-from ..core.errors import InputError, Skipped, StrPath
+from ..core.errors import InputError, Skipped, StrPath, warn
 from ..core.progress import track
 from ..core.results import Results
 from ..core.vocabulary import MARKERS, Vocabulary
@@ -21,7 +21,7 @@ from ..lattices.paths import Path, TimedWord
 from ..lattices.ranking import nbest
 from ..lattices.rescoring import rescore
 from ..lm.coverage import UNK_PENALTY, recasing
-from ..lm.hot_words import HotWords, with_hot_words
+from ..lm.hot_words import HotWords, as_boosts, with_hot_words
 from ..lm.protocol import LanguageModel
 from ..lm.stack import Stack, wants_mbr, with_scales
 from ..lm.storage import opened
@@ -32,12 +32,13 @@ from .ctc_pieces import TokenSearch
 from .ctc_words import WordSearch
 from .defaults import searchable
 from .first_pass import Beams
+from .search import Search
 from .tokens import Tokens, TokenSource
 from .transcript import Transcript, final_words
 
 LM_SCALE = 0.5
-CTC_BEAMS = Beams(beam=22.0, lattice_beam=12.0, max_active=300, density=10.0)
-_FRAMES_AT_ONCE = 16_000
+CTC_BEAMS = Beams(beam=24.0, lattice_beam=14.0, max_active=300, density=10.0)
+_FRAMES_AT_ONCE, _LARGEST_TUNED_SCALE = 16_000, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,16 +92,19 @@ class CtcDecoder:
         first, final = (None if model is None else opened(model, device) for model in (lm, rescore_lm))
         if first and first.is_costly:
             first, final = searchable(first), final or first
+        first, final = (model and _for_ctc(model, lm_scale) for model in (first, final))
         tuned = first.lm_scale if isinstance(first, Stack) else None
         scales = Scales((tuned or LM_SCALE) if lm_scale is None else lm_scale, word_penalty or 0.0)
         self._search: WordSearch | TokenSearch
-        self._adds, hot_words = False, hot_words or None
+        self._adds, hot_words = False, as_boosts(hot_words)
         if first is None or self._tokens.as_words_of(first.vocabulary):
             if closed_vocabulary:
                 raise InputError("a closed vocabulary needs a language model over words")
             self._search = TokenSearch(self._tokens, first, scales, beams or CTC_BEAMS)
             self._adds, final = final is None, final or (Indifferent() if hot_words else None)
         else:
+            if not any(word.endswith(",") for word in first.vocabulary):
+                self._tokens.mute_punctuation()
             guide = with_hot_words(first, hot_words) if hot_words else first
             penalty = None if closed_vocabulary else unk_penalty
             self._search, final = WordSearch(self._tokens, guide, scales, beams or CTC_BEAMS, penalty), final or first
@@ -145,7 +149,9 @@ class CtcDecoder:
     def transcribe(self, scores: ArrayLike, jobs: int | None = None) -> Transcript:
         """The words of a recording of any length. It is cut at pauses into sentences, each the others' context."""
         costs = token_costs(scores, self._tokens)
-        pieces = [slice(0, None)] if self._search.is_closed else sentences(costs, self._tokens, self.frame_shift)
+        pieces = (
+            [slice(0, None)] if self._search.first_pass.is_closed else sentences(costs, self._tokens, self.frame_shift)
+        )
         named = {str(number): -costs[piece, :GAP] for number, piece in enumerate(pieces)}
         lattices = self.decode_scores(named.items(), jobs, recordings=dict.fromkeys(named, "recording"))
         timed = (final_words(each, self.mbr, pieces[int(each.id)].start * self.frame_shift) for each in lattices)
@@ -188,8 +194,7 @@ class CtcDecoder:
                 skipped.append(Skipped(id, str(error)))
                 continue
             self._search.prepare(costs)
-            with first_pass.searching() as search:
-                search.advance(costs)
+            with first_pass.searched(partial(Search.advance, costs=costs), id) as search:
                 done.append((id, first_pass.found(search), costs))
         if not done:
             return None, skipped
@@ -219,6 +224,13 @@ class CtcDecoder:
             return batch
         vocabulary = Vocabulary(recased)
         return batch.with_fields(vocabulary=vocabulary, words=vocabulary.ids((*MARKERS, *recased))[batch.graph.words])
+
+
+def _for_ctc(model: LanguageModel, lm_scale: float | None) -> LanguageModel:
+    if not isinstance(model, Stack) or lm_scale is not None or (model.lm_scale or 0) <= _LARGEST_TUNED_SCALE:
+        return model
+    warn(f"the stack's LM scale of {model.lm_scale:.1f} was tuned for HMMs, so it is not used; tune on CTC lattices")
+    return replace(model, lm_scale=None, word_penalty=None)
 
 
 def _groups(

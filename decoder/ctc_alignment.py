@@ -7,7 +7,6 @@ import numpy as np
 from ..core.arrays import F32, I32
 from ..core.errors import InputError
 from ..core.vocabulary import BOS, EOS, MARKERS, UNKNOWN
-from ..lattices.histories import IMPOSSIBLE
 from ..lattices.lattice import Scales
 from ..lattices.paths import TimedWord
 from ..lm.bigrams import BigramTable
@@ -27,6 +26,7 @@ def align_words(tokens: Tokens, costs: F32, words: Sequence[str], frame_shift: f
     numbers = {word: number for number, word in enumerate(dict.fromkeys(words), len(MARKERS))}
     spellings = {number: _spellings(tokens, word) for word, number in numbers.items()}
     ids = [numbers[word] if spellings[numbers[word]] else UNKNOWN for word in words]
+    spellings = {number: found for number, found in spellings.items() if found}
     costs[1:-1, UNKNOWN_FIRST] = costs[1:-1, :GAP][:, tokens.letters].min(axis=1) + _STRANGE_FRAME
     costs[1:-1, UNKNOWN_LATER] = costs[1:-1, :GAP].min(axis=1) + _STRANGE_FRAME
     first_pass = ctc_pass(
@@ -35,7 +35,7 @@ def align_words(tokens: Tokens, costs: F32, words: Sequence[str], frame_shift: f
     for beam in _BEAMS:
         wider = first_pass.with_beams(Beams(beam, 0.0, 20_000))
         (search := wider.new_search()).advance(costs)
-        if (found := wider.found(search)).lm.min(initial=np.inf, where=_is_last(found)) < IMPOSSIBLE:
+        if (found := wider.found(search)).is_whole:
             spans = np.clip(_spans(found) - 1, 0, len(costs) - 2) * frame_shift
             return tuple(
                 TimedWord(word, round(start, 6), round(end - start, 6))
@@ -56,10 +56,6 @@ def _one_sentence(words: Sequence[int]) -> BigramTable:
     labels, histories = [*range(len(MARKERS)), *words], np.append([0] * len(MARKERS), np.arange(len(words)) + BOS + 1)
     successors = np.append(units, EOS)
     return BigramTable.of(never, never[2:], offsets, successors, np.zeros(len(successors)), labels, histories)
-
-
-def _is_last(found: Found) -> np.ndarray:
-    return np.asarray(found.links.targets == len(found.links.ends) - 1)
 
 
 def _spans(found: Found) -> I32:

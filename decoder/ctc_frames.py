@@ -28,6 +28,10 @@ def token_costs(scores: ArrayLike, tokens: Tokens) -> F32:
     given = given[0] if given.ndim == 3 and len(given) == 1 else given
     if given.shape[1:] != (len(tokens),):
         advice = "; say which is the blank with --blank" if given.shape[1:] == (len(tokens) - 1,) else ""
+        if given.ndim == 2 and given.shape[1] > len(tokens):
+            advice = (
+                f"; list the tokens that were added too, or if the last column is the blank, give --blank {len(tokens)}"
+            )
         raise InputError(f"expected scores of [frame, {len(tokens):,} tokens], found the shape {given.shape}{advice}")
     given, space = frozen(given, np.float32), tokens.blank if tokens.space is None else tokens.space
     costs = np.empty((len(given), len(tokens) - GAP), np.float32)
@@ -55,6 +59,10 @@ def _normalise(logits: F32, silent: Bools, blank: int, space: int, costs: F32) -
         log_total = np.float32(np.log(total))
         for token in range(len(row)):
             own[token] = NEVER if silent[token] else min(most - row[token] + log_total, _DEAREST)
+        if total > len(row) - 1e-3:  # all scores are equal, so the frame is padding
+            for token in range(len(row)):
+                own[token] = NEVER if silent[token] else _DEAREST
+            quiet, log_total = most, np.float32(0)
         own[blank] = min(most - quiet + log_total, _DEAREST)
         own[GAP], own[UNKNOWN_FIRST], own[UNKNOWN_LATER] = min(own[blank], own[space]), NEVER, NEVER
     return -1

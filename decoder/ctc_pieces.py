@@ -30,8 +30,6 @@ _Place = tuple[int, int, int]
 class TokenSearch:
     """Each token is a word to the search."""
 
-    is_closed = False
-
     def __init__(self, tokens: Tokens, model: LanguageModel | None, scales: Scales, beams: Beams) -> None:
         self._tokens, self._model, self._scales = tokens, model, scales
         spoken = np.flatnonzero(~tokens.silent).tolist()
@@ -57,7 +55,8 @@ class TokenSearch:
         lattices = [self._lattice(*each) for each in zip(ids, found, map(len, costs), strict=True)]
         if self._model is not None:
             lattices = list(rescore(lattices, self._model, quiet=True, jobs=1))
-        joined = [self._joined(prune(each, self.first_pass.beams.lattice_beam)) for each in lattices]
+        beams = self.first_pass.beams
+        joined = [self._joined(prune(each, beams.lattice_beam, beams.density)) for each in lattices]
         vocabulary, lattices = Vocabulary(arc[2] for arcs in joined for arc in arcs), []
         for id, arcs in zip(ids, joined, strict=True):
             sources, targets, words, acoustic, lm = zip(*arcs, strict=True)

@@ -20,6 +20,7 @@ from ..lm.coverage import recasing
 from ..lm.protocol import LanguageModel
 from .ctc_frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER, greedy_words, likeliest_strings
 from .ctc_pass import ctc_pass
+from .derivations import Derivations
 from .first_pass import Beams, Found
 from .tokens import Tokens
 
@@ -33,16 +34,17 @@ class WordSearch:
         """Without a penalty for unknown words, the vocabulary is closed."""
         self._tokens, self._vocabulary, self._scales = tokens, model.vocabulary, scales
         bigram, words = model.bigram_table(), model.vocabulary.words
-        self.is_closed = bigram.is_closed
         self._is_open = unk_penalty is not None and bigram.unigram[UNKNOWN] < np.inf
         spellings = {id: tokens.spellings(words[id]) for id in range(len(MARKERS), len(words))}
-        if missing := [words[id] for id, found in spellings.items() if not found]:
-            if len(missing) == len(spellings):
-                raise InputError(f"the tokens can spell no word of the language model: {some(missing)}")
+        missing = [words[id] for id, found in spellings.items() if not found]
+        if len(missing) == len(spellings):
+            raise InputError(f"the tokens can spell no word of the language model: {some(missing)}")
+        if missing:
             warn(f"the tokens cannot spell {counted(len(missing), 'word')} of the language model: {some(missing)}")
         spaced, cost = tokens.space is not None, unk_penalty if self._is_open else None
         self.first_pass = ctc_pass(tokens, spellings, bigram, scales, beams, spaced=spaced, unknown_cost=cost)
         self._unk_penalty, self._recase = unk_penalty or 0, recasing(words[len(MARKERS) :]) or str
+        self._derivations = Derivations(model.vocabulary)
         self._listed = set(chain.from_iterable(spellings.values())) if self._is_open else set()
 
     def prepare(self, costs: F32) -> int:
@@ -89,7 +91,7 @@ class WordSearch:
         acoustic, lm, other = acoustic[arcs], lm[arcs], other[arcs]
         acoustic[len(known) :] += np.array([extra for each in spelled for extra in each.values()])[choices]
         lm[len(known) :] += self._unk_penalty
-        other[len(known) :] = 0
+        other[len(known) :] = np.array(list(map(self._derivations.penalty, texts)))[choices]
         times = np.clip(frames - 1, 0, np.repeat([len(each) - 2 for each in costs], np.diff(starts))).astype(np.int32)
         joined = Arcs(sources[arcs].astype(np.int32), targets[arcs].astype(np.int32), words, acoustic, lm, other)
         entries: I32 = starts.astype(np.int32)

@@ -2,15 +2,15 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..core.arrays import F32, I32, I64, frozen, offsets_of, ragged
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.vocabulary import EOS, EPSILON
 from ..lattices.histories import IMPOSSIBLE
 from ..lattices.lattice import Scales
@@ -61,6 +61,11 @@ class Found(NamedTuple):
     lm: F32
     other: F32
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether some path ends where the bigram allows a sentence to."""
+        return bool(self.lm[self.links.targets == len(self.links.ends) - 1].min() < IMPOSSIBLE)
+
 
 class FirstPass:
     """A beam search over the units of a bigram. It knows nothing of audio, and threads may share it."""
@@ -81,6 +86,7 @@ class FirstPass:
         """If a model is `asked`, it scores each word end, and the bigram looks ahead. See `Pruning` for the rest."""
         self.scales, self.beams, self._bigram, self._asked = scales, beams, bigram, asked
         self._manner = peaked, any_start
+        self.is_closed = bigram.is_closed
         self.densities = int(models.densities.max()) + 1
         self._leaves = Leaves._make(np.append(column, column.dtype.type(0)) for column in leaves)  # 0 is for NO_LEAF
         lookahead, offsets = self._lookahead(tree)
@@ -96,6 +102,23 @@ class FirstPass:
         other.beams = beams
         other._graph = self._graph._replace(pruning=other._pruning())
         return other
+
+    @contextmanager
+    def searched(self, run: Callable[[Search], object], id: str | None = None) -> Iterator[Search]:
+        """A search after `run`. Given the utterance's `id`, it tries again with no beam if a grammar is not met."""
+        with self.searching() as search:
+            run(search)
+            if not (self.is_closed and search.frames and id is not None) or self.found(search).is_whole:
+                yield search
+                return
+        run(
+            search := self.with_beams(
+                replace(self.beams, beam=math.inf, max_active=5 * self.beams.max_active)
+            ).new_search()
+        )
+        if not self.found(search).is_whole:
+            warn(f"{id}: no whole sentence of the grammar fits, so only the beginning of one is given")
+        yield search
 
     def new_search(self) -> Search:
         return self._restarted(Search(self._graph, self._first_states, self.densities))

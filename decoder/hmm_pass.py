@@ -33,16 +33,15 @@ class HmmPass(FirstPass):
         units, entries = _pronounceable(model.vocabulary, bigram, lexicon)
         tree, order = build_tree(lexicon, entries, topology)
         self._topology, self._lexicon, self._durations, self._entries = topology, lexicon, durations, entries[order]
-        self._model, self.is_closed, pauses = model, bigram.is_closed, lexicon.pauses[self._entries]
+        self._model, pauses = model, lexicon.pauses[self._entries]
         leaves = Leaves(units[order], lexicon.costs[self._entries], -np.log(pauses), -np.log1p(-pauses))
         models = models_of(topology.densities, topology.phones, topology.transitions)
-        is_near = self.is_closed or (model.base if isinstance(model, Boosted) else model).is_bigram
+        is_near = bigram.is_closed or (model.base if isinstance(model, Boosted) else model).is_bigram
         super().__init__(tree, models, leaves, bigram, scales, beams or Beams(), asked=None if is_near else model)
 
     def decode(self, costs: F32, id: str = "", frame_shift: float = 0.01) -> Lattice:
         """The lattice for the negative log likelihoods of [frame, density]."""
-        with self.searching() as search:
-            search.advance(costs)
+        with self.searched(lambda search: search.advance(costs), id) as search:
             return self.lattice(search, id, frame_shift, costs=costs)
 
     def lattice(

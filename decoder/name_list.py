@@ -22,7 +22,7 @@ from ..lattices.lattice import Lattice
 from ..lattices.sausages import confusion_network
 from ..lm.grammars import Templates
 from .confusions import NOTHING, Confusions
-from .spelling import Said, spellings
+from .spelling import SIGN_WORDS, Said, spellings
 
 _COLUMNS = {
     **NAMES,
@@ -68,7 +68,7 @@ class NameList:
         if isinstance(names, str | os.PathLike):
             names = [row for _, row in listed_entries(read_text(names), names, _COLUMNS)]
         rows = [{"name": each} if isinstance(each, str) else dict(each) for each in names]
-        rows = list({tuple(row.items()): row for row in rows}.values())
+        self._listed, rows = rows, _one_for_each_place(rows)
         if long := [row["name"][:40] for row in rows if len(row["name"]) > _LONGEST_NAME]:
             raise InputError(f"a name has at most {_LONGEST_NAME} letters, unlike: {some(long, 1)}", path)
         said = [spellings(row["name"], can_say) for row in rows]
@@ -97,7 +97,7 @@ class NameList:
 
     def within(self, region: str | None = None, area_code: str | None = None) -> "NameList":
         """The names of one region, or whose area code begins with these digits."""
-        rows = self._rows
+        rows = self._listed
         if region is not None:
             wanted = region.strip().casefold()
             rows = [row for row in rows if wanted in (row.get(key, "").casefold() for key in ("region", "region_code"))]
@@ -151,8 +151,21 @@ class NameList:
         return _Tree._make(frozen(column, np.int32) for column in columns)
 
 
+def _one_for_each_place(rows: Sequence[dict[str, str]]) -> list[dict[str, str]]:
+    """Rows that differ only in their codes become one, with the codes that they all have."""
+    merged: dict[tuple[str | None, ...], dict[str, str]] = {}
+    for row in rows:
+        first = merged.setdefault(key := tuple(map(row.get, ("name", "region", "extension"))), row)
+        merged[key] = {column: cell for column, cell in first.items() if row.get(column) == cell}
+    return list(merged.values())
+
+
 def _common_start(one: Said, other: Said) -> int:
     return next((place for place, word in enumerate(one) if word != other[place]), len(one))
+
+
+def _plain(word: str) -> Said:
+    return (word.upper(),) if word.upper() in SIGN_WORDS else next(iter(spellings(word)), ())
 
 
 def _digits(code: str) -> str:
@@ -161,14 +174,12 @@ def _digits(code: str) -> str:
 
 
 def _lattice_of(heard: str | Iterable[str] | Mapping[str, float]) -> Lattice:
-    """Strings without costs each cost 1 more than the one before. One without spaces is taken letter by letter."""
+    """Strings without costs each cost 1 more than the one before. A word such as SMITH is taken as letters."""
     listed = [heard] if isinstance(heard, str) else heard
     costs = listed if isinstance(listed, Mapping) else {text: rank for rank, text in enumerate(dict.fromkeys(listed))}
     if not costs:
         raise InputError("there is no string of letters to match")
-    strings: list[Sequence[str]] = [
-        text.upper().split() if " " in text.strip() else next(iter(spellings(text)), ()) for text in costs
-    ]
+    strings = [[each for word in text.split() for each in _plain(word)] for text in costs]
     vocabulary, arcs, end = (
         Vocabulary(word for words in strings for word in words),
         list[Any](),

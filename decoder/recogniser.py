@@ -24,14 +24,14 @@ from ..core.arrays import F32
 from ..core.audio import as_samples, checked_rate
 from ..core.cluster import spread
 from ..core.corpus import Corpus, Utterance, id_from_name
-from ..core.errors import InputError, Skipped, StrPath, some, warn
+from ..core.errors import InputError, Skipped, StrPath, some
+from ..core.jobs import single_threaded_blas
 from ..core.progress import track
 from ..core.results import Results
-from ..lattices.histories import IMPOSSIBLE
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.paths import TimedWord
 from ..lattices.rescoring import rescore
-from ..lm.hot_words import HotWords, with_hot_words
+from ..lm.hot_words import HotWords, as_boosts, with_hot_words
 from ..lm.phrase_model import PhraseModel
 from ..lm.protocol import LanguageModel
 from ..lm.stack import Stack, wants_mbr, with_scales
@@ -41,13 +41,13 @@ from .defaults import searchable
 from .first_pass import Beams
 from .hmm_pass import HmmPass
 from .phrase_words import PhraseSplitter
+from .search import Search
 from .streaming import Stream
 from .transcript import Transcript, final_words
 
 _FRAMES_AT_ONCE = 2048
 _LONGEST_TIMED = 12_000  # phone durations need all frame costs at once, which a longer utterance is spared
 _QUICK_BEAM, _QUICK_ACTIVE = 11.0, 2000  # for the pass that only serves to adapt
-_SECOND_TRY = 5  # times the active HMMs, and no beam, if no sentence of a grammar was finished
 
 
 class _Speech(NamedTuple):
@@ -89,7 +89,7 @@ class Recogniser:
         adapt: bool = True,
         device: str | None = None,
     ) -> None:
-        self.model, self._hot_words = defaults.acoustic_model(model), hot_words or None
+        self.model, self._hot_words = defaults.acoustic_model(model), as_boosts(hot_words)
         shared: dict[str, Any] = {"lm_scale": lm_scale, "word_penalty": word_penalty, "beams": beams, "adapt": adapt}
         self._contexts = {
             name: Recogniser(self.model, each, lexicon=lexicon, **shared) for name, each in (contexts or {}).items()
@@ -103,7 +103,7 @@ class Recogniser:
             rescore_lm = language  # the search can use neither its context nor its scales
         self._rescore_lm = None if rescore_lm is None else self._boosted(opened(rescore_lm, device))
         language = searchable(language)
-        if hot_words and isinstance(language, PhraseModel):
+        if self._hot_words and isinstance(language, PhraseModel):
             raise InputError("hot words need a model of plain words in the first pass, not one of phrases")
         language = self._boosted(language)
         self._given = {"lm_scale": lm_scale, "word_penalty": word_penalty or None}
@@ -167,11 +167,14 @@ class Recogniser:
 
     def transcribe(self, audio: StrPath | ArrayLike, rate: int = RATE, jobs: int | None = None) -> Transcript:
         """The words of a file, or of samples at `rate`, of any length. It is cut at pauses, but not for a grammar."""
-        if isinstance(audio, str | os.PathLike):
-            id = id_from_name(Path(audio).stem)
-            return self._transcript(id, utterance_mfcc(Utterance(id, Path(audio), id, id)), jobs)
-        samples, rate = as_samples(audio), checked_rate(rate)
-        return self._transcript("audio", mfcc(samples if rate == RATE else soxr.resample(samples, rate, RATE)), jobs)
+        with single_threaded_blas():
+            if isinstance(audio, str | os.PathLike):
+                id = id_from_name(Path(audio).stem)
+                cepstra = utterance_mfcc(Utterance(id, Path(audio), id, id))
+            else:
+                id, samples, rate = "audio", as_samples(audio), checked_rate(rate)
+                cepstra = mfcc(samples if rate == RATE else soxr.resample(samples, rate, RATE))
+        return self._transcript(id, cepstra, jobs)
 
     def transcribe_all(self, corpus: Iterable[Utterance], jobs: int | None = None) -> Results[Transcript]:
         """`transcribe` for each utterance, in order, each as a speaker of its own."""
@@ -246,23 +249,19 @@ class Recogniser:
         return track(spread(self._lattice, speech, jobs, blas=True), "decoding", count)
 
     def _lattice(self, speech: _Speech) -> Lattice:
-        first_pass, is_timed = self._first_pass, len(speech.cepstra) <= _LONGEST_TIMED
-        lattice = self._search(first_pass, speech, is_timed)
-        if first_pass.is_closed and len(speech.cepstra) and lattice.best_path().lm >= IMPOSSIBLE / 2:
-            beams = first_pass.beams
-            wide = replace(beams, beam=np.inf, max_active=_SECOND_TRY * beams.max_active)
-            lattice = self._search(first_pass.with_beams(wide), speech, is_timed)
-            if lattice.best_path().lm >= IMPOSSIBLE / 2:
-                warn(f"{speech.id}: no whole sentence of the grammar fits, so only the beginning of one is given")
-        return self._plain(lattice)
+        return self._plain(self._search(self._first_pass, speech))
 
-    def _search(self, first_pass: HmmPass, speech: _Speech, is_timed: bool) -> Lattice:
-        kept = []
-        with first_pass.searching() as search:
+    def _search(self, first_pass: HmmPass, speech: _Speech) -> Lattice:
+        kept, is_final = list[F32](), first_pass is self._first_pass
+
+        def run(search: Search) -> None:
+            kept.clear()
             for start in range(0, len(speech.cepstra), _FRAMES_AT_ONCE):
                 costs = self.model.frame_costs(speech.cepstra, speech.transform, start, start + _FRAMES_AT_ONCE)
                 search.advance(costs)
-                kept += [costs] * is_timed
+                kept.extend([costs] * (is_final and len(speech.cepstra) <= _LONGEST_TIMED))
+
+        with first_pass.searched(run, speech.id if is_final else None) as search:
             whole = np.concatenate(kept) if len(kept) > 1 else kept[0] if kept else None
             return replace(first_pass.lattice(search, speech.id, FRAME_SHIFT, costs=whole), recording=speech.recording)
 
@@ -274,7 +273,7 @@ class Recogniser:
 
     def _adapted(self, speech: Iterable[_Speech], jobs: int | None) -> Iterator[_Speech]:
         def guess(each: _Speech) -> tuple[_Speech, list[str]]:
-            lattice = self._search(self._quick_pass, each, False)
+            lattice = self._search(self._quick_pass, each)
             return each, [lattice.vocabulary[id] for id in lattice.words[lattice.best_path().arcs] if id]
 
         def adapt(guesses: list[tuple[_Speech, list[str]]]) -> list[_Speech]:

@@ -7,7 +7,8 @@ from itertools import groupby
 from pathlib import Path
 
 from ..core.corpus import Corpus
-from ..core.errors import Skipped
+from ..core.errors import InputError, Skipped
+from ..core.files import sweep_drafts
 from ..core.progress import announce
 from ..core.results import Results
 from ..core.stages import claimed, key_of
@@ -30,10 +31,15 @@ def resumable(
     groups, skipped = {utterance.id: utterance.group for utterance in corpus}, list[Skipped]()
 
     def lattices() -> Iterator[Lattice]:
-        parts, done = sorted(folder.glob(f"{key}-*.lat")), set[str]()
-        for lattice in read(parts) if parts else ():
-            done.add(lattice.id)
-            yield lattice
+        parts, done = list[Path](), set[str]()
+        for part in sorted(folder.glob(f"{key}-*.lat")):
+            try:
+                kept = list(read(part))
+            except InputError:  # as after a power cut
+                break
+            parts.append(part)
+            done.update(lattice.id for lattice in kept)
+            yield from kept
         if done:
             announce(f"Resuming after {len(done):,} of {len(corpus):,} utterances")
         rest, waiting = decode(corpus.subset(groups.keys() - done)), list[Lattice]()
@@ -50,6 +56,7 @@ def resumable(
     is_over = False
     try:
         with claimed(folder, output):
+            sweep_drafts(output)
             try:
                 yield Results(lattices(), skipped)
                 is_over = True

@@ -16,6 +16,7 @@ _WAYS = {
     **{umlaut: [umlaut, f"{plain} E", f"{plain} UMLAUT", plain] for umlaut, plain in zip("ÄÖÜ", "AOU", strict=True)},
     **{str(digit): [word] for digit, word in enumerate(_DIGITS.split())},
 }
+SIGN_WORDS = {word for ways in _WAYS.values() for way in ways for word in way.split() if len(word) > 1}
 _SAME_SIGNS = str.maketrans("\u2010\u2011\u2013\u2019\u02bb\u1e9e", "---''ß")
 _WITHOUT_STROKE = str.maketrans({"Ø": "O", "Ł": "L", "Đ": "D", "Æ": "AE", "Œ": "OE"})
 

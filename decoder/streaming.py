@@ -62,7 +62,8 @@ class Stream:
         if self._finished:
             raise InputError("the stream is finished; open a new one")
         self._finished = last
-        cepstra = self._analyser(self._resampler.resample_chunk(samples, last) if self._resampler else samples)
+        with single_threaded_blas():
+            cepstra = self._analyser(self._resampler.resample_chunk(samples, last) if self._resampler else samples)
         self._blocks.append(cepstra)
         self._recent = np.concatenate([self._recent, cepstra])
         self._total += cepstra.sum(axis=0)

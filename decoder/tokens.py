@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.errors import InputError, StrPath, some
+from ..core.errors import InputError, StrPath, some, warn
 from ..core.transcripts import read_text
 from ..core.vocabulary import Vocabulary
 from ..lm.coverage import recasing
@@ -19,6 +19,7 @@ Spelling = tuple[int, ...]
 _BLANKS = ("<blk>", "<blank>", "<ctc_blank>", "<b>", "", "<pad>", "[pad]", "<eps>", "<epsilon>", "ε")
 _SPACES = ("|", " ", "<space>", "▁", "<sp>")
 _SPECIAL = re.compile(r"<.+>|\[.+\]|#\d+|⁇|")
+_UNSPACED = re.compile("[\u3040-\u30ff\u3400-\u9fff]")  # Chinese and Japanese
 _MOST_SPELLINGS, _LONGEST_WORD = 6, 200
 
 
@@ -36,17 +37,21 @@ class Tokens:
             raise InputError(f"the blank cannot be column {blank} if there are {len(names):,} tokens", path)
         names += ["<blank>"] * (self.blank == len(names))
         mark = next((mark for mark in ("▁", "Ġ", "##") if any(re.match(f"{mark}.", name) for name in names)), "")
+        if any(re.fullmatch(r"<0x\w\w>|.+@@", name) for name in names):
+            warn("tokens for single bytes count as the blank, and pieces that end in @@ are not joined")
         spaces = [id for id, name in enumerate(names) if name.lower() in _SPACES and id != self.blank and not mark]
-        self.space, self._mark = (spaces[0] if spaces else None), mark
-        self.silent = np.array([id == self.blank or bool(_SPECIAL.fullmatch(name)) for id, name in enumerate(names)])
+        unspaced = np.array([bool(_UNSPACED.match(name)) for name in names])
+        self.space, self._mark = (spaces[0] if spaces and unspaced.mean() < 0.5 else None), mark
+        self.silent = np.array([bool(_SPECIAL.fullmatch(name)) for name in names])
         """The blank, and tokens such as `<s>` that count as it."""
-        self.silent[spaces[:1]] = False
+        self.silent[[self.blank, *spaces]] = True
         self.letters = ~self.silent
-        self.letters[spaces[:1]] = False
+        self.silent[[] if self.space is None else self.space] = False
         marked = np.array([name.startswith(mark) for name in names])
-        self.begins = self.letters & (~marked if mark == "##" else marked)
+        opening = ~marked if mark == "##" else marked
+        self.begins = self.letters & (opening | unspaced)
         """Whether a word may begin with each token."""
-        self.continues = self.letters & (~self.begins if mark else True)
+        self.continues = self.letters & (~opening | unspaced if mark else True)
         self.parts = self.begins & (self.space is None)
         """Whether each token ends the word before it, unless the vocabulary says otherwise."""
         self.texts = [
@@ -58,6 +63,12 @@ class Tokens:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def mute_punctuation(self) -> None:
+        """Have stops and commas count as the blank. It must be done before anything is spelled."""
+        signs = [id for id, text in enumerate(self.texts) if re.fullmatch('[.,;:!?"\u3002\uff0c\uff01\uff1f]+', text)]
+        self.silent[signs] = True
+        self.letters[signs] = self.begins[signs] = self.continues[signs] = self.parts[signs] = False
 
     def text_of(self, ids: Iterable[int]) -> str:
         return "".join([self.texts[id] for id in ids])
@@ -130,8 +141,10 @@ def _read(path: StrPath) -> list[str]:
             raise InputError(f"this is not valid JSON: {error}", path) from None
         return _in_order(content, path)
     lines = text.rstrip("\n").split("\n")
-    rows = [re.fullmatch(r"(.*?)[ \t;,]+(-?\d[\d.e-]*)\s*", line) for line in lines if line.strip()]
-    if not (rows and all(rows)):
+    filled = [line for line in lines if line.strip()]
+    forms = ([re.fullmatch(rf"(.*?){gap}(-?\d[\d.e-]*)\s*", line) for line in filled] for gap in (r"[ \t]+", "[;,]"))
+    rows = next((found for found in forms if all(found)), [])
+    if not rows:
         names = [line.strip() or line[:1] for line in lines]
         return _in_order([name for name in names if name] if names.count("") > 1 else names, path)
     pairs = [(row[1] or " ", row[2]) for row in rows if row]

@@ -19,7 +19,7 @@ from .networks import mark_alternations
 from .pairing import Pairs, pair
 from .sources import Scorable, Source, read_sources
 from .tables import Table
-from .words import Reading
+from .words import Reading, is_punctuated
 
 _Group = TypeVar("_Group", bound=Hashable)
 
@@ -138,6 +138,8 @@ def score(
         said, heard = rewritten(said, glm, "ref"), rewritten(heard, glm, "hyp")
     pairs = pair(said, heard, keep_missing=not only_present)
     warn_of_strays(pairs, heard.name, only_present)
+    if not normalise and is_punctuated(pairs.references) != is_punctuated(pairs.hypotheses) and any(pairs.hypotheses):
+        warn("only one of the reference and the hypothesis has punctuation, which counts as errors; try --normalise")
     alignments = align_texts(
         pairs.references if said.marks else list(map(mark_alternations, pairs.references)),
         pairs.hypotheses if heard.marks else list(map(mark_alternations, pairs.hypotheses)),

@@ -72,7 +72,8 @@ def tune_stack(
     for _ in track(range(_ROUNDS), "Fitting"):
         _extend(lists, rivals, costs.of_arcs(point)[0], jobs)
         point = minimise(_Objective(lists, rivals, costs, start, pulls), point)
-    return _stack_at(point, stack, costs)
+    has_guide = stack.is_costly and not expanding.is_costly
+    return replace(_stack_at(point, stack, costs), guide_weights=expanding.weights if has_guide else None)
 
 
 def _first_stack(models: Sequence[LanguageModel]) -> Stack:
@@ -84,7 +85,7 @@ def _first_stack(models: Sequence[LanguageModel]) -> Stack:
     shares = [1.0] if len(stacks) == 1 else [0.7] + [0.3 / (len(stacks) - 1)] * (len(stacks) - 1)
     weights = [share * weight for share, stack in zip(shares, stacks, strict=True) for weight in stack.weights]
     parts, offset = tuple(part for stack in stacks for part in stack.parts), shares[0] * stacks[0].offset
-    return replace(stacks[0], parts=parts, weights=weights, offset=offset)
+    return replace(stacks[0], parts=parts, weights=weights, offset=offset, guide_weights=None)
 
 
 def _expanding(stack: Stack) -> Stack:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .networks import NO_WORD, Word
@@ -15,6 +16,16 @@ def split_tags(token: str) -> list[str]:
     if ";" not in token and "\\" not in token:
         return [token]
     return [part.replace("\\", "") for part in re.split(r"(?<!\\);", token)[:3]]
+
+
+def without_punctuation(text: str) -> str:
+    return " ".join(word.text for token in text.split() for word in Reading(normalise=True)(token))
+
+
+def is_punctuated(texts: Sequence[str]) -> bool:
+    """Whether the first few have stops or commas after more than one word in fifty."""
+    words = " ".join(text[:1000] for text in texts[:50]).split()
+    return 50 * sum(len(word) > 3 and word[-1] in ".,?!" for word in words) > len(words)
 
 
 @dataclass(frozen=True)

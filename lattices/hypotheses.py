@@ -52,6 +52,7 @@ def transcribing(file: IO[bytes], suffix: str, batches: Iterable[Batch], mbr: bo
             lines = [_line(id, words, suffix) for id, words in zip(batch.ids, chosen, strict=True)]
         file.write("".join(lines).encode())
         yield batch
+    file.flush()  # a full disk must show before any output of this run takes an earlier one's place
 
 
 def _line(id: str, words: str, suffix: str) -> str:

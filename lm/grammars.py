@@ -57,6 +57,7 @@ class Templates:
     @classmethod
     def of(cls, sentences: Iterable[str | Sequence[str]], weights: Iterable[float] | None = None) -> "Templates":
         """From lines or lists of words, by default all equally likely."""
+        sentences = [sentences] if isinstance(sentences, str) else sentences
         said = [(each if isinstance(each, str) else " ".join(each)).split() for each in sentences]
         said = [[word for word in words if word.lower() not in MARKERS] for words in said]
         shares = [1.0] * len(said) if weights is None else list(weights)

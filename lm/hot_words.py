@@ -26,7 +26,7 @@ HotWords = Mapping[str, float] | Iterable[str] | StrPath
 
 BOOST = 8.0
 _RAREST = 16.0  # what a word that the model lacks costs at most, before its boost
-_LARGEST_BOOST = 1000.0
+_LARGEST_BOOST, _LARGEST_AFTER_A_SPACE = 1000.0, 50  # 747 is a part of "Boeing 747"
 _BOOSTED = re.compile(r"(.*?\S)\s*(?:[\s,:]|:\s)\s*([-+]?(?:\d+[.,]?\d*|\.\d+))")
 
 
@@ -35,22 +35,34 @@ def with_hot_words(model: LanguageModel, hot_words: HotWords, boost: float = BOO
 
     A file has one on each line, and after it perhaps its boost. They are found in any letter case.
     """
-    if isinstance(hot_words, str | os.PathLike):
-        hot_words = _read(hot_words, boost)
-    boosts = hot_words if isinstance(hot_words, Mapping) else dict.fromkeys(hot_words, boost)
+    boosts = as_boosts(hot_words, boost)
     if not isinstance(model, Stack):
         return Boosted(model, boosts)
-    inner = Stack(model.parts, model.weights, model.offset)
-    return replace(model, parts=(Boosted(inner, boosts),), weights=[1], offset=0.0)
+    inner = Stack(model.parts, model.weights, model.offset, guide_weights=model.guide_weights)
+    return replace(model, parts=(Boosted(inner, boosts),), weights=[1], offset=0.0, guide_weights=None)
+
+
+def as_boosts(hot_words: HotWords | None, boost: float = BOOST) -> dict[str, float]:
+    if isinstance(hot_words, str | os.PathLike):
+        return _read(hot_words, boost)
+    return (
+        dict(hot_words)
+        if isinstance(hot_words, Mapping)
+        else dict.fromkeys(() if hot_words is None else hot_words, boost)
+    )
 
 
 def _read(path: StrPath, usual: float) -> dict[str, float]:
-    boosts = {}
+    boosts: dict[str, float] = {}
     for number, row in listed_entries(read_text(path), path, {**NAMES, "boost": "boost weight score"}):
         found = None if "boost" in row else _BOOSTED.fullmatch(row["name"])
-        phrase, boost = found.groups() if found else (row["name"], row.get("boost", str(usual)))
+        is_a_name = not found or (
+            found[2].isdecimal() and float(found[2]) > _LARGEST_AFTER_A_SPACE and ":" not in found[0]
+        )
+        phrases, boost = (row["name"], row.get("boost", str(usual))) if is_a_name or not found else found.groups()
         try:
-            boosts[phrase.strip(' ",:')] = _checked(float(boost.replace(",", ".")))
+            listed = (phrase.strip(' ":') for phrase in phrases.split(","))
+            boosts |= dict.fromkeys(listed, _checked(float(boost.replace(",", "."))))
         except ValueError:
             cause = f'expected a boost from {-_LARGEST_BOOST:g} to {_LARGEST_BOOST:g}, found "{boost[:40]}"'
             raise InputError(cause, path, number) from None
@@ -111,7 +123,10 @@ class Boosted(LanguageModel):
             np.maximum.at(shares, self.vocabulary.ids(phrase), boost / len(phrase))
         unseen = min(table.unigram[UNKNOWN] + UNK_PENALTY * (not self.knows_all_words), _RAREST)
         unseen = math.inf if table.is_closed else unseen
-        words, unigram = np.append(table.words, new), np.append(table.unigram, np.full(len(new), unseen))
+        words, unigram = (
+            np.append(table.words, new).astype(np.int32),
+            np.append(table.unigram, np.full(len(new), unseen)),
+        )
         histories = np.append(table.histories, np.full(len(new), table.histories[UNKNOWN]))
         unigram, costs = (
             np.maximum(costs - shares[ids], np.minimum(costs, 0))

@@ -11,7 +11,6 @@ from ..core.errors import InputError, StrPath
 from ..core.networks import lasting_name, on_device, pretrained
 from ..core.store import Content
 from ..core.vocabulary import EOS, MARKERS, UNKNOWN, Vocabulary
-from .coverage import recasing
 from .protocol import Context, LanguageModel, Scorer
 from .states import StateTable, joint_keys
 from .token_tree import LONGEST, NO_PARENT, Query, best_tree_for
@@ -27,7 +26,7 @@ _FIRST, _AFTER_CONTEXT, _INSIDE, _AFTER_STOP = range(4)
 class NeuralModel(LanguageModel):
     """Any causal model of transformers, as `hf:NAME` or a folder. It scores any spelling, so no word is unknown.
 
-    Words that are all in one letter case are tried in lower case and with a capital. `context` is how many tokens of
+    A word that is all in one letter case is tried in lower case and with a capital. `context` is how many tokens of
     the recording's earlier sentences it is shown. A saved model holds only the name.
     """
 
@@ -54,22 +53,24 @@ class NeuralModel(LanguageModel):
     def _encoded(self, text: str) -> Form:
         return tuple(self._tokeniser.encode(text, add_special_tokens=False, split_special_tokens=True, verbose=False))
 
-    def _written(self, word: str, place: int, guess_case: bool) -> list[Form]:
-        """A capital is worth trying where the tokeniser knows the word no worse with one."""
-        spellings = [word.lower(), word.capitalize()][place < _INSIDE :] if guess_case else [word]
+    def _written(self, word: str, place: int) -> list[Form]:
+        """A capital is worth trying where the tokeniser knows the word no worse with one; all capitals, if better."""
+        spellings = [word.lower(), word.capitalize()][place < _INSIDE :] if word.isupper() or word.islower() else [word]
         before = 0 if place == _FIRST else len(self._encoded("a"))
-        forms = [self._encoded(f"a {each}" if before else each)[before:] for each in dict.fromkeys(spellings)]
-        return [form[: min(_LONGEST_FORM, self._longest // 4)] for form in forms if 0 < len(form) <= len(forms[0])]
+        *forms, own = (self._encoded(f"a {each}" if before else each)[before:] for each in (*spellings, word))
+        forms = [form for form in forms if len(form) <= len(forms[0])]
+        forms += [own] * (word.isupper() and len(own) < min(map(len, forms)))
+        return [form[: min(_LONGEST_FORM, self._longest // 4)] for form in dict.fromkeys(forms) if form]
 
-    def _preamble(self, context: Context, guess_case: bool) -> Form:
+    def _preamble(self, context: Context) -> Form:
         tokens: Form = ()
         for index in reversed(range(len(context.sentences) * self.contextual)):
             words = [word for word in context.sentences[index] if word not in MARKERS]
             said: list[int] = []
             for place, word in enumerate(words):
                 is_capital = not place or word.lower().partition("'")[0] == "i"
-                forms = self._forms(word, _AFTER_CONTEXT if is_capital else _INSIDE, guess_case)
-                said += min(forms or [()], key=len)
+                forms = self._forms(word, _AFTER_CONTEXT if is_capital else _INSIDE)
+                said += sorted(forms, key=len)[0] if forms else ()
             stop = self._encoded("a.")[-1:] if words and words[-1][-1].isalnum() else ()
             if len(tokens := (*said, *stop, *tokens)) >= self.context:
                 break
@@ -100,12 +101,12 @@ class _NeuralScorer(Scorer):
 
     def __init__(self, model: NeuralModel, vocabulary: Vocabulary) -> None:
         self.vocabulary, self._model, self._tree = vocabulary, model, model._tree(model._network)
-        self._table, self._guess_case = StateTable(2 + _MERGED_AFTER), bool(recasing(vocabulary.words))
+        self._table = StateTable(2 + _MERGED_AFTER)
 
     def start(self, contexts: Sequence[Context]) -> I64:
         rows = np.zeros((len(contexts), 2 + _MERGED_AFTER), np.int64)
         for row, context in zip(rows, contexts, strict=True):
-            preamble = self._model._preamble(context, self._guess_case)
+            preamble = self._model._preamble(context)
             row[:2] = (
                 self._tree.extended(NO_PARENT, self._model._start + preamble),
                 _AFTER_CONTEXT if preamble else _FIRST,
@@ -134,9 +135,7 @@ class _NeuralScorer(Scorer):
     def _forms(self, word: int, place: int) -> list[Form]:
         if word == EOS:
             return [] if place == _AFTER_STOP else self._model._endings
-        return (
-            [] if word == UNKNOWN else self._model._forms(self.vocabulary[word], min(place, _INSIDE), self._guess_case)
-        )
+        return [] if word == UNKNOWN else self._model._forms(self.vocabulary[word], min(place, _INSIDE))
 
     def _with_room(self, node: int) -> int:
         """A prefix that is nearly too long starts again from its last tokens."""

@@ -42,6 +42,8 @@ class Stack(LanguageModel):
     """Rescored lattices take these two as their scales, and keep their own in place of None."""
     mbr: bool
     """Whether the commands write the words of least expected errors, and not the best path's."""
+    guide_weights: Sequence[float] | None
+    """Beside a neural part: the weights that suit the other parts alone, with which they prune for it."""
 
     def __init__(
         self,
@@ -53,11 +55,15 @@ class Stack(LanguageModel):
         lm_scale: float | None = None,
         word_penalty: float | None = None,
         mbr: bool = False,
+        guide_weights: Sequence[float] | None = None,
     ) -> None:
         given = np.array(weights, np.float64)
         numbers = [*given.ravel(), offset, other_weight, duration_weight, lm_scale or 0, word_penalty or 0]
         if not parts or given.shape != (len(parts),) or not all(map(math.isfinite, numbers)):
             raise InputError(f"a stack needs at least one model, and a finite weight for each; found {given.tolist()}")
+        if guide_weights is not None and not (len(guide_weights) == len(parts) and np.isfinite(guide_weights).all()):
+            raise InputError(f"expected a finite guide weight for each part; found {guide_weights}")
+        self.guide_weights = None if guide_weights is None else list(map(float, guide_weights))
         self._leader = next((part for part in parts if not part.knows_all_words), parts[0])
         self.parts, self.weights, self.vocabulary = tuple(parts), given.tolist(), self._leader.vocabulary
         self.knows_all_words = self._leader.knows_all_words
@@ -83,12 +89,12 @@ class Stack(LanguageModel):
 
     @cached_property
     def guide(self) -> LanguageModel | None:
-        """The other parts take over the weight of those that are left out."""
-        quick = [(part.guide, weight) for part, weight in self.used if part.guide]
-        if (total := sum(weight for _, weight in quick)) <= 0:
+        """Without `guide_weights`, the first of the other parts takes over the weight of those that are left out."""
+        given = self.guide_weights or self.weights
+        if not (quick := [(part.guide, weight) for part, weight in zip(self.parts, given, strict=True) if part.guide]):
             return None
-        scale = sum(self.weights) / total if sum(self.weights) > 0 else 1.0
-        return replace(self, parts=tuple(part for part, _ in quick), weights=[scale * weight for _, weight in quick])
+        parts, (_, *others) = zip(*quick, strict=True)
+        return replace(self, parts=parts, weights=[sum(given) - sum(others), *others], guide_weights=None)
 
     def bigram_table(self) -> BigramTable:
         return self._leader.bigram_table()
@@ -98,11 +104,12 @@ class Stack(LanguageModel):
         return super().describe() | settings | {"weights": self.weights, "parts": [p.describe() for p in self.parts]}
 
     def content(self, compact: bool) -> Content:
-        return {"parts": self.parts, "weights": self.weights, **{name: getattr(self, name) for name in _SETTINGS}}
+        return {name: getattr(self, name) for name in ("parts", "weights", *_SETTINGS, "guide_weights")}
 
     @classmethod
     def from_content(cls, content: Content) -> "Stack":
-        return cls(content["parts"], content["weights"], *(content[name] for name in _SETTINGS))
+        settings = {name: content[name] for name in ("parts", "weights", *_SETTINGS)}
+        return cls(**settings, guide_weights=content.get("guide_weights"))
 
     def __repr__(self) -> str:
         return f"<stack of {', '.join(f'{weight:.2f} x {part}' for part, weight in self.used)}>"

@@ -92,3 +92,13 @@ def test_warnings_and_errors_come_back(client):
 def test_an_address_that_is_none(run, tones, tmp_path):
     done = run("lm", "train", "ngram", tones.data / "text.txt", "-o", tmp_path / "a.lm", "--cluster", "no://where")
     assert done.status == 2 and "no Dask scheduler answers at no://where" in done.err
+
+
+def test_what_a_killed_client_left_is_dropped_by_the_next(client):
+    def parcels():
+        return client.run_on_scheduler(lambda dask_scheduler: [n for n in dask_scheduler.worker_plugins if " " in n])
+
+    client.register_plugin(distributed.WorkerPlugin(), name="relattice Client-gone 1")
+    assert parcels()
+    with core.use_cluster(client):
+        assert not parcels()

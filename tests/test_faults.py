@@ -73,6 +73,10 @@ def test_interrupted_decoding_resumes_unless_a_setting_changed(tones, tmp_path, 
     assert "Resuming after 28 of 84" in run(*command, "-o", tmp_path / "again.lat").err
     assert (tmp_path / "again.lat").read_bytes() == (tmp_path / "whole.lat").read_bytes()
     interrupt()
+    max(tmp_path.glob(".again.lat.parts/*.lat")).write_bytes(b"")
+    assert "Resuming after 14 of 84" in run(*command, "-o", tmp_path / "again.lat").err
+    assert (tmp_path / "again.lat").read_bytes() == (tmp_path / "whole.lat").read_bytes()
+    interrupt()
     assert "Resuming" not in run(*command, "-o", tmp_path / "again.lat", "--beam", 9).err
     assert sorted(file.name for file in tmp_path.iterdir()) == ["2.lm", "again.lat", "whole.lat"]
 
@@ -137,3 +141,15 @@ def test_output_is_utf8_in_any_locale(tmp_path):
     (tmp_path / "hyp").write_bytes(b"u ete\n")
     done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True)
     assert done.returncode == 0 and "été" in done.stdout.decode().lower()
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")  # noqa: PTH110
+def test_one_output_that_fails_spares_the_other_and_a_stream_is_not_replaced(tmp_path, run):
+    (tmp_path / "a.nbest").write_text('{"id": "u", "words": "a", "cost": 1}')
+    lm.save(lm.word_loop("a"), tmp_path / "a.lm")
+    (tmp_path / "out").write_text("earlier\n")
+    command = "rescore", tmp_path / "a.nbest", "--lm", tmp_path / "a.lm"
+    assert run(*command, "-o", tmp_path / "out", "--hyp", "/dev/full").status == 2
+    with (tmp_path / "out").open("a") as log:
+        assert run(*command, "--hyp", f"/dev/fd/{log.fileno()}").status == 0
+    assert (tmp_path / "out").read_text() == "earlier\nu a\n"

@@ -54,7 +54,7 @@ def test_every_path_costs_what_the_network_says_of_its_text(tmp_path, monkeypatc
     monkeypatch.setattr(token_tree, "_SEEN_AT_ONCE", pool // 4)
     cost, model = tiny(kind, tmp_path), lm.load(tmp_path)
     assert (model._tree is token_tree.SharingTree) == (kind != "mamba")
-    lattice = choices(["Ab", "a", "cab"], ["b", "bed", "[noise]"], ["dab,", "Dad"], ["e.", "ace?"])
+    lattice = choices(["Ab", "aB", "Abc"], ["Be", "Bed", "[noise]"], ["Dab,", "Dad"], ["Ed.", "Ace?"])
     paths = lattices.nbest(next(lattices.rescore([lattice], model, merge=False)), 100)
     assert len(paths) == 36
     assert [path.lm for path in paths] == pytest.approx([cost(" ".join(path.words)) for path in paths], rel=1e-4)
@@ -69,7 +69,7 @@ def test_case_context_and_long_sentences(tmp_path):
 
     either = -np.logaddexp(-cost("Ab bad."), -cost("Ab Bad."))
     assert lm_cost("AB BAD.") == lm_cost("ab bad.") == pytest.approx(either, rel=1e-4)
-    assert lm_cost("Ab.", [["Dad", "bed"]]) == pytest.approx(cost(" Dad bed. Ab.") - cost(" Dad bed."), rel=1e-4)
+    assert lm_cost("Ab.", [["DAD", "BED"]]) == pytest.approx(cost(" Dad bed. Ab.") - cost(" Dad bed."), rel=1e-4)
     assert 100 < lm_cost("Ab cab " * 100) < np.inf
 
 

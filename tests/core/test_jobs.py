@@ -1,7 +1,9 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from relattice.core.jobs import parallel_map
+from relattice.core.jobs import parallel_map, single_threaded_blas
 
 
 def test_results_keep_their_order_and_few_items_are_taken_ahead():
@@ -20,3 +22,12 @@ def test_blas_gets_its_threads_back_after_overlapping_runs():
         runs = (parallel_map(threads, range(3), 1, blas=True) for _ in range(2))
         assert list(zip(*runs, strict=True)) == [([1] * len(before),) * 2] * 3
         assert threads() == before
+
+
+def test_any_thread_can_limit_blas():
+    def threads():
+        with single_threaded_blas():
+            return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with ThreadPoolExecutor(1) as other:
+        assert threads() == other.submit(threads).result() == threads() == {1}

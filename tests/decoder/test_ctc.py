@@ -217,3 +217,50 @@ def test_bad_input(model, tmp_path, run):
         "a matrix of numbers" in run("decode", tmp_path / "a.npy", "--tokens", tmp_path / "tokens", "--lm", "none").err
     )
     assert "--closed-vocabulary cannot be used" in run("decode", tmp_path / "a.npy", "--closed-vocabulary").err
+
+
+@pytest.mark.parametrize("padding", [0.0, -100.0])
+def test_padding_is_silence(padding):
+    decoder, scores = CtcDecoder(LETTERS), spoken("THE CAT")
+    padded = decoder.decode(np.vstack([scores, np.full((300, len(LETTERS)), padding)]))
+    assert padded.text == "THE CAT" and padded.lattice.arc_count == decoder.decode(scores).lattice.arc_count
+
+
+def test_signs_among_the_tokens(model, tmp_path):
+    tokens = ["<blk>", ",", ";", "|", *LETTERS[3:]]
+    core.write_lines(tmp_path / "tokens.txt", (f"{token} {id}" for id, token in enumerate(tokens)))
+    scores = spoken("THE COT, SAT;", tokens, doubt=[(5, "A")])
+    texts = [CtcDecoder(tmp_path / "tokens.txt", each).decode(scores).text for each in (None, model)]
+    assert texts == ["THE COT, SAT;", "THE CAT SAT"]
+
+
+@pytest.mark.parametrize("more", [["|"], ["▁"], ["▁THE", "S"]])
+def test_chinese_beside_a_space_or_pieces(more):
+    tokens, chinese = ["<blank>", *more, *"我们门是学生"], lm.train_ngram(lm.Text.of(["我们 是 学生"] * 2), 2)
+    assert CtcDecoder(tokens, chinese).decode(spoken("我门是学生", tokens, [(1, "们")])).text == "我们 是 学生"
+
+
+def test_a_grammar_is_met_outside_the_beam_or_said_not_to_be():
+    decoder = CtcDecoder(LETTERS, lm.synbi(lm.Templates.parse("public <s> = call bob at (one | two);")))
+    assert decoder.decode(spoken("CALL BOB ONE")).text == "CALL BOB AT ONE"
+    with pytest.warns(InputWarning, match="no whole sentence of the grammar"):
+        decoder.decode(spoken("CAL"))
+
+
+def test_a_number_ends_the_transcript():
+    assert [word.word for word in CtcDecoder(LETTERS).align(spoken("THE CAT ONE"), "the cat 1")] == ["the", "cat", "1"]
+
+
+def test_hot_words_from_a_generator_and_a_stack_tuned_for_hmms(model):
+    with pytest.warns(InputWarning, match="tuned for HMMs"):
+        decoder = CtcDecoder(LETTERS, lm.Stack([model], [1], lm_scale=12), hot_words=iter(["zebro"]))
+    assert decoder.decode(spoken("THE ZEBRA SAT", doubt=[(8, "O")])).text == "THE ZEBRO SAT"
+
+
+def test_compounds_and_inflections_are_likelier_than_misspellings():
+    stems = ["".join(each) for each in itertools.product("BCDFGHJKL", "AEIOU", "MNPRSTVWXYZ", "AO")]
+    model = lm.train_ngram(lm.Text.of([*stems, *(f"{stem}S" for stem in stems[:100]), "LUZOT", "LUZOBAMI"]), 2)
+    said = {"LUZOS": "T", "LUZOBAMA": "I", "LUZOQ": "T"}
+    decoder = CtcDecoder(LETTERS, model, lm_scale=0.2, unk_penalty=0)
+    heard = [decoder.decode(spoken(word, doubt=[(len(word) - 1, rival)])).text for word, rival in said.items()]
+    assert heard == ["LUZOS", "LUZOBAMA", "LUZOT"]

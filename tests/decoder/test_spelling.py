@@ -137,3 +137,16 @@ def test_a_real_speaker_spells_a_name(shared, run):
     audio = shared / "data/an4/wav/an4test_clstk/fjlp/cen5-fjlp-b.opus"
     done = run("spell", audio, "--list", shared / "data/spelling/us-cities.tsv", "-n", 2)
     assert done.status == 0 and done.out.startswith("1\tMcKees Rocks\t") and len(done.out.splitlines()) == 2
+
+
+def test_a_place_with_many_codes_is_one_candidate_however_it_is_typed():
+    rows = [{"name": "Bad Ems", "region": "RP", "postcode": code} for code in "12"]
+    names = decoder.NameList([*rows, {"name": "Bad Ems", "region": "BW"}, "Au"])
+    for typed in ("Bad Ems", "B, A, D. E M S"):
+        assert [each.details for each in names.match(typed)] == [{"region": "RP"}, {"region": "BW"}, {}]
+
+
+@pytest.mark.parametrize("text", ["Boston\nCity, The\nErie", "Al;Rome\nBo;Oslo\nCy;City", "Al,12\nBo,7\nCy,1"])
+def test_no_row_is_taken_for_a_heading(tmp_path, text):
+    (tmp_path / "list").write_text(text)
+    assert decoder.NameList(tmp_path / "list").names in (["Boston", "City, The", "Erie"], ["Al", "Bo", "Cy"])

@@ -103,3 +103,14 @@ def test_the_command_gives_a_result_for_each_model(tmp_path, run):
 def test_a_value_cannot_be_both_fixed_and_searched(flags, run):
     outcome = run("tune", "dev.lat", "--ref", "ref.trn", *flags.split())
     assert (outcome.status, "give either" in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize("command", [["tune"], ["lattice", "oracle"]])
+def test_a_reference_with_punctuation_is_pointed_out(tmp_path, run, command):
+    (tmp_path / "a.nbest").write_text('{"id": "u", "words": "WELL GOOD DAY", "cost": 1}')
+    (tmp_path / "text").write_text("u Well, good day.")
+    plain, normalised = (
+        run(*command, tmp_path / "a.nbest", "--ref", tmp_path / "text", "--json", *flag)
+        for flag in ([], ["--normalise"])
+    )
+    assert "try --normalise" in plain.err and not normalised.err and '"wer": 0.0' in normalised.out

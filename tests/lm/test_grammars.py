@@ -172,3 +172,9 @@ def test_stored_files_of_version_1_open():
     stack = lm.load(Path(__file__).with_name("stored") / "version-1-grammars.lm.xz")
     found = [chance(part, "call ann") for part in stack.parts]
     assert found == pytest.approx([0.75, 0.75, 0.75 * math.e**2])
+
+
+def test_a_list_of_sentences_keeps_its_signs(tmp_path):
+    lines = ["text, please", "yes; please", '"go home" now', "no", "stop"]
+    (tmp_path / "list.txt").write_text("\n".join(lines))
+    assert [chance(lm.synbi(tmp_path / "list.txt"), line) for line in lines] == pytest.approx([0.2] * 5)

@@ -66,3 +66,9 @@ def test_a_bad_boost_is_refused(base, tmp_path):
         lm.with_hot_words(base, tmp_path / "hot.txt")
     with pytest.raises(InputError, match="a boost must be"):
         lm.with_hot_words(base, {"a": math.inf})
+
+
+def test_numbers_and_commas_in_a_list(base, tmp_path):
+    (tmp_path / "hot.txt").write_text("boeing 747\nwindows 11\t3\nann, bob\n")
+    expected = {("boeing", "747"): 4, ("windows", "11"): 3, ("ann",): 4, ("bob",): 4}
+    assert lm.with_hot_words(base, tmp_path / "hot.txt", boost=4).boosts == expected
