@@ -122,7 +122,7 @@ def _tuned(bench: Bench, model: lm.LanguageModel) -> dict[str, float]:
     return vars(tuning.scales)
 
 
-def _beside(bench: Bench, job: str, part: str, ours: _Heard, theirs: _Heard, times_better: float) -> Result:
+def _beside(bench: Bench, job: str, part: str, ours: _Heard, theirs: _Heard, times_better: float | None) -> Result:
     scores = _errors(bench, part, theirs), _errors(bench, part, ours)
     job = "{}, {} (95% interval of the change {:+.2f} to {:+.2f})".format(job, part, *eval.compare(*scores).interval)
     return Result(job, scores[1].wer, "%", "pyctcdecode", scores[0].wer, times_better)
@@ -137,6 +137,7 @@ def _accuracy(bench: Bench) -> Iterator[Result]:
             yield _beside(bench, f"errors with {name}", part, ours, theirs, target)
             right, greedily = (_unknown_right(bench, part, each) for each in (ours, greedy))
             yield Result("its unknown words right", right, "", "no LM", greedily, 1, higher_is_better=True)
+            yield _beside(bench, "the same at the default scale", part, _ours(bench, part, model), theirs, None)
         yield Result("pyctcdecode's unknown words right", _unknown_right(bench, part, theirs), "")
         closed = _ours(bench, part, _fourgram(bench), closed_vocabulary=True, **_tuned(bench, _fourgram(bench)))
         yield Result(f"errors with the 4-gram and a closed vocabulary, {part}", _errors(bench, part, closed).wer, "%")

@@ -208,7 +208,7 @@ def _search(tree: _Tree, costs: F32, missed: F32, count: int, partial: bool) -> 
     rows, finished = np.zeros((deepest + 1, slots + 1), np.float32), np.empty(deepest + 1, np.float32)
     for slot in range(slots):
         rows[0, slot + 1] = rows[0, slot] + costs[0, slot]
-    finished[0] = rows[0, slots] if partial else np.inf  # the best way to use all slots on a beginning of the name
+    finished[0] = np.inf  # the best way to use all slots on a beginning of the name
     entries, totals = np.full(count, -1, np.int32), np.full(count, np.inf, np.float32)
     node = 0
     while node < len(tree.letters):

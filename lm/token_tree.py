@@ -5,6 +5,7 @@ stay in a pool of bounded size. Any node can be run again, so a full pool costs 
 """
 
 import inspect
+import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -18,6 +19,8 @@ LONGEST = 512
 """The most tokens in a prefix."""
 _SEEN_AT_ONCE, _NEW_AT_ONCE, _POOL = 1536, 320, 6144  # tokens
 _PLAIN_AT_ONCE = 512
+_spare_pools = weakref.WeakKeyDictionary[Any, list[dict[object, Any]]]()
+"""Each tree takes over an earlier one's, since the allocator would keep the memory of freed pools and still grow."""
 
 Query = tuple[int, int]
 """A node, and a token to follow it."""
@@ -92,7 +95,12 @@ class SharingTree(TokenTree):
         super().__init__(network)
         self._head, self._slots = network.get_output_embeddings(), dict[int, int]()
         self._free, self._alive = list(range(_POOL))[::-1], 0
-        self._pools: dict[object, Any] = {}
+        spare = _spare_pools.setdefault(network, [])
+        try:
+            self._pools = spare.pop()
+        except IndexError:
+            self._pools = {}
+        weakref.finalize(self, spare.append, self._pools)
 
     def keep(self, nodes: Iterable[int]) -> None:
         if len(self._slots) > min(2 * self._alive, _POOL // 2):

@@ -97,7 +97,9 @@ def test_ctrl_c_ends_a_kernel_that_never_would(tmp_path, sign):
     )
     (tmp_path / "text").write_text("a b\n")
     (tmp_path / "a.lm").write_text("earlier")
-    prelude = f"sys.path.append({str(tmp_path)!r}); import endless"
+    prelude = (
+        f"sys.path.append({str(tmp_path)!r}); import endless, signal; signal.signal(2, signal.default_int_handler)"
+    )
     with start("lm", "train", "ngram", tmp_path / "text", "-o", tmp_path / "a.lm", prelude=prelude) as process:
         try:
             wait_for((tmp_path / "spinning").exists, process)

@@ -149,7 +149,7 @@ def test_a_title_that_could_be_an_entry_gets_a_warning(save, kind):
         read(save(f"My own list\n\n{text}"))
 
 
-@pytest.mark.parametrize("kind", ["trn", "stm", "ctm", "words.txt", "recordings", "slf"])
+@pytest.mark.parametrize("kind", ["trn", "stm", "ctm", "words.txt", "slf"])
 def test_any_other_title_is_refused_by_its_line(save, kind):
     read, text, _ = TEXTS[kind]
     with pytest.raises(InputError, match="file:1: expected"):

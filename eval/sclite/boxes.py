@@ -2,7 +2,7 @@
 
 import math
 import re
-import statistics
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, chain, repeat, zip_longest
 from typing import NamedTuple
@@ -66,7 +66,19 @@ def mean_deviation_median(values: Sequence[float]) -> tuple[float, float, float]
         return 0.0, 0.0, 0.0
     mean = _plain_sum(values) / len(values)
     variance = _plain_sum([(value - mean) * (value - mean) for value in values]) / max(len(values) - 1, 1)
-    return mean, math.sqrt(variance), statistics.median(values)
+    ordered = _merge_sorted(values)
+    return mean, math.sqrt(variance), (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
+def _merge_sorted(values: Sequence[float]) -> list[float]:
+    """Where a NaN ends up depends on the way of sorting. This one agrees with sclite, and Python's own does not."""
+    if len(values) < 2:
+        return list(values)
+    left, right = (deque(_merge_sorted(half)) for half in (values[: len(values) // 2], values[len(values) // 2 :]))
+    merged = []
+    while left and right:
+        merged.append((right if left[0] > right[0] else left).popleft())
+    return [*merged, *left, *right]
 
 
 def _plain_sum(values: Sequence[float]) -> float:

@@ -102,7 +102,7 @@ def test_a_large_files_checksum_is_read_by_lm_info(text, tmp_path, monkeypatch, 
     lm.save(lm.train_ngram(text), path := tmp_path / "model")
     path.write_bytes(path.read_bytes()[:-1] + b"\x55")
     assert lm.load(path).order == 3
-    assert "checksum is wrong" in run("lm", "info", path).err
+    assert "checksum is wrong" in run("lm", "info", path, "--verify").err
 
 
 def test_saving_over_a_mapped_model_leaves_the_open_one_as_it_was(text, held_out, tmp_path):
