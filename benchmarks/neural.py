@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from relattice import eval, lattices, lm
+from relattice import core, eval, lattices, lm
 from relattice.recipes.trials import Trial, kaldi_trial
 
 from .harness import RELATTICE, Bench, Result, Run
@@ -34,7 +34,7 @@ def _tuned(bench: Bench) -> Path:
 def _rescored(bench: Bench, found: Path, *options: str | float) -> tuple[Run, eval.Score]:
     words = found.with_suffix(".txt")
     run = bench.run(*RELATTICE, "rescore", found, "--lm", _tuned(bench), "--hyp", words, "-j", 1, *options)
-    return run, eval.score(_trial(bench).corpora["test"], words, only_present=True, unit_costs=True)
+    return run, eval.score(_trial(bench).corpora["test"].subset(core.read_transcripts(words)), words, unit_costs=True)
 
 
 def _interval(before: eval.Score, after: eval.Score) -> str:

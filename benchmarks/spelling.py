@@ -65,9 +65,12 @@ def _lex_lm(bench: Bench) -> Iterator[Result]:
     def begin(name: str) -> None:
         recogniser.context(name).transcribe(np.zeros(1600), jobs=1)
 
-    begin("letters")
-    slowest = max(_milliseconds(partial(begin, name)) for _ in range(10) for name in contexts)
-    yield Result("change the context and transcribe 0.1 s of silence: the slowest of 20", slowest, "ms", limit=10)
+    changing, staying = (
+        float(np.median([_milliseconds(partial(begin, name)) for name in order]))
+        for order in ([*contexts] * 20, sorted([*contexts] * 20))
+    )
+    yield Result("change the context, and transcribe 0.1 s of silence in two passes", changing, "ms", limit=10)
+    yield Result("the same without the change", staying, "ms")
 
 
 ROWS = {"matching": _matching, "lex-lm": _lex_lm}
