@@ -105,6 +105,15 @@ def costs(model, lines):
     return lm.word_costs(model, lm.Text.of(lines))
 
 
+def sentence_cost(model, words):
+    scorer = model.scorer(model.vocabulary)
+    state, total = scorer.start([lm.Context()]), 0.0
+    for word in words:
+        cost, state = scorer.advance(state, model.vocabulary.ids([word]))
+        total += cost[0]
+    return total + scorer.finish(state)[0]
+
+
 def states_along(scorer, lines, context=lm.Context()):  # noqa: B008
     """The state after every prefix of every line."""
     states = []

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 import pytest
+from plain_lm import sentence_cost
 
 from relattice import acoustic, core, lattices, lm
 from relattice.core import InputError, InputWarning
@@ -21,15 +22,6 @@ STYLES = {
 }
 TEXT = ["a ab", "bb a a", "aab b", "a", "b bb ab a"]
 LETTERS = ["<pad>", "<s>", "|", *"ABCDEFGHIJKLMNOPQRSTUVWXYZ'"]
-
-
-def sentence_cost(model, words):
-    scorer = model.scorer(model.vocabulary)
-    state, total = scorer.start([lm.Context()]), 0.0
-    for word in words:
-        cost, state = scorer.advance(state, model.vocabulary.ids([word]))
-        total += cost[0]
-    return total + scorer.finish(state)[0]
 
 
 def random_scores(seed, frames, tokens):

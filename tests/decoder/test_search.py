@@ -6,6 +6,7 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
+from plain_lm import sentence_cost
 
 from relattice import core, lattices, lm
 from relattice.acoustic import Lexicon
@@ -88,15 +89,6 @@ def exhaustive(lexicon, hmms, model, costs):
                 cost = hmm_cost(hmms, phones, costs) + SCALES.lm_scale * other + SCALES.word_penalty * len(words)
                 best[words] = min(cost, best.get(words, math.inf))
     return {words: cost + SCALES.lm_scale * sentence_cost(model, words) for words, cost in best.items()}
-
-
-def sentence_cost(model, words):
-    scorer = model.scorer(model.vocabulary)
-    state, total = scorer.start([lm.Context()]), 0.0
-    for word in words:
-        cost, state = scorer.advance(state, model.vocabulary.ids([word]))
-        total += cost[0]
-    return total + scorer.finish(state)[0]
 
 
 def strings_of(lattice):
