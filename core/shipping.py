@@ -7,6 +7,7 @@ from it and only once. It goes as a worker plugin, which the scheduler also hand
 import io
 import pickle
 import threading
+import time
 import uuid
 import weakref
 from collections import deque
@@ -26,6 +27,7 @@ from .jobs import single_threaded_blas
 from .progress import announce
 
 _AHEAD = 3  # tasks for each thread of the cluster
+_OFFERS, _PAUSE = 12, 0.5  # Dask waits 30 s for a silent worker each time, and gives it up after five minutes
 _lock, _here = threading.RLock(), threading.local()
 _parcels: dict[str, bytes] = {}
 _opened: dict[str, Any] = {}
@@ -117,10 +119,24 @@ class Shipper:
     def _name(self, value: Any) -> str:
         if self._sent.get(name := self._names.get(id(value), "")) is not value:
             name = self._names[id(value)] = f"relattice {self._client.id} {uuid.uuid4().hex}"
-            self._client.register_plugin(_Parcel(name, self._packed(value, value, [])))
-            self._sent[name] = value
-            self._registered.add(name)
+            try:
+                self._deliver(_Parcel(name, self._packed(value, value, [])))
+                self._sent[name] = value
+            finally:
+                self._registered.add(name)  # the scheduler keeps even what it could not deliver
         return name
+
+    def _deliver(self, parcel: _Parcel) -> None:
+        """One dying worker fails the delivery to all, until the scheduler has noticed its death."""
+        for _ in range(_OFFERS):
+            try:
+                self._client.register_plugin(parcel)
+                return
+            except OSError as error:
+                cause = str(error)
+                self._client.nthreads()  # which fails too if it is the scheduler that has gone
+                time.sleep(_PAUSE)
+        raise InputError(f"the cluster's scheduler cannot reach a worker: {cause}")
 
     def _resident(self, resident: Resident[Any]) -> Any:
         """The result of a task, and not scattered data, so that the scheduler can make it again if a worker dies."""

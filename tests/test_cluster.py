@@ -54,6 +54,30 @@ def test_every_step_gives_the_same_files(tones, client, tmp_path, run, monkeypat
     assert len(here) == 7 and [name for name in here if here[name] != there[name]] == []
 
 
+@pytest.mark.parametrize("message", ["plugin-add", "plugin-remove"])
+def test_a_worker_may_die_while_a_model_comes_or_goes(client, message):
+    def doom(dask_worker):
+        dask_worker.handlers[message] = lambda **_: os._exit(1)
+        return os.getpid()
+
+    client.wait_for_workers(2)
+    (victim,) = client.run(doom, workers=[min(client.nthreads())]).values()
+    with core.use_cluster(client):
+        assert list(spread(lambda item: item * item, range(9))) == [item * item for item in range(9)]
+    client.wait_for_workers(2)
+    assert victim not in client.run(os.getpid).values()
+
+
+def test_a_worker_that_never_takes_a_model_is_not_blamed_on_the_scheduler(client, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError("Timed out trying to connect to tcp://127.0.0.1:9")
+
+    monkeypatch.setattr(client, "register_plugin", refuse)
+    monkeypatch.setattr("relattice.core.shipping._PAUSE", 0)
+    with core.use_cluster(client), pytest.raises(core.InputError, match=r"cannot reach a worker: .*127\.0\.0\.1:9"):
+        list(spread(abs, [1]))
+
+
 def test_a_model_reaches_each_worker_once_and_leaves_it(client, tmp_path):
     @dataclass
     class Model:
