@@ -30,7 +30,14 @@ class Kernel(Generic[_P, _R]):
         self._compiled: Callable[_P, _R] | None = None
 
     def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
-        return (self._compiled or self.compiled)(*args, **kwargs)
+        try:
+            return (self._compiled or self.compiled)(*args, **kwargs)
+        except SystemError as error:
+            # numba runs Python to hand back arrays, and wraps whatever a signal handler raises there, as for Ctrl-C.
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
 
     def __reduce__(self) -> str:
         return self._function.__qualname__

@@ -59,3 +59,26 @@ def test_processes_that_start_at_once_on_a_cold_cache_keep_each_others_code(twic
 
 def test_the_interpreted_form_needs_no_numba(twice):
     assert twice("twice.interpreted(0), 'numba' in sys.modules") == ["2", "False"]
+
+
+def test_ctrl_c_stays_itself_when_a_kernel_returns_arrays(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import _thread, threading, time\n"
+        "import numpy as np\n"
+        "from relattice.core.kernels import kernel\n"
+        "@kernel\n"
+        "def slow(started, steps):\n"
+        "    started[0] = x = 1.0\n"
+        "    for _ in range(steps): x = np.sin(x) + started[0]\n"
+        "    return np.full(2, x), np.full(3, x)\n"
+        "def interrupt(started):\n"
+        "    while not started[0]: time.sleep(0.001)\n"
+        "    _thread.interrupt_main()\n"
+        "slow(np.zeros(1), 1)\n"
+        "threading.Thread(target=interrupt, args=(started := np.zeros(1),)).start()\n"
+        "try: slow(started, 20_000_000); time.sleep(30)\n"
+        "except KeyboardInterrupt: print('interrupted')\n"
+    )
+    environment = os.environ | {"RELATTICE_CACHE": str(tmp_path)}
+    done = subprocess.run([sys.executable, tmp_path / "slow.py"], env=environment, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("interrupted\n", "")
