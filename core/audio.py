@@ -7,7 +7,6 @@ import io
 import os
 import re
 from collections.abc import Iterator
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ import soundfile
 import soxr
 from numpy.typing import ArrayLike
 
+from . import mp3
 from .arrays import F32
 from .errors import InputError, StrPath
 from .files import describe
@@ -23,11 +23,7 @@ _BLOCK = 1 << 16
 _LOUDEST = 1e10  # allows floats in the range of int32, and keeps their squares finite
 _SHORT_CHUNK = re.compile(r"^\s*(?:data|SSND|Data Size)\s*:\s*(\d+) \(should be (\d+)\)", re.MULTILINE)
 _UNKNOWN_LENGTH = 0x7FFF0000  # programs that write to a pipe claim this many bytes, or more
-_MP3_SLACK = 4 * 1152  # the decoder's delay and padding, in samples
 _LOWEST_RATE, _HIGHEST_RATE = 1000, 1_000_000
-_MP3_FRAME = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
-_MPEG1_BITRATES = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
-_MPEG2_BITRATES = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
 
 
 class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
@@ -70,6 +66,12 @@ def as_samples(values: ArrayLike) -> F32:
     return samples if samples.ndim == 1 else samples.mean(axis=1, dtype=np.float32)
 
 
+def resampled(values: ArrayLike, rate: int, wanted: int) -> F32:
+    """`as_samples`, from `rate` to the `wanted` one."""
+    samples = as_samples(values)
+    return samples if checked_rate(rate) == wanted else np.asarray(soxr.resample(samples, rate, wanted))
+
+
 def checked_rate(rate: int) -> int:
     if not _LOWEST_RATE <= rate <= _HIGHEST_RATE:
         raise InputError(f"expected a sample rate in hertz, from {_LOWEST_RATE:,} to {_HIGHEST_RATE:,}; found {rate}")
@@ -91,8 +93,7 @@ def _open(path: StrPath) -> _Sequential:
         raise InputError("the audio file is empty", path)
     try:
         name = os.fsencode(path) if os.name == "posix" else os.fspath(path)
-        may_be_mp3 = head.startswith(b"ID3") or _MP3_FRAME.match(head)
-        recounted = _recounted_mp3(os.fspath(path), size, Path(path).stat().st_mtime_ns) if may_be_mp3 else None
+        recounted = mp3.recounted(os.fspath(path), size, Path(path).stat().st_mtime_ns) if mp3.begins(head) else None
         file = _Sequential(io.BytesIO(recounted) if recounted else name)
     except (soundfile.LibsndfileError, TypeError) as error:
         raise InputError(_why_unreadable(head, error), path) from None
@@ -136,72 +137,6 @@ def _ogg_fault(head: bytes, tail: bytes) -> str | None:
     return "the audio file is truncated: its Ogg stream has no end"
 
 
-@lru_cache(maxsize=2)
-def _recounted_mp3(path: str, size: int, changed: int) -> bytes | None:
-    """The frames of an MP3 file after one that states their number, or None if the file states as many itself.
-
-    libsndfile stops at the stated length, which for joined files is the first one's, or else at a guess.
-    `size` and `changed` keep the cache fresh; it serves the segments of one recording.
-    """
-    data = Path(path).read_bytes()
-    frames = list(_mp3_frames(data))
-    if not frames:
-        return None
-    if len({(frame[1] >> 3 & 3, frame[2] >> 2 & 3, frame[3] >> 6 == 3) for frame in frames}) > 1:
-        raise InputError("MP3 files of different sample rates or channels are joined in this file; split it", path)
-    sound = [frame for frame in frames if _stated_frames(frame) is None]
-    if sum(_stated_frames(frame) or 0 for frame in frames) > len(sound) + _MP3_SLACK // 1152:
-        raise InputError("the audio file is truncated: it has fewer MP3 frames than it states", path)
-    if len(sound) <= (_stated_frames(frames[0]) or 0):
-        return None
-    header = bytes([0xFF, frames[0][1] | 1, 0x90 | frames[0][2] & 0x0C, frames[0][3]])  # no CRC, and room enough
-    first = header.ljust(_mp3_data_start(header), b"\0") + b"Xing\0\0\0\1" + len(sound).to_bytes(4)
-    return b"".join([first.ljust(_mp3_frame_size(header), b"\0"), *sound])
-
-
-def _mp3_frames(data: bytes) -> Iterator[bytes]:
-    """The whole frames of layer III. After a tag or junk, one counts only if two more follow it."""
-    place, in_step = 0, False
-    while place < len(data):
-        size = _mp3_frame_size(data[place : place + 4])
-        if size and not in_step:
-            second = _mp3_frame_size(data[place + size : place + size + 4])
-            in_step = bool(second and _mp3_frame_size(data[place + size + second : place + size + second + 4]))
-        if in_step := in_step and 0 < size <= len(data) - place:
-            yield data[place : place + size]
-            place += size
-        elif data.startswith(b"ID3", place):
-            place += 10 + sum(
-                (byte & 127) << 7 * power for power, byte in enumerate(data[place + 6 : place + 10][::-1])
-            )
-        else:
-            found = _MP3_FRAME.search(data, place + 1)
-            place = found.start() if found else len(data)
-
-
-def _mp3_frame_size(header: bytes) -> int:
-    """In bytes, or 0 if this is no frame's header."""
-    if len(header) < 4 or not _MP3_FRAME.match(header) or header[2] >> 2 & 3 == 3:
-        return 0
-    version = header[1] >> 3 & 3
-    rate = (44100, 48000, 32000)[header[2] >> 2 & 3] >> (2, 0, 1, 0)[version]
-    samples, bitrates = (1152, _MPEG1_BITRATES) if version == 3 else (576, _MPEG2_BITRATES)
-    return bitrates[header[2] >> 4] and samples * 125 * bitrates[header[2] >> 4] // rate + (header[2] >> 1 & 1)
-
-
-def _mp3_data_start(header: bytes) -> int:
-    is_mono = header[3] >> 6 == 3
-    return 4 + ((32, 17) if header[1] >> 3 & 3 == 3 else (17, 9))[is_mono]
-
-
-def _stated_frames(frame: bytes) -> int | None:
-    """How many frames the encoder's opening frame announces, or None for a frame of sound."""
-    start = _mp3_data_start(frame)
-    if not frame.startswith((b"Xing", b"Info"), start) or len(frame) < start + 12:
-        return None
-    return int.from_bytes(frame[start + 8 : start + 12]) * (frame[start + 7] & 1)
-
-
 def _mono_blocks(file: _Sequential, path: StrPath, start: float, end: float | None) -> Iterator[F32]:
     position = first = round(start * file.samplerate)
     last = np.inf if end is None else round(end * file.samplerate)
@@ -226,4 +161,4 @@ def _mono_blocks(file: _Sequential, path: StrPath, start: float, end: float | No
 def _stopped_early(file: _Sequential, position: int) -> bool:
     if file.format != "MP3":
         return bool(position < file.frames < 1 << 62)  # the larger number means "length unknown"
-    return bool(file.subtype == "MPEG_LAYER_III" and position + _MP3_SLACK < file.frames)  # others' is an estimate
+    return bool(file.subtype == "MPEG_LAYER_III" and position + mp3.SLACK < file.frames)  # others' is an estimate

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from .errors import InputError, Skipped, some
+from .errors import InputError, Skipped, StrPath, some
 from .transcripts import Transcripts
 
 KALDI_LISTS = ("wav.scp", "text", "utt2spk", "spk2gender", "segments")
@@ -41,6 +41,12 @@ class Utterance:
     def group(self) -> str:
         """Its recording, or its session if it is a whole one. Decoding it depends on nothing outside this group."""
         return self.session if self.recording == self.id else f" {self.recording}"
+
+
+def whole_file(audio: StrPath) -> Utterance:
+    """An audio file as a speaker and a recording of its own, named after its stem."""
+    id = id_from_name(Path(audio).stem)
+    return Utterance(id, Path(audio), id, id)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from ..acoustic.ctc_network import CtcNetwork
 from ..core.arrays import F32
-from ..core.audio import as_samples, audio_blocks, checked_rate
+from ..core.audio import as_samples, audio_blocks, checked_rate, resampled
 from ..core.cluster import located, spread
-from ..core.corpus import Corpus, Utterance, id_from_name
+from ..core.corpus import Corpus, Utterance, whole_file
 from ..core.errors import InputError, Skipped, StrPath
 from ..core.networks import torch_threads
 from ..core.results import Results
@@ -60,14 +59,9 @@ class CtcRecogniser:
         """The words of a file, or of samples at `rate`, of any length."""
         with torch_threads(jobs):
             if isinstance(audio, str | os.PathLike):
-                id = id_from_name(Path(audio).stem)
-                scores = _scores(self._network, Utterance(id, Path(audio), id, id))
+                id, scores = (file := whole_file(audio)).id, _scores(self._network, file)
             else:
-                samples, rate, own = as_samples(audio), checked_rate(rate), self._network.rate
-                id, scores = (
-                    "audio",
-                    self._network.scores([samples if rate == own else soxr.resample(samples, rate, own)]),
-                )
+                id, scores = "audio", self._network.scores([resampled(audio, rate, self._network.rate)])
         return replace(self.decoder.transcribe(scores, jobs), id=id)
 
     def transcribe_all(self, corpus: Iterable[Utterance], jobs: int | None = None) -> Results[Transcript]:

@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import soxr
 from numpy.typing import ArrayLike
 
 from ..acoustic.adaptation import adapt_to
@@ -21,9 +19,9 @@ from ..acoustic.pauses import stretches
 from ..acoustic.phrase_lexicon import lexicon_with_phrases
 from ..acoustic.speakers import hear, hear_speakers
 from ..core.arrays import F32
-from ..core.audio import as_samples, checked_rate
+from ..core.audio import resampled
 from ..core.cluster import spread
-from ..core.corpus import Corpus, Utterance, id_from_name
+from ..core.corpus import Corpus, Utterance, whole_file
 from ..core.errors import InputError, Skipped, StrPath, some
 from ..core.jobs import single_threaded_blas
 from ..core.progress import track
@@ -92,7 +90,8 @@ class Recogniser:
         self.model, self._hot_words = defaults.acoustic_model(model), as_boosts(hot_words)
         shared: dict[str, Any] = {"lm_scale": lm_scale, "word_penalty": word_penalty, "beams": beams, "adapt": adapt}
         self._contexts = {
-            name: Recogniser(self.model, each, lexicon=lexicon, **shared) for name, each in (contexts or {}).items()
+            name: Recogniser(self.model, each, lexicon=lexicon, device=device, **shared)
+            for name, each in (contexts or {}).items()
         }
         for each in self._contexts.values():
             each._warm_up()
@@ -169,11 +168,9 @@ class Recogniser:
         """The words of a file, or of samples at `rate`, of any length. It is cut at pauses, but not for a grammar."""
         with single_threaded_blas():
             if isinstance(audio, str | os.PathLike):
-                id = id_from_name(Path(audio).stem)
-                cepstra = utterance_mfcc(Utterance(id, Path(audio), id, id))
+                id, cepstra = (file := whole_file(audio)).id, utterance_mfcc(file)
             else:
-                id, samples, rate = "audio", as_samples(audio), checked_rate(rate)
-                cepstra = mfcc(samples if rate == RATE else soxr.resample(samples, rate, RATE))
+                id, cepstra = "audio", mfcc(resampled(audio, rate, RATE))
         return self._transcript(id, cepstra, jobs)
 
     def transcribe_all(self, corpus: Iterable[Utterance], jobs: int | None = None) -> Results[Transcript]:
