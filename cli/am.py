@@ -1,6 +1,5 @@
 """`relattice am`: acoustic models."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import App, Parameter
@@ -125,6 +124,7 @@ def align(
     from ..acoustic.score_files import score_files
     from ..core.text import write_lines
     from ..decoder.defaults import acoustic_model
+    from ..eval.sources import corpus_at
 
     join(cluster)
     if bool(tokens) != bool(ref) or (model if tokens else (blank, frame_shift) != (None, None)):
@@ -134,8 +134,9 @@ def align(
             raise InputError("a CTC network aligns words only, and needs no lexicon")
         unread: list[core.Skipped] = []
         if tokens and ref:
-            refuse_overwriting([*score_files(corpus), tokens, ref], [output])
-            said = core.read_corpus(ref).transcripts if Path(ref).is_dir() else core.read_transcripts(ref)
+            listed = corpus_at(ref)
+            refuse_overwriting([*score_files(corpus), tokens, ref, *(listed.files if listed else ())], [output])
+            said = core.read_transcripts(ref) if listed is None else listed.transcripts
             ctc = decoder.CtcDecoder(tokens, blank=blank, frame_shift=0.02 if frame_shift is None else frame_shift)
             timed = ctc.align_all(acoustic.read_scores(corpus, unread.append), said).after(unread)
         else:

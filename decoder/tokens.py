@@ -21,6 +21,8 @@ _SPACES = ("|", " ", "<space>", "▁", "<sp>")
 _SPECIAL = re.compile(r"<.+>|\[.+\]|#\d+|⁇|")
 _UNSPACED = re.compile("[\u3040-\u30ff\u3400-\u9fff]")  # Chinese and Japanese
 _MOST_SPELLINGS, _LONGEST_WORD = 6, 200
+_ESCAPED_BYTES = dict(enumerate([*range(33), *range(127, 161), 173], 256))  # from "Ā" on; the others are Latin-1
+_BROKEN = "\ufffd"
 
 
 class Tokens:
@@ -37,12 +39,14 @@ class Tokens:
             raise InputError(f"the blank cannot be column {blank} if there are {len(names):,} tokens", path)
         names += ["<blank>"] * (self.blank == len(names))
         mark = next((mark for mark in ("▁", "Ġ", "##") if any(re.match(f"{mark}.", name) for name in names)), "")
-        if any(re.fullmatch(r"<0x\w\w>|.+@@", name) for name in names):
-            warn("tokens for single bytes count as the blank, and pieces that end in @@ are not joined")
+        texts = [_unescaped(name.removeprefix(mark)) if mark == "Ġ" else name.removeprefix(mark) for name in names]
+        if any(re.fullmatch(r"<0x\w\w>|.+@@", name) for name in names) or _BROKEN in texts:
+            warn("tokens for parts of a character count as the blank, and pieces that end in @@ are not joined")
+        pairs = list(zip(names, texts, strict=True))
         spaces = [id for id, name in enumerate(names) if name.lower() in _SPACES and id != self.blank and not mark]
-        unspaced = np.array([bool(_UNSPACED.match(name)) for name in names])
+        unspaced = np.array([bool(_UNSPACED.match(text if mark == "Ġ" else name)) for name, text in pairs])
         self.space, self._mark = (spaces[0] if spaces and unspaced.mean() < 0.5 else None), mark
-        self.silent = np.array([bool(_SPECIAL.fullmatch(name)) for name in names])
+        self.silent = np.array([bool(_SPECIAL.fullmatch(name)) or text == _BROKEN for name, text in pairs])
         """The blank, and tokens such as `<s>` that count as it."""
         self.silent[[self.blank, *spaces]] = True
         self.letters = ~self.silent
@@ -54,9 +58,7 @@ class Tokens:
         self.continues = self.letters & (~opening | unspaced if mark else True)
         self.parts = self.begins & (self.space is None)
         """Whether each token ends the word before it, unless the vocabulary says otherwise."""
-        self.texts = [
-            "".join(name.removeprefix(mark).split()) * bool(on) for name, on in zip(names, self.letters, strict=True)
-        ]
+        self.texts = ["".join(text.split()) * bool(on) for text, on in zip(texts, self.letters, strict=True)]
         if not any(self.texts):
             raise InputError(f"none of the tokens is a letter or a word piece: {some(names)}", path)
         self.recase = recasing(self.texts)
@@ -114,6 +116,16 @@ class Tokens:
         return found if marks_words else None
 
 
+def _unescaped(piece: str) -> str:
+    """Tokenisers that mark words with "Ġ" write each byte of UTF-8 as a character, so that "é" is "Ã©"."""
+    try:
+        return piece.translate(_ESCAPED_BYTES).encode("latin-1").decode()
+    except UnicodeEncodeError:  # an added token, which is written as it is
+        return piece
+    except UnicodeDecodeError:
+        return _BROKEN
+
+
 def _blank_among(names: list[str]) -> int:
     lower = [name.lower() for name in names]
     named = (lower.index(name) for name in _BLANKS if name in lower)
@@ -141,7 +153,8 @@ def _read(path: StrPath) -> list[str]:
             raise InputError(f"this is not valid JSON: {error}", path) from None
         return _in_order(content, path)
     lines = text.rstrip("\n").split("\n")
-    filled = [line for line in lines if line.strip()]
+    if not (filled := [line for line in lines if line.strip()]):
+        raise InputError("the list of tokens is empty", path)
     forms = ([re.fullmatch(rf"(.*?){gap}(-?\d[\d.e-]*)\s*", line) for line in filled] for gap in (r"[ \t]+", "[;,]"))
     rows = next((found for found in forms if all(found)), [])
     if not rows:

@@ -128,6 +128,13 @@ def test_word_pieces_in_any_cut_and_in_the_tokens_case(model):
     assert [word.start for word in decoder.align(spoken(said, tokens), "The zebra cat sat.")] == [0, 0.06, 0.18, 0.42]
 
 
+def test_pieces_of_bytes_give_their_characters():
+    tokens = ["<pad>", "Ġcaf", "Ã©", "ĠÃł", "ĠÐ½Ð¾", "Ã"]
+    with pytest.warns(InputWarning, match="parts of a character count as the blank"):
+        decoder = CtcDecoder(tokens)
+    assert decoder.decode(spoken(tokens[1:], tokens)).text == "café à но"
+
+
 def test_tokens_with_nothing_between_words():
     tokens, chinese = ["<blank>", *"我们是学生好"], lm.train_ngram(lm.Text.of(["我们 是 学生"] * 2, 3), 2)
     assert CtcDecoder(tokens, chinese).decode(spoken("我们是好学生", tokens)).text == "我们 是 好 学生"
@@ -194,6 +201,8 @@ def test_the_commands(model, tmp_path, run, kind, form):
     assert core.read_transcripts(tmp_path / "hyp") == {"u1": ("THE", "GNU"), "u3": ("A", "CAT")}
     assert run("lattice", "best", tmp_path / "a.lat").out == run("decode", *given, "--lm", "none").out
     assert "u3 1 0.12 0.18 CAT" in run("am", "align", *given, "--ref", tmp_path / "hyp").out
+    (tmp_path / "speech.csv").write_text("audio,text\nu3.wav,A CAT\n")
+    assert "u3 1 0.12 0.18 CAT" in run("am", "align", *given, "--ref", tmp_path / "speech.csv").out
 
 
 def test_bad_input(model, tmp_path, run):
