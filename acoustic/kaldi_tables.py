@@ -47,6 +47,10 @@ def read_table(name: StrPath, on_skip: Callable[[Skipped], object] | None = None
             yield id, _read_value(file, path, id)
 
 
+def is_table(name: StrPath) -> bool:
+    return bool(_PREFIX.match(os.fspath(name))) or plain_suffix(name) in (".ark", ".scp")
+
+
 def table_files(name: StrPath) -> list[str]:
     """The files that `read_table` would open."""
     path, is_index = _parsed(name)

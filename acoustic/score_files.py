@@ -16,24 +16,25 @@ from numpy.typing import NDArray
 from ..core.corpus import id_from_name
 from ..core.errors import InputError, Skipped, StrPath
 from ..core.files import open_input, plain_suffix
-from .kaldi_tables import read_table, table_files
+from .kaldi_tables import is_table, read_table, table_files
 
 
 def holds_scores(name: StrPath) -> bool:
-    return _is_table(name) or plain_suffix(name) in (".npy", ".npz") or any(Path(name).glob("*.npy"))
+    return is_table(name) or plain_suffix(name) in (".npy", ".npz") or any(Path(name).glob("*.npy"))
 
 
 def score_files(name: StrPath) -> list[str]:
-    return table_files(name) if _is_table(name) else [os.fspath(name), *map(str, Path(name).glob("*.npy"))]
+    return table_files(name) if is_table(name) else [os.fspath(name), *map(str, Path(name).glob("*.npy"))]
 
 
 def read_scores(
     name: StrPath, on_skip: Callable[[Skipped], object] | None = None
 ) -> Iterator[tuple[str, NDArray[Any]]]:
     """Each id with its matrix. With `on_skip`, one that cannot be read is passed to it, if the others still can."""
-    if not holds_scores(name) and Path(name).is_dir():
+    is_known = holds_scores(name)
+    if not is_known and Path(name).is_dir():
         raise InputError("expected frame scores, but no .npy file is in this folder", name)
-    if _is_table(name) or not holds_scores(name):
+    if is_table(name) or not is_known:
         yield from read_table(name, on_skip)
     elif plain_suffix(name) == ".npz":
         with open_input(name) as file:
@@ -55,10 +56,6 @@ def read_scores(
                 on_skip(Skipped(id, str(error)))
             else:
                 yield id, matrix
-
-
-def _is_table(name: StrPath) -> bool:
-    return bool(re.match(r"(ark|scp)(,\w+)*:", os.fspath(name))) or plain_suffix(name) in (".ark", ".scp")
 
 
 def _matrix(file: IO[bytes], path: StrPath, place: str | None) -> NDArray[Any]:

@@ -19,7 +19,7 @@ import numpy as np
 from relattice import acoustic, core, decoder, eval, lattices, lm
 from relattice.acoustic.ctc_network import CtcNetwork
 
-from .harness import Bench, Result
+from .harness import Bench, Result, interval
 from .models import stack
 
 NETWORK, HOT_WORDS = "hf:facebook/wav2vec2-base-960h", 1000
@@ -124,7 +124,7 @@ def _tuned(bench: Bench, model: lm.LanguageModel) -> dict[str, float]:
 
 def _beside(bench: Bench, job: str, part: str, ours: _Heard, theirs: _Heard, times_better: float | None) -> Result:
     scores = _errors(bench, part, theirs), _errors(bench, part, ours)
-    job = "{}, {} (95% interval of the change {:+.2f} to {:+.2f})".format(job, part, *eval.compare(*scores).interval)
+    job = f"{job}, {part} ({interval(*scores)})"
     return Result(job, scores[1].wer, "%", "pyctcdecode", scores[0].wer, times_better)
 
 

@@ -21,7 +21,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from relattice.eval import Table
+from relattice.eval import Score, Table, compare
 
 RELATTICE = (sys.executable, "-m", "relattice.cli")
 
@@ -94,6 +94,10 @@ class Result:
     def _figure(self, value: float) -> str:
         digits = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.4g}" if self.unit in ("%", "") else f"{value:.3g}"
         return f"{digits}{'' if self.unit == '%' else ' '}{self.unit}".strip()
+
+
+def interval(before: Score, after: Score) -> str:
+    return "95% interval of the change {:+.2f} to {:+.2f}".format(*compare(before, after).interval)
 
 
 @dataclass(frozen=True)

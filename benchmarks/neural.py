@@ -7,7 +7,7 @@ from pathlib import Path
 from relattice import core, eval, lattices, lm
 from relattice.recipes.trials import Trial, kaldi_trial
 
-from .harness import RELATTICE, Bench, Result, Run
+from .harness import RELATTICE, Bench, Result, Run, interval
 from .models import stack
 
 NETWORK = "hf:openai-community/gpt2"
@@ -37,16 +37,12 @@ def _rescored(bench: Bench, found: Path, *options: str | float) -> tuple[Run, ev
     return run, eval.score(_trial(bench).corpora["test"].subset(core.read_transcripts(words)), words, unit_costs=True)
 
 
-def _interval(before: eval.Score, after: eval.Score) -> str:
-    return "95% interval of the change {:+.2f} to {:+.2f}".format(*eval.compare(before, after).interval)
-
-
 def _whole(bench: Bench) -> Iterator[Result]:
     trial = _trial(bench)
     run, ours = _rescored(bench, bench.prepared("test.lat", lambda path: lattices.write(path, trial.found["test"])))
     for name, model, target in (("the 4-gram", stack(bench).parts[0], 1 / 0.75), ("the stack", stack(bench), None)):
         plain = trial.scores(trial.hypotheses(model))["test"]
-        yield Result(f"errors with GPT-2 ({_interval(plain, ours)})", ours.wer, "%", name, plain.wer, target)
+        yield Result(f"errors with GPT-2 ({interval(plain, ours)})", ours.wer, "%", name, plain.wer, target)
     yield Result("its processor time", run.processor, "s")
     yield Result("its memory, with the pages of the compact stack", run.memory, "MB", limit=4000)
 
@@ -63,7 +59,7 @@ def _lists(bench: Bench) -> Iterator[Result]:
 
     ours_run, ours = _rescored(bench, bench.prepared("sample.lat", lambda path: lattices.write(path, sample)))
     run, listed = _rescored(bench, bench.prepared("lists.nbest", draw), "--beam", "inf")
-    job = f"errors on {len(sample)} lattices ({_interval(listed, ours)})"
+    job = f"errors on {len(sample)} lattices ({interval(listed, ours)})"
     yield Result(job, ours.wer, "%", "100-best lists", listed.wer, 1)
     yield Result("their processor time", ours_run.processor, "s", "100-best lists", run.processor, 1)
 

@@ -40,12 +40,13 @@ def spell(
         raise InputError("give either audio or --letters")
     counts = decoder.Confusions.read(confusions or decoder.bundled("confusions"))
     speech, hmms = (gather_audio(audio), acoustic_model(model)) if audio else (None, None)
-    listed = decoder.NameList(names, hmms.lexicon_with(lexicon).entries if hmms else None)
+    known = hmms.lexicon_with(lexicon) if hmms else None
+    listed = decoder.NameList(names, None if known is None else known.entries)
     chosen = listed.within(region, area_code) if region or area_code else listed
     if speech is None:
         _print({"": chosen.match(letters or "", n, confusions=counts, partial=partial)}, json)
         return 0
-    heard = decoder.letter_recogniser(hmms, listed.words, lexicon=lexicon).decode(speech, jobs)
+    heard = decoder.letter_recogniser(hmms, listed.words, lexicon=known).decode(speech, jobs)
     found = {each.id: chosen.match(each, n, confusions=counts, partial=partial) for each in heard.required()}
     _print({each.id: found[each.id] for each in speech if each.id in found}, json, with_ids=len(speech) > 1)
     return report_skipped(heard.skipped)
