@@ -9,9 +9,10 @@ from pathlib import Path
 
 from .corpus import Corpus, Utterance, id_from_name
 from .errors import InputError, StrPath, some, warn
+from .fields import read_list
 from .files import plain_suffix
 from .manifests import MANIFEST_SUFFIXES, read_manifest
-from .text import read_lines, read_list
+from .text import read_lines
 from .transcripts import read_transcripts
 
 _READABLE = "aif aifc aiff au caf flac mp3 nist oga ogg opus rf64 snd sph w64 wav wave"

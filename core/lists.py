@@ -3,7 +3,7 @@
 import re
 
 from .errors import InputError, StrPath
-from .sheets import Columns, Row, read_sheet, unquoted
+from .sheets import Columns, Row, read_sheet, unquoted, warn_of_title, without_remarks
 
 NAMES: Columns = {"name": "name names entry place city word words phrase phrases sentence text hot_word hotword"}
 
@@ -13,12 +13,13 @@ def listed_entries(text: str, path: StrPath, columns: Columns = NAMES) -> list[R
 
     A list of one column has a heading only if that is "name", since any other word may be an entry.
     """
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t;,")]
+    lines = without_remarks([each for each in enumerate(text.split("\n"), 1) if each[1].strip(" \t;,")])
     top = [line for _, line in lines[:20]]
     is_table = 2 * sum(bool(re.search(r"[\t;,|]", line.strip(" "))) for line in top) > len(top)
     has_heading = is_table or any(line.strip(' "').lower() in ("name", "names") for line in top[:1])
     rows = read_sheet(lines, columns, path) if has_heading else None
     if rows is None:
+        warn_of_title(lines, path)
         has_cells = len(columns) > 1 or all("\t" in line for line in top)
         rows = [(number, _by_place(line.strip(" \t;,"), columns, has_cells)) for number, line in lines]
     for number, row in rows:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from .corpus import Utterance, id_from_name
 from .errors import InputError
-from .sheets import Row, named_cells, read_sheet
-from .text import read_lines
+from .sheets import Row, named_cells, read_sheet, without_remarks
+from .text import Lines, read_lines
 
 MANIFEST_SUFFIXES = (".jsonl", ".json", ".ndjson", ".csv", ".tsv", ".txt")
 _COLUMNS = {
@@ -23,7 +23,7 @@ _COLUMNS = {
 
 
 def read_manifest(path: Path) -> Iterator[Utterance]:
-    lines = [(number, line) for number, line in read_lines(path) if line.strip()]
+    lines = without_remarks([(number, line) for number, line in read_lines(path) if line.strip()])
     is_json = any(line.lstrip().startswith(("{", "[")) for _, line in lines[:1])
     rows = list(_json_rows(lines, path)) if is_json else read_sheet(lines, _COLUMNS, path)
     if rows is None:
@@ -34,10 +34,8 @@ def read_manifest(path: Path) -> Iterator[Utterance]:
     names, has_text = _recording_names([row["audio"] for _, row in rows]), any("text" in row for _, row in rows)
     for number, row in rows:
         recording, (start, end) = names[row["audio"]], _span(row, path, number)
-        id = id_from_name(
-            row.get("id") or (recording if end is None and not start else f"{recording}-{round(start * 100):07}")
-        )
         is_whole, sex = end is None and not start, row.get("sex", "").lower()[:1]
+        id = id_from_name(row.get("id") or (recording if is_whole else f"{recording}-{round(start * 100):07}"))
         yield Utterance(
             id,
             _audio(row["audio"], path.parent),
@@ -50,7 +48,7 @@ def read_manifest(path: Path) -> Iterator[Utterance]:
         )
 
 
-def _json_rows(lines: Sequence[tuple[int, str]], path: Path) -> Iterator[Row]:
+def _json_rows(lines: Lines, path: Path) -> Iterator[Row]:
     for number, line in lines:
         try:
             cells = {key: str(value) for key, value in json.loads(line).items() if isinstance(value, str | int | float)}

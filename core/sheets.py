@@ -2,16 +2,34 @@
 
 import csv
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
 from .errors import InputError, StrPath, counted, warn
+from .text import Lines
 
 Columns = Mapping[str, str]
 """For each column that a reader wants, the headings that it goes by, with spaces between. The first must be there."""
 Row = tuple[int, dict[str, str]]
 """A line number, and the cells that are not empty by their columns."""
 
-_MOST_TITLE_LINES = 10
+MOST_TITLE_LINES = 10
+QUOTED = re.compile(r'"(?:[^"]|"")*+"')
+_REMARK = re.compile(r"```\w*$|sep=.$|#+ +[^\W\d]\S*+ +\S")
+_EMPTY_ROW = re.compile(r"```|[;,\t]{2,}")
+
+
+def without_remarks(lines: Lines) -> Lines:
+    """Without comments at the top, Excel's `sep=`, Markdown's fences and rows of empty cells."""
+    lines = lines[next((place for place, (_, line) in enumerate(lines) if not _REMARK.match(line)), len(lines)) :]
+    return [each for each in lines if each[1][0] not in "`;," or not _EMPTY_ROW.fullmatch(each[1])]
+
+
+def warn_of_title(lines: Lines, path: StrPath) -> None:
+    """Without headings, a title cannot be told from an entry."""
+    gaps = (place for place, (one, next_one) in enumerate(pairwise(lines)) if next_one[0] > one[0] + 1)
+    if len(lines) > 2 and lines[1][0] > lines[0][0] + 1 and list(gaps) == [0]:
+        warn(f'{path}:{lines[0][0]}: "{lines[0][1][:60]}" stands apart like a title, but is read as an entry')
 
 
 def named_cells(cells: Mapping[str, str], columns: Columns) -> dict[str, str]:
@@ -21,9 +39,9 @@ def named_cells(cells: Mapping[str, str], columns: Columns) -> dict[str, str]:
     return {name: values[0] for name, values in found.items() if values}
 
 
-def read_sheet(lines: Sequence[tuple[int, str]], columns: Columns, path: StrPath) -> list[Row] | None:
+def read_sheet(lines: Lines, columns: Columns, path: StrPath) -> list[Row] | None:
     """The rows below the headings, or None if no line near the top heads the first of the columns."""
-    for place, (_, line) in enumerate(lines[:_MOST_TITLE_LINES]):
+    for place, (_, line) in enumerate(lines[:MOST_TITLE_LINES]):
         separator = max("\t;,|", key=line.count)
         headings = [heading.strip().strip('"') for heading in line.split(separator)]
         if next(iter(columns)) in named_cells(dict.fromkeys(headings, "there"), columns):
@@ -37,9 +55,7 @@ def read_sheet(lines: Sequence[tuple[int, str]], columns: Columns, path: StrPath
     return None
 
 
-def _rows(
-    lines: Sequence[tuple[int, str]], separator: str, headings: list[str], columns: Columns, path: StrPath
-) -> Iterator[Row]:
+def _rows(lines: Lines, separator: str, headings: list[str], columns: Columns, path: StrPath) -> Iterator[Row]:
     marks = named_cells({heading: str(place) for place, heading in enumerate(headings)}, columns)
     places = {name: int(mark) for name, mark in marks.items()}
     for number, cells in _records(lines, separator, path):
@@ -50,7 +66,7 @@ def _rows(
             yield number, {name: cells[place] for name, place in places.items() if any(cells[place : place + 1])}
 
 
-def _records(lines: Sequence[tuple[int, str]], separator: str, path: StrPath) -> Iterator[tuple[int, list[str]]]:
+def _records(lines: Lines, separator: str, path: StrPath) -> Iterator[tuple[int, list[str]]]:
     if separator in "\t|":  # their writers seldom quote, so a quotation mark may be part of the text
         for number, line in lines:
             yield number, [unquoted(cell.strip()) for cell in line.split(separator)]
@@ -66,4 +82,4 @@ def _records(lines: Sequence[tuple[int, str]], separator: str, path: StrPath) ->
 
 
 def unquoted(cell: str) -> str:
-    return cell[1:-1].replace('""', '"').strip() if re.fullmatch(r'"(?:[^"]|"")*+"', cell) else cell
+    return cell[1:-1].replace('""', '"').strip() if QUOTED.fullmatch(cell) else cell

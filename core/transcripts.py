@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from .errors import InputError, StrPath
+from .fields import list_lines
 from .files import plain_suffix
-from .text import Lines, list_lines, read_blocks, write_lines
+from .text import Lines, read_blocks, write_lines
 
 Transcripts = dict[str, tuple[str, ...]]
 """The words of each utterance, by its id."""

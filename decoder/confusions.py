@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import F64
 from ..core.errors import InputError, StrPath
-from ..core.sheets import read_sheet
+from ..core.sheets import read_sheet, without_remarks
 from ..core.text import read_lines, write_lines
 from ..core.vocabulary import EPSILON, MARKERS
 
@@ -30,14 +30,14 @@ class Confusions:
         upper = [([word.upper() for word in said], [word.upper() for word in heard]) for said, heard in pairs]
         words, confusions = sorted({word for pair in upper for side in pair for word in side}), cls()
         for _ in range(2):
-            costs = -np.log(confusions.chances([NOTHING, *words], [NOTHING, *words]))
+            costs = (-np.log(confusions.chances([NOTHING, *words], [NOTHING, *words]))).tolist()
             numbers = {word: number for number, word in enumerate([NOTHING, *words])}
-            confusions = cls(Counter(step for pair in upper for step in _aligned(*pair, costs.tolist(), numbers)))
+            confusions = cls(Counter(step for pair in upper for step in _aligned(*pair, costs, numbers)))
         return confusions
 
     @classmethod
     def read(cls, path: StrPath) -> "Confusions":
-        rows = read_sheet([(number, line) for number, line in read_lines(path) if line.strip()], _COLUMNS, path)
+        rows = read_sheet(without_remarks([each for each in read_lines(path) if each[1].strip()]), _COLUMNS, path)
         if not rows:
             raise InputError('expected a table with the headings "said", "heard" and "count"', path)
         counts: dict[tuple[str, str], float] = {}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.text import read_list
+from ..core.fields import read_list
 from ..core.transcripts import ID_HEADINGS
 from .alignment import Step
 from .comparison import Comparison, against_first

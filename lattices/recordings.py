@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.text import cells, read_list
+from ..core.fields import cells, read_list
 from ..lm.protocol import Context
 from .batch import Batch
 from .confidence import best_words_with_confidences

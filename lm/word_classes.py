@@ -8,7 +8,8 @@ import numpy as np
 
 from ..core.arrays import I32
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.text import listed_words, read_lines, read_list, write_lines
+from ..core.fields import listed_words, read_list
+from ..core.text import read_lines, write_lines
 from ..core.vocabulary import MARKERS, Vocabulary
 
 _UNLISTED = "<other>"

@@ -5,10 +5,11 @@ import unicodedata
 
 import pytest
 
-from relattice import acoustic, core, eval, lattices, lm
+from relattice import acoustic, core, decoder, eval, lattices, lm
 from relattice.core import InputError, InputWarning
 from relattice.eval.listings import read_groups
 from relattice.lattices.formats.symbols import Symbols
+from relattice.lm.hot_words import as_boosts
 
 pytestmark = pytest.mark.filterwarnings("error::relattice.core.InputWarning")
 
@@ -147,6 +148,25 @@ def test_a_title_that_could_be_an_entry_gets_a_warning(save, kind):
     read, text, _ = TEXTS[kind]
     with pytest.warns(InputWarning, match='file:1: "My own list" stands apart like a title'):
         read(save(f"My own list\n\n{text}"))
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "expected"),
+    [
+        (as_boosts, "été\t3\nNew York\t2\n", {"été": 3, "New York": 2}),
+        (lambda path: [each.name for each in decoder.NameList(path).match("A B", 9)], "name,region\nAb,NY\n", ["Ab"]),
+        (lambda path: core.read_corpus(path).transcripts, "audio,text\nu1.wav,été\n", {"u1": ("été",)}),
+        (lambda path: decoder.Confusions.read(path).counts, "said,heard,count\nB,D,2\n", {("B", "D"): 2}),
+    ],
+)
+def test_remarks_and_fences_are_no_entries(save, read, text, expected):
+    for form in "```csv\n{}```\n", "# Exported: 2021-12-15\n# by a script\n{}":
+        assert read(save(form.format(text), "list.csv")) == expected
+
+
+def test_a_title_above_hot_words_gets_a_warning(save):
+    with pytest.warns(InputWarning, match='file:1: "My own list" stands apart like a title'):
+        as_boosts(save("My own list\n\nété\nNew York\n"))
 
 
 @pytest.mark.parametrize("kind", ["trn", "stm", "ctm", "words.txt", "slf"])
