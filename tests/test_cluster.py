@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+import time
 from dataclasses import dataclass
 
 import pytest
@@ -11,15 +12,26 @@ from relattice import core
 from relattice.core.cluster import spread
 from relattice.core.errors import warn
 
-distributed = pytest.importorskip("distributed")
+dask, distributed = map(pytest.importorskip, ("dask", "distributed"))
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
 
 
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),  # or a worker killed twice may stay away
+        distributed.LocalCluster(**options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
         yield client
+
+
+def await_restart(client, victim):
+    deadline, nannies = time.monotonic() + 120, client.cluster.workers.values()
+    while any(nanny.pid == victim or nanny.process.status.name != "running" for nanny in nannies):
+        assert time.monotonic() < deadline, "the worker did not die, or did not come back"
+        time.sleep(0.05)
 
 
 def test_every_step_gives_the_same_files(tones, client, tmp_path, run, monkeypatch):
@@ -50,7 +62,7 @@ def test_every_step_gives_the_same_files(tones, client, tmp_path, run, monkeypat
     finally:
         over.set()
         killer.join()
-    assert victim not in client.run(os.getpid).values()
+    await_restart(client, victim)
     assert len(here) == 7 and [name for name in here if here[name] != there[name]] == []
 
 
@@ -60,12 +72,10 @@ def test_a_worker_may_die_while_a_model_comes_or_goes(client, message):
         dask_worker.handlers[message] = lambda **_: os._exit(1)
         return os.getpid()
 
-    client.wait_for_workers(2)
     (victim,) = client.run(doom, workers=[min(client.nthreads())]).values()
     with core.use_cluster(client):
         assert list(spread(lambda item: item * item, range(9))) == [item * item for item in range(9)]
-    client.wait_for_workers(2)
-    assert victim not in client.run(os.getpid).values()
+    await_restart(client, victim)
 
 
 def test_a_worker_that_never_takes_a_model_is_not_blamed_on_the_scheduler(client, monkeypatch):
