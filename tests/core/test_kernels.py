@@ -63,7 +63,7 @@ def test_the_interpreted_form_needs_no_numba(twice):
 
 def test_ctrl_c_stays_itself_when_a_kernel_returns_arrays(tmp_path):
     (tmp_path / "slow.py").write_text(
-        "import _thread, threading, time\n"
+        "import _thread, signal, threading, time\n"
         "import numpy as np\n"
         "from relattice.core.kernels import kernel\n"
         "@kernel\n"
@@ -74,6 +74,7 @@ def test_ctrl_c_stays_itself_when_a_kernel_returns_arrays(tmp_path):
         "def interrupt(started):\n"
         "    while not started[0]: time.sleep(0.001)\n"
         "    _thread.interrupt_main()\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a job in the background starts deaf to it
         "slow(np.zeros(1), 1)\n"
         "threading.Thread(target=interrupt, args=(started := np.zeros(1),)).start()\n"
         "try: slow(started, 20_000_000); time.sleep(30)\n"
