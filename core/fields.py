@@ -2,8 +2,19 @@
 
 import re
 
-from .errors import InputError, StrPath, counted, warn
-from .sheets import MOST_TITLE_LINES, QUOTED, Columns, named_cells, read_sheet, unquoted, warn_of_title, without_remarks
+from .errors import InputError, StrPath
+from .sheets import (
+    MOST_TITLE_LINES,
+    QUOTED,
+    Columns,
+    columns_among,
+    read_sheet,
+    separator_of,
+    unquoted,
+    warn_of_passed_lines,
+    warn_of_title,
+    without_remarks,
+)
 from .text import Lines, read_lines
 
 _NO_THOUSANDS = r"(?!(?<=\d,)\d{3}\b)"
@@ -36,24 +47,19 @@ def list_lines(lines: Lines, path: StrPath, columns: Columns | None = None, sepa
 
 def _under_headings(lines: Lines, columns: Columns, path: StrPath) -> Lines | None:
     """One heading alone could be a word of the list, so it takes the first column's and one more."""
-    for place, (number, line) in enumerate(lines[:MOST_TITLE_LINES]):
-        named = _columns_among(line[:1000].split(max("\t;,|", key=line.count)), columns)
+    for place, (_, line) in enumerate(lines[:MOST_TITLE_LINES]):
+        named = columns_among(line[:1000].split(separator_of(line)), columns)
         if len(named) > 1 and named[0] == next(iter(columns)):
-            if place:
-                warn(f"{path}: passed over {counted(place, 'line')} above the headings on line {number}")
+            warn_of_passed_lines(lines, place, path)
             rows = read_sheet(lines[place:], columns, path) or []
             for row_number, row in rows:
                 if len(row.get(named[0], "").split()) != 1:
                     raise InputError(f"expected one {named[0]}, without spaces, in its column", path, row_number)
             return [(row_number, "\t".join(row.values())) for row_number, row in rows]
     words = lines[0][1][:1000].split() if lines else []
-    named = [name for word in words for name in _columns_among([word], columns)]
+    named = [name for word in words for name in columns_among([word], columns)]
     is_heading = len(named) == len(words) > 1 and named == [name for name in columns if name in named]
     return lines[1:] if is_heading and named[0] == next(iter(columns)) else None
-
-
-def _columns_among(headings: list[str], columns: Columns) -> list[str]:
-    return list(named_cells({heading.strip().strip('"'): "there" for heading in headings}, columns))
 
 
 def _unquoted(line: str, first: int) -> str:

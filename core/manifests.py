@@ -6,8 +6,8 @@ from pathlib import Path
 
 from .corpus import Utterance, id_from_name
 from .errors import InputError
-from .sheets import Row, named_cells, read_sheet, without_remarks
-from .text import Lines, read_lines
+from .sheets import Row, named_cells, read_sheet, sheet_lines
+from .text import Lines
 
 MANIFEST_SUFFIXES = (".jsonl", ".json", ".ndjson", ".csv", ".tsv", ".txt")
 _COLUMNS = {
@@ -23,7 +23,7 @@ _COLUMNS = {
 
 
 def read_manifest(path: Path) -> Iterator[Utterance]:
-    lines = without_remarks([(number, line) for number, line in read_lines(path) if line.strip()])
+    lines = sheet_lines(path)
     is_json = any(line.lstrip().startswith(("{", "[")) for _, line in lines[:1])
     rows = list(_json_rows(lines, path)) if is_json else read_sheet(lines, _COLUMNS, path)
     if rows is None:

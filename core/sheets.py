@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 from .errors import InputError, StrPath, counted, warn
-from .text import Lines
+from .text import Lines, read_lines
 
 Columns = Mapping[str, str]
 """For each column that a reader wants, the headings that it goes by, with spaces between. The first must be there."""
@@ -17,6 +17,10 @@ MOST_TITLE_LINES = 10
 QUOTED = re.compile(r'"(?:[^"]|"")*+"')
 _REMARK = re.compile(r"```\w*$|sep=.$|#+ +[^\W\d]\S*+ +\S")
 _EMPTY_ROW = re.compile(r"```|[;,\t]{2,}")
+
+
+def sheet_lines(path: StrPath) -> Lines:
+    return without_remarks([(number, line) for number, line in read_lines(path) if line.strip()])
 
 
 def without_remarks(lines: Lines) -> Lines:
@@ -32,6 +36,20 @@ def warn_of_title(lines: Lines, path: StrPath) -> None:
         warn(f'{path}:{lines[0][0]}: "{lines[0][1][:60]}" stands apart like a title, but is read as an entry')
 
 
+def warn_of_passed_lines(lines: Lines, place: int, path: StrPath) -> None:
+    """Given the `place` of the headings among the lines."""
+    if place:
+        warn(f"{path}: passed over {counted(place, 'line')} above the headings on line {lines[place][0]}")
+
+
+def separator_of(line: str) -> str:
+    return max("\t;,|", key=line.count)
+
+
+def columns_among(headings: list[str], columns: Columns) -> list[str]:
+    return list(named_cells({heading.strip().strip('"'): "there" for heading in headings}, columns))
+
+
 def named_cells(cells: Mapping[str, str], columns: Columns) -> dict[str, str]:
     """Cells by their headings, as cells by the wanted columns."""
     plain = {re.sub(r"[\s-]+", "_", heading.strip().lower()): cell.strip() for heading, cell in cells.items()}
@@ -42,14 +60,13 @@ def named_cells(cells: Mapping[str, str], columns: Columns) -> dict[str, str]:
 def read_sheet(lines: Lines, columns: Columns, path: StrPath) -> list[Row] | None:
     """The rows below the headings, or None if no line near the top heads the first of the columns."""
     for place, (_, line) in enumerate(lines[:MOST_TITLE_LINES]):
-        separator = max("\t;,|", key=line.count)
+        separator = separator_of(line)
         headings = [heading.strip().strip('"') for heading in line.split(separator)]
-        if next(iter(columns)) in named_cells(dict.fromkeys(headings, "there"), columns):
+        if next(iter(columns)) in columns_among(line.split(separator), columns):
             above = (sum(map(bool, earlier.split(separator))) for _, earlier in lines[:place])
             if len(headings) > 1 and max(above, default=0) >= len(headings):
                 return None  # a row that happens to hold such a word
-            if place:
-                warn(f"{path}: passed over {counted(place, 'line')} above the headings on line {lines[place][0]}")
+            warn_of_passed_lines(lines, place, path)
             separator = separator if len(headings) > 1 else "\t"
             return list(_rows(lines[place + 1 :], separator, headings, columns, path))
     return None

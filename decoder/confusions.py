@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.arrays import F64
 from ..core.errors import InputError, StrPath
-from ..core.sheets import read_sheet, without_remarks
-from ..core.text import read_lines, write_lines
+from ..core.sheets import read_sheet, sheet_lines
+from ..core.text import write_lines
 from ..core.vocabulary import EPSILON, MARKERS
 
 NOTHING = MARKERS[EPSILON]
@@ -37,7 +37,7 @@ class Confusions:
 
     @classmethod
     def read(cls, path: StrPath) -> "Confusions":
-        rows = read_sheet(without_remarks([each for each in read_lines(path) if each[1].strip()]), _COLUMNS, path)
+        rows = read_sheet(sheet_lines(path), _COLUMNS, path)
         if not rows:
             raise InputError('expected a table with the headings "said", "heard" and "count"', path)
         counts: dict[tuple[str, str], float] = {}

@@ -111,11 +111,8 @@ class FirstPass:
             if not (self.is_closed and search.frames and id is not None) or self.found(search).is_whole:
                 yield search
                 return
-        run(
-            search := self.with_beams(
-                replace(self.beams, beam=math.inf, max_active=5 * self.beams.max_active)
-            ).new_search()
-        )
+        wide = replace(self.beams, beam=math.inf, max_active=5 * self.beams.max_active)
+        run(search := self.with_beams(wide).new_search())
         if not self.found(search).is_whole:
             warn(f"{id}: no whole sentence of the grammar fits, so only the beginning of one is given")
         yield search

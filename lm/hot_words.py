@@ -45,21 +45,18 @@ def with_hot_words(model: LanguageModel, hot_words: HotWords, boost: float = BOO
 def as_boosts(hot_words: HotWords | None, boost: float = BOOST) -> dict[str, float]:
     if isinstance(hot_words, str | os.PathLike):
         return _read(hot_words, boost)
-    return (
-        dict(hot_words)
-        if isinstance(hot_words, Mapping)
-        else dict.fromkeys(() if hot_words is None else hot_words, boost)
-    )
+    if hot_words is None:
+        return {}
+    return dict(hot_words) if isinstance(hot_words, Mapping) else dict.fromkeys(hot_words, boost)
 
 
 def _read(path: StrPath, usual: float) -> dict[str, float]:
     boosts: dict[str, float] = {}
     for number, row in listed_entries(read_text(path), path, {**NAMES, "boost": "boost weight score"}):
         found = None if "boost" in row else _BOOSTED.fullmatch(row["name"])
-        is_a_name = not found or (
-            found[2].isdecimal() and float(found[2]) > _LARGEST_AFTER_A_SPACE and ":" not in found[0]
-        )
-        phrases, boost = (row["name"], row.get("boost", str(usual))) if is_a_name or not found else found.groups()
+        if found and found[2].isdecimal() and float(found[2]) > _LARGEST_AFTER_A_SPACE and ":" not in found[0]:
+            found = None
+        phrases, boost = found.groups() if found else (row["name"], row.get("boost", str(usual)))
         try:
             listed = (phrase.strip(' ":') for phrase in phrases.split(","))
             boosts |= dict.fromkeys(listed, _checked(float(boost.replace(",", "."))))
