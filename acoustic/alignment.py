@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import F32, I32
-from ..core.cluster import spread
-from ..core.corpus import Corpus
+from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, Skipped, StrPath
-from ..core.progress import track
 from ..core.results import Results
+from ..core.runtime.cluster import spread
+from ..core.runtime.progress import track
 from .adaptation import adapt_to
 from .features import FRAME_SHIFT
 from .lexicon import Lexicon

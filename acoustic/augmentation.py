@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from ..core.arrays import F32, F64, I64
-from ..core.kernels import kernel
+from ..core.runtime.kernels import kernel
 from .features import FRAME_SHIFT, band_centres, cosine_transform
 
 _TELEPHONE_TOP = 3900.0

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import F32, I32, I64
-from ..core.kernels import kernel, step
-from ..core.store import Content
+from ..core.io.store import Content
+from ..core.runtime.kernels import kernel, step
 from .hmm import ALONE, FIRST, STATES
 from .lexicon import GARBAGE, SILENCE
 

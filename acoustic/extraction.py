@@ -1,11 +1,11 @@
 """A corpus's features and frame scores, for other tools."""
 
 from ..core.arrays import F32
-from ..core.cluster import spread
-from ..core.corpus import Corpus
+from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, Skipped
-from ..core.progress import track
 from ..core.results import Results
+from ..core.runtime.cluster import spread
+from ..core.runtime.progress import track
 from .model import AcousticModel
 from .speakers import Heard, hear_speakers
 

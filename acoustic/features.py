@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 
 from ..core.arrays import F32, F64, frozen
-from ..core.audio import audio_blocks
-from ..core.corpus import Utterance
+from ..core.corpus.utterances import Utterance
 from ..core.errors import InputError
-from ..core.kernels import kernel
+from ..core.io.audio import audio_blocks
+from ..core.runtime.kernels import kernel
 
 RATE = 16000
 WINDOW, SHIFT = 400, 160

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import F32, F64, I32, frozen
-from ..core.store import Content
+from ..core.io.store import Content
 
 STATES = 3
 POSITIONS = 4

@@ -19,8 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import InputError, Skipped, StrPath
-from ..core.files import open_input, open_output, plain_suffix
-from ..core.text import LONGEST_LINE, read_lines
+from ..core.io.files import open_input, open_output, plain_suffix
+from ..core.io.text import LONGEST_LINE, read_lines
 
 _PREFIX = re.compile(r"(ark|scp)(,\w+)*:")
 _LONGEST_KEY = 4096

@@ -16,14 +16,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core import store
 from ..core.arrays import offsets_of
-from ..core.corpus import Corpus
+from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, Skipped, StrPath, some
-from ..core.jobs import single_threaded_blas
-from ..core.progress import track
+from ..core.io import store
 from ..core.results import Results
-from ..core.stages import Stage, Stages, claimed
+from ..core.runtime.jobs import single_threaded_blas
+from ..core.runtime.progress import track
+from ..core.runtime.stages import Stage, Stages, claimed
 from .features import FRAME_SHIFT, delta_projection
 from .lexicon import Lexicon
 from .model import SPELLER_FILE, AcousticModel

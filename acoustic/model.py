@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core import store
 from ..core.arrays import F32, I32
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.networks import is_network
+from ..core.io import store
+from ..core.pretrained import is_network
 from . import transforms
 from .durations import Durations
 from .features import CEPSTRA, CONTEXT, splice

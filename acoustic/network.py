@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import F32, I32, I64
-from ..core.kernels import kernel
-from ..core.store import Content
+from ..core.io.store import Content
+from ..core.runtime.kernels import kernel
 from .features import splice
 
 STRIDE = 3

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core import store
 from ..core.arrays import F32, I32
 from ..core.errors import InputError
-from ..core.jobs import parallel_map
-from ..core.progress import announce, track
-from ..core.stages import key_of
+from ..core.io import store
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.progress import announce, track
+from ..core.runtime.stages import key_of
 from . import transforms
 from .augmentation import distort, excerpt
 from .features import CONTEXT, splice

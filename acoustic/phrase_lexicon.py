@@ -4,7 +4,7 @@ import heapq
 import math
 from dataclasses import replace
 
-from ..core.corpus import Corpus
+from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, StrPath, some
 from ..core.vocabulary import MARKERS
 from ..lm.phrases import Phrases

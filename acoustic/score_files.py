@@ -13,9 +13,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.corpus import id_from_name
+from ..core.corpus.utterances import id_from_name
 from ..core.errors import InputError, Skipped, StrPath
-from ..core.files import open_input, plain_suffix
+from ..core.io.files import open_input, plain_suffix
 from .kaldi_tables import is_table, read_table, table_files
 
 

@@ -5,10 +5,10 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ..core.arrays import F32
-from ..core.cluster import located, spread
-from ..core.corpus import Corpus, Utterance
+from ..core.corpus.utterances import Corpus, Utterance
 from ..core.errors import InputError, Skipped
 from ..core.results import Results
+from ..core.runtime.cluster import located, spread
 from .features import mean_of, utterance_mfcc
 
 

@@ -14,11 +14,11 @@ from itertools import chain, compress, pairwise
 
 import numpy as np
 
-from ..core import store
 from ..core.arrays import I32, I64, frozen, offsets_of
 from ..core.errors import InputError, InputWarning, StrPath, counted, some, warn
-from ..core.jobs import batches, parallel_map
-from ..core.progress import track
+from ..core.io import store
+from ..core.runtime.jobs import batches, parallel_map
+from ..core.runtime.progress import track
 from ..core.vocabulary import BOS, EOS, MARKERS, Vocabulary
 from ..lm.ngram import NgramModel
 from ..lm.pruning import prune

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from ..core.vocabulary import EOS
 from ..lm.protocol import Context, Scorer
 from .speller_alignment import Rows

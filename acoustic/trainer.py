@@ -12,9 +12,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..core.arrays import F32, F64, I32
-from ..core.cluster import Resident, spread
 from ..core.errors import InputError, Skipped
-from ..core.jobs import batches
+from ..core.runtime.cluster import Resident, spread
+from ..core.runtime.jobs import batches
 from . import transforms
 from .durations import Durations, SaidWords
 from .features import FRAME_SHIFT, splice

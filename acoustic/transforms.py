@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import F32, F64, I64
-from ..core.kernels import kernel
+from ..core.runtime.kernels import kernel
 from .gmm import Mixtures
 
 _SWEEPS = 20

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64, frozen
 from ..core.errors import InputError
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from .gmm import LinearForm, Mixtures, expand, mixture_cost
 from .hmm import STATES, Hmms, Topology
 from .transcript_graph import TranscriptGraph

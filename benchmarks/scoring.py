@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from relattice.core import write_transcripts
-from relattice.core.text import read_lines
+from relattice.core.io.text import read_lines
 
 from .harness import RELATTICE, Bench, NotRun, Result
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from cyclopts import App, Parameter
 
 from ..core.errors import InputError, counted, some, warn
-from ..core.files import plain_suffix, refuse_overwriting
-from ..core.networks import is_network
+from ..core.io.files import plain_suffix, refuse_overwriting
+from ..core.pretrained import is_network
 from .options import (
     Cluster,
     CorpusPath,
@@ -122,7 +122,7 @@ def align(
     """
     from .. import acoustic, core, decoder
     from ..acoustic.score_files import score_files
-    from ..core.text import write_lines
+    from ..core.io.text import write_lines
     from ..decoder.defaults import acoustic_model
     from ..eval.sources import corpus_at
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 from ..core.errors import InputError, InputWarning
-from ..core.progress import show_progress
+from ..core.runtime.progress import show_progress
 from .interrupts import INTERRUPTED, stop_promptly
 from .options import UNTIL_THE_END
 

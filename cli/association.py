@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from ..core.errors import InputError
-from ..core.files import STANDARD_STREAM, refuse_overwriting
+from ..core.io.files import STANDARD_STREAM, refuse_overwriting
 from .lm_options import File, Texts, Training
 from .options import Jobs
 

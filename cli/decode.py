@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import Parameter
 
 from ..core.errors import InputError
-from ..core.files import is_stream, open_output, plain_suffix, refuse_overwriting
+from ..core.io.files import is_stream, open_output, plain_suffix, refuse_overwriting
 from .lattice_options import Hypotheses, Output, To
 from .options import UNTIL_THE_END, Cluster, CorpusPath, Jobs, join, report_skipped
 from .recognisers import Settings
@@ -92,7 +92,7 @@ def transcribe(
 
     Example: relattice transcribe talk.mp3 -o talk.srt
     """
-    from ..core.corpus_formats import gather_audio
+    from ..core.corpus.layouts import gather_audio
 
     settings, speech = settings or Settings(), gather_audio(audio)
     chosen = format or plain_suffix(output).lstrip(".")

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from ..core.errors import InputError
-from ..core.files import STANDARD_STREAM, refuse_overwriting
+from ..core.io.files import STANDARD_STREAM, refuse_overwriting
 from . import lattice_options
 from .lm_options import AS_IT_IS, CLUSTERED, Classes, Cutoffs, File, Files, Output, Reading, Texts, Training, save_model
 from .options import Jobs, Json, print_json

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from ..core.errors import InputError
-from ..core.files import refuse_overwriting
+from ..core.io.files import refuse_overwriting
 from .lm_options import File, save_model
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import App, Parameter
 
 from ..core.errors import InputError, Skipped, warn
-from ..core.files import plain_suffix
+from ..core.io.files import plain_suffix
 from .lattice_options import File, Hypotheses, Lattices, Output, Reading, To
 from .options import Jobs, Json, Normalise, print_json
 
@@ -106,7 +106,7 @@ def prune(
     Example: relattice lattice prune test.lat --beam 4 -o small.lat
     """
     from .. import lattices as api
-    from ..core.jobs import parallel_map
+    from ..core.runtime.jobs import parallel_map
 
     def pruned(lattice: "Lattice") -> "Lattice":
         lattice = api.prune(lattice, beam, density)
@@ -175,7 +175,7 @@ def sausages(*lattices: Lattices, output: File = "-", reading: Reading | None = 
     """
     from json import dumps
 
-    from ..core.text import write_lines
+    from ..core.io.text import write_lines
     from ..lattices import confusion_network
 
     def line(lattice: "Lattice") -> str:
@@ -197,7 +197,7 @@ def posteriors(*lattices: Lattices, output: File = "-", reading: Reading | None 
     Example: relattice lattice posteriors test.lat --lm-scale 14
     """
     from .. import lattices as api
-    from ..core.text import write_lines
+    from ..core.io.text import write_lines
     from ..lattices.hypotheses import one_field
 
     def lines(lattice: "Lattice") -> Iterable[str]:
@@ -276,7 +276,7 @@ def draw(
     Example: relattice lattice draw test.lat --id 1089-134686-0003 -o lattice.svg
     """
     from .. import lattices as api
-    from ..core.text import write_lines
+    from ..core.io.text import write_lines
 
     if plain_suffix(output) not in ("", ".svg"):
         raise InputError("the drawing is SVG; give a name that ends in .svg", output)

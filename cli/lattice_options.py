@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter, Token
 
 from ..core.errors import InputError, Skipped, warn
-from ..core.files import plain_suffix, refuse_overwriting
+from ..core.io.files import plain_suffix, refuse_overwriting
 from .options import report_skipped
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ class Reading:
     skipped: Annotated[list[Skipped], Parameter(parse=False)] = field(default_factory=list, init=False)
 
     def read(self, names: str | Sequence[str], *, alignments: bool = False) -> Iterator["Lattice"]:
-        from ..core.progress import track
+        from ..core.runtime.progress import track
         from ..lattices import read
         from ..lattices.batch import Stream, batches_of
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from cyclopts import App, Parameter
 
 from ..core.errors import InputError
-from ..core.files import STANDARD_STREAM, refuse_overwriting
+from ..core.io.files import STANDARD_STREAM, refuse_overwriting
 from .lm_options import AS_IT_IS, Compact, File, Files, Output, Reading
 from .lm_train import app as train
 from .options import Device, Jobs, Json, print_json

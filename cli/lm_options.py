@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import CycloptsError, Parameter
 
 from ..core.errors import InputError
-from ..core.files import STANDARD_STREAM, plain_suffix, refuse_overwriting
-from ..core.progress import announce
+from ..core.io.files import STANDARD_STREAM, plain_suffix, refuse_overwriting
+from ..core.runtime.progress import announce
 from .options import Cluster, Jobs, join
 
 if TYPE_CHECKING:

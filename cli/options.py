@@ -35,7 +35,7 @@ LexiconPath = Annotated[str | None, Parameter(help="A lexicon in place of the mo
 
 
 def join(cluster: str | None) -> None:
-    from ..core.cluster import use_cluster
+    from ..core.runtime.cluster import use_cluster
 
     UNTIL_THE_END.enter_context(use_cluster(cluster))
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from ..core.errors import InputError, some
-from ..core.networks import is_network
+from ..core.pretrained import is_network
 from .options import Device, HotWordsPath, LexiconPath, model_files
 
 if TYPE_CHECKING:

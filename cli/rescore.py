@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from ..core.errors import InputError
-from ..core.jobs import spare_the_collector
+from ..core.runtime.jobs import spare_the_collector
 from .lattice_options import Hypotheses, Lattices, Mbr, Output, Reading, Rescoring, To
 from .options import Cluster, Device, HotWordsPath, Jobs, join
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from cyclopts import App, Parameter
 
-from ..core.jobs import spare_the_collector
+from ..core.runtime.jobs import spare_the_collector
 
 _HELP = """\
 Usage: relattice sclite -r REF [FORMAT] -h HYP [FORMAT [TITLE]]... [FLAGS]

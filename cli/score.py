@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from ..core.errors import InputError
-from ..core.files import open_output, refuse_overwriting
-from ..core.jobs import spare_the_collector
+from ..core.io.files import open_output, refuse_overwriting
+from ..core.runtime.jobs import spare_the_collector
 from .options import SOME_SKIPPED, Jobs, Json, print_json
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from ..core.errors import InputError
-from ..core.files import refuse_overwriting
+from ..core.io.files import refuse_overwriting
 from .options import CorpusPath, Jobs, Json, LexiconPath, ModelPath, model_files, print_json, report_skipped
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def spell(
     Example: relattice spell smith.wav --list names.txt
     """
     from .. import decoder
-    from ..core.corpus_formats import gather_audio
+    from ..core.corpus.layouts import gather_audio
     from ..decoder.defaults import acoustic_model
 
     if bool(audio) == (letters is not None):

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 from .lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .audio import read_audio
-    from .cluster import use_cluster
-    from .corpus import Corpus, Utterance
-    from .corpus_formats import read_corpus
+    from .corpus.layouts import read_corpus
+    from .corpus.utterances import Corpus, Utterance
     from .errors import InputError, InputWarning, Skipped
-    from .progress import announce, show_progress, track
+    from .io.audio import read_audio
+    from .io.text import read_lines, write_lines
+    from .io.transcripts import read_transcripts, write_transcripts
     from .results import Results
-    from .stages import Stage, Stages, claimed
-    from .text import read_lines, write_lines
-    from .transcripts import read_transcripts, write_transcripts
+    from .runtime.cluster import use_cluster
+    from .runtime.progress import announce, show_progress, track
+    from .runtime.stages import Stage, Stages, claimed
     from .vocabulary import Vocabulary
 else:
     __getattr__ = lazy_names(__name__)

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import F32, I32, I64, U8, offsets_of
-from .jobs import parallel_map
-from .kernels import kernel, step
+from .runtime.jobs import parallel_map
+from .runtime.kernels import kernel, step
 
 CORRECT, SUBSTITUTION, DELETION, INSERTION = range(4)
 NOTHING, BRANCH, JOIN = -1, -2, -3

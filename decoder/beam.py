@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..acoustic.lexicon import SILENCE
 from ..core.arrays import F32, I32, I64
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from .network import ARC_COUNT, IDLE, SLOT_COUNT, STATE_COUNT, UNEXPANDED, UNIT, Lookahead, Network, expand
 from .prefix_tree import ANY_FOLLOWER, ROOT, PrefixTree
 from .trail import DEAD, END_COUNT, MERGE_COUNT, NO_LEAF, Trail, cost_of, end_word, merge, plus

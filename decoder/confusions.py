@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.arrays import F64
 from ..core.errors import InputError, StrPath
-from ..core.sheets import read_sheet, sheet_lines
-from ..core.text import write_lines
+from ..core.io.sheets import read_sheet, sheet_lines
+from ..core.io.text import write_lines
 from ..core.vocabulary import EPSILON, MARKERS
 
 NOTHING = MARKERS[EPSILON]

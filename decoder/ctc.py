@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import F32
-from ..core.cluster import spread
 from ..core.errors import InputError, Skipped, StrPath, warn
-from ..core.progress import track
 from ..core.results import Results
+from ..core.runtime.cluster import spread
+from ..core.runtime.progress import track
 from ..core.vocabulary import MARKERS, Vocabulary
 from ..lattices.batch import Batch, Stream, batches_of
 from ..lattices.lattice import Lattice, Scales

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import F32, I32, I64
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from ..lm.bigrams import BigramTable, bigram_costs
 from ..lm.protocol import Context, LanguageModel
 from .beam import Beam, Graph, word_ended

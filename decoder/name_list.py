@@ -14,9 +14,9 @@ import numpy as np
 
 from ..core.arrays import F32, I32, frozen, offsets_of, ragged
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.kernels import kernel, step
-from ..core.lists import NAMES, listed_entries
-from ..core.transcripts import read_text
+from ..core.io.lists import NAMES, listed_entries
+from ..core.io.transcripts import read_text
+from ..core.runtime.kernels import kernel, step
 from ..core.vocabulary import MARKERS, Vocabulary
 from ..lattices.lattice import Lattice
 from ..lattices.sausages import confusion_network

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import F32, I32, I64, frozen, offsets_of
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from .prefix_tree import ROOT, PrefixTree
 
 UNIT = 1024

@@ -6,7 +6,7 @@ from ..acoustic.durations import SaidWords
 from ..acoustic.hmm import FIRST, LAST, Topology
 from ..acoustic.lexicon import SILENCE, Lexicon
 from ..core.arrays import F32, F64, I32, I64, offsets_of, ragged
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from .search import Links
 from .trail import NO_LEAF
 

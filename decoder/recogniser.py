@@ -19,13 +19,13 @@ from ..acoustic.pauses import stretches
 from ..acoustic.phrase_lexicon import lexicon_with_phrases
 from ..acoustic.speakers import hear, hear_speakers
 from ..core.arrays import F32
-from ..core.audio import resampled
-from ..core.cluster import spread
-from ..core.corpus import Corpus, Utterance, whole_file
+from ..core.corpus.utterances import Corpus, Utterance, whole_file
 from ..core.errors import InputError, Skipped, StrPath, some
-from ..core.jobs import single_threaded_blas
-from ..core.progress import track
+from ..core.io.audio import resampled
 from ..core.results import Results
+from ..core.runtime.cluster import spread
+from ..core.runtime.jobs import single_threaded_blas
+from ..core.runtime.progress import track
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.paths import TimedWord
 from ..lattices.rescoring import rescore

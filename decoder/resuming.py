@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
 
-from ..core.corpus import Corpus
+from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, Skipped
-from ..core.files import sweep_drafts
-from ..core.progress import announce
+from ..core.io.files import sweep_drafts
 from ..core.results import Results
-from ..core.stages import claimed, key_of
+from ..core.runtime.progress import announce
+from ..core.runtime.stages import claimed, key_of
 from ..lattices.input import read
 from ..lattices.lattice import Lattice
 from ..lattices.output import write

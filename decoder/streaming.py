@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from ..acoustic.features import CEPSTRA, FRAME_SHIFT, RATE, Analyser
 from ..acoustic.model import AcousticModel
 from ..core.arrays import F32
-from ..core.audio import as_samples, checked_rate
 from ..core.errors import InputError
-from ..core.jobs import single_threaded_blas
+from ..core.io.audio import as_samples, checked_rate
+from ..core.runtime.jobs import single_threaded_blas
 from ..lattices.lattice import Lattice
 from .hmm_pass import HmmPass
 from .transcript import Transcript

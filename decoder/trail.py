@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import I32, I64
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 
 DEAD = 1 << 61
 NO_LEAF = -1

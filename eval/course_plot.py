@@ -5,7 +5,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from ..core.errors import StrPath
-from ..core.text import write_lines
+from ..core.io.text import write_lines
 from ..lm.annealing import Annealing
 from .report.plot import Axis
 

@@ -8,7 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from ..core.errors import InputError, StrPath
-from ..core.text import read_lines
+from ..core.io.text import read_lines
 from .networks import CLOSE, EMPTY, OPEN, OR, mark_alternations
 from .sources import Source
 from .timed import Mark

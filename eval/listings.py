@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.fields import read_list
-from ..core.transcripts import ID_HEADINGS
+from ..core.io.fields import read_list
+from ..core.io.transcripts import ID_HEADINGS
 from .alignment import Step
 from .comparison import Comparison, against_first
 from .counts import finite, percent

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import I32, I64, offsets_of
 from ..core.edit_distance import BRANCH, JOIN, NOTHING
-from ..core.jobs import batches
+from ..core.runtime.jobs import batches
 from ..core.vocabulary import MARKERS
 
 # Tokens that no file can hold: the three marks of an alternation, the empty alternative, and the end of a text.

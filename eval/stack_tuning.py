@@ -13,8 +13,8 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I64, offsets_of
 from ..core.errors import InputError, counted, warn
-from ..core.jobs import parallel_map
-from ..core.progress import track
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.progress import track
 from ..core.vocabulary import EPSILON
 from ..lattices.fillers import spoken_words, written
 from ..lattices.lattice import Lattice, Scales

@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from ..core.errors import InputError, StrPath
-from ..core.text import Lines
+from ..core.io.text import Lines
 from .networks import CLOSE, EMPTY, OPEN, OR
 
 IGNORED = re.compile("IGNORE_TIME_SEGMENT_IN_SCORING|IGNORETIMESEGMENTINSCORING", re.IGNORECASE)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.arrays import I64
 from ..core.errors import InputError, counted, warn
-from ..core.jobs import batches, parallel_map
+from ..core.runtime.jobs import batches, parallel_map
 from ..lattices import Lattice, Scales
 from ..lattices.paths import sweep
 from .alignment import SCLITE_COSTS, align_texts

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import F32, I32, Bools, frozen
 from ..core.errors import InputError, Skipped
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from ..core.vocabulary import EOS, EPSILON, Vocabulary
 from .batch import Batch
 from .lattice import Alignments, Lattice

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import F64, I32
 from ..core.errors import InputError
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from ..core.vocabulary import EPSILON, Vocabulary
 from .fillers import written
 from .forward_backward import unit_costs

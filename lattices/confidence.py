@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..core.arrays import F64, I32
-from ..core.kernels import kernel
+from ..core.runtime.kernels import kernel
 from .batch import Batch
 from .fillers import written
 from .forward_backward import arc_slack, posteriors

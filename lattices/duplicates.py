@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import F64, I32, I64
 from ..core.errors import InputError, warn
-from ..core.kernels import kernel
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import EPSILON
 from .batch import Batch
 from .building import copying, keeping

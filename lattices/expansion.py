@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64, Bools
-from ..core.kernels import kernel
+from ..core.runtime.kernels import kernel
 from ..lm.protocol import Context, Scorer
 from .batch import Batch
 from .fronts import NOTHING_ASKED, Plan, plan_walk

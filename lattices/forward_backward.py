@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..core.arrays import F64, I32
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from .batch import Batch
 from .lattice import Lattice, Scales
 

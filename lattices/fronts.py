@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import I32, I64, Bools
-from ..core.kernels import kernel
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import EPSILON
 from .batch import Batch
 from .building import group_by

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from .fronts import NOTHING_ASKED, Plan
 
 IMPOSSIBLE = 1e4

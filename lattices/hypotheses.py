@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.arrays import I32, I64, U8
 from ..core.errors import StrPath, warn
-from ..core.files import open_output, plain_suffix
-from ..core.kernels import kernel
+from ..core.io.files import open_output, plain_suffix
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import Vocabulary
 from .batch import Batch, batches_of
 from .confidence import timed_words

@@ -10,10 +10,10 @@ from functools import partial
 from itertools import chain, groupby
 from typing import Any
 
-from ..core import store
 from ..core.errors import InputError, Skipped, StrPath, warn
-from ..core.files import open_input
-from ..core.text import clean_blocks
+from ..core.io import store
+from ..core.io.files import open_input
+from ..core.io.text import clean_blocks
 from .batch import Batch, Stream, batches_of
 from .building import OnSkip
 from .formats import kaldi, native, openfst, places

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64
 from ..core.errors import StrPath
-from ..core.files import open_input
+from ..core.io.files import open_input
 from ..core.vocabulary import BOS, EOS, Vocabulary
 from ..lm.coverage import word_ids
 from ..lm.ngram import NgramModel

@@ -11,8 +11,8 @@ from typing import IO, Literal, get_args
 from urllib.parse import quote
 
 from ..core.errors import InputError, StrPath, warn
-from ..core.files import STANDARD_STREAM, open_output, plain_suffix
-from ..core.text import write_lines
+from ..core.io.files import STANDARD_STREAM, open_output, plain_suffix
+from ..core.io.text import write_lines
 from .batch import Batch, batches_of
 from .formats import fst_text, kaldi, native, nbest_lists, places, slf
 from .formats.symbols import Labeller, Symbols

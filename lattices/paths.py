@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64
 from ..core.errors import InputError
-from ..core.kernels import kernel
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import EPSILON
 from .batch import Batch
 from .fillers import written

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import F64, I32, I64
 from ..core.errors import InputError
-from ..core.kernels import kernel
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import EPSILON
 from .fillers import written
 from .forward_backward import regrets

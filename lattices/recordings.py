@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.fields import cells, read_list
+from ..core.io.fields import cells, read_list
 from ..lm.protocol import Context
 from .batch import Batch
 from .confidence import best_words_with_confidences
@@ -20,7 +20,7 @@ _REACH, _MOST_SENTENCES = 100, 1000  # utterances on each side that count as hea
 def read_recordings(path: StrPath) -> dict[str, str]:
     """Each utterance's recording, in the order spoken: from `utterance recording` lines, segments, or a corpus."""
     if Path(path).is_dir():
-        from ..core.corpus_formats import read_corpus
+        from ..core.corpus.layouts import read_corpus
 
         return read_corpus(path).recordings
     found: dict[str, tuple[str, float]] = {}

@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 
 from ..core.arrays import F32
-from ..core.cluster import spread
 from ..core.errors import InputError, counted, some, warn
-from ..core.networks import torch_threads
+from ..core.pretrained import torch_threads
+from ..core.runtime.cluster import spread
 from ..core.vocabulary import EPSILON, MARKERS, Vocabulary
 from ..lm.coverage import UNK_PENALTY
 from ..lm.protocol import Context, LanguageModel

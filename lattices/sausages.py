@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import F64, I32, I64, U8
 from ..core.errors import InputError
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from ..core.vocabulary import EPSILON, MARKERS, UNKNOWN
 from .closest import MOST_CELLS
 from .fillers import spoken_words

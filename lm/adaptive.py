@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64, frozen, offsets_of
 from ..core.errors import InputError
-from ..core.store import Content
+from ..core.io.store import Content
 from ..core.vocabulary import Vocabulary
 from .bigrams import BigramTable
 from .coverage import word_ids

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32
 from ..core.errors import InputError
-from ..core.progress import track
+from ..core.runtime.progress import track
 from .evaluation import text_for, word_costs
 from .protocol import LanguageModel
 from .sampling import Cuts, log_masses, true_costs

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..core.arrays import F32, I32, I64, U8
 from ..core.errors import InputError, StrPath, counted, warn
-from ..core.jobs import parallel_map
-from ..core.kernels import kernel, prefetch, step
-from ..core.progress import track
-from ..core.text import count_lines
+from ..core.io.text import count_lines
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.kernels import kernel, prefetch, step
+from ..core.runtime.progress import track
 from ..core.vocabulary import BOS, EPSILON, Vocabulary
 from .coverage import UNKNOWN_FLOOR
 from .listing import Rows, build_trie, joined, likeliest

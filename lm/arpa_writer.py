@@ -4,10 +4,10 @@ import numpy as np
 
 from ..core.arrays import F32, I32, I64, U8
 from ..core.errors import StrPath
-from ..core.files import open_output
-from ..core.jobs import parallel_map
-from ..core.kernels import kernel, step
-from ..core.progress import track
+from ..core.io.files import open_output
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.kernels import kernel, step
+from ..core.runtime.progress import track
 from ..core.vocabulary import EPSILON, UNKNOWN
 from .arpa_reader import IMPOSSIBLE, LN10
 from .listing import Rows, list_ngrams

@@ -16,10 +16,10 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64, frozen, offsets_of
 from ..core.errors import InputError
-from ..core.jobs import parallel_map
-from ..core.kernels import kernel, step
-from ..core.progress import track
-from ..core.store import Content
+from ..core.io.store import Content
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.kernels import kernel, step
+from ..core.runtime.progress import track
 from ..core.vocabulary import EOS, UNKNOWN, Vocabulary
 from .counting import U32, positions_by_word
 from .coverage import word_ids

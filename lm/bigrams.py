@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import F32, I32, I64, frozen
-from ..core.kernels import kernel
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import EPSILON
 
 

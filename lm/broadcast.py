@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.progress import announce
+from ..core.runtime.progress import announce
 from ..core.vocabulary import MARKERS, Vocabulary
 from .adaptive import AdaptiveMixture, adaptive_mixture
 from .marginals import adapt

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Bools, frozen
 from ..core.errors import InputError
-from ..core.jobs import parallel_map
-from ..core.kernels import kernel, prefetch
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.kernels import kernel, prefetch
 from .trie import HISTORY, NGRAM, SHORT_RANGE, U32, Records, Trie, guide_entries, table_sizes
 from .workspace import Workspace
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64
 from ..core.errors import InputError
-from ..core.kernels import kernel
-from ..core.store import Content
+from ..core.io.store import Content
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import BOS, EOS, Vocabulary
 from .coverage import word_ids
 from .evaluation import text_for, word_costs

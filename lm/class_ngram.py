@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import F32, I32, I64, frozen
 from ..core.errors import InputError
-from ..core.store import Content
+from ..core.io.store import Content
 from ..core.vocabulary import EOS, MARKERS, Vocabulary
 from .coverage import word_ids
 from .exchange import cluster_words

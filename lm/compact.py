@@ -12,8 +12,8 @@ import numpy as np
 
 from ..core.arrays import F32, I32, I64, U8, frozen, offsets_of
 from ..core.errors import InputError
-from ..core.kernels import kernel
-from ..core.store import Content
+from ..core.io.store import Content
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import BOS, UNKNOWN, Vocabulary
 from .building import Builder
 from .coverage import word_ids

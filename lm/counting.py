@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import I32, I64, U64
-from ..core.cluster import spread
 from ..core.errors import InputError
-from ..core.kernels import kernel, prefetch
-from ..core.progress import track
+from ..core.runtime.cluster import spread
+from ..core.runtime.kernels import kernel, prefetch
+from ..core.runtime.progress import track
 from ..core.vocabulary import BOS
 from .text import Text
 from .workspace import Workspace

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import F32, F64, I32, I64
 from ..core.errors import InputError, some
-from ..core.progress import announce
-from ..core.store import Content
+from ..core.io.store import Content
+from ..core.runtime.progress import announce
 from ..core.vocabulary import BOS, EOS, Vocabulary
 from .annealing import anneal_perplexity
 from .bigrams import BigramTable

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..core.arrays import F32, I32, I64, frozen, offsets_of
-from ..core.jobs import parallel_map
-from ..core.kernels import kernel
-from ..core.progress import track
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.kernels import kernel
+from ..core.runtime.progress import track
 from ..core.vocabulary import BOS, EOS, UNKNOWN
 from .coverage import Coverage
 from .protocol import Computed, Context, LanguageModel, Scorer

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64
 from ..core.errors import InputError
-from ..core.kernels import kernel, step
-from ..core.progress import track
+from ..core.runtime.kernels import kernel, step
+from ..core.runtime.progress import track
 from ..core.vocabulary import MARKERS
 from .pairs import PairTable
 from .text import TextSource, VocabularySource, as_text

@@ -13,12 +13,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..core import store
 from ..core.arrays import F32, F64, I32, I64, frozen, offsets_of
 from ..core.errors import InputError, StrPath
-from ..core.files import plain_suffix
-from ..core.lists import listed_entries
-from ..core.transcripts import read_text
+from ..core.io import store
+from ..core.io.files import plain_suffix
+from ..core.io.lists import listed_entries
+from ..core.io.transcripts import read_text
 from ..core.vocabulary import BOS, EOS, MARKERS, UNKNOWN, Vocabulary
 from .automata import END, MOST_STEPS, Deterministic, is_finite, normalised, prefix_tree, with_shared_endings
 from .bigrams import BigramTable

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import F32, F64, I32, I64, ragged
 from ..core.errors import InputError
-from ..core.store import Content
+from ..core.io.store import Content
 from ..core.vocabulary import Vocabulary
 from .annealing import anneal_perplexity
 from .binding import BindingBigram, SpecialClasses

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import F32, I32, I64, U64, offsets_of
-from ..core.jobs import parallel_map
-from ..core.kernels import kernel, prefetch
-from ..core.progress import track
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.kernels import kernel, prefetch
+from ..core.runtime.progress import track
 from .building import Builder
 from .trie import U32, Records, Trie
 

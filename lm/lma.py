@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64, Bools
-from ..core.kernels import kernel
-from ..core.store import Content
+from ..core.io.store import Content
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import Vocabulary
 from .class_ngram import ClassModel, ClassScorer, train_classes
 from .coverage import word_ids

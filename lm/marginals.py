@@ -12,8 +12,8 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32
 from ..core.errors import InputError
-from ..core.jobs import parallel_map
-from ..core.progress import announce, track
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.progress import announce, track
 from ..core.vocabulary import EOS, Vocabulary
 from .coverage import Coverage
 from .evaluation import text_for

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.arrays import F32, I32
 from ..core.errors import InputError
-from ..core.jobs import parallel_map
-from ..core.progress import track
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.progress import track
 from ..core.vocabulary import EOS
 from .coverage import word_ids
 from .listing import Rows, blank_rows, build_trie, list_ngrams

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import F32, I32, I64
 from ..core.errors import InputError, warn
-from ..core.store import Content
+from ..core.io.store import Content
 from ..core.vocabulary import BOS, MARKERS, UNKNOWN, Vocabulary
 from .annealing import anneal_perplexity
 from .bigrams import BigramTable

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.arrays import F32, I32, I64, offsets_of
 from ..core.errors import InputError, StrPath
-from ..core.networks import lasting_name, on_device, pretrained
-from ..core.store import Content
+from ..core.io.store import Content
+from ..core.pretrained import lasting_name, on_device, pretrained
 from ..core.vocabulary import EOS, MARKERS, UNKNOWN, Vocabulary
 from .protocol import Context, LanguageModel, Scorer
 from .states import StateTable, joint_keys

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import F32, I32, I64, offsets_of
-from ..core.store import Content
+from ..core.io.store import Content
 from ..core.vocabulary import BOS, EOS, UNKNOWN, Vocabulary
 from .bigrams import BigramTable
 from .coverage import UNKNOWN_FLOOR, word_ids

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import F64, I32, I64, U8, Bools, frozen, offsets_of
-from ..core.kernels import kernel
-from ..core.store import Content
+from ..core.io.store import Content
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import BOS
 from .counting import count_ngrams
 from .ranges import find_in_ranges

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64, offsets_of, ragged
 from ..core.errors import InputError, counted, some, warn
-from ..core.store import Content
+from ..core.io.store import Content
 from ..core.vocabulary import BOS, EOS, Vocabulary
 from .coverage import word_ids
 from .ngram import NgramModel

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..core.arrays import F64, I32, I64, Bools, frozen
 from ..core.errors import InputError, StrPath, counted, warn
-from ..core.fields import listed_words, read_list
-from ..core.jobs import parallel_map
-from ..core.kernels import kernel
-from ..core.progress import track
-from ..core.text import write_lines
+from ..core.io.fields import listed_words, read_list
+from ..core.io.text import write_lines
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.kernels import kernel
+from ..core.runtime.progress import track
 from ..core.vocabulary import BOS, UNKNOWN, Vocabulary
 from .pairs import PairTable
 from .text import Text, TextSource, VocabularySource, as_text

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..core.arrays import F32, I32, I64
 from ..core.errors import InputError
-from ..core.store import Content
+from ..core.io.store import Content
 from ..core.vocabulary import EOS, MARKERS, Vocabulary
 from .bigrams import BigramTable
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import I32, I64, U8, frozen
-from ..core.kernels import kernel, prefetch, step
+from ..core.runtime.kernels import kernel, prefetch, step
 
 _BLOCK = 64
 

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64
-from ..core.jobs import parallel_map
-from ..core.progress import track
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.progress import track
 from .evaluation import context_of, text_for
 from .protocol import Computed, LanguageModel, Scorer
 from .text import Text, TextSource

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.arrays import offsets_of
 from ..core.errors import InputError, StrPath
-from ..core.fields import listed_words
-from ..core.text import read_lines
+from ..core.io.fields import listed_words
+from ..core.io.text import read_lines
 from ..core.vocabulary import UNKNOWN, Vocabulary
 from .exchange import cluster_words
 from .pairs import PairTable

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64, frozen
 from ..core.errors import InputError
-from ..core.kernels import kernel
-from ..core.store import Content
+from ..core.io.store import Content
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import BOS, Vocabulary
 from .ngram import NgramModel
 from .protocol import LanguageModel, Scorer

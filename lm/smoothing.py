@@ -14,8 +14,8 @@ import numpy as np
 
 from ..core.arrays import F64, Bools
 from ..core.errors import InputError, some, warn
-from ..core.kernels import kernel, prefetch, step
-from ..core.progress import track
+from ..core.runtime.kernels import kernel, prefetch, step
+from ..core.runtime.progress import track
 from ..core.vocabulary import BOS, EOS, EPSILON, MARKERS, Vocabulary
 from .building import Builder, select
 from .counting import count_ngrams

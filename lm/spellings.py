@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import I32, I64, U8
-from ..core.kernels import kernel, step
+from ..core.runtime.kernels import kernel, step
 from ..core.vocabulary import MARKERS
 
 SPACE, NEWLINE = 32, 10

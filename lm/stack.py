@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import F32, I32, I64
 from ..core.errors import InputError
-from ..core.store import Content
+from ..core.io.store import Content
 from ..core.vocabulary import EOS, Vocabulary
 from .bigrams import BigramTable
 from .coverage import Coverage

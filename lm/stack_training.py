@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import F32, F64, I32
-from ..core.jobs import parallel_map
-from ..core.progress import announce, track
+from ..core.runtime.jobs import parallel_map
+from ..core.runtime.progress import announce, track
 from ..core.vocabulary import EOS
 from .association import train_association
 from .class_ngram import train_classes

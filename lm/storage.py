@@ -7,11 +7,11 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from ..core import store
 from ..core.errors import InputError, StrPath
-from ..core.files import STANDARD_STREAM, open_input, plain_suffix
-from ..core.networks import is_network
-from ..core.text import clean_blocks
+from ..core.io import store
+from ..core.io.files import STANDARD_STREAM, open_input, plain_suffix
+from ..core.io.text import clean_blocks
+from ..core.pretrained import is_network
 from .protocol import LanguageModel
 
 _RECORD, _VERSION = "language model", 1

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core.arrays import F64, I32, I64, frozen
 from ..core.errors import InputError, StrPath
-from ..core.kernels import kernel
-from ..core.progress import track
-from ..core.text import read_blocks
+from ..core.io.text import read_blocks
+from ..core.runtime.kernels import kernel
+from ..core.runtime.progress import track
 from ..core.vocabulary import BOS, EOS, MARKERS, UNKNOWN, Vocabulary
 from .raw_text import Case, Characters, Preparation
 from .spellings import Spellings

@@ -20,8 +20,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core.arrays import F32, I32, I64, frozen
 from ..core.errors import InputError
-from ..core.kernels import kernel, prefetch, step
-from ..core.store import Content
+from ..core.io.store import Content
+from ..core.runtime.kernels import kernel, prefetch, step
 
 NGRAM = np.dtype([("word", np.uint32), ("cost", np.float32), ("state", np.uint32)], align=True)
 """`state` is the longest suffix, the n-gram itself included, that has successors or a back-off cost."""

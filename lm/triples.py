@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import I32, I64, frozen, offsets_of
-from ..core.store import Content
+from ..core.io.store import Content
 from ..core.vocabulary import BOS, EPSILON
 from .counting import count_ngrams
 from .pairs import PairTable, padded

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64
-from ..core.store import Content
+from ..core.io.store import Content
 from ..core.vocabulary import EOS, UNKNOWN, Vocabulary
 from .coverage import word_ids
 from .protocol import Context, LanguageModel, Scorer

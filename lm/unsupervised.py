@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import F32, F64, I32, I64
 from ..core.errors import InputError
-from ..core.store import Content
+from ..core.io.store import Content
 from ..core.vocabulary import EOS, UNKNOWN, Vocabulary
 from .bigrams import BigramTable
 from .coverage import word_ids

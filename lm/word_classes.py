@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.arrays import I32
 from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.fields import listed_words, read_list
-from ..core.text import read_lines, write_lines
+from ..core.io.fields import listed_words, read_list
+from ..core.io.text import read_lines, write_lines
 from ..core.vocabulary import MARKERS, Vocabulary
 
 _UNLISTED = "<other>"

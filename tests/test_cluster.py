@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import pytest
 
 from relattice import core
-from relattice.core.cluster import spread
 from relattice.core.errors import warn
+from relattice.core.runtime.cluster import spread
 
 dask, distributed = map(pytest.importorskip, ("dask", "distributed"))
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
@@ -83,7 +83,7 @@ def test_a_worker_that_never_takes_a_model_is_not_blamed_on_the_scheduler(client
         raise OSError("Timed out trying to connect to tcp://127.0.0.1:9")
 
     monkeypatch.setattr(client, "register_plugin", refuse)
-    monkeypatch.setattr("relattice.core.shipping._PAUSE", 0)
+    monkeypatch.setattr("relattice.core.runtime.dask_transport._PAUSE", 0)
     with core.use_cluster(client), pytest.raises(core.InputError, match=r"cannot reach a worker: .*127\.0\.0\.1:9"):
         list(spread(abs, [1]))
 

@@ -87,7 +87,7 @@ def test_ctrl_c_ends_a_kernel_that_never_would(tmp_path, sign):
     (tmp_path / "endless.py").write_text(
         "import numpy as np\n"
         "from relattice import core, lm\n"
-        "from relattice.core.kernels import kernel\n"
+        "from relattice.core.runtime.kernels import kernel\n"
         "@kernel\n"
         "def spin(x, until):\n"
         "    while x != until: x = np.sin(x) + 2\n"

@@ -18,7 +18,8 @@ from plain_lm import costs
 from test_saved_forms import LISTS, TEXTS
 
 from relattice import acoustic, core, decoder, eval, lattices, lm
-from relattice.core import InputError, store
+from relattice.core import InputError
+from relattice.core.io import store
 from relattice.lattices.formats import grammar, openfst
 
 ROUNDS = int(os.environ.get("RELATTICE_FUZZ", 100))

@@ -10,7 +10,8 @@ from lattice_graphs import WORDS, chain, write_words
 from test_saved_forms import TEXTS
 
 from relattice import acoustic, eval, lattices, lm
-from relattice.core import InputError, store
+from relattice.core import InputError
+from relattice.core.io import store
 from relattice.lattices.formats import openfst
 
 BILLION = 10**9
@@ -62,13 +63,13 @@ def test_a_header_that_claims_a_billion_takes_no_memory(file, read, content):
 
 @pytest.mark.parametrize("kind", TEXTS)
 def test_an_endless_line_is_refused(file, monkeypatch, kind):
-    monkeypatch.setattr("relattice.core.text.LONGEST_LINE", 1 << 20)
+    monkeypatch.setattr("relattice.core.io.text.LONGEST_LINE", 1 << 20)
     with pytest.raises(InputError, match="a line is longer than 1 MB"):
         TEXTS[kind][0](file(b"a " * (1 << 20)))
 
 
 def test_sclite_and_kaldis_tables_refuse_an_endless_line(file, monkeypatch, run):
-    for module in "core.text", "acoustic.kaldi_tables":
+    for module in "core.io.text", "acoustic.kaldi_tables":
         monkeypatch.setattr(f"relattice.{module}.LONGEST_LINE", 1 << 20)
     path = file(b"1 " * (1 << 20))
     assert "given: a line is longer" in run("sclite", "-r", path, "-h", path, "-i", "rm", "-o", "stdout").err

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.arrays import frozen
-from ...core.corpus import Corpus, Utterance
+from ...core.corpus.utterances import Corpus, Utterance
 from ...core.errors import InputError, counted, some, warn
-from ...core.jobs import parallel_map
+from ...core.runtime.jobs import parallel_map
 from ..scoring import Score
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def _clip(utterance: Utterance) -> str | InputError:
     """A small compressed file as it is, and anything else as MP3, which every browser plays."""
     import soundfile
 
-    from ...core.audio import read_audio
+    from ...core.io.audio import read_audio
 
     assert utterance.audio
     try:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import jinja2
 
-from ...core.corpus import Corpus
+from ...core.corpus.utterances import Corpus
 from ...core.errors import InputError, StrPath, some
-from ...core.files import open_output
+from ...core.io.files import open_output
 from ..comparison import against_first, comparable, comparisons_table, groups_table, systems_table
 from ..scoring import Score, rate_name
 from ..sources import groupings_of

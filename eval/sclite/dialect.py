@@ -14,8 +14,8 @@ from functools import cached_property, partial
 from itertools import chain
 
 from ...core.errors import StrPath, warn
-from ...core.files import open_input
-from ...core.text import clean_blocks, refuse_documents, whole_lines
+from ...core.io.files import open_input
+from ...core.io.text import clean_blocks, refuse_documents, whole_lines
 from ..networks import CLOSE, NO_WORD, OPEN, OR, Word
 from ..words import split_tags
 

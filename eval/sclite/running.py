@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ...core.errors import InputError, warn
-from ...core.files import STANDARD_STREAM, open_output, refuse_overwriting
+from ...core.io.files import STANDARD_STREAM, open_output, refuse_overwriting
 from .details import overall_details, speaker_details
 from .dialect import readable, to_bytes
 from .labels import by_label

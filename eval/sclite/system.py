@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import F64, I32, I64, offsets_of
 from ...core.edit_distance import ABSENT, CORRECT
 from ...core.errors import InputError, counted, some, warn
-from ...core.transcripts import content_lines
+from ...core.io.transcripts import content_lines
 from ..alignment import Alignments, align_texts
 from ..confidence import step_confidences
 from ..networks import CLOSE, OPEN, OR, Side, mark_alternations

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import F32, I32, I64, frozen, offsets_of
 from ...core.errors import InputError, StrPath
-from ...core.kernels import kernel
+from ...core.runtime.kernels import kernel
 from ...core.vocabulary import EOS, EPSILON, Vocabulary
 from . import openfst
 from .reading import naming

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import I32, frozen
 from ...core.errors import InputError, StrPath
-from ...core.kernels import kernel
+from ...core.runtime.kernels import kernel
 from .. import batch as batching
 from ..batch import Batch
 from ..building import Arcs, build

@@ -10,9 +10,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core import store
 from ...core.arrays import I32, offsets_of
 from ...core.errors import InputError, StrPath
+from ...core.io import store
 from ...core.vocabulary import EOS, EPSILON, Vocabulary
 from ..batch import Batch
 from ..building import Arcs, build

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core.errors import InputError, StrPath
-from ...core.files import STANDARD_STREAM, plain_suffix
-from ...core.text import read_lines
+from ...core.io.files import STANDARD_STREAM, plain_suffix
+from ...core.io.text import read_lines
 
 _SPECIFIER = re.compile(r"((?:[a-z]{1,3},)*(?:ark|scp)(?:,[a-z]{1,3})*):(.*)", re.DOTALL)
 _UNPACKING = re.compile(r"\s*(?:gunzip\s+-c|gzip\s+-(?:cd|dc)|zcat|bzcat|xzcat|cat)\s+([^|;&<>$`]+)\|\s*")

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.errors import InputError, Skipped, StrPath
-from ...core.files import plain_suffix
+from ...core.io.files import plain_suffix
 from ...core.vocabulary import Vocabulary
 from .. import batch
 from ..building import NO_PATH, Arcs, OnSkip, build_one

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import I32
 from ...core.errors import InputError, StrPath, some
-from ...core.text import read_blocks
+from ...core.io.text import read_blocks
 from ...core.vocabulary import EPSILON, MARKERS, UNKNOWN, Vocabulary
 from ..lattice import Lattice
 

@@ -12,7 +12,8 @@ from relattice.acoustic import speller_alignment, speller_search
 from relattice.acoustic.lexicon import Lexicon
 from relattice.acoustic.speller import Speller
 from relattice.acoustic.speller_letters import nearest
-from relattice.core import InputError, InputWarning, store
+from relattice.core import InputError, InputWarning
+from relattice.core.io import store
 from relattice.lm import Context
 
 STORED = Path(__file__).with_name("speller-v1.xz")

@@ -2,7 +2,7 @@ import pytest
 
 from relattice import core
 from relattice.core import InputError, Utterance, read_corpus
-from relattice.core.corpus_formats import gather_audio, id_from_name
+from relattice.core.corpus.layouts import gather_audio, id_from_name
 
 
 def write(root, files):

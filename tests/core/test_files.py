@@ -9,9 +9,10 @@ import unicodedata
 import numpy as np
 import pytest
 
-from relattice.core import InputError, InputWarning, Stages, Vocabulary, read_lines, store, write_lines
-from relattice.core.files import open_output, refuse_overwriting
-from relattice.core.text import read_blocks
+from relattice.core import InputError, InputWarning, Stages, Vocabulary, read_lines, write_lines
+from relattice.core.io import store
+from relattice.core.io.files import open_output, refuse_overwriting
+from relattice.core.io.text import read_blocks
 
 TEXT = "première ligne\n\nœuf à la coque\n"
 SAVED = {

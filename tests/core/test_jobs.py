@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from relattice.core.jobs import parallel_map, single_threaded_blas
+from relattice.core.runtime.jobs import parallel_map, single_threaded_blas
 
 
 def test_results_keep_their_order_and_few_items_are_taken_ahead():

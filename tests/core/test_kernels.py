@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-CALLEE = "from relattice.core.kernels import step\n@step\ndef change(x):\n    return x + {}\n"
+CALLEE = "from relattice.core.runtime.kernels import step\n@step\ndef change(x):\n    return x + {}\n"
 CALLER = """
-from relattice.core.kernels import kernel
+from relattice.core.runtime.kernels import kernel
 from callee import change
 @kernel
 def twice(x):
@@ -65,7 +65,7 @@ def test_ctrl_c_stays_itself_when_a_kernel_returns_arrays(tmp_path):
     (tmp_path / "slow.py").write_text(
         "import _thread, signal, threading, time\n"
         "import numpy as np\n"
-        "from relattice.core.kernels import kernel\n"
+        "from relattice.core.runtime.kernels import kernel\n"
         "@kernel\n"
         "def slow(started, steps):\n"
         "    started[0] = x = 1.0\n"

@@ -5,7 +5,8 @@ import pytest
 from plain_lm import costs, sentences
 
 from relattice import core, lm
-from relattice.core import InputError, store
+from relattice.core import InputError
+from relattice.core.io import store
 
 STORED = Path(__file__).parent / "stored"
 
@@ -98,7 +99,7 @@ def test_a_wild_state_is_refused_before_a_distribution_follows_it(text, tmp_path
 
 
 def test_a_large_files_checksum_is_read_by_lm_info(text, tmp_path, monkeypatch, run):
-    monkeypatch.setattr("relattice.core.store._ALWAYS_VERIFIED", 0)
+    monkeypatch.setattr("relattice.core.io.store._ALWAYS_VERIFIED", 0)
     lm.save(lm.train_ngram(text), path := tmp_path / "model")
     path.write_bytes(path.read_bytes()[:-1] + b"\x55")
     assert lm.load(path).order == 3

@@ -9,7 +9,7 @@ from typing import Any
 
 from .errors import InputError, StrPath
 from .extras import require
-from .jobs import worker_count
+from .runtime.jobs import worker_count
 
 _PREFIX = "hf:"
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from .errors import InputError, Skipped, StrPath, some
-from .transcripts import Transcripts
+from ..errors import InputError, Skipped, StrPath, some
+from ..io.transcripts import Transcripts
 
 KALDI_LISTS = ("wav.scp", "text", "utt2spk", "spk2gender", "segments")
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
-from .errors import InputError, StrPath, counted, warn
+from ..errors import InputError, StrPath, counted, warn
 from .text import Lines, read_lines
 
 Columns = Mapping[str, str]

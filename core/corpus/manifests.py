@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from .corpus import Utterance, id_from_name
-from .errors import InputError
-from .sheets import Row, named_cells, read_sheet, sheet_lines
-from .text import Lines
+from ..errors import InputError
+from ..io.sheets import Row, named_cells, read_sheet, sheet_lines
+from ..io.text import Lines
+from .utterances import Utterance, id_from_name
 
 MANIFEST_SUFFIXES = (".jsonl", ".json", ".ndjson", ".csv", ".tsv", ".txt")
 _COLUMNS = {

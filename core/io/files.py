@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, cast
 
-from .errors import InputError, StrPath
+from ..errors import InputError, StrPath
 
 STANDARD_STREAM = "-"
 _drafts: set[Path] = set()

@@ -5,13 +5,13 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from .corpus import Utterance
-from .errors import InputError
-from .extras import require
+from ..corpus.utterances import Utterance
+from ..errors import InputError
+from ..extras import require
 from .jobs import parallel_map
 
 if TYPE_CHECKING:
-    from .shipping import Shipper
+    from .dask_transport import Shipper
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -36,7 +36,7 @@ def use_cluster(cluster: Any) -> Iterator[None]:
         yield
         return
     distributed = require("distributed", "cluster")
-    from .shipping import Shipper
+    from .dask_transport import Shipper
 
     with ExitStack() as stack:
         if not isinstance(cluster, distributed.Client):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from .errors import InputError, StrPath
+from ..errors import InputError, StrPath
 from .fields import list_lines
 from .files import plain_suffix
 from .text import Lines, read_blocks, write_lines

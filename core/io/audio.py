@@ -14,9 +14,9 @@ import soundfile
 import soxr
 from numpy.typing import ArrayLike
 
+from ..arrays import F32
+from ..errors import InputError, StrPath
 from . import mp3
-from .arrays import F32
-from .errors import InputError, StrPath
 from .files import describe
 
 _BLOCK = 1 << 16

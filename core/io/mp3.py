@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 
-from .errors import InputError
+from ..errors import InputError
 
 SLACK = 4 * 1152  # the decoder's delay and padding, in samples
 _FRAME = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")

@@ -13,7 +13,7 @@ from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
-from .errors import InputError
+from ..errors import InputError
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

@@ -24,7 +24,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError, StrPath
+from ..errors import InputError, StrPath
 from .files import open_input, open_output
 
 MAGIC = b"\x89RELATT\n"

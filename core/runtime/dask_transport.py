@@ -21,8 +21,8 @@ from typing import Any, Self
 import cloudpickle
 import distributed
 
+from ..errors import InputError, collected_warnings, warn
 from .cluster import Resident
-from .errors import InputError, collected_warnings, warn
 from .jobs import single_threaded_blas
 from .progress import announce
 

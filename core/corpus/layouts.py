@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from .corpus import Corpus, Utterance, id_from_name
-from .errors import InputError, StrPath, some, warn
-from .fields import read_list
-from .files import plain_suffix
+from ..errors import InputError, StrPath, some, warn
+from ..io.fields import read_list
+from ..io.files import plain_suffix
+from ..io.text import read_lines
+from ..io.transcripts import read_transcripts
 from .manifests import MANIFEST_SUFFIXES, read_manifest
-from .text import read_lines
-from .transcripts import read_transcripts
+from .utterances import Corpus, Utterance, id_from_name
 
 _READABLE = "aif aifc aiff au caf flac mp3 nist oga ogg opus rf64 snd sph w64 wav wave"
 _UNREADABLE = "aac amr m4a m4b mka mp4 webm wma"  # listed all the same, so that the user hears of them

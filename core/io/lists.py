@@ -2,7 +2,7 @@
 
 import re
 
-from .errors import InputError, StrPath
+from ..errors import InputError, StrPath
 from .sheets import Columns, Row, read_sheet, unquoted, warn_of_title, without_remarks
 
 NAMES: Columns = {"name": "name names entry place city word words phrase phrases sentence text hot_word hotword"}

@@ -2,7 +2,7 @@
 
 import re
 
-from .errors import InputError, StrPath
+from ..errors import InputError, StrPath
 from .sheets import (
     MOST_TITLE_LINES,
     QUOTED,

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
-from .errors import InputError, StrPath, warn
+from ..errors import InputError, StrPath, warn
 from .files import open_input, open_output
 
 Lines = Sequence[tuple[int, str]]

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, StrPath
-from .files import sweep_drafts
+from ..errors import InputError, StrPath
+from ..io.files import sweep_drafts
+from ..io.text import write_lines
+from ..vocabulary import Vocabulary
 from .progress import announce
-from .text import write_lines
-from .vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Corpora of speech, and the layouts in which people keep them."""
