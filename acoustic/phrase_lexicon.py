@@ -7,8 +7,8 @@ from dataclasses import replace
 from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, StrPath, some
 from ..core.vocabulary import MARKERS
-from ..lm.phrases import Phrases
-from ..lm.text import Text
+from ..lm.broadcast.phrases import Phrases
+from ..lm.text.text import Text
 from .lexicon import Lexicon
 
 _MOST_PRONUNCIATIONS = 8

@@ -20,10 +20,10 @@ from ..core.io import store
 from ..core.runtime.jobs import batches, parallel_map
 from ..core.runtime.progress import track
 from ..core.vocabulary import BOS, EOS, MARKERS, Vocabulary
-from ..lm.ngram import NgramModel
-from ..lm.pruning import prune
-from ..lm.smoothing import train_ngram
-from ..lm.text import Text
+from ..lm.ngram.model import NgramModel
+from ..lm.ngram.pruning import prune
+from ..lm.ngram.smoothing import train_ngram
+from ..lm.text.text import Text
 from .lexicon import GARBAGE, Lexicon
 from .speller_alignment import Alignment, Rows, align
 from .speller_letters import letters_of, nearest

@@ -95,7 +95,7 @@ def train_improved_trigram(
         Divide P(word | class before) by the size of that class, as the paper does.
     """
     from .. import lm
-    from ..lm.similarity import read_groups
+    from ..lm.association.similarity import read_groups
 
     listing = None if similar.isdecimal() else Path(similar)
     held_out, groups = training.begin(text, dev, listing, special), read_groups(listing) if listing else []

@@ -176,7 +176,7 @@ def anneal(
         Of the random moves.
     """
     from .. import eval, lm
-    from ..lm.weights import LinearModel
+    from ..lm.combination.weights import LinearModel
 
     if bool(dev) == bool(lattices) or bool(lattices) != bool(ref):
         raise InputError("give either --dev, or --lattices and --ref")

@@ -44,7 +44,7 @@ def rescore(
     spare_the_collector()
     from .. import lattices as api
     from ..lm import Stack, load, with_hot_words
-    from ..lm.stack import wants_mbr, with_scales
+    from ..lm.combination.stack import wants_mbr, with_scales
 
     hyp = hyp or (None if output else "-")
     reading.protect(lattices, output, hyp, also=(lm, hot_words, *rescoring.inputs))

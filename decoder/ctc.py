@@ -20,12 +20,12 @@ from ..lattices.lattice import Lattice, Scales
 from ..lattices.paths import Path, TimedWord
 from ..lattices.ranking import nbest
 from ..lattices.rescoring import rescore
-from ..lm.coverage import UNK_PENALTY, recasing
-from ..lm.hot_words import HotWords, as_boosts, with_hot_words
+from ..lm.combination.hot_words import HotWords, as_boosts, with_hot_words
+from ..lm.combination.stack import Stack, wants_mbr, with_scales
 from ..lm.protocol import LanguageModel
-from ..lm.stack import Stack, wants_mbr, with_scales
 from ..lm.storage import opened
 from ..lm.unigram import Indifferent
+from ..lm.vocabulary_map import UNK_PENALTY, recasing
 from .ctc_alignment import align_words
 from .ctc_frames import GAP, margin, sentences, token_costs
 from .ctc_pieces import TokenSearch

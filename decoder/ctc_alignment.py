@@ -9,7 +9,7 @@ from ..core.errors import InputError
 from ..core.vocabulary import BOS, EOS, MARKERS, UNKNOWN
 from ..lattices.lattice import Scales
 from ..lattices.paths import TimedWord
-from ..lm.bigrams import BigramTable
+from ..lm.lookahead import BigramTable
 from .ctc_frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER
 from .ctc_pass import ctc_pass
 from .first_pass import Beams, Found

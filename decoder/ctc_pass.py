@@ -13,7 +13,7 @@ from ..acoustic.lexicon import SILENCE
 from ..core.arrays import I32, frozen, offsets_of, ragged
 from ..core.vocabulary import UNKNOWN
 from ..lattices.lattice import Scales
-from ..lm.bigrams import BigramTable
+from ..lm.lookahead import BigramTable
 from .beam import Models
 from .ctc_frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER
 from .first_pass import Beams, FirstPass, Leaves, leaves_of, models_of

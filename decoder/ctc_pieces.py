@@ -14,7 +14,7 @@ from ..lattices.forward_backward import regrets
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.pruning import prune
 from ..lattices.rescoring import rescore
-from ..lm.hot_words import Boosted
+from ..lm.combination.hot_words import Boosted
 from ..lm.protocol import LanguageModel
 from ..lm.unigram import Indifferent
 from .ctc_pass import ctc_pass

@@ -16,8 +16,8 @@ from ..core.vocabulary import MARKERS, UNKNOWN, Vocabulary
 from ..lattices.batch import Batch
 from ..lattices.building import Arcs, build
 from ..lattices.lattice import Scales
-from ..lm.coverage import recasing
 from ..lm.protocol import LanguageModel
+from ..lm.vocabulary_map import recasing
 from .ctc_frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER, greedy_words, likeliest_strings
 from .ctc_pass import ctc_pass
 from .derivations import Derivations

@@ -14,7 +14,7 @@ from ..core.errors import InputError, warn
 from ..core.vocabulary import EOS, EPSILON
 from ..lattices.histories import IMPOSSIBLE
 from ..lattices.lattice import Scales
-from ..lm.bigrams import BigramTable, bigram_costs
+from ..lm.lookahead import BigramTable, bigram_costs
 from ..lm.protocol import LanguageModel
 from .beam import Graph, Models, Pruning
 from .histories import Histories

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..core.arrays import F32, I32, I64
 from ..core.runtime.kernels import kernel, step
-from ..lm.bigrams import BigramTable, bigram_costs
+from ..lm.lookahead import BigramTable, bigram_costs
 from ..lm.protocol import Context, LanguageModel
 from .beam import Beam, Graph, word_ended
 from .network import Network, quantised

@@ -10,8 +10,8 @@ from ..core.errors import InputError, counted, some, warn
 from ..core.vocabulary import UNKNOWN, Vocabulary
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.rescoring import rescore
-from ..lm.bigrams import BigramTable
-from ..lm.hot_words import Boosted
+from ..lm.combination.hot_words import Boosted
+from ..lm.lookahead import BigramTable
 from ..lm.protocol import LanguageModel
 from .first_pass import Beams, FirstPass, Leaves, leaves_of, models_of
 from .phone_times import said_words

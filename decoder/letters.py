@@ -6,7 +6,7 @@ from string import ascii_uppercase
 from ..acoustic.lexicon import Lexicon
 from ..acoustic.model import AcousticModel
 from ..core.errors import StrPath
-from ..lm.grammars import word_loop
+from ..lm.grammar.grammars import word_loop
 from .defaults import acoustic_model
 from .recogniser import Recogniser
 

@@ -20,7 +20,7 @@ from ..core.runtime.kernels import kernel, step
 from ..core.vocabulary import MARKERS, Vocabulary
 from ..lattices.lattice import Lattice
 from ..lattices.sausages import confusion_network
-from ..lm.grammars import Templates
+from ..lm.grammar.grammars import Templates
 from .confusions import NOTHING, Confusions
 from .spelling import SIGN_WORDS, Said, spellings
 

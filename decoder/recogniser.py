@@ -29,10 +29,10 @@ from ..core.runtime.progress import track
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.paths import TimedWord
 from ..lattices.rescoring import rescore
-from ..lm.hot_words import HotWords, as_boosts, with_hot_words
-from ..lm.phrase_model import PhraseModel
+from ..lm.broadcast.phrase_model import PhraseModel
+from ..lm.combination.hot_words import HotWords, as_boosts, with_hot_words
+from ..lm.combination.stack import Stack, wants_mbr, with_scales
 from ..lm.protocol import LanguageModel
-from ..lm.stack import Stack, wants_mbr, with_scales
 from ..lm.storage import load, opened
 from . import defaults
 from .defaults import searchable

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.errors import InputError, StrPath, some, warn
 from ..core.io.transcripts import read_text
 from ..core.vocabulary import Vocabulary
-from ..lm.coverage import recasing
+from ..lm.vocabulary_map import recasing
 
 TokenSource = Iterable[str] | Mapping[str, int] | StrPath
 Spelling = tuple[int, ...]

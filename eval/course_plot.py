@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.errors import StrPath
 from ..core.io.text import write_lines
-from ..lm.annealing import Annealing
+from ..lm.combination.annealing import Annealing
 from .report.plot import Axis
 
 

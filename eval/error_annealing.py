@@ -12,10 +12,10 @@ from ..lattices.histories import IMPOSSIBLE
 from ..lattices.lattice import Lattice
 from ..lattices.paths import best_ids
 from ..lattices.rescoring import rescore
-from ..lm.annealing import Annealing, anneal, components
+from ..lm.combination.annealing import Annealing, anneal, components
+from ..lm.combination.weights import LinearModel
 from ..lm.protocol import LanguageModel
 from ..lm.unigram import costs_of
-from ..lm.weights import LinearModel
 from .rivals import Rivals, contexts_of
 from .scoring import score
 from .sources import Scorable

@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..core.vocabulary import EOS, UNKNOWN
 from ..lm.protocol import LanguageModel
 from ..lm.sampling import Cuts, log_masses, true_costs
-from ..lm.text import TextSource
+from ..lm.text.text import TextSource
 from .tables import Table
 
 

@@ -99,7 +99,7 @@ class Lexicon:
         return np.fromiter(map(self._token_ids.__getitem__, chain.from_iterable(tokens)), np.int32)
 
     def _number_in_kernel(self, texts: Sequence[str]) -> I32:
-        from ..lm.spellings import Spellings
+        from ..lm.text.word_table import Spellings
 
         spellings = Spellings()
         numbers = [spellings.number("\n".join([*batch, ""]).encode()) for batch in batches(texts, 2000)]

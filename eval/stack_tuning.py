@@ -20,11 +20,11 @@ from ..lattices.fillers import spoken_words, written
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.ranking import nbest_arcs
 from ..lattices.rescoring import rescore, shortlisted
-from ..lm.coverage import Coverage
-from ..lm.minimising import minimise
+from ..lm.combination.minimising import minimise
+from ..lm.combination.stack import DEAREST, Stack
+from ..lm.combination.weights import LinearModel, floored
 from ..lm.protocol import LanguageModel
-from ..lm.stack import DEAREST, Stack
-from ..lm.weights import LinearModel, floored
+from ..lm.vocabulary_map import Coverage
 from .rivals import Rivals, contexts_of
 from .sources import Scorable
 from .tuning import tune

@@ -16,11 +16,11 @@ from ..core.arrays import F32, F64, I32, I64
 from ..core.errors import StrPath
 from ..core.io.files import open_input
 from ..core.vocabulary import BOS, EOS, Vocabulary
-from ..lm.coverage import word_ids
-from ..lm.ngram import NgramModel
+from ..lm.ngram.model import NgramModel
 from ..lm.protocol import Context, LanguageModel, Scorer
 from ..lm.states import StateTable, joint_keys
 from ..lm.storage import read_model
+from ..lm.vocabulary_map import word_ids
 from .formats.openfst import MAGIC
 
 _GRAIN = 2.0**20  # costs are kept in states as whole multiples of one over this

@@ -13,9 +13,9 @@ from ..core.errors import InputError, counted, some, warn
 from ..core.pretrained import torch_threads
 from ..core.runtime.cluster import spread
 from ..core.vocabulary import EPSILON, MARKERS, Vocabulary
-from ..lm.coverage import UNK_PENALTY
+from ..lm.combination.stack import Stack
 from ..lm.protocol import Context, LanguageModel
-from ..lm.stack import Stack
+from ..lm.vocabulary_map import UNK_PENALTY
 from .batch import Batch, Stream, batches_of
 from .expansion import expand
 from .fillers import fillers

@@ -5,43 +5,43 @@ from typing import TYPE_CHECKING
 from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .adaptive import AdaptiveMixture, adaptive_mixture
-    from .annealing import Annealing, anneal, anneal_perplexity
-    from .association import AssociationModel, train_association
-    from .binding import SpecialClasses
-    from .broadcast import train_broadcast, train_corpus_model
-    from .cache import train_cache
-    from .class_ngram import ClassModel, train_classes
-    from .custom import from_logprob
-    from .distant import DistantModel, train_distant
+    from .association.association import AssociationModel, train_association
+    from .association.binding import SpecialClasses
+    from .association.improved_trigram import train_improved_trigram
+    from .association.integrated import integrate
+    from .association.similarity import similar_words
+    from .broadcast.adaptive_mixture import AdaptiveMixture, adaptive_mixture
+    from .broadcast.broadcast import train_broadcast, train_corpus_model
+    from .broadcast.fma import adapt
+    from .broadcast.fma_unsupervised import self_adapting
+    from .broadcast.phrase_model import PhraseModel, train_phrase_model
+    from .broadcast.phrases import Phrases, find_phrases
+    from .broadcast.similar_documents import SimilarDocuments, train_documents
+    from .classes.class_ngram import ClassModel, train_classes
+    from .classes.exchange import cluster_words
+    from .classes.lma import LmaPrime, train_lma
+    from .classes.word_classes import WordClasses
+    from .combination.annealing import Annealing, anneal, anneal_perplexity
+    from .combination.hot_words import with_hot_words
+    from .combination.mixture import Mixture, mix
+    from .combination.stack import Stack
+    from .combination.stack_training import fit_stack, train_stack
+    from .combination.unknown_class import with_unknown_class
+    from .distant.cache import train_cache
+    from .distant.distant import DistantModel, train_distant
+    from .distant.skip import SkipModel, train_skip
     from .evaluation import Perplexity, perplexity, word_costs
-    from .exchange import cluster_words
-    from .grammars import GrammarModel, SynBiTri, Templates, lex_lm, synbi, synbitri, word_loop
-    from .hot_words import with_hot_words
-    from .improved_trigram import train_improved_trigram
-    from .integrated import integrate
-    from .lma import LmaPrime, train_lma
-    from .marginals import adapt
-    from .merging import merge
-    from .mixture import Mixture, mix
-    from .neural import NeuralModel
-    from .ngram import NgramModel
-    from .phrase_model import PhraseModel, train_phrase_model
-    from .phrases import Phrases, find_phrases
+    from .external.custom import from_logprob
+    from .external.neural import NeuralModel
+    from .grammar.grammars import GrammarModel, SynBiTri, Templates, lex_lm, synbi, synbitri, word_loop
+    from .ngram.merging import merge
+    from .ngram.model import NgramModel
+    from .ngram.pruning import prune
+    from .ngram.smoothing import train_ngram
     from .protocol import Context, LanguageModel, Scorer
-    from .pruning import prune
-    from .similarity import similar_words
-    from .skip import SkipModel, train_skip
-    from .smoothing import train_ngram
-    from .stack import Stack
-    from .stack_training import fit_stack, train_stack
     from .storage import load, save
-    from .text import Text, read_text
-    from .topics import SimilarDocuments, train_documents
+    from .text.text import Text, read_text
     from .unigram import Unigram
-    from .unknown_class import with_unknown_class
-    from .unsupervised import self_adapting
-    from .word_classes import WordClasses
 else:
     __getattr__ = lazy_names(__name__)
 

@@ -12,9 +12,9 @@ from ..core.runtime.jobs import parallel_map
 from ..core.runtime.kernels import kernel
 from ..core.runtime.progress import track
 from ..core.vocabulary import BOS, EOS, UNKNOWN
-from .coverage import Coverage
 from .protocol import Computed, Context, LanguageModel, Scorer
-from .text import Text, TextSource, as_text
+from .text.text import Text, TextSource, as_text
+from .vocabulary_map import Coverage
 
 _BATCH = 1 << 14
 _UNBOUNDED_BATCH, _COSTLY_BATCH = 1 << 10, 64  # such models' states can be large

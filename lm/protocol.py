@@ -18,7 +18,7 @@ from ..core.arrays import F32, I32, I64
 from ..core.errors import InputError
 from ..core.io.store import Content
 from ..core.vocabulary import EOS, MARKERS, Vocabulary
-from .bigrams import BigramTable
+from .lookahead import BigramTable
 
 _Item = TypeVar("_Item")
 

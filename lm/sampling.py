@@ -11,7 +11,7 @@ from ..core.runtime.jobs import parallel_map
 from ..core.runtime.progress import track
 from .evaluation import context_of, text_for
 from .protocol import Computed, LanguageModel, Scorer
-from .text import Text, TextSource
+from .text.text import Text, TextSource
 
 _Result = TypeVar("_Result")
 _CUTS_AT_ONCE, _CELLS_AT_ONCE = 512, 1 << 18

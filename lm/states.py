@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.arrays import F32, I32, I64, frozen
 from ..core.vocabulary import BOS, Vocabulary
-from .coverage import word_ids
 from .protocol import Context, Scorer
+from .vocabulary_map import word_ids
 
 _SMALLEST = 1 << 12
 _MERGED_AFTER = 3

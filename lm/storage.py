@@ -28,26 +28,26 @@ _NOT_READ = {
 
 # Each model's `kind`, and where its class is. A module is imported only when a file needs it.
 _KINDS = {
-    "ngram": ("ngram", "NgramModel"),
-    "distant": ("distant", "DistantModel"),
-    "mixture": ("mixture", "Mixture"),
-    "cache": ("cache", "CacheModel"),
+    "ngram": ("ngram.model", "NgramModel"),
+    "distant": ("distant.distant", "DistantModel"),
+    "mixture": ("combination.mixture", "Mixture"),
+    "cache": ("distant.cache", "CacheModel"),
     "unigram": ("unigram", "Unigram"),
-    "skip": ("skip", "SkipModel"),
-    "unknown class": ("unknown_class", "UnknownClassModel"),
-    "class": ("class_ngram", "ClassModel"),
-    "lma prime": ("lma", "LmaPrime"),
-    "association": ("association", "AssociationModel"),
-    "improved trigram": ("improved_trigram", "ImprovedTrigram"),
-    "phrase": ("phrase_model", "PhraseModel"),
-    "self-adapting": ("unsupervised", "SelfAdaptingModel"),
-    "adaptive": ("adaptive", "AdaptiveMixture"),
-    "similar documents": ("topics", "SimilarDocuments"),
-    "stack": ("stack", "Stack"),
-    "grammar": ("grammars", "GrammarModel"),
-    "synbitri": ("grammars", "SynBiTri"),
-    "hot words": ("hot_words", "Boosted"),
-    "neural": ("neural", "NeuralModel"),
+    "skip": ("distant.skip", "SkipModel"),
+    "unknown class": ("combination.unknown_class", "UnknownClassModel"),
+    "class": ("classes.class_ngram", "ClassModel"),
+    "lma prime": ("classes.lma", "LmaPrime"),
+    "association": ("association.association", "AssociationModel"),
+    "improved trigram": ("association.improved_trigram", "ImprovedTrigram"),
+    "phrase": ("broadcast.phrase_model", "PhraseModel"),
+    "self-adapting": ("broadcast.fma_unsupervised", "SelfAdaptingModel"),
+    "adaptive": ("broadcast.adaptive_mixture", "AdaptiveMixture"),
+    "similar documents": ("broadcast.similar_documents", "SimilarDocuments"),
+    "stack": ("combination.stack", "Stack"),
+    "grammar": ("grammar.grammars", "GrammarModel"),
+    "synbitri": ("grammar.grammars", "SynBiTri"),
+    "hot words": ("combination.hot_words", "Boosted"),
+    "neural": ("external.neural", "NeuralModel"),
 }
 
 
@@ -58,12 +58,12 @@ def load(path: StrPath, *, verify: bool = False, device: str | None = None, jobs
     `device` is torch's, for a neural model or part.
     """
     if is_network(path):
-        from .neural import NeuralModel
+        from .external.neural import NeuralModel
 
         return NeuralModel(path, device=device)
     with open_input(path) as file:
         if plain_suffix(path) in GRAMMAR_SUFFIXES or re.match(rb"\W{0,9}#JSGF", file.peek(32).replace(b"\0", b"")):
-            from .grammars import Templates, synbi
+            from .grammar.grammars import Templates, synbi
 
             return synbi(Templates.parse(b"".join(clean_blocks([file.read()], path)).decode(), path=path))
         return read_model(file, path, verify=verify, device=device, jobs=jobs)
@@ -89,10 +89,10 @@ def read_model(
         if start.startswith(magic):
             raise InputError(advice, path)
     if start.startswith(_KENLM_MAGIC):
-        from .kenlm_binary import KenlmModel
+        from .ngram.formats.kenlm_binary import KenlmModel
 
         return KenlmModel(path)
-    from .arpa_reader import read_arpa
+    from .ngram.formats.arpa_reader import read_arpa
 
     return read_arpa(clean_blocks(iter(partial(file.read, 1 << 21), b""), path), path, jobs)
 
@@ -107,8 +107,8 @@ def save(model: LanguageModel, path: StrPath, *, compact: bool = False, jobs: in
         return
     if compact:
         raise InputError("an ARPA file cannot be compact; choose a name such as model.lm", path)
-    from .arpa_writer import write_arpa
-    from .merging import as_ngram
+    from .ngram.formats.arpa_writer import write_arpa
+    from .ngram.merging import as_ngram
 
     try:
         ngram = as_ngram(model, jobs)

@@ -8,8 +8,8 @@ import numpy as np
 from ..core.arrays import F32, F64, I32, I64
 from ..core.io.store import Content
 from ..core.vocabulary import EOS, UNKNOWN, Vocabulary
-from .coverage import word_ids
 from .protocol import Context, LanguageModel, Scorer
+from .vocabulary_map import word_ids
 
 
 @dataclass(eq=False, repr=False)

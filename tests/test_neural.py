@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from relattice import core, decoder, eval, lattices, lm
-from relattice.lm import token_tree
+from relattice.lm.external import token_tree
 
 torch, transformers = (pytest.importorskip(name, reason="needs the extra neural") for name in ("torch", "transformers"))
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")

@@ -9,7 +9,7 @@ from relattice import acoustic, core, decoder, eval, lattices, lm
 from relattice.core import InputError, InputWarning
 from relattice.eval.listings import read_groups
 from relattice.lattices.formats.symbols import Symbols
-from relattice.lm.hot_words import as_boosts
+from relattice.lm.combination.hot_words import as_boosts
 
 pytestmark = pytest.mark.filterwarnings("error::relattice.core.InputWarning")
 

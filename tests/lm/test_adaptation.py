@@ -9,7 +9,7 @@ from plain_lm import LN10, costs, scores, sentences, states_along
 
 from relattice import lm
 from relattice.core import InputError
-from relattice.lm.unsupervised import SelfAdaptingModel
+from relattice.lm.broadcast.fma_unsupervised import SelfAdaptingModel
 
 OTHER = [[f"w{29 - int(word[1:])}" for word in line] for line in sentences(200, seed=4)]
 """A domain with the same words, in which the rare ones are common."""

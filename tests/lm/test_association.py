@@ -11,7 +11,7 @@ from plain_lm import costs_by, scores, sentences, write
 
 from relattice import lm
 from relattice.core import InputError
-from relattice.lm.similarity import read_groups
+from relattice.lm.association.similarity import read_groups
 
 
 def frequencies(lines):

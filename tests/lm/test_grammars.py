@@ -123,8 +123,8 @@ def test_a_fault_names_its_line_and_column(tmp_path, run, text, message):
     ids=["doubling", "ambiguous"],
 )
 def test_a_grammar_that_explodes_is_refused(monkeypatch, text, message):
-    monkeypatch.setattr("relattice.lm.automata.MOST_STATES", 20_000)
-    monkeypatch.setattr("relattice.lm.automata.MOST_STEPS", 50_000)
+    monkeypatch.setattr("relattice.lm.grammar.automata.MOST_STATES", 20_000)
+    monkeypatch.setattr("relattice.lm.grammar.automata.MOST_STEPS", 50_000)
     with pytest.raises(InputError, match=message):
         compiled(text)
 

@@ -9,7 +9,7 @@ from plain_lm import costs, sentences, states_along
 
 from relattice import core, lm
 from relattice.core import InputError, InputWarning
-from relattice.lm.coverage import Coverage
+from relattice.lm.vocabulary_map import Coverage
 
 
 class Repeater:

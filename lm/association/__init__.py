@@ -1,0 +1,1 @@
+"""Zhang and Huang's word association and improved trigram."""

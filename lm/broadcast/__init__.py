@@ -1,0 +1,1 @@
+"""Klakow et al.'s Broadcast News model: phrases, marginal adaptation and adaptive mixtures."""

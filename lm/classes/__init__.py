@@ -1,0 +1,1 @@
+"""Word classes, and the models that are built on them."""

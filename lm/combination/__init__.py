@@ -1,0 +1,1 @@
+"""Models made of other models, and the fitting of their weights."""

@@ -1,0 +1,1 @@
+"""Langlois and Smaïli's distant models, and the cache."""

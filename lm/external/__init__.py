@@ -1,0 +1,1 @@
+"""Models that other code computes: neural networks, and any Python object."""

@@ -1,0 +1,1 @@
+"""Kilian and Class's models from grammars and lists."""

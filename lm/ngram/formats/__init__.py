@@ -1,0 +1,1 @@
+"""Other toolkits' n-gram files: ARPA and KenLM's binary form."""
