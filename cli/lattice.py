@@ -137,7 +137,7 @@ def oracle(
     from .. import lattices as api
     from ..core import write_transcripts
     from ..eval.words import is_punctuated, without_punctuation
-    from ..lattices.formats.symbols import NEEDS_WORDS, is_numbered
+    from ..lattices.formats.fst.symbols import NEEDS_WORDS, is_numbered
 
     reading = reading or Reading()
     reading.protect(lattices, hyp, also=[ref])
@@ -198,7 +198,7 @@ def posteriors(*lattices: Lattices, output: File = "-", reading: Reading | None 
     """
     from .. import lattices as api
     from ..core.io.text import write_lines
-    from ..lattices.hypotheses import one_field
+    from ..lattices.formats.hypotheses import one_field
 
     def lines(lattice: "Lattice") -> Iterable[str]:
         times = [0] * lattice.node_count if lattice.times is None else lattice.times.tolist()

@@ -15,11 +15,11 @@ from ..core.results import Results
 from ..core.runtime.cluster import spread
 from ..core.runtime.progress import track
 from ..core.vocabulary import MARKERS, Vocabulary
+from ..lattices.algorithms.nbest import nbest
 from ..lattices.batch import Batch, Stream, batches_of
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.paths import Path, TimedWord
-from ..lattices.ranking import nbest
-from ..lattices.rescoring import rescore
+from ..lattices.rescoring.api import rescore
 from ..lm.combination.hot_words import HotWords, as_boosts, with_hot_words
 from ..lm.combination.stack import Stack, wants_mbr, with_scales
 from ..lm.protocol import LanguageModel

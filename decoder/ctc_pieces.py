@@ -9,11 +9,11 @@ import numpy as np
 from ..core.arrays import F32
 from ..core.errors import counted, some, warn
 from ..core.vocabulary import EPSILON, MARKERS, Vocabulary
+from ..lattices.algorithms.forward_backward import regrets
+from ..lattices.algorithms.pruning import prune
 from ..lattices.batch import Batch
-from ..lattices.forward_backward import regrets
 from ..lattices.lattice import Lattice, Scales
-from ..lattices.pruning import prune
-from ..lattices.rescoring import rescore
+from ..lattices.rescoring.api import rescore
 from ..lm.combination.hot_words import Boosted
 from ..lm.protocol import LanguageModel
 from ..lm.unigram import Indifferent

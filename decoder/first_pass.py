@@ -12,8 +12,8 @@ import numpy as np
 from ..core.arrays import F32, I32, I64, frozen, offsets_of, ragged
 from ..core.errors import InputError, warn
 from ..core.vocabulary import EOS, EPSILON
-from ..lattices.histories import IMPOSSIBLE
 from ..lattices.lattice import Scales
+from ..lattices.rescoring.state_merging import IMPOSSIBLE
 from ..lm.lookahead import BigramTable, bigram_costs
 from ..lm.protocol import LanguageModel
 from .beam import Graph, Models, Pruning

@@ -9,7 +9,7 @@ from ..core.arrays import F32, I32, frozen
 from ..core.errors import InputError, counted, some, warn
 from ..core.vocabulary import UNKNOWN, Vocabulary
 from ..lattices.lattice import Lattice, Scales
-from ..lattices.rescoring import rescore
+from ..lattices.rescoring.api import rescore
 from ..lm.combination.hot_words import Boosted
 from ..lm.lookahead import BigramTable
 from ..lm.protocol import LanguageModel

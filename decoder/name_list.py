@@ -18,8 +18,8 @@ from ..core.io.lists import NAMES, listed_entries
 from ..core.io.transcripts import read_text
 from ..core.runtime.kernels import kernel, step
 from ..core.vocabulary import MARKERS, Vocabulary
+from ..lattices.algorithms.sausages import confusion_network
 from ..lattices.lattice import Lattice
-from ..lattices.sausages import confusion_network
 from ..lm.grammar.grammars import Templates
 from .confusions import NOTHING, Confusions
 from .spelling import SIGN_WORDS, Said, spellings

@@ -14,7 +14,7 @@ from ..core.extras import require
 from ..core.vocabulary import UNKNOWN, Vocabulary
 from ..lattices.lattice import Lattice
 from ..lattices.paths import TimedWord
-from ..lattices.rescoring import rescore
+from ..lattices.rescoring.api import rescore
 from ..lm.protocol import Context, LanguageModel
 
 _HAN = re.compile("[\u3007\u3400-\u9fff\U00020000-\U000323af]+")

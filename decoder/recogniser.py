@@ -28,7 +28,7 @@ from ..core.runtime.jobs import single_threaded_blas
 from ..core.runtime.progress import track
 from ..lattices.lattice import Lattice, Scales
 from ..lattices.paths import TimedWord
-from ..lattices.rescoring import rescore
+from ..lattices.rescoring.api import rescore
 from ..lm.broadcast.phrase_model import PhraseModel
 from ..lm.combination.hot_words import HotWords, as_boosts, with_hot_words
 from ..lm.combination.stack import Stack, wants_mbr, with_scales

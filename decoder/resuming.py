@@ -12,9 +12,9 @@ from ..core.io.files import sweep_drafts
 from ..core.results import Results
 from ..core.runtime.progress import announce
 from ..core.runtime.stages import claimed, key_of
-from ..lattices.input import read
+from ..lattices.formats.input import read
+from ..lattices.formats.output import write
 from ..lattices.lattice import Lattice
-from ..lattices.output import write
 
 UTTERANCES_IN_A_PART = 100
 

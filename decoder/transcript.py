@@ -4,10 +4,10 @@ import html
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..lattices.confidence import timed_words
+from ..lattices.algorithms.confidence import timed_words
+from ..lattices.algorithms.sausages import confusion_network
 from ..lattices.lattice import Lattice
 from ..lattices.paths import TimedWord
-from ..lattices.sausages import confusion_network
 
 _LONGEST_LINE, _LONGEST_CUE, _PAUSE = 42, 6.0, 0.7  # characters, seconds, seconds
 _LONGEST_FOR_MBR = 180.0  # seconds; its time and memory grow with the square of the length

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..core.arrays import F64
 from ..lattices.batch import batches_of
-from ..lattices.histories import IMPOSSIBLE
 from ..lattices.lattice import Lattice
 from ..lattices.paths import best_ids
-from ..lattices.rescoring import rescore
+from ..lattices.rescoring.api import rescore
+from ..lattices.rescoring.state_merging import IMPOSSIBLE
 from ..lm.combination.annealing import Annealing, anneal, components
 from ..lm.combination.weights import LinearModel
 from ..lm.protocol import LanguageModel

@@ -11,8 +11,8 @@ from ..core.arrays import F32, I32, I64
 from ..core.errors import InputWarning
 from ..lattices.batch import batches_of
 from ..lattices.lattice import Lattice
-from ..lattices.recordings import with_contexts
-from ..lattices.rescoring import rescore
+from ..lattices.rescoring.api import rescore
+from ..lattices.rescoring.context import with_contexts
 from ..lm.protocol import Context, LanguageModel
 from .alignment import SCLITE_COSTS, align_texts
 from .networks import mark_alternations

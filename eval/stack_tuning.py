@@ -16,10 +16,10 @@ from ..core.errors import InputError, counted, warn
 from ..core.runtime.jobs import parallel_map
 from ..core.runtime.progress import track
 from ..core.vocabulary import EPSILON
+from ..lattices.algorithms.nbest import nbest_arcs
 from ..lattices.fillers import spoken_words, written
 from ..lattices.lattice import Lattice, Scales
-from ..lattices.ranking import nbest_arcs
-from ..lattices.rescoring import rescore, shortlisted
+from ..lattices.rescoring.api import rescore, shortlisted
 from ..lm.combination.minimising import minimise
 from ..lm.combination.stack import DEAREST, Stack
 from ..lm.combination.weights import LinearModel, floored

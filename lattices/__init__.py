@@ -5,24 +5,24 @@ from typing import TYPE_CHECKING
 from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .closest import oracle
-    from .combination import combine
-    from .confidence import timed_words
-    from .drawing import draw
-    from .duplicates import deduplicate
-    from .forward_backward import posteriors
-    from .hypotheses import chosen_words, write_hypotheses
-    from .input import read
+    from .algorithms.combination import combine
+    from .algorithms.confidence import timed_words
+    from .algorithms.deduplication import deduplicate
+    from .algorithms.drawing import draw
+    from .algorithms.forward_backward import posteriors
+    from .algorithms.nbest import nbest
+    from .algorithms.oracle import oracle
+    from .algorithms.pruning import prune
+    from .algorithms.sausages import ConfusionNetwork, confusion_network
+    from .algorithms.statistics import Statistics, statistics
+    from .formats.hypotheses import chosen_words, write_hypotheses
+    from .formats.input import read
+    from .formats.output import write
     from .lattice import Alignments, Lattice, Scales
-    from .measures import Statistics, statistics
-    from .old_lm import load_old_lm
-    from .output import write
     from .paths import Path, TimedWord
-    from .pruning import prune
-    from .ranking import nbest
-    from .recordings import read_recordings
-    from .rescoring import rescore
-    from .sausages import ConfusionNetwork, confusion_network
+    from .rescoring.api import rescore
+    from .rescoring.context import read_recordings
+    from .rescoring.old_lm import load_old_lm
 else:
     __getattr__ = lazy_names(__name__)
 

@@ -20,7 +20,7 @@ from test_saved_forms import LISTS, TEXTS
 from relattice import acoustic, core, decoder, eval, lattices, lm
 from relattice.core import InputError
 from relattice.core.io import store
-from relattice.lattices.formats import grammar, openfst
+from relattice.lattices.formats.fst import grammar, openfst
 
 ROUNDS = int(os.environ.get("RELATTICE_FUZZ", 100))
 ODD_FIELDS = [

@@ -12,7 +12,7 @@ from test_saved_forms import TEXTS
 from relattice import acoustic, eval, lattices, lm
 from relattice.core import InputError
 from relattice.core.io import store
-from relattice.lattices.formats import openfst
+from relattice.lattices.formats.fst import openfst
 
 BILLION = 10**9
 KALDI_START = b"u " + openfst.signature(b"compactlattice44")

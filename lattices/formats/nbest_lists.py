@@ -7,8 +7,8 @@ from itertools import groupby
 from typing import Any
 
 from ...core.errors import InputError, StrPath
+from ..algorithms.nbest import nbest
 from ..lattice import Lattice, Scales
-from ..ranking import nbest
 from .reading import Draft, Lines, naming
 
 _END = 1

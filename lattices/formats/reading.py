@@ -17,7 +17,7 @@ from ...core.vocabulary import Vocabulary
 from .. import batch
 from ..building import NO_PATH, Arcs, OnSkip, build_one
 from ..lattice import Alignments, Lattice
-from .symbols import Symbols
+from .fst.symbols import Symbols
 
 Dialect = Literal["htk", "pocketsphinx", "sphinx4"]
 Lines = Iterator[tuple[int, str]]

@@ -16,7 +16,7 @@ from typing import Any
 
 from ...core.errors import InputError, StrPath
 from ..lattice import Lattice, Scales
-from .fst_text import numbers
+from .fst.text import numbers
 from .reading import Dialect, Draft, Lines, Reading, id_of, naming
 
 POCKETSPHINX_LM_SCALE = 9.5

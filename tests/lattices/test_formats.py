@@ -110,7 +110,7 @@ def test_commands_are_not_run(tmp_path, read_text):
 def test_a_small_buffer_and_small_batches_change_nothing(tmp_path, words, monkeypatch):
     given = [random_lattice(seed) for seed in range(40)] + [random_lattice(1, most_nodes=900)]
     lattices.write(tmp_path / "x.ark", given, words=words)
-    monkeypatch.setattr("relattice.lattices.formats.kaldi.BUFFER_BYTES", 1)
+    monkeypatch.setattr("relattice.lattices.formats.fst.kaldi.BUFFER_BYTES", 1)
     monkeypatch.setattr("relattice.lattices.batch.BATCH_ARCS", 30)
     found = list(lattices.read(tmp_path / "x.ark", words=words, lm_scale=2, word_penalty=0.5))
     assert [each.best_path().cost for each in found] == pytest.approx([each.best_path().cost for each in given])

@@ -160,8 +160,8 @@ def test_a_dense_lattice_stays_bounded_and_the_real_beam_is_reported():
 
 
 def test_batches_and_lattices_are_cut_down_to_fit_in_memory(monkeypatch):
-    monkeypatch.setattr("relattice.lattices.fronts.PIECE_ARCS", 500)
-    monkeypatch.setattr("relattice.lattices.fronts.MOST_ARCS", 1000)
+    monkeypatch.setattr("relattice.lattices.rescoring.schedule.PIECE_ARCS", 500)
+    monkeypatch.setattr("relattice.lattices.rescoring.schedule.MOST_ARCS", 1000)
     given = [chain(f"u-{n}", *[dict.fromkeys("abcd", 0.0)] * n) for n in (2, 2, 4, 4, 20, 2)]
     with pytest.warns(InputWarning, match=r"1 lattice \(u-20\)"):
         batches = list(lattices.rescore(given, Scrambled(3)).batches())

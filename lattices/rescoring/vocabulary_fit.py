@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..core.arrays import F32, I32, I64, Bools
-from ..core.vocabulary import Vocabulary
-from ..lm.protocol import LanguageModel, Scorer, Wrapper
-from ..lm.vocabulary_map import Coverage
+from ...core.arrays import F32, I32, I64, Bools
+from ...core.vocabulary import Vocabulary
+from ...lm.protocol import LanguageModel, Scorer, Wrapper
+from ...lm.vocabulary_map import Coverage
 
 _VOSK_UNKNOWN = "[unk]"
 """It looks like a filler, but would beat every real word if it cost nothing. It scores as `<unk>`."""

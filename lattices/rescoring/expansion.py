@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I32, I64, Bools
-from ..core.runtime.kernels import kernel
-from ..lm.protocol import Context, Scorer
-from .batch import Batch
-from .fronts import NOTHING_ASKED, Plan, plan_walk
-from .histories import Answers, Copies, Places, Search, arrivals_at, merge_front, slot_after
+from ...core.arrays import F32, F64, I32, I64, Bools
+from ...core.runtime.kernels import kernel
+from ...lm.protocol import Context, Scorer
+from ..batch import Batch
+from .schedule import NOTHING_ASKED, Plan, plan_walk
+from .state_merging import Answers, Copies, Places, Search, arrivals_at, merge_front, slot_after
 
 _Table = TypeVar("_Table", Answers, Copies)
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I32, I64
-from ..core.runtime.kernels import kernel, step
-from .fronts import NOTHING_ASKED, Plan
+from ...core.arrays import F32, F64, I32, I64
+from ...core.runtime.kernels import kernel, step
+from .schedule import NOTHING_ASKED, Plan
 
 IMPOSSIBLE = 1e4
 """Stands for infinity, so that a lattice keeps its paths even if the model forbids them all."""

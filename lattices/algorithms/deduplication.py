@@ -9,15 +9,15 @@ import heapq
 
 import numpy as np
 
-from ..core.arrays import F64, I32, I64
-from ..core.errors import InputError, warn
-from ..core.runtime.kernels import kernel
-from ..core.vocabulary import EPSILON
-from .batch import Batch
-from .building import copying, keeping
-from .fillers import spoken_words
+from ...core.arrays import F64, I32, I64
+from ...core.errors import InputError, warn
+from ...core.runtime.kernels import kernel
+from ...core.vocabulary import EPSILON
+from ..batch import Batch
+from ..building import copying, keeping
+from ..fillers import spoken_words
+from ..lattice import Lattice, Scales
 from .forward_backward import regrets
-from .lattice import Lattice, Scales
 
 GROWTH, LEAST_ROOM = 20, 1 << 18
 _GRAIN = 1 << 12  # subsets are the same if their members' costs are, to one part in this

@@ -10,14 +10,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.arrays import F64, I32, I64
-from ..core.errors import InputError
-from ..core.runtime.kernels import kernel
-from ..core.vocabulary import EPSILON
-from .fillers import written
+from ...core.arrays import F64, I32, I64
+from ...core.errors import InputError
+from ...core.runtime.kernels import kernel
+from ...core.vocabulary import EPSILON
+from ..fillers import written
+from ..lattice import Lattice, Scales
+from ..paths import Path
 from .forward_backward import regrets
-from .lattice import Lattice, Scales
-from .paths import Path
 
 
 def nbest(lattice: Lattice, n: int, scales: Scales | None = None) -> list[Path]:

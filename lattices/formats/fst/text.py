@@ -10,13 +10,13 @@ from itertools import chain
 
 import numpy as np
 
-from ...core.arrays import F32, F64, offsets_of
-from ...core.errors import InputError, StrPath
-from ..batch import Batch
-from ..forward_backward import unit_costs
-from ..lattice import Alignments, Lattice
+from ....core.arrays import F32, F64, offsets_of
+from ....core.errors import InputError, StrPath
+from ...algorithms.forward_backward import unit_costs
+from ...batch import Batch
+from ...lattice import Alignments, Lattice
+from ..reading import Draft, Lines, Reading, id_of, naming
 from . import kaldi
-from .reading import Draft, Lines, Reading, id_of, naming
 from .symbols import Labeller
 
 _Row = tuple[int, list[str]]

@@ -5,9 +5,9 @@ from html import escape
 
 import numpy as np
 
-from ..core.errors import InputError
+from ...core.errors import InputError
+from ..lattice import Lattice, Scales
 from .forward_backward import posteriors
-from .lattice import Lattice, Scales
 from .pruning import smallest
 
 _LANE, _LETTER, _BEND, _MARGIN = 30, 8.5, 16, 24

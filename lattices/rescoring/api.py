@@ -8,27 +8,27 @@ from typing import Literal
 
 import numpy as np
 
-from ..core.arrays import F32
-from ..core.errors import InputError, counted, some, warn
-from ..core.pretrained import torch_threads
-from ..core.runtime.cluster import spread
-from ..core.vocabulary import EPSILON, MARKERS, Vocabulary
-from ..lm.combination.stack import Stack
-from ..lm.protocol import Context, LanguageModel
-from ..lm.vocabulary_map import UNK_PENALTY
-from .batch import Batch, Stream, batches_of
+from ...core.arrays import F32
+from ...core.errors import InputError, counted, some, warn
+from ...core.pretrained import torch_threads
+from ...core.runtime.cluster import spread
+from ...core.vocabulary import EPSILON, MARKERS, Vocabulary
+from ...lm.combination.stack import Stack
+from ...lm.protocol import Context, LanguageModel
+from ...lm.vocabulary_map import UNK_PENALTY
+from ..algorithms.forward_backward import node_slack, unit_costs
+from ..algorithms.pruning import smallest
+from ..batch import Batch, Stream, batches_of
+from ..fillers import fillers
+from ..formats.fst.symbols import NEEDS_WORDS, is_numbered
+from ..lattice import Lattice, Scales
+from .context import with_contexts
 from .expansion import expand
-from .fillers import fillers
-from .formats.symbols import NEEDS_WORDS, is_numbered
-from .forward_backward import node_slack, unit_costs
-from .fronts import pieces
-from .histories import IMPOSSIBLE, Search
-from .lattice import Lattice, Scales
 from .misfit import misfit
 from .old_lm import as_in_kaldi
-from .pruning import smallest
-from .recordings import with_contexts
-from .word_fit import Unmerged, WordFit
+from .schedule import pieces
+from .state_merging import IMPOSSIBLE, Search
+from .vocabulary_fit import Unmerged, WordFit
 
 OldCosts = Literal["add", "replace"]
 _Work = tuple[Batch, list[Context], list[WordFit], int]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import I32, I64, Bools
-from ..core.runtime.kernels import kernel
-from ..core.vocabulary import EPSILON
-from .batch import Batch
-from .building import group_by
-from .fillers import fillers
+from ...core.arrays import I32, I64, Bools
+from ...core.runtime.kernels import kernel
+from ...core.vocabulary import EPSILON
+from ..batch import Batch
+from ..building import group_by
+from ..fillers import fillers
 
 NOTHING_ASKED = -1
 PIECE_ARCS = 1 << 22

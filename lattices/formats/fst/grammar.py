@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import F32, I32, I64, frozen, offsets_of
-from ...core.errors import InputError, StrPath
-from ...core.runtime.kernels import kernel
-from ...core.vocabulary import EOS, EPSILON, Vocabulary
+from ....core.arrays import F32, I32, I64, frozen, offsets_of
+from ....core.errors import InputError, StrPath
+from ....core.runtime.kernels import kernel
+from ....core.vocabulary import EOS, EPSILON, Vocabulary
+from ..reading import naming
 from . import openfst
-from .reading import naming
 from .symbols import Symbols
 
 _DEEPEST = 32

@@ -6,14 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.arrays import F64, I32
-from ..core.errors import InputError
-from ..core.runtime.kernels import kernel, step
-from ..core.vocabulary import EPSILON, Vocabulary
-from .fillers import written
+from ...core.arrays import F64, I32
+from ...core.errors import InputError
+from ...core.runtime.kernels import kernel, step
+from ...core.vocabulary import EPSILON, Vocabulary
+from ..fillers import written
+from ..lattice import Lattice, Scales
+from ..paths import Path
 from .forward_backward import unit_costs
-from .lattice import Lattice, Scales
-from .paths import Path
 
 MOST_CELLS = 1 << 29
 

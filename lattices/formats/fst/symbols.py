@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.arrays import I32
-from ...core.errors import InputError, StrPath, some
-from ...core.io.text import read_blocks
-from ...core.vocabulary import EPSILON, MARKERS, UNKNOWN, Vocabulary
-from ..lattice import Lattice
+from ....core.arrays import I32
+from ....core.errors import InputError, StrPath, some
+from ....core.io.text import read_blocks
+from ....core.vocabulary import EPSILON, MARKERS, UNKNOWN, Vocabulary
+from ...lattice import Lattice
 
 LARGEST_LABEL = 1 << 27
 UNLISTED = -1

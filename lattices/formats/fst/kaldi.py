@@ -9,16 +9,16 @@ from typing import IO
 
 import numpy as np
 
-from ...core.arrays import I32, frozen
-from ...core.errors import InputError, StrPath
-from ...core.runtime.kernels import kernel
-from .. import batch as batching
-from ..batch import Batch
-from ..building import Arcs, build
-from ..lattice import Alignments
+from ....core.arrays import I32, frozen
+from ....core.errors import InputError, StrPath
+from ....core.runtime.kernels import kernel
+from ... import batch as batching
+from ...batch import Batch
+from ...building import Arcs, build
+from ...lattice import Alignments
+from ..reading import Reading, naming
 from . import openfst
 from .openfst import Columns, Graphs, Layout
-from .reading import Reading, naming
 from .symbols import Labeller, numbered
 
 ENTRY = re.compile(rb"[\0- ]*([^\0- ]+)( (?:\0B)?)" + re.escape(openfst.MAGIC))

@@ -7,10 +7,10 @@ the right model, to 0.6 with other models of the same text, and rose to 1.8 with
 
 import numpy as np
 
-from ..core.arrays import F64
-from .batch import Batch
-from .lattice import Scales
-from .paths import best_arcs
+from ...core.arrays import F64
+from ..batch import Batch
+from ..lattice import Scales
+from ..paths import best_arcs
 
 _SUSPECT_SPREAD = 0.45
 _ENOUGH_SPREAD = 150.0  # about ten ordinary lattices

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import I32, offsets_of
-from ..core.errors import InputError, counted, some, warn
-from ..core.vocabulary import EPSILON, Vocabulary
+from ...core.arrays import I32, offsets_of
+from ...core.errors import InputError, counted, some, warn
+from ...core.vocabulary import EPSILON, Vocabulary
+from ..lattice import Lattice, Scales
 from .forward_backward import summed_forward, unit_costs
-from .lattice import Lattice, Scales
 
 
 def combine(systems: Sequence[Iterable[Lattice]], weights: Sequence[float] | None = None) -> Iterator[Lattice]:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..core.arrays import F64, I32
-from ..core.runtime.kernels import kernel, step
-from .batch import Batch
-from .lattice import Lattice, Scales
+from ...core.arrays import F64, I32
+from ...core.runtime.kernels import kernel, step
+from ..batch import Batch
+from ..lattice import Lattice, Scales
 
 
 def posteriors(lattice: Lattice, scales: Scales | None = None) -> F64:

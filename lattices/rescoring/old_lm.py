@@ -12,16 +12,16 @@ from typing import Protocol
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I32, I64
-from ..core.errors import StrPath
-from ..core.io.files import open_input
-from ..core.vocabulary import BOS, EOS, Vocabulary
-from ..lm.ngram.model import NgramModel
-from ..lm.protocol import Context, LanguageModel, Scorer
-from ..lm.states import StateTable, joint_keys
-from ..lm.storage import read_model
-from ..lm.vocabulary_map import word_ids
-from .formats.openfst import MAGIC
+from ...core.arrays import F32, F64, I32, I64
+from ...core.errors import StrPath
+from ...core.io.files import open_input
+from ...core.vocabulary import BOS, EOS, Vocabulary
+from ...lm.ngram.model import NgramModel
+from ...lm.protocol import Context, LanguageModel, Scorer
+from ...lm.states import StateTable, joint_keys
+from ...lm.storage import read_model
+from ...lm.vocabulary_map import word_ids
+from ..formats.fst.openfst import MAGIC
 
 _GRAIN = 2.0**20  # costs are kept in states as whole multiples of one over this
 
@@ -45,7 +45,7 @@ def load_old_lm(path: StrPath, words: StrPath | None = None) -> LanguageModel:
     """A model to pass to `rescore` as `old_lm`: any that `lm.load` opens, or a G.fst with its `words.txt`."""
     with open_input(path) as file:
         if file.peek(len(MAGIC)).startswith(MAGIC):
-            from .formats.grammar import read_grammar
+            from ..formats.fst.grammar import read_grammar
 
             graph, vocabulary = read_grammar(file.read(), path, words)
             return CheapestPath(vocabulary, graph)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import F32, F64, I32, I64, U8
-from ...core.errors import InputError
-from ...core.runtime.kernels import kernel, step
+from ....core.arrays import F32, F64, I32, I64, U8
+from ....core.errors import InputError
+from ....core.runtime.kernels import kernel, step
 
 MAGIC = struct.pack("<i", 2125659606)
 SIZES = struct.Struct("<Qqqq")

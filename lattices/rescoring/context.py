@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.io.fields import cells, read_list
-from ..lm.protocol import Context
-from .batch import Batch
-from .confidence import best_words_with_confidences
+from ...core.errors import InputError, StrPath, counted, some, warn
+from ...core.io.fields import cells, read_list
+from ...lm.protocol import Context
+from ..algorithms.confidence import best_words_with_confidences
+from ..batch import Batch
 
 _LIBRISPEECH_ID = re.compile(r"(\d+-\d+)-\d{4}")
 _COLUMNS = {"utterance": "utterance utt id", "recording": "recording chapter", "start": "start", "end": "end"}
@@ -20,7 +20,7 @@ _REACH, _MOST_SENTENCES = 100, 1000  # utterances on each side that count as hea
 def read_recordings(path: StrPath) -> dict[str, str]:
     """Each utterance's recording, in the order spoken: from `utterance recording` lines, segments, or a corpus."""
     if Path(path).is_dir():
-        from ..core.corpus.layouts import read_corpus
+        from ...core.corpus.layouts import read_corpus
 
         return read_corpus(path).recordings
     found: dict[str, tuple[str, float]] = {}

@@ -10,16 +10,17 @@ from functools import partial
 from itertools import chain, groupby
 from typing import Any
 
-from ..core.errors import InputError, Skipped, StrPath, warn
-from ..core.io import store
-from ..core.io.files import open_input
-from ..core.io.text import clean_blocks
-from .batch import Batch, Stream, batches_of
-from .building import OnSkip
-from .formats import kaldi, native, openfst, places
-from .formats.reading import Dialect, Draft, Lines, Reading, finished, id_of
-from .formats.symbols import Symbols
-from .lattice import Lattice
+from ...core.errors import InputError, Skipped, StrPath, warn
+from ...core.io import store
+from ...core.io.files import open_input
+from ...core.io.text import clean_blocks
+from ..batch import Batch, Stream, batches_of
+from ..building import OnSkip
+from ..lattice import Lattice
+from . import native, places
+from .fst import kaldi, openfst
+from .fst.symbols import Symbols
+from .reading import Dialect, Draft, Lines, Reading, finished, id_of
 
 _HEAD_BYTES = 1 << 12
 _SLF_LINE = re.compile(r"\s*[A-Za-z]+=")
@@ -102,7 +103,8 @@ def _lines(head: bytes, file: io.BufferedReader, path: str, size: int = 1 << 20)
 
 
 def _from_text(lines: Lines, path: str, reading: Reading) -> Iterator[Lattice | Draft]:
-    from .formats import fst_text, nbest_lists, slf  # the binary formats start sooner without these
+    from . import nbest_lists, slf
+    from .fst import text as fst_text
 
     comments = []
     for number, line in lines:
@@ -126,7 +128,7 @@ def _from_text(lines: Lines, path: str, reading: Reading) -> Iterator[Lattice | 
 
 def _indexed(lines: Lines, path: str, reading: Reading) -> Iterator[Lattice | Draft]:
     """The lattices that an scp file points to."""
-    from .formats import fst_text
+    from .fst import text as fst_text
 
     for number, key, archive, offset in places.scp_entries(lines, path):
         if not os.path.isfile(archive):  # noqa: PTH113  Path.is_file raises for a name that is too long

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .batch import batches_of
+from ..batch import batches_of
+from ..lattice import Lattice
 from .forward_backward import distances
-from .lattice import Lattice
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..core.errors import InputError
-from .batch import Batch
-from .building import keeping
+from ...core.errors import InputError
+from ..batch import Batch
+from ..building import keeping
+from ..lattice import Lattice, Scales
+from ..paths import best_arcs, times_of
 from .forward_backward import arc_slack
-from .lattice import Lattice, Scales
-from .paths import best_arcs, times_of
 
 _ROUNDING = 1e-7  # arcs of one path have the same slack but for this, and must stay or go together
 

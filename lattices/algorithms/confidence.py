@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.arrays import F64, I32
-from ..core.runtime.kernels import kernel
-from .batch import Batch
-from .fillers import written
+from ...core.arrays import F64, I32
+from ...core.runtime.kernels import kernel
+from ..batch import Batch
+from ..fillers import written
+from ..lattice import Lattice, Scales
+from ..paths import TimedWord, best_arcs, times_of
 from .forward_backward import arc_slack, posteriors
-from .lattice import Lattice, Scales
-from .paths import TimedWord, best_arcs, times_of
 
 
 def timed_words(lattice: Lattice, scales: Scales | None = None) -> list[TimedWord]:

@@ -10,14 +10,16 @@ from pathlib import Path
 from typing import IO, Literal, get_args
 from urllib.parse import quote
 
-from ..core.errors import InputError, StrPath, warn
-from ..core.io.files import STANDARD_STREAM, open_output, plain_suffix
-from ..core.io.text import write_lines
-from .batch import Batch, batches_of
-from .formats import fst_text, kaldi, native, nbest_lists, places, slf
-from .formats.symbols import Labeller, Symbols
+from ...core.errors import InputError, StrPath, warn
+from ...core.io.files import STANDARD_STREAM, open_output, plain_suffix
+from ...core.io.text import write_lines
+from ..batch import Batch, batches_of
+from ..lattice import Lattice
+from . import native, nbest_lists, places, slf
+from .fst import kaldi
+from .fst import text as fst_text
+from .fst.symbols import Labeller, Symbols
 from .hypotheses import one_field, transcribing
-from .lattice import Lattice
 
 Format = Literal["native", "kaldi", "kaldi-text", "kaldi-plain", "kaldi-plain-text", "slf", "fst", "nbest"]
 _BY_SUFFIX: dict[str, Format] = {

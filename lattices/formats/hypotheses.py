@@ -6,16 +6,16 @@ from typing import IO
 
 import numpy as np
 
-from ..core.arrays import I32, I64, U8
-from ..core.errors import StrPath, warn
-from ..core.io.files import open_output, plain_suffix
-from ..core.runtime.kernels import kernel
-from ..core.vocabulary import Vocabulary
-from .batch import Batch, batches_of
-from .confidence import timed_words
-from .lattice import Lattice
-from .paths import best_ids, times_of
-from .sausages import confusion_network, least_risky
+from ...core.arrays import I32, I64, U8
+from ...core.errors import StrPath, warn
+from ...core.io.files import open_output, plain_suffix
+from ...core.runtime.kernels import kernel
+from ...core.vocabulary import Vocabulary
+from ..algorithms.confidence import timed_words
+from ..algorithms.sausages import confusion_network, least_risky
+from ..batch import Batch, batches_of
+from ..lattice import Lattice
+from ..paths import best_ids, times_of
 
 _NEWLINE, _SPACE = b"\n "
 

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F64, I32, I64, U8
-from ..core.errors import InputError
-from ..core.runtime.kernels import kernel, step
-from ..core.vocabulary import EPSILON, MARKERS, UNKNOWN
-from .closest import MOST_CELLS
-from .fillers import spoken_words
+from ...core.arrays import F64, I32, I64, U8
+from ...core.errors import InputError
+from ...core.runtime.kernels import kernel, step
+from ...core.vocabulary import EPSILON, MARKERS, UNKNOWN
+from ..fillers import spoken_words
+from ..lattice import Lattice, Scales
+from ..paths import TimedWord
 from .forward_backward import summed_forward, unit_costs
-from .lattice import Lattice, Scales
-from .paths import TimedWord
+from .oracle import MOST_CELLS
 
 _MOST_ROUNDS = 100
 _NUDGE = 1e-5  # a word prefers an empty slot to none

@@ -1,0 +1,1 @@
+"""The files of Kaldi and OpenFst: lattice archives, FSTs, `G.fst` and `words.txt`."""

@@ -1,0 +1,1 @@
+"""Putting another language model's costs on lattices."""
