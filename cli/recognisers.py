@@ -93,7 +93,7 @@ class Settings:
 
     def _for_ctc(self) -> dict[str, Any]:
         from ..decoder import bundled
-        from ..decoder.ctc import CTC_BEAMS
+        from ..decoder.ctc.decoder import CTC_BEAMS
 
         lm = None if self.lm == NO_MODEL else self.lm or bundled("stack")
         given = self._given("rescore_lm", "hot_words", "lm_scale", "word_penalty", "unk_penalty", "closed_vocabulary")

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .confusions import Confusions
-    from .ctc import CtcDecoder, CtcStream, Decoding
-    from .ctc_recogniser import CtcRecogniser
+    from .ctc.decoder import CtcDecoder, CtcStream, Decoding
+    from .ctc.recogniser import CtcRecogniser
     from .defaults import bundled
-    from .first_pass import Beams
-    from .letters import letter_recogniser
-    from .name_list import Candidate, NameList
+    from .hmm.recogniser import Recogniser
+    from .hmm.streaming import Stream
+    from .names.confusions import Confusions
+    from .names.letters import letter_recogniser
+    from .names.name_list import Candidate, NameList
+    from .names.spelling import spellings
     from .pinyin import PinyinConverter, to_pinyin
-    from .recogniser import Recogniser
-    from .spelling import spellings
-    from .streaming import Stream
+    from .search.first_pass import Beams
     from .transcript import Transcript
 else:
     __getattr__ = lazy_names(__name__)

@@ -14,8 +14,8 @@ from relattice.acoustic.hmm import ALONE, STATES, Hmms, position
 from relattice.acoustic.lexicon import SILENCE
 from relattice.core import InputError, InputWarning
 from relattice.decoder import Beams
-from relattice.decoder import search as search_module
-from relattice.decoder.hmm_pass import HmmPass
+from relattice.decoder.hmm.hmm_pass import HmmPass
+from relattice.decoder.search import search as search_module
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
 

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.errors import InputError, StrPath, some, warn
-from ..core.io.transcripts import read_text
-from ..core.vocabulary import Vocabulary
-from ..lm.vocabulary_map import recasing
+from ...core.errors import InputError, StrPath, some, warn
+from ...core.io.transcripts import read_text
+from ...core.vocabulary import Vocabulary
+from ...lm.vocabulary_map import recasing
 
 TokenSource = Iterable[str] | Mapping[str, int] | StrPath
 Spelling = tuple[int, ...]

@@ -9,19 +9,19 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..core.arrays import F32, I32, I64, frozen, offsets_of, ragged
-from ..core.errors import InputError, warn
-from ..core.vocabulary import EOS, EPSILON
-from ..lattices.lattice import Scales
-from ..lattices.rescoring.state_merging import IMPOSSIBLE
-from ..lm.lookahead import BigramTable, bigram_costs
-from ..lm.protocol import LanguageModel
+from ...core.arrays import F32, I32, I64, frozen, offsets_of, ragged
+from ...core.errors import InputError, warn
+from ...core.vocabulary import EOS, EPSILON
+from ...lattices.lattice import Scales
+from ...lattices.rescoring.state_merging import IMPOSSIBLE
+from ...lm.lookahead import BigramTable, bigram_costs
+from ...lm.protocol import LanguageModel
+from .backpointers import NO_LEAF
 from .beam import Graph, Models, Pruning
-from .histories import Histories
-from .network import LARGEST_COST, Lookahead, cheapest_below, first_states, quantised, successors_by_leaf
+from .lazy_graph import LARGEST_COST, Lookahead, cheapest_below, first_states, quantised, successors_by_leaf
+from .lm_states import Histories
 from .prefix_tree import PrefixTree
 from .search import Links, Search
-from .trail import NO_LEAF
 
 _FORBIDDEN = 1 << 28  # a transition that does not exist, in search units
 _WORD_BEAM_SHARE = 0.7

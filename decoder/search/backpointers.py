@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import I32, I64
-from ..core.runtime.kernels import kernel, step
+from ...core.arrays import I32, I64
+from ...core.runtime.kernels import kernel, step
 
 DEAD = 1 << 61
 NO_LEAF = -1

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import F32, I32, I64, frozen, offsets_of
-from ..core.runtime.kernels import kernel, step
+from ...core.arrays import F32, I32, I64, frozen, offsets_of
+from ...core.runtime.kernels import kernel, step
 from .prefix_tree import ROOT, PrefixTree
 
 UNIT = 1024

@@ -9,18 +9,18 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike
 
-from ..acoustic.ctc_network import CtcNetwork
-from ..core.arrays import F32
-from ..core.corpus.utterances import Corpus, Utterance, whole_file
-from ..core.errors import InputError, Skipped, StrPath
-from ..core.io.audio import as_samples, audio_blocks, checked_rate, resampled
-from ..core.pretrained import torch_threads
-from ..core.results import Results
-from ..core.runtime.cluster import located, spread
-from ..lattices.lattice import Lattice
-from ..lm.protocol import LanguageModel
-from .ctc import CtcDecoder
-from .transcript import Transcript
+from ...acoustic.ctc_network import CtcNetwork
+from ...core.arrays import F32
+from ...core.corpus.utterances import Corpus, Utterance, whole_file
+from ...core.errors import InputError, Skipped, StrPath
+from ...core.io.audio import as_samples, audio_blocks, checked_rate, resampled
+from ...core.pretrained import torch_threads
+from ...core.results import Results
+from ...core.runtime.cluster import located, spread
+from ...lattices.lattice import Lattice
+from ...lm.protocol import LanguageModel
+from ..transcript import Transcript
+from .decoder import CtcDecoder
 
 
 class CtcRecogniser:

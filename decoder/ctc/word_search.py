@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import F32, I32, offsets_of, ragged
-from ..core.errors import InputError, counted, some, warn
-from ..core.vocabulary import MARKERS, UNKNOWN, Vocabulary
-from ..lattices.batch import Batch
-from ..lattices.building import Arcs, build
-from ..lattices.lattice import Scales
-from ..lm.protocol import LanguageModel
-from ..lm.vocabulary_map import recasing
-from .ctc_frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER, greedy_words, likeliest_strings
+from ...core.arrays import F32, I32, offsets_of, ragged
+from ...core.errors import InputError, counted, some, warn
+from ...core.vocabulary import MARKERS, UNKNOWN, Vocabulary
+from ...lattices.batch import Batch
+from ...lattices.building import Arcs, build
+from ...lattices.lattice import Scales
+from ...lm.protocol import LanguageModel
+from ...lm.vocabulary_map import recasing
+from ..search.first_pass import Beams, Found
 from .ctc_pass import ctc_pass
 from .derivations import Derivations
-from .first_pass import Beams, Found
+from .frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER, greedy_words, likeliest_strings
 from .tokens import Tokens
 
 _SPELLING_BEAM, _MOST_SPELLINGS = 5.0, 4

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, I32, frozen, offsets_of, ragged
-from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.io.lists import NAMES, listed_entries
-from ..core.io.transcripts import read_text
-from ..core.runtime.kernels import kernel, step
-from ..core.vocabulary import MARKERS, Vocabulary
-from ..lattices.algorithms.sausages import confusion_network
-from ..lattices.lattice import Lattice
-from ..lm.grammar.grammars import Templates
+from ...core.arrays import F32, I32, frozen, offsets_of, ragged
+from ...core.errors import InputError, StrPath, counted, some, warn
+from ...core.io.lists import NAMES, listed_entries
+from ...core.io.transcripts import read_text
+from ...core.runtime.kernels import kernel, step
+from ...core.vocabulary import MARKERS, Vocabulary
+from ...lattices.algorithms.sausages import confusion_network
+from ...lattices.lattice import Lattice
+from ...lm.grammar.grammars import Templates
 from .confusions import NOTHING, Confusions
 from .spelling import SIGN_WORDS, Said, spellings
 

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..acoustic.hmm import ALONE, FIRST, LAST, Topology
-from ..acoustic.lexicon import SILENCE, Lexicon
-from ..core.arrays import I32, I64, Bools, frozen, offsets_of
+from ...acoustic.hmm import ALONE, FIRST, LAST, Topology
+from ...acoustic.lexicon import SILENCE, Lexicon
+from ...core.arrays import I32, I64, Bools, frozen, offsets_of
 
 ROOT = 0
 ANY_FOLLOWER = 0

@@ -6,15 +6,15 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike
 
-from ..acoustic.features import CEPSTRA, FRAME_SHIFT, RATE, Analyser
-from ..acoustic.model import AcousticModel
-from ..core.arrays import F32
-from ..core.errors import InputError
-from ..core.io.audio import as_samples, checked_rate
-from ..core.runtime.jobs import single_threaded_blas
-from ..lattices.lattice import Lattice
+from ...acoustic.features import CEPSTRA, FRAME_SHIFT, RATE, Analyser
+from ...acoustic.model import AcousticModel
+from ...core.arrays import F32
+from ...core.errors import InputError
+from ...core.io.audio import as_samples, checked_rate
+from ...core.runtime.jobs import single_threaded_blas
+from ...lattices.lattice import Lattice
+from ..transcript import Transcript
 from .hmm_pass import HmmPass
-from .transcript import Transcript
 
 _FIRST_FRAMES = 150  # the search waits for so many, to have a mean to take off
 

@@ -11,37 +11,37 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..acoustic.adaptation import adapt_to
-from ..acoustic.features import FRAME_SHIFT, RATE, mean_of, mfcc, utterance_mfcc
-from ..acoustic.lexicon import Lexicon
-from ..acoustic.model import AcousticModel
-from ..acoustic.pauses import stretches
-from ..acoustic.phrase_lexicon import lexicon_with_phrases
-from ..acoustic.speakers import hear, hear_speakers
-from ..core.arrays import F32
-from ..core.corpus.utterances import Corpus, Utterance, whole_file
-from ..core.errors import InputError, Skipped, StrPath, some
-from ..core.io.audio import resampled
-from ..core.results import Results
-from ..core.runtime.cluster import spread
-from ..core.runtime.jobs import single_threaded_blas
-from ..core.runtime.progress import track
-from ..lattices.lattice import Lattice, Scales
-from ..lattices.paths import TimedWord
-from ..lattices.rescoring.api import rescore
-from ..lm.broadcast.phrase_model import PhraseModel
-from ..lm.combination.hot_words import HotWords, as_boosts, with_hot_words
-from ..lm.combination.stack import Stack, wants_mbr, with_scales
-from ..lm.protocol import LanguageModel
-from ..lm.storage import load, opened
-from . import defaults
-from .defaults import searchable
-from .first_pass import Beams
+from ...acoustic.adaptation import adapt_to
+from ...acoustic.features import FRAME_SHIFT, RATE, mean_of, mfcc, utterance_mfcc
+from ...acoustic.lexicon import Lexicon
+from ...acoustic.model import AcousticModel
+from ...acoustic.pauses import stretches
+from ...acoustic.phrase_lexicon import lexicon_with_phrases
+from ...acoustic.speakers import hear, hear_speakers
+from ...core.arrays import F32
+from ...core.corpus.utterances import Corpus, Utterance, whole_file
+from ...core.errors import InputError, Skipped, StrPath, some
+from ...core.io.audio import resampled
+from ...core.results import Results
+from ...core.runtime.cluster import spread
+from ...core.runtime.jobs import single_threaded_blas
+from ...core.runtime.progress import track
+from ...lattices.lattice import Lattice, Scales
+from ...lattices.paths import TimedWord
+from ...lattices.rescoring.api import rescore
+from ...lm.broadcast.phrase_model import PhraseModel
+from ...lm.combination.hot_words import HotWords, as_boosts, with_hot_words
+from ...lm.combination.stack import Stack, wants_mbr, with_scales
+from ...lm.protocol import LanguageModel
+from ...lm.storage import load, opened
+from .. import defaults
+from ..defaults import searchable
+from ..search.first_pass import Beams
+from ..search.search import Search
+from ..transcript import Transcript, final_words
 from .hmm_pass import HmmPass
 from .phrase_words import PhraseSplitter
-from .search import Search
 from .streaming import Stream
-from .transcript import Transcript, final_words
 
 _FRAMES_AT_ONCE = 2048
 _LONGEST_TIMED = 12_000  # phone durations need all frame costs at once, which a longer utterance is spared

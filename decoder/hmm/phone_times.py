@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..acoustic.durations import SaidWords
-from ..acoustic.hmm import FIRST, LAST, Topology
-from ..acoustic.lexicon import SILENCE, Lexicon
-from ..core.arrays import F32, F64, I32, I64, offsets_of, ragged
-from ..core.runtime.kernels import kernel, step
-from .search import Links
-from .trail import NO_LEAF
+from ...acoustic.durations import SaidWords
+from ...acoustic.hmm import FIRST, LAST, Topology
+from ...acoustic.lexicon import SILENCE, Lexicon
+from ...core.arrays import F32, F64, I32, I64, offsets_of, ragged
+from ...core.runtime.kernels import kernel, step
+from ..search.backpointers import NO_LEAF
+from ..search.search import Links
 
 
 def said_words(links: Links, entries: I32, lexicon: Lexicon, topology: Topology, costs: F32) -> tuple[SaidWords, I64]:

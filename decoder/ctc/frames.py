@@ -7,9 +7,9 @@ likeliest token of each frame, and cannot cross a place where those end a word. 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import F32, F64, I32, I64, Bools, frozen
-from ..core.errors import InputError
-from ..core.runtime.kernels import kernel, step
+from ...core.arrays import F32, F64, I32, I64, Bools, frozen
+from ...core.errors import InputError
+from ...core.runtime.kernels import kernel, step
 from .tokens import Tokens
 
 GAP, UNKNOWN_FIRST, UNKNOWN_LATER = -3, -2, -1

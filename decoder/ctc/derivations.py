@@ -5,7 +5,7 @@ Most real ones are compounds or inflections of known words, and most misspelling
 
 from collections import Counter
 
-from ..core.vocabulary import Vocabulary
+from ...core.vocabulary import Vocabulary
 
 STRANGE_PENALTY = 12.0
 _FEWEST_WORDS = 1000  # a smaller vocabulary lacks too many plain words

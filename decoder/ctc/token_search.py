@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32
-from ..core.errors import counted, some, warn
-from ..core.vocabulary import EPSILON, MARKERS, Vocabulary
-from ..lattices.algorithms.forward_backward import regrets
-from ..lattices.algorithms.pruning import prune
-from ..lattices.batch import Batch
-from ..lattices.lattice import Lattice, Scales
-from ..lattices.rescoring.api import rescore
-from ..lm.combination.hot_words import Boosted
-from ..lm.protocol import LanguageModel
-from ..lm.unigram import Indifferent
+from ...core.arrays import F32
+from ...core.errors import counted, some, warn
+from ...core.vocabulary import EPSILON, MARKERS, Vocabulary
+from ...lattices.algorithms.forward_backward import regrets
+from ...lattices.algorithms.pruning import prune
+from ...lattices.batch import Batch
+from ...lattices.lattice import Lattice, Scales
+from ...lattices.rescoring.api import rescore
+from ...lm.combination.hot_words import Boosted
+from ...lm.protocol import LanguageModel
+from ...lm.unigram import Indifferent
+from ..search.first_pass import Beams, Found
 from .ctc_pass import ctc_pass
-from .first_pass import Beams, Found
 from .tokens import Spelling, Tokens
 
 _MOST_OPEN = 24  # unfinished words at one node

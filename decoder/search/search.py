@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import F32, F64, I32, frozen
-from ..core.errors import InputError
-from ..core.vocabulary import BOS
+from ...core.arrays import F32, F64, I32, frozen
+from ...core.errors import InputError
+from ...core.vocabulary import BOS
+from .backpointers import MERGE, NO_LEAF, WORD_END, Trail, links_to, sweep
 from .beam import ACTIVE, CURSOR, EXIT, Beam, Graph, advance, conclude
-from .histories import MOST_HISTORIES, Histories
-from .network import IDLE, STATE_COUNT, UNIT, Network, empty_network
+from .lazy_graph import IDLE, STATE_COUNT, UNIT, Network, empty_network
+from .lm_states import MOST_HISTORIES, Histories
 from .prefix_tree import ANY_FOLLOWER
-from .trail import MERGE, NO_LEAF, WORD_END, Trail, links_to, sweep
 
 _MOST_STATES = 2_000_000  # a larger network is dropped between utterances
 _RECORDS_BEFORE_SWEEP = 2_000_000

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import F32, I32, I64
-from ..core.runtime.kernels import kernel, step
-from ..lm.lookahead import BigramTable, bigram_costs
-from ..lm.protocol import Context, LanguageModel
+from ...core.arrays import F32, I32, I64
+from ...core.runtime.kernels import kernel, step
+from ...lm.lookahead import BigramTable, bigram_costs
+from ...lm.protocol import Context, LanguageModel
+from .backpointers import DEAD, Trail, cost_of, end_word, merge, plus, trace_of
 from .beam import Beam, Graph, word_ended
-from .network import Network, quantised
-from .trail import DEAD, Trail, cost_of, end_word, merge, plus, trace_of
+from .lazy_graph import Network, quantised
 
 MOST_HISTORIES = 16
 """For one token."""

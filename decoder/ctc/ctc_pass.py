@@ -9,15 +9,15 @@ from itertools import chain
 
 import numpy as np
 
-from ..acoustic.lexicon import SILENCE
-from ..core.arrays import I32, frozen, offsets_of, ragged
-from ..core.vocabulary import UNKNOWN
-from ..lattices.lattice import Scales
-from ..lm.lookahead import BigramTable
-from .beam import Models
-from .ctc_frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER
-from .first_pass import Beams, FirstPass, Leaves, leaves_of, models_of
-from .prefix_tree import ANY_FOLLOWER, NOTHING, VARIANT, tree_of
+from ...acoustic.lexicon import SILENCE
+from ...core.arrays import I32, frozen, offsets_of, ragged
+from ...core.vocabulary import UNKNOWN
+from ...lattices.lattice import Scales
+from ...lm.lookahead import BigramTable
+from ..search.beam import Models
+from ..search.first_pass import Beams, FirstPass, Leaves, leaves_of, models_of
+from ..search.prefix_tree import ANY_FOLLOWER, NOTHING, VARIANT, tree_of
+from .frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER
 from .tokens import Spelling, Tokens
 
 _FREE, _DOUBLED, _LAST, _UNSPELLED = range(4)

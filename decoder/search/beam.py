@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..acoustic.lexicon import SILENCE
-from ..core.arrays import F32, I32, I64
-from ..core.runtime.kernels import kernel, step
-from .network import ARC_COUNT, IDLE, SLOT_COUNT, STATE_COUNT, UNEXPANDED, UNIT, Lookahead, Network, expand
+from ...acoustic.lexicon import SILENCE
+from ...core.arrays import F32, I32, I64
+from ...core.runtime.kernels import kernel, step
+from .backpointers import DEAD, END_COUNT, MERGE_COUNT, NO_LEAF, Trail, cost_of, end_word, merge, plus
+from .lazy_graph import ARC_COUNT, IDLE, SLOT_COUNT, STATE_COUNT, UNEXPANDED, UNIT, Lookahead, Network, expand
 from .prefix_tree import ANY_FOLLOWER, ROOT, PrefixTree
-from .trail import DEAD, END_COUNT, MERGE_COUNT, NO_LEAF, Trail, cost_of, end_word, merge, plus
 
 _LARGEST_FRAME_COST = 16000.0
 _BINS, _FEWEST_BINS = 128, 32

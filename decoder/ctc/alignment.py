@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import F32, I32
-from ..core.errors import InputError
-from ..core.vocabulary import BOS, EOS, MARKERS, UNKNOWN
-from ..lattices.lattice import Scales
-from ..lattices.paths import TimedWord
-from ..lm.lookahead import BigramTable
-from .ctc_frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER
+from ...core.arrays import F32, I32
+from ...core.errors import InputError
+from ...core.vocabulary import BOS, EOS, MARKERS, UNKNOWN
+from ...lattices.lattice import Scales
+from ...lattices.paths import TimedWord
+from ...lm.lookahead import BigramTable
+from ..search.first_pass import Beams, Found
 from .ctc_pass import ctc_pass
-from .first_pass import Beams, Found
+from .frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER
 from .tokens import Spelling, Tokens
 
 _BEAMS = (60.0, 600.0, 6000.0)  # each is tried if the one before loses the path

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from string import ascii_uppercase
 
-from ..acoustic.lexicon import Lexicon
-from ..acoustic.model import AcousticModel
-from ..core.errors import StrPath
-from ..lm.grammar.grammars import word_loop
-from .defaults import acoustic_model
-from .recogniser import Recogniser
+from ...acoustic.lexicon import Lexicon
+from ...acoustic.model import AcousticModel
+from ...core.errors import StrPath
+from ...lm.grammar.grammars import word_loop
+from ..defaults import acoustic_model
+from ..hmm.recogniser import Recogniser
 
 _LETTER_PENALTY = 1.0  # times the LM scale
 

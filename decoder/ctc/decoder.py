@@ -9,32 +9,32 @@ from operator import length_hint
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import F32
-from ..core.errors import InputError, Skipped, StrPath, warn
-from ..core.results import Results
-from ..core.runtime.cluster import spread
-from ..core.runtime.progress import track
-from ..core.vocabulary import MARKERS, Vocabulary
-from ..lattices.algorithms.nbest import nbest
-from ..lattices.batch import Batch, Stream, batches_of
-from ..lattices.lattice import Lattice, Scales
-from ..lattices.paths import Path, TimedWord
-from ..lattices.rescoring.api import rescore
-from ..lm.combination.hot_words import HotWords, as_boosts, with_hot_words
-from ..lm.combination.stack import Stack, wants_mbr, with_scales
-from ..lm.protocol import LanguageModel
-from ..lm.storage import opened
-from ..lm.unigram import Indifferent
-from ..lm.vocabulary_map import UNK_PENALTY, recasing
-from .ctc_alignment import align_words
-from .ctc_frames import GAP, margin, sentences, token_costs
-from .ctc_pieces import TokenSearch
-from .ctc_words import WordSearch
-from .defaults import searchable
-from .first_pass import Beams
-from .search import Search
+from ...core.arrays import F32
+from ...core.errors import InputError, Skipped, StrPath, warn
+from ...core.results import Results
+from ...core.runtime.cluster import spread
+from ...core.runtime.progress import track
+from ...core.vocabulary import MARKERS, Vocabulary
+from ...lattices.algorithms.nbest import nbest
+from ...lattices.batch import Batch, Stream, batches_of
+from ...lattices.lattice import Lattice, Scales
+from ...lattices.paths import Path, TimedWord
+from ...lattices.rescoring.api import rescore
+from ...lm.combination.hot_words import HotWords, as_boosts, with_hot_words
+from ...lm.combination.stack import Stack, wants_mbr, with_scales
+from ...lm.protocol import LanguageModel
+from ...lm.storage import opened
+from ...lm.unigram import Indifferent
+from ...lm.vocabulary_map import UNK_PENALTY, recasing
+from ..defaults import searchable
+from ..search.first_pass import Beams
+from ..search.search import Search
+from ..transcript import Transcript, final_words
+from .alignment import align_words
+from .frames import GAP, margin, sentences, token_costs
+from .token_search import TokenSearch
 from .tokens import Tokens, TokenSource
-from .transcript import Transcript, final_words
+from .word_search import WordSearch
 
 LM_SCALE = 0.5
 CTC_BEAMS = Beams(beam=24.0, lattice_beam=14.0, max_active=300, density=10.0)

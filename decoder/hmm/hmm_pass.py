@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from ..acoustic.durations import Durations
-from ..acoustic.hmm import Topology
-from ..acoustic.lexicon import Lexicon
-from ..core.arrays import F32, I32, frozen
-from ..core.errors import InputError, counted, some, warn
-from ..core.vocabulary import UNKNOWN, Vocabulary
-from ..lattices.lattice import Lattice, Scales
-from ..lattices.rescoring.api import rescore
-from ..lm.combination.hot_words import Boosted
-from ..lm.lookahead import BigramTable
-from ..lm.protocol import LanguageModel
-from .first_pass import Beams, FirstPass, Leaves, leaves_of, models_of
+from ...acoustic.durations import Durations
+from ...acoustic.hmm import Topology
+from ...acoustic.lexicon import Lexicon
+from ...core.arrays import F32, I32, frozen
+from ...core.errors import InputError, counted, some, warn
+from ...core.vocabulary import UNKNOWN, Vocabulary
+from ...lattices.lattice import Lattice, Scales
+from ...lattices.rescoring.api import rescore
+from ...lm.combination.hot_words import Boosted
+from ...lm.lookahead import BigramTable
+from ...lm.protocol import LanguageModel
+from ..search.first_pass import Beams, FirstPass, Leaves, leaves_of, models_of
+from ..search.prefix_tree import build_tree
+from ..search.search import Links, Search
 from .phone_times import said_words
-from .prefix_tree import build_tree
-from .search import Links, Search
 
 
 class HmmPass(FirstPass):

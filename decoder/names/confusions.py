@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import F64
-from ..core.errors import InputError, StrPath
-from ..core.io.sheets import read_sheet, sheet_lines
-from ..core.io.text import write_lines
-from ..core.vocabulary import EPSILON, MARKERS
+from ...core.arrays import F64
+from ...core.errors import InputError, StrPath
+from ...core.io.sheets import read_sheet, sheet_lines
+from ...core.io.text import write_lines
+from ...core.vocabulary import EPSILON, MARKERS
 
 NOTHING = MARKERS[EPSILON]
 _COLUMNS = {"said": "said", "heard": "heard", "count": "count"}

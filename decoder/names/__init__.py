@@ -1,0 +1,1 @@
+"""Spelled names: from recognised letters to the entries of a list."""

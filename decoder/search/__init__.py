@@ -1,0 +1,1 @@
+"""The frame-synchronous beam search that HMMs and CTC share."""
