@@ -7,14 +7,14 @@ from ..core.lazy import lazy_names
 if TYPE_CHECKING:
     from .alignment import Alignment, align
     from .extraction import extract
-    from .features import mfcc
+    from .frontend.features import mfcc
     from .kaldi_tables import read_table, write_table
-    from .ladder import StageName, Training, train
-    from .lexicon import Lexicon
     from .model import AcousticModel
-    from .phrase_lexicon import corpus_with_phrases, lexicon_with_phrases
+    from .pronunciation.g2p import Speller
+    from .pronunciation.lexicon import Lexicon
+    from .pronunciation.phrase_lexicon import corpus_with_phrases, lexicon_with_phrases
     from .score_files import read_scores
-    from .speller import Speller
+    from .training.stages import StageName, Training, train
 else:
     __getattr__ = lazy_names(__name__)
 

@@ -5,10 +5,10 @@ from contextlib import suppress
 
 from ..core.arrays import F32, I32
 from ..core.errors import InputError
-from .lexicon import Lexicon
+from .hmm.transcript_graph import transcript_graph
+from .hmm.viterbi import force
 from .model import AcousticModel
-from .transcript_graph import transcript_graph
-from .viterbi import force
+from .pronunciation.lexicon import Lexicon
 
 
 def adapt_to(model: AcousticModel, lexicon: Lexicon, speech: Iterable[tuple[F32, Sequence[str]]]) -> F32:

@@ -14,13 +14,13 @@ from ..core.results import Results
 from ..core.runtime.cluster import spread
 from ..core.runtime.progress import track
 from .adaptation import adapt_to
-from .features import FRAME_SHIFT
-from .lexicon import Lexicon
+from .frontend.features import FRAME_SHIFT
+from .frontend.speakers import Heard, hear_speakers
+from .frontend.transforms import adapt
+from .hmm.transcript_graph import NO_ENTRY, transcript_graph
+from .hmm.viterbi import force
 from .model import AcousticModel
-from .speakers import Heard, hear_speakers
-from .transcript_graph import NO_ENTRY, transcript_graph
-from .transforms import adapt
-from .viterbi import force
+from .pronunciation.lexicon import Lexicon
 
 
 class Interval(NamedTuple):

@@ -6,8 +6,8 @@ from ..core.errors import InputError, Skipped
 from ..core.results import Results
 from ..core.runtime.cluster import spread
 from ..core.runtime.progress import track
+from .frontend.speakers import Heard, hear_speakers
 from .model import AcousticModel
-from .speakers import Heard, hear_speakers
 
 
 def extract(

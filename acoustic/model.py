@@ -13,14 +13,14 @@ from ..core.arrays import F32, I32
 from ..core.errors import InputError, StrPath, counted, some, warn
 from ..core.io import store
 from ..core.pretrained import is_network
-from . import transforms
-from .durations import Durations
-from .features import CEPSTRA, CONTEXT, splice
-from .gmm import Mixtures, expand, likeliest_gaussians
-from .hmm import Hmms
-from .lexicon import GARBAGE, Lexicon
-from .network import Network
-from .speller import Speller
+from .frontend import transforms
+from .frontend.features import CEPSTRA, CONTEXT, splice
+from .hmm.durations import Durations
+from .hmm.gmm import Mixtures, expand, likeliest_gaussians
+from .hmm.topology import Hmms
+from .network.convolutional import Network
+from .pronunciation.g2p import Speller
+from .pronunciation.lexicon import GARBAGE, Lexicon
 
 _KIND, _VERSION = "acoustic model", 1
 _FILE, SPELLER_FILE = "acoustic.model", "speller.model"

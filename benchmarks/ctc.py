@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relattice import acoustic, core, decoder, eval, lattices, lm
-from relattice.acoustic.ctc_network import CtcNetwork
+from relattice.acoustic.network.ctc import CtcNetwork
 
 from .harness import Bench, Result, interval
 from .models import stack

@@ -8,7 +8,7 @@ import soundfile
 import soxr
 
 from relattice import core
-from relattice.acoustic.features import RATE
+from relattice.acoustic.frontend.features import RATE
 from relattice.core.arrays import F32
 
 Degradation = Callable[[F32, np.random.Generator], F32]

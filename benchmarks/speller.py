@@ -11,8 +11,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from relattice.acoustic.lexicon import Lexicon
-from relattice.acoustic.speller import Speller
+from relattice.acoustic.pronunciation.g2p import Speller
+from relattice.acoustic.pronunciation.lexicon import Lexicon
 from relattice.core.vocabulary import MARKERS
 from relattice.eval import score
 

@@ -83,7 +83,7 @@ class Tones:
 
     def model(self, stage, order=1):
         folder = self.folder / f"order-{order}"
-        with patch.multiple("relattice.acoustic.network_training", _BLOCKS=2, _WIDTH=32, _EXCERPTS=4):
+        with patch.multiple("relattice.acoustic.training.network_training", _BLOCKS=2, _WIDTH=32, _EXCERPTS=4):
             corpus, lexicon = self.corpus("train"), self.data / "lexicon.txt"
             return acoustic.train(corpus, lexicon, folder, stage=stage, hmm_order=order, epochs=60).model
 

@@ -32,7 +32,7 @@ def training(tones, out):
 def test_killed_training_resumes_to_the_same_model_and_keeps_others_out(tones, tmp_path, run):
     tones.model("tri")
     command = *training(tones, tmp_path), "--stage", "tri"
-    hanging = "import time, relattice.acoustic.trainer as trainer; trainer.tie = lambda *_: time.sleep(999)"
+    hanging = "import time, relattice.acoustic.training.trainer as trainer; trainer.tie = lambda *_: time.sleep(999)"
     with start(*command, prelude=hanging) as process:
         try:
             wait_for((tmp_path / "stages/.seed.done").exists, process)

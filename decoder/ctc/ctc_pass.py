@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from ...acoustic.lexicon import SILENCE
+from ...acoustic.pronunciation.lexicon import SILENCE
 from ...core.arrays import I32, frozen, offsets_of, ragged
 from ...core.vocabulary import UNKNOWN
 from ...lattices.lattice import Scales

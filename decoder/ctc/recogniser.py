@@ -9,7 +9,7 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike
 
-from ...acoustic.ctc_network import CtcNetwork
+from ...acoustic.network.ctc import CtcNetwork
 from ...core.arrays import F32
 from ...core.corpus.utterances import Corpus, Utterance, whole_file
 from ...core.errors import InputError, Skipped, StrPath

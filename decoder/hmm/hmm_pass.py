@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...acoustic.durations import Durations
-from ...acoustic.hmm import Topology
-from ...acoustic.lexicon import Lexicon
+from ...acoustic.hmm.durations import Durations
+from ...acoustic.hmm.topology import Topology
+from ...acoustic.pronunciation.lexicon import Lexicon
 from ...core.arrays import F32, I32, frozen
 from ...core.errors import InputError, counted, some, warn
 from ...core.vocabulary import UNKNOWN, Vocabulary

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...acoustic.durations import SaidWords
-from ...acoustic.hmm import FIRST, LAST, Topology
-from ...acoustic.lexicon import SILENCE, Lexicon
+from ...acoustic.hmm.durations import SaidWords
+from ...acoustic.hmm.topology import FIRST, LAST, Topology
+from ...acoustic.pronunciation.lexicon import SILENCE, Lexicon
 from ...core.arrays import F32, F64, I32, I64, offsets_of, ragged
 from ...core.runtime.kernels import kernel, step
 from ..search.backpointers import NO_LEAF

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...acoustic.lexicon import Lexicon
+from ...acoustic.pronunciation.lexicon import Lexicon
 from ...core.arrays import offsets_of, ragged
 from ...lattices.lattice import Lattice
 from ...lm.broadcast.phrase_model import PhraseModel

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...acoustic.adaptation import adapt_to
-from ...acoustic.features import FRAME_SHIFT, RATE, mean_of, mfcc, utterance_mfcc
-from ...acoustic.lexicon import Lexicon
+from ...acoustic.frontend.features import FRAME_SHIFT, RATE, mean_of, mfcc, utterance_mfcc
+from ...acoustic.frontend.pauses import stretches
+from ...acoustic.frontend.speakers import hear, hear_speakers
 from ...acoustic.model import AcousticModel
-from ...acoustic.pauses import stretches
-from ...acoustic.phrase_lexicon import lexicon_with_phrases
-from ...acoustic.speakers import hear, hear_speakers
+from ...acoustic.pronunciation.lexicon import Lexicon
+from ...acoustic.pronunciation.phrase_lexicon import lexicon_with_phrases
 from ...core.arrays import F32
 from ...core.corpus.utterances import Corpus, Utterance, whole_file
 from ...core.errors import InputError, Skipped, StrPath, some

@@ -6,7 +6,7 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike
 
-from ...acoustic.features import CEPSTRA, FRAME_SHIFT, RATE, Analyser
+from ...acoustic.frontend.features import CEPSTRA, FRAME_SHIFT, RATE, Analyser
 from ...acoustic.model import AcousticModel
 from ...core.arrays import F32
 from ...core.errors import InputError

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from string import ascii_uppercase
 
-from ...acoustic.lexicon import Lexicon
 from ...acoustic.model import AcousticModel
+from ...acoustic.pronunciation.lexicon import Lexicon
 from ...core.errors import StrPath
 from ...lm.grammar.grammars import word_loop
 from ..defaults import acoustic_model

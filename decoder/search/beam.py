@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...acoustic.lexicon import SILENCE
+from ...acoustic.pronunciation.lexicon import SILENCE
 from ...core.arrays import F32, I32, I64
 from ...core.runtime.kernels import kernel, step
 from .backpointers import DEAD, END_COUNT, MERGE_COUNT, NO_LEAF, Trail, cost_of, end_word, merge, plus

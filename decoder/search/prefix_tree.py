@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...acoustic.hmm import ALONE, FIRST, LAST, Topology
-from ...acoustic.lexicon import SILENCE, Lexicon
+from ...acoustic.hmm.topology import ALONE, FIRST, LAST, Topology
+from ...acoustic.pronunciation.lexicon import SILENCE, Lexicon
 from ...core.arrays import I32, I64, Bools, frozen, offsets_of
 
 ROOT = 0

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 import soundfile
 
-from relattice.acoustic import features, gmm, mfcc, read_table, transforms
-from relattice.acoustic.hmm import Hmms
-from relattice.acoustic.pauses import stretches
-from relattice.acoustic.tree import tie
+from relattice.acoustic import mfcc, read_table
+from relattice.acoustic.frontend import features, transforms
+from relattice.acoustic.frontend.pauses import stretches
+from relattice.acoustic.hmm import gmm
+from relattice.acoustic.hmm.topology import Hmms
+from relattice.acoustic.hmm.tree import tie
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from relattice.acoustic.network import Network, Weights, gradient
+from relattice.acoustic.network.convolutional import Network, Weights, gradient
 
 
 @pytest.fixture

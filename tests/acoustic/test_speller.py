@@ -8,10 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from relattice.acoustic import speller_alignment, speller_search
-from relattice.acoustic.lexicon import Lexicon
-from relattice.acoustic.speller import Speller
-from relattice.acoustic.speller_letters import nearest
+from relattice.acoustic.pronunciation import g2p_alignment as speller_alignment
+from relattice.acoustic.pronunciation import g2p_search as speller_search
+from relattice.acoustic.pronunciation.g2p import Speller
+from relattice.acoustic.pronunciation.g2p_letters import nearest
+from relattice.acoustic.pronunciation.lexicon import Lexicon
 from relattice.core import InputError, InputWarning
 from relattice.core.io import store
 from relattice.lm import Context

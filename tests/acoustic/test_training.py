@@ -7,7 +7,8 @@ import pytest
 import soundfile
 
 from relattice import acoustic, decoder, eval
-from relattice.acoustic import ladder, network_training
+from relattice.acoustic.training import network_training
+from relattice.acoustic.training import stages as ladder
 from relattice.core import InputError
 
 

@@ -3,7 +3,7 @@ import pytest
 from tone_speech import sentence
 
 from relattice import acoustic, decoder, eval, lattices, lm
-from relattice.acoustic.durations import Durations, SaidWords
+from relattice.acoustic.hmm.durations import Durations, SaidWords
 from relattice.core import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:the text is too small")

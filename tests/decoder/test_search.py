@@ -10,8 +10,8 @@ from plain_lm import sentence_cost
 
 from relattice import core, lattices, lm
 from relattice.acoustic import Lexicon
-from relattice.acoustic.hmm import ALONE, STATES, Hmms, position
-from relattice.acoustic.lexicon import SILENCE
+from relattice.acoustic.hmm.topology import ALONE, STATES, Hmms, position
+from relattice.acoustic.pronunciation.lexicon import SILENCE
 from relattice.core import InputError, InputWarning
 from relattice.decoder import Beams
 from relattice.decoder.hmm.hmm_pass import HmmPass

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, I32, I64
-from ..core.io.store import Content
-from ..core.runtime.kernels import kernel, step
-from .hmm import ALONE, FIRST, STATES
-from .lexicon import GARBAGE, SILENCE
+from ...core.arrays import F32, I32, I64
+from ...core.io.store import Content
+from ...core.runtime.kernels import kernel, step
+from ..pronunciation.lexicon import GARBAGE, SILENCE
+from .topology import ALONE, FIRST, STATES
 
 _EDGES = np.array([4, 5, 6, 7, 8, 10, 12, 14, 17, 21, 27])  # in frames
 _BINS = len(_EDGES) + 1

@@ -16,22 +16,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.arrays import offsets_of
-from ..core.corpus.utterances import Corpus
-from ..core.errors import InputError, Skipped, StrPath, some
-from ..core.io import store
-from ..core.results import Results
-from ..core.runtime.jobs import single_threaded_blas
-from ..core.runtime.progress import track
-from ..core.runtime.stages import Stage, Stages, claimed
-from .features import FRAME_SHIFT, delta_projection
-from .lexicon import Lexicon
-from .model import SPELLER_FILE, AcousticModel
+from ...core.arrays import offsets_of
+from ...core.corpus.utterances import Corpus
+from ...core.errors import InputError, Skipped, StrPath, some
+from ...core.io import store
+from ...core.results import Results
+from ...core.runtime.jobs import single_threaded_blas
+from ...core.runtime.progress import track
+from ...core.runtime.stages import Stage, Stages, claimed
+from ..frontend.features import FRAME_SHIFT, delta_projection
+from ..frontend.speakers import hear_speakers
+from ..hmm.transcript_graph import transcript_graph
+from ..model import SPELLER_FILE, AcousticModel
+from ..pronunciation.g2p import Speller
+from ..pronunciation.lexicon import Lexicon
 from .network_training import train_network
-from .speakers import hear_speakers
-from .speller import Speller
 from .trainer import Example, Trainer, examples_of, flat_start
-from .transcript_graph import transcript_graph
 
 StageName = Literal["mono", "tri", "lda", "sat", "net"]
 

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from ..core.arrays import F32, F64, frozen
-from ..core.corpus.utterances import Utterance
-from ..core.errors import InputError
-from ..core.io.audio import audio_blocks
-from ..core.runtime.kernels import kernel
+from ...core.arrays import F32, F64, frozen
+from ...core.corpus.utterances import Utterance
+from ...core.errors import InputError
+from ...core.io.audio import audio_blocks
+from ...core.runtime.kernels import kernel
 
 RATE = 16000
 WINDOW, SHIFT = 400, 160

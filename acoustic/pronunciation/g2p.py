@@ -14,20 +14,20 @@ from itertools import chain, compress, pairwise
 
 import numpy as np
 
-from ..core.arrays import I32, I64, frozen, offsets_of
-from ..core.errors import InputError, InputWarning, StrPath, counted, some, warn
-from ..core.io import store
-from ..core.runtime.jobs import batches, parallel_map
-from ..core.runtime.progress import track
-from ..core.vocabulary import BOS, EOS, MARKERS, Vocabulary
-from ..lm.ngram.model import NgramModel
-from ..lm.ngram.pruning import prune
-from ..lm.ngram.smoothing import train_ngram
-from ..lm.text.text import Text
+from ...core.arrays import I32, I64, frozen, offsets_of
+from ...core.errors import InputError, InputWarning, StrPath, counted, some, warn
+from ...core.io import store
+from ...core.runtime.jobs import batches, parallel_map
+from ...core.runtime.progress import track
+from ...core.vocabulary import BOS, EOS, MARKERS, Vocabulary
+from ...lm.ngram.model import NgramModel
+from ...lm.ngram.pruning import prune
+from ...lm.ngram.smoothing import train_ngram
+from ...lm.text.text import Text
+from .g2p_alignment import Alignment, Rows, align
+from .g2p_letters import letters_of, nearest
+from .g2p_search import search
 from .lexicon import GARBAGE, Lexicon
-from .speller_alignment import Alignment, Rows, align
-from .speller_letters import letters_of, nearest
-from .speller_search import search
 
 _RECORD, _VERSION = "speller", 1
 _LONGEST = 100

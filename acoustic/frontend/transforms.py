@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I64
-from ..core.runtime.kernels import kernel
-from .gmm import Mixtures
+from ...core.arrays import F32, F64, I64
+from ...core.runtime.kernels import kernel
+from ..hmm.gmm import Mixtures
 
 _SWEEPS = 20
 _PRIOR_FRAMES = 300.0  # so much speech that fits the model as it is stands beside a speaker's own

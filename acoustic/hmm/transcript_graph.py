@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, I32, frozen
-from .hmm import ALONE, position
-from .lexicon import SILENCE, Lexicon
+from ...core.arrays import F32, I32, frozen
+from ..pronunciation.lexicon import SILENCE, Lexicon
+from .topology import ALONE, position
 
 NO_ENTRY = -1
 

@@ -4,11 +4,11 @@ import heapq
 import math
 from dataclasses import replace
 
-from ..core.corpus.utterances import Corpus
-from ..core.errors import InputError, StrPath, some
-from ..core.vocabulary import MARKERS
-from ..lm.broadcast.phrases import Phrases
-from ..lm.text.text import Text
+from ...core.corpus.utterances import Corpus
+from ...core.errors import InputError, StrPath, some
+from ...core.vocabulary import MARKERS
+from ...lm.broadcast.phrases import Phrases
+from ...lm.text.text import Text
 from .lexicon import Lexicon
 
 _MOST_PRONUNCIATIONS = 8

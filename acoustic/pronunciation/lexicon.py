@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import F32, I32, I64, offsets_of
-from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.io.fields import list_lines
-from ..core.io.store import Content
-from ..core.io.text import read_lines
-from ..core.vocabulary import MARKERS, UNKNOWN, Vocabulary
+from ...core.arrays import F32, I32, I64, offsets_of
+from ...core.errors import InputError, StrPath, counted, some, warn
+from ...core.io.fields import list_lines
+from ...core.io.store import Content
+from ...core.io.text import read_lines
+from ...core.vocabulary import MARKERS, UNKNOWN, Vocabulary
 
 SILENCE, GARBAGE = 0, 1
 """Every phone set starts with silence, and with the phone that stands for any unknown word."""

@@ -10,9 +10,9 @@ from itertools import count
 
 import numpy as np
 
-from ..core.arrays import F64, I32, Bools
-from .hmm import ALONE, FIRST, INSIDE, LAST, POSITIONS, STATES
-from .lexicon import GARBAGE
+from ...core.arrays import F64, I32, Bools
+from ..pronunciation.lexicon import GARBAGE
+from .topology import ALONE, FIRST, INSIDE, LAST, POSITIONS, STATES
 
 _FEWEST_FRAMES = 100
 _SMALLEST_GAIN = 150.0

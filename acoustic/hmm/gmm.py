@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I32, I64, frozen, offsets_of
-from ..core.io.store import Content
-from ..core.runtime.kernels import kernel, step
+from ...core.arrays import F32, F64, I32, I64, frozen, offsets_of
+from ...core.io.store import Content
+from ...core.runtime.kernels import kernel, step
 
 _NEGLIGIBLE = 9.0  # a Gaussian this many nats below the best of its mixture adds nothing that matters
 _TILE_FRAMES, _TILE_GAUSSIANS = 256, 768  # a tile of scores fits the second-level cache

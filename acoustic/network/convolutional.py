@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, I32, I64
-from ..core.io.store import Content
-from ..core.runtime.kernels import kernel
-from .features import splice
+from ...core.arrays import F32, I32, I64
+from ...core.io.store import Content
+from ...core.runtime.kernels import kernel
+from ..frontend.features import splice
 
 STRIDE = 3
 _TAPS = 5

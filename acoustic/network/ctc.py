@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import F32
-from ..core.errors import StrPath
-from ..core.extras import require
-from ..core.pretrained import lasting_name, on_device, pretrained
+from ...core.arrays import F32
+from ...core.errors import StrPath
+from ...core.extras import require
+from ...core.pretrained import lasting_name, on_device, pretrained
 
 _SHORTEST = 0.2  # seconds; shorter audio is padded, since convolutions need some
 _WHOLE, _LIVE = (34.0, 3.0, 3.0), (2.0, 5.0, 1.0)  # seconds that a window adds, and its context before and after

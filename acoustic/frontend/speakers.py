@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from ..core.arrays import F32
-from ..core.corpus.utterances import Corpus, Utterance
-from ..core.errors import InputError, Skipped
-from ..core.results import Results
-from ..core.runtime.cluster import located, spread
+from ...core.arrays import F32
+from ...core.corpus.utterances import Corpus, Utterance
+from ...core.errors import InputError, Skipped
+from ...core.results import Results
+from ...core.runtime.cluster import located, spread
 from .features import mean_of, utterance_mfcc
 
 

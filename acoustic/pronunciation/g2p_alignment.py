@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F64, I32, I64, offsets_of
-from ..core.runtime.jobs import parallel_map
-from ..core.runtime.kernels import kernel, step
-from ..core.runtime.progress import track
+from ...core.arrays import F64, I32, I64, offsets_of
+from ...core.runtime.jobs import parallel_map
+from ...core.runtime.kernels import kernel, step
+from ...core.runtime.progress import track
 
 _ROUNDS = 10
 _PIECE = 4096

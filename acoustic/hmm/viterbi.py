@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I32, I64, frozen
-from ..core.errors import InputError
-from ..core.runtime.kernels import kernel, step
+from ...core.arrays import F32, F64, I32, I64, frozen
+from ...core.errors import InputError
+from ...core.runtime.kernels import kernel, step
 from .gmm import LinearForm, Mixtures, expand, mixture_cost
-from .hmm import STATES, Hmms, Topology
+from .topology import STATES, Hmms, Topology
 from .transcript_graph import TranscriptGraph
 
 GRAPH_SCALE = 10.0

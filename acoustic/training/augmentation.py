@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I64
-from ..core.runtime.kernels import kernel
-from .features import FRAME_SHIFT, band_centres, cosine_transform
+from ...core.arrays import F32, F64, I64
+from ...core.runtime.kernels import kernel
+from ..frontend.features import FRAME_SHIFT, band_centres, cosine_transform
 
 _TELEPHONE_TOP = 3900.0
 

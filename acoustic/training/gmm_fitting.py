@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.arrays import F64, offsets_of
-from .gmm import Mixtures
+from ...core.arrays import F64, offsets_of
+from ..hmm.gmm import Mixtures
 
 _FEWEST_FRAMES = 10  # a Gaussian with fewer is dropped, unless it is the last of its mixture
 _FRAMES_TO_SPLIT = 40

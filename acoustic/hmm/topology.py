@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I32, frozen
-from ..core.io.store import Content
+from ...core.arrays import F32, F64, I32, frozen
+from ...core.io.store import Content
 
 STATES = 3
 POSITIONS = 4

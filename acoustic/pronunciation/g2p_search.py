@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I32, I64
-from ..core.runtime.kernels import kernel, step
-from ..core.vocabulary import EOS
-from ..lm.protocol import Context, Scorer
-from .speller_alignment import Rows
+from ...core.arrays import F32, F64, I32, I64
+from ...core.runtime.kernels import kernel, step
+from ...core.vocabulary import EOS
+from ...lm.protocol import Context, Scorer
+from .g2p_alignment import Rows
 
 _BEAM = 10.0
 _WIDTH = 16

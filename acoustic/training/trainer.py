@@ -11,21 +11,21 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I32
-from ..core.errors import InputError, Skipped
-from ..core.runtime.cluster import Resident, spread
-from ..core.runtime.jobs import batches
-from . import transforms
-from .durations import Durations, SaidWords
-from .features import FRAME_SHIFT, splice
-from .gmm import Mixtures, accumulate, add_rows, expand, likeliest_gaussians
+from ...core.arrays import F32, F64, I32
+from ...core.errors import InputError, Skipped
+from ...core.runtime.cluster import Resident, spread
+from ...core.runtime.jobs import batches
+from ..frontend import transforms
+from ..frontend.features import FRAME_SHIFT, splice
+from ..hmm.durations import Durations, SaidWords
+from ..hmm.gmm import Mixtures, accumulate, add_rows, expand, likeliest_gaussians
+from ..hmm.topology import STATES, Hmms
+from ..hmm.transcript_graph import NO_ENTRY, TranscriptGraph
+from ..hmm.tree import tie
+from ..hmm.viterbi import ForcedPath, force
+from ..model import AcousticModel
+from ..pronunciation.lexicon import Lexicon
 from .gmm_fitting import refit, single_gaussians
-from .hmm import STATES, Hmms
-from .lexicon import Lexicon
-from .model import AcousticModel
-from .transcript_graph import NO_ENTRY, TranscriptGraph
-from .tree import tie
-from .viterbi import ForcedPath, force
 
 _CHUNK, _ALIGNED_AT_ONCE = 128, 16
 _MLLT_STRIDE = 8  # one frame in so many is plenty for one matrix

@@ -11,16 +11,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import F32, I32
-from ..core.errors import InputError
-from ..core.io import store
-from ..core.runtime.jobs import parallel_map
-from ..core.runtime.progress import announce, track
-from ..core.runtime.stages import key_of
-from . import transforms
+from ...core.arrays import F32, I32
+from ...core.errors import InputError
+from ...core.io import store
+from ...core.runtime.jobs import parallel_map
+from ...core.runtime.progress import announce, track
+from ...core.runtime.stages import key_of
+from ..frontend import transforms
+from ..frontend.features import CONTEXT, splice
+from ..network.convolutional import STRIDE, Network, Weights, gradient
 from .augmentation import distort, excerpt
-from .features import CONTEXT, splice
-from .network import STRIDE, Network, Weights, gradient
 from .trainer import Trainer
 
 _BLOCKS, _WIDTH = 8, 256

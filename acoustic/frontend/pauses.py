@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.arrays import F32, F64
+from ...core.arrays import F32, F64
 from .features import loudness
 
 _SMOOTHING = 25  # frames, like all lengths here
