@@ -124,7 +124,7 @@ def align(
     from ..acoustic.score_files import score_files
     from ..core.io.text import write_lines
     from ..decoder.defaults import acoustic_model
-    from ..eval.sources import corpus_at
+    from ..eval.transcripts.sources import corpus_at
 
     join(cluster)
     if bool(tokens) != bool(ref) or (model if tokens else (blank, frame_shift) != (None, None)):

@@ -136,7 +136,7 @@ def oracle(
     """
     from .. import lattices as api
     from ..core import write_transcripts
-    from ..eval.words import is_punctuated, without_punctuation
+    from ..eval.wer.words import is_punctuated, without_punctuation
     from ..lattices.formats.fst.symbols import NEEDS_WORDS, is_numbered
 
     reading = reading or Reading()
@@ -299,7 +299,7 @@ def _transcribe(lattices: tuple[str, ...], path: str | None, reading: Reading | 
 
 def _references(path: str) -> dict[str, tuple[str, ...]]:
     from ..core import read_transcripts
-    from ..eval.sources import corpus_at
+    from ..eval.transcripts.sources import corpus_at
 
     return corpus.transcripts if (corpus := corpus_at(path)) else read_transcripts(path)
 

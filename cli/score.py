@@ -14,7 +14,7 @@ from .options import SOME_SKIPPED, Jobs, Json, print_json
 
 if TYPE_CHECKING:
     from ..eval import Score
-    from ..eval.listings import Groupings
+    from ..eval.wer.listings import Groupings
 
 _MOST_SPEAKERS_UNASKED = 60
 
@@ -60,7 +60,8 @@ def score(
     """
     spare_the_collector()
     from .. import core, eval
-    from ..eval import listings, sources
+    from ..eval.transcripts import sources
+    from ..eval.wer import listings
 
     for clash, message in (
         (lines and ids, "give either --lines or --ids"),
@@ -127,7 +128,7 @@ def _names(paths: Sequence[Path]) -> list[str]:
 
 
 def _grouping(name: str, known: "Groupings", ids: Sequence[str]) -> Mapping[str, str]:
-    from ..eval.listings import read_groups
+    from ..eval.wer.listings import read_groups
 
     if name not in known and not Path(name).exists():
         hint = "; --corpus can give the sex" if name == "sex" else ""
@@ -140,7 +141,7 @@ def _grouping(name: str, known: "Groupings", ids: Sequence[str]) -> Mapping[str,
 def _sections(
     systems: Mapping[str, "Score"], groupings: "Groupings", kaldi: bool, alignments: bool, changes: bool
 ) -> Iterator[object]:
-    from ..eval import comparison, listings
+    from ..eval.wer import comparison, listings
 
     (baseline, first), *others = systems.items()
     comparisons = comparison.against_first(systems)

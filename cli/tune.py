@@ -50,8 +50,8 @@ def tune(
     """
     from .. import eval
     from .. import lattices as api
-    from ..eval.sources import read_source
-    from ..eval.words import without_punctuation
+    from ..eval.transcripts.sources import read_source
+    from ..eval.wer.words import without_punctuation
     from ..lm import load
 
     reading, rescoring = reading or Reading(), rescoring or Rescoring()

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .alignment import Step
-    from .comparison import Comparison, compare
-    from .counts import Counts
-    from .course_plot import plot_annealing
-    from .error_annealing import anneal_errors
-    from .guessing import Guesses, ShannonGame, shannon
+    from .fitting.course_plot import plot_annealing
+    from .fitting.error_annealing import anneal_errors
+    from .fitting.stack_tuning import tune_stack
+    from .fitting.tuning import Tuning, tune
     from .report.writing import write_report
-    from .scoring import Score, score
-    from .stack_tuning import tune_stack
+    from .shannon_game import Guesses, ShannonGame, shannon
     from .tables import Table
-    from .tuning import Tuning, tune
+    from .wer.alignment import Step
+    from .wer.comparison import Comparison, compare
+    from .wer.counts import Counts
+    from .wer.scoring import Score, score
 else:
     __getattr__ = lazy_names(__name__)
 

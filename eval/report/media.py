@@ -15,7 +15,7 @@ from ...core.arrays import frozen
 from ...core.corpus.utterances import Corpus, Utterance
 from ...core.errors import InputError, counted, some, warn
 from ...core.runtime.jobs import parallel_map
-from ..scoring import Score
+from ..wer.scoring import Score
 
 if TYPE_CHECKING:
     from ...lattices import Lattice, Scales

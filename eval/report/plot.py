@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..counts import percent
+from ..wer.counts import percent
 
 if TYPE_CHECKING:
-    from ..tuning import Tuning
+    from ..fitting.tuning import Tuning
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...core.arrays import Bools
 from ...core.edit_distance import ABSENT, CORRECT, INSERTION, SUBSTITUTION
-from ..alignment import KINDS, Alignments
-from ..scoring import Score
+from ..wer.alignment import KINDS, Alignments
+from ..wer.scoring import Score
 
 
 def utterance_data(systems: Mapping[str, Score], speakers: Mapping[str, str]) -> dict[str, object]:

@@ -9,16 +9,16 @@ import jinja2
 from ...core.corpus.utterances import Corpus
 from ...core.errors import InputError, StrPath, some
 from ...core.io.files import open_output
-from ..comparison import against_first, comparable, comparisons_table, groups_table, systems_table
-from ..scoring import Score, rate_name
-from ..sources import groupings_of
 from ..tables import Table
+from ..transcripts.sources import groupings_of
+from ..wer.comparison import against_first, comparable, comparisons_table, groups_table, systems_table
+from ..wer.scoring import Score, rate_name
 from .plot import plot_of
 from .utterances import utterance_data
 
 if TYPE_CHECKING:
     from ...lattices import Lattice
-    from ..tuning import Tuning
+    from ..fitting.tuning import Tuning
 
 _CONFUSIONS_SHOWN = 12
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...core.edit_distance import DELETION, INSERTION, SUBSTITUTION
-from ..counts import total
+from ..wer.counts import total
 from .boxes import rounded, share
 from .system import System
 

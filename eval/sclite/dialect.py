@@ -16,8 +16,8 @@ from itertools import chain
 from ...core.errors import StrPath, warn
 from ...core.io.files import open_input
 from ...core.io.text import clean_blocks, refuse_documents, whole_lines
-from ..networks import CLOSE, NO_WORD, OPEN, OR, Word
-from ..words import split_tags
+from ..wer.word_networks import CLOSE, NO_WORD, OPEN, OR, Word
+from ..wer.words import split_tags
 
 _CHUNK = 1 << 22
 ENCODINGS = ("ascii", "ext_ascii", "utf-8", "gb", "euc")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from ...core.errors import InputError
-from ..counts import Counts, total
+from ..wer.counts import Counts, total
 from .boxes import Row, boxed, mean_deviation_median, rounded, share
 from .system import System
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import offsets_of
 from ...core.edit_distance import ABSENT, CORRECT
-from ..alignment import KINDS
+from ..wer.alignment import KINDS
 from .system import System
 
 _HEADING = "\n\n\t\tDUMP OF SYSTEM ALIGNMENT STRUCTURE\n\nSystem name:   {}\n"

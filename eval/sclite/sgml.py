@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.edit_distance import CORRECT
-from ..alignment import KINDS
-from ..networks import Word
+from ..wer.alignment import KINDS
+from ..wer.word_networks import Word
 from .system import System
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.errors import counted, warn
-from ..confidence import normalised_cross_entropy, step_confidences
-from ..counts import Counts, total
+from ..wer.confidence import normalised_cross_entropy, step_confidences
+from ..wer.counts import Counts, total
 from .boxes import PAGE_WIDTH, Row, boxed, centred, mean_deviation_median, rounded, share
 from .system import System
 

@@ -13,13 +13,13 @@ from ...core.arrays import F64, I32, I64, offsets_of
 from ...core.edit_distance import ABSENT, CORRECT
 from ...core.errors import InputError, counted, some, warn
 from ...core.io.transcripts import content_lines
-from ..alignment import Alignments, align_texts
-from ..confidence import step_confidences
-from ..networks import CLOSE, OPEN, OR, Side, mark_alternations
-from ..pairing import Pairs, pair
-from ..scoring import speaker_in, warn_of_strays
-from ..sources import Source, parse
-from ..timed import Declaration, Mark, parse_declarations
+from ..transcripts.pairing import Pairs, pair
+from ..transcripts.sources import Source, parse
+from ..transcripts.timed import Declaration, Mark, parse_declarations
+from ..wer.alignment import Alignments, align_texts
+from ..wer.confidence import step_confidences
+from ..wer.scoring import speaker_in, warn_of_strays
+from ..wer.word_networks import CLOSE, OPEN, OR, Side, mark_alternations
 from .dialect import Dialect, from_argument, read_bytes
 from .options import Input, Options
 

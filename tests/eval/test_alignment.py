@@ -10,7 +10,8 @@ import pytest
 
 from relattice import eval
 from relattice.core import edit_distance
-from relattice.eval import alignment, networks
+from relattice.eval.wer import alignment
+from relattice.eval.wer import word_networks as networks
 
 
 def readings(text):

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .networks import NO_WORD, Word
+from .word_networks import NO_WORD, Word
 
 _NOISE = re.compile(r"\[.*\]|<.*>|\{.*\}|\+\+.*\+\+")
 _APOSTROPHES = str.maketrans("\u2018\u2019\u02bc", "'''")

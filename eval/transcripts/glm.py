@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-from ..core.errors import InputError, StrPath
-from ..core.io.text import read_lines
-from .networks import CLOSE, EMPTY, OPEN, OR, mark_alternations
+from ...core.errors import InputError, StrPath
+from ...core.io.text import read_lines
+from ..wer.word_networks import CLOSE, EMPTY, OPEN, OR, mark_alternations
 from .sources import Source
 from .timed import Mark
 

@@ -11,19 +11,19 @@ from itertools import product
 
 import numpy as np
 
-from ..core.arrays import I64
-from ..core.errors import InputError, counted, warn
-from ..core.runtime.jobs import batches, parallel_map
-from ..lattices import Lattice, Scales
-from ..lattices.paths import sweep
-from .alignment import SCLITE_COSTS, align_texts
-from .counts import percent
-from .networks import mark_alternations
-from .pairing import pair
-from .scoring import Score, score
-from .sources import Scorable, Source, read_source
-from .tables import Table
-from .words import Reading
+from ...core.arrays import I64
+from ...core.errors import InputError, counted, warn
+from ...core.runtime.jobs import batches, parallel_map
+from ...lattices import Lattice, Scales
+from ...lattices.paths import sweep
+from ..tables import Table
+from ..transcripts.pairing import pair
+from ..transcripts.sources import Scorable, Source, read_source
+from ..wer.alignment import SCLITE_COSTS, align_texts
+from ..wer.counts import percent
+from ..wer.scoring import Score, score
+from ..wer.word_networks import mark_alternations
+from ..wer.words import Reading
 
 _ROUND_NUMBERS = (10, 11, 12, 13, 14, 15, 16, 18, 20, 22, 25, 28, 32, 36, 40, 45, 50, 56, 63, 70, 80, 90)
 _LM_SCALES = [float(f"{digits}e{exponent}") for exponent in range(-3, 2) for digits in _ROUND_NUMBERS]

@@ -9,16 +9,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.arrays import I64
-from ..core.errors import InputError, StrPath, counted, some, warn
+from ...core.arrays import I64
+from ...core.errors import InputError, StrPath, counted, some, warn
+from ..tables import Table
+from ..transcripts.pairing import Pairs, pair
+from ..transcripts.sources import Scorable, Source, read_sources
 from .alignment import KINDS, SCLITE_COSTS, UNIT_COSTS, Alignments, Step, align_texts
 from .bootstrap import rate_interval
 from .confidence import overall_cross_entropy
 from .counts import Counts, percent, total
-from .networks import mark_alternations
-from .pairing import Pairs, pair
-from .sources import Scorable, Source, read_sources
-from .tables import Table
+from .word_networks import mark_alternations
 from .words import Reading, is_punctuated
 
 _Group = TypeVar("_Group", bound=Hashable)
@@ -133,7 +133,7 @@ def score(
     """
     said, heard = read_sources(reference, hypothesis, lines)
     if glm is not None:
-        from .glm import rewritten
+        from ..transcripts.glm import rewritten
 
         said, heard = rewritten(said, glm, "ref"), rewritten(heard, glm, "hyp")
     pairs = pair(said, heard, keep_missing=not only_present)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import I32, I64, offsets_of
-from ..core.edit_distance import ABSENT, CORRECT, NOTHING, Edits, Matching, Networks, align, too_large
-from ..core.errors import InputError, StrPath
-from .networks import DEEPEST, Lexicon, ReadToken, Side, Word, too_deep
+from ...core.arrays import I32, I64, offsets_of
+from ...core.edit_distance import ABSENT, CORRECT, NOTHING, Edits, Matching, Networks, align, too_large
+from ...core.errors import InputError, StrPath
+from .word_networks import DEEPEST, Lexicon, ReadToken, Side, Word, too_deep
 
 KINDS = "CSDI"
 

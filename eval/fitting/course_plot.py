@@ -4,10 +4,10 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from ..core.errors import StrPath
-from ..core.io.text import write_lines
-from ..lm.combination.annealing import Annealing
-from .report.plot import Axis
+from ...core.errors import StrPath
+from ...core.io.text import write_lines
+from ...lm.combination.annealing import Annealing
+from ..report.plot import Axis
 
 
 def plot_annealing(path: StrPath, annealing: Annealing) -> None:

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from ..core.errors import InputError, StrPath
-from ..core.io.text import Lines
-from .networks import CLOSE, EMPTY, OPEN, OR
+from ...core.errors import InputError, StrPath
+from ...core.io.text import Lines
+from ..wer.word_networks import CLOSE, EMPTY, OPEN, OR
 
 IGNORED = re.compile("IGNORE_TIME_SEGMENT_IN_SCORING|IGNORETIMESEGMENTINSCORING", re.IGNORECASE)
 _LARGEST = 1e30

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..core.corpus.utterances import Corpus
-from ..core.errors import InputError, StrPath, warn
-from ..core.io.files import plain_suffix
-from ..core.io.text import Lines
-from ..core.io.transcripts import content_lines, id_first_lines, is_trn, parse_transcripts, read_text
+from ...core.corpus.utterances import Corpus
+from ...core.errors import InputError, StrPath, warn
+from ...core.io.files import plain_suffix
+from ...core.io.text import Lines
+from ...core.io.transcripts import content_lines, id_first_lines, is_trn, parse_transcripts, read_text
 from .timed import Channel, Declaration, Mark, Segment, parse_ctm, parse_declarations, parse_stm
 
 Sentence = str | Sequence[str]
@@ -145,7 +145,7 @@ def corpus_at(path: StrPath) -> Corpus | None:
     is_folder = os.path.isdir(path)  # noqa: PTH112 (Path.is_dir raises on a sentence too long for a name)
     if not is_folder and plain_suffix(path) not in _CORPUS_SUFFIXES:
         return None
-    from ..core.corpus.layouts import read_corpus
+    from ...core.corpus.layouts import read_corpus
 
     try:
         corpus = read_corpus(path)

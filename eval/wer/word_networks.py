@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import I32, I64, offsets_of
-from ..core.edit_distance import BRANCH, JOIN, NOTHING
-from ..core.runtime.jobs import batches
-from ..core.vocabulary import MARKERS
+from ...core.arrays import I32, I64, offsets_of
+from ...core.edit_distance import BRANCH, JOIN, NOTHING
+from ...core.runtime.jobs import batches
+from ...core.vocabulary import MARKERS
 
 # Tokens that no file can hold: the three marks of an alternation, the empty alternative, and the end of a text.
 OPEN, OR, CLOSE, EMPTY, _END = "\0open", "\0or", "\0close", "\0empty", "\0"
@@ -99,7 +99,7 @@ class Lexicon:
         return np.fromiter(map(self._token_ids.__getitem__, chain.from_iterable(tokens)), np.int32)
 
     def _number_in_kernel(self, texts: Sequence[str]) -> I32:
-        from ..lm.text.word_table import Spellings
+        from ...lm.text.word_table import Spellings
 
         spellings = Spellings()
         numbers = [spellings.number("\n".join([*batch, ""]).encode()) for batch in batches(texts, 2000)]

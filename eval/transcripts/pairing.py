@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
-from ..core.errors import InputError, counted, some
+from ...core.errors import InputError, counted, some
 from .segmenting import at_common_pauses, by_segment
 from .sources import Source
 from .timed import IGNORED, Channel, Mark, Segment, filled

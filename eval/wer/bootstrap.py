@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.arrays import I64
+from ...core.arrays import I64
 
 _DRAWS, _AT_ONCE = 4000, 250
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import F64, U8
-from ..core.edit_distance import ABSENT, CORRECT, DELETION
+from ...core.arrays import F64, U8
+from ...core.edit_distance import ABSENT, CORRECT, DELETION
+from ..transcripts.timed import Mark
 from .alignment import Alignments
-from .networks import Side
-from .timed import Mark
+from .word_networks import Side
 
 _LEAST = 1e-7
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.arrays import I64
-from ..core.edit_distance import ABSENT, CORRECT
-from ..core.errors import InputError
+from ...core.arrays import I64
+from ...core.edit_distance import ABSENT, CORRECT
+from ...core.errors import InputError
+from ..tables import Table
 from .alignment import Alignments
 from .bootstrap import rate_interval
 from .counts import finite
 from .scoring import Score, counts_table, rate_name
-from .tables import Table
 
 _WORDS_BETWEEN_SEGMENTS = 2
 

@@ -11,22 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import F32, F64, I64, offsets_of
-from ..core.errors import InputError, counted, warn
-from ..core.runtime.jobs import parallel_map
-from ..core.runtime.progress import track
-from ..core.vocabulary import EPSILON
-from ..lattices.algorithms.nbest import nbest_arcs
-from ..lattices.fillers import spoken_words, written
-from ..lattices.lattice import Lattice, Scales
-from ..lattices.rescoring.api import rescore, shortlisted
-from ..lm.combination.minimising import minimise
-from ..lm.combination.stack import DEAREST, Stack
-from ..lm.combination.weights import LinearModel, floored
-from ..lm.protocol import LanguageModel
-from ..lm.vocabulary_map import Coverage
+from ...core.arrays import F32, F64, I64, offsets_of
+from ...core.errors import InputError, counted, warn
+from ...core.runtime.jobs import parallel_map
+from ...core.runtime.progress import track
+from ...core.vocabulary import EPSILON
+from ...lattices.algorithms.nbest import nbest_arcs
+from ...lattices.fillers import spoken_words, written
+from ...lattices.lattice import Lattice, Scales
+from ...lattices.rescoring.api import rescore, shortlisted
+from ...lm.combination.minimising import minimise
+from ...lm.combination.stack import DEAREST, Stack
+from ...lm.combination.weights import LinearModel, floored
+from ...lm.protocol import LanguageModel
+from ...lm.vocabulary_map import Coverage
+from ..transcripts.sources import Scorable
 from .rivals import Rivals, contexts_of
-from .sources import Scorable
 from .tuning import tune
 
 _LISTED, _ROUNDS, _ERROR_COST = 100, 2, 2.0

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from ..core.errors import InputError, StrPath, counted, some, warn
-from ..core.io.fields import read_list
-from ..core.io.transcripts import ID_HEADINGS
+from ...core.errors import InputError, StrPath, counted, some, warn
+from ...core.io.fields import read_list
+from ...core.io.transcripts import ID_HEADINGS
+from ..tables import Table, pad, printable, width
 from .alignment import Step
 from .comparison import Comparison, against_first
 from .counts import finite, percent
 from .scoring import Score
-from .tables import Table, pad, printable, width
 
 Groupings = Mapping[str, Mapping[str, str]]
 

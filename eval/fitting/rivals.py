@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import F32, I32, I64
-from ..core.errors import InputWarning
-from ..lattices.batch import batches_of
-from ..lattices.lattice import Lattice
-from ..lattices.rescoring.api import rescore
-from ..lattices.rescoring.context import with_contexts
-from ..lm.protocol import Context, LanguageModel
-from .alignment import SCLITE_COSTS, align_texts
-from .networks import mark_alternations
-from .pairing import pair
-from .sources import Scorable, read_source
+from ...core.arrays import F32, I32, I64
+from ...core.errors import InputWarning
+from ...lattices.batch import batches_of
+from ...lattices.lattice import Lattice
+from ...lattices.rescoring.api import rescore
+from ...lattices.rescoring.context import with_contexts
+from ...lm.protocol import Context, LanguageModel
+from ..transcripts.pairing import pair
+from ..transcripts.sources import Scorable, read_source
+from ..wer.alignment import SCLITE_COSTS, align_texts
+from ..wer.word_networks import mark_alternations
+from ..wer.words import Reading
 from .tuning import lattice_places
-from .words import Reading
 
 
 def contexts_of(first_pass: Iterable[Lattice], recordings: Mapping[str, str] | None) -> dict[str, Context]:

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import F64
-from ..lattices.batch import batches_of
-from ..lattices.lattice import Lattice
-from ..lattices.paths import best_ids
-from ..lattices.rescoring.api import rescore
-from ..lattices.rescoring.state_merging import IMPOSSIBLE
-from ..lm.combination.annealing import Annealing, anneal, components
-from ..lm.combination.weights import LinearModel
-from ..lm.protocol import LanguageModel
-from ..lm.unigram import costs_of
+from ...core.arrays import F64
+from ...lattices.batch import batches_of
+from ...lattices.lattice import Lattice
+from ...lattices.paths import best_ids
+from ...lattices.rescoring.api import rescore
+from ...lattices.rescoring.state_merging import IMPOSSIBLE
+from ...lm.combination.annealing import Annealing, anneal, components
+from ...lm.combination.weights import LinearModel
+from ...lm.protocol import LanguageModel
+from ...lm.unigram import costs_of
+from ..transcripts.sources import Scorable
+from ..wer.scoring import score
 from .rivals import Rivals, contexts_of
-from .scoring import score
-from .sources import Scorable
 
 
 def anneal_errors(

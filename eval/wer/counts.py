@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import I64
+from ...core.arrays import I64
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Fitting scales and weights on word errors."""

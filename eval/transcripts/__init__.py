@@ -1,0 +1,1 @@
+"""References and hypotheses: reading them, rewriting them and pairing them."""

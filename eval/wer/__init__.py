@@ -1,0 +1,1 @@
+"""Word error rates: alignment, counts, significance and listings."""
