@@ -7,7 +7,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from relattice import lattices, lm
-from relattice.recipes.trials import kaldi_trial
+from relattice.recipes.common.trials import kaldi_trial
 
 from . import rescoring
 from .harness import RELATTICE, Bench, Result, Run

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from relattice import core, eval, lattices, lm
-from relattice.recipes.trials import Trial, kaldi_trial
+from relattice.recipes.common.trials import Trial, kaldi_trial
 
 from .harness import RELATTICE, Bench, Result, Run, interval
 from .models import stack

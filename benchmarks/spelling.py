@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from relattice import core, decoder, lm
-from relattice.recipes.an4 import An4
+from relattice.recipes.data.an4 import An4
 
 from .harness import Bench, Result
 

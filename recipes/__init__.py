@@ -7,10 +7,10 @@ from ..core.lazy import lazy_names
 if TYPE_CHECKING:
     from .association_experiment import word_association
     from .broadcast_experiment import broadcast_news
+    from .common.experiment import Experiment
+    from .common.findings import Findings
     from .demonstration import demo
     from .distant_experiment import distant
-    from .experiment import Experiment
-    from .findings import Findings
     from .maud_experiment import maud
     from .spelling_experiment import spelling
 else:

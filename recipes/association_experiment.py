@@ -9,10 +9,10 @@ from os import PathLike
 from pathlib import Path
 
 from .. import core, decoder, eval, lm
-from .findings import Cell, Findings
-from .material import needed_file
-from .notebook import Notebook
-from .trials import english_trial
+from .common.findings import Cell, Findings
+from .common.notebook import Notebook
+from .common.trials import english_trial
+from .data.material import needed_file
 
 BIGRAM, TRIGRAM, IMPROVED, ALONE, INTEGRATED = "bigram", "trigram", "improved trigram", "WA alone", "integrated"
 CORRECTED, KNESER_NEY, BOTH = "integrated, corrected", "Kneser-Ney trigram", "Kneser-Ney trigram + WA, corrected"

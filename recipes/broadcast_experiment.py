@@ -12,13 +12,13 @@ from os import PathLike
 from pathlib import Path
 
 from .. import acoustic, core, decoder, eval, lm
-from . import phrase_tables
-from .corpus_setting import Setting
-from .findings import Cell, Findings
-from .material import VOCABULARY_SIZE, needed_file
-from .notebook import Notebook
-from .stack_tables import context_table, stack_table
-from .trials import Trial, decoded_trial, kaldi_trial, speech_of
+from .common import phrase_tables
+from .common.findings import Cell, Findings
+from .common.notebook import Notebook
+from .common.stack_tables import context_table, stack_table
+from .common.trials import Trial, decoded_trial, kaldi_trial, speech_of
+from .data.corpus_setting import Setting
+from .data.material import VOCABULARY_SIZE, needed_file
 
 _FILES = (
     "books-train",

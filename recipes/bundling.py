@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import acoustic, core, decoder, lm
-from .bundled_lms import SETTINGS, news_parts
-from .experiment import D3_A, NEWS
+from .common.bundled_lms import SETTINGS, news_parts
+from .common.experiment import D3_A, NEWS
 
 SPELLER_NGRAMS, TRIGRAM_NGRAMS, FOURGRAM_NGRAMS, DISTANT_PAIRS = 530_000, 2_500_000, 400_000, 200_000
 CLASS_NGRAMS = {100: (5, 500_000), 500: (4, 900_000)}  # for each number of classes, the order and the size

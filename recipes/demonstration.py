@@ -5,8 +5,8 @@ from os import PathLike
 from pathlib import Path
 
 from .. import core, decoder, lattices
-from .bundled_lms import bundled_lms
-from .experiment import BOUND, D3_B, FIRST_PASS, Experiment, rescored
+from .common.bundled_lms import bundled_lms
+from .common.experiment import BOUND, D3_B, FIRST_PASS, Experiment, rescored
 
 
 def demo(

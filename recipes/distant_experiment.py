@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Literal
 
 from .. import core, eval, lm
-from .findings import Cell, Findings
-from .material import VOCABULARY_SIZE, needed_file
-from .notebook import Notebook
-from .trials import Trial, english_trial
+from .common.findings import Cell, Findings
+from .common.notebook import Notebook
+from .common.trials import Trial, english_trial
+from .data.material import VOCABULARY_SIZE, needed_file
 
 _Method = Literal["A", "B", "EM", "annealing"]
 _METHODS: tuple[_Method, ...] = ("A", "B", "EM", "annealing")

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Literal
 
 from .. import acoustic, core, decoder, eval, lattices, lm
-from .bundled_lms import bundled_lms
-from .experiment import BOUND, D3_A, D3_B, FIRST_PASS, NEWS, TRIGRAM, WITH_WA, Experiment, rescored, slug
-from .material import Material, find_material
-from .trials import decoded
+from .common.bundled_lms import bundled_lms
+from .common.experiment import BOUND, D3_A, D3_B, FIRST_PASS, NEWS, TRIGRAM, WITH_WA, Experiment, rescored, slug
+from .common.trials import decoded
+from .data.material import Material, find_material
 
 IN_SEARCH = "d-3-gram B in the first pass"
 

@@ -13,10 +13,10 @@ from os import PathLike
 from pathlib import Path
 
 from .. import acoustic, core, decoder, eval, lattices, lm
-from .an4 import An4, with_noise
-from .experiment import slug
-from .findings import Cell, Findings
-from .trials import decoded
+from .common.experiment import slug
+from .common.findings import Cell, Findings
+from .common.trials import decoded
+from .data.an4 import An4, with_noise
 
 FOLDS, RANKS, SMALL_LIST, NOISE_DECIBELS = 5, 5, 1400, 10
 NO_LM, TRIGRAM = "no_LM", "trigram (large list)"

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from relattice import recipes
-from relattice.recipes.experiment import slug
-from relattice.recipes.material import find_material
+from relattice.recipes.common.experiment import slug
+from relattice.recipes.data.material import find_material
 
 ROWS = [
     "bigram first pass",

@@ -9,8 +9,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from relattice.core import InputError
-from relattice.recipes import openslr
-from relattice.recipes.material import find_material
+from relattice.recipes.data import openslr
+from relattice.recipes.data.material import find_material
 
 
 class Handler(BaseHTTPRequestHandler):

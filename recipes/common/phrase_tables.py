@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .. import lm
+from ... import lm
 from .findings import Cell, Findings
 from .notebook import Notebook
 from .trials import Trial

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from .. import core, eval, lm
+from ... import core, eval, lm
 from .findings import Findings
 from .notebook import Notebook
 from .trials import Trial

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from .. import core, decoder, eval, lattices, lm
+from ... import core, decoder, eval, lattices, lm
 
 Hypotheses = Mapping[str, Mapping[str, Sequence[str]]]
 """The words of each utterance of each part."""

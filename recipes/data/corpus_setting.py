@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Literal
 
-from .. import lm
+from ... import lm
 
 
 @dataclass(frozen=True, eq=False)

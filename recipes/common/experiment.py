@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
-from .. import core, eval, lattices, lm
+from ... import core, eval, lattices, lm
 
 FIRST_PASS, D3_A, D3_B, TRIGRAM, BOUND = (
     "bigram first pass",

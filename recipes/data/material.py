@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import acoustic, core, decoder, lm
+from ... import acoustic, core, decoder, lm
 from .openslr import download_mini_librispeech
 
 VOCABULARY_SIZE, TEST_SENTENCES, DEV_SENTENCES = 20_000, 300, 600

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from .. import acoustic, core, decoder
+from ... import acoustic, core, decoder
 from .material import needed_file
 
 _SPELLED = re.compile(r"cen[1245]-.*")  # surname, first name, street and city

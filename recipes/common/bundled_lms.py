@@ -5,7 +5,7 @@ import lzma
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .. import decoder, lm
+from ... import decoder, lm
 from .experiment import D3_A, D3_B, FIRST_PASS, NEWS, STACK, TRIGRAM, WITH_WA
 
 SETTINGS = "settings.json.xz"

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from .. import core, eval, lm
+from ... import core, eval, lm
 from .experiment import slug
 from .trials import Trial
 

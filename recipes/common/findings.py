@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from .. import core, eval
+from ... import core, eval
 
 Cell = str | int | float | None
 

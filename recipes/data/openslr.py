@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from .. import core
+from ... import core
 
 MIRROR = "https://www.openslr.org/resources"
 _ATTEMPTS, _TIMEOUT, _PIECE = 5, 60, 1 << 20

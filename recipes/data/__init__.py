@@ -1,0 +1,1 @@
+"""The speech and text that the recipes run on."""
