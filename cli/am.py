@@ -7,7 +7,7 @@ from cyclopts import App, Parameter
 from ..core.errors import InputError, counted, some, warn
 from ..core.io.files import plain_suffix, refuse_overwriting
 from ..core.pretrained import is_network
-from .options import (
+from .common.options import (
     Cluster,
     CorpusPath,
     Device,
@@ -20,7 +20,7 @@ from .options import (
     print_json,
     report_skipped,
 )
-from .recognisers import AnyModel, Blank, FrameShift, TokensPath
+from .common.recognisers import AnyModel, Blank, FrameShift, TokensPath
 
 app = App(name="am", help="Train acoustic models, and align speech with its transcripts.")
 app.command(f"{__package__}.spell:confusions", name="confusions", sort_key=4)

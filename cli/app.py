@@ -10,8 +10,8 @@ from cyclopts import App, CycloptsError, Parameter
 
 from ..core.errors import InputError, InputWarning
 from ..core.runtime.progress import show_progress
-from .interrupts import INTERRUPTED, stop_promptly
-from .options import UNTIL_THE_END
+from .common.interrupts import INTERRUPTED, stop_promptly
+from .common.options import UNTIL_THE_END
 
 BAD_INPUT, BROKEN_PIPE = 2, 141
 
@@ -25,10 +25,10 @@ _COMMANDS = (
     ("score", "score:score", "Count word errors against a reference."),
     ("sclite", "sclite:app", "Score as NIST's sclite does, with its flags and its reports."),
     ("am", "am:app", "Train acoustic models, and align speech with its transcripts."),
-    ("lm", "lm:app", "Train, mix, convert and evaluate language models."),
+    ("lm", "lm.app:app", "Train, mix, convert and evaluate language models."),
     ("lattice", "lattice:app", "Convert, search and inspect lattices."),
     ("spell", "spell:spell", "Find a spelled name in a list."),
-    ("pinyin", "association:pinyin", "Turn pinyin into Chinese text."),
+    ("pinyin", "lm.association:pinyin", "Turn pinyin into Chinese text."),
     ("recipe", "recipes:app", "Run a whole experiment."),
 )
 

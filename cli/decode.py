@@ -10,9 +10,9 @@ from cyclopts import Parameter
 
 from ..core.errors import InputError
 from ..core.io.files import is_stream, open_output, plain_suffix, refuse_overwriting
-from .lattice_options import Hypotheses, Output, To
-from .options import UNTIL_THE_END, Cluster, CorpusPath, Jobs, join, report_skipped
-from .recognisers import Settings
+from .common.lattice_options import Hypotheses, Output, To
+from .common.options import UNTIL_THE_END, Cluster, CorpusPath, Jobs, join, report_skipped
+from .common.recognisers import Settings
 
 if TYPE_CHECKING:
     from ..decoder import CtcDecoder, CtcRecogniser, Recogniser, Transcript

@@ -8,8 +8,8 @@ from cyclopts import App, Parameter
 
 from ..core.errors import InputError, Skipped, warn
 from ..core.io.files import plain_suffix
-from .lattice_options import File, Hypotheses, Lattices, Output, Reading, To
-from .options import Jobs, Json, Normalise, print_json
+from .common.lattice_options import File, Hypotheses, Lattices, Output, Reading, To
+from .common.options import Jobs, Json, Normalise, print_json
 
 if TYPE_CHECKING:
     from ..lattices import Lattice

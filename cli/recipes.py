@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, Parameter
 
-from .options import Jobs, Json, print_json, report_findings, report_skipped
+from .common.options import Jobs, Json, print_json, report_findings, report_skipped
 
 if TYPE_CHECKING:
     from ..recipes import Experiment

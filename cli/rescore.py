@@ -7,8 +7,8 @@ from cyclopts import Parameter
 
 from ..core.errors import InputError
 from ..core.runtime.jobs import spare_the_collector
-from .lattice_options import Hypotheses, Lattices, Mbr, Output, Reading, Rescoring, To
-from .options import Cluster, Device, HotWordsPath, Jobs, join
+from .common.lattice_options import Hypotheses, Lattices, Mbr, Output, Reading, Rescoring, To
+from .common.options import Cluster, Device, HotWordsPath, Jobs, join
 
 
 def rescore(

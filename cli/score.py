@@ -10,7 +10,7 @@ from cyclopts import Parameter
 from ..core.errors import InputError
 from ..core.io.files import open_output, refuse_overwriting
 from ..core.runtime.jobs import spare_the_collector
-from .options import SOME_SKIPPED, Jobs, Json, print_json
+from .common.options import SOME_SKIPPED, Jobs, Json, print_json
 
 if TYPE_CHECKING:
     from ..eval import Score

@@ -6,7 +6,7 @@ from cyclopts import Parameter
 
 from ..core.errors import InputError
 from ..core.io.files import refuse_overwriting
-from .options import CorpusPath, Jobs, Json, LexiconPath, ModelPath, model_files, print_json, report_skipped
+from .common.options import CorpusPath, Jobs, Json, LexiconPath, ModelPath, model_files, print_json, report_skipped
 
 if TYPE_CHECKING:
     from ..decoder import Candidate

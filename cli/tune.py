@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from ..core.errors import InputError, InputWarning
-from .lattice_options import Lattices, Mbr, Reading, Rescoring
-from .lm_options import save_model
-from .options import SOME_SKIPPED, Cluster, Device, Jobs, Json, Normalise, join, print_json
+from .common.lattice_options import Lattices, Mbr, Reading, Rescoring
+from .common.options import SOME_SKIPPED, Cluster, Device, Jobs, Json, Normalise, join, print_json
+from .lm.options import save_model
 
 if TYPE_CHECKING:
     from ..eval import Score, Tuning

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter, Token
 
-from ..core.errors import InputError, Skipped, warn
-from ..core.io.files import plain_suffix, refuse_overwriting
+from ...core.errors import InputError, Skipped, warn
+from ...core.io.files import plain_suffix, refuse_overwriting
 from .options import report_skipped
 
 if TYPE_CHECKING:
-    from ..lattices import Lattice
+    from ...lattices import Lattice
 
 
 def _named_file(_: type, tokens: Sequence[Token]) -> str:
     """Kaldi's users write `ark,t:FILE` for any output."""
-    from ..lattices.formats import places
+    from ...lattices.formats import places
 
     place = places.output(tokens[-1].value)
     if place.scp:
@@ -73,9 +73,9 @@ class Reading:
     skipped: Annotated[list[Skipped], Parameter(parse=False)] = field(default_factory=list, init=False)
 
     def read(self, names: str | Sequence[str], *, alignments: bool = False) -> Iterator["Lattice"]:
-        from ..core.runtime.progress import track
-        from ..lattices import read
-        from ..lattices.batch import Stream, batches_of
+        from ...core.runtime.progress import track
+        from ...lattices import read
+        from ...lattices.batch import Stream, batches_of
 
         if not names:
             raise InputError("name the lattices to read")
@@ -95,7 +95,7 @@ class Reading:
 
     def weighed(self, names: str | Sequence[str], *, alignments: bool = False) -> Iterator["Lattice"]:
         """`read` for a command whose result depends on the LM scale, which Kaldi's lattices do not store."""
-        from ..lattices.batch import Batch, Stream, batches_of
+        from ...lattices.batch import Batch, Stream, batches_of
 
         def checked(batches: Iterator[Batch]) -> Iterator[Batch]:
             settled = self.lm_scale is not None
@@ -110,7 +110,7 @@ class Reading:
 
     def protect(self, names: str | Sequence[str], *outputs: str | None, also: Sequence[str | None] = ()) -> None:
         """Refuse outputs that name an input or each other."""
-        from ..lattices.formats import places
+        from ...lattices.formats import places
 
         places_written = [places.output(name) for name in outputs if name is not None]
         files = [file for place in places_written for file in (place.path, place.scp)]
@@ -166,7 +166,7 @@ class Rescoring:
 
     def arguments(self, reading: Reading) -> dict[str, Any]:
         """For `lattices.rescore`."""
-        from .. import lattices
+        from ... import lattices
 
         old_lm = None if self.old_lm is None else lattices.load_old_lm(self.old_lm, reading.words)
         recordings = None if self.recordings is None else lattices.read_recordings(self.recordings)

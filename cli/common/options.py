@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from ..core.errors import Skipped, counted
+from ...core.errors import Skipped, counted
 
 if TYPE_CHECKING:
-    from ..recipes import Findings
+    from ...recipes import Findings
 
 SOME_SKIPPED = 3
 UNTIL_THE_END = ExitStack()
@@ -35,7 +35,7 @@ LexiconPath = Annotated[str | None, Parameter(help="A lexicon in place of the mo
 
 
 def join(cluster: str | None) -> None:
-    from ..core.runtime.cluster import use_cluster
+    from ...core.runtime.cluster import use_cluster
 
     UNTIL_THE_END.enter_context(use_cluster(cluster))
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import CycloptsError, Parameter
 
-from ..core.errors import InputError
-from ..core.io.files import STANDARD_STREAM, plain_suffix, refuse_overwriting
-from ..core.runtime.progress import announce
-from .options import Cluster, Jobs, join
+from ...core.errors import InputError
+from ...core.io.files import STANDARD_STREAM, plain_suffix, refuse_overwriting
+from ...core.runtime.progress import announce
+from ..common.options import Cluster, Jobs, join
 
 if TYPE_CHECKING:
-    from ..lm import LanguageModel, Text, WordClasses
+    from ...lm import LanguageModel, Text, WordClasses
 
 
 def _no_option(_: type, paths: Path | list[Path]) -> None:
@@ -63,7 +63,7 @@ class Reading:
     characters: Literal["none", "cjk", "all", "chinese-words"] = "none"
 
     def read(self, paths: list[Path], vocabulary: Path | int | None = None, memory: str | None = None) -> "Text":
-        from .. import lm
+        from ... import lm
 
         return lm.read_text(paths, vocabulary, memory=memory, **asdict(self))
 
@@ -127,7 +127,7 @@ class Classes:
         return Path(self.classes) if self.classes and not self.classes.isdecimal() else self.tagged
 
     def chosen(self) -> "int | WordClasses":
-        from ..lm import WordClasses
+        from ...lm import WordClasses
 
         if self.classes and self.tagged:
             raise InputError("give either --classes or --tagged")
@@ -140,7 +140,7 @@ CLUSTERED = Classes()
 
 
 def save_model(model: "LanguageModel", output: Path, compact: bool = False, jobs: int | None = None) -> None:
-    from .. import lm
+    from ... import lm
 
     lm.save(model, output, compact=compact, jobs=jobs)
     announce(f"{output}: {repr(model).strip('<>')}")

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from ..core.errors import InputError
-from ..core.io.files import STANDARD_STREAM, refuse_overwriting
-from . import lattice_options
-from .lm_options import AS_IT_IS, CLUSTERED, Classes, Cutoffs, File, Files, Output, Reading, Texts, Training, save_model
-from .options import Jobs, Json, print_json
+from ...core.errors import InputError
+from ...core.io.files import STANDARD_STREAM, refuse_overwriting
+from ..common import lattice_options
+from ..common.options import Jobs, Json, print_json
+from .options import AS_IT_IS, CLUSTERED, Classes, Cutoffs, File, Files, Output, Reading, Texts, Training, save_model
 
 
 def train_distant(
@@ -37,7 +37,7 @@ def train_distant(
     cutoffs
         For each distance from 1, drop pairs seen no more often than this. The last serves the longer distances.
     """
-    from .. import lm
+    from ... import lm
 
     held_out = training.begin(text, dev)
     training.save(lm.train_distant(training.read(text), order, None, held_out, weights, cutoffs, jobs=training.jobs))
@@ -59,7 +59,7 @@ def train_skip(
     cutoff
         Drop pairs seen no more often than this.
     """
-    from .. import lm
+    from ... import lm
 
     training.begin(text, None)
     training.save(lm.train_skip(training.read(text), distance, order, None, cutoff, jobs=training.jobs))
@@ -79,7 +79,7 @@ def train_lma(
     prime
         Train LMA', in which the class trigram only picks the likely classes.
     """
-    from .. import lm
+    from ... import lm
 
     training.begin(text, None, dev, classes.file)
     held_out, chosen = training.reading.read([dev]), classes.chosen()
@@ -96,7 +96,7 @@ def train_unk_class(text: Texts, /, *, base: Path, output: Output, reading: Read
     base
         The model that was trained on this text.
     """
-    from .. import lm
+    from ... import lm
 
     refuse_overwriting([*text, base], [output])
     save_model(lm.with_unknown_class(lm.load(base), reading.read(text)), output)
@@ -133,7 +133,7 @@ def shannon(
     seed
         Of the choice of sentences and places.
     """
-    from .. import eval, lm
+    from ... import eval, lm
 
     held_out = reading.read(text)
     game = eval.shannon(lm.load(model, jobs=jobs), held_out, sentences=sentences, listed=listed, seed=seed, jobs=jobs)
@@ -175,8 +175,8 @@ def anneal(
     seed
         Of the random moves.
     """
-    from .. import eval, lm
-    from ..lm.combination.weights import LinearModel
+    from ... import eval, lm
+    from ...lm.combination.weights import LinearModel
 
     if bool(dev) == bool(lattices) or bool(lattices) != bool(ref):
         raise InputError("give either --dev, or --lattices and --ref")

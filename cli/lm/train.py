@@ -5,7 +5,7 @@ from typing import Literal
 
 from cyclopts import App
 
-from .lm_options import CLUSTERED, Classes, Cutoffs, Texts, Training
+from .options import CLUSTERED, Classes, Cutoffs, Texts, Training
 
 app = App(name="train", help="Train a model on text.")
 for _module, _kinds in {
@@ -47,7 +47,7 @@ def ngram(
     memory
         Keep tables that need more than this, such as 2G, in temporary files.
     """
-    from .. import lm
+    from ... import lm
 
     held_out, words = training.begin(text, dev, arpa=True), training.read(text, memory)
     training.save(
@@ -70,7 +70,7 @@ def stack(text: Texts, /, *, training: Training, dev: Path) -> None:
     dev
         Other text of the same kind, to fit the weights on.
     """
-    from .. import lm
+    from ... import lm
 
     training.begin(text, None, dev)
     held_out = training.reading.read([dev])
@@ -92,7 +92,7 @@ def class_ngram(
     cutoffs
         For each order from 1, drop n-grams seen no more often than this. The first must be 0.
     """
-    from .. import lm
+    from ... import lm
 
     training.begin(text, None, classes.file)
     chosen = classes.chosen()
@@ -116,7 +116,7 @@ def cache(
     beside
         The model that it will be mixed with, whose vocabulary it takes.
     """
-    from .. import lm
+    from ... import lm
 
     held_out, other = training.begin(text, dev, beside), lm.load(beside, jobs=training.jobs) if beside else None
     training.save(lm.train_cache(training.read(text), size, None, held_out, beside=other, jobs=training.jobs))
@@ -133,7 +133,7 @@ def documents(text: Texts, /, *, training: Training, documents: int = 1000) -> N
     documents
         About how many to keep apart. Longer ones are cut, and shorter ones joined.
     """
-    from .. import lm
+    from ... import lm
 
     training.begin(text, None)
     training.save(lm.train_documents(training.read(text), documents=documents))

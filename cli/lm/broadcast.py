@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from ..core.errors import InputError
-from ..core.io.files import refuse_overwriting
-from .lm_options import AS_IT_IS, Compact, Cutoffs, File, Files, Output, Reading, Texts, Training, save_model
-from .options import Jobs
+from ...core.errors import InputError
+from ...core.io.files import refuse_overwriting
+from ..common.options import Jobs
+from .options import AS_IT_IS, Compact, Cutoffs, File, Files, Output, Reading, Texts, Training, save_model
 
 By = Annotated[
     Literal["likelihood", "count"],
@@ -31,7 +31,7 @@ def phrases(
 
     Example: relattice lm phrases books.txt --count 226 -o phrases.txt
     """
-    from .. import lm
+    from ... import lm
 
     refuse_overwriting([*text, vocab], [output])
     lm.find_phrases(reading.read(text, vocab), count, by, jobs=jobs).write(output)
@@ -60,7 +60,7 @@ def train_phrase(
     cutoffs
         For each order from 1, drop n-grams seen no more often than this. The first must be 0.
     """
-    from .. import lm
+    from ... import lm
 
     training.begin(text, None, None if phrases.isdecimal() else Path(phrases))
     chosen = int(phrases) if phrases.isdecimal() else lm.Phrases.read(phrases)
@@ -94,7 +94,7 @@ def train_broadcast_news(
     window
         How many of the last words the weights follow. By default, the best number on --dev.
     """
-    from .. import lm
+    from ... import lm
 
     training.begin(corpora, None, in_domain, dev)
     held_out, own, *remote = (training.reading.read([path]) for path in (dev, in_domain, *corpora))
@@ -136,7 +136,7 @@ def adapt(
     unsupervised
         With no in-domain text: make a model that adapts to the first pass's words for each recording.
     """
-    from .. import lm
+    from ... import lm
 
     if unsupervised == bool(in_domain) or (unsupervised and dev):
         raise InputError("give either in-domain text, or --unsupervised without --dev")

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from ..core.errors import InputError
-from ..core.io.files import refuse_overwriting
-from .lm_options import File, save_model
+from ...core.errors import InputError
+from ...core.io.files import refuse_overwriting
+from .options import File, save_model
 
 if TYPE_CHECKING:
-    from ..lm import Templates
+    from ...lm import Templates
 
 Source = Annotated[File, Parameter(help="A JSGF grammar, or a list with a sentence on each line.")]
 
@@ -24,7 +24,7 @@ class Compiling:
     spell: Annotated[bool, Parameter(help="The list has names, which are spelled letter by letter.")] = False
 
     def read(self, path: Path, *other_inputs: Path) -> "Templates":
-        from .. import decoder, lm
+        from ... import decoder, lm
 
         if self.rule and self.spell:
             raise InputError("--rule is for a grammar, and --spell for a list")
@@ -37,7 +37,7 @@ def train_synbi(templates: Source, /, *, compiling: Compiling) -> None:
 
     Example: relattice lm train synbi commands.jsgf -o commands.lm
     """
-    from .. import lm
+    from ... import lm
 
     save_model(lm.synbi(compiling.read(templates)), compiling.output)
 
@@ -57,7 +57,7 @@ def train_synbitri(
 
     Example: relattice lm train synbitri cities.txt --spell -k 2 -o cities.lm
     """
-    from .. import lm
+    from ... import lm
 
     model = lm.synbitri(compiling.read(templates, *refine or ()), k)
     save_model(model.refined(refine, prior) if refine else model, compiling.output)
@@ -68,6 +68,6 @@ def train_lex_lm(templates: Source, /, *, compiling: Compiling) -> None:
 
     Example: relattice lm train lex-lm cities.txt --spell -o cities.lm
     """
-    from .. import lm
+    from ... import lm
 
     save_model(lm.lex_lm(compiling.read(templates)), compiling.output)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from ..core.errors import InputError, some
-from ..core.pretrained import is_network
+from ...core.errors import InputError, some
+from ...core.pretrained import is_network
 from .options import Device, HotWordsPath, LexiconPath, model_files
 
 if TYPE_CHECKING:
-    from ..decoder import Beams, CtcDecoder, CtcRecogniser, Recogniser
+    from ...decoder import Beams, CtcDecoder, CtcRecogniser, Recogniser
 
 NO_MODEL = "none"
 _FOR_HMMS = ("lexicon", "phrase_variants", "no_adapt")
@@ -55,7 +55,7 @@ class Settings:
     unk_penalty: Annotated[float | None, _CTC, Parameter(help="What an unknown word costs beyond <unk>: 10.")] = None
 
     def recogniser(self) -> "Recogniser | CtcRecogniser":
-        from .. import decoder
+        from ... import decoder
 
         if not (self.model and is_network(self.model)):
             return self.hmm_recogniser()
@@ -63,7 +63,7 @@ class Settings:
         return decoder.CtcRecogniser(self.model, **self._for_ctc())
 
     def hmm_recogniser(self) -> "Recogniser":
-        from .. import decoder
+        from ... import decoder
 
         self._refuse(_FOR_CTC, "a model of HMMs")
         if self.lm == NO_MODEL:
@@ -75,7 +75,7 @@ class Settings:
         return decoder.Recogniser(self.model, self.lm, beams=beams, adapt=not self.no_adapt, **given)
 
     def ctc_decoder(self) -> "CtcDecoder":
-        from .. import decoder
+        from ... import decoder
 
         if self.tokens is None:
             raise InputError("these are frame scores; name the CTC network's tokens with --tokens")
@@ -92,8 +92,8 @@ class Settings:
         return [asdict(self), *(Path(name) for name in self.inputs if name)]
 
     def _for_ctc(self) -> dict[str, Any]:
-        from ..decoder import bundled
-        from ..decoder.ctc.decoder import CTC_BEAMS
+        from ...decoder import bundled
+        from ...decoder.ctc.decoder import CTC_BEAMS
 
         lm = None if self.lm == NO_MODEL else self.lm or bundled("stack")
         given = self._given("rescore_lm", "hot_words", "lm_scale", "word_penalty", "unk_penalty", "closed_vocabulary")

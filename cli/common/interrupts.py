@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 
-from ..core.io.files import discard_drafts
+from ...core.io.files import discard_drafts
 
 INTERRUPTED = 130
 _PATIENCE = 1.0  # seconds for an orderly end

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from cyclopts import App, Parameter
 
-from ..core.errors import InputError
-from ..core.io.files import STANDARD_STREAM, refuse_overwriting
-from .lm_options import AS_IT_IS, Compact, File, Files, Output, Reading
-from .lm_train import app as train
-from .options import Device, Jobs, Json, print_json
+from ...core.errors import InputError
+from ...core.io.files import STANDARD_STREAM, refuse_overwriting
+from ..common.options import Device, Jobs, Json, print_json
+from .options import AS_IT_IS, Compact, File, Files, Output, Reading
+from .train import app as train
 
 app = App(name="lm", help="Train, mix, convert and evaluate language models.")
 app.command(train)
@@ -51,7 +51,7 @@ def mix(
     adaptive
         Let the weights follow the last words of the document or the recording.
     """
-    from .. import lm
+    from ... import lm
 
     if merge and adaptive:
         raise InputError("give either --merge or --adaptive")
@@ -91,7 +91,7 @@ def ppl(
     text
         A sentence on each line, and a blank line between documents.
     """
-    from .. import lm
+    from ... import lm
 
     held_out = reading.read(text)
     result = lm.perplexity(lm.load(model, device=device, jobs=jobs), held_out, jobs=jobs)
@@ -134,7 +134,7 @@ def classes(
     seed
         Of the first assignment.
     """
-    from .. import lm
+    from ... import lm
 
     refuse_overwriting([*text, vocab], [output])
     lm.cluster_words(reading.read(text, vocab), count, seed=seed, jobs=jobs).write(output)
@@ -153,7 +153,7 @@ def convert(source: File, output: File, /, *, compact: Compact = False, jobs: Jo
     output
         ARPA if named .arpa, else ours; compressed if .gz, .bz2 or .xz follows.
     """
-    from .. import lm
+    from ... import lm
 
     refuse_overwriting([source], [output])
     lm.save(lm.load(source, verify=True, jobs=jobs), output, compact=compact, jobs=jobs)
@@ -183,7 +183,7 @@ def prune(
     size
         Keep at most this many n-grams.
     """
-    from .. import lm
+    from ... import lm
 
     refuse_overwriting([model], [output])
     lm.save(lm.prune(lm.load(model, jobs=jobs), threshold, size, jobs=jobs), output, compact=compact, jobs=jobs)
@@ -202,7 +202,7 @@ def info(model: File, /, *, verify: bool = False, json: Json = False) -> None:
     verify
         Test the checksum even of a large file, which reads all of it.
     """
-    from .. import lm
+    from ... import lm
 
     facts = lm.load(model, verify=verify).describe()
     if json:

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from ..core.errors import InputError
-from ..core.io.files import STANDARD_STREAM, refuse_overwriting
-from .lm_options import File, Texts, Training
-from .options import Jobs
+from ...core.errors import InputError
+from ...core.io.files import STANDARD_STREAM, refuse_overwriting
+from ..common.options import Jobs
+from .options import File, Texts, Training
 
 
 def train_wa(
@@ -43,8 +43,8 @@ def train_wa(
     least_count
         Drop pairs seen less often than this.
     """
-    from .. import lm
-    from ..lm.evaluation import text_for
+    from ... import lm
+    from ...lm.evaluation import text_for
 
     if base is None and (form or gain is not None):
         raise InputError("--form and --gain are for the integrated model; name the other part with --base")
@@ -94,8 +94,8 @@ def train_improved_trigram(
     divided
         Divide P(word | class before) by the size of that class, as the paper does.
     """
-    from .. import lm
-    from ..lm.association.similarity import read_groups
+    from ... import lm
+    from ...lm.association.similarity import read_groups
 
     listing = None if similar.isdecimal() else Path(similar)
     held_out, groups = training.begin(text, dev, listing, special), read_groups(listing) if listing else []
@@ -128,8 +128,8 @@ def pinyin(
 
     Example: echo "wo men shi zhong guo ren" | relattice pinyin --lm chinese.lm
     """
-    from .. import core, decoder
-    from ..lm import load
+    from ... import core, decoder
+    from ...lm import load
 
     refuse_overwriting([text, lm], [output])
     converter = decoder.PinyinConverter(load(lm, jobs=jobs))

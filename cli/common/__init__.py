@@ -1,0 +1,1 @@
+"""Options and behaviour that several commands share."""

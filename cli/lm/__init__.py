@@ -1,0 +1,1 @@
+"""The commands under `relattice lm`, and `relattice pinyin`."""
