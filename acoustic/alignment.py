@@ -11,11 +11,11 @@ from ..core.arrays import F32, I32
 from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, Skipped, StrPath
 from ..core.results import Results
-from ..core.runtime.cluster import spread
+from ..core.runtime.cluster import distributed_map
 from ..core.runtime.progress import track
 from .adaptation import adapt_to
 from .frontend.features import FRAME_SHIFT
-from .frontend.speakers import Heard, hear_speakers
+from .frontend.speakers import Heard, read_speaker_features
 from .frontend.transforms import adapt
 from .hmm.transcript_graph import NO_ENTRY, transcript_graph
 from .hmm.viterbi import force
@@ -59,7 +59,7 @@ def align(
         transform = adapt_to(model, words, said) if model.adapted else None
         return [_aligned(heard, model, words, transform) for heard in speech]
 
-    speakers = spread(align_speaker, hear_speakers(corpus, skipped, jobs), jobs, blas=True)
+    speakers = distributed_map(align_speaker, read_speaker_features(corpus, skipped, jobs), jobs, blas=True)
     return Results.sorting(track(chain.from_iterable(speakers), "aligning", len(corpus)), skipped)
 
 

@@ -4,9 +4,9 @@ from ..core.arrays import F32
 from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, Skipped
 from ..core.results import Results
-from ..core.runtime.cluster import spread
+from ..core.runtime.cluster import distributed_map
 from ..core.runtime.progress import track
-from .frontend.speakers import Heard, hear_speakers
+from .frontend.speakers import Heard, read_speaker_features
 from .model import AcousticModel
 
 
@@ -23,5 +23,5 @@ def extract(
         return heard.utterance.id, -model.frame_costs(heard.cepstra) if scores else model.features(heard.cepstra)
 
     skipped: list[Skipped] = []
-    speech = (heard for speaker in hear_speakers(corpus, skipped, jobs) for heard in speaker)
-    return Results(track(spread(matrix, speech, jobs, blas=True), "features", len(corpus)), skipped)
+    speech = (heard for speaker in read_speaker_features(corpus, skipped, jobs) for heard in speaker)
+    return Results(track(distributed_map(matrix, speech, jobs, blas=True), "features", len(corpus)), skipped)

@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from ..core.errors import InputError
-from ..core.runtime.jobs import spare_the_collector
+from ..core.runtime.jobs import disable_cycle_collector
 from .common.lattice_options import Hypotheses, Lattices, Mbr, Output, Reading, Rescoring, To
 from .common.options import Cluster, Device, HotWordsPath, Jobs, join
 
@@ -41,7 +41,7 @@ def rescore(
         raise InputError("--to is the format of the rescored lattices; say where they go with --output")
     if no_context and rescoring.recordings:
         raise InputError("give either --recordings or --no-context")
-    spare_the_collector()
+    disable_cycle_collector()
     from .. import lattices as api
     from ..lm import Stack, load, with_hot_words
     from ..lm.combination.stack import wants_mbr, with_scales

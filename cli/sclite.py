@@ -4,7 +4,7 @@ from typing import Annotated
 
 from cyclopts import App, Parameter
 
-from ..core.runtime.jobs import spare_the_collector
+from ..core.runtime.jobs import disable_cycle_collector
 
 _HELP = """\
 Usage: relattice sclite -r REF [FORMAT] -h HYP [FORMAT [TITLE]]... [FLAGS]
@@ -39,7 +39,7 @@ def sclite(*arguments: Annotated[str, Parameter(allow_leading_hyphen=True)]) -> 
     if "--help" in arguments:
         print(_HELP, end="")
         return
-    spare_the_collector()
+    disable_cycle_collector()
     from ..eval.sclite.running import run
 
     run(arguments)

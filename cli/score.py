@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from ..core.errors import InputError
 from ..core.io.files import open_output, refuse_overwriting
-from ..core.runtime.jobs import spare_the_collector
+from ..core.runtime.jobs import disable_cycle_collector
 from .common.options import SOME_SKIPPED, Jobs, Json, print_json
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def score(
 
     Example: relattice score test/text first-pass.trn rescored.trn --html report.html
     """
-    spare_the_collector()
+    disable_cycle_collector()
     from .. import core, eval
     from ..eval.transcripts import sources
     from ..eval.wer import listings

@@ -14,7 +14,7 @@ from ..core.runtime.progress import track
 from ..core.vocabulary import BOS, EOS, UNKNOWN
 from .protocol import Computed, Context, LanguageModel, Scorer
 from .text.text import Text, TextSource, as_text
-from .vocabulary_map import Coverage
+from .vocabulary_map import VocabularyMap
 
 _BATCH = 1 << 14
 _UNBOUNDED_BATCH, _COSTLY_BATCH = 1 << 10, 64  # such models' states can be large
@@ -53,7 +53,7 @@ def text_for(model: LanguageModel, source: TextSource) -> Text:
     text = as_text(source)
     if text.vocabulary == model.vocabulary or model.knows_all_words:
         return text
-    coverage = Coverage(model, text.vocabulary)
+    coverage = VocabularyMap(model, text.vocabulary)
     ids = model.vocabulary.ids(coverage.respelled.get(word, word) for word in text.vocabulary)
     lost = text.unknown_types + int(np.count_nonzero(coverage.missing & (text.counts() > 0)))
     return Text(model.vocabulary, frozen(ids[text.words], np.int32), text.offsets, text.documents, lost)

@@ -115,7 +115,7 @@ class Scorer(ABC):
         return costs
 
 
-class Wrapper(Scorer):
+class DelegatingScorer(Scorer):
     """A scorer with the states of another."""
 
     def __init__(self, inner: Scorer) -> None:

@@ -46,7 +46,7 @@ _KINDS = {
     "stack": ("combination.stack", "Stack"),
     "grammar": ("grammar.grammars", "GrammarModel"),
     "synbitri": ("grammar.grammars", "SynBiTri"),
-    "hot words": ("combination.hot_words", "Boosted"),
+    "hot words": ("combination.hot_words", "HotWordModel"),
     "neural": ("external.neural", "NeuralModel"),
 }
 
@@ -69,7 +69,7 @@ def load(path: StrPath, *, verify: bool = False, device: str | None = None, jobs
         return read_model(file, path, verify=verify, device=device, jobs=jobs)
 
 
-def opened(model: LanguageModel | StrPath, device: str | None = None) -> LanguageModel:
+def as_model(model: LanguageModel | StrPath, device: str | None = None) -> LanguageModel:
     return model if isinstance(model, LanguageModel) else load(model, device=device)
 
 

@@ -37,7 +37,7 @@ class Unigram(LanguageModel):
         return "<word frequencies>"
 
 
-class Indifferent(LanguageModel):
+class ZeroCostModel(LanguageModel):
     """Every word costs nothing."""
 
     vocabulary, history, normalised, knows_all_words = Vocabulary(), 0, False, True

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import F32, I32, I64, Bools, frozen
 from ..core.errors import counted, warn
 from ..core.vocabulary import MARKERS, UNKNOWN, Vocabulary
-from .protocol import Computed, Context, LanguageModel, Scorer, Wrapper
+from .protocol import Computed, Context, DelegatingScorer, LanguageModel, Scorer
 
 UNKNOWN_FLOOR = 10 * math.log(10)
 """The cost of `<unk>` in a model that has none: a probability of 1e-10."""
@@ -37,7 +37,7 @@ def recasing(words: Sequence[str]) -> Callable[[str], str] | None:
     return str.upper if letters.isupper() else str.lower if letters.islower() else None
 
 
-class Coverage:
+class VocabularyMap:
     """A model made ready for the words of a set of lattices, a lexicon or a text. Make one, and open many scorers.
 
     With `fold_case`, a word that the model has only in another case scores as that. By default this is done, and
@@ -78,8 +78,8 @@ def _other_cases(known: Vocabulary, words: Sequence[str]) -> dict[str, str]:
     return {word: found for word in words if (found := known.spelled(word))}
 
 
-class _Adjusted(Wrapper):
-    def __init__(self, coverage: Coverage, scorer: Scorer, unk_penalty: float | None) -> None:
+class _Adjusted(DelegatingScorer):
+    def __init__(self, coverage: VocabularyMap, scorer: Scorer, unk_penalty: float | None) -> None:
         super().__init__(scorer)
         self.vocabulary, self._coverage, self._penalty = coverage.vocabulary, coverage, unk_penalty
 

@@ -10,7 +10,7 @@ import pytest
 
 from relattice import core
 from relattice.core.errors import warn
-from relattice.core.runtime.cluster import spread
+from relattice.core.runtime.cluster import distributed_map
 
 dask, distributed = map(pytest.importorskip, ("dask", "distributed"))
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
@@ -74,7 +74,7 @@ def test_a_worker_may_die_while_a_model_comes_or_goes(client, message):
 
     (victim,) = client.run(doom, workers=[min(client.nthreads())]).values()
     with core.use_cluster(client):
-        assert list(spread(lambda item: item * item, range(9))) == [item * item for item in range(9)]
+        assert list(distributed_map(lambda item: item * item, range(9))) == [item * item for item in range(9)]
     await_restart(client, victim)
 
 
@@ -85,7 +85,7 @@ def test_a_worker_that_never_takes_a_model_is_not_blamed_on_the_scheduler(client
     monkeypatch.setattr(client, "register_plugin", refuse)
     monkeypatch.setattr("relattice.core.runtime.dask_transport._PAUSE", 0)
     with core.use_cluster(client), pytest.raises(core.InputError, match=r"cannot reach a worker: .*127\.0\.0\.1:9"):
-        list(spread(abs, [1]))
+        list(distributed_map(abs, [1]))
 
 
 def test_a_model_reaches_each_worker_once_and_leaves_it(client, tmp_path):
@@ -103,7 +103,7 @@ def test_a_model_reaches_each_worker_once_and_leaves_it(client, tmp_path):
     model = Model()
     with core.use_cluster(client):
         for _ in range(3):
-            assert all(back is model for back in spread(lambda _: model, range(20)))
+            assert all(back is model for back in distributed_map(lambda _: model, range(20)))
     arrivals = (tmp_path / "arrivals").read_text().split()
     assert 0 < len(arrivals) == len(set(arrivals)) and str(os.getpid()) not in arrivals
     plugins = client.run(lambda dask_worker: [name for name in dask_worker.plugins if "relattice" in name])
@@ -117,7 +117,7 @@ def test_warnings_and_errors_come_back(client):
             raise core.InputError("bad", "a.txt", 3)
 
     with core.use_cluster(client), pytest.warns(core.InputWarning, match="about 0"):
-        results = spread(work, range(2))
+        results = distributed_map(work, range(2))
         next(results)
         with pytest.raises(core.InputError, match=r"a\.txt:3: bad"):
             next(results)

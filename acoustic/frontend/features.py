@@ -37,7 +37,7 @@ def mfcc(samples: F32) -> F32:
     return cepstra
 
 
-class Analyser:
+class MfccComputer:
     """`mfcc` for audio that comes in blocks of any size."""
 
     def __init__(self) -> None:
@@ -53,7 +53,9 @@ class Analyser:
 def utterance_mfcc(utterance: Utterance) -> F32:
     if utterance.audio is None:
         raise InputError("it has a transcript but no audio")
-    cepstra = np.concatenate(list(map(Analyser(), audio_blocks(utterance.audio, RATE, utterance.start, utterance.end))))
+    cepstra = np.concatenate(
+        list(map(MfccComputer(), audio_blocks(utterance.audio, RATE, utterance.start, utterance.end)))
+    )
     if not len(cepstra):
         raise InputError("the audio is shorter than one frame of 25 ms", utterance.audio)
     return cepstra

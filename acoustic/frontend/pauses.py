@@ -14,7 +14,7 @@ _STEADY = 3.0  # decibels: sound that varies by less holds no speech
 _BELOW_PEAK, _ABOVE_FLOOR = 25.0, 0.2
 
 
-def stretches(cepstra: F32) -> list[slice]:
+def speech_segments(cepstra: F32) -> list[slice]:
     """The frames that may hold speech, without the middles of long pauses, in pieces of at most 30 s.
 
     A pause must be both far below the loudest sound and near the quietest, so in noise nothing is left out.

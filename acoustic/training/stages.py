@@ -25,7 +25,7 @@ from ...core.runtime.jobs import single_threaded_blas
 from ...core.runtime.progress import track
 from ...core.runtime.stages import Stage, Stages, claimed
 from ..frontend.features import FRAME_SHIFT, delta_projection
-from ..frontend.speakers import hear_speakers
+from ..frontend.speakers import read_speaker_features
 from ..hmm.transcript_graph import transcript_graph
 from ..model import SPELLER_FILE, AcousticModel
 from ..pronunciation.g2p import Speller
@@ -221,7 +221,7 @@ def _shortest(examples: Sequence[Example], hours: float) -> list[Example]:
 def _store_features(corpus: Corpus, jobs: int | None, path: Path) -> dict[str, Any]:
     skipped: list[Skipped] = []
     corpus = corpus.transcribed(skipped)
-    speech = (heard for speaker in hear_speakers(corpus, skipped, jobs) for heard in speaker)
+    speech = (heard for speaker in read_speaker_features(corpus, skipped, jobs) for heard in speaker)
     heard = list(track(Results(speech, skipped).required(), "features", len(corpus)))
     offsets = offsets_of([len(each.cepstra) for each in heard])
     cepstra = np.concatenate([each.cepstra for each in heard])

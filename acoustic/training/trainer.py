@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.arrays import F32, F64, I32
 from ...core.errors import InputError, Skipped
-from ...core.runtime.cluster import Resident, spread
+from ...core.runtime.cluster import Resident, distributed_map
 from ...core.runtime.jobs import batches
 from ..frontend import transforms
 from ..frontend.features import FRAME_SHIFT, splice
@@ -99,7 +99,7 @@ class Trainer:
     def align(self) -> None:
         now, self.skipped = self.now, []
         chunks = batches((replace(example, path=None) for example in self.examples), _ALIGNED_AT_ONCE)
-        found = spread(lambda chunk: list(map(now.aligned, chunk)), chunks, self._jobs, blas=True)
+        found = distributed_map(lambda chunk: list(map(now.aligned, chunk)), chunks, self._jobs, blas=True)
         for outcome, example in zip(chain.from_iterable(found), self.examples, strict=True):
             example.path = None if isinstance(outcome, Skipped) else outcome
             self.skipped += [outcome] if isinstance(outcome, Skipped) else []
@@ -192,7 +192,7 @@ class Trainer:
             aligned = ((example.cepstra, example.labels) for example in said)
             return now.model.speaker_transform(aligned, now.transforms.get(said[0].speaker))
 
-        found = list(spread(transform, speakers.values(), self._jobs, blas=True))
+        found = list(distributed_map(transform, speakers.values(), self._jobs, blas=True))
         self.transforms = dict(zip(speakers, found, strict=True))
 
     def fit_unadapted_mixtures(self, passes: int) -> None:
@@ -228,7 +228,7 @@ class Trainer:
         self.model = replace(self.model, durations=Durations.fit(said))
 
     def _each_chunk(self, work: Callable[[list[Example]], _Result]) -> Iterator[_Result]:
-        return spread(work, batches(self.aligned, _CHUNK), self._jobs, blas=True)
+        return distributed_map(work, batches(self.aligned, _CHUNK), self._jobs, blas=True)
 
 
 def flat_start(lexicon: Lexicon, order: int, projection: F32, examples: Sequence[Example], jobs: int | None) -> Trainer:

@@ -1,4 +1,4 @@
-"""Running work on other machines. `spread` is `parallel_map`, but on a Dask cluster while one is in use."""
+"""Running work on other machines. `distributed_map` is `parallel_map`, but on a Dask cluster while one is in use."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -58,7 +58,7 @@ def located(utterance: Utterance) -> Utterance:
     return replace(utterance, audio=utterance.audio.absolute()) if utterance.audio and is_clustered() else utterance
 
 
-def spread(
+def distributed_map(
     work: Callable[[_Item], _Result], items: Iterable[_Item], jobs: int | None = None, *, blas: bool = False
 ) -> Iterator[_Result]:
     """`work(item)` for each item, in order. The work may change nothing but its result, and may be done twice."""

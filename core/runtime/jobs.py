@@ -88,7 +88,7 @@ def _let_any_thread_set_blas() -> None:
         pass
 
 
-def spare_the_collector() -> None:
+def disable_cycle_collector() -> None:
     """For a short command: searching its many objects for cycles, as they are made and at exit, takes a tenth of it."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ...core.arrays import F32
 from ...core.errors import InputError, Skipped, StrPath, warn
 from ...core.results import Results
-from ...core.runtime.cluster import spread
+from ...core.runtime.cluster import distributed_map
 from ...core.runtime.progress import track
 from ...core.vocabulary import MARKERS, Vocabulary
 from ...lattices.algorithms.nbest import nbest
@@ -23,8 +23,8 @@ from ...lattices.rescoring.api import rescore
 from ...lm.combination.hot_words import HotWords, as_boosts, with_hot_words
 from ...lm.combination.stack import Stack, wants_mbr, with_scales
 from ...lm.protocol import LanguageModel
-from ...lm.storage import opened
-from ...lm.unigram import Indifferent
+from ...lm.storage import as_model
+from ...lm.unigram import ZeroCostModel
 from ...lm.vocabulary_map import UNK_PENALTY, recasing
 from ..defaults import searchable
 from ..search.first_pass import Beams
@@ -89,7 +89,7 @@ class CtcDecoder:
         self._tokens, self._unk_penalty, self.frame_shift = Tokens(tokens, blank), unk_penalty, frame_shift
         if not (0 < frame_shift < np.inf and np.isfinite(unk_penalty)):
             raise InputError("the frame shift must be a positive number of seconds, and the penalty finite")
-        first, final = (None if model is None else opened(model, device) for model in (lm, rescore_lm))
+        first, final = (None if model is None else as_model(model, device) for model in (lm, rescore_lm))
         if first and first.is_costly:
             first, final = searchable(first), final or first
         first, final = (model and _for_ctc(model, lm_scale) for model in (first, final))
@@ -101,7 +101,7 @@ class CtcDecoder:
             if closed_vocabulary:
                 raise InputError("a closed vocabulary needs a language model over words")
             self._search = TokenSearch(self._tokens, first, scales, beams or CTC_BEAMS)
-            self._adds, final = final is None, final or (Indifferent() if hot_words else None)
+            self._adds, final = final is None, final or (ZeroCostModel() if hot_words else None)
         else:
             if not any(word.endswith(",") for word in first.vocabulary):
                 self._tokens.mute_punctuation()
@@ -140,7 +140,9 @@ class CtcDecoder:
         skipped: list[Skipped] = []
 
         def batches() -> Iterator[Batch]:
-            for batch, failed in spread(self._first_pass, _groups(track(scores, "decoding"), recordings), jobs):
+            for batch, failed in distributed_map(
+                self._first_pass, _groups(track(scores, "decoding"), recordings), jobs
+            ):
                 skipped.extend(failed)
                 yield from [batch] if batch else []
 

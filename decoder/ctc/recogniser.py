@@ -16,7 +16,7 @@ from ...core.errors import InputError, Skipped, StrPath
 from ...core.io.audio import as_samples, audio_blocks, checked_rate, resampled
 from ...core.pretrained import torch_threads
 from ...core.results import Results
-from ...core.runtime.cluster import located, spread
+from ...core.runtime.cluster import distributed_map, located
 from ...lattices.lattice import Lattice
 from ...lm.protocol import LanguageModel
 from ..transcript import Transcript
@@ -48,7 +48,7 @@ class CtcRecogniser:
             except InputError as error:
                 return Skipped(utterance.id, str(error))
 
-        return Results.sorting(spread(heard, map(located, corpus), 1), [])
+        return Results.sorting(distributed_map(heard, map(located, corpus), 1), [])
 
     def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
         """A lattice for each utterance, by recording."""

@@ -9,14 +9,14 @@ import numpy as np
 from ...core.arrays import F32
 from ...core.errors import counted, some, warn
 from ...core.vocabulary import EPSILON, MARKERS, Vocabulary
-from ...lattices.algorithms.forward_backward import regrets
+from ...lattices.algorithms.forward_backward import reduced_costs
 from ...lattices.algorithms.pruning import prune
 from ...lattices.batch import Batch
 from ...lattices.lattice import Lattice, Scales
 from ...lattices.rescoring.api import rescore
-from ...lm.combination.hot_words import Boosted
+from ...lm.combination.hot_words import HotWordModel
 from ...lm.protocol import LanguageModel
-from ...lm.unigram import Indifferent
+from ...lm.unigram import ZeroCostModel
 from ..search.first_pass import Beams, Found
 from .ctc_pass import ctc_pass
 from .tokens import Spelling, Tokens
@@ -37,7 +37,7 @@ class TokenSearch:
         if model is not None and (missing := [tokens.names[id] for id in spoken if id not in known]):
             warn(f"the language model lacks {counted(len(missing), 'token')}: {some(missing)}")
         names = {id: known.get(id, f"token-{id}") for id in spoken}
-        guide = Boosted(model or Indifferent(), dict.fromkeys(names.values(), 0.0))  # which adds what it lacks
+        guide = HotWordModel(model or ZeroCostModel(), dict.fromkeys(names.values(), 0.0))  # which adds what it lacks
         self._vocabulary, spellings = guide.vocabulary, defaultdict[int, list[Spelling]](list)
         self._token_of = np.full(len(guide.vocabulary), tokens.blank)
         for id, name in reversed(names.items()):
@@ -78,7 +78,7 @@ class TokenSearch:
         """Arcs of words, by carrying the likeliest unfinished words from node to node."""
         assert lattice.times is not None
         tokens, ids, nothing = self._tokens, self._token_of[lattice.words].tolist(), MARKERS[EPSILON]
-        times, losses, last = lattice.times.tolist(), regrets(lattice).tolist(), lattice.node_count - 1
+        times, losses, last = lattice.times.tolist(), reduced_costs(lattice).tolist(), lattice.node_count - 1
         columns = list(zip(lattice.targets.tolist(), lattice.acoustic.tolist(), lattice.lm.tolist(), strict=True))
         arcs: list[tuple[_Place, _Place, str, float, float]] = []
         unfinished: list[list[_Unfinished]] = [[] for _ in times]

@@ -10,7 +10,7 @@ from ...core.errors import InputError, counted, some, warn
 from ...core.vocabulary import UNKNOWN, Vocabulary
 from ...lattices.lattice import Lattice, Scales
 from ...lattices.rescoring.api import rescore
-from ...lm.combination.hot_words import Boosted
+from ...lm.combination.hot_words import HotWordModel
 from ...lm.lookahead import BigramTable
 from ...lm.protocol import LanguageModel
 from ..search.first_pass import Beams, FirstPass, Leaves, leaves_of, models_of
@@ -36,7 +36,7 @@ class HmmPass(FirstPass):
         self._model, pauses = model, lexicon.pauses[self._entries]
         leaves = Leaves(units[order], lexicon.costs[self._entries], -np.log(pauses), -np.log1p(-pauses))
         models = models_of(topology.densities, topology.phones, topology.transitions)
-        is_near = bigram.is_closed or (model.base if isinstance(model, Boosted) else model).is_bigram
+        is_near = bigram.is_closed or (model.base if isinstance(model, HotWordModel) else model).is_bigram
         super().__init__(tree, models, leaves, bigram, scales, beams or Beams(), asked=None if is_near else model)
 
     def decode(self, costs: F32, id: str = "", frame_shift: float = 0.01) -> Lattice:

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from ...acoustic.adaptation import adapt_to
 from ...acoustic.frontend.features import FRAME_SHIFT, RATE, mean_of, mfcc, utterance_mfcc
-from ...acoustic.frontend.pauses import stretches
-from ...acoustic.frontend.speakers import hear, hear_speakers
+from ...acoustic.frontend.pauses import speech_segments
+from ...acoustic.frontend.speakers import read_features, read_speaker_features
 from ...acoustic.model import AcousticModel
 from ...acoustic.pronunciation.lexicon import Lexicon
 from ...acoustic.pronunciation.phrase_lexicon import lexicon_with_phrases
@@ -23,7 +23,7 @@ from ...core.corpus.utterances import Corpus, Utterance, whole_file
 from ...core.errors import InputError, Skipped, StrPath, some
 from ...core.io.audio import resampled
 from ...core.results import Results
-from ...core.runtime.cluster import spread
+from ...core.runtime.cluster import distributed_map
 from ...core.runtime.jobs import single_threaded_blas
 from ...core.runtime.progress import track
 from ...lattices.lattice import Lattice, Scales
@@ -33,7 +33,7 @@ from ...lm.broadcast.phrase_model import PhraseModel
 from ...lm.combination.hot_words import HotWords, as_boosts, with_hot_words
 from ...lm.combination.stack import Stack, wants_mbr, with_scales
 from ...lm.protocol import LanguageModel
-from ...lm.storage import load, opened
+from ...lm.storage import as_model, load
 from .. import defaults
 from ..defaults import searchable
 from ..search.first_pass import Beams
@@ -97,10 +97,10 @@ class Recogniser:
             each._warm_up()
         lm = next(iter((contexts or {}).values()), None) if lm is None else lm
         scales = Scales(self.model.lm_scale if lm_scale is None else lm_scale, word_penalty)
-        language = opened(defaults.bundled("bigram") if lm is None else lm, device)
+        language = as_model(defaults.bundled("bigram") if lm is None else lm, device)
         if rescore_lm is None and (isinstance(language, Stack) or language.is_costly):
             rescore_lm = language  # the search can use neither its context nor its scales
-        self._rescore_lm = None if rescore_lm is None else self._boosted(opened(rescore_lm, device))
+        self._rescore_lm = None if rescore_lm is None else self._boosted(as_model(rescore_lm, device))
         language = searchable(language)
         if self._hot_words and isinstance(language, PhraseModel):
             raise InputError("hot words need a model of plain words in the first pass, not one of phrases")
@@ -143,7 +143,7 @@ class Recogniser:
                 cepstra,
                 utterance.recording if sizes[utterance.recording] > 1 else "",
             )
-            for speaker in hear_speakers(corpus, skipped, jobs)
+            for speaker in read_speaker_features(corpus, skipped, jobs)
             for utterance, cepstra in speaker
         )
         return Results(
@@ -161,7 +161,7 @@ class Recogniser:
             except InputError as error:
                 return Skipped(item[0], str(error))
 
-        lattices = Results.sorting(track(spread(decode, scores, jobs), "decoding"), skipped)
+        lattices = Results.sorting(track(distributed_map(decode, scores, jobs), "decoding"), skipped)
         return Results(self._rescored(lattices, self._rescore_lm, jobs), skipped)
 
     def transcribe(self, audio: StrPath | ArrayLike, rate: int = RATE, jobs: int | None = None) -> Transcript:
@@ -176,7 +176,7 @@ class Recogniser:
     def transcribe_all(self, corpus: Iterable[Utterance], jobs: int | None = None) -> Results[Transcript]:
         """`transcribe` for each utterance, in order, each as a speaker of its own."""
         skipped: list[Skipped] = []
-        recordings = ((utterance.id, cepstra) for utterance, cepstra in hear(corpus, skipped, jobs))
+        recordings = ((utterance.id, cepstra) for utterance, cepstra in read_features(corpus, skipped, jobs))
         return Results(self._transcripts(recordings, jobs), skipped)
 
     def stream(self, rate: int = RATE) -> Stream:
@@ -194,7 +194,7 @@ class Recogniser:
 
         def speech() -> Iterator[_Speech]:
             for number, (id, cepstra) in enumerate(recordings):
-                pieces = (stretches(cepstra) if len(cepstra) else []) or [slice(0, 0)]
+                pieces = (speech_segments(cepstra) if len(cepstra) else []) or [slice(0, 0)]
                 pieces = [slice(pieces[0].start, pieces[-1].stop)] if self._first_pass.is_closed else pieces
                 waiting.append((id, round(len(cepstra) * FRAME_SHIFT, 3), pieces))
                 mean = mean_of(cepstra[piece] for piece in pieces)
@@ -243,7 +243,7 @@ class Recogniser:
         """A speaker's stretches of speech must be adjacent."""
         if self._adapts:
             speech = self._adapted(speech, jobs)
-        return track(spread(self._lattice, speech, jobs, blas=True), "decoding", count)
+        return track(distributed_map(self._lattice, speech, jobs, blas=True), "decoding", count)
 
     def _lattice(self, speech: _Speech) -> Lattice:
         return self._plain(self._search(self._first_pass, speech))
@@ -278,7 +278,7 @@ class Recogniser:
             transform = adapt_to(self.model, self._lexicon, said)
             return [each._replace(transform=transform) for each, _ in guesses]
 
-        guesses = spread(guess, speech, jobs, blas=True)
+        guesses = distributed_map(guess, speech, jobs, blas=True)
         speakers = (list(group) for _, group in groupby(guesses, key=lambda pair: pair[0].speaker))
-        for speaker in spread(adapt, speakers, jobs, blas=True):
+        for speaker in distributed_map(adapt, speakers, jobs, blas=True):
             yield from speaker

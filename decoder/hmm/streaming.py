@@ -6,7 +6,7 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike
 
-from ...acoustic.frontend.features import CEPSTRA, FRAME_SHIFT, RATE, Analyser
+from ...acoustic.frontend.features import CEPSTRA, FRAME_SHIFT, RATE, MfccComputer
 from ...acoustic.model import AcousticModel
 from ...core.arrays import F32
 from ...core.errors import InputError
@@ -35,7 +35,7 @@ class Stream:
     ) -> None:
         self._model, self._first_pass, self._plain, self._transcribe = model, first_pass, plain, transcribe
         self._resampler = None if rate == RATE else soxr.ResampleStream(checked_rate(rate), RATE, 1)
-        self._analyser, self._search = Analyser(), first_pass.new_search()
+        self._analyser, self._search = MfccComputer(), first_pass.new_search()
         self._blocks: list[F32] = []
         self._recent = np.zeros((0, CEPSTRA), np.float32)  # the frames not yet searched, after their context
         self._total, self._frames, self._finished = np.zeros(CEPSTRA), 0, False

@@ -21,10 +21,10 @@ from ...lattices.fillers import spoken_words, written
 from ...lattices.lattice import Lattice, Scales
 from ...lattices.rescoring.api import rescore, shortlisted
 from ...lm.combination.minimising import minimise
-from ...lm.combination.stack import DEAREST, Stack
+from ...lm.combination.stack import MAX_COST, Stack
 from ...lm.combination.weights import LinearModel, floored
 from ...lm.protocol import LanguageModel
-from ...lm.vocabulary_map import Coverage
+from ...lm.vocabulary_map import VocabularyMap
 from ..transcripts.sources import Scorable
 from .rivals import Rivals, contexts_of
 from .tuning import tune
@@ -80,7 +80,7 @@ def _first_stack(models: Sequence[LanguageModel]) -> Stack:
     if not models:
         raise InputError("a stack needs at least one model")
     stacks = [model if isinstance(model, Stack) else Stack([model], [1], mbr=True) for model in models]
-    if lacking_most := max(int(Coverage(model, models[0].vocabulary).missing.sum()) for model in models):
+    if lacking_most := max(int(VocabularyMap(model, models[0].vocabulary).missing.sum()) for model in models):
         warn(f"a model lacks {counted(lacking_most, 'word')} of the first one's, and scores each as all of <unk>")
     shares = [1.0] if len(stacks) == 1 else [0.7] + [0.3 / (len(stacks) - 1)] * (len(stacks) - 1)
     weights = [share * weight for share, stack in zip(shares, stacks, strict=True) for weight in stack.weights]
@@ -142,10 +142,10 @@ class _Costs:
         costs, slopes = [], []
         for part, own in zip(self.parts, logits, strict=True):
             if len(part) == 1:
-                costs.append(np.minimum(part[0], DEAREST))
+                costs.append(np.minimum(part[0], MAX_COST))
                 slopes.append(np.zeros((1, 1)))
                 continue
-            shares = _softmax(own)[:, None] * np.exp(-np.minimum(part, DEAREST), dtype=np.float64)
+            shares = _softmax(own)[:, None] * np.exp(-np.minimum(part, MAX_COST), dtype=np.float64)
             costs.append(-np.log(shares.sum(axis=0)))
             slopes.append(_softmax(own)[:, None] - shares / shares.sum(axis=0))
         return np.array(costs, np.float64), slopes

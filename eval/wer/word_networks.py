@@ -99,9 +99,9 @@ class Lexicon:
         return np.fromiter(map(self._token_ids.__getitem__, chain.from_iterable(tokens)), np.int32)
 
     def _number_in_kernel(self, texts: Sequence[str]) -> I32:
-        from ...lm.text.word_table import Spellings
+        from ...lm.text.word_table import WordTable
 
-        spellings = Spellings()
+        spellings = WordTable()
         numbers = [spellings.number("\n".join([*batch, ""]).encode()) for batch in batches(texts, 2000)]
         ids = [self._token_ids[token] for token in (*MARKERS, *spellings.words(), _END)]
         return np.array(ids, np.int32)[np.concatenate(numbers)]

@@ -17,7 +17,7 @@ from ..batch import Batch
 from ..building import copying, keeping
 from ..fillers import spoken_words
 from ..lattice import Lattice, Scales
-from .forward_backward import regrets
+from .forward_backward import reduced_costs
 
 GROWTH, LEAST_ROOM = 20, 1 << 18
 _GRAIN = 1 << 12  # subsets are the same if their members' costs are, to one part in this
@@ -38,7 +38,7 @@ def deduplicate(
     if beam is not None and not beam >= 0:
         raise InputError(f"the beam must not be negative, but is {beam}")
     room, limit = max(GROWTH * lattice.arc_count, LEAST_ROOM), np.inf if beam is None else beam + 1e-7
-    words, costs = spoken_words(lattice), regrets(lattice, scales)
+    words, costs = spoken_words(lattice), reduced_costs(lattice, scales)
     nodes, links, reached = _subsets(lattice.offsets, lattice.targets, words, costs, limit, room)
     if reached < limit:
         warn(f"utterance {lattice.id} has too many word strings; those within a beam of {reached:.1f} were kept")

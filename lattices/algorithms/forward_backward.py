@@ -36,7 +36,7 @@ def node_slack(batch: Batch) -> F64:
     return forward + backward
 
 
-def regrets(lattice: Lattice, scales: Scales | None = None) -> F64:
+def reduced_costs(lattice: Lattice, scales: Scales | None = None) -> F64:
     """What each arc adds to a path, beyond the best way on from its source: exactly 0 for that way."""
     costs = unit_costs(lattice, scales)
     backward = distances(Batch.of(lattice).starts, lattice.offsets, lattice.targets, costs, False)[1]

@@ -17,7 +17,7 @@ from ...core.vocabulary import EPSILON
 from ..fillers import written
 from ..lattice import Lattice, Scales
 from ..paths import Path
-from .forward_backward import regrets
+from .forward_backward import reduced_costs
 
 
 def nbest(lattice: Lattice, n: int, scales: Scales | None = None) -> list[Path]:
@@ -29,7 +29,7 @@ def nbest_arcs(lattice: Lattice, n: int, scales: Scales | None = None) -> list[I
     if n < 1:
         raise InputError(f"an N-best list needs at least 1 entry, not {n}")
     words = np.where(written(lattice)[lattice.words], lattice.words, np.int32(EPSILON))
-    arcs, bounds = _search(lattice.offsets, lattice.targets, words, regrets(lattice, scales), min(n, 1 << 62))
+    arcs, bounds = _search(lattice.offsets, lattice.targets, words, reduced_costs(lattice, scales), min(n, 1 << 62))
     return [arcs[begin:end][::-1] for begin, end in pairwise(bounds)]
 
 

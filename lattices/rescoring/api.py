@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import F32
 from ...core.errors import InputError, counted, some, warn
 from ...core.pretrained import torch_threads
-from ...core.runtime.cluster import spread
+from ...core.runtime.cluster import distributed_map
 from ...core.vocabulary import EPSILON, MARKERS, Vocabulary
 from ...lm.combination.stack import Stack
 from ...lm.protocol import Context, LanguageModel
@@ -160,7 +160,7 @@ class _Rescoring:
             with torch_threads(jobs if is_costly else None):
                 return worker._rescored(*work)
 
-        for before, after, more in spread(rescored, self._work(batches), 1 if is_costly else jobs):
+        for before, after, more in distributed_map(rescored, self._work(batches), 1 if is_costly else jobs):
             if unchecked and before:
                 unchecked = False
                 if problem := misfit(before, after):

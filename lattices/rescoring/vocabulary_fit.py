@@ -4,8 +4,8 @@ import numpy as np
 
 from ...core.arrays import F32, I32, I64, Bools
 from ...core.vocabulary import Vocabulary
-from ...lm.protocol import LanguageModel, Scorer, Wrapper
-from ...lm.vocabulary_map import Coverage
+from ...lm.protocol import DelegatingScorer, LanguageModel, Scorer
+from ...lm.vocabulary_map import VocabularyMap
 
 _VOSK_UNKNOWN = "[unk]"
 """It looks like a filler, but would beat every real word if it cost nothing. It scores as `<unk>`."""
@@ -25,7 +25,7 @@ class WordFit:
 
         `folds` says that case was already ignored for earlier lattices, so that it is again, and without a warning.
         """
-        self._coverage = Coverage(model, vocabulary, fold_case=folds or None)
+        self._coverage = VocabularyMap(model, vocabulary, fold_case=folds or None)
         self._coverage.missing[vocabulary.id(_VOSK_UNKNOWN)] = False
         self.folds = folds or bool(self._coverage.respelled)
         self.passed_over: Bools = fillers
@@ -39,14 +39,14 @@ class WordFit:
         return _PassingOver(scorer, self.passed_over) if (present & self.passed_over).any() else scorer
 
 
-class Unmerged(Wrapper):
+class Unmerged(DelegatingScorer):
     """Only paths in the very same state merge."""
 
     def merge_keys(self, states: I64) -> I64:
         return states
 
 
-class _PassingOver(Wrapper):
+class _PassingOver(DelegatingScorer):
     """The marked words cost nothing and leave the history as it is."""
 
     def __init__(self, inner: Scorer, marked: Bools) -> None:

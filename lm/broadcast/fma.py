@@ -23,7 +23,7 @@ from ..ngram.normalising import LEAST_MASS, Successors, word_frequencies
 from ..protocol import LanguageModel
 from ..sampling import Cuts
 from ..text.text import TextSource, as_text
-from ..vocabulary_map import Coverage
+from ..vocabulary_map import VocabularyMap
 
 _BETAS = np.arange(0, 1.21, 0.05).round(2)
 _USUAL_BETA, _DEV_WORDS = 0.5, 5000
@@ -56,7 +56,7 @@ def adapt(
     if not isinstance(ngram, NgramModel):
         raise InputError(f'only n-grams and distant bigrams can be adapted, not a "{model.describe()["kind"]}" model')
     usual = word_frequencies(ngram.checked_trie) if background is None else text_for(model, background).frequencies()
-    respelled = Coverage(model, Vocabulary(in_domain)).respelled
+    respelled = VocabularyMap(model, Vocabulary(in_domain)).respelled
     ids = model.vocabulary.ids(respelled.get(word, word) for word in in_domain)
     lifts = _lifts(np.bincount(ids, list(in_domain.values()), len(usual)).astype(np.float64), usual)
     if beta is None and dev is not None:

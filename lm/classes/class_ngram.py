@@ -11,7 +11,7 @@ from ...core.io.store import Content
 from ...core.vocabulary import EOS, MARKERS, Vocabulary
 from ..ngram.model import NgramModel
 from ..ngram.smoothing import train_ngram
-from ..protocol import LanguageModel, Scorer, Wrapper
+from ..protocol import DelegatingScorer, LanguageModel, Scorer
 from ..text.text import TextSource, VocabularySource, as_text
 from ..unigram import costs_of
 from ..vocabulary_map import word_ids
@@ -81,7 +81,7 @@ def train_classes(
     return ClassModel(text.vocabulary, frozen(ids, np.int32), membership, ngram)
 
 
-class ClassScorer(Wrapper):
+class ClassScorer(DelegatingScorer):
     def __init__(self, model: ClassModel, vocabulary: Vocabulary) -> None:
         ids = word_ids(model.vocabulary, vocabulary)
         self.vocabulary, self._classes, self._membership = vocabulary, model.classes[ids], model.membership[ids]

@@ -37,9 +37,9 @@ def with_hot_words(model: LanguageModel, hot_words: HotWords, boost: float = BOO
     """
     boosts = as_boosts(hot_words, boost)
     if not isinstance(model, Stack):
-        return Boosted(model, boosts)
+        return HotWordModel(model, boosts)
     inner = Stack(model.parts, model.weights, model.offset, guide_weights=model.guide_weights)
-    return replace(model, parts=(Boosted(inner, boosts),), weights=[1], offset=0.0, guide_weights=None)
+    return replace(model, parts=(HotWordModel(inner, boosts),), weights=[1], offset=0.0, guide_weights=None)
 
 
 def as_boosts(hot_words: HotWords | None, boost: float = BOOST) -> dict[str, float]:
@@ -72,7 +72,7 @@ def _checked(boost: float) -> float:
     return float(boost)
 
 
-class Boosted(LanguageModel):
+class HotWordModel(LanguageModel):
     """A phrase gets its boost at its last word. A word that the base lacks is its `<unk>`, with the usual penalty."""
 
     kind = "hot words"
@@ -96,7 +96,7 @@ class Boosted(LanguageModel):
 
     @cached_property
     def guide(self) -> LanguageModel | None:
-        return self.base.guide and Boosted(self.base.guide, self._given)
+        return self.base.guide and HotWordModel(self.base.guide, self._given)
 
     @property
     def _given(self) -> dict[str, float]:
@@ -138,7 +138,7 @@ class Boosted(LanguageModel):
         return {"base": self.base, "boosts": list(self._given.items())}
 
     @classmethod
-    def from_content(cls, content: Content) -> "Boosted":
+    def from_content(cls, content: Content) -> "HotWordModel":
         return cls(content["base"], dict(content["boosts"]))
 
     def __repr__(self) -> str:
@@ -177,7 +177,7 @@ class _Matcher:
 
 
 class _Boosts(Scorer):
-    def __init__(self, model: Boosted, vocabulary: Vocabulary) -> None:
+    def __init__(self, model: HotWordModel, vocabulary: Vocabulary) -> None:
         self._matcher, self._ids = model.matcher, model.words.ids(map(str.casefold, vocabulary))
 
     def start(self, contexts: Sequence[Context]) -> I64:
@@ -188,7 +188,7 @@ class _Boosts(Scorer):
 
 
 class _BoostedScorer(JointScorer):
-    def __init__(self, model: Boosted, vocabulary: Vocabulary) -> None:
+    def __init__(self, model: HotWordModel, vocabulary: Vocabulary) -> None:
         super().__init__([model.base.scorer(vocabulary), _Boosts(model, vocabulary)])
         self.vocabulary = vocabulary
         self._is_new = word_ids(model.vocabulary, vocabulary) >= len(model.base.vocabulary)

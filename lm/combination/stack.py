@@ -16,9 +16,9 @@ from ...core.vocabulary import EOS, Vocabulary
 from ..lookahead import BigramTable
 from ..protocol import LanguageModel, Scorer
 from ..states import JointScorer
-from ..vocabulary_map import Coverage
+from ..vocabulary_map import VocabularyMap
 
-DEAREST = 100.0
+MAX_COST = 100.0
 """What a part charges at most, so that no one part can forbid a word, or with a negative weight force it."""
 _SETTINGS = ("offset", "other_weight", "duration_weight", "lm_scale", "word_penalty", "mbr")
 
@@ -71,7 +71,7 @@ class Stack(LanguageModel):
         self.lm_scale, self.word_penalty, self.mbr = lm_scale, word_penalty, bool(mbr)
         self.look_as_far_as([part for part, _ in self.used])
         others = (part for part in parts if part.vocabulary != self.vocabulary)
-        self.folded = [part for part in others if Coverage(part, self.vocabulary).respelled]
+        self.folded = [part for part in others if VocabularyMap(part, self.vocabulary).respelled]
         """The parts whose words are in another letter case."""
         self.normalised = self.weights == [1] and not offset and parts[0].normalised
 
@@ -130,7 +130,9 @@ class _StackScorer(JointScorer):
     def __init__(self, model: Stack, vocabulary: Vocabulary) -> None:
         super().__init__(
             [
-                Coverage(part, vocabulary, fold_case=True).scorer() if part in model.folded else part.scorer(vocabulary)
+                VocabularyMap(part, vocabulary, fold_case=True).scorer()
+                if part in model.folded
+                else part.scorer(vocabulary)
                 for part, _ in model.used
             ]
         )
@@ -152,5 +154,5 @@ class _StackScorer(JointScorer):
     def _added(self, costs: Sequence[F32]) -> F32:
         total = np.full_like(costs[0], self._offset)
         for weight, part in zip(self._weights, costs, strict=True):
-            total += weight * np.minimum(part, np.float32(DEAREST))
+            total += weight * np.minimum(part, np.float32(MAX_COST))
         return total

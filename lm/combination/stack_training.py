@@ -20,7 +20,7 @@ from ..sampling import Cuts
 from ..text.text import Text, TextSource, VocabularySource, as_text
 from ..unigram import Unigram
 from .minimising import minimise
-from .stack import DEAREST, Stack
+from .stack import MAX_COST, Stack
 
 _CLASS_ORDERS = {32: 6, 100: 5, 300: 4, 500: 4, 1000: 4}
 _WORDS_PER_CLASS = 3  # a smaller vocabulary goes without the larger numbers of classes
@@ -62,7 +62,7 @@ def fit_stack(stack: Stack, dev: TextSource, *, jobs: int | None = None) -> Stac
 
     def candidates(rows: list[F32], words: I32) -> F32:
         """For [cut, true word and candidates]: each part's cost, and minus the log of how many words it stands for."""
-        costs = np.minimum(np.array(rows)[:, :, EOS:], np.float32(DEAREST))
+        costs = np.minimum(np.array(rows)[:, :, EOS:], np.float32(MAX_COST))
         totals = np.einsum("c,cnw->nw", start.astype(np.float32), costs)
         chances = np.exp(0.7 * (totals.min(axis=1, keepdims=True) - totals), dtype=np.float64)  # a little flatter
         chances /= chances.sum(axis=1, keepdims=True)

@@ -11,7 +11,7 @@ from ...core.io.store import Content
 from ...core.vocabulary import UNKNOWN, Vocabulary
 from ..evaluation import text_for
 from ..lookahead import BigramTable
-from ..protocol import LanguageModel, Scorer, Wrapper
+from ..protocol import DelegatingScorer, LanguageModel, Scorer
 from ..text.text import TextSource
 from ..vocabulary_map import word_ids
 
@@ -56,7 +56,7 @@ def with_unknown_class(model: LanguageModel, text: TextSource) -> UnknownClassMo
     return UnknownClassModel(model, max(text_for(model, text).unknown_types, 1))
 
 
-class _Sharing(Wrapper):
+class _Sharing(DelegatingScorer):
     def __init__(self, inner: Scorer, extra: F32) -> None:
         super().__init__(inner)
         self.vocabulary, self._extra = inner.vocabulary, extra

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...core.arrays import I32, I64, U64
 from ...core.errors import InputError
-from ...core.runtime.cluster import spread
+from ...core.runtime.cluster import distributed_map
 from ...core.runtime.kernels import kernel, prefetch
 from ...core.runtime.progress import track
 from ...core.vocabulary import BOS
@@ -73,7 +73,7 @@ def _extend(text: Text, place: int, positions: U32, runs: U32, workspace: Worksp
     ngrams = filled = 0
     pieces = list(_pieces(runs, min(_PIECE, 1 << (64 - position_bits - word_bits))))
     counted = track(
-        spread(count, ((positions[span], runs[own]) for own, span in pieces), jobs), "Counting", len(pieces)
+        distributed_map(count, ((positions[span], runs[own]) for own, span in pieces), jobs), "Counting", len(pieces)
     )
     for (own_fanouts, ordered, new_words, new_counts), (histories, _) in zip(counted, pieces, strict=True):
         fanouts[histories] = own_fanouts

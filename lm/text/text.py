@@ -14,7 +14,7 @@ from ...core.runtime.kernels import kernel
 from ...core.runtime.progress import track
 from ...core.vocabulary import BOS, EOS, MARKERS, UNKNOWN, Vocabulary
 from .normalisation import Case, Characters, Preparation
-from .word_table import Spellings
+from .word_table import WordTable
 from .workspace import Workspace
 
 _PIECE = 1 << 20
@@ -155,7 +155,7 @@ def as_text(source: TextSource, vocabulary: VocabularySource = None, workspace: 
 
 
 def _parse(blocks: Iterable[bytes], workspace: Workspace) -> Text:
-    spellings = Spellings()
+    spellings = WordTable()
     offsets, documents = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)]
 
     def pieces() -> Iterator[I32]:

@@ -23,7 +23,7 @@ FIRST_WORD = len(_FORMS)
 Slots = NDArray[Any]
 
 
-class Spellings:
+class WordTable:
     """Numbers distinct words in the order in which they come, as a `Vocabulary` does."""
 
     def __init__(self, words: Iterable[str] = ()) -> None:

@@ -8,7 +8,7 @@ import soundfile
 
 from relattice.acoustic import mfcc, read_table
 from relattice.acoustic.frontend import features, transforms
-from relattice.acoustic.frontend.pauses import stretches
+from relattice.acoustic.frontend.pauses import speech_segments
 from relattice.acoustic.hmm import gmm
 from relattice.acoustic.hmm.topology import Hmms
 from relattice.acoustic.hmm.tree import tie
@@ -99,9 +99,9 @@ def test_the_tree_splits_on_the_context_that_matters_and_on_no_other(random):
 def test_long_audio_is_cut_in_its_pauses_and_no_speech_is_lost(random):
     loud = np.concatenate([np.repeat([True, False], [700, pause]) for pause in [40] * 9 + [2000, 40]])
     samples = random.normal(size=160 * len(loud)) * np.repeat(np.where(loud, 0.1, 0.0005), 160)
-    pieces, kept = stretches(mfcc(samples.astype(np.float32))), np.zeros(len(loud), bool)
+    pieces, kept = speech_segments(mfcc(samples.astype(np.float32))), np.zeros(len(loud), bool)
     for piece in pieces:
         kept[piece] = True
     assert kept[loud].all() and (~kept).sum() > 1800
     assert all(piece.stop - piece.start <= 3000 and not loud[piece.stop] for piece in pieces)
-    assert stretches(mfcc(random.normal(0, 0.1, 80_000).astype(np.float32))) == []
+    assert speech_segments(mfcc(random.normal(0, 0.1, 80_000).astype(np.float32))) == []

@@ -141,7 +141,7 @@ class Page:
 
 
 @contextmanager
-def opened(chromium, path):
+def as_model(chromium, path):
     flags = ["--headless", "--no-sandbox", "--disable-gpu", "--remote-debugging-pipe", "--window-size=1280,900"]
     flags += [
         "--disable-background-networking",
@@ -157,7 +157,7 @@ def opened(chromium, path):
 
 @pytest.mark.slow
 def test_searching_sorting_and_playing_in_chromium(report, peer):
-    with opened(peer("chromium"), report) as page:
+    with as_model(peer("chromium"), report) as page:
         assert page.choose() == list(REFERENCE)
         assert page.texts("article:nth-child(1) td.S") == ["hat", "mat", "mat"]
         assert page.texts("article:nth-child(2) td") == [
@@ -201,7 +201,7 @@ def test_ten_thousand_utterances_draw_only_a_page(transcriber, peer, tmp_path):
     reference = {f"s{number % 50}-{number}": random.sentence(50) for number in range(10_000)}
     hypothesis = {id: random.garbled(text, 0.2) for id, text in reference.items()} | {"s49-9999": "needle"}
     eval.write_report(tmp_path / "report.html", {"only": eval.score(reference, hypothesis)}, title="Large")
-    with opened(peer("chromium"), tmp_path / "report.html") as page:
+    with as_model(peer("chromium"), tmp_path / "report.html") as page:
         assert (len(page.choose()), page.texts("#count")) == (40, ["10,000 of 10,000"])
         page.click("#more")
         assert len(page.choose()) == 80

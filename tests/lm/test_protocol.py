@@ -9,7 +9,7 @@ from plain_lm import costs, sentences, states_along
 
 from relattice import core, lm
 from relattice.core import InputError, InputWarning
-from relattice.lm.vocabulary_map import Coverage
+from relattice.lm.vocabulary_map import VocabularyMap
 
 
 class Repeater:
@@ -193,7 +193,7 @@ def test_text_in_another_case_is_folded_with_a_warning(text, dev):
 
 def test_coverage_folds_case_and_charges_for_missing_words(text):
     model, words = lm.train_ngram(text), core.Vocabulary(["W0", "W1", "W2", "stranger"])
-    coverage = Coverage(model, words, fold_case=True)
+    coverage = VocabularyMap(model, words, fold_case=True)
     assert coverage.missing.tolist() == [False] * 7 + [True]
     scorer = coverage.scorer(unk_penalty=2)
     found = scorer.advance(scorer.start([lm.Context()] * 2), words.ids(["W1", "stranger"]))[0]
@@ -203,5 +203,5 @@ def test_coverage_folds_case_and_charges_for_missing_words(text):
 def test_case_is_folded_for_a_small_model_that_lacks_most_words_in_any_case(text):
     model, strangers = lm.train_ngram(text), [f"STRANGER{index}" for index in range(20)]
     with pytest.warns(UserWarning, match="2 words only in another case"):
-        assert Coverage(model, core.Vocabulary(["W0", "W1", *strangers])).respelled == {"W0": "w0", "W1": "w1"}
-    assert not Coverage(model, core.Vocabulary(["W0", "w1", "w2", *strangers])).respelled
+        assert VocabularyMap(model, core.Vocabulary(["W0", "W1", *strangers])).respelled == {"W0": "w0", "W1": "w1"}
+    assert not VocabularyMap(model, core.Vocabulary(["W0", "w1", "w2", *strangers])).respelled

@@ -14,7 +14,7 @@ from ....core.runtime.jobs import parallel_map
 from ....core.runtime.kernels import kernel, prefetch, step
 from ....core.runtime.progress import track
 from ....core.vocabulary import BOS, EPSILON, Vocabulary
-from ...text.word_table import NEWLINE, SPACE, Slots, Spellings, home_of, id_of, scan_word, slot_of
+from ...text.word_table import NEWLINE, SPACE, Slots, WordTable, home_of, id_of, scan_word, slot_of
 from ...vocabulary_map import UNKNOWN_FLOOR
 from ..listing import Rows, build_trie, joined, likeliest
 from ..model import NgramModel
@@ -55,7 +55,7 @@ def read_arpa(blocks: Iterable[bytes], path: StrPath, jobs: int | None = None) -
         else:
             break
     fields = (line.split(None, 2) for part in unigram_lines for line in part.text.split(b"\n"))
-    spellings = Spellings(row[1].decode() for row in fields if len(row) > 1)
+    spellings = WordTable(row[1].decode() for row in fields if len(row) > 1)
     vocabulary = Vocabulary(spellings.words())
 
     orders: dict[int, list[Rows]] = {}
@@ -127,7 +127,7 @@ def _with_room(parts: Iterable[_Lines]) -> Iterator[tuple[_Lines, Rows]]:
         spare = Rows._make(column[lines.length :] for column in spare)
 
 
-def _parse(lines: _Lines, room: Rows, spellings: Spellings, path: StrPath) -> tuple[Rows, int]:
+def _parse(lines: _Lines, room: Rows, spellings: WordTable, path: StrPath) -> tuple[Rows, int]:
     """The usable n-grams, and how many were listed."""
     order, data = lines.section, np.frombuffer(lines.text, np.uint8)
     table = spellings.slots, spellings.letters, spellings.starts
