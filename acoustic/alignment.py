@@ -41,11 +41,18 @@ class Alignment:
 
     def ctm(self, *, phones: bool = False) -> list[str]:
         intervals = self.phones if phones else self.words
-        return [f"{self.id} 1 {start:.2f} {duration:.2f} {label}" for label, start, duration in intervals]
+        return [
+            f"{self.id} 1 {start:.2f} {duration:.2f} {label}"
+            for label, start, duration in intervals
+        ]
 
 
 def align(
-    corpus: Corpus, model: AcousticModel, *, lexicon: Lexicon | StrPath | None = None, jobs: int | None = None
+    corpus: Corpus,
+    model: AcousticModel,
+    *,
+    lexicon: Lexicon | StrPath | None = None,
+    jobs: int | None = None,
 ) -> Results[Alignment]:
     """Align each utterance with its transcript, adapting to the speaker if the model can."""
     skipped: list[Skipped] = []
@@ -59,26 +66,39 @@ def align(
         transform = adapt_to(model, words, said) if model.adapted else None
         return [_aligned(heard, model, words, transform) for heard in speech]
 
-    speakers = distributed_map(align_speaker, read_speaker_features(corpus, skipped, jobs), jobs, blas=True)
+    speakers = distributed_map(
+        align_speaker, read_speaker_features(corpus, skipped, jobs), jobs, blas=True
+    )
     return Results.sorting(track(chain.from_iterable(speakers), "aligning", len(corpus)), skipped)
 
 
-def _aligned(heard: Heard, model: AcousticModel, lexicon: Lexicon, transform: F32 | None) -> Alignment | Skipped:
+def _aligned(
+    heard: Heard, model: AcousticModel, lexicon: Lexicon, transform: F32 | None
+) -> Alignment | Skipped:
     id, words = heard.utterance.id, heard.utterance.words or ()
-    graph, features = transcript_graph(words, lexicon), adapt(model.features(heard.cepstra), transform)
+    graph, features = (
+        transcript_graph(words, lexicon),
+        adapt(model.features(heard.cepstra), transform),
+    )
     try:
         path = force(graph, features, model.hmms, model.densities(transform))
     except InputError as error:
         return Skipped(id, str(error))
     places = np.where(graph.entries == NO_ENTRY, -1, graph.places)[path.arcs]
     phones = [lexicon.phones[phone] for phone in graph.contexts[:, 0]]
-    return Alignment(id, _runs(places, words), _runs(path.arcs, phones), model.hmms.densities_of(path.labels))
+    return Alignment(
+        id, _runs(places, words), _runs(path.arcs, phones), model.hmms.densities_of(path.labels)
+    )
 
 
 def _runs(indices: I32, labels: Sequence[str]) -> tuple[Interval, ...]:
     bounds = np.flatnonzero(np.diff(indices, prepend=-2, append=-2)).tolist()
     return tuple(
-        Interval(labels[indices[start]], round(start * FRAME_SHIFT, 3), round((end - start) * FRAME_SHIFT, 3))
+        Interval(
+            labels[indices[start]],
+            round(start * FRAME_SHIFT, 3),
+            round((end - start) * FRAME_SHIFT, 3),
+        )
         for start, end in pairwise(bounds)
         if indices[start] >= 0
     )

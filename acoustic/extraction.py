@@ -11,7 +11,11 @@ from .model import AcousticModel
 
 
 def extract(
-    corpus: Corpus, model: AcousticModel | None = None, *, scores: bool = False, jobs: int | None = None
+    corpus: Corpus,
+    model: AcousticModel | None = None,
+    *,
+    scores: bool = False,
+    jobs: int | None = None,
 ) -> Results[tuple[str, F32]]:
     """Each id with its cepstra less the speaker's mean; or the model's features; or its log likelihoods, unadapted."""
     if scores and model is None:
@@ -20,8 +24,14 @@ def extract(
     def matrix(heard: Heard) -> tuple[str, F32]:
         if model is None:
             return heard.utterance.id, heard.cepstra
-        return heard.utterance.id, -model.frame_costs(heard.cepstra) if scores else model.features(heard.cepstra)
+        return heard.utterance.id, -model.frame_costs(heard.cepstra) if scores else model.features(
+            heard.cepstra
+        )
 
     skipped: list[Skipped] = []
-    speech = (heard for speaker in read_speaker_features(corpus, skipped, jobs) for heard in speaker)
-    return Results(track(distributed_map(matrix, speech, jobs, blas=True), "features", len(corpus)), skipped)
+    speech = (
+        heard for speaker in read_speaker_features(corpus, skipped, jobs) for heard in speaker
+    )
+    return Results(
+        track(distributed_map(matrix, speech, jobs, blas=True), "features", len(corpus)), skipped
+    )

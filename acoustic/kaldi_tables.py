@@ -27,7 +27,9 @@ _LONGEST_KEY = 4096
 _TEXT_MATRIX = b" [\n"  # kaldi-io takes no other spacing
 
 
-def read_table(name: StrPath, on_skip: Callable[[Skipped], object] | None = None) -> Iterator[tuple[str, NDArray[Any]]]:
+def read_table(
+    name: StrPath, on_skip: Callable[[Skipped], object] | None = None
+) -> Iterator[tuple[str, NDArray[Any]]]:
     """Each id with its float32 matrix or int32 vector, from an archive or from an index named .scp or `scp:...`.
 
     With `on_skip`, an entry of an index that cannot be read is passed to it, and is no error.
@@ -54,10 +56,19 @@ def is_table(name: StrPath) -> bool:
 def table_files(name: StrPath) -> list[str]:
     """The files that `read_table` would open."""
     path, is_index = _parsed(name)
-    return [path, *({archive for _, archive, _ in _entries(path)} if is_index and Path(path).is_file() else ())]
+    return [
+        path,
+        *(
+            {archive for _, archive, _ in _entries(path)}
+            if is_index and Path(path).is_file()
+            else ()
+        ),
+    ]
 
 
-def write_table(path: StrPath, items: Iterable[tuple[str, NDArray[Any]]], index: StrPath | None = None) -> None:
+def write_table(
+    path: StrPath, items: Iterable[tuple[str, NDArray[Any]]], index: StrPath | None = None
+) -> None:
     """Write matrices, or vectors of integers, as a binary archive, and with `index` an scp file for it."""
     if index is not None and plain_suffix(path) != Path(path).suffix.lower():
         raise InputError("an archive with an scp index cannot be compressed", path)
@@ -109,7 +120,9 @@ def _line(file: BufferedReader) -> bytes:
 
 @cache
 def _kaldi_io() -> Any:
-    with patch.dict(os.environ, KALDI_ROOT="."):  # or its import prints a warning, and rewrites PATH for good
+    with patch.dict(
+        os.environ, KALDI_ROOT="."
+    ):  # or its import prints a warning, and rewrites PATH for good
         import kaldi_io
     return kaldi_io
 
@@ -120,7 +133,9 @@ def _read_key(file: BufferedReader, path: StrPath) -> str:
         key += b"" if byte.isspace() and not key else byte
     id = key.decode(errors="replace")
     if id and (byte != b" " or not id.isprintable() or "\ufffd" in id):
-        raise InputError("expected an id and a space; this is not a Kaldi archive, or it is truncated", path)
+        raise InputError(
+            "expected an id and a space; this is not a Kaldi archive, or it is truncated", path
+        )
     return unicodedata.normalize("NFC", id)
 
 
@@ -142,8 +157,16 @@ def _read_value(file: BufferedReader, path: StrPath, id: str) -> NDArray[Any]:
         return np.array(start.strip(b" []\r\n").split(), np.int32)
     except (EOFError, _kaldi_io().BadInputFormat):
         raise InputError("the archive is truncated", path, f"utterance {id}") from None
-    except (AssertionError, OverflowError, ValueError, struct.error, _kaldi_io().UnknownMatrixHeader):
-        raise InputError("expected a Kaldi matrix or a vector of integers", path, f"utterance {id}") from None
+    except (
+        AssertionError,
+        OverflowError,
+        ValueError,
+        struct.error,
+        _kaldi_io().UnknownMatrixHeader,
+    ):
+        raise InputError(
+            "expected a Kaldi matrix or a vector of integers", path, f"utterance {id}"
+        ) from None
 
 
 def _decompressed(file: _Exact) -> NDArray[np.float32]:
@@ -161,7 +184,10 @@ def _decompressed(file: _Exact) -> NDArray[np.float32]:
     if form != b"M ":
         return levels(2 if form == b"M2 " else 1, rows, columns).astype(np.float32)
     quartiles = levels(2, columns, 4)
-    by_column = [np.interp(np.frombuffer(file.read(rows), np.uint8), [0, 64, 192, 255], each) for each in quartiles]
+    by_column = [
+        np.interp(np.frombuffer(file.read(rows), np.uint8), [0, 64, 192, 255], each)
+        for each in quartiles
+    ]
     return np.array(by_column, np.float32).reshape(columns, rows).T
 
 
@@ -176,7 +202,11 @@ def _entries(index: str) -> Iterator[tuple[str, str, int]]:
         if entry := re.fullmatch(r"\s*(\S+)\s+([^|\s](?:.*?[^|\]\s])?)(?::(\d{1,18}))?\s*", line):
             yield entry[1], entry[2], int(entry[3] or 0)
         elif line.strip():
-            raise InputError('expected "id file:offset"; commands are not run, and ranges are not read', index, number)
+            raise InputError(
+                'expected "id file:offset"; commands are not run, and ranges are not read',
+                index,
+                number,
+            )
 
 
 def _read_at(archive: str, offset: int, id: str) -> NDArray[Any]:

@@ -24,7 +24,9 @@ from .pronunciation.lexicon import GARBAGE, Lexicon
 
 _KIND, _VERSION = "acoustic model", 1
 _FILE, SPELLER_FILE = "acoustic.model", "speller.model"
-_TAG = re.compile(r"<.*>|\[.*\]|![A-Za-z_]+|#\d+")  # markers and fillers, which are not said as they are spelled
+_TAG = re.compile(
+    r"<.*>|\[.*\]|![A-Za-z_]+|#\d+"
+)  # markers and fillers, which are not said as they are spelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,9 @@ class AcousticModel:
         """How many frames on each side a frame's costs depend on."""
         return CONTEXT + (self.network.reach if self.network else 0)
 
-    def lexicon_with(self, lexicon: Lexicon | StrPath | None = None, covering: Iterable[str] = ()) -> Lexicon:
+    def lexicon_with(
+        self, lexicon: Lexicon | StrPath | None = None, covering: Iterable[str] = ()
+    ) -> Lexicon:
         """The model's lexicon, or one given in its place, with guesses for the words of `covering` that it lacks."""
         if lexicon is None:
             known = self.lexicon
@@ -65,13 +69,19 @@ class AcousticModel:
         else:
             with store.checking(lexicon):
                 known = Lexicon.read(lexicon).with_phones(self.lexicon.phones)
-        missing = [word for word in dict.fromkeys(covering) if not known.entries(word) and not _TAG.fullmatch(word)]
+        missing = [
+            word
+            for word in dict.fromkeys(covering)
+            if not known.entries(word) and not _TAG.fullmatch(word)
+        ]
         guesses = self.speller.pronounce(missing) if missing else {}
         entries = [(word, phones) for word, said in guesses.items() for phones in said if phones]
         if not entries:
             return known
         names = some(f"{word} ({' '.join(phones)})" for word, phones in entries)
-        warn(f"no pronunciation for {counted(len(entries), 'word')}, so guessed from the spelling: {names}")
+        warn(
+            f"no pronunciation for {counted(len(entries), 'word')}, so guessed from the spelling: {names}"
+        )
         return known.extended(entries)
 
     @cached_property
@@ -85,7 +95,9 @@ class AcousticModel:
         """From cepstra less their speaker's mean."""
         return splice(cepstra) @ self.projection
 
-    def frame_costs(self, cepstra: F32, transform: F32 | None = None, start: int = 0, end: int | None = None) -> F32:
+    def frame_costs(
+        self, cepstra: F32, transform: F32 | None = None, start: int = 0, end: int | None = None
+    ) -> F32:
         """The cost of [frame, density], from cepstra less their speaker's mean, and the speaker's transform if any.
 
         With `start` and `end` it gives only those frames, for which the rest are context.
@@ -93,13 +105,17 @@ class AcousticModel:
         end = len(cepstra) if end is None else end
         first = max(0, start - self.reach)
         features = transforms.adapt(self.features(cepstra[first : end + self.reach]), transform)
-        return (self.network or self.densities(transform)).costs(features)[start - first : end - first]
+        return (self.network or self.densities(transform)).costs(features)[
+            start - first : end - first
+        ]
 
     def densities(self, transform: F32 | None) -> Mixtures:
         """The mixtures that suit features with this transform, or without one."""
         return self.mixtures if transform is None or self.adapted is None else self.adapted
 
-    def speaker_transform(self, aligned: Iterable[tuple[F32, I32]], start: F32 | None = None) -> F32:
+    def speaker_transform(
+        self, aligned: Iterable[tuple[F32, I32]], start: F32 | None = None
+    ) -> F32:
         """fMLLR from one speaker's cepstra and their labels, which `start` was an earlier estimate of."""
         mixtures = self.adapted or self.mixtures
 
@@ -107,10 +123,14 @@ class AcousticModel:
             speech = np.unravel_index(labels, self.hmms.label_shape)[0] > GARBAGE
             features = self.features(cepstra)[speech]
             frames = expand(transforms.adapt(features, start))
-            gaussians = likeliest_gaussians(mixtures.linear, frames, self.hmms.densities_of(labels[speech]))
+            gaussians = likeliest_gaussians(
+                mixtures.linear, frames, self.hmms.densities_of(labels[speech])
+            )
             return transforms.fmllr_sums(features, gaussians, mixtures)
 
-        return transforms.solve(reduce(transforms.TransformSums.plus, (sums(*pair) for pair in aligned), self._prior))
+        return transforms.solve(
+            reduce(transforms.TransformSums.plus, (sums(*pair) for pair in aligned), self._prior)
+        )
 
     @cached_property
     def _prior(self) -> transforms.TransformSums:
@@ -124,18 +144,32 @@ class AcousticModel:
             "network": self.network and self.network.content(),
             "durations": self.durations and self.durations.content(),
         }
-        content = {"lexicon": self.lexicon.content(), "hmms": self.hmms.content(), "projection": self.projection}
+        content = {
+            "lexicon": self.lexicon.content(),
+            "hmms": self.hmms.content(),
+            "projection": self.projection,
+        }
         names = Path(folder, _FILE), Path(folder, f"{_FILE}.xz")
-        store.save(names[compact], _KIND, _VERSION, content | (_rounded(densities) if compact else densities))
+        store.save(
+            names[compact],
+            _KIND,
+            _VERSION,
+            content | (_rounded(densities) if compact else densities),
+        )
         names[not compact].unlink(missing_ok=True)
 
     @classmethod
     def load(cls, folder: StrPath) -> "AcousticModel":
         if is_network(folder):
-            raise InputError("this is a pretrained network and no model of HMMs; `CtcRecogniser` takes those", folder)
+            raise InputError(
+                "this is a pretrained network and no model of HMMs; `CtcRecogniser` takes those",
+                folder,
+            )
         path = _find(folder, _FILE) or Path(folder)
         if path.is_dir():
-            raise InputError(f"no {_FILE} is in this folder; `relattice am train` makes one", folder)
+            raise InputError(
+                f"no {_FILE} is in this folder; `relattice am train` makes one", folder
+            )
         _, content = store.load(path, _KIND, _VERSION)
         with store.checking(path):
             mixtures, adapted = Mixtures.from_content(content["mixtures"]), content["adapted"]
@@ -145,12 +179,16 @@ class AcousticModel:
                 content["projection"].astype(np.float32),
                 mixtures,
                 mixtures if adapted is True else adapted and Mixtures.from_content(adapted),
-                durations=Durations.from_content(content["durations"]) if content.get("durations") else None,
+                durations=Durations.from_content(content["durations"])
+                if content.get("durations")
+                else None,
                 folder=path.parent,
             )
             model._check()
             if content.get("network"):
-                network = Network.from_content(content["network"], model.projection.shape[1], model.hmms.densities)
+                network = Network.from_content(
+                    content["network"], model.projection.shape[1], model.hmms.densities
+                )
                 model = replace(model, network=network)
         return model
 
@@ -166,7 +204,9 @@ class AcousticModel:
 
 
 def _find(folder: StrPath, name: str) -> Path | None:
-    return next((path for path in (Path(folder, name), Path(folder, f"{name}.xz")) if path.is_file()), None)
+    return next(
+        (path for path in (Path(folder, name), Path(folder, f"{name}.xz")) if path.is_file()), None
+    )
 
 
 def _rounded(value: Any) -> Any:

@@ -24,7 +24,11 @@ def holds_scores(name: StrPath) -> bool:
 
 
 def score_files(name: StrPath) -> list[str]:
-    return table_files(name) if is_table(name) else [os.fspath(name), *map(str, Path(name).glob("*.npy"))]
+    return (
+        table_files(name)
+        if is_table(name)
+        else [os.fspath(name), *map(str, Path(name).glob("*.npy"))]
+    )
 
 
 def read_scores(
@@ -41,9 +45,21 @@ def read_scores(
             try:
                 archive = zipfile.ZipFile(file if file.seekable() else io.BytesIO(file.read()))
                 for member in archive.namelist():
-                    yield id_from_name(member.removesuffix(".npy")), _matrix(archive.open(member), name, member)
-            except (EOFError, OSError, RuntimeError, UnicodeError, zipfile.BadZipFile, zlib.error) as error:
-                raise InputError(f"this is no .npz file, or it is damaged ({error})", name) from None
+                    yield (
+                        id_from_name(member.removesuffix(".npy")),
+                        _matrix(archive.open(member), name, member),
+                    )
+            except (
+                EOFError,
+                OSError,
+                RuntimeError,
+                UnicodeError,
+                zipfile.BadZipFile,
+                zlib.error,
+            ) as error:
+                raise InputError(
+                    f"this is no .npz file, or it is damaged ({error})", name
+                ) from None
     else:
         for path in sorted(Path(name).glob("[!.]*.npy")) or [Path(name)]:
             id = id_from_name(re.sub(r"(?i)\.npy(\.\w+)?$", "", path.name))
@@ -63,13 +79,17 @@ def _matrix(file: IO[bytes], path: StrPath, place: str | None) -> NDArray[Any]:
     formats = np.lib.format
     try:
         read_header = (
-            formats.read_array_header_1_0 if formats.read_magic(file) == (1, 0) else formats.read_array_header_2_0
+            formats.read_array_header_1_0
+            if formats.read_magic(file) == (1, 0)
+            else formats.read_array_header_2_0
         )
         shape, is_fortran, type = read_header(file)
     except Exception:  # its header is Python source, which can be wrong in many ways
         raise InputError("this is no .npy file, or its header is damaged", path, place) from None
     if type.kind not in "fiu" or min(shape, default=0) < 0:
-        raise InputError(f"expected a matrix of numbers, found {type} of the shape {shape}", path, place)
+        raise InputError(
+            f"expected a matrix of numbers, found {type} of the shape {shape}", path, place
+        )
     if len(data := file.read()) < prod(shape) * type.itemsize:
         raise InputError("the file is truncated", path, place)
     return np.frombuffer(data, type, prod(shape)).reshape(shape, order="F" if is_fortran else "C")

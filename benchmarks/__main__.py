@@ -7,7 +7,17 @@ from pathlib import Path
 
 from .harness import Bench
 
-NAMES = ("ngram", "rescoring", "scoring", "decoding", "speller", "models", "spelling", "ctc", "neural")
+NAMES = (
+    "ngram",
+    "rescoring",
+    "scoring",
+    "decoding",
+    "speller",
+    "models",
+    "spelling",
+    "ctc",
+    "neural",
+)
 
 
 def main() -> int:
@@ -15,15 +25,24 @@ def main() -> int:
         prog="python -m benchmarks",
         description="Time relattice beside its peers, which are found on PATH. Exits with 1 if a target is missed.",
     )
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; all by default")
-    parser.add_argument("--shared", type=Path, required=True, help="the folder with data/, formats/ and peers/")
-    parser.add_argument("--work", type=Path, required=True, help="where prepared inputs are kept between runs")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; all by default"
+    )
+    parser.add_argument(
+        "--shared", type=Path, required=True, help="the folder with data/, formats/ and peers/"
+    )
+    parser.add_argument(
+        "--work", type=Path, required=True, help="where prepared inputs are kept between runs"
+    )
     parser.add_argument("--rows", nargs="+", default=[], metavar="ROW", help="run only these rows")
     parser.add_argument("--list", action="store_true", help="name the rows, and run none")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
-    rows = {name: importlib.import_module(f".{name}", __package__).ROWS for name in options.names or NAMES}
+    rows = {
+        name: importlib.import_module(f".{name}", __package__).ROWS
+        for name in options.names or NAMES
+    }
     if options.list:
         print(*(f"{name}: {' '.join(rows[name])}" for name in rows), sep="\n")
         return 0
@@ -31,7 +50,9 @@ def main() -> int:
         parser.error(f"no row is called {', '.join(sorted(unknown))}; --list names them")
     all_met = True
     for name in rows:
-        if chosen := {key: row for key, row in rows[name].items() if key in options.rows or not options.rows}:
+        if chosen := {
+            key: row for key, row in rows[name].items() if key in options.rows or not options.rows
+        }:
             bench = Bench(options.shared.resolve(), options.work.resolve() / name)
             all_met &= bench.report(name, chosen)
     return 0 if all_met else 1

@@ -26,7 +26,8 @@ NETWORK, HOT_WORDS = "hf:facebook/wav2vec2-base-960h", 1000
 PARTS = ("test", "test-other")
 _THEIR_DEFAULTS = {"alpha": 0.5, "beta": 1.5, "unk_score_offset": -10.0}
 _THEIR_GRID = [
-    dict(zip(_THEIR_DEFAULTS, each, strict=True)) for each in product((0.15, 0.3, 0.5, 0.7), (0.0, 1.5), (-4.0, -10.0))
+    dict(zip(_THEIR_DEFAULTS, each, strict=True))
+    for each in product((0.15, 0.3, 0.5, 0.7), (0.0, 1.5), (-4.0, -10.0))
 ]
 
 
@@ -42,14 +43,21 @@ def _said(bench: Bench, part: str) -> dict[str, tuple[str, ...]]:
 
 @cache
 def _tokens(bench: Bench) -> list[str]:
-    path = bench.prepared("tokens.json", lambda path: path.write_text(json.dumps(CtcNetwork(NETWORK).tokens)))
+    path = bench.prepared(
+        "tokens.json", lambda path: path.write_text(json.dumps(CtcNetwork(NETWORK).tokens))
+    )
     return json.loads(path.read_bytes())
 
 
 def _outputs(bench: Bench, part: str) -> Path:
     def compute(path: Path) -> None:
-        logits = decoder.CtcRecogniser(NETWORK).scores(core.read_corpus(bench.shared / "data/librispeech" / part))
-        np.savez(path, **{id: each - np.logaddexp.reduce(each, axis=1, keepdims=True) for id, each in logits})
+        logits = decoder.CtcRecogniser(NETWORK).scores(
+            core.read_corpus(bench.shared / "data/librispeech" / part)
+        )
+        np.savez(
+            path,
+            **{id: each - np.logaddexp.reduce(each, axis=1, keepdims=True) for id, each in logits},
+        )
 
     return bench.prepared(f"{part}.npz", compute)
 
@@ -65,14 +73,26 @@ def _errors(bench: Bench, part: str, heard: _Heard) -> eval.Score:
 
 def _unknown_right(bench: Bench, part: str, heard: _Heard) -> int:
     known = _fourgram(bench).vocabulary
-    unknown = {id: Counter(word for word in words if word not in known) for id, words in _said(bench, part).items()}
+    unknown = {
+        id: Counter(word for word in words if word not in known)
+        for id, words in _said(bench, part).items()
+    }
     return sum((words & Counter(heard.words[id])).total() for id, words in unknown.items())
 
 
 def _theirs(bench: Bench, peer: str, part: str, *settings: Mapping[str, Any]) -> list[_Heard]:
     def install(path: Path) -> None:
         bench.run(
-            sys.executable, "-m", "pip", "install", "-q", "--target", path, "pyctcdecode", "kenlm", "flashlight-text"
+            sys.executable,
+            "-m",
+            "pip",
+            "install",
+            "-q",
+            "--target",
+            path,
+            "pyctcdecode",
+            "kenlm",
+            "flashlight-text",
         )
 
     def binary(path: Path) -> None:
@@ -93,8 +113,17 @@ def _theirs(bench: Bench, peer: str, part: str, *settings: Mapping[str, Any]) ->
 
 @cache
 def _their_weights(bench: Bench) -> dict[str, float]:
-    errors = [_errors(bench, "dev", each).errors for each in _theirs(bench, "pyctcdecode", "dev", *_THEIR_GRID)]
-    print("pyctcdecode on dev:", min(errors), "errors with", best := _THEIR_GRID[np.argmin(errors)], file=sys.stderr)
+    errors = [
+        _errors(bench, "dev", each).errors
+        for each in _theirs(bench, "pyctcdecode", "dev", *_THEIR_GRID)
+    ]
+    print(
+        "pyctcdecode on dev:",
+        min(errors),
+        "errors with",
+        best := _THEIR_GRID[np.argmin(errors)],
+        file=sys.stderr,
+    )
     return best
 
 
@@ -110,19 +139,27 @@ def _ours(bench: Bench, part: str, model: lm.LanguageModel | None, **settings: A
     scores = list(acoustic.read_scores(_outputs(bench, part)))
     list(decoder.CtcDecoder(_tokens(bench), model, **settings).decode_scores(scores, 1))
     ctc, started = decoder.CtcDecoder(_tokens(bench), model, **settings), time.process_time()
-    words = {each.id: lattices.chosen_words(each, mbr=ctc.mbr) for each in ctc.decode_scores(scores, 1)}
+    words = {
+        each.id: lattices.chosen_words(each, mbr=ctc.mbr) for each in ctc.decode_scores(scores, 1)
+    }
     return _Heard(words, time.process_time() - started)
 
 
 @cache
 def _tuned(bench: Bench, model: lm.LanguageModel) -> dict[str, float]:
-    found = list(decoder.CtcDecoder(_tokens(bench), model).decode_scores(acoustic.read_scores(_outputs(bench, "dev"))))
+    found = list(
+        decoder.CtcDecoder(_tokens(bench), model).decode_scores(
+            acoustic.read_scores(_outputs(bench, "dev"))
+        )
+    )
     tuning = eval.tune(found, _said(bench, "dev"))
     print(model, "on dev:", tuning.score, "with", tuning.scales, file=sys.stderr)
     return vars(tuning.scales)
 
 
-def _beside(bench: Bench, job: str, part: str, ours: _Heard, theirs: _Heard, times_better: float | None) -> Result:
+def _beside(
+    bench: Bench, job: str, part: str, ours: _Heard, theirs: _Heard, times_better: float | None
+) -> Result:
     scores = _errors(bench, part, theirs), _errors(bench, part, ours)
     job = f"{job}, {part} ({interval(*scores)})"
     return Result(job, scores[1].wer, "%", "pyctcdecode", scores[0].wer, times_better)
@@ -132,21 +169,41 @@ def _accuracy(bench: Bench) -> Iterator[Result]:
     for part in PARTS:
         theirs, greedy = _pyctcdecode(bench, part), _ours(bench, part, None)
         yield Result(f"errors with no LM, {part}", _errors(bench, part, greedy).wer, "%")
-        for name, model, target in (("the 4-gram", _fourgram(bench), 1), ("the stack", stack(bench), 1 / 0.9)):
+        for name, model, target in (
+            ("the 4-gram", _fourgram(bench), 1),
+            ("the stack", stack(bench), 1 / 0.9),
+        ):
             ours = _ours(bench, part, model, **_tuned(bench, model))
             yield _beside(bench, f"errors with {name}", part, ours, theirs, target)
             right, greedily = (_unknown_right(bench, part, each) for each in (ours, greedy))
-            yield Result("its unknown words right", right, "", "no LM", greedily, 1, higher_is_better=True)
-            yield _beside(bench, "the same at the default scale", part, _ours(bench, part, model), theirs, None)
+            yield Result(
+                "its unknown words right", right, "", "no LM", greedily, 1, higher_is_better=True
+            )
+            yield _beside(
+                bench,
+                "the same at the default scale",
+                part,
+                _ours(bench, part, model),
+                theirs,
+                None,
+            )
         yield Result("pyctcdecode's unknown words right", _unknown_right(bench, part, theirs), "")
-        closed = _ours(bench, part, _fourgram(bench), closed_vocabulary=True, **_tuned(bench, _fourgram(bench)))
-        yield Result(f"errors with the 4-gram and a closed vocabulary, {part}", _errors(bench, part, closed).wer, "%")
+        closed = _ours(
+            bench, part, _fourgram(bench), closed_vocabulary=True, **_tuned(bench, _fourgram(bench))
+        )
+        yield Result(
+            f"errors with the 4-gram and a closed vocabulary, {part}",
+            _errors(bench, part, closed).wer,
+            "%",
+        )
 
 
 def _speed(bench: Bench) -> Iterator[Result]:
     ours = _ours(bench, "test", _fourgram(bench), **_tuned(bench, _fourgram(bench)))
     (theirs,) = _theirs(bench, "pyctcdecode", "test", _THEIR_DEFAULTS)
-    yield Result("test outputs to lattices and words", ours.seconds, "s", "pyctcdecode", theirs.seconds, 3)
+    yield Result(
+        "test outputs to lattices and words", ours.seconds, "s", "pyctcdecode", theirs.seconds, 3
+    )
     (theirs,) = _theirs(bench, "flashlight", "test", {"lm_weight": 2.0})
     yield Result("the same", ours.seconds, "s", "flashlight-text", theirs.seconds, 10)
     yield Result("flashlight-text's errors", _errors(bench, "test", theirs).wer, "%")
@@ -158,19 +215,38 @@ def _hot_words(bench: Bench) -> Iterator[Result]:
     model, weights = _fourgram(bench), _tuned(bench, _fourgram(bench))
 
     def listed(part: str) -> list[str]:
-        unknown = sorted({word for words in _said(bench, part).values() for word in words} - set(model.vocabulary))
-        return unknown + random.Random(0).sample(model.vocabulary.words[-20_000:], HOT_WORDS - len(unknown))
+        unknown = sorted(
+            {word for words in _said(bench, part).values() for word in words}
+            - set(model.vocabulary)
+        )
+        return unknown + random.Random(0).sample(
+            model.vocabulary.words[-20_000:], HOT_WORDS - len(unknown)
+        )
 
     def boosted(part: str, boost: float) -> _Heard:
         return _ours(bench, part, model, hot_words=dict.fromkeys(listed(part), boost), **weights)
 
-    boost = min((20, 16, 12, 8), key=lambda boost: _errors(bench, "dev", boosted("dev", boost)).errors)
+    boost = min(
+        (20, 16, 12, 8), key=lambda boost: _errors(bench, "dev", boosted("dev", boost)).errors
+    )
     for part in PARTS:
         ours, plain = boosted(part, boost), _ours(bench, part, model, **weights)
-        (theirs,) = _theirs(bench, "pyctcdecode", part, _their_weights(bench) | {"hotwords": listed(part)})
-        yield _beside(bench, f"errors with {HOT_WORDS:,} hot words, boosted by {boost}", part, ours, theirs, 1)
+        (theirs,) = _theirs(
+            bench, "pyctcdecode", part, _their_weights(bench) | {"hotwords": listed(part)}
+        )
+        yield _beside(
+            bench, f"errors with {HOT_WORDS:,} hot words, boosted by {boost}", part, ours, theirs, 1
+        )
         right = (_unknown_right(bench, part, each) for each in (ours, theirs))
-        yield Result("unknown words right", next(right), "", "pyctcdecode", next(right), 1, higher_is_better=True)
+        yield Result(
+            "unknown words right",
+            next(right),
+            "",
+            "pyctcdecode",
+            next(right),
+            1,
+            higher_is_better=True,
+        )
         yield Result("time", ours.seconds, "s", "ours without", plain.seconds, 1 / 1.5)
         yield Result("time", ours.seconds, "s", "pyctcdecode", theirs.seconds)
 

@@ -52,10 +52,16 @@ def _maud(bench: Bench) -> Iterator[Result]:
     rescore = "rescore", "maud.lat", "--lm", out / "lm/d-3-gram-b.lm"
     rescoring = bench.run(*RELATTICE, *rescore, one_core=True, repeat=2)
     yield Result(
-        "HMM2 monophones: decoding, share of real time", decoding.processor / seconds_in(speech), "", limit=0.25
+        "HMM2 monophones: decoding, share of real time",
+        decoding.processor / seconds_in(speech),
+        "",
+        limit=0.25,
     )
     yield Result(
-        "d-3-gram rescoring, share of decoding's time", rescoring.processor / decoding.processor, "", limit=0.1
+        "d-3-gram rescoring, share of decoding's time",
+        rescoring.processor / decoding.processor,
+        "",
+        limit=0.1,
     )
 
 
@@ -63,7 +69,10 @@ def _first_pass(bench: Bench) -> Iterator[Result]:
     """Audio to lattices with the speaker-independent model, and what that says of training."""
     bench.peer("gmm-latgen-faster")
     test = _corpus(bench, "test")
-    speech, one = _folder(bench, "part", test.utterances[::_LIVE_STRIDE]), _folder(bench, "one", _shortest(test))
+    speech, one = (
+        _folder(bench, "part", test.utterances[::_LIVE_STRIDE]),
+        _folder(bench, "one", _shortest(test)),
+    )
 
     def kaldi(folder: Path) -> str:
         listing = f"sed -i 's| {folder.name}/| {folder}/|' {folder.name}/wav.scp"
@@ -75,24 +84,64 @@ def _first_pass(bench: Bench) -> Iterator[Result]:
     graph = float(bench.prepared("kaldi-graph-seconds", build_graph).read_text())
     theirs = bench.shell(kaldi(speech), one_core=True)
     words = bench.shared / "peers/kaldi/words.txt"
-    their_errors = _errors(speech, lattices.read(bench.work / "kaldi/lat.ark", words=words, lm_scale=12))
+    their_errors = _errors(
+        speech, lattices.read(bench.work / "kaldi/lat.ark", words=words, lm_scale=12)
+    )
 
     model = "--model", _trained(bench, "lda")[0]
     _warm_up(bench, *model, "--lm", _bigram(bench))
     ready = bench.run(
-        *RELATTICE, "decode", one, *model, "--lm", bench.shared / "peers/kaldi/bigram.arpa.xz", one_core=True, repeat=2
+        *RELATTICE,
+        "decode",
+        one,
+        *model,
+        "--lm",
+        bench.shared / "peers/kaldi/bigram.arpa.xz",
+        one_core=True,
+        repeat=2,
     )
-    ours = bench.run(*RELATTICE, "decode", speech, *model, "--lm", _bigram(bench), "-o", "part.lat", one_core=True)
+    ours = bench.run(
+        *RELATTICE,
+        "decode",
+        speech,
+        *model,
+        "--lm",
+        _bigram(bench),
+        "-o",
+        "part.lat",
+        one_core=True,
+    )
     job = f"audio to lattices, one core, {seconds_in(speech):.0f} s of speech"
     yield Result(job, ours.processor, "s", "Kaldi", theirs.processor, times_better=3)
-    yield Result("its errors", _errors(speech, lattices.read(bench.work / "part.lat")), "%", "Kaldi", their_errors, 1)
+    yield Result(
+        "its errors",
+        _errors(speech, lattices.read(bench.work / "part.lat")),
+        "%",
+        "Kaldi",
+        their_errors,
+        1,
+    )
     yield Result("its memory", ours.memory, "MB", "Kaldi", theirs.memory, limit=1000)
-    yield Result("ARPA bigram to the first utterance decoded", ready.processor, "s", "Kaldi", graph, times_better=10)
+    yield Result(
+        "ARPA bigram to the first utterance decoded",
+        ready.processor,
+        "s",
+        "Kaldi",
+        graph,
+        times_better=10,
+    )
 
     hours = json.loads((bench.work / "am/stages/.features.done").read_text())["notes"]["hours"]
     estimate = _KALDI_TRAINING_SHARE * hours * 60 * theirs.processor / seconds_in(speech)
     minutes = _trained(bench, "sat")[1] / 60
-    yield Result("training to the adapted GMM, processor time", minutes, "min", "Kaldi, estimated", estimate, 2)
+    yield Result(
+        "training to the adapted GMM, processor time",
+        minutes,
+        "min",
+        "Kaldi, estimated",
+        estimate,
+        2,
+    )
 
 
 def _accuracy(bench: Bench, stage: acoustic.StageName) -> Iterator[Result]:
@@ -100,36 +149,62 @@ def _accuracy(bench: Bench, stage: acoustic.StageName) -> Iterator[Result]:
     fourgram = bench.prepared("4gram.lm", lambda path: lm.save(_train_fourgram(bench), path))
     models = {"bigram": lm.load(_bigram(bench)), "4-gram": lm.load(fourgram)}
     for name in list(models):
-        models[f"{name} and durations"] = lm.Stack([models[name]], [1], duration_weight=_DURATION_WEIGHT)
+        models[f"{name} and durations"] = lm.Stack(
+            [models[name]], [1], duration_weight=_DURATION_WEIGHT
+        )
     dev = _lattices(bench, stage, "dev")
     scales = {
-        name: eval.tune(lattices.rescore(dev, model), _corpus(bench, "dev")).scales for name, model in models.items()
+        name: eval.tune(lattices.rescore(dev, model), _corpus(bench, "dev")).scales
+        for name, model in models.items()
     }
     for part in ("test", "test-other"):
         found, corpus = _lattices(bench, stage, part), _corpus(bench, part)
         for name, model in models.items():
-            errors = _errors(corpus, (replace(each, scales=scales[name]) for each in lattices.rescore(found, model)))
+            errors = _errors(
+                corpus,
+                (replace(each, scales=scales[name]) for each in lattices.rescore(found, model)),
+            )
             theirs = _KALDI_ERRORS.get(("sat" if stage == "net" else stage, part, name.split()[0]))
             target = (1 / 0.85 if name.startswith("4-gram") else None) if stage == "net" else 1.0
             job = f"{stage}, {name}: errors on {part}"
             yield Result(
-                job, errors, "%", "Kaldi" if theirs else "", theirs, target if theirs and part == "test" else None
+                job,
+                errors,
+                "%",
+                "Kaldi" if theirs else "",
+                theirs,
+                target if theirs and part == "test" else None,
             )
         if (stage, part) == ("lda", "test"):
             yield from _richness(dev, found, corpus)
 
 
-def _richness(dev: list[lattices.Lattice], found: list[lattices.Lattice], corpus: core.Corpus) -> Iterator[Result]:
+def _richness(
+    dev: list[lattices.Lattice], found: list[lattices.Lattice], corpus: core.Corpus
+) -> Iterator[Result]:
     """Kaldi's lattices are determinised, so ours lose their duplicates too, at the beam that gives its depth on dev."""
 
     def thinned(some: list[lattices.Lattice], beam: float) -> list[lattices.Lattice]:
-        return [lattices.prune(lattices.deduplicate(each, beam, split=False), beam) for each in some]
+        return [
+            lattices.prune(lattices.deduplicate(each, beam, split=False), beam) for each in some
+        ]
 
     beams = (tenths / 10 for tenths in range(62, 0, -2))
-    beam = next(beam for beam in beams if (lattices.statistics(thinned(dev, beam)).depth or 0) <= _KALDI_DEV_DEPTH)
+    beam = next(
+        beam
+        for beam in beams
+        if (lattices.statistics(thinned(dev, beam)).depth or 0) <= _KALDI_DEV_DEPTH
+    )
     distinct, references = thinned(found, beam), corpus.transcripts
     nearest = {each.id: lattices.oracle(each, references[each.id]).words for each in distinct}
-    yield Result("lda: oracle errors on test", eval.score(corpus, nearest, unit_costs=True).wer, "%", "Kaldi", 6.85, 1)
+    yield Result(
+        "lda: oracle errors on test",
+        eval.score(corpus, nearest, unit_costs=True).wer,
+        "%",
+        "Kaldi",
+        6.85,
+        1,
+    )
     yield Result(
         f"lda: arcs that cross a frame, at a beam of {beam}",
         lattices.statistics(distinct).depth or 0,
@@ -147,7 +222,9 @@ def _bundled(bench: Bench) -> Iterator[Result]:
     speech = _folder(bench, "maud-300", _maud_300(bench))
     bench.run(*RELATTICE, "transcribe", next(speech.glob("*.wav")))
     errors, ours = _transcribed(bench, speech, *RELATTICE, "transcribe", speech)
-    yield Result("bundled model: errors on maud-300", errors, "%", "PocketSphinx", 33.6, times_better=2)
+    yield Result(
+        "bundled model: errors on maud-300", errors, "%", "PocketSphinx", 33.6, times_better=2
+    )
 
     conditions: dict[str, Degradation | None] = {
         "clean": None,
@@ -160,15 +237,26 @@ def _bundled(bench: Bench) -> Iterator[Result]:
         their_errors, theirs = _transcribed(bench, part, sys.executable, "-c", _POCKETSPHINX, part)
         if degrade is None:
             shares = ours / seconds_in(speech), theirs / seconds_in(part)
-            yield Result("bundled model: share of real time, one core", shares[0], "", "PocketSphinx", shares[1], 3)
+            yield Result(
+                "bundled model: share of real time, one core",
+                shares[0],
+                "",
+                "PocketSphinx",
+                shares[1],
+                3,
+            )
         errors, _ = _transcribed(bench, part, *RELATTICE, "transcribe", part)
-        yield Result(f"errors on 20 of those sentences, {name}", errors, "%", "PocketSphinx", their_errors, 1)
+        yield Result(
+            f"errors on 20 of those sentences, {name}", errors, "%", "PocketSphinx", their_errors, 1
+        )
 
 
 def _start_up(bench: Bench) -> Iterator[Result]:
     bench.shell("rm -rf kernels")
     for job, limit in (("demo, first run with compilation", 120), ("demo, second run", 15)):
-        yield Result(job, bench.run("env", "RELATTICE_CACHE=.", *RELATTICE, "demo").clock, "s", limit=limit)
+        yield Result(
+            job, bench.run("env", "RELATTICE_CACHE=.", *RELATTICE, "demo").clock, "s", limit=limit
+        )
 
 
 def _hour(bench: Bench) -> Iterator[Result]:
@@ -186,7 +274,9 @@ def _hour(bench: Bench) -> Iterator[Result]:
 
     folder = bench.prepared("hour", join)
     run = bench.run(*RELATTICE, "transcribe", folder / "hour.wav")
-    yield Result("an hour in one file: errors", eval.score(folder / "text", {"hour": run.output}).wer, "%")
+    yield Result(
+        "an hour in one file: errors", eval.score(folder / "text", {"hour": run.output}).wer, "%"
+    )
     yield Result("an hour in one file: processor time", run.processor, "s")
     yield Result("an hour in one file: memory", run.memory, "MB")
 
@@ -196,7 +286,11 @@ def _corpus(bench: Bench, name: str) -> core.Corpus:
 
 
 def _maud_300(bench: Bench) -> tuple[core.Utterance, ...]:
-    return _corpus(bench, "test").subset((bench.shared / "data/maud-300.txt").read_text().split()).utterances
+    return (
+        _corpus(bench, "test")
+        .subset((bench.shared / "data/maud-300.txt").read_text().split())
+        .utterances
+    )
 
 
 def _shortest(corpus: core.Corpus) -> tuple[core.Utterance, ...]:
@@ -204,27 +298,45 @@ def _shortest(corpus: core.Corpus) -> tuple[core.Utterance, ...]:
 
 
 def _folder(
-    bench: Bench, name: str, utterances: tuple[core.Utterance, ...], degrade: Degradation | None = None
+    bench: Bench,
+    name: str,
+    utterances: tuple[core.Utterance, ...],
+    degrade: Degradation | None = None,
 ) -> Path:
     return bench.prepared(name, lambda path: write_kaldi_folder(utterances, path, degrade))
 
 
 def _warm_up(bench: Bench, *options: str | Path) -> None:
-    bench.run(*RELATTICE, "decode", _folder(bench, "one", _shortest(_corpus(bench, "test"))), *options, "-o", "one.lat")
+    bench.run(
+        *RELATTICE,
+        "decode",
+        _folder(bench, "one", _shortest(_corpus(bench, "test"))),
+        *options,
+        "-o",
+        "one.lat",
+    )
 
 
 def _bigram(bench: Bench) -> Path:
-    return bench.prepared("bigram.lm", lambda path: lm.save(lm.load(bench.shared / "peers/kaldi/bigram.arpa.xz"), path))
+    return bench.prepared(
+        "bigram.lm",
+        lambda path: lm.save(lm.load(bench.shared / "peers/kaldi/bigram.arpa.xz"), path),
+    )
 
 
 def _train_fourgram(bench: Bench) -> lm.LanguageModel:
-    return lm.train_ngram(bench.shared / "data/text/books-train.txt.xz", 4, bench.shared / "data/text/vocab-40k.txt")
+    return lm.train_ngram(
+        bench.shared / "data/text/books-train.txt.xz", 4, bench.shared / "data/text/vocab-40k.txt"
+    )
 
 
 def _trained(bench: Bench, stage: acoustic.StageName) -> tuple[Path, float]:
     """The model's folder, and the processor time of all its stages."""
     training = acoustic.train(
-        _corpus(bench, "train"), bench.shared / "data/lexicon.txt.xz", bench.work / "am", stage=stage
+        _corpus(bench, "train"),
+        bench.shared / "data/lexicon.txt.xz",
+        bench.work / "am",
+        stage=stage,
     )
     return bench.work / "am/stages" / stage, training.seconds
 
@@ -241,7 +353,9 @@ def _lattices(bench: Bench, stage: acoustic.StageName, part: str) -> list[lattic
 
 def _errors(reference: core.Corpus | Path, found: Iterator[lattices.Lattice]) -> float:
     reference = reference / "text" if isinstance(reference, Path) else reference
-    return eval.score(reference, {each.id: each.best_path().words for each in found}, unit_costs=True).wer
+    return eval.score(
+        reference, {each.id: each.best_path().words for each in found}, unit_costs=True
+    ).wer
 
 
 def _transcribed(bench: Bench, speech: Path, *command: str | Path) -> tuple[float, float]:

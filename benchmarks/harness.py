@@ -75,24 +75,38 @@ class Result:
         """Above 1 if ours is better."""
         if self.theirs is None:
             return None
-        better, worse = (self.ours, self.theirs) if self.higher_is_better else (self.theirs, self.ours)
+        better, worse = (
+            (self.ours, self.theirs) if self.higher_is_better else (self.theirs, self.ours)
+        )
         return better / worse if worse else float("inf") if better else 1.0
 
     @property
     def met(self) -> bool:
-        within = self.limit is None or (self.ours >= self.limit if self.higher_is_better else self.ours <= self.limit)
+        within = self.limit is None or (
+            self.ours >= self.limit if self.higher_is_better else self.ours <= self.limit
+        )
         return within and (self.times_better is None or (self.ratio or 0) >= self.times_better)
 
     def cells(self) -> list[str]:
         targets = [] if self.times_better is None else [f"{self.times_better:.3g}x"]
         if self.limit is not None:
-            targets.append(f"at {'least' if self.higher_is_better else 'most'} {self._figure(self.limit)}")
-        theirs = ["", ""] if self.theirs is None else [self._figure(self.theirs), f"{self.ratio:.2f}x"]
+            targets.append(
+                f"at {'least' if self.higher_is_better else 'most'} {self._figure(self.limit)}"
+            )
+        theirs = (
+            ["", ""] if self.theirs is None else [self._figure(self.theirs), f"{self.ratio:.2f}x"]
+        )
         verdict = ("yes" if self.met else "NO") if targets else ""
         return [self.job, self._figure(self.ours), self.peer, *theirs, ", ".join(targets), verdict]
 
     def _figure(self, value: float) -> str:
-        digits = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.4g}" if self.unit in ("%", "") else f"{value:.3g}"
+        digits = (
+            f"{value:,.0f}"
+            if abs(value) >= 100
+            else f"{value:.4g}"
+            if self.unit in ("%", "")
+            else f"{value:.3g}"
+        )
         return f"{digits}{'' if self.unit == '%' else ' '}{self.unit}".strip()
 
 
@@ -139,19 +153,40 @@ class Bench:
         for name, row in rows.items():
             try:
                 for result in row(self):
-                    print(f"{title} {name}:", *filter(None, result.cells()), sep="  ", file=sys.stderr, flush=True)
+                    print(
+                        f"{title} {name}:",
+                        *filter(None, result.cells()),
+                        sep="  ",
+                        file=sys.stderr,
+                        flush=True,
+                    )
                     results.append(result)
             except NotRun as reason:
                 notes.append(f"Row {name} was not run to its end: {reason}")
         columns = ["job", "relattice", "peer", "peer's", "times better", "target", "met"]
-        print(f"## {title}\n\n{Table(columns, [result.cells() for result in results], notes).markdown()}\n", flush=True)
+        print(
+            f"## {title}\n\n{Table(columns, [result.cells() for result in results], notes).markdown()}\n",
+            flush=True,
+        )
         return not notes and all(result.met for result in results)
 
     def _run_once(self, command: list[str], one_core: bool) -> Run:
         with tempfile.NamedTemporaryFile("r") as report:
-            timed = [sys.executable, "-S", "-c", _TIMER, report.name, "yes" if one_core else "", *command]
-            done = subprocess.run(timed, cwd=self.work, stdin=subprocess.DEVNULL, capture_output=True)
+            timed = [
+                sys.executable,
+                "-S",
+                "-c",
+                _TIMER,
+                report.name,
+                "yes" if one_core else "",
+                *command,
+            ]
+            done = subprocess.run(
+                timed, cwd=self.work, stdin=subprocess.DEVNULL, capture_output=True
+            )
             if done.returncode:
-                raise NotRun(f"`{shlex.join(command)}` failed: {os.fsdecode(done.stderr[-1000:]).strip()}")
+                raise NotRun(
+                    f"`{shlex.join(command)}` failed: {os.fsdecode(done.stderr[-1000:]).strip()}"
+                )
             clock, processor, memory = map(float, report.read().split())
         return Run(clock, processor, memory, done.stdout.decode(errors="replace"))

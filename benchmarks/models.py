@@ -17,7 +17,9 @@ def _lm(bench: Bench, *arguments: str | int | Path) -> Run:
     """A command on the books, after the same on a small text has compiled its kernels."""
     for name in ("news-train", "books-train"):
         given = (bench.text(name) if each == "TEXT" else each for each in arguments)
-        run = bench.run(*RELATTICE, "lm", *given, "--vocab", bench.text("vocab-40k").with_suffix(""))
+        run = bench.run(
+            *RELATTICE, "lm", *given, "--vocab", bench.text("vocab-40k").with_suffix("")
+        )
     return run
 
 
@@ -32,7 +34,9 @@ def stack(bench: Bench) -> lm.Stack:
     """The recommended stack, which other benchmarks share."""
     home = replace(bench, work=bench.work.with_name("models"))
     home.work.mkdir(exist_ok=True)
-    return lm.load(_made(home, "books.stack", "train", "stack", "TEXT", "--dev", bench.text("books-dev")))
+    return lm.load(
+        _made(home, "books.stack", "train", "stack", "TEXT", "--dev", bench.text("books-dev"))
+    )
 
 
 def _training(bench: Bench) -> Iterator[Result]:
@@ -43,8 +47,15 @@ def _training(bench: Bench) -> Iterator[Result]:
     yield Result("train word association, with delta fitted", run.clock, "s", limit=300)
     yield Result("its memory", run.memory, "MB", limit=6000)
     for count, limit in ((300, 60), (1000, 180)):
-        yield Result(f"find {count:,} classes", _lm(bench, "classes", "TEXT", "--count", count).clock, "s", limit=limit)
-    yield Result("find 3,831 phrases", _lm(bench, "phrases", "TEXT", "--count", 3831).clock, "s", limit=120)
+        yield Result(
+            f"find {count:,} classes",
+            _lm(bench, "classes", "TEXT", "--count", count).clock,
+            "s",
+            limit=limit,
+        )
+    yield Result(
+        "find 3,831 phrases", _lm(bench, "phrases", "TEXT", "--count", 3831).clock, "s", limit=120
+    )
 
 
 def _asking(bench: Bench) -> Iterator[Result]:
@@ -55,43 +66,69 @@ def _asking(bench: Bench) -> Iterator[Result]:
         yield Result(f"Shannon game of 10,000 sentences, {name}", run.clock, "s", limit=20)
     command = "lm", "adapt", trigram, bench.text("speeches-train"), "--dev", dev, "-o", "adapted.lm"
     yield Result(
-        "FMA of the unpruned trigram, with beta fitted", bench.run(*RELATTICE, *command, repeat=2).clock, "s", limit=20
+        "FMA of the unpruned trigram, with beta fitted",
+        bench.run(*RELATTICE, *command, repeat=2).clock,
+        "s",
+        limit=20,
     )
 
 
 def _stack_training(bench: Bench) -> Iterator[Result]:
-    run = _lm(bench, "train", "stack", "TEXT", "--dev", bench.text("books-dev"), "-o", "books.stack")
+    run = _lm(
+        bench, "train", "stack", "TEXT", "--dev", bench.text("books-dev"), "-o", "books.stack"
+    )
     yield Result("train the stack", run.clock, "s", limit=600)
     yield Result("its memory", run.memory, "MB", limit=8000)
 
 
 def _rescoring(bench: Bench) -> Iterator[Result]:
     """One copy of Kaldi's test lattices, so our start-up counts in full."""
-    dev, beside = ("--dev", bench.text("books-dev")), replace(bench, work=bench.work.with_name("rescoring"))
+    dev, beside = (
+        ("--dev", bench.text("books-dev")),
+        replace(bench, work=bench.work.with_name("rescoring")),
+    )
     beside.work.mkdir(exist_ok=True)
     archive = rescoring.copies(beside, 1)
     theirs = min(rescoring.kaldi_best_paths(beside, archive).clock for _ in range(2))
 
     def integrate(path: Path) -> None:
         association = lm.load(_made(bench, "wa.lm", "train", "wa", "TEXT", *dev))
-        lm.save(lm.integrate(lm.load(rescoring.our_model(beside, "4gram")), association, dev[1]), path)
+        lm.save(
+            lm.integrate(lm.load(rescoring.our_model(beside, "4gram")), association, dev[1]), path
+        )
 
     for job, model, target in (
         ("4-gram + WA", bench.prepared("4gram-wa.lm", integrate), 3),
-        ("the stack, with context and MBR", _made(bench, "books.stack", "train", "stack", "TEXT", *dev), 1),
+        (
+            "the stack, with context and MBR",
+            _made(bench, "books.stack", "train", "stack", "TEXT", *dev),
+            1,
+        ),
     ):
         ours = rescoring.rescore(beside, [archive], model)
-        yield Result(f"rescore with {job}, one core", ours.clock, "s", "Kaldi, 4-gram", theirs, times_better=target)
+        yield Result(
+            f"rescore with {job}, one core",
+            ours.clock,
+            "s",
+            "Kaldi, 4-gram",
+            theirs,
+            times_better=target,
+        )
 
 
 def _catalogue(bench: Bench) -> Iterator[Result]:
     """One model of each kind. Errors are on Kaldi's test lattices, with LM scale and word penalty tuned on dev."""
     books = lm.read_text(bench.text("books-train"), bench.text("vocab-40k").with_suffix(""))
     dev, test = lm.read_text(bench.text("books-dev")), lm.read_text(bench.text("books-test"))
-    test = lm.Text.of(each for start in test.documents.tolist() for each in (*test.part(start, start + 50), ""))
+    test = lm.Text.of(
+        each for start in test.documents.tolist() for each in (*test.part(start, start + 50), "")
+    )
     trial = kaldi_trial(bench.shared / "data", jobs=1)
     assert trial
-    ngram, classes = cache(partial(lm.train_ngram, books)), cache(partial(lm.train_classes, books, 300))
+    ngram, classes = (
+        cache(partial(lm.train_ngram, books)),
+        cache(partial(lm.train_classes, books, 300)),
+    )
     models: dict[str, Callable[[], lm.LanguageModel]] = {
         "bigram": partial(ngram, 2),
         "trigram": partial(ngram, 3),
@@ -103,7 +140,9 @@ def _catalogue(bench: Bench) -> Iterator[Result]:
         "class trigram": partial(classes, 3),
         "LMA": lambda: lm.mix([ngram(3), classes(3)], dev),
         "LMA'": lambda: lm.LmaPrime.fit(ngram(3), classes(3), dev),
-        "improved trigram": lambda: lm.train_improved_trigram(books, dev, similar=lm.similar_words(books, 40)),
+        "improved trigram": lambda: lm.train_improved_trigram(
+            books, dev, similar=lm.similar_words(books, 40)
+        ),
         "WA alone": lambda: lm.train_association(books, dev=dev),
         "4-gram + WA": lambda: lm.integrate(ngram(4), lm.train_association(books), dev),
         "trigram with 330 phrases": lambda: lm.train_phrase_model(books),

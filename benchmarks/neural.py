@@ -25,7 +25,9 @@ def _trial(bench: Bench) -> Trial:
 def _tuned(bench: Bench) -> Path:
     def tune(path: Path) -> None:
         trial = _trial(bench)
-        tuned = eval.tune_stack(trial.found["dev"], trial.corpora["dev"], [stack(bench), lm.load(NETWORK)])
+        tuned = eval.tune_stack(
+            trial.found["dev"], trial.corpora["dev"], [stack(bench), lm.load(NETWORK)]
+        )
         lm.save(tuned, path, compact=True)
 
     return bench.prepared("tuned.stack", tune)
@@ -33,16 +35,27 @@ def _tuned(bench: Bench) -> Path:
 
 def _rescored(bench: Bench, found: Path, *options: str | float) -> tuple[Run, eval.Score]:
     words = found.with_suffix(".txt")
-    run = bench.run(*RELATTICE, "rescore", found, "--lm", _tuned(bench), "--hyp", words, "-j", 1, *options)
-    return run, eval.score(_trial(bench).corpora["test"].subset(core.read_transcripts(words)), words, unit_costs=True)
+    run = bench.run(
+        *RELATTICE, "rescore", found, "--lm", _tuned(bench), "--hyp", words, "-j", 1, *options
+    )
+    return run, eval.score(
+        _trial(bench).corpora["test"].subset(core.read_transcripts(words)), words, unit_costs=True
+    )
 
 
 def _whole(bench: Bench) -> Iterator[Result]:
     trial = _trial(bench)
-    run, ours = _rescored(bench, bench.prepared("test.lat", lambda path: lattices.write(path, trial.found["test"])))
-    for name, model, target in (("the 4-gram", stack(bench).parts[0], 1 / 0.75), ("the stack", stack(bench), None)):
+    run, ours = _rescored(
+        bench, bench.prepared("test.lat", lambda path: lattices.write(path, trial.found["test"]))
+    )
+    for name, model, target in (
+        ("the 4-gram", stack(bench).parts[0], 1 / 0.75),
+        ("the stack", stack(bench), None),
+    ):
         plain = trial.scores(trial.hypotheses(model))["test"]
-        yield Result(f"errors with GPT-2 ({interval(plain, ours)})", ours.wer, "%", name, plain.wer, target)
+        yield Result(
+            f"errors with GPT-2 ({interval(plain, ours)})", ours.wer, "%", name, plain.wer, target
+        )
     yield Result("its processor time", run.processor, "s")
     yield Result("its memory, with the pages of the compact stack", run.memory, "MB", limit=4000)
 
@@ -57,11 +70,15 @@ def _lists(bench: Bench) -> Iterator[Result]:
     def draw(path: Path) -> None:
         lattices.write(path, lattices.rescore(sample, lm.load(_tuned(bench)).guide), n=100)
 
-    ours_run, ours = _rescored(bench, bench.prepared("sample.lat", lambda path: lattices.write(path, sample)))
+    ours_run, ours = _rescored(
+        bench, bench.prepared("sample.lat", lambda path: lattices.write(path, sample))
+    )
     run, listed = _rescored(bench, bench.prepared("lists.nbest", draw), "--beam", "inf")
     job = f"errors on {len(sample)} lattices ({interval(listed, ours)})"
     yield Result(job, ours.wer, "%", "100-best lists", listed.wer, 1)
-    yield Result("their processor time", ours_run.processor, "s", "100-best lists", run.processor, 1)
+    yield Result(
+        "their processor time", ours_run.processor, "s", "100-best lists", run.processor, 1
+    )
 
 
 ROWS = {"gpt2": _whole, "gpt2-lists": _lists}

@@ -39,29 +39,50 @@ def _text(bench: Bench, name: str) -> Path:
     """Plain text with no blank lines, which KenLM would take for sentences."""
 
     def unpack(path: Path) -> None:
-        with lzma.open(bench.shared / f"data/text/{name}.txt.xz") as source, path.open("wb") as target:
+        with (
+            lzma.open(bench.shared / f"data/text/{name}.txt.xz") as source,
+            path.open("wb") as target,
+        ):
             target.writelines(line for line in source if line.strip())
 
     return bench.prepared(f"{name}.txt", unpack)
 
 
 def _train_ours(bench: Bench, text: Path, output: Path) -> tuple[str | Path, ...]:
-    return *RELATTICE, "lm", "train", "ngram", text, "--order", "4", "--vocab", _words(bench), "-o", output
+    return (
+        *RELATTICE,
+        "lm",
+        "train",
+        "ngram",
+        text,
+        "--order",
+        "4",
+        "--vocab",
+        _words(bench),
+        "-o",
+        output,
+    )
 
 
 def _ours(bench: Bench) -> Path:
-    return bench.prepared("4gram.lm", lambda path: bench.run(*_train_ours(bench, _text(bench, "books-train"), path)))
+    return bench.prepared(
+        "4gram.lm", lambda path: bench.run(*_train_ours(bench, _text(bench, "books-train"), path))
+    )
 
 
 def _arpa(bench: Bench) -> Path:
     bench.peer("lmplz")
     script = shlex.join(map(str, [bench.shared / "peers/kenlm-train", 4, _words(bench)]))
     text = _text(bench, "books-train").name
-    return bench.prepared("4gram.arpa", lambda path: bench.shell(f"{script} < {text} > {shlex.quote(str(path))}"))
+    return bench.prepared(
+        "4gram.arpa", lambda path: bench.shell(f"{script} < {text} > {shlex.quote(str(path))}")
+    )
 
 
 def _binary(bench: Bench, name: str, *options: str) -> Path:
-    return bench.prepared(name, lambda path: bench.run(bench.peer("build_binary"), *options, _arpa(bench), path))
+    return bench.prepared(
+        name, lambda path: bench.run(bench.peer("build_binary"), *options, _arpa(bench), path)
+    )
 
 
 def _warm(*paths: Path) -> None:
@@ -79,7 +100,9 @@ def _compile(bench: Bench) -> None:
 
 def _perplexity(bench: Bench, model: Path) -> float:
     return float(
-        json.loads(bench.run(*RELATTICE, "lm", "ppl", model, _text(bench, "books-test"), "--json").output)["ppl"]
+        json.loads(
+            bench.run(*RELATTICE, "lm", "ppl", model, _text(bench, "books-test"), "--json").output
+        )["ppl"]
     )
 
 
@@ -100,7 +123,10 @@ def _train(bench: Bench) -> Iterator[Result]:
     def close(path: Path) -> None:
         """lmplz cannot limit its vocabulary in this way, so that is done for it, and not timed."""
         with text.open() as source, path.open("w") as target:
-            target.writelines(" ".join(w if w in known else "<oov>" for w in line.split()) + "\n" for line in source)
+            target.writelines(
+                " ".join(w if w in known else "<oov>" for w in line.split()) + "\n"
+                for line in source
+            )
 
     closed, scratch = (
         bench.prepared("closed.txt", close),
@@ -109,14 +135,25 @@ def _train(bench: Bench) -> Iterator[Result]:
     _compile(bench)
     _warm(text, closed)
     ours = bench.run(*_train_ours(bench, text, scratch[0]))
-    counting = bench.run(bench.peer("lmplz"), "-o", 4, "-S", "6G", "-T", ".", "--text", closed, "--arpa", scratch[1])
+    counting = bench.run(
+        bench.peer("lmplz"), "-o", 4, "-S", "6G", "-T", ".", "--text", closed, "--arpa", scratch[1]
+    )
     building = bench.run(bench.peer("build_binary"), *scratch[1:])
     perplexity = _perplexity(bench, scratch[0])
     for path in scratch:
         path.unlink()
     peer = "lmplz + build_binary"
-    yield Result("train the 4-gram", ours.clock, "s", peer, counting.clock + building.clock, times_better=2)
-    yield Result("its peak memory", ours.memory, "MB", peer, max(counting.memory, building.memory), times_better=1)
+    yield Result(
+        "train the 4-gram", ours.clock, "s", peer, counting.clock + building.clock, times_better=2
+    )
+    yield Result(
+        "its peak memory",
+        ours.memory,
+        "MB",
+        peer,
+        max(counting.memory, building.memory),
+        times_better=1,
+    )
     theirs = 10 ** -_kenlm_logs(bench, _binary(bench, "4gram.probing")).mean()
     yield Result("its perplexity, off KenLM's", _percent_apart(perplexity, theirs), "%", limit=0.1)
 
@@ -126,17 +163,28 @@ def _score(bench: Bench) -> Iterator[Result]:
     peer = f"{shlex.quote(bench.peer('kenlm_benchmark'))} -m {probing.name}"
     bench.shell(f"{peer} -v < {text.name} > once.ids")
     ids = bench.prepared(
-        "repeated.ids", lambda path: path.write_bytes((bench.work / "once.ids").read_bytes() * REPEATS)
+        "repeated.ids",
+        lambda path: path.write_bytes((bench.work / "once.ids").read_bytes() * REPEATS),
     )
     logs = lm.word_costs(lm.load(model), text) / -math.log(10)
     _warm(ids, probing)
-    ours = float(bench.run(sys.executable, "-c", _SCORE, model, text, REPEATS, one_core=True).output)
+    ours = float(
+        bench.run(sys.executable, "-c", _SCORE, model, text, REPEATS, one_core=True).output
+    )
     report = bench.shell(f"{peer} -q -t 1 < {ids.name} 2>&1", one_core=True).output
     if not (rates := re.search(r"Queries per second excluding load, CPU: (\S+)", report)):
         raise NotRun(f"kenlm_benchmark printed no rate: {report[-300:]}")
     theirs = float(rates[1])
     job, unit = "score held-out text, one core", "million words/s"
-    yield Result(job, ours / 1e6, unit, "kenlm_benchmark, probing", theirs / 1e6, times_better=2, higher_is_better=True)
+    yield Result(
+        job,
+        ours / 1e6,
+        unit,
+        "kenlm_benchmark, probing",
+        theirs / 1e6,
+        times_better=2,
+        higher_is_better=True,
+    )
     gap = float(np.abs(logs - _kenlm_logs(bench, probing)).max())
     yield Result("largest difference in a log probability", gap, "", limit=1e-4)
 
@@ -151,17 +199,29 @@ def _load(bench: Bench) -> Iterator[Result]:
     gap = float(np.abs(logs - _kenlm_logs(bench, scratch[1])).max())
     for path in scratch:
         path.unlink()
-    yield Result("ARPA file to binary", ours.clock, "s", "build_binary", theirs.clock, times_better=3)
+    yield Result(
+        "ARPA file to binary", ours.clock, "s", "build_binary", theirs.clock, times_better=3
+    )
     yield Result("its processor time", ours.processor, "s", "build_binary", theirs.processor)
     yield Result("its peak memory", ours.memory, "MB", "build_binary", theirs.memory)
     yield Result("largest difference in a log probability", gap, "", limit=1e-4)
 
 
 def _compact(bench: Bench) -> Iterator[Result]:
-    trie, compact = _binary(bench, "4gram.trie", "-q", "8", "-b", "8", "trie"), bench.work / "compact.lm"
+    trie, compact = (
+        _binary(bench, "4gram.trie", "-q", "8", "-b", "8", "trie"),
+        bench.work / "compact.lm",
+    )
     bench.run(*RELATTICE, "lm", "convert", _ours(bench), compact, "--compact")
     ours, theirs = (path.stat().st_size / 1e6 for path in (compact, trie))
-    yield Result("size of the compact form", ours, "MB", "build_binary -q 8 -b 8 trie", theirs, times_better=1)
+    yield Result(
+        "size of the compact form",
+        ours,
+        "MB",
+        "build_binary -q 8 -b 8 trie",
+        theirs,
+        times_better=1,
+    )
     change = _percent_apart(_perplexity(bench, compact), _perplexity(bench, _ours(bench)))
     yield Result("its perplexity, off the exact model's", change, "%", limit=0.5)
 

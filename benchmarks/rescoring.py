@@ -38,7 +38,9 @@ def _unpacked(bench: Bench, name: str) -> Path:
 
 def copies(bench: Bench, count: int) -> Path:
     once = _unpacked(bench, "test.ark")
-    return bench.prepared(f"test-{count}.ark", lambda path: path.write_bytes(once.read_bytes() * count))
+    return bench.prepared(
+        f"test-{count}.ark", lambda path: path.write_bytes(once.read_bytes() * count)
+    )
 
 
 def _arpa(bench: Bench, name: str) -> Path:
@@ -47,7 +49,9 @@ def _arpa(bench: Bench, name: str) -> Path:
         script = _quoted("bash", bench.shared / "peers/kenlm-train", 4, _vocabulary(bench))
         bench.shell(f"xz -dc {_quoted(bench.text('books-train'))} | {script} > {_quoted(path)}")
 
-    return _unpacked(bench, "bigram.arpa") if name == "bigram" else bench.prepared("4gram.arpa", train)
+    return (
+        _unpacked(bench, "bigram.arpa") if name == "bigram" else bench.prepared("4gram.arpa", train)
+    )
 
 
 def _theirs(bench: Bench, name: str) -> Path:
@@ -64,7 +68,9 @@ def our_model(bench: Bench, name: str) -> Path:
 
     def make(path: Path) -> None:
         if name == "d3":
-            model = lm.train_distant(bench.text("books-train"), 3, _vocabulary(bench), bench.text("books-dev"))
+            model = lm.train_distant(
+                bench.text("books-train"), 3, _vocabulary(bench), bench.text("books-dev")
+            )
         elif name == "mixture":
             speeches = lm.train_ngram(bench.text("speeches-train"), 3, _vocabulary(bench))
             parts = [lm.load(our_model(bench, "4gram")), lm.load(our_model(bench, "d3")), speeches]
@@ -91,7 +97,12 @@ def _compile_sources() -> None:
 
 
 def rescore(
-    bench: Bench, files: list[Path], model: str | Path, *more: object, one_core: bool = True, repeat: int = 3
+    bench: Bench,
+    files: list[Path],
+    model: str | Path,
+    *more: object,
+    one_core: bool = True,
+    repeat: int = 3,
 ) -> Run:
     _compile_sources()
     models = (
@@ -105,7 +116,10 @@ def rescore(
 
 
 def kaldi_best_paths(bench: Bench, archive: Path) -> Run:
-    script, models = bench.shared / "peers/kaldi-rescore", (_theirs(bench, "bigram"), _theirs(bench, "4gram"))
+    script, models = (
+        bench.shared / "peers/kaldi-rescore",
+        (_theirs(bench, "bigram"), _theirs(bench, "4gram")),
+    )
     return bench.run("bash", script, archive, *models, LM_SCALE, one_core=True)
 
 
@@ -120,7 +134,9 @@ def _a_minute_of_kaldi(bench: Bench) -> tuple[int, Run]:
 
 def _agreement(bench: Bench, ours: str, theirs: str) -> float:
     """The percentage of utterances with the same words, given our transcripts and Kaldi's word numbers."""
-    names = {number: word for word, number in map(str.split, _words(bench).read_text().splitlines())}
+    names = {
+        number: word for word, number in map(str.split, _words(bench).read_text().splitlines())
+    }
     expected = [
         [id, *(names[number] for number in numbers if names[number] != "<unk>")]
         for id, *numbers in map(str.split, theirs.splitlines())
@@ -128,20 +144,37 @@ def _agreement(bench: Bench, ours: str, theirs: str) -> float:
     found = [line.split() for line in ours.splitlines()]
     if len(found) != len(expected):
         raise NotRun(f"we wrote {len(found)} utterances and Kaldi {len(expected)}")
-    return 100 * sum(one == other for one, other in zip(found, expected, strict=True)) / len(expected)
+    return (
+        100 * sum(one == other for one, other in zip(found, expected, strict=True)) / len(expected)
+    )
 
 
 def _best_paths(bench: Bench) -> Iterator[Result]:
     count, theirs = _a_minute_of_kaldi(bench)
     ours = rescore(bench, [copies(bench, count)], "4gram")
-    yield Result(f"4-gram, best paths, {count} copies", ours.clock, "s", "Kaldi", theirs.clock, times_better=30)
+    yield Result(
+        f"4-gram, best paths, {count} copies",
+        ours.clock,
+        "s",
+        "Kaldi",
+        theirs.clock,
+        times_better=30,
+    )
     yield Result("the same, processor time", ours.processor, "s", "Kaldi", theirs.processor)
-    yield Result("utterances with Kaldi's words", _agreement(bench, ours.output, theirs.output), "%", **_NEARLY_ALL)
+    yield Result(
+        "utterances with Kaldi's words",
+        _agreement(bench, ours.output, theirs.output),
+        "%",
+        **_NEARLY_ALL,
+    )
 
 
 def _lattices(bench: Bench) -> Iterator[Result]:
     count, program = _a_minute_of_kaldi(bench)[0], bench.peer("lattice-lmrescore-const-arpa")
-    archive, outputs = copies(bench, count), [bench.work / name for name in ("ours.ark", "theirs.ark")]
+    archive, outputs = (
+        copies(bench, count),
+        [bench.work / name for name in ("ours.ark", "theirs.ark")],
+    )
     remove = _quoted(program, "--lm-scale=-1", f"ark:{archive}", _theirs(bench, "bigram"), "ark:-")
     add = _quoted(program, "--lm-scale=1", "ark:-", _theirs(bench, "4gram"), f"ark:{outputs[1]}")
     theirs, ours = (
@@ -151,12 +184,25 @@ def _lattices(bench: Bench) -> Iterator[Result]:
     job = f"4-gram, lattices written with alignments, {count} copies"
     yield Result(job, ours.clock, "s", "Kaldi", theirs.clock, times_better=10)
     yield Result(
-        "size of those lattices", outputs[0].stat().st_size / 1e6, "MB", "Kaldi", outputs[1].stat().st_size / 1e6
+        "size of those lattices",
+        outputs[0].stat().st_size / 1e6,
+        "MB",
+        "Kaldi",
+        outputs[1].stat().st_size / 1e6,
     )
     best_path = bench.peer("lattice-best-path"), f"--lm-scale={LM_SCALE}"
-    found, expected = (bench.run(*best_path, f"ark:{path}", "ark:/dev/null", "ark,t:-").output for path in outputs)
-    same = [one == other for one, other in zip(found.splitlines(), expected.splitlines(), strict=True)]
-    yield Result("in which Kaldi finds the same best alignment", 100 * sum(same) / len(same), "%", **_NEARLY_ALL)
+    found, expected = (
+        bench.run(*best_path, f"ark:{path}", "ark:/dev/null", "ark,t:-").output for path in outputs
+    )
+    same = [
+        one == other for one, other in zip(found.splitlines(), expected.splitlines(), strict=True)
+    ]
+    yield Result(
+        "in which Kaldi finds the same best alignment",
+        100 * sum(same) / len(same),
+        "%",
+        **_NEARLY_ALL,
+    )
     for path in outputs:
         path.unlink()
 
@@ -175,9 +221,13 @@ def _scaling(bench: Bench) -> Iterator[Result]:
     both = rescore(bench, [once] * 100, "4gram", "-j", 2, one_core=False, repeat=2)
     if not both.output == hundred.output == ten.output * 10:
         raise NotRun("the words depend on the number of workers or of copies")
-    yield Result("100 copies on two cores", both.clock, "s", "ours on one", hundred.clock, times_better=1.7)
+    yield Result(
+        "100 copies on two cores", both.clock, "s", "ours on one", hundred.clock, times_better=1.7
+    )
     yield Result("time for 100 copies over time for 10", hundred.clock / ten.clock, "", limit=11)
-    yield Result("memory for 100 copies", hundred.memory, "MB", "ours for 10", ten.memory, times_better=0.95)
+    yield Result(
+        "memory for 100 copies", hundred.memory, "MB", "ours for 10", ten.memory, times_better=0.95
+    )
 
 
 def _start_up(bench: Bench) -> Iterator[Result]:
@@ -185,7 +235,9 @@ def _start_up(bench: Bench) -> Iterator[Result]:
         lattices.write(path, islice(lattices.read(_unpacked(bench, "test.ark")), 1))
 
     one = rescore(bench, [bench.prepared("one.ark", first)], "4gram", one_core=False)
-    yield Result("relattice --help", bench.run(*RELATTICE, "--help", repeat=5).clock, "s", limit=0.3)
+    yield Result(
+        "relattice --help", bench.run(*RELATTICE, "--help", repeat=5).clock, "s", limit=0.3
+    )
     yield Result("rescore one lattice with the 4-gram", one.clock, "s", limit=2)
 
 

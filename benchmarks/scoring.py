@@ -21,7 +21,9 @@ print(result.substitutions + result.deletions + result.insertions)
 """
 
 
-def _transcripts(bench: Bench, utterances: int, length: int, error_rate: float = 0.2) -> tuple[Path, Path]:
+def _transcripts(
+    bench: Bench, utterances: int, length: int, error_rate: float = 0.2
+) -> tuple[Path, Path]:
     """trn files whose utterances have length words on average, a hundred to a speaker."""
 
     def write(folder: Path) -> None:
@@ -29,7 +31,9 @@ def _transcripts(bench: Bench, utterances: int, length: int, error_rate: float =
         text = (word for _, line in read_lines(book) for word in line.split())
         chance = random.Random(0)
         spread = length * 4 // 5 if utterances > 1 else 0
-        references = [list(islice(text, length + chance.randint(-spread, spread))) for _ in range(utterances)]
+        references = [
+            list(islice(text, length + chance.randint(-spread, spread))) for _ in range(utterances)
+        ]
         words = [word for reference in references for word in reference]
 
         def heard(word: str) -> list[str]:
@@ -39,7 +43,9 @@ def _transcripts(bench: Bench, utterances: int, length: int, error_rate: float =
             return chance.choices([[other], [], [word, other]], [70, 15, 15])[0]
 
         ids = [f"s{number // 100}-{number}" for number in range(utterances)]
-        hypotheses = ([part for word in reference for part in heard(word)] for reference in references)
+        hypotheses = (
+            [part for word in reference for part in heard(word)] for reference in references
+        )
         write_transcripts(folder / "ref.trn", zip(ids, references, strict=True))
         write_transcripts(folder / "hyp.trn", zip(ids, hypotheses, strict=True))
 
@@ -51,7 +57,10 @@ def _sclite(bench: Bench) -> Iterator[Result]:
     reference, hypothesis = _transcripts(bench, 100_000, 25)
     for reports, target in ("sum", 10), ("all", None):
         flags = "-r", reference, "-h", hypothesis, "-i", "rm", "-o", reports, "stdout"
-        ours, theirs = bench.run(*RELATTICE, "sclite", *flags, repeat=3), bench.run(bench.peer("sclite"), *flags)
+        ours, theirs = (
+            bench.run(*RELATTICE, "sclite", *flags, repeat=3),
+            bench.run(bench.peer("sclite"), *flags),
+        )
         if ours.output != theirs.output:
             raise NotRun(f"our -o {reports} differs from sclite's")
         job = f"100,000 utterances, sclite -o {reports}"
@@ -68,7 +77,9 @@ def _jiwer(bench: Bench) -> Iterator[Result]:
         bench.run(*RELATTICE, "score", *files, repeat=3),
         bench.run(sys.executable, "-c", _JIWER, *files, repeat=3),
     )
-    if json.loads(bench.run(*RELATTICE, "score", *files, "--kaldi", "--json").output)["errors"] != int(theirs.output):
+    if json.loads(bench.run(*RELATTICE, "score", *files, "--kaldi", "--json").output)[
+        "errors"
+    ] != int(theirs.output):
         raise NotRun("with unit costs, our count of errors differs from jiwer's")
     job = "100,000 utterances, score"
     yield Result(job, ours.clock, "s", "jiwer", theirs.clock, times_better=3)
@@ -78,7 +89,10 @@ def _jiwer(bench: Bench) -> Iterator[Result]:
 
 def _small(bench: Bench) -> Iterator[Result]:
     reference, hypothesis = _transcripts(bench, 100, 25)
-    for command in ("score", reference, hypothesis), ("sclite", "-r", reference, "-h", hypothesis, "-i", "rm"):
+    for command in (
+        ("score", reference, hypothesis),
+        ("sclite", "-r", reference, "-h", hypothesis, "-i", "rm"),
+    ):
         run = bench.run(*RELATTICE, *command, repeat=5)
         yield Result(f"100 utterances, {command[0]}", run.clock, "s", limit=0.5)
         yield Result(f"100 utterances, {command[0]}, processor", run.processor, "s")
@@ -86,7 +100,9 @@ def _small(bench: Bench) -> Iterator[Result]:
 
 def _long(bench: Bench) -> Iterator[Result]:
     for error_rate in 0.2, 1.0:
-        run = bench.run(*RELATTICE, "score", *_transcripts(bench, 1, 50_000, error_rate), "--json", repeat=2)
+        run = bench.run(
+            *RELATTICE, "score", *_transcripts(bench, 1, 50_000, error_rate), "--json", repeat=2
+        )
         job = f"one pair of 50,000 words, {json.loads(run.output)['wer']:.0f}% errors"
         yield Result(job, run.clock, "s", limit=10)
         yield Result(f"{job}, processor", run.processor, "s")
@@ -96,11 +112,19 @@ def _long(bench: Bench) -> Iterator[Result]:
 def _report(bench: Bench) -> Iterator[Result]:
     reference, first = _transcripts(bench, 10_000, 25)
     second = _transcripts(bench, 10_000, 25, 0.15)[1]
-    run = bench.run(*RELATTICE, "score", reference, first, second, "--html", "report.html", repeat=2)
+    run = bench.run(
+        *RELATTICE, "score", reference, first, second, "--html", "report.html", repeat=2
+    )
     job = "HTML report on two systems and 10,000 utterances"
     yield Result(job, run.clock, "s")
     yield Result(f"{job}, processor", run.processor, "s")
     yield Result(f"{job}, size", (bench.work / "report.html").stat().st_size / 1e6, "MB")
 
 
-ROWS = {"sclite": _sclite, "jiwer": _jiwer, "hundred": _small, "long-pair": _long, "report": _report}
+ROWS = {
+    "sclite": _sclite,
+    "jiwer": _jiwer,
+    "hundred": _small,
+    "long-pair": _long,
+    "report": _report,
+}

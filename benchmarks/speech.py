@@ -28,7 +28,9 @@ def with_echo(samples: F32, random: np.random.Generator) -> F32:
     response /= np.linalg.norm(response)
     response[0] = 1
     size = len(samples) + len(response)
-    echoed = np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(response, size), size)[: len(samples)]
+    echoed = np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(response, size), size)[
+        : len(samples)
+    ]
     return (echoed * np.abs(samples).max() / np.abs(echoed).max()).astype(np.float32)
 
 
@@ -36,7 +38,9 @@ def at_8_khz(samples: F32, _: np.random.Generator) -> F32:
     return np.asarray(soxr.resample(soxr.resample(samples, RATE, 8000), 8000, RATE), np.float32)
 
 
-def write_kaldi_folder(utterances: Iterable[core.Utterance], folder: Path, degrade: Degradation | None = None) -> None:
+def write_kaldi_folder(
+    utterances: Iterable[core.Utterance], folder: Path, degrade: Degradation | None = None
+) -> None:
     """A data folder that Kaldi, PocketSphinx and relattice all read, when run from the folder above it."""
     folder.mkdir()
     corpus, random = core.Corpus(tuple(utterances)), np.random.default_rng(0)
@@ -46,10 +50,14 @@ def write_kaldi_folder(utterances: Iterable[core.Utterance], folder: Path, degra
         samples = degrade(samples, random) if degrade else samples
         soundfile.write(folder / f"{utterance.id}.wav", samples.clip(-1, 1), RATE, "PCM_16")
     core.write_transcripts(folder / "text", corpus.transcripts)
-    core.write_lines(folder / "wav.scp", (f"{each.id} {folder.name}/{each.id}.wav" for each in corpus))
+    core.write_lines(
+        folder / "wav.scp", (f"{each.id} {folder.name}/{each.id}.wav" for each in corpus)
+    )
     core.write_lines(folder / "utt2spk", (f"{each.id} {each.speaker}" for each in corpus))
     speakers = corpus.by_speaker().items()
-    core.write_transcripts(folder / "spk2utt", {speaker: [each.id for each in said] for speaker, said in speakers})
+    core.write_transcripts(
+        folder / "spk2utt", {speaker: [each.id for each in said] for speaker, said in speakers}
+    )
 
 
 def seconds_in(folder: Path) -> float:

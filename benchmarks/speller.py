@@ -59,7 +59,9 @@ def _measure(name: str, size: int | None, bench: Bench) -> Iterator[Result]:
     train, dev, test = split(bench.shared / "data" / "lexicon.txt.xz")
     compact = size is not None
     path = bench.work / ("compact.xz" if compact else "full")
-    Speller.train(Lexicon.of((word, dev[word][0]) for word in dev), size=size and 5000).pronounce("compiled")
+    Speller.train(Lexicon.of((word, dev[word][0]) for word in dev), size=size and 5000).pronounce(
+        "compiled"
+    )
 
     start = time.perf_counter()
     speller = Speller.train(train, size=size)
@@ -71,8 +73,16 @@ def _measure(name: str, size: int | None, bench: Bench) -> Iterator[Result]:
     start = time.perf_counter()
     speller = Speller.load(path)
     guesses = speller.pronounce(test)
-    yield Result(f"{name}: load, and pronounce {len(test):,} words", time.perf_counter() - start, "s", limit=5)
-    for part, rates in ("dev", error_rates(dev, speller.pronounce(dev))), ("test", error_rates(test, guesses)):
+    yield Result(
+        f"{name}: load, and pronounce {len(test):,} words",
+        time.perf_counter() - start,
+        "s",
+        limit=5,
+    )
+    for part, rates in (
+        ("dev", error_rates(dev, speller.pronounce(dev))),
+        ("test", error_rates(test, guesses)),
+    ):
         yield Result(f"{name}: phone errors, {part}", rates[0], "%")
         yield Result(f"{name}: word errors, {part}", rates[1], "%")
 

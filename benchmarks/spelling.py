@@ -49,7 +49,12 @@ def _matching(bench: Bench) -> Iterator[Result]:
         times = [_milliseconds(partial(match, each)) for each in heard]
         means.append(float(np.mean(times)))
         limit = 10 if size == ENTRIES else 10 * means[0]
-        yield Result(f"a lattice against {size:,} names, for the best five: mean", means[-1], "ms", limit=limit)
+        yield Result(
+            f"a lattice against {size:,} names, for the best five: mean",
+            means[-1],
+            "ms",
+            limit=limit,
+        )
         yield Result("the slowest", max(times), "ms")
 
 
@@ -60,7 +65,9 @@ def _lex_lm(bench: Bench) -> Iterator[Result]:
     recogniser = decoder.Recogniser(contexts=contexts, lexicon=_an4(bench).lexicon)
     list(recogniser.context("letters").decode(core.Corpus(speech.utterances[:2])))
     taken = _milliseconds(lambda: list(recogniser.context("names").decode(speech, 1))) / 1000
-    yield Result(f"Lex_LM over {len(names):,} names, both passes", taken / seconds, "of real time", limit=0.1)
+    yield Result(
+        f"Lex_LM over {len(names):,} names, both passes", taken / seconds, "of real time", limit=0.1
+    )
 
     def begin(name: str) -> None:
         recogniser.context(name).transcribe(np.zeros(1600), jobs=1)
@@ -69,7 +76,12 @@ def _lex_lm(bench: Bench) -> Iterator[Result]:
         float(np.median([_milliseconds(partial(begin, name)) for name in order]))
         for order in ([*contexts] * 20, sorted([*contexts] * 20))
     )
-    yield Result("change the context, and transcribe 0.1 s of silence in two passes", changing, "ms", limit=10)
+    yield Result(
+        "change the context, and transcribe 0.1 s of silence in two passes",
+        changing,
+        "ms",
+        limit=10,
+    )
     yield Result("the same without the change", staying, "ms")
 
 

@@ -25,7 +25,9 @@ from .common.recognisers import AnyModel, Blank, FrameShift, TokensPath
 app = App(name="am", help="Train acoustic models, and align speech with its transcripts.")
 app.command(f"{__package__}.spell:confusions", name="confusions", sort_key=4)
 
-Index = Annotated[str | None, Parameter(name="--scp", help="Where to write an index of the Kaldi archive.")]
+Index = Annotated[
+    str | None, Parameter(name="--scp", help="Where to write an index of the Kaldi archive.")
+]
 
 
 @app.command(sort_key=0)
@@ -34,16 +36,28 @@ def train(
     /,
     *,
     out: Annotated[str, Parameter(help="The model's folder. The same command resumes there.")],
-    lexicon: Annotated[str | None, Parameter(help="Lines of `word phone...`. By default, the bundled CMUdict.")] = None,
+    lexicon: Annotated[
+        str | None, Parameter(help="Lines of `word phone...`. By default, the bundled CMUdict.")
+    ] = None,
     stage: Annotated[
         Literal["mono", "tri", "lda", "sat", "net"],
-        Parameter(help="Context-independent phones, triphones, LDA + MLLT, speaker-adaptive, or a network."),
+        Parameter(
+            help="Context-independent phones, triphones, LDA + MLLT, speaker-adaptive, or a network."
+        ),
     ] = "sat",
     hmm_order: Annotated[Literal[1, 2], Parameter(help="2 is MAUD's HMM2.")] = 1,
-    densities: Annotated[int | None, Parameter(help="Tied states. By default, as the hours of speech suggest.")] = None,
-    gaussians: Annotated[int | None, Parameter(help="Gaussians in all. By default, likewise.")] = None,
-    phrases: Annotated[str | None, Parameter(help="Train with these as words: a list from `lm phrases`.")] = None,
-    phrase_variants: Annotated[str | None, Parameter(help="A lexicon of more ways to say them, as GOING_TO.")] = None,
+    densities: Annotated[
+        int | None, Parameter(help="Tied states. By default, as the hours of speech suggest.")
+    ] = None,
+    gaussians: Annotated[
+        int | None, Parameter(help="Gaussians in all. By default, likewise.")
+    ] = None,
+    phrases: Annotated[
+        str | None, Parameter(help="Train with these as words: a list from `lm phrases`.")
+    ] = None,
+    phrase_variants: Annotated[
+        str | None, Parameter(help="A lexicon of more ways to say them, as GOING_TO.")
+    ] = None,
     epochs: Annotated[float, Parameter(help="Passes over the speech for the network.")] = 8,
     jobs: Jobs = None,
     cluster: Cluster = None,
@@ -60,7 +74,9 @@ def train(
     refuse_overwriting([corpus, lexicon, phrases, phrase_variants], [out])
     speech = core.read_corpus(corpus)
     words = (
-        acoustic.Lexicon.read(lexicon) if lexicon else acoustic.AcousticModel.load(decoder.bundled("acoustic")).lexicon
+        acoustic.Lexicon.read(lexicon)
+        if lexicon
+        else acoustic.AcousticModel.load(decoder.bundled("acoustic")).lexicon
     )
     if phrases:
         units = lm.Phrases.read(phrases)
@@ -82,10 +98,19 @@ def train(
     )
     sizes = {"densities": done.model.hmms.densities, "gaussians": len(done.model.mixtures.weights)}
     if json:
-        print_json({"utterances": done.utterances, "skipped": len(done.skipped), **sizes, "seconds": done.seconds})
+        print_json(
+            {
+                "utterances": done.utterances,
+                "skipped": len(done.skipped),
+                **sizes,
+                "seconds": done.seconds,
+            }
+        )
     else:
         used = f"{counted(done.utterances, 'utterance')}, {len(done.skipped):,} skipped"
-        print(f"{out}: {sizes['densities']:,} densities and {sizes['gaussians']:,} Gaussians from {used}")
+        print(
+            f"{out}: {sizes['densities']:,} densities and {sizes['gaussians']:,} Gaussians from {used}"
+        )
     return report_skipped(done.skipped)
 
 
@@ -107,7 +132,9 @@ def align(
     index: Index = None,
     phones: Annotated[bool, Parameter(help="Give the ctm phones in place of words.")] = False,
     tokens: TokensPath = None,
-    ref: Annotated[str | None, Parameter(group="CTC", help="The transcripts of those scores.")] = None,
+    ref: Annotated[
+        str | None, Parameter(group="CTC", help="The transcripts of those scores.")
+    ] = None,
     blank: Blank = None,
     frame_shift: FrameShift = None,
     device: Device = None,
@@ -135,12 +162,18 @@ def align(
         unread: list[core.Skipped] = []
         if tokens and ref:
             listed = corpus_at(ref)
-            refuse_overwriting([*score_files(corpus), tokens, ref, *(listed.files if listed else ())], [output])
+            refuse_overwriting(
+                [*score_files(corpus), tokens, ref, *(listed.files if listed else ())], [output]
+            )
             said = core.read_transcripts(ref) if listed is None else listed.transcripts
-            ctc = decoder.CtcDecoder(tokens, blank=blank, frame_shift=0.02 if frame_shift is None else frame_shift)
+            ctc = decoder.CtcDecoder(
+                tokens, blank=blank, frame_shift=0.02 if frame_shift is None else frame_shift
+            )
             timed = ctc.align_all(acoustic.read_scores(corpus, unread.append), said).after(unread)
         else:
-            refuse_overwriting([*(speech := core.read_corpus(corpus)).files, *model_files(model)], [output])
+            refuse_overwriting(
+                [*(speech := core.read_corpus(corpus)).files, *model_files(model)], [output]
+            )
             timed = decoder.CtcRecogniser(model or "", device=device).align(speech, jobs)
         write_lines(output, (line for each in timed.required() for line in each.ctm().splitlines()))
         return report_skipped(timed.skipped)
@@ -150,9 +183,13 @@ def align(
         raise InputError("--scp indexes a Kaldi archive, so name the output .ark")
     alignments = acoustic.align(speech, acoustic_model(model), lexicon=lexicon, jobs=jobs)
     if plain_suffix(output) == ".ark":
-        acoustic.write_table(output, ((each.id, each.densities) for each in alignments.required()), index)
+        acoustic.write_table(
+            output, ((each.id, each.densities) for each in alignments.required()), index
+        )
     else:
-        write_lines(output, (line for each in alignments.required() for line in each.ctm(phones=phones)))
+        write_lines(
+            output, (line for each in alignments.required() for line in each.ctm(phones=phones))
+        )
     return report_skipped(alignments.skipped)
 
 
@@ -161,11 +198,15 @@ def features(
     corpus: CorpusPath,
     /,
     *,
-    output: Annotated[str, Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="A Kaldi archive.")],
+    output: Annotated[
+        str, Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="A Kaldi archive.")
+    ],
     index: Index = None,
     kind: Annotated[
         Literal["mfcc", "projected", "loglikes"],
-        Parameter(help="Cepstra less the speaker's mean, what the model makes of them, or its log likelihoods."),
+        Parameter(
+            help="Cepstra less the speaker's mean, what the model makes of them, or its log likelihoods."
+        ),
     ] = "mfcc",
     model: AnyModel = None,
     device: Device = None,

@@ -17,11 +17,19 @@ BAD_INPUT, BROKEN_PIPE = 2, 141
 
 # Name, where it is, what it does. A command's module is imported only when the command runs.
 _COMMANDS = (
-    ("demo", "recipes:demo", "Decode, rescore and score a minute of speech, and print the MAUD table."),
+    (
+        "demo",
+        "recipes:demo",
+        "Decode, rescore and score a minute of speech, and print the MAUD table.",
+    ),
     ("transcribe", "decode:transcribe", "Write down what is said in audio files."),
     ("decode", "decode:decode", "Turn a corpus into word lattices."),
     ("rescore", "rescore:rescore", "Put another language model's scores on lattices."),
-    ("tune", "tune:tune", "Find the LM scale and word penalty, or a whole stack's weights, with the fewest errors."),
+    (
+        "tune",
+        "tune:tune",
+        "Find the LM scale and word penalty, or a whole stack's weights, with the fewest errors.",
+    ),
     ("score", "score:score", "Count word errors against a reference."),
     ("sclite", "sclite:app", "Score as NIST's sclite does, with its flags and its reports."),
     ("am", "am:app", "Train acoustic models, and align speech with its transcripts."),
@@ -50,7 +58,9 @@ def _application(chosen: Sequence[str]) -> App:
         suppress_keyboard_interrupt=False,
     )
     for order, (name, place, summary) in enumerate(_COMMANDS):
-        shown = None if name in chosen else summary  # a summary would hide the chosen command's own help
+        shown = (
+            None if name in chosen else summary
+        )  # a summary would hide the chosen command's own help
         app.command(f"{__package__}.{place}", name=name, help=shown, sort_key=order)
     return app
 
@@ -61,7 +71,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         arguments = sys.argv[1:]
         stop_promptly()
         if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as every file that we write
+            sys.stdout.reconfigure(
+                encoding="utf-8", errors="backslashreplace"
+            )  # as every file that we write
     try:
         with warnings.catch_warnings(), show_progress(), UNTIL_THE_END:
             warnings.simplefilter("default", InputWarning)
@@ -72,7 +84,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, CycloptsError) as error:
         return _fail(str(error))
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush fails again
+        os.dup2(
+            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
+        )  # or the last flush fails again
         return BROKEN_PIPE
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))

@@ -24,7 +24,9 @@ def decode(
     *,
     output: Output = None,
     to: To = None,
-    words: Annotated[str | None, Parameter(help="Kaldi's words.txt, to write its lattices.")] = None,
+    words: Annotated[
+        str | None, Parameter(help="Kaldi's words.txt, to write its lattices.")
+    ] = None,
     hyp: Hypotheses = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
@@ -49,20 +51,26 @@ def decode(
     if settings.tokens or holds_scores(corpus):
         refuse_overwriting([*score_files(corpus), words, *settings.inputs], [output, hyp])
         recogniser = settings.ctc_decoder() if settings.tokens else settings.hmm_recogniser()
-        decoding = recogniser.decode_scores(acoustic.read_scores(corpus, skipped.append), jobs).after(skipped)
+        decoding = recogniser.decode_scores(
+            acoustic.read_scores(corpus, skipped.append), jobs
+        ).after(skipped)
     else:
         speech = core.read_corpus(corpus)
         refuse_overwriting([*speech.files, words, *settings.inputs], [output, hyp])
         recogniser = settings.recogniser()
         work = partial(recogniser.decode, jobs=jobs)
         if kept := next((Path(name) for name in (output, hyp) if name and _is_a_file(name)), None):
-            decoding = UNTIL_THE_END.enter_context(resumable(work, speech, kept, *settings.identity()))
+            decoding = UNTIL_THE_END.enter_context(
+                resumable(work, speech, kept, *settings.identity())
+            )
         else:
             decoding = work(speech)
     if output is None:
         lattices.write_hypotheses(hyp or "-", decoding.required(), mbr=recogniser.mbr)
     else:
-        lattices.write(output, decoding.required(), to=to, words=words, hypotheses=hyp, mbr=recogniser.mbr)
+        lattices.write(
+            output, decoding.required(), to=to, words=words, hypotheses=hyp, mbr=recogniser.mbr
+        )
     return report_skipped(decoding.skipped)
 
 
@@ -75,12 +83,18 @@ Format = Literal["txt", "ctm", "srt", "vtt", "json"]
 
 
 def transcribe(
-    *audio: Annotated[str, Parameter(help="Audio files of any length, rate and channel count, or folders of them.")],
+    *audio: Annotated[
+        str,
+        Parameter(help="Audio files of any length, rate and channel count, or folders of them."),
+    ],
     format: Annotated[
         Format | None, Parameter(help="By default it is told from the output's name, or else txt.")
     ] = None,
     output: Annotated[
-        str, Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="By default, standard output.")
+        str,
+        Parameter(
+            name=("--output", "-o"), allow_leading_hyphen=True, help="By default, standard output."
+        ),
     ] = "-",
     jobs: Jobs = None,
     cluster: Cluster = None,

@@ -15,13 +15,17 @@ if TYPE_CHECKING:
     from ..lattices import Lattice
 
 app = App(name="lattice", help="Convert, search and inspect lattices.")
-Beam = Annotated[float | None, Parameter(help="Keep paths this near the best, in cost / LM scale as in Kaldi.")]
+Beam = Annotated[
+    float | None, Parameter(help="Keep paths this near the best, in cost / LM scale as in Kaldi.")
+]
 
 
 @app.command
 def convert(
     source: Lattices,
-    target: Annotated[str, Parameter(allow_leading_hyphen=True, help="A file, a folder, ark:... or - for a pipe.")],
+    target: Annotated[
+        str, Parameter(allow_leading_hyphen=True, help="A file, a folder, ark:... or - for a pipe.")
+    ],
     /,
     *,
     to: To = None,
@@ -61,7 +65,9 @@ def mbr(*lattices: Lattices, hyp: Hypotheses = None, reading: Reading | None = N
 def ctm(
     *lattices: Lattices,
     output: File = "-",
-    mbr: Annotated[bool, Parameter(help="Take the words of least risk, not the best path's.")] = False,
+    mbr: Annotated[
+        bool, Parameter(help="Take the words of least risk, not the best path's.")
+    ] = False,
     reading: Reading | None = None,
 ) -> int:
     """Write words with their times and confidences.
@@ -93,7 +99,10 @@ def nbest(
 @app.command
 def prune(
     *lattices: Lattices,
-    output: Annotated[str, Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="Where to write them.")],
+    output: Annotated[
+        str,
+        Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="Where to write them."),
+    ],
     beam: Beam = None,
     density: Annotated[float | None, Parameter(help="Keep at most this many arcs a frame.")] = None,
     unique: Annotated[bool, Parameter(help="Keep only the best path of each word string.")] = False,
@@ -125,7 +134,9 @@ def prune(
 def oracle(
     *lattices: Lattices,
     ref: Annotated[str, Parameter(help="The reference: trn, Kaldi text or a corpus.")],
-    hyp: Annotated[Hypotheses, Parameter(help="Also write the closest paths, as trn or Kaldi text.")] = None,
+    hyp: Annotated[
+        Hypotheses, Parameter(help="Also write the closest paths, as trn or Kaldi text.")
+    ] = None,
     normalise: Normalise = False,
     json: Json = False,
     reading: Reading | None = None,
@@ -143,9 +154,14 @@ def oracle(
     reading.protect(lattices, hyp, also=[ref])
     references = _references(ref)
     if normalise:
-        references = {id: tuple(without_punctuation(" ".join(words)).split()) for id, words in references.items()}
+        references = {
+            id: tuple(without_punctuation(" ".join(words)).split())
+            for id, words in references.items()
+        }
     elif is_punctuated([" ".join(words) for words in references.values()]):
-        warn("the reference has punctuation, which counts as errors unless the lattices have it; try --normalise")
+        warn(
+            "the reference has punctuation, which counts as errors unless the lattices have it; try --normalise"
+        )
     has_numbers = any(word.isdecimal() for sentence in references.values() for word in sentence)
     closest: list[tuple[str, tuple[str, ...]]] = []
     errors = words = 0
@@ -181,7 +197,11 @@ def sausages(*lattices: Lattices, output: File = "-", reading: Reading | None = 
     def line(lattice: "Lattice") -> str:
         network = confusion_network(lattice)
         slots = [[word._asdict() for word in slot] for slot in network.slots]
-        fields = {"id": lattice.id, "lm_scale": lattice.scales.lm_scale, "expected_errors": network.expected_errors}
+        fields = {
+            "id": lattice.id,
+            "lm_scale": lattice.scales.lm_scale,
+            "expected_errors": network.expected_errors,
+        }
         return dumps(fields | {"slots": slots}, ensure_ascii=False)
 
     reading = reading or Reading()
@@ -202,7 +222,9 @@ def posteriors(*lattices: Lattices, output: File = "-", reading: Reading | None 
 
     def lines(lattice: "Lattice") -> Iterable[str]:
         times = [0] * lattice.node_count if lattice.times is None else lattice.times.tolist()
-        arcs = zip(lattice.sources, lattice.targets, lattice.words, api.posteriors(lattice), strict=True)
+        arcs = zip(
+            lattice.sources, lattice.targets, lattice.words, api.posteriors(lattice), strict=True
+        )
         for source, target, word, chance in (arc for arc in arcs if arc[2]):
             span = f"{times[source]} {times[target] - times[source]}"
             yield f"{one_field(lattice.id)} {span} {chance:.6g} {lattice.vocabulary[word]}"
@@ -217,7 +239,8 @@ def posteriors(*lattices: Lattices, output: File = "-", reading: Reading | None 
 def combine(
     *systems: Lattices,
     weights: Annotated[
-        list[float] | None, Parameter(consume_multiple=True, help="One for each system. By default equal.")
+        list[float] | None,
+        Parameter(consume_multiple=True, help="One for each system. By default equal."),
     ] = None,
     output: Output = None,
     to: To = None,
@@ -231,7 +254,9 @@ def combine(
     from .. import lattices as api
 
     if len(systems) < 2 or (output and hyp):
-        raise InputError("name at least two systems' lattices, and give at most one of --output and --hyp")
+        raise InputError(
+            "name at least two systems' lattices, and give at most one of --output and --hyp"
+        )
     reading = reading or Reading()
     reading.protect(systems, output, hyp)
     joined = api.combine([reading.weighed(system) for system in systems], weights)
@@ -258,7 +283,9 @@ def info(*lattices: Lattices, json: Json = False, reading: Reading | None = None
     figures = asdict(statistics(chain(first, stream)))
     for lattice in first:
         figures |= asdict(lattice.scales)
-        figures |= {name: getattr(lattice, name) for name in ("frame_shift", "word_aligned", "lm_apart")}
+        figures |= {
+            name: getattr(lattice, name) for name in ("frame_shift", "word_aligned", "lm_apart")
+        }
     _report(figures, json)
     return reading.status()
 
@@ -267,7 +294,9 @@ def info(*lattices: Lattices, json: Json = False, reading: Reading | None = None
 def draw(
     *lattices: Lattices,
     output: File = "-",
-    id: Annotated[str | None, Parameter(help="The utterance to draw. By default the first.")] = None,
+    id: Annotated[
+        str | None, Parameter(help="The utterance to draw. By default the first.")
+    ] = None,
     max_arcs: Annotated[int, Parameter(help="Draw only this many of the likeliest arcs.")] = 150,
     reading: Reading | None = None,
 ) -> None:
@@ -284,11 +313,15 @@ def draw(
     reading.protect(lattices, output)
     lattice = next((each for each in reading.weighed(lattices) if id in (None, each.id)), None)
     if lattice is None:
-        raise InputError(f'has no utterance "{id}"' if id else "has no lattice with a path", lattices[0])
+        raise InputError(
+            f'has no utterance "{id}"' if id else "has no lattice with a path", lattices[0]
+        )
     write_lines(output, api.draw(lattice, max_arcs=max_arcs).splitlines())
 
 
-def _transcribe(lattices: tuple[str, ...], path: str | None, reading: Reading | None, **how: bool) -> int:
+def _transcribe(
+    lattices: tuple[str, ...], path: str | None, reading: Reading | None, **how: bool
+) -> int:
     from ..lattices import write_hypotheses
 
     reading = reading or Reading()
@@ -310,6 +343,12 @@ def _report(figures: dict[str, object], as_json: bool) -> None:
     for name, value in figures.items():
         if isinstance(value, bool) or value is None:
             value = {True: "yes", False: "no", None: "unknown"}[value]
-        text = f"{value:,.2f}" if isinstance(value, float) else f"{value:,}" if isinstance(value, int) else value
+        text = (
+            f"{value:,.2f}"
+            if isinstance(value, float)
+            else f"{value:,}"
+            if isinstance(value, int)
+            else value
+        )
         print(f"{name.replace('_', ' '):<16}{text:>12}")
     return None

@@ -11,8 +11,12 @@ if TYPE_CHECKING:
 
 app = App(name="recipe", help="Run a whole experiment.")
 
-Out = Annotated[str, Parameter(help="Where models, lattices and results go. The same command resumes there.")]
-Data = Annotated[str, Parameter(help="A folder of text and speech, laid out as in docs/recipes.md.")]
+Out = Annotated[
+    str, Parameter(help="Where models, lattices and results go. The same command resumes there.")
+]
+Data = Annotated[
+    str, Parameter(help="A folder of text and speech, laid out as in docs/recipes.md.")
+]
 
 
 @app.command
@@ -21,14 +25,18 @@ def maud(
     out: Out,
     data: Annotated[
         str | None,
-        Parameter(help="A LibriSpeech folder, or see docs/recipes.md. By default, mini LibriSpeech is downloaded."),
+        Parameter(
+            help="A LibriSpeech folder, or see docs/recipes.md. By default, mini LibriSpeech is downloaded."
+        ),
     ] = None,
     text: Annotated[
         str | None, Parameter(help="Text to train the language models on, a sentence on each line.")
     ] = None,
     front_end: Annotated[
         Literal["none", "tri", "lda", "sat", "net"],
-        Parameter(help="A stronger acoustic model to report beside the paper's: a stage of `am train`."),
+        Parameter(
+            help="A stronger acoustic model to report beside the paper's: a stage of `am train`."
+        ),
     ] = "sat",
     jobs: Jobs = None,
     json: Json = False,
@@ -40,7 +48,10 @@ def maud(
     from .. import recipes
 
     return _report(
-        recipes.maud(out, data, text=text, front_end=None if front_end == "none" else front_end, jobs=jobs), json
+        recipes.maud(
+            out, data, text=text, front_end=None if front_end == "none" else front_end, jobs=jobs
+        ),
+        json,
     )
 
 
@@ -48,8 +59,12 @@ def maud(
 def distant(
     *,
     out: Out,
-    data: Annotated[str | None, Parameter(help="A folder of text and speech, laid out as in docs/recipes.md.")] = None,
-    text: Annotated[str | None, Parameter(help="Raw prose in any language, in place of the books of --data.")] = None,
+    data: Annotated[
+        str | None, Parameter(help="A folder of text and speech, laid out as in docs/recipes.md.")
+    ] = None,
+    text: Annotated[
+        str | None, Parameter(help="Raw prose in any language, in place of the books of --data.")
+    ] = None,
     jobs: Jobs = None,
     json: Json = False,
 ) -> int:
@@ -105,9 +120,12 @@ def spelling(*, out: Out, data: Data, jobs: Jobs = None, json: Json = False) -> 
 def demo(
     *,
     data: Annotated[
-        str | None, Parameter(help="A corpus with transcripts. By default, bundled synthetic speech.")
+        str | None,
+        Parameter(help="A corpus with transcripts. By default, bundled synthetic speech."),
     ] = None,
-    out: Annotated[str | None, Parameter(help="A folder for the transcripts, the lattices and an HTML report.")] = None,
+    out: Annotated[
+        str | None, Parameter(help="A folder for the transcripts, the lattices and an HTML report.")
+    ] = None,
     jobs: Jobs = None,
     json: Json = False,
 ) -> int:

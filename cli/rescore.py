@@ -13,16 +13,22 @@ from .common.options import Cluster, Device, HotWordsPath, Jobs, join
 
 def rescore(
     *lattices: Lattices,
-    lm: Annotated[str, Parameter(help="The new language model: ours, a stack, ARPA, a grammar or hf:NAME.")],
+    lm: Annotated[
+        str, Parameter(help="The new language model: ours, a stack, ARPA, a grammar or hf:NAME.")
+    ],
     output: Output = None,
     to: To = None,
     hyp: Hypotheses = None,
     mbr: Mbr = None,
     duration_weight: Annotated[
         float | None,
-        Parameter(help="Weigh the phone durations in our own lattices, such as by 0.4. A stack has its own."),
+        Parameter(
+            help="Weigh the phone durations in our own lattices, such as by 0.4. A stack has its own."
+        ),
     ] = None,
-    no_context: Annotated[bool, Parameter(help="Take each utterance on its own, whatever its recording.")] = False,
+    no_context: Annotated[
+        bool, Parameter(help="Take each utterance on its own, whatever its recording.")
+    ] = False,
     hot_words: HotWordsPath = None,
     device: Device = None,
     jobs: Jobs = None,
@@ -38,7 +44,9 @@ def rescore(
     """
     reading, rescoring = reading or Reading(), rescoring or Rescoring()
     if to and not output:
-        raise InputError("--to is the format of the rescored lattices; say where they go with --output")
+        raise InputError(
+            "--to is the format of the rescored lattices; say where they go with --output"
+        )
     if no_context and rescoring.recordings:
         raise InputError("give either --recordings or --no-context")
     disable_cycle_collector()
@@ -56,7 +64,9 @@ def rescore(
     join(cluster)
     if duration_weight is not None:
         model = replace(Stack.of(model), duration_weight=duration_weight)
-    rescored = api.rescore(given, model, contexts={} if no_context else None, jobs=jobs, **arguments)
+    rescored = api.rescore(
+        given, model, contexts={} if no_context else None, jobs=jobs, **arguments
+    )
     mbr = wants_mbr(model) if mbr is None else mbr
     if output is None:
         api.write_hypotheses(hyp or "-", rescored, mbr=mbr)

@@ -20,7 +20,9 @@ _MOST_SPEAKERS_UNASKED = 60
 
 
 def score(
-    reference: Annotated[Path, Parameter(name="REF", help="Transcripts (trn, Kaldi text, stm or ctm), or a corpus.")],
+    reference: Annotated[
+        Path, Parameter(name="REF", help="Transcripts (trn, Kaldi text, stm or ctm), or a corpus.")
+    ],
     /,
     *hypotheses: Annotated[
         Path,
@@ -31,27 +33,58 @@ def score(
             help="trn, Kaldi text or ctm; - for a pipe. Several are compared.",
         ),
     ],
-    lines: Annotated[bool, Parameter(help="The files have no ids: pair them line by line.")] = False,
-    ids: Annotated[bool, Parameter(help="Each line starts with its id, even if that looks like a word.")] = False,
-    only_present: Annotated[bool, Parameter(help="Leave out references that have no hypothesis.")] = False,
+    lines: Annotated[
+        bool, Parameter(help="The files have no ids: pair them line by line.")
+    ] = False,
+    ids: Annotated[
+        bool, Parameter(help="Each line starts with its id, even if that looks like a word.")
+    ] = False,
+    only_present: Annotated[
+        bool, Parameter(help="Leave out references that have no hypothesis.")
+    ] = False,
     case_sensitive: Annotated[bool, Parameter(help="Tell upper from lower case.")] = False,
-    normalise: Annotated[bool, Parameter(alias="--normalize", help="Drop punctuation and tags like [noise].")] = False,
-    glm: Annotated[Path | None, Parameter(help="Rewrite both sides by NIST's rules in this file.")] = None,
-    cer: Annotated[bool, Parameter(help="Count characters, without spaces, instead of words.")] = False,
-    optional_words: Annotated[bool, Parameter(help="A word in parentheses may be left out.")] = False,
-    fragments: Annotated[bool, Parameter(help='"fr-" matches "fruit", and "-ing" matches "going".')] = False,
-    kaldi: Annotated[bool, Parameter(help="Count and print as compute-wer does: unit costs, exact case.")] = False,
-    by: Annotated[tuple[str, ...], Parameter(help='speaker, sex, label1, ..., or a file of "id group" lines.')] = (),
-    alignments: Annotated[bool, Parameter(help="Print the alignment of each utterance with errors.")] = False,
-    changes: Annotated[bool, Parameter(help="List the utterances that each later HYP mended or broke.")] = False,
+    normalise: Annotated[
+        bool, Parameter(alias="--normalize", help="Drop punctuation and tags like [noise].")
+    ] = False,
+    glm: Annotated[
+        Path | None, Parameter(help="Rewrite both sides by NIST's rules in this file.")
+    ] = None,
+    cer: Annotated[
+        bool, Parameter(help="Count characters, without spaces, instead of words.")
+    ] = False,
+    optional_words: Annotated[
+        bool, Parameter(help="A word in parentheses may be left out.")
+    ] = False,
+    fragments: Annotated[
+        bool, Parameter(help='"fr-" matches "fruit", and "-ing" matches "going".')
+    ] = False,
+    kaldi: Annotated[
+        bool, Parameter(help="Count and print as compute-wer does: unit costs, exact case.")
+    ] = False,
+    by: Annotated[
+        tuple[str, ...], Parameter(help='speaker, sex, label1, ..., or a file of "id group" lines.')
+    ] = (),
+    alignments: Annotated[
+        bool, Parameter(help="Print the alignment of each utterance with errors.")
+    ] = False,
+    changes: Annotated[
+        bool, Parameter(help="List the utterances that each later HYP mended or broke.")
+    ] = False,
     json: Json = False,
     csv: Annotated[
-        Path | None, Parameter(allow_leading_hyphen=True, help="Write a row for each utterance to this file.")
+        Path | None,
+        Parameter(allow_leading_hyphen=True, help="Write a row for each utterance to this file."),
     ] = None,
     html: Annotated[Path | None, Parameter(help="Write a report to this file.")] = None,
-    lattices: Annotated[tuple[Path, ...], Parameter(help="For the report: each HYP's lattices, in order.")] = (),
-    words: Annotated[Path | None, Parameter(help="Kaldi's words.txt, if the lattices are Kaldi's.")] = None,
-    corpus: Annotated[Path | None, Parameter(help="Audio, speakers and sex, if REF is not a corpus.")] = None,
+    lattices: Annotated[
+        tuple[Path, ...], Parameter(help="For the report: each HYP's lattices, in order.")
+    ] = (),
+    words: Annotated[
+        Path | None, Parameter(help="Kaldi's words.txt, if the lattices are Kaldi's.")
+    ] = None,
+    corpus: Annotated[
+        Path | None, Parameter(help="Audio, speakers and sex, if REF is not a corpus.")
+    ] = None,
     jobs: Jobs = None,
 ) -> int:
     """Count word errors against a reference, with sclite's alignment, and compare systems.
@@ -65,17 +98,25 @@ def score(
 
     for clash, message in (
         (lines and ids, "give either --lines or --ids"),
-        (json and (alignments or changes), "--json prints nothing else; write alignments with --csv or --html"),
+        (
+            json and (alignments or changes),
+            "--json prints nothing else; write alignments with --csv or --html",
+        ),
         (json and str(csv) == "-", "--json and --csv - both write to standard output"),
         (changes and len(hypotheses) < 2, "--changes needs two or more hypotheses"),
-        (lattices and (not html or len(lattices) > len(hypotheses)), "--lattices needs --html, and a HYP for each"),
+        (
+            lattices and (not html or len(lattices) > len(hypotheses)),
+            "--lattices needs --html, and a HYP for each",
+        ),
     ):
         if clash:
             raise InputError(message)
     refuse_overwriting([reference, *hypotheses, glm, *by, *lattices, words], [csv, html])
     speech = core.read_corpus(corpus) if corpus else sources.corpus_at(reference)
     by_line = True if lines else False if ids else None
-    said = sources.read_source(reference if corpus or not speech else speech, str(reference), by_line)
+    said = sources.read_source(
+        reference if corpus or not speech else speech, str(reference), by_line
+    )
     systems = {
         name: eval.score(
             said,
@@ -103,9 +144,16 @@ def score(
     if html:  # first, since it reads more input, which may be refused
         from ..lattices import read
 
-        given = {name: read(path, words=words) for name, path in zip(systems, lattices, strict=False)}
+        given = {
+            name: read(path, words=words) for name, path in zip(systems, lattices, strict=False)
+        }
         eval.write_report(
-            html, systems, title=f"Errors against {reference.name}", lattices=given, corpus=speech, groups=chosen
+            html,
+            systems,
+            title=f"Errors against {reference.name}",
+            lattices=given,
+            corpus=speech,
+            groups=chosen,
         )
     if csv:
         with open_output(csv) as file:
@@ -113,7 +161,11 @@ def score(
     if json:
         print_json(listings.figures(systems, {**known, **chosen}))
     elif str(csv) != "-":
-        if not by and not kaldi and 1 < len(set(known["speaker"].values())) <= _MOST_SPEAKERS_UNASKED:
+        if (
+            not by
+            and not kaldi
+            and 1 < len(set(known["speaker"].values())) <= _MOST_SPEAKERS_UNASKED
+        ):
             chosen = {"speaker": known["speaker"]}
         print(*_sections(systems, chosen, kaldi, alignments, changes), sep="\n\n")
     return SOME_SKIPPED if any(result.extra for result in systems.values()) else 0
@@ -133,13 +185,18 @@ def _grouping(name: str, known: "Groupings", ids: Sequence[str]) -> Mapping[str,
     if name not in known and not Path(name).exists():
         hint = "; --corpus can give the sex" if name == "sex" else ""
         raise InputError(
-            f'--by takes a file of "id group" lines or, for this reference, {", ".join(known)}{hint}', name
+            f'--by takes a file of "id group" lines or, for this reference, {", ".join(known)}{hint}',
+            name,
         )
     return known[name] if name in known else read_groups(name, ids)
 
 
 def _sections(
-    systems: Mapping[str, "Score"], groupings: "Groupings", kaldi: bool, alignments: bool, changes: bool
+    systems: Mapping[str, "Score"],
+    groupings: "Groupings",
+    kaldi: bool,
+    alignments: bool,
+    changes: bool,
 ) -> Iterator[object]:
     from ..eval.wer import comparison, listings
 
@@ -148,10 +205,18 @@ def _sections(
     headed = [(f"{name}\n" if others else "", result) for name, result in systems.items()]
     columns = shutil.get_terminal_size((120, 0)).columns
     if alignments:
-        yield from (heading + "\n".join(listings.alignment_lines(result, columns)) for heading, result in headed)
+        yield from (
+            heading + "\n".join(listings.alignment_lines(result, columns))
+            for heading, result in headed
+        )
     if changes:
-        yield from (listings.changes_table(first, other, comparisons[name], [baseline, name]) for name, other in others)
-    yield from (comparison.groups_table(systems, groups, name) for name, groups in groupings.items())
+        yield from (
+            listings.changes_table(first, other, comparisons[name], [baseline, name])
+            for name, other in others
+        )
+    yield from (
+        comparison.groups_table(systems, groups, name) for name, groups in groupings.items()
+    )
     if kaldi:
         yield from (heading + listings.kaldi_lines(result) for heading, result in headed)
     else:

@@ -6,20 +6,37 @@ from cyclopts import Parameter
 
 from ..core.errors import InputError
 from ..core.io.files import refuse_overwriting
-from .common.options import CorpusPath, Jobs, Json, LexiconPath, ModelPath, model_files, print_json, report_skipped
+from .common.options import (
+    CorpusPath,
+    Jobs,
+    Json,
+    LexiconPath,
+    ModelPath,
+    model_files,
+    print_json,
+    report_skipped,
+)
 
 if TYPE_CHECKING:
     from ..decoder import Candidate
 
 
 def spell(
-    *audio: Annotated[str, Parameter(help="Recordings of one spelled name each, or a corpus of them.")],
-    names: Annotated[str, Parameter(name="--list", help='A name on each line, or a table with a column "name".')],
-    letters: Annotated[str | None, Parameter(help='Match these, such as "P I T", in place of audio.')] = None,
+    *audio: Annotated[
+        str, Parameter(help="Recordings of one spelled name each, or a corpus of them.")
+    ],
+    names: Annotated[
+        str, Parameter(name="--list", help='A name on each line, or a table with a column "name".')
+    ],
+    letters: Annotated[
+        str | None, Parameter(help='Match these, such as "P I T", in place of audio.')
+    ] = None,
     n: Annotated[int, Parameter(name=("--candidates", "-n"), help="How many to print.")] = 5,
     partial: Annotated[bool, Parameter(help="Only the first letters were spelled.")] = False,
     region: Annotated[str | None, Parameter(help="Only names with this region or state.")] = None,
-    area_code: Annotated[str | None, Parameter(help="Only names whose area code begins so.")] = None,
+    area_code: Annotated[
+        str | None, Parameter(help="Only names whose area code begins so.")
+    ] = None,
     model: ModelPath = None,
     lexicon: LexiconPath = None,
     confusions: Annotated[
@@ -47,18 +64,34 @@ def spell(
         _print({"": chosen.match(letters or "", n, confusions=counts, partial=partial)}, json)
         return 0
     heard = decoder.letter_recogniser(hmms, listed.words, lexicon=known).decode(speech, jobs)
-    found = {each.id: chosen.match(each, n, confusions=counts, partial=partial) for each in heard.required()}
-    _print({each.id: found[each.id] for each in speech if each.id in found}, json, with_ids=len(speech) > 1)
+    found = {
+        each.id: chosen.match(each, n, confusions=counts, partial=partial)
+        for each in heard.required()
+    }
+    _print(
+        {each.id: found[each.id] for each in speech if each.id in found},
+        json,
+        with_ids=len(speech) > 1,
+    )
     return report_skipped(heard.skipped)
 
 
 def _print(found: dict[str, list["Candidate"]], json: bool, with_ids: bool = False) -> None:
     if json:
         described = {
-            id: [{"rank": rank, "name": name, "cost": cost, **more} for rank, (name, cost, more) in enumerate(each, 1)]
+            id: [
+                {"rank": rank, "name": name, "cost": cost, **more}
+                for rank, (name, cost, more) in enumerate(each, 1)
+            ]
             for id, each in found.items()
         }
-        print_json({"utterances": [{"id": id, "candidates": candidates} for id, candidates in described.items()]})
+        print_json(
+            {
+                "utterances": [
+                    {"id": id, "candidates": candidates} for id, candidates in described.items()
+                ]
+            }
+        )
         return
     for id, candidates in found.items():
         for rank, (name, cost, details) in enumerate(candidates, 1):
@@ -69,7 +102,10 @@ def confusions(
     corpus: CorpusPath,
     /,
     *,
-    output: Annotated[str, Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="A table of counts.")],
+    output: Annotated[
+        str,
+        Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="A table of counts."),
+    ],
     model: ModelPath = None,
     lexicon: LexiconPath = None,
     jobs: Jobs = None,
@@ -88,5 +124,7 @@ def confusions(
     said = speech.transcripts
     words = sorted({word.upper() for each in said.values() for word in each})
     heard = decoder.letter_recogniser(model, words, lexicon=lexicon).decode(speech, jobs)
-    decoder.Confusions.train((said[each.id], each.best_path().words) for each in heard.required()).write(output)
+    decoder.Confusions.train(
+        (said[each.id], each.best_path().words) for each in heard.required()
+    ).write(output)
     return report_skipped(skipped + heard.skipped)

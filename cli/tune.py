@@ -22,15 +22,27 @@ def tune(
     ref: Annotated[Path, Parameter(help="Their transcripts, or their corpus.")],
     lm: Annotated[
         tuple[str, ...],
-        Parameter(consume_multiple=True, help="Rescore with each of these in turn. By default, tune as they are."),
+        Parameter(
+            consume_multiple=True,
+            help="Rescore with each of these in turn. By default, tune as they are.",
+        ),
     ] = (),
     output: Annotated[
-        Path | None, Parameter(name=("--output", "-o"), help="Fit one stack of all the models, and save it here.")
+        Path | None,
+        Parameter(
+            name=("--output", "-o"), help="Fit one stack of all the models, and save it here."
+        ),
     ] = None,
     mbr: Mbr = None,
-    lm_scales: Annotated[list[float] | None, Parameter(consume_multiple=True, help="Try only these.")] = None,
-    word_penalties: Annotated[list[float] | None, Parameter(consume_multiple=True, help="Try only these.")] = None,
-    only_present: Annotated[bool, Parameter(help="Leave out references that have no lattice.")] = False,
+    lm_scales: Annotated[
+        list[float] | None, Parameter(consume_multiple=True, help="Try only these.")
+    ] = None,
+    word_penalties: Annotated[
+        list[float] | None, Parameter(consume_multiple=True, help="Try only these.")
+    ] = None,
+    only_present: Annotated[
+        bool, Parameter(help="Leave out references that have no lattice.")
+    ] = False,
     normalise: Normalise = False,
     grid: Annotated[bool, Parameter(help="Also print the error rate at every point.")] = False,
     json: Json = False,
@@ -56,24 +68,45 @@ def tune(
 
     reading, rescoring = reading or Reading(), rescoring or Rescoring()
     if not lm and (output or rescoring != Rescoring()):
-        raise InputError("--output, --old-lm, --graph-cost and the like are for rescoring: name a model with --lm")
-    if (lm_scales and reading.lm_scale is not None) or (word_penalties and reading.word_penalty is not None):
-        raise InputError("give either --lm-scale or --lm-scales, and either --word-penalty or --word-penalties")
-    if output and (lm_scales or word_penalties or grid or (reading.lm_scale, reading.word_penalty) != (None, None)):
-        raise InputError("a stack's scale and penalty are fitted with its weights, so no grid or value can be given")
+        raise InputError(
+            "--output, --old-lm, --graph-cost and the like are for rescoring: name a model with --lm"
+        )
+    if (lm_scales and reading.lm_scale is not None) or (
+        word_penalties and reading.word_penalty is not None
+    ):
+        raise InputError(
+            "give either --lm-scale or --lm-scales, and either --word-penalty or --word-penalties"
+        )
+    if output and (
+        lm_scales
+        or word_penalties
+        or grid
+        or (reading.lm_scale, reading.word_penalty) != (None, None)
+    ):
+        raise InputError(
+            "a stack's scale and penalty are fitted with its weights, so no grid or value can be given"
+        )
     if mbr is not None and not output:
         raise InputError("--mbr and --no-mbr are kept in a stack; say where it goes with --output")
-    reading.protect(lattices, str(output) if output else None, also=(*lm, str(ref), *rescoring.inputs))
+    reading.protect(
+        lattices, str(output) if output else None, also=(*lm, str(ref), *rescoring.inputs)
+    )
     reference = read_source(ref, str(ref), by_line=False)
     if normalise:
-        reference = replace(reference, texts={id: without_punctuation(text) for id, text in reference.texts.items()})
+        reference = replace(
+            reference, texts={id: without_punctuation(text) for id, text in reference.texts.items()}
+        )
     first_pass, arguments = list(reading.read(lattices)), rescoring.arguments(reading)
     arguments["jobs"] = jobs
     join(cluster)
     if output:
-        stack = eval.tune_stack(first_pass, reference, [load(name, device=device) for name in lm], mbr=mbr, **arguments)
+        stack = eval.tune_stack(
+            first_pass, reference, [load(name, device=device) for name in lm], mbr=mbr, **arguments
+        )
         save_model(stack, output, jobs=jobs)
-        with warnings.catch_warnings(action="ignore", category=InputWarning):  # they were given while tuning
+        with warnings.catch_warnings(
+            action="ignore", category=InputWarning
+        ):  # they were given while tuning
             rescored = list(api.rescore(first_pass, stack, **arguments))
         words = {each.id: api.chosen_words(each, mbr=stack.mbr) for each in rescored}
         score = eval.score(reference, words, only_present=only_present)
@@ -84,7 +117,9 @@ def tune(
             api.rescore(first_pass, load(name, device=device), **arguments) if name else first_pass,
             reference,
             lm_scales=lm_scales if reading.lm_scale is None else [reading.lm_scale],
-            word_penalties=word_penalties if reading.word_penalty is None else [reading.word_penalty],
+            word_penalties=word_penalties
+            if reading.word_penalty is None
+            else [reading.word_penalty],
             only_present=only_present,
             jobs=jobs,
         )
@@ -123,7 +158,18 @@ def _print_stack(stack: "Stack", score: "Score", json: bool) -> None:
 
     if json:
         return print_json({**stack.describe(), **score.figures()})
-    weights = [(repr(part).strip("<>"), weight) for part, weight in zip(stack.parts, stack.weights, strict=True)]
-    weights += [("each word", stack.offset), ("other costs", stack.other_weight), ("durations", stack.duration_weight)]
-    notes = [f"LM scale {stack.lm_scale:.2f}, {'MBR' if stack.mbr else 'best path'}. On these lattices, {score}"]
-    return print(Table(["part", "weight"], [[name, f"{weight:.3f}"] for name, weight in weights], notes))
+    weights = [
+        (repr(part).strip("<>"), weight)
+        for part, weight in zip(stack.parts, stack.weights, strict=True)
+    ]
+    weights += [
+        ("each word", stack.offset),
+        ("other costs", stack.other_weight),
+        ("durations", stack.duration_weight),
+    ]
+    notes = [
+        f"LM scale {stack.lm_scale:.2f}, {'MBR' if stack.mbr else 'best path'}. On these lattices, {score}"
+    ]
+    return print(
+        Table(["part", "weight"], [[name, f"{weight:.3f}"] for name, weight in weights], notes)
+    )

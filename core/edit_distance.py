@@ -95,10 +95,21 @@ def align(
         if largest > LARGEST_TABLE:
             _align_long(reference, hypothesis, matching, first, edits)
         else:
-            arguments = (reference, hypothesis, matching, first, np.empty(largest, np.float32), edits)
-            _align_each.interpreted(*_unboxed(arguments)) if interpreted else _align_each(*arguments)
+            arguments = (
+                reference,
+                hypothesis,
+                matching,
+                first,
+                np.empty(largest, np.float32),
+                edits,
+            )
+            _align_each.interpreted(*_unboxed(arguments)) if interpreted else _align_each(
+                *arguments
+            )
         used = slice(edits.offsets[0], None)
-        return Edits(np.diff(edits.offsets), edits.kinds[used], edits.reference[used], edits.hypothesis[used])
+        return Edits(
+            np.diff(edits.offsets), edits.kinds[used], edits.reference[used], edits.hypothesis[used]
+        )
 
     parts = parallel_map(align_batch, _batches(cells), 1 if interpreted else jobs)
     lengths, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -109,7 +120,9 @@ def too_large(reference: Networks, hypothesis: Networks) -> int | None:
     """The first pair that would take many minutes, or more than 2 GB."""
     rows, columns = np.diff(reference.offsets), np.diff(hypothesis.offsets)
     for pair in np.flatnonzero(rows * columns > _LARGEST_BLOCK).tolist():
-        block = np.diff(_block_bounds(reference.links, *reference.offsets[pair : pair + 2].tolist())).max()
+        block = np.diff(
+            _block_bounds(reference.links, *reference.offsets[pair : pair + 2].tolist())
+        ).max()
         if rows[pair] * columns[pair] > _MOST_CELLS or block * columns[pair] > _LARGEST_BLOCK:
             return int(pair)
     return None
@@ -127,7 +140,9 @@ def _blank_edits(reference: Networks, hypothesis: Networks, first: int, last: in
     """Room for the steps of these pairs. They are found last to first, so it fills from its end."""
     room = sum(int(side.offsets[last] - side.offsets[first]) for side in (reference, hypothesis))
     offsets = np.full(last - first + 1, room, np.int64)
-    return Edits(offsets, np.empty(room, np.uint8), np.empty(room, np.int32), np.empty(room, np.int32))
+    return Edits(
+        offsets, np.empty(room, np.uint8), np.empty(room, np.int32), np.empty(room, np.int32)
+    )
 
 
 def _unboxed(value: Any) -> Any:
@@ -137,7 +152,9 @@ def _unboxed(value: Any) -> Any:
     return value.data if isinstance(value, np.ndarray) else value
 
 
-def _align_long(reference: Networks, hypothesis: Networks, matching: Matching, pair: int, edits: Edits) -> None:
+def _align_long(
+    reference: Networks, hypothesis: Networks, matching: Matching, pair: int, edits: Edits
+) -> None:
     """Go down keeping only the first row of each block, then fill what matters of each again on the way back."""
     top, bottom = reference.offsets[pair : pair + 2].tolist()
     left, right = hypothesis.offsets[pair : pair + 2].tolist()
@@ -150,10 +167,16 @@ def _align_long(reference: Networks, hypothesis: Networks, matching: Matching, p
         _fill(reference, hypothesis, matching, _Span(start, end, left, right), table)
         kept.append(table[(end - start) * width :][:width].copy())
         table[:width] = kept[-1]
-    least_gap = 0.0 if hypothesis.links[left:right].any() else float(hypothesis.gaps[left:right].min(initial=1e9))
+    least_gap = (
+        0.0
+        if hypothesis.links[left:right].any()
+        else float(hypothesis.gaps[left:right].min(initial=1e9))
+    )
     for start, end in reversed(blocks):
         cost, first_row = kept.pop()[right - left], kept[-1][: right - left + 1]
-        skipped = 0 if start == top else _columns_out_of_reach(first_row, end - start, least_gap, cost)
+        skipped = (
+            0 if start == top else _columns_out_of_reach(first_row, end - start, least_gap, cost)
+        )
         span = _Span(start, end, left + skipped, right)
         table[: len(first_row) - skipped] = first_row[skipped:]
         _fill(reference, hypothesis, matching, span, table)
@@ -165,7 +188,9 @@ def _align_long(reference: Networks, hypothesis: Networks, matching: Matching, p
 def _columns_out_of_reach(first_row: F32, rows: int, least_gap: float, cost: float) -> int:
     """How many of the first cells are too far left to reach the block's last cell at its known cost."""
     insertions = np.maximum(np.arange(len(first_row))[::-1] - rows, 0)
-    return int(np.argmax(first_row + least_gap * insertions <= cost + 1)) if least_gap else 0  # 1 is for rounding
+    return (
+        int(np.argmax(first_row + least_gap * insertions <= cost + 1)) if least_gap else 0
+    )  # 1 is for rounding
 
 
 def _block_bounds(links: I32, top: int, bottom: int) -> list[int]:
@@ -178,14 +203,21 @@ def _block_bounds(links: I32, top: int, bottom: int) -> list[int]:
 
 @kernel(allocates=False)
 def _align_each(
-    reference: Networks, hypothesis: Networks, matching: Matching, first: int, table: F32, edits: Edits
+    reference: Networks,
+    hypothesis: Networks,
+    matching: Matching,
+    first: int,
+    table: F32,
+    edits: Edits,
 ) -> None:
     for pair in range(len(edits.offsets) - 2, -1, -1):
         rows, columns = reference.offsets[first + pair :], hypothesis.offsets[first + pair :]
         span = _Span(rows[0], rows[1], columns[0], columns[1])
         _fill_first_row(hypothesis, span, table)
         _fill(reference, hypothesis, matching, span, table)
-        _, start = _trace(reference, hypothesis, matching, span, True, table, edits, edits.offsets[pair + 1])
+        _, start = _trace(
+            reference, hypothesis, matching, span, True, table, edits, edits.offsets[pair + 1]
+        )
         edits.offsets[pair] = start
 
 
@@ -198,7 +230,9 @@ def _fill_first_row(hypothesis: Networks, span: _Span, table: F32) -> None:
 
 
 @kernel(allocates=False)
-def _fill(reference: Networks, hypothesis: Networks, matching: Matching, span: _Span, table: F32) -> None:
+def _fill(
+    reference: Networks, hypothesis: Networks, matching: Matching, span: _Span, table: F32
+) -> None:
     """Fill the rows below the first."""
     width = span.right - span.left + 1
     keys = hypothesis.keys[span.left : span.right]
@@ -209,7 +243,9 @@ def _fill(reference: Networks, hypothesis: Networks, matching: Matching, span: _
             linked = table[start - reference.links[entry] * width :]
             _take_cheaper(linked, above if reference.keys[entry] == JOIN else linked, row)
         else:
-            _pair_or_delete(reference.keys[entry], reference.gaps[entry], keys, matching, above, row)
+            _pair_or_delete(
+                reference.keys[entry], reference.gaps[entry], keys, matching, above, row
+            )
             _insert(hypothesis, span, row)
 
 
@@ -220,7 +256,9 @@ def _take_cheaper(first: F32, second: F32, row: F32) -> None:
 
 
 @step
-def _pair_or_delete(key: int, gap: float, keys: I32, matching: Matching, above: F32, row: F32) -> None:
+def _pair_or_delete(
+    key: int, gap: float, keys: I32, matching: Matching, above: F32, row: F32
+) -> None:
     """The two moves from the row above. No cell depends on its neighbour, so these loops become vector code."""
     row[0] = above[0] + gap
     if key == NOTHING:
@@ -243,13 +281,21 @@ def _insert(hypothesis: Networks, span: _Span, row: F32) -> None:
     """The moves along a row. Each waits for the one before, but they seldom help, so most stretches are skipped."""
     for start in range(span.left, span.right, _STRETCH):
         stop = min(start + _STRETCH, span.right)
-        gaps, links, cells = hypothesis.gaps[start:stop], hypothesis.links[start:stop], row[start - span.left :]
+        gaps, links, cells = (
+            hypothesis.gaps[start:stop],
+            hypothesis.links[start:stop],
+            row[start - span.left :],
+        )
         if stop - start == _STRETCH and not _may_change(cells, gaps, links):
             continue
         for column in range(len(gaps)):
             if links[column]:
                 linked = row[start - span.left + column + 1 - links[column]]
-                cells[column + 1] = min(linked, cells[column]) if hypothesis.keys[start + column] == JOIN else linked
+                cells[column + 1] = (
+                    min(linked, cells[column])
+                    if hypothesis.keys[start + column] == JOIN
+                    else linked
+                )
             elif cells[column] + gaps[column] < cells[column + 1]:
                 cells[column + 1] = cells[column] + gaps[column]
 
@@ -303,7 +349,11 @@ def _trace(
 @step
 def _way_back(network: Networks, entry: int, table: F32, cell: int, stride: int) -> int:
     link = network.links[entry]
-    return link if network.keys[entry] == BRANCH or table[cell - link * stride] <= table[cell - stride] else 1
+    return (
+        link
+        if network.keys[entry] == BRANCH or table[cell - link * stride] <= table[cell - stride]
+        else 1
+    )
 
 
 @step

@@ -14,7 +14,9 @@ _collected = ContextVar[list[str] | None]("collected warnings", default=None)
 class InputError(ValueError):
     """Input that cannot be used. The message names the file, the place in it and the cause."""
 
-    def __init__(self, cause: str, path: StrPath | None = None, place: int | str | None = None) -> None:
+    def __init__(
+        self, cause: str, path: StrPath | None = None, place: int | str | None = None
+    ) -> None:
         """`place` is a line number, or words such as "utterance a-1"."""
         super().__init__(cause, path, place)
         self.cause, self.path, self.place = cause, path, place

@@ -11,4 +11,6 @@ def require(module: str, extra: str) -> Any:
         return import_module(module)
     except ImportError:
         name = module.partition(".")[0]
-        raise InputError(f'this needs {name}; in the source folder, run: pip install ".[{extra}]"') from None
+        raise InputError(
+            f'this needs {name}; in the source folder, run: pip install ".[{extra}]"'
+        ) from None

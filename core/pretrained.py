@@ -23,7 +23,9 @@ def is_network(name: object) -> bool:
 def lasting_name(name: StrPath) -> str:
     """The same network from any working folder."""
     bare = os.fspath(name).removeprefix(_PREFIX)
-    return _PREFIX + (str(Path(bare).resolve()) if Path(bare).is_dir() else bare.replace(os.sep, "/"))
+    return _PREFIX + (
+        str(Path(bare).resolve()) if Path(bare).is_dir() else bare.replace(os.sep, "/")
+    )
 
 
 def pretrained(loader: str, name: StrPath, kind: str) -> Any:
@@ -43,7 +45,9 @@ def on_device(network: Any, device: str | None) -> Any:
     try:
         placed = network.to(device or "cpu").eval()
     except (AssertionError, ImportError, RuntimeError) as error:
-        raise InputError(f'torch cannot use the device "{device}": {str(error).splitlines()[0][:200]}') from None
+        raise InputError(
+            f'torch cannot use the device "{device}": {str(error).splitlines()[0][:200]}'
+        ) from None
     return placed.float() if placed.device.type == "cpu" else placed
 
 

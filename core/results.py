@@ -15,7 +15,9 @@ class Results(Generic[_Result]):
         self._results, self.skipped = iter(results), skipped
 
     @classmethod
-    def sorting(cls, outcomes: Iterable[_Result | Skipped], skipped: list[Skipped]) -> "Results[_Result]":
+    def sorting(
+        cls, outcomes: Iterable[_Result | Skipped], skipped: list[Skipped]
+    ) -> "Results[_Result]":
         """The outcomes that are results. The others are added to `skipped`."""
 
         def results() -> Iterator[_Result]:
@@ -46,7 +48,9 @@ class Results(Generic[_Result]):
             reasons = "".join(f"\n  {each.id}: {each.reason}" for each in self.skipped[:10])
             if len(self.skipped) == 1:
                 raise InputError(reasons.strip())
-            raise InputError(f"none of {counted(len(self.skipped), 'utterance')} can be used{reasons}")
+            raise InputError(
+                f"none of {counted(len(self.skipped), 'utterance')} can be used{reasons}"
+            )
 
     def __iter__(self) -> Iterator[_Result]:
         return self

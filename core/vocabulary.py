@@ -31,8 +31,12 @@ class Vocabulary:
         words = []
         for number, line in read_list(path, _COLUMNS):
             fields = line.split()
-            if len(fields) > 2 or (len(fields) == 2 and not fields[1].replace(".", "", 1).isdigit()):
-                raise InputError(f'expected one word on the line, found "{line[:60]}"', path, number)
+            if len(fields) > 2 or (
+                len(fields) == 2 and not fields[1].replace(".", "", 1).isdigit()
+            ):
+                raise InputError(
+                    f'expected one word on the line, found "{line[:60]}"', path, number
+                )
             words += fields[:1]
         if not words:
             raise InputError("the vocabulary has no words", path)

@@ -41,12 +41,19 @@ class PinyinConverter:
         if not words:
             raise InputError("the language model has no Chinese words")
         self._model, self._vocabulary = model, Vocabulary([*words, *"".join(words)])
-        self._spellings: defaultdict[tuple[str, ...], list[tuple[int, tuple[str, ...]]]] = defaultdict(list)
+        self._spellings: defaultdict[tuple[str, ...], list[tuple[int, tuple[str, ...]]]] = (
+            defaultdict(list)
+        )
         """From the letters of syllables to each word that is said so, with its tones."""
         for id, word in enumerate(self._vocabulary):
             for reading in _readings(word) if id > UNKNOWN else ():
-                self._spellings[tuple(each[:-1] for each in reading)].append((id, tuple(each[-1] for each in reading)))
-        self._longest, self._syllables = max(map(len, self._spellings)), {each[0] for each in self._spellings}
+                self._spellings[tuple(each[:-1] for each in reading)].append(
+                    (id, tuple(each[-1] for each in reading))
+                )
+        self._longest, self._syllables = (
+            max(map(len, self._spellings)),
+            {each[0] for each in self._spellings},
+        )
         scorer = model.scorer(self._vocabulary)
         self._first_costs = np.minimum(scorer.distribution(scorer.start([Context()]))[0], 50)
 
@@ -56,12 +63,24 @@ class PinyinConverter:
         What is not pinyin stays as it is, and so does a word with a syllable that none of the characters has.
         """
         parsed = [self._parse(line) for line in lines]
-        found = (self._lattice(piece) for pieces in parsed for piece in pieces if not isinstance(piece, str))
-        with warnings.catch_warnings(action="ignore", category=InputWarning):  # of lone characters, and of the beam
-            rescored = rescore(found, self._model, beam=_BEAM, max_states=_MOST_STATES, contexts={}, jobs=jobs)
+        found = (
+            self._lattice(piece)
+            for pieces in parsed
+            for piece in pieces
+            if not isinstance(piece, str)
+        )
+        with warnings.catch_warnings(
+            action="ignore", category=InputWarning
+        ):  # of lone characters, and of the beam
+            rescored = rescore(
+                found, self._model, beam=_BEAM, max_states=_MOST_STATES, contexts={}, jobs=jobs
+            )
             paths = iter([lattice.best_path().timed_words for lattice in rescored])
         return [
-            "".join(piece if isinstance(piece, str) else _spelled(piece, next(paths)) for piece in pieces)
+            "".join(
+                piece if isinstance(piece, str) else _spelled(piece, next(paths))
+                for piece in pieces
+            )
             for pieces in parsed
         ]
 
@@ -74,11 +93,16 @@ class PinyinConverter:
         joined = [
             item
             for before, item, after in zip(["", *items], items, [*items[1:], ""], strict=False)
-            if not (isinstance(item, str) and not item.strip(" \t'\u2019") and type(before) is type(after) is tuple)
+            if not (
+                isinstance(item, str)
+                and not item.strip(" \t'\u2019")
+                and type(before) is type(after) is tuple
+            )
         ]
         groups = (list(group) for _, group in groupby(joined, type))
         return [
-            "".join(map(str, run)) if isinstance(run[0], str) else [(one[0], one[1]) for one in run] for run in groups
+            "".join(map(str, run)) if isinstance(run[0], str) else [(one[0], one[1]) for one in run]
+            for run in groups
         ]
 
     def _split(self, run: str) -> list[Syllable] | None:
@@ -100,7 +124,9 @@ class PinyinConverter:
                 if len(marks := [tones[place] for place in range(start, end) if place in tones]) < 2
             ]
             if ways:  # by the rules of spelling, a syllable that starts with a vowel would have an apostrophe
-                best[start] = min(ways, key=lambda way: (len(way), sum(each[0][0] in "aeo" for each in way[1:])))
+                best[start] = min(
+                    ways, key=lambda way: (len(way), sum(each[0][0] in "aeo" for each in way[1:]))
+                )
         return best.get(0)
 
     def _lattice(self, syllables: Sequence[Syllable]) -> Lattice:
@@ -115,7 +141,15 @@ class PinyinConverter:
         sources, targets, words = np.array(arcs).T
         frames = np.arange(len(letters) + 1)
         return Lattice.from_arcs(
-            "", self._vocabulary, sources, targets, words, 0, self._first_costs[words], times=frames, frame_shift=1
+            "",
+            self._vocabulary,
+            sources,
+            targets,
+            words,
+            0,
+            self._first_costs[words],
+            times=frames,
+            frame_shift=1,
         )
 
 
@@ -134,6 +168,8 @@ def _fits(given: str, own: str) -> bool:
 def _readings(word: str) -> Iterator[tuple[str, ...]]:
     """A longer word has its usual reading, and a character all of its own."""
     pypinyin = require("pypinyin", "chinese")
-    found = pypinyin.pinyin(word, pypinyin.Style.TONE3, len(word) == 1, "ignore", neutral_tone_with_five=True)
+    found = pypinyin.pinyin(
+        word, pypinyin.Style.TONE3, len(word) == 1, "ignore", neutral_tone_with_five=True
+    )
     if len(found) == len(word):
         yield from ((first, *(rest[0] for rest in found[1:])) for first in found[0])

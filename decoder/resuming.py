@@ -27,7 +27,10 @@ def resumable(
 
     `inputs` are all else that the lattices depend on, as for a stage.
     """
-    folder, key = output.with_name(f".{output.name[:100]}.parts"), key_of(corpus.utterances, *inputs)
+    folder, key = (
+        output.with_name(f".{output.name[:100]}.parts"),
+        key_of(corpus.utterances, *inputs),
+    )
     groups, skipped = {utterance.id: utterance.group for utterance in corpus}, list[Skipped]()
 
     def lattices() -> Iterator[Lattice]:

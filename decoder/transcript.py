@@ -38,7 +38,8 @@ class Transcript:
 
     def srt(self) -> str:
         return "".join(
-            f"{number}\n{times.replace('.', ',')}\n{text}\n\n" for number, (times, text) in enumerate(self._cues(), 1)
+            f"{number}\n{times.replace('.', ',')}\n{text}\n\n"
+            for number, (times, text) in enumerate(self._cues(), 1)
         )
 
     def vtt(self) -> str:
@@ -46,7 +47,9 @@ class Transcript:
 
     def figures(self) -> dict[str, object]:
         """The transcript as JSON values."""
-        words = [word._asdict() | {"confidence": round(word.confidence or 0, 3)} for word in self.words]
+        words = [
+            word._asdict() | {"confidence": round(word.confidence or 0, 3)} for word in self.words
+        ]
         return {"id": self.id, "duration": self.duration, "text": self.text, "words": words}
 
     def _cues(self) -> Iterator[tuple[str, str]]:

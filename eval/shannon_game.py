@@ -36,7 +36,10 @@ class ShannonGame:
 
     def figures(self) -> dict[str, object]:
         """As JSON values, in which an infinite perplexity is null."""
-        both = {"with_unknown": vars(self.with_unknown), "without_unknown": vars(self.without_unknown)}
+        both = {
+            "with_unknown": vars(self.with_unknown),
+            "without_unknown": vars(self.without_unknown),
+        }
         shown = {
             name: {key: None if value == math.inf else value for key, value in each.items()}
             for name, each in both.items()
@@ -58,7 +61,9 @@ class ShannonGame:
             [
                 label,
                 *(
-                    "" if value is None else format(value, ",d" if isinstance(value, int) else ",.2f")
+                    ""
+                    if value is None
+                    else format(value, ",d" if isinstance(value, int) else ",.2f")
                     for value in values
                 ),
             ]
@@ -82,7 +87,9 @@ def shannon(
     normalised. A text with fewer sentences gives them all.
     """
     if sentences < 1 or listed < 1 or seed < 0:
-        raise InputError("the game needs at least 1 sentence and 1 word in the list, and a seed of 0 or more")
+        raise InputError(
+            "the game needs at least 1 sentence and 1 word in the list, and a seed of 0 or more"
+        )
     cuts = Cuts.in_sentences(model, text, sentences, seed)
     others = len(model.vocabulary) - EOS + model.unknown_types - 1 - listed
 
@@ -93,25 +100,41 @@ def shannon(
         costs = true_costs(rows, words).astype(np.float64)
         ranks, bets = np.empty(len(words)), costs.copy()
         for index, (row, word) in enumerate(zip(rows, words, strict=True)):
-            ranks[index] = 1 + np.count_nonzero(row[EOS:word] <= row[word]) + np.count_nonzero(row[word:] < row[word])
+            ranks[index] = (
+                1
+                + np.count_nonzero(row[EOS:word] <= row[word])
+                + np.count_nonzero(row[word:] < row[word])
+            )
             if row[word] == np.inf:  # a word that cannot come is never listed
                 ranks[index] = np.inf
             if ranks[index] > listed:
-                rest = np.exp(-np.partition(row, min(listed, len(row) - 1))[listed:], dtype=np.float64).sum()
+                rest = np.exp(
+                    -np.partition(row, min(listed, len(row) - 1))[listed:], dtype=np.float64
+                ).sum()
                 rest += (model.unknown_types - 1) * math.exp(-row[UNKNOWN])
                 bets[index] = -math.log(rest / others) if rest else math.inf
         return np.array([ranks, bets, costs])
 
     results, known = np.hstack(list(cuts.ask([model], bet, jobs))), cuts.words != UNKNOWN
-    return ShannonGame(int(np.sum(~known)), _summary(results, listed), _summary(results[:, known], listed))
+    return ShannonGame(
+        int(np.sum(~known)), _summary(results, listed), _summary(results[:, known], listed)
+    )
 
 
 def _summary(results: F64, listed: int) -> Guesses:
     ranks, bets, costs = results
     found = ranks[ranks <= listed]
     with np.errstate(over="ignore"):
-        shannon_ppl, ppl = (float(np.exp(each.mean())) if len(each) else None for each in (bets, costs))
+        shannon_ppl, ppl = (
+            float(np.exp(each.mean())) if len(each) else None for each in (bets, costs)
+        )
     first, first_five = (int(np.sum(found <= rank)) for rank in (1, 5))
     return Guesses(
-        len(ranks), len(found), float(found.mean()) if len(found) else None, first, first_five, shannon_ppl, ppl
+        len(ranks),
+        len(found),
+        float(found.mean()) if len(found) else None,
+        first,
+        first_five,
+        shannon_ppl,
+        ppl,
     )

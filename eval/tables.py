@@ -24,43 +24,67 @@ class Table:
             object.__setattr__(self, "notes", (self.notes,))
         for row in self.rows:
             if len(row) != len(self.columns):
-                raise ValueError(f"the table has {len(self.columns)} columns, but this row has {len(row)}: {row}")
+                raise ValueError(
+                    f"the table has {len(self.columns)} columns, but this row has {len(row)}: {row}"
+                )
 
     @property
     def flush_right(self) -> list[bool]:
         """For each column, whether it holds figures. The first never does: it names the rows."""
         places = range(len(self.columns))
-        return [place > 0 and all(_FIGURE.fullmatch(row[place]) for row in self.rows) for place in places]
+        return [
+            place > 0 and all(_FIGURE.fullmatch(row[place]) for row in self.rows)
+            for place in places
+        ]
 
     def __str__(self) -> str:
-        head, *body = self._padded([[printable(cell) for cell in row] for row in (self.columns, *self.rows)])
+        head, *body = self._padded(
+            [[printable(cell) for cell in row] for row in (self.columns, *self.rows)]
+        )
         rule = ["-" * width(cell) for cell in head]
         lines = ["  ".join(row).rstrip() for row in (head, rule, *body)]
         return "\n".join([*lines, *([""] if self.notes else []), *map(printable, self.notes)])
 
     def markdown(self) -> str:
-        head, *body = self._padded([[_escaped(cell) for cell in row] for row in (self.columns, *self.rows)])
-        rule = ["-" * max(width(cell) - 1, 1) + "-:"[right] for cell, right in zip(head, self.flush_right, strict=True)]
-        return "\n\n".join(["\n".join(f"| {' | '.join(row)} |" for row in (head, rule, *body)), *self.notes])
+        head, *body = self._padded(
+            [[_escaped(cell) for cell in row] for row in (self.columns, *self.rows)]
+        )
+        rule = [
+            "-" * max(width(cell) - 1, 1) + "-:"[right]
+            for cell, right in zip(head, self.flush_right, strict=True)
+        ]
+        return "\n\n".join(
+            ["\n".join(f"| {' | '.join(row)} |" for row in (head, rule, *body)), *self.notes]
+        )
 
     def csv(self) -> str:
         """A cell that a spreadsheet would run as a formula gets an apostrophe in front."""
         text = io.StringIO()
-        csv.writer(text).writerows([_inert(cell) for cell in row] for row in (self.columns, *self.rows))
+        csv.writer(text).writerows(
+            [_inert(cell) for cell in row] for row in (self.columns, *self.rows)
+        )
         return text.getvalue()
 
     def _padded(self, rows: list[list[str]]) -> list[list[str]]:
         layout = list(
-            zip([max(map(width, column)) for column in zip(*rows, strict=True)], self.flush_right, strict=True)
+            zip(
+                [max(map(width, column)) for column in zip(*rows, strict=True)],
+                self.flush_right,
+                strict=True,
+            )
         )
-        return [[pad(cell, *shape) for cell, shape in zip(row, layout, strict=True)] for row in rows]
+        return [
+            [pad(cell, *shape) for cell, shape in zip(row, layout, strict=True)] for row in rows
+        ]
 
 
 def width(text: str) -> int:
     """The columns that a text takes in a terminal."""
     if text.isascii():
         return len(text)
-    shown = (character for character in text if unicodedata.category(character) not in ("Mn", "Me", "Cf"))
+    shown = (
+        character for character in text if unicodedata.category(character) not in ("Mn", "Me", "Cf")
+    )
     return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in shown)
 
 

@@ -34,14 +34,22 @@ class Batch:
         starts, first_arcs = offsets_of(node_counts), offsets_of(arc_counts)
         optional = [name for name in ("times", "durations") if getattr(first, name) is not None]
         names = ["targets", "words", "acoustic", "lm", "other", *optional]
-        fields: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in lattices]) for name in names}
+        fields: dict[str, Any] = {
+            name: np.concatenate([getattr(each, name) for each in lattices]) for name in names
+        }
         fields["targets"] += np.repeat(starts[:-1], arc_counts)
-        ends = np.concatenate([lattice.offsets[1:] for lattice in lattices]) + np.repeat(first_arcs[:-1], node_counts)
+        ends = np.concatenate([lattice.offsets[1:] for lattice in lattices]) + np.repeat(
+            first_arcs[:-1], node_counts
+        )
         if parts := [lattice.alignments for lattice in lattices if lattice.alignments is not None]:
-            begins, lengths, labels = (np.concatenate(column) for column in zip(*parts, strict=True))
+            begins, lengths, labels = (
+                np.concatenate(column) for column in zip(*parts, strict=True)
+            )
             begins += np.repeat(offsets_of([len(part.labels) for part in parts[:-1]]), arc_counts)
             fields["alignments"] = Alignments(begins, lengths, labels)
-        return Batch(ids, starts.astype(np.int32), replace(first, offsets=np.append(0, ends), **fields))
+        return Batch(
+            ids, starts.astype(np.int32), replace(first, offsets=np.append(0, ends), **fields)
+        )
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -79,7 +87,10 @@ class Batch:
             times=None if graph.times is None else graph.times.take(nodes),
             durations=None if graph.durations is None else graph.durations.take(arcs),
             alignments=graph.alignments and graph.alignments.taken(arcs),
-            **{name: getattr(graph, name).take(arcs) for name in ("words", "acoustic", "lm", "other")},
+            **{
+                name: getattr(graph, name).take(arcs)
+                for name in ("words", "acoustic", "lm", "other")
+            },
         )
         return Batch(self.ids, starts, shaped)
 
@@ -101,7 +112,9 @@ class Stream(Iterator[Lattice]):
         yield from self._batches
 
 
-def batches_of(lattices: Lattice | Iterable[Lattice], most_arcs: int | None = None) -> Iterator[Batch]:
+def batches_of(
+    lattices: Lattice | Iterable[Lattice], most_arcs: int | None = None
+) -> Iterator[Batch]:
     if isinstance(lattices, Stream) and most_arcs is None:
         return lattices.batches()
     return _gathered([lattices] if isinstance(lattices, Lattice) else lattices, most_arcs)
@@ -111,7 +124,10 @@ def _gathered(lattices: Iterable[Lattice], most_arcs: int | None = None) -> Iter
     group: list[Lattice] = []
     arcs = 0
     for lattice in lattices:
-        if group and (arcs + lattice.arc_count > (most_arcs or BATCH_ARCS) or _kind(lattice) != _kind(group[0])):
+        if group and (
+            arcs + lattice.arc_count > (most_arcs or BATCH_ARCS)
+            or _kind(lattice) != _kind(group[0])
+        ):
             yield Batch.of(*group)
             group, arcs = [], 0
         group.append(lattice)
@@ -129,7 +145,14 @@ def _kind(lattice: Lattice) -> tuple[object, ...]:
         lattice.skip_words,
         lattice.recording,
     )
-    return lattice.vocabulary, lattice.frame_shift, lattice.scales, lattice.word_aligned, lattice.lm_apart, optional
+    return (
+        lattice.vocabulary,
+        lattice.frame_shift,
+        lattice.scales,
+        lattice.word_aligned,
+        lattice.lm_apart,
+        optional,
+    )
 
 
 def _part(alignments: Alignments, arcs: slice) -> Alignments:

@@ -50,13 +50,22 @@ class Arcs(NamedTuple):
         with np.errstate(over="ignore"):
             costs = [np.asarray(column, np.float32) for column in (acoustic, lm, other)]
         costs = [column if column.ndim else np.full(shape, column) for column in costs]
-        if any(np.shape(column) != shape for column in (*integers, *costs, *(alignments or ())[:2])):
+        if any(
+            np.shape(column) != shape for column in (*integers, *costs, *(alignments or ())[:2])
+        ):
             raise InputError("the columns of a lattice's arcs differ in length")
-        if any(c.size and (c.dtype.kind not in "iu" or c.min() < 0 or c.max() >= 2**31 - 2) for c in integers):
+        if any(
+            c.size and (c.dtype.kind not in "iu" or c.min() < 0 or c.max() >= 2**31 - 2)
+            for c in integers
+        ):
             raise InputError("nodes and words must be whole numbers from 0 to 2^31")
         if alignments is not None:
-            begins, lengths, labels = alignments = Alignments(*(frozen(array, np.int32) for array in alignments))
-            if ((begins < 0) | (lengths < 0) | (begins.astype(np.int64) + lengths > len(labels))).any():
+            begins, lengths, labels = alignments = Alignments(
+                *(frozen(array, np.int32) for array in alignments)
+            )
+            if (
+                (begins < 0) | (lengths < 0) | (begins.astype(np.int64) + lengths > len(labels))
+            ).any():
                 raise InputError("an arc's alignment lies outside the labels")
         if durations is not None:
             durations = np.asarray(durations, np.float32)
@@ -67,12 +76,16 @@ class Arcs(NamedTuple):
 
     def plus_epsilon(self, source: int, target: int) -> "Arcs":
         values = (source, target, EPSILON, 0, 0, 0)
-        columns = [np.append(old, old.dtype.type(new)) for old, new in zip(self[:6], values, strict=True)]
+        columns = [
+            np.append(old, old.dtype.type(new)) for old, new in zip(self[:6], values, strict=True)
+        ]
         durations = None if self.durations is None else np.append(self.durations, np.float32(0))
         if self.alignments is None:
             return Arcs._make([*columns, None, durations])
         begins, lengths, labels = self.alignments
-        return Arcs._make([*columns, Alignments(np.append(begins, 0), np.append(lengths, 0), labels), durations])
+        return Arcs._make(
+            [*columns, Alignments(np.append(begins, 0), np.append(lengths, 0), labels), durations]
+        )
 
 
 def build_one(
@@ -89,19 +102,31 @@ def build_one(
     if times is not None:
         times = np.asarray(times)
         if times.ndim != 1 or len(times) <= highest or not (np.abs(times) < 2**30).all():
-            raise InputError(f"expected a frame number for each of {highest + 1} nodes", place=f"utterance {id}")
+            raise InputError(
+                f"expected a frame number for each of {highest + 1} nodes", place=f"utterance {id}"
+            )
         highest = len(times) - 1
     end = highest if end is None else end
-    if times is None and highest > 4 * len(arcs.sources):  # sparse numbers must not decide the memory used
-        numbers, dense = np.unique(np.concatenate([[start, end], arcs.sources, arcs.targets]), return_inverse=True)
+    if times is None and highest > 4 * len(
+        arcs.sources
+    ):  # sparse numbers must not decide the memory used
+        numbers, dense = np.unique(
+            np.concatenate([[start, end], arcs.sources, arcs.targets]), return_inverse=True
+        )
         sources, targets = np.split(dense[2:].astype(np.int32), 2)
-        arcs, start, end, highest = arcs._replace(sources=sources, targets=targets), *dense[:2], len(numbers) - 1
+        arcs, start, end, highest = (
+            arcs._replace(sources=sources, targets=targets),
+            *dense[:2],
+            len(numbers) - 1,
+        )
     if end != highest or start == end or (arcs.words[arcs.targets == end] > EOS).any():
         highest += 1
         arcs = arcs.plus_epsilon(end, highest)
         times = None if times is None else np.append(times, times[end])
     frames = None if times is None else np.asarray(times, np.int32)
-    return build([id], vocabulary, np.array([0, highest + 1]), np.array([start]), arcs, frames, **properties).graph
+    return build(
+        [id], vocabulary, np.array([0, highest + 1]), np.array([start]), arcs, frames, **properties
+    ).graph
 
 
 def build(
@@ -130,11 +155,18 @@ def build(
         raise fault("an arc's score is NaN or infinitely good", ~valid)
     if (unlisted := (arcs.words < 0) | (arcs.words >= len(vocabulary))).any():
         raise fault("an arc's word is not in the vocabulary", unlisted)
-    starts, entries, sources, targets = (frozen(array, np.int32) for array in (starts, entries, *arcs[:2]))
-    sizes, offsets, targets, nodes, kept = _sorted_and_trimmed(starts, entries, sources, targets, totals < np.inf)
+    starts, entries, sources, targets = (
+        frozen(array, np.int32) for array in (starts, entries, *arcs[:2])
+    )
+    sizes, offsets, targets, nodes, kept = _sorted_and_trimmed(
+        starts, entries, sources, targets, totals < np.inf
+    )
     for index in np.flatnonzero(sizes <= 0).tolist():
         if sizes[index] == _CYCLIC or on_skip is None:
-            raise InputError("the lattice has a cycle" if sizes[index] else NO_PATH, place=f"utterance {ids[index]}")
+            raise InputError(
+                "the lattice has a cycle" if sizes[index] else NO_PATH,
+                place=f"utterance {ids[index]}",
+            )
         on_skip(Skipped(ids[index], NO_PATH))
     words = arcs.words.take(kept)
     words[words <= EOS] = EPSILON
@@ -159,15 +191,25 @@ def build(
 def keeping(batch: Batch, wanted: Bools) -> Batch:
     """The lattices with only the wanted arcs, which must include a whole path of each."""
     graph = batch.graph
-    shape = _sorted_and_trimmed(batch.starts, batch.starts[:-1], graph.sources, graph.targets, wanted)
+    shape = _sorted_and_trimmed(
+        batch.starts, batch.starts[:-1], graph.sources, graph.targets, wanted
+    )
     return batch.rebuilt(np.append(0, np.cumsum(shape[0])), *shape[1:])
 
 
 def copying(lattice: Lattice, sources: I32, targets: I32, nodes: I32, arcs: I32) -> Lattice:
     """A graph from node 0 to its highest, sorted and trimmed, made of copies of the lattice's `nodes` and `arcs`."""
-    starts, entries, sources, targets = (frozen(array, np.int32) for array in ([0, len(nodes)], [0], sources, targets))
-    sizes, offsets, targets, kept_nodes, kept = _sorted_and_trimmed(starts, entries, sources, targets, arcs >= 0)
-    return Batch.of(lattice).rebuilt(np.append(0, sizes), offsets, targets, nodes[kept_nodes], arcs[kept]).graph
+    starts, entries, sources, targets = (
+        frozen(array, np.int32) for array in ([0, len(nodes)], [0], sources, targets)
+    )
+    sizes, offsets, targets, kept_nodes, kept = _sorted_and_trimmed(
+        starts, entries, sources, targets, arcs >= 0
+    )
+    return (
+        Batch.of(lattice)
+        .rebuilt(np.append(0, sizes), offsets, targets, nodes[kept_nodes], arcs[kept])
+        .graph
+    )
 
 
 @kernel
@@ -201,7 +243,13 @@ def _sorted_and_trimmed(
                     arcs[arc_total], new_targets[arc_total] = arc, renumbered[targets[arc]]
                     arc_total += 1
             new_offsets[new + 1] = arc_total
-    return sizes, new_offsets[: node_total + 1], new_targets[:arc_total], nodes[:node_total], arcs[:arc_total]
+    return (
+        sizes,
+        new_offsets[: node_total + 1],
+        new_targets[:arc_total],
+        nodes[:node_total],
+        arcs[:arc_total],
+    )
 
 
 @step
@@ -218,7 +266,9 @@ def group_by(keys: I32, wanted: Bools, offsets: I32, members: I32) -> None:
 
 
 @step
-def _sort(first: int, stop: int, offsets: I32, leaving: I32, targets: I32, waiting: I32, order: I32) -> bool:
+def _sort(
+    first: int, stop: int, offsets: I32, leaving: I32, targets: I32, waiting: I32, order: I32
+) -> bool:
     """Put the nodes in topological order, their own if that will do. False if there is a cycle."""
     forward = True
     for node in range(first, stop):
@@ -246,7 +296,14 @@ def _sort(first: int, stop: int, offsets: I32, leaving: I32, targets: I32, waiti
 
 @step
 def _mark_useful(
-    first: int, stop: int, entry: int, offsets: I32, leaving: I32, targets: I32, order: I32, marks: I32
+    first: int,
+    stop: int,
+    entry: int,
+    offsets: I32,
+    leaving: I32,
+    targets: I32,
+    order: I32,
+    marks: I32,
 ) -> None:
     """1 for a node that the start reaches, and 2 if it also reaches the end."""
     for node in range(first, stop):

@@ -9,7 +9,9 @@ from ..core.arrays import I32, Bools, frozen
 from ..core.vocabulary import EPSILON, MARKERS, UNKNOWN, Vocabulary
 from .lattice import Lattice
 
-_FILLER = re.compile(r"\[.+\]|<.+>|\+\+.+\+\+|!(sil|silence|null|enter|exit|sent_start|sent_end)|#\d+", re.IGNORECASE)
+_FILLER = re.compile(
+    r"\[.+\]|<.+>|\+\+.+\+\+|!(sil|silence|null|enter|exit|sent_start|sent_end)|#\d+", re.IGNORECASE
+)
 
 
 def fillers(lattice: Lattice) -> Bools:
@@ -31,7 +33,11 @@ def spoken_words(lattice: Lattice) -> I32:
 def _masks(vocabulary: Vocabulary, skip_words: tuple[str, ...] | None) -> tuple[Bools, Bools]:
     is_filler = np.zeros(len(vocabulary), np.bool_)
     if skip_words is None:
-        marked = [id for id, word in enumerate(vocabulary.words) if word[:1] in "[<+!#" and _FILLER.fullmatch(word)]
+        marked = [
+            id
+            for id, word in enumerate(vocabulary.words)
+            if word[:1] in "[<+!#" and _FILLER.fullmatch(word)
+        ]
         is_filler[marked[len(MARKERS) :]] = True
     else:
         is_filler[vocabulary.ids(word for word in skip_words if word in vocabulary)] = True

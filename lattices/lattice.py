@@ -104,7 +104,9 @@ class Lattice:
         if self.durations is not None:
             fields["durations"] = frozen(self.durations, np.float32)
         if self.alignments is not None:
-            fields["alignments"] = Alignments(*(frozen(array, np.int32) for array in self.alignments))
+            fields["alignments"] = Alignments(
+                *(frozen(array, np.int32) for array in self.alignments)
+            )
 
     @staticmethod
     def from_arcs(
@@ -159,7 +161,9 @@ class Lattice:
 
     @cached_property
     def sources(self) -> I32:
-        return frozen(np.repeat(np.arange(self.node_count, dtype=np.int32), np.diff(self.offsets)), np.int32)
+        return frozen(
+            np.repeat(np.arange(self.node_count, dtype=np.int32), np.diff(self.offsets)), np.int32
+        )
 
     def best_path(self, scales: Scales | None = None) -> "Path":
         """The cheapest path, in time linear in the arcs."""

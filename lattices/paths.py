@@ -43,8 +43,14 @@ class Path:
         columns = (lattice.acoustic, lattice.lm, lattice.other)
         acoustic, lm, other = (float(column[arcs].sum(dtype=np.float64)) for column in columns)
         ids = lattice.words[arcs]
-        cost = acoustic + scales.lm_scale * (lm + other) + scales.word_penalty * int(np.count_nonzero(ids))
-        words = tuple(map(lattice.vocabulary.words.__getitem__, ids[written(lattice)[ids]].tolist()))
+        cost = (
+            acoustic
+            + scales.lm_scale * (lm + other)
+            + scales.word_penalty * int(np.count_nonzero(ids))
+        )
+        words = tuple(
+            map(lattice.vocabulary.words.__getitem__, ids[written(lattice)[ids]].tolist())
+        )
         return cls(words, cost, acoustic, lm, other, lattice, arcs, **more)
 
     @property
@@ -64,7 +70,9 @@ class Path:
 
 def times_of(lattice: Lattice) -> I32:
     if lattice.times is None:
-        raise InputError("the lattice has no times, and neither have its words", place=f"utterance {lattice.id}")
+        raise InputError(
+            "the lattice has no times, and neither have its words", place=f"utterance {lattice.id}"
+        )
     return lattice.times
 
 
@@ -82,7 +90,9 @@ def sweep(lattice: Lattice, scales: Iterable[Scales]) -> list[I32]:
 def best_arcs(batch: Batch, scales: Iterable[Scales]) -> tuple[I32, I64]:
     """The arcs of the best path of each lattice at each of the scales, and where each path begins among them."""
     graph = batch.graph
-    grid = np.array([(each.lm_scale, each.word_penalty) for each in scales], np.float64).reshape(-1, 2)
+    grid = np.array([(each.lm_scale, each.word_penalty) for each in scales], np.float64).reshape(
+        -1, 2
+    )
     columns = graph.words, graph.acoustic, graph.lm, graph.other
     return _viterbi(batch.starts, graph.offsets, graph.targets, *columns, grid)
 
@@ -97,11 +107,21 @@ def best_ids(batch: Batch, scales: Iterable[Scales]) -> tuple[I32, I64]:
 
 @kernel
 def _viterbi(
-    starts: I32, offsets: I32, targets: I32, words: I32, acoustic: F32, lm: F32, other: F32, grid: F64
+    starts: I32,
+    offsets: I32,
+    targets: I32,
+    words: I32,
+    acoustic: F32,
+    lm: F32,
+    other: F32,
+    grid: F64,
 ) -> tuple[I32, I64]:
     """Works backward, so that each node only reads its own arcs and the path comes out in order."""
     remaining, choices = np.zeros(starts[-1]), np.empty(starts[-1], np.int32)
-    arcs, bounds = np.empty(len(grid) * starts[-1], np.int32), np.zeros(len(grid) * (len(starts) - 1) + 1, np.int64)
+    arcs, bounds = (
+        np.empty(len(grid) * starts[-1], np.int32),
+        np.zeros(len(grid) * (len(starts) - 1) + 1, np.int64),
+    )
     length = paths = 0
     for lattice in range(len(starts) - 1):
         first, end = starts[lattice], starts[lattice + 1] - 1
@@ -110,7 +130,11 @@ def _viterbi(
             for node in range(end - 1, first - 1, -1):
                 best, choice = np.inf, offsets[node]
                 for arc in range(offsets[node], offsets[node + 1]):
-                    cost = acoustic[arc] + lm_scale * (np.float64(lm[arc]) + other[arc]) + remaining[targets[arc]]
+                    cost = (
+                        acoustic[arc]
+                        + lm_scale * (np.float64(lm[arc]) + other[arc])
+                        + remaining[targets[arc]]
+                    )
                     cost += penalty * (words[arc] != EPSILON)
                     if cost < best:
                         best, choice = cost, arc

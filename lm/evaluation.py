@@ -56,7 +56,9 @@ def text_for(model: LanguageModel, source: TextSource) -> Text:
     coverage = VocabularyMap(model, text.vocabulary)
     ids = model.vocabulary.ids(coverage.respelled.get(word, word) for word in text.vocabulary)
     lost = text.unknown_types + int(np.count_nonzero(coverage.missing & (text.counts() > 0)))
-    return Text(model.vocabulary, frozen(ids[text.words], np.int32), text.offsets, text.documents, lost)
+    return Text(
+        model.vocabulary, frozen(ids[text.words], np.int32), text.offsets, text.documents, lost
+    )
 
 
 def word_costs(model: LanguageModel, text: TextSource, *, jobs: int | None = None) -> F32:
@@ -67,14 +69,26 @@ def word_costs(model: LanguageModel, text: TextSource, *, jobs: int | None = Non
         scorer = model.scorer(text.vocabulary)
         scorer = scorer if model.normalised else _Normalised(scorer)
         offsets = text.offsets[batch[0] : batch[1] + 1]
-        states = scorer.start(Computed(len(offsets) - 1, lambda index: context_of(text, batch[0] + index)))
+        states = scorer.start(
+            Computed(len(offsets) - 1, lambda index: context_of(text, batch[0] + index))
+        )
         return _walk(scorer, states, text.words[offsets[0] : offsets[-1]], offsets - offsets[0])
 
     size = (
-        _COSTLY_BATCH if model.is_costly else _UNBOUNDED_BATCH if model.history is None or model.contextual else _BATCH
+        _COSTLY_BATCH
+        if model.is_costly
+        else _UNBOUNDED_BATCH
+        if model.history is None or model.contextual
+        else _BATCH
     )
     batches = list(pairwise([*range(0, len(text), size), len(text)]))
-    costs = list(track(parallel_map(score, batches, 1 if model.is_costly else jobs), "Scoring text", len(batches)))
+    costs = list(
+        track(
+            parallel_map(score, batches, 1 if model.is_costly else jobs),
+            "Scoring text",
+            len(batches),
+        )
+    )
     return np.concatenate(costs) if len(costs) > 1 else costs[0]
 
 
@@ -106,7 +120,9 @@ class _Normalised(Scorer):
         for start in range(0, len(states), _DISTRIBUTIONS):
             rows = self._scorer.distribution(states[start : start + _DISTRIBUTIONS])[:, EOS:]
             least = rows.min(axis=1)
-            masses[start : start + _DISTRIBUTIONS] = np.log(np.exp(least[:, None] - rows).sum(axis=1)) - least
+            masses[start : start + _DISTRIBUTIONS] = (
+                np.log(np.exp(least[:, None] - rows).sum(axis=1)) - least
+            )
         return costs + masses, after
 
     def keep(self, states: I64) -> None:

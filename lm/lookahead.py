@@ -41,11 +41,22 @@ class BigramTable(NamedTuple):
         histories: ArrayLike | None = None,
     ) -> "BigramTable":
         """By default each word is a unit, and is the history after itself."""
-        unigram, backoff, costs = (frozen(column, np.float32) for column in (unigram, backoff, costs))
-        words, histories = (
-            frozen(np.arange(len(unigram)) if given is None else given, np.int32) for given in (words, histories)
+        unigram, backoff, costs = (
+            frozen(column, np.float32) for column in (unigram, backoff, costs)
         )
-        return cls(unigram, backoff, frozen(offsets, np.int64), frozen(successors, np.int32), costs, words, histories)
+        words, histories = (
+            frozen(np.arange(len(unigram)) if given is None else given, np.int32)
+            for given in (words, histories)
+        )
+        return cls(
+            unigram,
+            backoff,
+            frozen(offsets, np.int64),
+            frozen(successors, np.int32),
+            costs,
+            words,
+            histories,
+        )
 
     @property
     def is_closed(self) -> bool:
@@ -67,7 +78,9 @@ def bigram_costs(bigram: BigramTable, histories: I32, units: I32) -> F32:
         high = end
         while low < high:
             middle = (low + high) // 2
-            low, high = (middle + 1, high) if bigram.successors[middle] < units[i] else (low, middle)
+            low, high = (
+                (middle + 1, high) if bigram.successors[middle] < units[i] else (low, middle)
+            )
         if low < end and bigram.successors[low] == units[i]:
             costs[i] = bigram.costs[low]
         elif units[i] != EPSILON:

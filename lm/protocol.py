@@ -47,7 +47,11 @@ class Context:
 
     def word_counts(self) -> Mapping[str, float]:
         """All that is known of the recording's words: `heard`, or else the counts of the last 200 sentences."""
-        return Counter(chain.from_iterable(self.sentences[-200:])) if self.heard is None else self.heard
+        return (
+            Counter(chain.from_iterable(self.sentences[-200:]))
+            if self.heard is None
+            else self.heard
+        )
 
 
 class Computed(Sequence[_Item]):
@@ -86,7 +90,9 @@ class Scorer(ABC):
         """
         costs = np.empty(len(words), np.float32)
         for position, (start, end) in enumerate(pairwise(fronts.tolist()), 1):
-            costs[start:end], states[: end - start] = self.advance(states[: end - start], words[start:end])
+            costs[start:end], states[: end - start] = self.advance(
+                states[: end - start], words[start:end]
+            )
             if position % 8 == 0:
                 self.keep(states)
         return costs
@@ -200,7 +206,10 @@ class LanguageModel(ABC):
 
     def describe(self) -> dict[str, object]:
         """Facts for `relattice lm info`, as JSON values."""
-        return {"kind": self.kind or type(self).__name__, "vocabulary": len(self.vocabulary) - len(MARKERS)}
+        return {
+            "kind": self.kind or type(self).__name__,
+            "vocabulary": len(self.vocabulary) - len(MARKERS),
+        }
 
     def content(self, compact: bool) -> Content:
         """What a file must hold; a value may be another model. The compact form may round scores."""

@@ -25,7 +25,9 @@ class Cuts:
     """Of the words to guess, in `text.words`."""
 
     @classmethod
-    def in_sentences(cls, model: LanguageModel, source: TextSource, count: int, seed: int = 0) -> "Cuts":
+    def in_sentences(
+        cls, model: LanguageModel, source: TextSource, count: int, seed: int = 0
+    ) -> "Cuts":
         """One random word of each of `count` sentences, or of all if there are fewer."""
         text, random = text_for(model, source), np.random.default_rng(seed)
         chosen = np.sort(random.permutation(len(text))[:count])
@@ -43,7 +45,10 @@ class Cuts:
         return self.text.words[self.places]
 
     def ask(
-        self, models: Sequence[LanguageModel], use: Callable[[list[F32], I32], _Result], jobs: int | None = None
+        self,
+        models: Sequence[LanguageModel],
+        use: Callable[[list[F32], I32], _Result],
+        jobs: int | None = None,
     ) -> Iterator[_Result]:
         """`use(each model's rows of costs, the true words)` for a few cuts at a time, in order."""
 
@@ -52,18 +57,30 @@ class Cuts:
             opened = [(scorer, self.states(scorer, places)) for scorer in scorers]
             step = max(_CELLS_AT_ONCE // len(self.text.vocabulary), 1)
             return [
-                use([scorer.distribution(states[few]) for scorer, states in opened], self.text.words[places[few]])
+                use(
+                    [scorer.distribution(states[few]) for scorer, states in opened],
+                    self.text.words[places[few]],
+                )
                 for few in (slice(start, start + step) for start in range(0, len(places), step))
             ]
 
-        pieces = [self.places[start : start + _CUTS_AT_ONCE] for start in range(0, len(self.places), _CUTS_AT_ONCE)]
-        for results in track(parallel_map(work, pieces, jobs, blas=True), "Guessing words", len(pieces)):
+        pieces = [
+            self.places[start : start + _CUTS_AT_ONCE]
+            for start in range(0, len(self.places), _CUTS_AT_ONCE)
+        ]
+        for results in track(
+            parallel_map(work, pieces, jobs, blas=True), "Guessing words", len(pieces)
+        ):
             yield from results
 
     def states(self, scorer: Scorer, places: I64) -> I64:
         """The state before the word at each place."""
         sentences = np.searchsorted(self.text.offsets, places, "right") - 1
-        states = np.array(scorer.start(Computed(len(places), lambda index: context_of(self.text, sentences[index]))))
+        states = np.array(
+            scorer.start(
+                Computed(len(places), lambda index: context_of(self.text, sentences[index]))
+            )
+        )
         reached = self.text.offsets[sentences] + 1
         while len(running := np.flatnonzero(reached < places)):
             states[running] = scorer.advance(states[running], self.text.words[reached[running]])[1]

@@ -26,7 +26,10 @@ class StateTable:
             size, width = self._rows.shape
             grown = np.empty((max(2 * size + len(rows), _SMALLEST), width), np.int64)
             grown[:size] = self._rows
-            self._rows, self._free = grown, np.concatenate([self._free, np.arange(size, len(grown))])
+            self._rows, self._free = (
+                grown,
+                np.concatenate([self._free, np.arange(size, len(grown))]),
+            )
         states, self._free = self._free[: len(rows)], self._free[len(rows) :]
         self._rows[states] = rows
         return states.copy()
@@ -108,18 +111,24 @@ class JointScorer(Scorer):
         self._scorers, self._table = scorers, StateTable(len(scorers))
 
     def start(self, contexts: Sequence[Context]) -> I64:
-        return self._table.add(np.column_stack([scorer.start(contexts) for scorer in self._scorers]))
+        return self._table.add(
+            np.column_stack([scorer.start(contexts) for scorer in self._scorers])
+        )
 
     def parts(self, states: I64) -> "zip[tuple[Scorer, I64]]":
         return zip(self._scorers, np.ascontiguousarray(self._table[states].T), strict=True)
 
     def advance_parts(self, states: I64, words: I32) -> tuple[F32, I64]:
         """A row of costs for each part, and the states after the words."""
-        costs, after = zip(*(scorer.advance(own, words) for scorer, own in self.parts(states)), strict=True)
+        costs, after = zip(
+            *(scorer.advance(own, words) for scorer, own in self.parts(states)), strict=True
+        )
         return np.array(costs), self._table.add(np.column_stack(after))
 
     def merge_keys(self, states: I64) -> I64:
-        return joint_keys((scorer.merge_keys(own) for scorer, own in self.parts(states)), len(states))
+        return joint_keys(
+            (scorer.merge_keys(own) for scorer, own in self.parts(states)), len(states)
+        )
 
     def keep(self, states: I64) -> None:
         for scorer, own in self.parts(states):
@@ -134,7 +143,9 @@ class WindowScorer(Scorer):
         self.vocabulary, self._ids = vocabulary, word_ids(known, vocabulary)
         self._bits = len(known).bit_length()
         self._shifts = self._bits * np.arange(length)
-        self._table = StateTable(length) if self._bits * length > 63 else None  # else the state is the words
+        self._table = (
+            StateTable(length) if self._bits * length > 63 else None
+        )  # else the state is the words
 
     @abstractmethod
     def costs(self, windows: I64, words: I32) -> F32:

@@ -51,7 +51,9 @@ _KINDS = {
 }
 
 
-def load(path: StrPath, *, verify: bool = False, device: str | None = None, jobs: int | None = None) -> LanguageModel:
+def load(
+    path: StrPath, *, verify: bool = False, device: str | None = None, jobs: int | None = None
+) -> LanguageModel:
     """Open a model of ours, an ARPA file, a KenLM binary, a JSGF grammar, or a neural model: `hf:NAME` or its folder.
 
     Our own files are mapped into memory, so a large one opens at once. Its checksum is tested only with `verify`.
@@ -62,10 +64,14 @@ def load(path: StrPath, *, verify: bool = False, device: str | None = None, jobs
 
         return NeuralModel(path, device=device)
     with open_input(path) as file:
-        if plain_suffix(path) in GRAMMAR_SUFFIXES or re.match(rb"\W{0,9}#JSGF", file.peek(32).replace(b"\0", b"")):
+        if plain_suffix(path) in GRAMMAR_SUFFIXES or re.match(
+            rb"\W{0,9}#JSGF", file.peek(32).replace(b"\0", b"")
+        ):
             from .grammar.grammars import Templates, synbi
 
-            return synbi(Templates.parse(b"".join(clean_blocks([file.read()], path)).decode(), path=path))
+            return synbi(
+                Templates.parse(b"".join(clean_blocks([file.read()], path)).decode(), path=path)
+            )
         return read_model(file, path, verify=verify, device=device, jobs=jobs)
 
 
@@ -74,7 +80,12 @@ def as_model(model: LanguageModel | StrPath, device: str | None = None) -> Langu
 
 
 def read_model(
-    file: io.BufferedReader, path: StrPath, *, verify: bool = False, device: str | None = None, jobs: int | None = None
+    file: io.BufferedReader,
+    path: StrPath,
+    *,
+    verify: bool = False,
+    device: str | None = None,
+    jobs: int | None = None,
 ) -> LanguageModel:
     """`load` for a file that is already open, since a pipe cannot be opened twice."""
     if store.is_ours(file):
@@ -97,7 +108,9 @@ def read_model(
     return read_arpa(clean_blocks(iter(partial(file.read, 1 << 21), b""), path), path, jobs)
 
 
-def save(model: LanguageModel, path: StrPath, *, compact: bool = False, jobs: int | None = None) -> None:
+def save(
+    model: LanguageModel, path: StrPath, *, compact: bool = False, jobs: int | None = None
+) -> None:
     """Write ARPA if the name is "-" or ends in .arpa, else our own format; compressed if .gz, .bz2 or .xz follows.
 
     `compact` stores n-grams in about a quarter of the room, with costs rounded to 8 bits.
@@ -120,8 +133,12 @@ def save(model: LanguageModel, path: StrPath, *, compact: bool = False, jobs: in
 def _flattened(value: Any, compact: bool) -> Any:
     if isinstance(value, LanguageModel):
         content = value.content(compact)
-        return {"$model": value.kind} | {name: _flattened(item, compact) for name, item in content.items()}
-    return [_flattened(item, compact) for item in value] if isinstance(value, list | tuple) else value
+        return {"$model": value.kind} | {
+            name: _flattened(item, compact) for name, item in content.items()
+        }
+    return (
+        [_flattened(item, compact) for item in value] if isinstance(value, list | tuple) else value
+    )
 
 
 def _revived(value: Any, device: str | None) -> Any:
@@ -130,7 +147,9 @@ def _revived(value: Any, device: str | None) -> Any:
     if not isinstance(value, dict) or "$model" not in value:
         return value
     if value["$model"] not in _KINDS:
-        raise InputError(f'this release has no model of the kind "{value["$model"]}"; upgrade relattice')
+        raise InputError(
+            f'this release has no model of the kind "{value["$model"]}"; upgrade relattice'
+        )
     module, name = _KINDS[value["$model"]]
     content = {key: _revived(item, device) for key, item in value.items()}
     content |= {"device": device} if value["$model"] == "neural" else {}

@@ -44,7 +44,9 @@ class VocabularyMap:
     said, if many words are missing and it finds most of them, or more than the model has as they are spelled.
     """
 
-    def __init__(self, model: LanguageModel, vocabulary: Vocabulary, *, fold_case: bool | None = None) -> None:
+    def __init__(
+        self, model: LanguageModel, vocabulary: Vocabulary, *, fold_case: bool | None = None
+    ) -> None:
         self.model, self.vocabulary = model, vocabulary
         self.missing = lacking(model.vocabulary, vocabulary) & (not model.knows_all_words)
         """For each of the caller's ids, whether the model lacks the word."""
@@ -52,12 +54,16 @@ class VocabularyMap:
         """The model's spelling of each word whose case was folded."""
         absent, words = int(np.count_nonzero(self.missing)), len(vocabulary) - len(MARKERS)
         if fold_case or (fold_case is None and 5 * absent > words):
-            found = _other_cases(model.vocabulary, [vocabulary[id] for id in np.flatnonzero(self.missing).tolist()])
+            found = _other_cases(
+                model.vocabulary, [vocabulary[id] for id in np.flatnonzero(self.missing).tolist()]
+            )
             known = min(absent, len(model.vocabulary) - len(MARKERS))
             if fold_case or 2 * len(found) > known or len(found) > words - absent:
                 self.respelled = found
             if self.respelled and fold_case is None:
-                warn(f"the language model has {counted(len(found), 'word')} only in another case, so case is ignored")
+                warn(
+                    f"the language model has {counted(len(found), 'word')} only in another case, so case is ignored"
+                )
         self._asked, self._ids = vocabulary, word_ids(vocabulary, vocabulary)
         if self.respelled:
             self._asked = model.vocabulary
@@ -71,7 +77,11 @@ class VocabularyMap:
         `<unk>`. The caller's own `<unk>` has none: it stands for all unknown words, as the model's does.
         """
         scorer = self.model.scorer(self._asked)
-        return scorer if unk_penalty is None and not self.respelled else _Adjusted(self, scorer, unk_penalty)
+        return (
+            scorer
+            if unk_penalty is None and not self.respelled
+            else _Adjusted(self, scorer, unk_penalty)
+        )
 
 
 def _other_cases(known: Vocabulary, words: Sequence[str]) -> dict[str, str]:
@@ -90,7 +100,9 @@ class _Adjusted(DelegatingScorer):
 
     def _respell(self, context: Context) -> Context:
         said, spell = context.sentences, self._coverage.respelled.get
-        heard = context.heard and {spell(word, word): count for word, count in context.heard.items()}
+        heard = context.heard and {
+            spell(word, word): count for word, count in context.heard.items()
+        }
         sentences = Computed(len(said), lambda index: [spell(word, word) for word in said[index]])
         return replace(context, sentences=sentences, heard=heard)
 
@@ -107,7 +119,11 @@ class _Adjusted(DelegatingScorer):
         return self._inner.distribution(states).take(self._coverage._ids, axis=1)
 
     def _penalised(self, costs: F32, words: I32) -> F32:
-        if self._penalty is not None and len(missing := np.flatnonzero(self._coverage.missing.take(words))):
+        if self._penalty is not None and len(
+            missing := np.flatnonzero(self._coverage.missing.take(words))
+        ):
             costs = costs.copy()
-            costs[missing] = np.where(costs[missing] == np.inf, UNKNOWN_FLOOR, costs[missing]) + self._penalty
+            costs[missing] = (
+                np.where(costs[missing] == np.inf, UNKNOWN_FLOOR, costs[missing]) + self._penalty
+            )
         return costs

@@ -16,4 +16,13 @@ if TYPE_CHECKING:
 else:
     __getattr__ = lazy_names(__name__)
 
-__all__ = ["Experiment", "Findings", "broadcast_news", "demo", "distant", "maud", "spelling", "word_association"]
+__all__ = [
+    "Experiment",
+    "Findings",
+    "broadcast_news",
+    "demo",
+    "distant",
+    "maud",
+    "spelling",
+    "word_association",
+]

@@ -55,11 +55,22 @@ _TABLE_8: Papers = {
     "M=4 target": (171.0, None),
     "M=4 all": (147.7, None),
 }
-_TABLE_9 = {"M=2 target": 215.7, "M=2 target + transcripts + remote, adapted": 195.9, "M=3 target": 149.9}
-_TABLE_9 |= {"M=3 target + transcripts": 146.6, "M=3 all": 127.4, "M=4 target": 144.4, "M=4 all": 125.8}
+_TABLE_9 = {
+    "M=2 target": 215.7,
+    "M=2 target + transcripts + remote, adapted": 195.9,
+    "M=3 target": 149.9,
+}
+_TABLE_9 |= {
+    "M=3 target + transcripts": 146.6,
+    "M=3 all": 127.4,
+    "M=4 target": 144.4,
+    "M=4 all": 125.8,
+}
 
 
-def broadcast_news(out: str | PathLike[str], data: str | PathLike[str], *, jobs: int | None = None) -> Findings:
+def broadcast_news(
+    out: str | PathLike[str], data: str | PathLike[str], *, jobs: int | None = None
+) -> Findings:
     """Run it in the folder `out`, which also gets the tuned stacks. It trains two acoustic models."""
     out, data, findings = Path(out), Path(data), Findings("The Broadcast News models")
     findings.notes.append(
@@ -87,8 +98,15 @@ class _Study:
 
     def __post_init__(self) -> None:
         self.text: Callable[[str], lm.Text] = cache(lambda name: lm.read_text(self.files[name]))
-        self.books: Callable[[], lm.Text] = cache(lambda: self.text("books-train").over(self.files["vocab-40k"]))
-        parts = ["train", "dev", "test", *(["test-other"] if (self.data / "librispeech/test-other").is_dir() else [])]
+        self.books: Callable[[], lm.Text] = cache(
+            lambda: self.text("books-train").over(self.files["vocab-40k"])
+        )
+        parts = [
+            "train",
+            "dev",
+            "test",
+            *(["test-other"] if (self.data / "librispeech/test-other").is_dir() else []),
+        ]
         self.speech = speech_of(self.data, self.findings.skipped, *parts)
 
     @cached_property
@@ -96,18 +114,28 @@ class _Study:
         whole = self.text("speeches-train")
         cut = len(whole) - len(whole) // 20
         target = whole.part(0, cut).over(VOCABULARY_SIZE)
-        remote = {name: self.text(f"{name}-train").over(target.vocabulary) for name in ("books", "reports", "news")}
+        remote = {
+            name: self.text(f"{name}-train").over(target.vocabulary)
+            for name in ("books", "reports", "news")
+        }
         latest, dev = (
-            text.over(target.vocabulary) for text in (whole.part(cut, len(whole)), self.text("speeches-dev"))
+            text.over(target.vocabulary)
+            for text in (whole.part(cut, len(whole)), self.text("speeches-dev"))
         )
         return Setting(target, latest, remote, dev, self.jobs)
 
     @cached_property
     def read_speech(self) -> Setting:
         words = self.books().vocabulary
-        remote = {name: self.text(f"{name}-train").over(words) for name in ("speeches", "reports", "news")}
+        remote = {
+            name: self.text(f"{name}-train").over(words) for name in ("speeches", "reports", "news")
+        }
         return Setting(
-            self.books(), self.transcripts("train").over(words), remote, self.transcripts("dev").over(words), self.jobs
+            self.books(),
+            self.transcripts("train").over(words),
+            remote,
+            self.transcripts("dev").over(words),
+            self.jobs,
         )
 
     def transcripts(self, part: str) -> lm.Text:
@@ -117,7 +145,9 @@ class _Study:
         def find(path: Path) -> None:
             lm.find_phrases(text(), count, jobs=self.jobs).write(path)
 
-        return lm.Phrases.read(core.Stages(self.out / "phrases").run(f"{name}.txt", find, self.files, count).path)
+        return lm.Phrases.read(
+            core.Stages(self.out / "phrases").run(f"{name}.txt", find, self.files, count).path
+        )
 
     def own_trial(self, phrases: lm.Phrases | None) -> Trial:
         """Train a speaker-adapted GMM, with or without phrases in its lexicon, and decode with a bigram."""
@@ -129,17 +159,22 @@ class _Study:
                 acoustic.lexicon_with_phrases(lexicon, phrases),
             )
         training = acoustic.train(train, lexicon, self.out / f"am-{name}", jobs=self.jobs)
-        self.findings.skipped += (each for each in training.skipped if each not in self.findings.skipped)
+        self.findings.skipped += (
+            each for each in training.skipped if each not in self.findings.skipped
+        )
 
         @cache
         def recogniser() -> decoder.Recogniser:
             if phrases:
                 return decoder.Recogniser(
                     training.model,
-                    lm.train_phrase_model(self.books(), phrases, 2, None, _FIRST_PASS_CUTOFFS, jobs=self.jobs),
+                    lm.train_phrase_model(
+                        self.books(), phrases, 2, None, _FIRST_PASS_CUTOFFS, jobs=self.jobs
+                    ),
                 )
             return decoder.Recogniser(
-                training.model, lm.train_ngram(self.books(), 2, None, _FIRST_PASS_CUTOFFS, jobs=self.jobs)
+                training.model,
+                lm.train_ngram(self.books(), 2, None, _FIRST_PASS_CUTOFFS, jobs=self.jobs),
             )
 
         parts = {part: corpus for part, corpus in self.speech.items() if part != "train"}
@@ -148,17 +183,33 @@ class _Study:
             core.Stages(self.out / f"lattices-{name}"),
         )
         return decoded_trial(
-            "our speaker-adapted GMM's lattices", parts, recogniser, source, stages, self.findings.skipped, self.jobs
+            "our speaker-adapted GMM's lattices",
+            parts,
+            recogniser,
+            source,
+            stages,
+            self.findings.skipped,
+            self.jobs,
         )
 
     def phrase_tables(self, plain: Trial) -> None:
-        shared, small = (self.findings, self.notebook, self.jobs), cache(lambda: self.books().over(_SMALL_VOCABULARY))
+        shared, small = (
+            (self.findings, self.notebook, self.jobs),
+            cache(lambda: self.books().over(_SMALL_VOCABULARY)),
+        )
         many = partial(self.phrases, "books-5k", small, 3831)
-        phrase_tables.perplexity_table(1, "the books over 5,000 words", small, self.text("books-test"), many, *shared)
+        phrase_tables.perplexity_table(
+            1, "the books over 5,000 words", small, self.text("books-test"), many, *shared
+        )
         few = many().first(226)
         phrase_tables.error_table({0: plain, 226: self.own_trial(few)}, self.books, few, *shared)
         phrase_tables.perplexity_table(
-            3, "the speeches", lambda: self.speeches.target, self.text("speeches-test"), self.speech_phrases, *shared
+            3,
+            "the speeches",
+            lambda: self.speeches.target,
+            self.text("speeches-test"),
+            self.speech_phrases,
+            *shared,
         )
         phrase_tables.commonest_table(self.speeches.target, self.speech_phrases(), self.findings)
 
@@ -166,7 +217,9 @@ class _Study:
         return self.phrases("speeches", lambda: self.speeches.target, 330)
 
     def perplexity(self, name: str) -> float:
-        return self.notebook.perplexity(name, self.speeches.models[name], self.text("speeches-test"), self.jobs).ppl
+        return self.notebook.perplexity(
+            name, self.speeches.models[name], self.text("speeches-test"), self.jobs
+        ).ppl
 
     def corpus_tables(self, trial: Trial) -> None:
         findings, lower = self.findings, self.findings.judge_lower
@@ -190,10 +243,17 @@ class _Study:
             self.perplexity(everything),
             0.13,
         )
-        findings.judge_errors("All corpora cut the trigram's errors by 2%", errors[near], errors[everything], 0.02)
+        findings.judge_errors(
+            "All corpora cut the trigram's errors by 2%", errors[near], errors[everything], 0.02
+        )
 
-    def _perplexity_and_errors(self, title: str, papers: Papers, trial: Trial) -> dict[str, eval.Score]:
-        scores = {name: self.notebook.errors(name, trial, self.read_speech.models[name]) for name in papers}
+    def _perplexity_and_errors(
+        self, title: str, papers: Papers, trial: Trial
+    ) -> dict[str, eval.Score]:
+        scores = {
+            name: self.notebook.errors(name, trial, self.read_speech.models[name])
+            for name in papers
+        }
         rows: list[list[Cell]] = [
             [
                 name,
@@ -239,18 +299,27 @@ class _Study:
 
     def _final_table(self) -> None:
         phrases, test = self.speech_phrases(), self.text("speeches-test")
-        setting, words = cache(lambda: self.speeches.with_phrases(phrases)), self.speeches.target.vocabulary
+        setting, words = (
+            cache(lambda: self.speeches.with_phrases(phrases)),
+            self.speeches.target.vocabulary,
+        )
 
         def measure(name: str) -> float:
-            return phrase_tables.per_word(setting().models[name](), phrases, test.over(words), self.jobs)
+            return phrase_tables.per_word(
+                setting().models[name](), phrases, test.over(words), self.jobs
+            )
 
-        rows: list[list[Cell]] = [["M=2 target, without phrases", self.perplexity("M=2 target"), 236.3]]
+        rows: list[list[Cell]] = [
+            ["M=2 target, without phrases", self.perplexity("M=2 target"), 236.3]
+        ]
         rows += (
             [name, self.notebook.value(f"table 9 {name}", partial(measure, name)), paper]
             for name, paper in _TABLE_9.items()
         )
         self.findings.add_table(
-            "Table 9: perplexity of the speeches, with phrases", ("model", "perplexity", "the paper's"), rows
+            "Table 9: perplexity of the speeches, with phrases",
+            ("model", "perplexity", "the paper's"),
+            rows,
         )
 
         whole = self.text("speeches-train")
@@ -272,13 +341,17 @@ class _Study:
             [
                 name,
                 len(known) - 4,
-                100 * float(text.over(known).counts()[known.id("<unk>")]) / (len(text.words) - 2 * len(text)),
+                100
+                * float(text.over(known).counts()[known.id("<unk>")])
+                / (len(text.words) - 2 * len(text)),
                 paper,
             ]
             for name, text, known, paper in cases
         ]
         self.findings.add_table(
-            "Words outside the vocabulary", ("test set", "vocabulary", "percent", "the paper's"), rows
+            "Words outside the vocabulary",
+            ("test set", "vocabulary", "percent", "the paper's"),
+            rows,
         )
 
     def stack_tables(self, own: Trial) -> None:
@@ -287,7 +360,10 @@ class _Study:
 
         del self.speeches, self.read_speech  # their models take gigabytes
         gc.collect()
-        trained, kaldis = core.Stages(self.out).run("books.stack", train, self.files), kaldi_trial(self.data, self.jobs)
+        trained, kaldis = (
+            core.Stages(self.out).run("books.stack", train, self.files),
+            kaldi_trial(self.data, self.jobs),
+        )
         if kaldis:
             stack_table(
                 kaldis,
@@ -307,4 +383,6 @@ class _Study:
             self.findings,
             self.notebook,
         )
-        context_table(kaldis or own, trained, self.books, self.text("books-dev"), self.findings, self.notebook)
+        context_table(
+            kaldis or own, trained, self.books, self.text("books-dev"), self.findings, self.notebook
+        )

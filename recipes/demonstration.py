@@ -10,13 +10,18 @@ from .common.experiment import BOUND, D3_B, FIRST_PASS, Experiment, rescored
 
 
 def demo(
-    data: str | PathLike[str] | None = None, out: str | PathLike[str] | None = None, *, jobs: int | None = None
+    data: str | PathLike[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    *,
+    jobs: int | None = None,
 ) -> Experiment:
     """Decode `data` with the bundled models, rescore and score it, and write the results into `out` if given."""
     corpus = core.read_corpus(Path(__file__).with_name("demo_speech") if data is None else data)
     speech = "synthetic speech from two Piper voices" if data is None else str(data)
     skipped: list[core.Skipped] = []
-    experiment = Experiment(f"The bundled models on {speech}", corpus.transcribed(skipped), skipped=skipped)
+    experiment = Experiment(
+        f"The bundled models on {speech}", corpus.transcribed(skipped), skipped=skipped
+    )
 
     models = bundled_lms()
     recogniser = decoder.Recogniser(lm=models[FIRST_PASS])
@@ -24,7 +29,9 @@ def demo(
     started = time.process_time()
     decoding = recogniser.decode(experiment.test, jobs)
     first_pass = list(decoding.required())
-    experiment.add(FIRST_PASS, models.pop(FIRST_PASS), first_pass, seconds=time.process_time() - started)
+    experiment.add(
+        FIRST_PASS, models.pop(FIRST_PASS), first_pass, seconds=time.process_time() - started
+    )
     skipped += decoding.skipped
 
     for name, model in models.items():

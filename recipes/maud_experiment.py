@@ -14,7 +14,18 @@ from typing import Literal
 
 from .. import acoustic, core, decoder, eval, lattices, lm
 from .common.bundled_lms import bundled_lms
-from .common.experiment import BOUND, D3_A, D3_B, FIRST_PASS, NEWS, TRIGRAM, WITH_WA, Experiment, rescored, slug
+from .common.experiment import (
+    BOUND,
+    D3_A,
+    D3_B,
+    FIRST_PASS,
+    NEWS,
+    TRIGRAM,
+    WITH_WA,
+    Experiment,
+    rescored,
+    slug,
+)
 from .common.trials import decoded
 from .data.material import Material, find_material
 
@@ -32,9 +43,14 @@ def maud(
     """Run the experiment in the folder `out`, resuming whatever an earlier run finished there."""
     out = Path(out)
     with core.claimed(out):
-        material = find_material(None if data is None else Path(data), None if text is None else Path(text), out)
+        material = find_material(
+            None if data is None else Path(data), None if text is None else Path(text), out
+        )
         experiment = Experiment(
-            "The MAUD experiment", material.test, notes=[material.description], skipped=material.skipped
+            "The MAUD experiment",
+            material.test,
+            notes=[material.description],
+            skipped=material.skipped,
         )
         models = _language_models(material, core.Stages(out / "lm"), jobs)
         run = _Run(material, experiment, core.Stages(out / "lattices"), jobs)
@@ -42,13 +58,23 @@ def maud(
         run.train(out / "am-mono", "mono", hmm_order=2)
         run.rescore_with(models)
         run.search_with(IN_SEARCH, models[D3_B], experiment[D3_B].tuning)
-        experiment.notes += [experiment.verdict(D3_B, FIRST_PASS), experiment.verdict(IN_SEARCH, D3_B)]
-        experiment.notes += [experiment.verdict(name, TRIGRAM) for name in (WITH_WA, *NEWS.values())]
+        experiment.notes += [
+            experiment.verdict(D3_B, FIRST_PASS),
+            experiment.verdict(IN_SEARCH, D3_B),
+        ]
+        experiment.notes += [
+            experiment.verdict(name, TRIGRAM) for name in (WITH_WA, *NEWS.values())
+        ]
 
         if front_end:
             run.train(out / f"am-{front_end}", front_end, hmm_order=1)
-            run.rescore_with({name: model for name, model in models.items() if name != D3_A}, prefix=f"{front_end}: ")
-            experiment.notes.append(experiment.verdict(f"{front_end}: {D3_B}", f"{front_end}: {FIRST_PASS}"))
+            run.rescore_with(
+                {name: model for name, model in models.items() if name != D3_A},
+                prefix=f"{front_end}: ",
+            )
+            experiment.notes.append(
+                experiment.verdict(f"{front_end}: {D3_B}", f"{front_end}: {FIRST_PASS}")
+            )
 
         experiment.save(out)
     return experiment
@@ -61,19 +87,30 @@ class _Model:
     """What stands for the model among a stage's inputs."""
 
 
-def _language_models(material: Material, stages: core.Stages, jobs: int | None) -> dict[str, _Model]:
+def _language_models(
+    material: Material, stages: core.Stages, jobs: int | None
+) -> dict[str, _Model]:
     if (path := material.text) is None:
-        return {name: _Model(model, [name, decoder.bundled("acoustic")]) for name, model in bundled_lms().items()}
+        return {
+            name: _Model(model, [name, decoder.bundled("acoustic")])
+            for name, model in bundled_lms().items()
+        }
     text = cache(lambda: material.read_text(path))
-    distant = cache(lambda: lm.train_distant(text(), 3, dev=material.dev_text, weights="B", jobs=jobs))
+    distant = cache(
+        lambda: lm.train_distant(text(), 3, dev=material.dev_text, weights="B", jobs=jobs)
+    )
     trigram = cache(lambda: lm.train_ngram(text(), 3, jobs=jobs))
 
     def with_association() -> lm.LanguageModel:
-        return lm.integrate(trigram(), lm.train_association(text(), jobs=jobs), material.dev_text, jobs=jobs)
+        return lm.integrate(
+            trigram(), lm.train_association(text(), jobs=jobs), material.dev_text, jobs=jobs
+        )
 
     def news(order: Literal[3, 4]) -> lm.LanguageModel:
         """The text is the remote corpus, and the training speech's transcripts are the domain."""
-        own, dev = (lm.Text.of(corpus.transcripts.values()) for corpus in (material.train, material.dev))
+        own, dev = (
+            lm.Text.of(corpus.transcripts.values()) for corpus in (material.train, material.dev)
+        )
         return lm.train_broadcast([text()], own, dev, order, text().vocabulary, jobs=jobs)
 
     trainers = {
@@ -109,7 +146,12 @@ class _Run:
     def train(self, folder: Path, stage: acoustic.StageName, hmm_order: Literal[1, 2]) -> None:
         """Train the acoustic model that the next rows use."""
         self.training = acoustic.train(
-            self.material.train, self.material.lexicon, folder, stage=stage, hmm_order=hmm_order, jobs=self.jobs
+            self.material.train,
+            self.material.lexicon,
+            folder,
+            stage=stage,
+            hmm_order=hmm_order,
+            jobs=self.jobs,
         )
         self._note_skipped(self.training.skipped)
         self.experiment.facts[f"{stage}_training"] = {
@@ -127,11 +169,16 @@ class _Run:
             tunings[name] = eval.tune(found, self.material.dev, only_present=True, jobs=self.jobs)
 
         test, seconds = self._decode(f"{prefix}test", self.material.test, models[FIRST_PASS])
-        self.experiment.add(prefix + FIRST_PASS, models[FIRST_PASS].model, test, tunings[FIRST_PASS], seconds)
+        self.experiment.add(
+            prefix + FIRST_PASS, models[FIRST_PASS].model, test, tunings[FIRST_PASS], seconds
+        )
         for name, each in models.items():
             if name != FIRST_PASS:
                 self.experiment.add(
-                    prefix + name, each.model, rescored(test, name, each.model, self.jobs), tunings[name]
+                    prefix + name,
+                    each.model,
+                    rescored(test, name, each.model, self.jobs),
+                    tunings[name],
                 )
         self.experiment.add_bound(prefix + BOUND, test)
 
@@ -140,11 +187,18 @@ class _Run:
         found, seconds = self._decode(f"test {name}", self.material.test, model)
         self.experiment.add(name, model.model, found, tuning, seconds)
 
-    def _decode(self, name: str, corpus: core.Corpus, model: _Model) -> tuple[list[lattices.Lattice], float]:
+    def _decode(
+        self, name: str, corpus: core.Corpus, model: _Model
+    ) -> tuple[list[lattices.Lattice], float]:
         """The search keeps the model's usual scales, on which its beams depend. Tuned ones apply to its lattices."""
-        recogniser, skipped = partial(decoder.Recogniser, self.training.model, model.model), list[core.Skipped]()
+        recogniser, skipped = (
+            partial(decoder.Recogniser, self.training.model, model.model),
+            list[core.Skipped](),
+        )
         source = self.training.key, model.source
-        stage = decoded(f"{slug(name)}.lat", corpus, recogniser, source, self.stages, skipped, self.jobs)
+        stage = decoded(
+            f"{slug(name)}.lat", corpus, recogniser, source, self.stages, skipped, self.jobs
+        )
         self._note_skipped(skipped)
         return list(lattices.read(stage.path)), stage.seconds
 

@@ -15,7 +15,11 @@ from relattice import acoustic, core, lm
 from relattice.cli import main
 
 settings.register_profile(
-    "quick", derandomize=True, max_examples=50, deadline=None, suppress_health_check=list(HealthCheck)
+    "quick",
+    derandomize=True,
+    max_examples=50,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
 
@@ -83,9 +87,13 @@ class Tones:
 
     def model(self, stage, order=1):
         folder = self.folder / f"order-{order}"
-        with patch.multiple("relattice.acoustic.training.network_training", _BLOCKS=2, _WIDTH=32, _EXCERPTS=4):
+        with patch.multiple(
+            "relattice.acoustic.training.network_training", _BLOCKS=2, _WIDTH=32, _EXCERPTS=4
+        ):
             corpus, lexicon = self.corpus("train"), self.data / "lexicon.txt"
-            return acoustic.train(corpus, lexicon, folder, stage=stage, hmm_order=order, epochs=60).model
+            return acoustic.train(
+                corpus, lexicon, folder, stage=stage, hmm_order=order, epochs=60
+            ).model
 
     @property
     def bigram(self):

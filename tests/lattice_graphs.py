@@ -22,7 +22,9 @@ def random_lattice(seed, vocabulary=WORDS, most_nodes=8, **properties):
     times = np.cumsum(random.integers(1, 9, nodes))
     times -= times[0]
     lengths = times[targets] - times[sources]
-    alignments = Alignments(np.cumsum(lengths) - lengths, lengths, random.integers(1, 900, lengths.sum()))
+    alignments = Alignments(
+        np.cumsum(lengths) - lengths, lengths, random.integers(1, 900, lengths.sum())
+    )
     names = np.array([0, *random.permutation(np.arange(1, nodes - 1)), nodes - 1], int)
     return Lattice.from_arcs(
         f"utt-{seed}",
@@ -39,18 +41,38 @@ def random_lattice(seed, vocabulary=WORDS, most_nodes=8, **properties):
 
 def chain(id, *choices, **properties):
     """A lattice with one of each group of {word: acoustic cost} after another, ten frames each."""
-    vocabulary = properties.pop("vocabulary", None) or Vocabulary(word for group in choices for word in group)
-    arcs = [(n, n + 1, vocabulary.id(word), cost) for n, group in enumerate(choices) for word, cost in group.items()]
+    vocabulary = properties.pop("vocabulary", None) or Vocabulary(
+        word for group in choices for word in group
+    )
+    arcs = [
+        (n, n + 1, vocabulary.id(word), cost)
+        for n, group in enumerate(choices)
+        for word, cost in group.items()
+    ]
     return Lattice.from_arcs(
-        id, vocabulary, *zip(*arcs, strict=True), times=10 * np.arange(len(choices) + 1), **properties
+        id,
+        vocabulary,
+        *zip(*arcs, strict=True),
+        times=10 * np.arange(len(choices) + 1),
+        **properties,
     )
 
 
 def all_paths(lattice):
     """The arcs of each path."""
     graph = nx.MultiDiGraph()
-    graph.add_edges_from(zip(lattice.sources.tolist(), lattice.targets.tolist(), range(lattice.arc_count), strict=True))
-    return [[arc for *_, arc in path] for path in nx.all_simple_edge_paths(graph, 0, lattice.node_count - 1)]
+    graph.add_edges_from(
+        zip(
+            lattice.sources.tolist(),
+            lattice.targets.tolist(),
+            range(lattice.arc_count),
+            strict=True,
+        )
+    )
+    return [
+        [arc for *_, arc in path]
+        for path in nx.all_simple_edge_paths(graph, 0, lattice.node_count - 1)
+    ]
 
 
 def cost_of(lattice, arcs, scales=None):
@@ -62,7 +84,9 @@ def cost_of(lattice, arcs, scales=None):
 
 def words_of(lattice, arcs, unknown=False):
     words = (lattice.vocabulary[lattice.words[arc]] for arc in arcs)
-    return tuple(word for word in words if word not in ("<eps>", "[noise]") and (unknown or word != "<unk>"))
+    return tuple(
+        word for word in words if word not in ("<eps>", "[noise]") and (unknown or word != "<unk>")
+    )
 
 
 def sentence_cost(model, words, context=None):

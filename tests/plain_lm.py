@@ -14,12 +14,19 @@ LN10 = math.log(10)
 def sentences(count=300, words=30, seed=0):
     """Zipfian words, each of which favours a few successors."""
     rng = random.Random(seed)
-    names, weights = [f"w{index}" for index in range(words)], [1 / (rank + 1) for rank in range(words)]
+    names, weights = (
+        [f"w{index}" for index in range(words)],
+        [1 / (rank + 1) for rank in range(words)],
+    )
     made = []
     for _ in range(count):
         ids = rng.choices(range(words), weights, k=rng.randint(1, 9))
         for place in range(1, len(ids)):
-            ids[place] = (3 * ids[place - 1] + rng.randint(1, 2)) % words if rng.random() < 0.5 else ids[place]
+            ids[place] = (
+                (3 * ids[place - 1] + rng.randint(1, 2)) % words
+                if rng.random() < 0.5
+                else ids[place]
+            )
         made.append([names[id] for id in ids])
     return made
 
@@ -37,14 +44,19 @@ def parse_arpa(text):
         if line.startswith("\\"):
             order += 1
         elif fields:
-            table[tuple(fields[1 : order + 1])] = float(fields[0]), float((fields[order + 1 :] or [0])[0])
+            table[tuple(fields[1 : order + 1])] = (
+                float(fields[0]),
+                float((fields[order + 1 :] or [0])[0]),
+            )
     return table
 
 
 def backed_off(table, history, word):
     if (*history, word) in table:
         return table[*history, word][0]
-    return table.get(history, (0, 0))[1] + backed_off(table, history[1:], word) if history else -10.0
+    return (
+        table.get(history, (0, 0))[1] + backed_off(table, history[1:], word) if history else -10.0
+    )
 
 
 def arpa_costs(table, lines):
@@ -52,7 +64,9 @@ def arpa_costs(table, lines):
     for line in lines:
         words = ("<s>", *(word if (word,) in table else "<unk>" for word in line), "</s>")
         for place in range(1, len(words)):
-            costs.append(-LN10 * backed_off(table, words[max(place - order + 1, 0) : place], words[place]))
+            costs.append(
+                -LN10 * backed_off(table, words[max(place - order + 1, 0) : place], words[place])
+            )
     return costs
 
 
@@ -62,12 +76,17 @@ def interpolated(lines, order, smoothing, weights=()):
     for line in lines:
         words = ("<s>", *line, "</s>")
         counts.update(
-            words[max(end - n, 0) : end] for end in range(2, len(words) + 1) for n in range(1, min(order, end) + 1)
+            words[max(end - n, 0) : end]
+            for end in range(2, len(words) + 1)
+            for n in range(1, min(order, end) + 1)
         )
     size = len({word for line in lines for word in line}) + 2
     if smoothing == "kneser-ney":
         contexts = Counter(ngram[1:] for ngram in counts)
-        counts = {g: count if len(g) == order or g[0] == "<s>" else contexts[g] for g, count in counts.items()}
+        counts = {
+            g: count if len(g) == order or g[0] == "<s>" else contexts[g]
+            for g, count in counts.items()
+        }
     successors, discounts = defaultdict(dict), {}
     for ngram, count in counts.items():
         successors[ngram[:-1]][ngram[-1]] = count
@@ -88,7 +107,11 @@ def interpolated(lines, order, smoothing, weights=()):
         if smoothing == "jelinek-mercer":
             return weights[len(history)] * count / total + (1 - weights[len(history)]) * lower
         discount = discounts[len(history) + 1]
-        return (count - discount[min(count, 3)] + sum(discount[min(c, 3)] for c in seen.values()) * lower) / total
+        return (
+            count
+            - discount[min(count, 3)]
+            + sum(discount[min(c, 3)] for c in seen.values()) * lower
+        ) / total
 
     return lambda word, history: probability(word, history[max(len(history) - order + 1, 0) :])
 
@@ -126,7 +149,9 @@ def states_along(scorer, lines, context=lm.Context()):  # noqa: B008
 
 def masses(model, lines):
     scorer = model.scorer(model.vocabulary)
-    return np.exp(-lm.Scorer.distribution(scorer, states_along(scorer, lines)).astype(float)).sum(axis=1)
+    return np.exp(-lm.Scorer.distribution(scorer, states_along(scorer, lines)).astype(float)).sum(
+        axis=1
+    )
 
 
 def scores(model, lines, context=lm.Context()):  # noqa: B008

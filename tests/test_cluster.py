@@ -18,9 +18,16 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with (
-        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),  # or a worker killed twice may stay away
+        dask.config.set(
+            {"distributed.deploy.lost-worker-timeout": "1h"}
+        ),  # or a worker killed twice may stay away
         distributed.LocalCluster(**options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
@@ -48,14 +55,22 @@ def test_every_step_gives_the_same_files(tones, client, tmp_path, run, monkeypat
             ("rescore", out / "first.lat", "--lm", out / "3.lm", "-o", out / "second.lat"),
         ]:
             assert (done := run(*command, *cluster)).status == 0, done.err
-        return {file.name: file.read_bytes() for file in out.iterdir() if file.is_file() and file.name[0] != "."}
+        return {
+            file.name: file.read_bytes()
+            for file in out.iterdir()
+            if file.is_file() and file.name[0] != "."
+        }
 
     def kill_a_worker_in_training():
         while not (tmp_path / "there/stages/.seed.done").exists() and not over.wait(0.05):
             pass
         os.kill(victim, signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
 
-    here, over, victim = steps(tmp_path / "here"), threading.Event(), min(client.run(os.getpid).values())
+    here, over, victim = (
+        steps(tmp_path / "here"),
+        threading.Event(),
+        min(client.run(os.getpid).values()),
+    )
     (killer := threading.Thread(target=kill_a_worker_in_training)).start()
     try:
         there = steps(tmp_path / "there", "--cluster", client.scheduler.address)
@@ -74,7 +89,9 @@ def test_a_worker_may_die_while_a_model_comes_or_goes(client, message):
 
     (victim,) = client.run(doom, workers=[min(client.nthreads())]).values()
     with core.use_cluster(client):
-        assert list(distributed_map(lambda item: item * item, range(9))) == [item * item for item in range(9)]
+        assert list(distributed_map(lambda item: item * item, range(9))) == [
+            item * item for item in range(9)
+        ]
     await_restart(client, victim)
 
 
@@ -84,7 +101,10 @@ def test_a_worker_that_never_takes_a_model_is_not_blamed_on_the_scheduler(client
 
     monkeypatch.setattr(client, "register_plugin", refuse)
     monkeypatch.setattr("relattice.core.runtime.dask_transport._PAUSE", 0)
-    with core.use_cluster(client), pytest.raises(core.InputError, match=r"cannot reach a worker: .*127\.0\.0\.1:9"):
+    with (
+        core.use_cluster(client),
+        pytest.raises(core.InputError, match=r"cannot reach a worker: .*127\.0\.0\.1:9"),
+    ):
         list(distributed_map(abs, [1]))
 
 
@@ -106,7 +126,9 @@ def test_a_model_reaches_each_worker_once_and_leaves_it(client, tmp_path):
             assert all(back is model for back in distributed_map(lambda _: model, range(20)))
     arrivals = (tmp_path / "arrivals").read_text().split()
     assert 0 < len(arrivals) == len(set(arrivals)) and str(os.getpid()) not in arrivals
-    plugins = client.run(lambda dask_worker: [name for name in dask_worker.plugins if "relattice" in name])
+    plugins = client.run(
+        lambda dask_worker: [name for name in dask_worker.plugins if "relattice" in name]
+    )
     assert not any(plugins.values())
 
 
@@ -124,13 +146,24 @@ def test_warnings_and_errors_come_back(client):
 
 
 def test_an_address_that_is_none(run, tones, tmp_path):
-    done = run("lm", "train", "ngram", tones.data / "text.txt", "-o", tmp_path / "a.lm", "--cluster", "no://where")
+    done = run(
+        "lm",
+        "train",
+        "ngram",
+        tones.data / "text.txt",
+        "-o",
+        tmp_path / "a.lm",
+        "--cluster",
+        "no://where",
+    )
     assert done.status == 2 and "no Dask scheduler answers at no://where" in done.err
 
 
 def test_what_a_killed_client_left_is_dropped_by_the_next(client):
     def parcels():
-        return client.run_on_scheduler(lambda dask_scheduler: [n for n in dask_scheduler.worker_plugins if " " in n])
+        return client.run_on_scheduler(
+            lambda dask_scheduler: [n for n in dask_scheduler.worker_plugins if " " in n]
+        )
 
     client.register_plugin(distributed.WorkerPlugin(), name="relattice Client-gone 1")
     assert parcels()

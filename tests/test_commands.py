@@ -9,7 +9,9 @@ def helps(run, *command):
     """The help of a command, or of each command under it."""
     done = run(*command, "--help")
     assert done.status == 0
-    listed = re.findall(r"^│ ([a-z]+) ", done.out.partition("─ Commands")[2].partition("╰")[0], re.MULTILINE)
+    listed = re.findall(
+        r"^│ ([a-z]+) ", done.out.partition("─ Commands")[2].partition("╰")[0], re.MULTILINE
+    )
     return [text for name in listed for text in helps(run, *command, name)] or [done.out]
 
 

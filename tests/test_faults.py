@@ -16,7 +16,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
 
 def start(*arguments, prelude=""):
     script = f"import sys\n{prelude}\nfrom relattice.cli import main\nsys.exit(main())"
-    return subprocess.Popen([sys.executable, "-c", script, *map(str, arguments)], stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        [sys.executable, "-c", script, *map(str, arguments)], stderr=subprocess.PIPE, text=True
+    )
 
 
 def wait_for(condition, process):
@@ -26,7 +28,15 @@ def wait_for(condition, process):
 
 
 def training(tones, out):
-    return "am", "train", tones.data / "LibriSpeech/train", "--lexicon", tones.data / "lexicon.txt", "--out", out
+    return (
+        "am",
+        "train",
+        tones.data / "LibriSpeech/train",
+        "--lexicon",
+        tones.data / "lexicon.txt",
+        "--out",
+        out,
+    )
 
 
 def test_killed_training_resumes_to_the_same_model_and_keeps_others_out(tones, tmp_path, run):
@@ -41,7 +51,9 @@ def test_killed_training_resumes_to_the_same_model_and_keeps_others_out(tones, t
             process.kill()
     assert not (tmp_path / "acoustic.model").exists()
     assert "seed: already made" in run(*command).err
-    assert (tmp_path / "acoustic.model").read_bytes() == (tones.model("tri").folder / "acoustic.model").read_bytes()
+    assert (tmp_path / "acoustic.model").read_bytes() == (
+        tones.model("tri").folder / "acoustic.model"
+    ).read_bytes()
 
 
 def test_interrupted_decoding_resumes_unless_a_setting_changed(tones, tmp_path, run, monkeypatch):
@@ -97,10 +109,10 @@ def test_ctrl_c_ends_a_kernel_that_never_would(tmp_path, sign):
     )
     (tmp_path / "text").write_text("a b\n")
     (tmp_path / "a.lm").write_text("earlier")
-    prelude = (
-        f"sys.path.append({str(tmp_path)!r}); import endless, signal; signal.signal(2, signal.default_int_handler)"
-    )
-    with start("lm", "train", "ngram", tmp_path / "text", "-o", tmp_path / "a.lm", prelude=prelude) as process:
+    prelude = f"sys.path.append({str(tmp_path)!r}); import endless, signal; signal.signal(2, signal.default_int_handler)"
+    with start(
+        "lm", "train", "ngram", tmp_path / "text", "-o", tmp_path / "a.lm", prelude=prelude
+    ) as process:
         try:
             wait_for((tmp_path / "spinning").exists, process)
             time.sleep(0.1)
@@ -116,17 +128,23 @@ def test_a_full_disk_leaves_earlier_results(tones, tmp_path, run):
     tones.model("tri")
     command = *training(tones, tmp_path), "--stage", "tri"
     (tmp_path / "acoustic.model").write_text("earlier")
-    with start(*command, prelude="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999))") as process:
+    with start(
+        *command, prelude="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999))"
+    ) as process:
         message = process.stderr.read()
     assert process.returncode == 2 and message.endswith("features: File too large\n")
-    assert (tmp_path / "acoustic.model").read_text() == "earlier" and not list((tmp_path / "stages").iterdir())
+    assert (tmp_path / "acoustic.model").read_text() == "earlier" and not list(
+        (tmp_path / "stages").iterdir()
+    )
 
 
 def test_a_changed_input_or_a_damaged_stamp_makes_a_stage_again(tmp_path):
     stages, source = core.Stages(tmp_path / "out"), tmp_path / "source"
 
     def copy():
-        return stages.run("copy", lambda path: core.write_lines(path, [source.read_text()]), source).path.read_text()
+        return stages.run(
+            "copy", lambda path: core.write_lines(path, [source.read_text()]), source
+        ).path.read_text()
 
     source.write_text("a")
     assert copy() == "a\n"
@@ -139,9 +157,19 @@ def test_a_changed_input_or_a_damaged_stamp_makes_a_stage_again(tmp_path):
 
 def test_output_is_utf8_in_any_locale(tmp_path):
     (tmp_path / "text").write_bytes("u été\n".encode())
-    command = [sys.executable, "-m", "relattice.cli", "score", tmp_path / "text", tmp_path / "hyp", "--alignments"]
+    command = [
+        sys.executable,
+        "-m",
+        "relattice.cli",
+        "score",
+        tmp_path / "text",
+        tmp_path / "hyp",
+        "--alignments",
+    ]
     (tmp_path / "hyp").write_bytes(b"u ete\n")
-    done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True)
+    done = subprocess.run(
+        command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True
+    )
     assert done.returncode == 0 and "été" in done.stdout.decode().lower()
 
 

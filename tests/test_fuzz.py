@@ -24,14 +24,47 @@ from relattice.lattices.formats.fst import grammar, openfst
 
 ROUNDS = int(os.environ.get("RELATTICE_FUZZ", 100))
 ODD_FIELDS = [
-    *["nan", "inf", "-inf", "-1", "0", "-0", "1e38", "-1e38", "1e999", "2147483647", "4294967296", "0,5", "²", "٣"],
+    *[
+        "nan",
+        "inf",
+        "-inf",
+        "-1",
+        "0",
+        "-0",
+        "1e38",
+        "-1e38",
+        "1e999",
+        "2147483647",
+        "4294967296",
+        "0,5",
+        "²",
+        "٣",
+    ],
     *"\\{}/@()*=;,|#\"'+[",
-    *["", " ", "\n", "\n\n", "\t", "\xa0", "\x1c", "<s>", "<eps>", "<ALT>", "<ALT_END>", "9" * 5000, "x" * 140_000],
+    *[
+        "",
+        " ",
+        "\n",
+        "\n\n",
+        "\t",
+        "\xa0",
+        "\x1c",
+        "<s>",
+        "<eps>",
+        "<ALT>",
+        "<ALT_END>",
+        "9" * 5000,
+        "x" * 140_000,
+    ],
 ]
-ODD_CELLS = [struct.pack("<i", number) for number in (-1, 0, 1, 7, 1 << 30, -(1 << 31), (1 << 31) - 1)]
+ODD_CELLS = [
+    struct.pack("<i", number) for number in (-1, 0, 1, 7, 1 << 30, -(1 << 31), (1 << 31) - 1)
+]
 ODD_CELLS += [struct.pack("<f", number) for number in (np.nan, np.inf, -np.inf, 3e38)]
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::relattice.core.InputWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "ignore::relattice.core.InputWarning"
+)
 
 
 def damaged(data, chance):
@@ -78,7 +111,9 @@ def saved(path, text):
     return path
 
 
-@pytest.mark.parametrize("kind", [*LISTS, "trn", "kaldi folder", "words.txt", "recordings", "phrases", "text"])
+@pytest.mark.parametrize(
+    "kind", [*LISTS, "trn", "kaldi folder", "words.txt", "recordings", "phrases", "text"]
+)
 def test_lists(tmp_path, kind):
     read, text, _ = TEXTS[kind]
     fuzz(saved(tmp_path / "given", f"{text}\n"), read)
@@ -86,7 +121,15 @@ def test_lists(tmp_path, kind):
         fuzz(saved(tmp_path / "given.csv", "\n".join(LISTS[kind][1:3]).replace("|", ",")), read)
 
 
-MARKS = "0.1 0.2 a 0.9", "* * <ALT_BEGIN>", "0.4 0.2 uh 0.5", "* * <ALT>", "0.4 0.2 @", "* * <ALT_END>", "3.1 0.4 c 0.7"
+MARKS = (
+    "0.1 0.2 a 0.9",
+    "* * <ALT_BEGIN>",
+    "0.4 0.2 uh 0.5",
+    "* * <ALT>",
+    "0.4 0.2 @",
+    "* * <ALT_END>",
+    "3.1 0.4 c 0.7",
+)
 SCORED = {
     "trn": "a { b / c d / @ } (uh) fr- (s-1)\nc (s-2)\n",
     "stm": ';; LABEL "F" "Women" "By women"\nf A s 0 2 <F> a { b / @ }\nf A t 3 4.5 <F> c (uh)\n',
@@ -97,7 +140,14 @@ SCORED = {
 
 @pytest.mark.parametrize(
     ("reference", "hypothesis", "target"),
-    [("trn", "trn", 0), ("trn", "trn", 1), ("stm", "ctm", 0), ("stm", "ctm", 1), ("ctm", "ctm", 0), ("stm", "ctm", 2)],
+    [
+        ("trn", "trn", 0),
+        ("trn", "trn", 1),
+        ("stm", "ctm", 0),
+        ("stm", "ctm", 1),
+        ("ctm", "ctm", 0),
+        ("stm", "ctm", 2),
+    ],
 )
 def test_scoring(tmp_path, reference, hypothesis, target, capfd):
     from relattice.eval.sclite.running import run
@@ -123,7 +173,9 @@ def search(path, **options):
         " ".join([lattice.id, *best.words]).encode()
 
 
-@pytest.mark.parametrize("to", ["native", "kaldi", "kaldi-text", "kaldi-plain", "slf", "fst", "nbest"])
+@pytest.mark.parametrize(
+    "to", ["native", "kaldi", "kaldi-text", "kaldi-plain", "slf", "fst", "nbest"]
+)
 def test_lattices(tmp_path, to):
     words = write_words(tmp_path / "words.txt")
     lattices.write(tmp_path / "given.lat", map(random_lattice, range(2)), to=to, words=words, n=3)
@@ -132,7 +184,9 @@ def test_lattices(tmp_path, to):
 
 def test_an_index_of_lattices(tmp_path):
     words = write_words(tmp_path / "words.txt")
-    lattices.write(f"ark,scp:{tmp_path}/x.ark,{tmp_path}/x.scp", map(random_lattice, range(2)), words=words)
+    lattices.write(
+        f"ark,scp:{tmp_path}/x.ark,{tmp_path}/x.scp", map(random_lattice, range(2)), words=words
+    )
     fuzz(tmp_path / "x.scp", lambda path: search(path, words=words))
 
 
@@ -142,7 +196,9 @@ def with_wrong_arrays(kind):
     def arrays(value):
         if isinstance(value, np.ndarray):
             return [value] if value.size else []
-        items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+        items = (
+            value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+        )
         return [array for item in items for array in arrays(item)]
 
     def copied(value):
@@ -156,7 +212,9 @@ def with_wrong_arrays(kind):
         file, out = io.BufferedReader(io.BytesIO(data)), io.BytesIO()
         content = copied(store.read_record(file, "", kind, 1)[1])
         array = chance.choice(arrays(content)).reshape(-1)
-        array[chance.randrange(len(array))] = np.int64(chance.choice([0, 1, 9, -1, 255, 1 << 30])).astype(array.dtype)
+        array[chance.randrange(len(array))] = np.int64(
+            chance.choice([0, 1, 9, -1, 255, 1 << 30])
+        ).astype(array.dtype)
         store.write_record(out, kind, 1, content)
         return out.getvalue() + file.read()
 
@@ -175,15 +233,21 @@ def test_language_models(tmp_path, form):
     lm.save(model, path, compact=form == "compact")
 
     def use(path):
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # wrong counts give wrong costs
+        with warnings.catch_warnings(
+            action="ignore", category=RuntimeWarning
+        ):  # wrong counts give wrong costs
             assert len(costs(lm.load(path, jobs=1), ["a b c a z"])) == 6
 
     fuzz(path, use, damaged if form == "arpa" else with_wrong_arrays("language model"))
 
 
 def test_kaldis_grammar(tmp_path):
-    states = struct.pack("<fq2ifi2ifi", 9, 2, 1, 1, 5, 0, 0, 0, 1, 1) + struct.pack("<fq2ifi", 2, 1, 1, 1, 3, 0)
-    (tmp_path / "G.fst").write_bytes(openfst.signature(b"standard") + openfst.SIZES.pack(3, 0, 2, 3) + states)
+    states = struct.pack("<fq2ifi2ifi", 9, 2, 1, 1, 5, 0, 0, 0, 1, 1) + struct.pack(
+        "<fq2ifi", 2, 1, 1, 1, 3, 0
+    )
+    (tmp_path / "G.fst").write_bytes(
+        openfst.signature(b"standard") + openfst.SIZES.pack(3, 0, 2, 3) + states
+    )
     words = write_words(tmp_path / "words.txt")
 
     def use(path):
@@ -199,13 +263,17 @@ def test_kaldis_tables(tmp_path, form):
     if form == "binary":
         acoustic.write_table(path, [("u", np.ones((2, 3))), ("v", np.arange(3))])
     elif form == "compressed":
-        path.write_bytes(b"u \0BCM " + struct.pack("<ffii8H", 0, 1, 3, 2, *range(8)) + bytes(range(6)))
+        path.write_bytes(
+            b"u \0BCM " + struct.pack("<ffii8H", 0, 1, 3, 2, *range(8)) + bytes(range(6))
+        )
     fuzz(path, lambda path: list(acoustic.read_table(path)))
 
 
 @pytest.mark.parametrize("format", ["WAV", "FLAC", "MP3", "OGG", "NIST"])
 def test_audio(tmp_path, format):
-    soundfile.write(tmp_path / "given", np.random.default_rng(0).normal(0, 0.1, 4000), 8000, format=format)
+    soundfile.write(
+        tmp_path / "given", np.random.default_rng(0).normal(0, 0.1, 4000), 8000, format=format
+    )
 
     def use(path):
         assert np.isfinite(core.read_audio(path)).all()
@@ -213,15 +281,19 @@ def test_audio(tmp_path, format):
     fuzz(tmp_path / "given", use)
 
 
-GRAMMAR = (
-    '#JSGF V1.0;\ngrammar g;\npublic <s> = /2/ call <who>+ {tag} | /1/ [ "go on" ] stop*;\n<who> = (a | b) [<who>];\n'
-)
+GRAMMAR = '#JSGF V1.0;\ngrammar g;\npublic <s> = /2/ call <who>+ {tag} | /1/ [ "go on" ] stop*;\n<who> = (a | b) [<who>];\n'
 TABLE = 'name;state;area code\nAalen;BW;07361\n"Bad-Köln";NRW;0221\n'
 MANIFEST = '{"audio": "a.wav", "text": "a b", "offset": 1, "duration": 2.5}\n{"audio": "b.wav", "id": "b"}\n'
 SMALL_FILES = {
-    "g.jsgf": (GRAMMAR, lambda path: lm.synbitri(path).bigram_table() and lm.load(path).bigram_table()),
+    "g.jsgf": (
+        GRAMMAR,
+        lambda path: lm.synbitri(path).bigram_table() and lm.load(path).bigram_table(),
+    ),
     "names.csv": (TABLE, lambda path: decoder.NameList(path).match("A L")),
-    "hot.txt": ("a b 2.5\nc\t1\nd\n", lambda path: lm.with_hot_words(lm.word_loop("ab"), path).matcher),
+    "hot.txt": (
+        "a b 2.5\nc\t1\nd\n",
+        lambda path: lm.with_hot_words(lm.word_loop("ab"), path).matcher,
+    ),
     "confusions.tsv": ("said\theard\tcount\nA\tB\t3\n<eps>\tA\t1\n", decoder.Confusions.read),
     "tokens.txt": ("<blk> 0\n▁a 1\nb 2\n", decoder.CtcDecoder),
     "vocab.json": ('{"<pad>": 0, "|": 1, "a": 2}', decoder.CtcDecoder),

@@ -40,14 +40,26 @@ def read_table(path):
     [
         (read_lattices, f"N={BILLION} L={BILLION}\nJ=0 S=0 E=1 W=a\n"),
         (read_lattices, KALDI_START + openfst.SIZES.pack(3, 0, BILLION, BILLION) + bytes(100)),
-        (read_lattices, KALDI_START + openfst.SIZES.pack(3, 0, 1, 1) + struct.pack("<ffiq", 0, 0, 0, BILLION)),
+        (
+            read_lattices,
+            KALDI_START + openfst.SIZES.pack(3, 0, 1, 1) + struct.pack("<ffiq", 0, 0, 0, BILLION),
+        ),
         (read_lattices, store.MAGIC + struct.pack("<QI", 1 << 27, 0)),
         (read_table, b"u \0BFM " + struct.pack("<bibi", 4, BILLION, 4, 1) + bytes(100)),
         (read_table, b"u \0BCM " + struct.pack("<ffii", 0, 1, BILLION, BILLION) + bytes(100)),
         (read_table, b"u \0B" + struct.pack("<bi", 4, BILLION) + bytes(100)),
         (lm.load, f"\\data\\\nngram 1={BILLION}\n\\1-grams:\n-1 a\n"),
     ],
-    ids=["slf", "kaldi states", "kaldi arcs", "ours", "matrix", "compressed matrix", "vector", "arpa"],
+    ids=[
+        "slf",
+        "kaldi states",
+        "kaldi arcs",
+        "ours",
+        "matrix",
+        "compressed matrix",
+        "vector",
+        "arpa",
+    ],
 )
 def test_a_header_that_claims_a_billion_takes_no_memory(file, read, content):
     with pytest.raises(InputError, match=r"given.*truncated"):
@@ -72,7 +84,10 @@ def test_sclite_and_kaldis_tables_refuse_an_endless_line(file, monkeypatch, run)
     for module in "core.io.text", "acoustic.kaldi_tables":
         monkeypatch.setattr(f"relattice.{module}.LONGEST_LINE", 1 << 20)
     path = file(b"1 " * (1 << 20))
-    assert "given: a line is longer" in run("sclite", "-r", path, "-h", path, "-i", "rm", "-o", "stdout").err
+    assert (
+        "given: a line is longer"
+        in run("sclite", "-r", path, "-h", path, "-i", "rm", "-o", "stdout").err
+    )
     with pytest.raises(InputError, match="given: utterance 1: expected a Kaldi matrix"):
         read_table(path)
 
@@ -84,7 +99,10 @@ def nested(depth):
 def test_alternations_nest_100_deep(file, run):
     assert eval.score([nested(100)], ["b"]).errors == 0
     files = file(f"a (s-1)\n{nested(5000)} (s-2)\n", "ref"), file("a (s-1)\nb (s-2)\n", "hyp")
-    for outcome in run("score", *files), run("sclite", "-r", files[0], "-h", files[1], "-i", "rm", "-o", "stdout"):
+    for outcome in (
+        run("score", *files),
+        run("sclite", "-r", files[0], "-h", files[1], "-i", "rm", "-o", "stdout"),
+    ):
         assert outcome.status == 2
         assert "ref: utterance s-2: alternations are nested more than 100 deep" in outcome.err
 
@@ -98,10 +116,18 @@ def test_a_pair_too_large_to_align_is_refused(form, words):
 @pytest.mark.parametrize(
     ("read", "content", "message"),
     [
-        (lm.load, "\\data\\\n" + "".join(f"\\{n}-grams:\n" for n in range(1, 999)), ":66: orders above 64"),
+        (
+            lm.load,
+            "\\data\\\n" + "".join(f"\\{n}-grams:\n" for n in range(1, 999)),
+            ":66: orders above 64",
+        ),
         (lm.Phrases.read, "a b\n" + "c " * 101, ":2: a phrase has 101 words, and the limit is 100"),
         (acoustic.Lexicon.read, "a" + " AH" * 1001, ":1: a word has 1,001 phones"),
-        (acoustic.Lexicon.read, "".join(f"w{n} p{n}\n" for n in range(600)), ": the lexicon has 602 phones"),
+        (
+            acoustic.Lexicon.read,
+            "".join(f"w{n} p{n}\n" for n in range(600)),
+            ": the lexicon has 602 phones",
+        ),
     ],
     ids=["order", "phrase", "pronunciation", "phones"],
 )
@@ -124,4 +150,6 @@ def test_a_lattice_of_an_hour_keeps_its_costs_times_and_posteriors(tmp_path, to)
     assert (read.best_path().words, read.best_path().cost) == (("b",) * slots, 3000.0 * slots)
     timed = lattices.timed_words(read)
     assert timed[-1][1:3] == pytest.approx((3600 - step / 100, step / 100), abs=1e-6)
-    np.testing.assert_allclose([word.confidence for word in timed], 1 / (1 + np.exp(-0.25)), atol=1e-3)
+    np.testing.assert_allclose(
+        [word.confidence for word in timed], 1 / (1 + np.exp(-0.25)), atol=1e-3
+    )

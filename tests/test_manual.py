@@ -28,25 +28,51 @@ def examples(page):
         if language == "python" and not not_run:
             yield code
         elif language == "sh" and not not_run:
-            commands = (shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines())
-            yield from (each[1:] for each in commands if each[:1] == ["relattice"] and each[1] != "recipe")
+            commands = (
+                shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines()
+            )
+            yield from (
+                each[1:] for each in commands if each[:1] == ["relattice"] and each[1] != "recipe"
+            )
 
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     """A little of everything that the examples name."""
     folder, demo = tmp_path_factory.mktemp("manual"), core.read_corpus(ROOT / "recipes/demo_speech")
-    two, sentences = core.Corpus(demo.utterances[3:5]), [" ".join(words) for words in demo.transcripts.values()]
+    two, sentences = (
+        core.Corpus(demo.utterances[3:5]),
+        [" ".join(words) for words in demo.transcripts.values()],
+    )
     words, recogniser = sorted(set(" ".join(sentences).split())), decoder.Recogniser()
     for name in ("talk.wav", "talk.mp3"):
         soundfile.write(folder / name, core.read_audio(two.utterances[1].audio)[:32000], 16000)
     to_train = dict.fromkeys(["data/train", "LibriSpeech/train-clean-5", "CORPUS"], demo)
-    others = ["data/dev", "dev", "test", "corpus/test", "LibriSpeech/dev-clean", "LibriSpeech/dev-clean-2"]
+    others = [
+        "data/dev",
+        "dev",
+        "test",
+        "corpus/test",
+        "LibriSpeech/dev-clean",
+        "LibriSpeech/dev-clean-2",
+    ]
     for name, corpus in (to_train | dict.fromkeys(others, two)).items():
         core.write_lines(folder / name / "wav.scp", (f"{each.id} {each.audio}" for each in corpus))
         core.write_transcripts(folder / name / "text", corpus.transcripts)
-    texts = ["books.txt", "books.txt.gz", "dev.txt", "test.txt", "news.txt", "own.txt", "speeches.txt"]
-    lexicon = [f"{word} {' '.join(said)}" for word in words for said in recogniser.model.lexicon.pronunciations(word)]
+    texts = [
+        "books.txt",
+        "books.txt.gz",
+        "dev.txt",
+        "test.txt",
+        "news.txt",
+        "own.txt",
+        "speeches.txt",
+    ]
+    lexicon = [
+        f"{word} {' '.join(said)}"
+        for word in words
+        for said in recogniser.model.lexicon.pronunciations(word)
+    ]
     grammar = next(code for _, _, code in BLOCK.findall(PAGES["dialogue.md"].read_text("utf-8")))
     tokens = ["<pad>", "|", *"ABCDEFGHIJKLMNOPQRSTUVWXYZ'"]
     for name, lines in {
@@ -63,9 +89,22 @@ def files(tmp_path_factory):
     }.items():
         core.write_lines(folder / name, lines)
     (folder / "logits").mkdir()
-    np.save(folder / "logits/one", 9 * np.eye(len(tokens))[[tokens.index(each) for each in "THE|OLD|GNU|"]])
-    for name in ("books.lm", "books.4gram", "4gram.lm", "trigram.lm", "books.arpa", "news.arpa", "bigram.arpa"):
-        lm.save(lm.train_ngram(folder / "books.txt", 2 if name == "bigram.arpa" else 3), folder / name)
+    np.save(
+        folder / "logits/one",
+        9 * np.eye(len(tokens))[[tokens.index(each) for each in "THE|OLD|GNU|"]],
+    )
+    for name in (
+        "books.lm",
+        "books.4gram",
+        "4gram.lm",
+        "trigram.lm",
+        "books.arpa",
+        "news.arpa",
+        "bigram.arpa",
+    ):
+        lm.save(
+            lm.train_ngram(folder / "books.txt", 2 if name == "bigram.arpa" else 3), folder / name
+        )
     lm.save(lm.train_distant(folder / "books.txt", dev=folder / "dev.txt"), folder / "books.d3")
     found = list(recogniser.decode(two))
     for name in ("dev", "test", "first", "rescored"):
@@ -73,7 +112,9 @@ def files(tmp_path_factory):
     for name in ("first-pass.trn", "hyp.trn", "ref.trn"):
         shutil.copy(folder / "dev.trn", folder / name)
     shutil.copy(folder / "dev/text", folder / "reference.txt")
-    shutil.copytree(decoder.bundled("acoustic"), folder / "exp/am", ignore=shutil.ignore_patterns("*.lm.xz"))
+    shutil.copytree(
+        decoder.bundled("acoustic"), folder / "exp/am", ignore=shutil.ignore_patterns("*.lm.xz")
+    )
     return folder
 
 
@@ -93,7 +134,9 @@ def test_the_model_in_twenty_lines_rescores():
     (code,) = (each for each in examples(PAGES["language-models.md"]) if "from_logprob" in each)
     exec(code, scope := {})
     words = core.Vocabulary(["no", "yes"])
-    lattice = lattices.Lattice.from_arcs("u", words, [0, 1, 1], [1, 2, 2], words.ids(["no", "no", "yes"]), [0, 1, 0])
+    lattice = lattices.Lattice.from_arcs(
+        "u", words, [0, 1, 1], [1, 2, 2], words.ids(["no", "no", "yes"]), [0, 1, 0]
+    )
     assert next(lattices.rescore([lattice], scope["model"])).best_path().words == ("no", "no")
     assert len(list(filter(None, code.splitlines()))) <= 20
 
@@ -111,8 +154,12 @@ def test_links_lead_somewhere(name):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         target = PAGES[name].parent / (file or name)
         assert target.exists(), file
-        headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor else [""]
-        assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], (file, anchor)
+        headings = (
+            re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor else [""]
+        )
+        assert anchor in [
+            re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
+        ], (file, anchor)
 
 
 def test_every_public_name_and_command_is_listed():

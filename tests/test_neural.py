@@ -11,10 +11,18 @@ import soundfile
 from relattice import core, decoder, eval, lattices, lm
 from relattice.lm.external import token_tree
 
-torch, transformers = (pytest.importorskip(name, reason="needs the extra neural") for name in ("torch", "transformers"))
+torch, transformers = (
+    pytest.importorskip(name, reason="needs the extra neural") for name in ("torch", "transformers")
+)
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
 GPT2, WAV2VEC2 = "hf:openai-community/gpt2", "hf:facebook/wav2vec2-base-960h"
-SIZES = {"vocab_size": 32, "hidden_size": 16, "num_hidden_layers": 2, "bos_token_id": 0, "eos_token_id": 0}
+SIZES = {
+    "vocab_size": 32,
+    "hidden_size": 16,
+    "num_hidden_layers": 2,
+    "bos_token_id": 0,
+    "eos_token_id": 0,
+}
 ATTENTION = {"num_attention_heads": 2, "max_position_embeddings": 64, "initializer_range": 0.5}
 KINDS = {
     "gpt2": ATTENTION,
@@ -30,34 +38,53 @@ def tiny(kind, folder):
     network = transformers.AutoModelForCausalLM.from_config(
         transformers.AutoConfig.for_model(kind, **SIZES, **KINDS[kind])
     )
-    letters = Tokenizer(models.BPE({sign: id for id, sign in enumerate(["<e>", *" .?!,;abcdeABCDE"])}, []))
-    transformers.PreTrainedTokenizerFast(tokenizer_object=letters, eos_token="<e>").save_pretrained(folder)
+    letters = Tokenizer(
+        models.BPE({sign: id for id, sign in enumerate(["<e>", *" .?!,;abcdeABCDE"])}, [])
+    )
+    transformers.PreTrainedTokenizerFast(tokenizer_object=letters, eos_token="<e>").save_pretrained(
+        folder
+    )
     network.save_pretrained(folder)
 
     def cost(text):
         ids = torch.tensor([[0, *letters.encode(text).ids]])
         with torch.no_grad():
-            return -network.eval()(ids).logits[0, :-1].log_softmax(-1).gather(1, ids[0, 1:, None]).sum().item()
+            return (
+                -network.eval()(ids)
+                .logits[0, :-1]
+                .log_softmax(-1)
+                .gather(1, ids[0, 1:, None])
+                .sum()
+                .item()
+            )
 
     return cost
 
 
 def choices(*slots):
     vocabulary = core.Vocabulary(word for slot in slots for word in slot)
-    arcs = [(at, at + 1, vocabulary.id(word), 0.0) for at, slot in enumerate(slots) for word in slot]
+    arcs = [
+        (at, at + 1, vocabulary.id(word), 0.0) for at, slot in enumerate(slots) for word in slot
+    ]
     return lattices.Lattice.from_arcs("u", vocabulary, *zip(*arcs, strict=True))
 
 
-@pytest.mark.parametrize(("kind", "pool"), [("gpt2", 6144), ("gpt2", 48), ("llama", 6144), ("mamba", 6144)])
+@pytest.mark.parametrize(
+    ("kind", "pool"), [("gpt2", 6144), ("gpt2", 48), ("llama", 6144), ("mamba", 6144)]
+)
 def test_every_path_costs_what_the_network_says_of_its_text(tmp_path, monkeypatch, kind, pool):
     monkeypatch.setattr(token_tree, "_POOL", pool)
     monkeypatch.setattr(token_tree, "_SEEN_AT_ONCE", pool // 4)
     cost, model = tiny(kind, tmp_path), lm.load(tmp_path)
     assert (model._tree is token_tree.SharingTree) == (kind != "mamba")
-    lattice = choices(["Ab", "aB", "Abc"], ["Be", "Bed", "[noise]"], ["Dab,", "Dad"], ["Ed.", "Ace?"])
+    lattice = choices(
+        ["Ab", "aB", "Abc"], ["Be", "Bed", "[noise]"], ["Dab,", "Dad"], ["Ed.", "Ace?"]
+    )
     paths = lattices.nbest(next(lattices.rescore([lattice], model, merge=False)), 100)
     assert len(paths) == 36
-    assert [path.lm for path in paths] == pytest.approx([cost(" ".join(path.words)) for path in paths], rel=1e-4)
+    assert [path.lm for path in paths] == pytest.approx(
+        [cost(" ".join(path.words)) for path in paths], rel=1e-4
+    )
 
 
 def test_case_context_and_long_sentences(tmp_path):
@@ -65,11 +92,17 @@ def test_case_context_and_long_sentences(tmp_path):
 
     def lm_cost(words, context=()):
         given = {"u": lm.Context(context)}
-        return next(lattices.rescore([choices(*zip(words.split()))], model, contexts=given)).best_path().lm
+        return (
+            next(lattices.rescore([choices(*zip(words.split()))], model, contexts=given))
+            .best_path()
+            .lm
+        )
 
     either = -np.logaddexp(-cost("Ab bad."), -cost("Ab Bad."))
     assert lm_cost("AB BAD.") == lm_cost("ab bad.") == pytest.approx(either, rel=1e-4)
-    assert lm_cost("Ab.", [["DAD", "BED"]]) == pytest.approx(cost(" Dad bed. Ab.") - cost(" Dad bed."), rel=1e-4)
+    assert lm_cost("Ab.", [["DAD", "BED"]]) == pytest.approx(
+        cost(" Dad bed. Ab.") - cost(" Dad bed."), rel=1e-4
+    )
     assert 100 < lm_cost("Ab cab " * 100) < np.inf
 
 
@@ -79,10 +112,19 @@ def test_a_stack_with_a_neural_part_is_tuned_saved_and_used(tmp_path, run):
     lattices.write(tmp_path / "a.lat", [choices(["a", "ab"], ["cab", "bed", "dab"])])
     (tmp_path / "text").write_text("u a bed\n")
     models = "--lm", tmp_path / "4.lm", tmp_path / "net"
-    assert run("tune", tmp_path / "a.lat", "--ref", tmp_path / "text", *models, "-o", tmp_path / "s.lm").status == 0
-    assert run("rescore", tmp_path / "a.lat", "--lm", tmp_path / "s.lm", "--device", "cpu").out == "u a bed\n"
     assert (
-        'the device "abacus"' in run("rescore", tmp_path / "a.lat", "--lm", tmp_path / "s.lm", "--device", "abacus").err
+        run(
+            "tune", tmp_path / "a.lat", "--ref", tmp_path / "text", *models, "-o", tmp_path / "s.lm"
+        ).status
+        == 0
+    )
+    assert (
+        run("rescore", tmp_path / "a.lat", "--lm", tmp_path / "s.lm", "--device", "cpu").out
+        == "u a bed\n"
+    )
+    assert (
+        'the device "abacus"'
+        in run("rescore", tmp_path / "a.lat", "--lm", tmp_path / "s.lm", "--device", "abacus").err
     )
     (tmp_path / "net/model.safetensors").write_text("cut short")
     assert "cannot be loaded as a causal language model" in run("lm", "info", tmp_path / "s.lm").err
@@ -99,26 +141,61 @@ def test_wav2vec2_in_every_command(speech, tmp_path, run):
     core.write_lines(corpus := tmp_path / "speech.tsv", ["audio\ttext", *rows])
     (tmp_path / "hot.txt").write_text("Ernest Dowson 25\n")
     hot = "--hot-words", tmp_path / "hot.txt"
-    assert run("decode", corpus, "--model", WAV2VEC2, *hot, "--rescore-lm", GPT2, "--hyp", tmp_path / "hyp").status == 0
-    assert eval.score(speech, tmp_path / "hyp").wer < 5 and "ERNEST DOWSON" in (tmp_path / "hyp").read_text()
-    ctc, hmm = (run("am", "align", corpus, *model).out.splitlines() for model in (["--model", WAV2VEC2], []))
+    assert (
+        run(
+            "decode",
+            corpus,
+            "--model",
+            WAV2VEC2,
+            *hot,
+            "--rescore-lm",
+            GPT2,
+            "--hyp",
+            tmp_path / "hyp",
+        ).status
+        == 0
+    )
+    assert (
+        eval.score(speech, tmp_path / "hyp").wer < 5
+        and "ERNEST DOWSON" in (tmp_path / "hyp").read_text()
+    )
+    ctc, hmm = (
+        run("am", "align", corpus, *model).out.splitlines() for model in (["--model", WAV2VEC2], [])
+    )
     assert [line.split()[4] for line in ctc] == [line.split()[4] for line in hmm]
     for column in (2, 3):
         gaps = [
-            abs(float(one.split()[column]) - float(other.split()[column])) for one, other in zip(ctc, hmm, strict=True)
+            abs(float(one.split()[column]) - float(other.split()[column]))
+            for one, other in zip(ctc, hmm, strict=True)
         ]
         assert np.median(gaps) < 0.1
-    assert "-->" in run("transcribe", speech.utterances[1].audio, "--model", WAV2VEC2, "--format", "srt").out
+    assert (
+        "-->"
+        in run("transcribe", speech.utterances[1].audio, "--model", WAV2VEC2, "--format", "srt").out
+    )
 
 
 @pytest.mark.slow
 def test_wav2vec2_on_long_and_streamed_audio(speech, tmp_path):
-    recogniser, clips = decoder.CtcRecogniser(WAV2VEC2), [core.read_audio(each.audio, 22050) for each in speech]
+    recogniser, clips = (
+        decoder.CtcRecogniser(WAV2VEC2),
+        [core.read_audio(each.audio, 22050) for each in speech],
+    )
     soundfile.write(tmp_path / "long.wav", np.concatenate(clips * 2), 22050)
-    heard, said = recogniser.transcribe(tmp_path / "long.wav"), [word for each in speech for word in each.words]
-    assert heard.duration == pytest.approx(2 * sum(map(len, clips)) / 22050, abs=0.05) and heard.duration > 40
+    heard, said = (
+        recogniser.transcribe(tmp_path / "long.wav"),
+        [word for each in speech for word in each.words],
+    )
+    assert (
+        heard.duration == pytest.approx(2 * sum(map(len, clips)) / 22050, abs=0.05)
+        and heard.duration > 40
+    )
     apart = " ".join(recogniser.transcribe(clip, 22050).text for clip in clips)
-    assert eval.score([said * 2], [heard.text]).errors <= 2 * eval.score([said], [apart]).errors + 2 < 20
+    assert (
+        eval.score([said * 2], [heard.text]).errors
+        <= 2 * eval.score([said], [apart]).errors + 2
+        < 20
+    )
     stream = recogniser.stream(22050)
     so_far = [stream.accept(chunk) for chunk in np.array_split(clips[0], 20)]
     assert so_far[10][:9] == speech.utterances[0].words[:9]
@@ -132,7 +209,11 @@ def test_gpt2_on_kaldis_lattices(shared, speech):
     reference = core.read_corpus(shared / "data/librispeech/dev").subset(each.id for each in found)
     before, after = (
         eval.score(
-            reference, {each.id: each.best_path().words for each in lattices.rescore(found, model, old_lm=bigram)}
+            reference,
+            {
+                each.id: each.best_path().words
+                for each in lattices.rescore(found, model, old_lm=bigram)
+            },
         )
         for model in (bigram, lm.Stack([bigram, lm.load(GPT2)], [0.5, 0.5]))
     )
@@ -142,7 +223,21 @@ def test_gpt2_on_kaldis_lattices(shared, speech):
 @pytest.mark.slow
 def test_the_example_with_whisper(speech, tmp_path, run):
     script = Path(__file__).parents[1] / "docs/examples/whisper_nbest.py"
-    subprocess.run([sys.executable, script, tmp_path / "a.nbest", *(each.audio for each in speech)], check=True)
+    subprocess.run(
+        [sys.executable, script, tmp_path / "a.nbest", *(each.audio for each in speech)], check=True
+    )
     assert all(len(lattices.nbest(each, 5)) > 1 for each in lattices.read(tmp_path / "a.nbest"))
-    assert run("rescore", tmp_path / "a.nbest", "--lm", GPT2, "--lm-scale", 0.3, "--hyp", tmp_path / "hyp").status == 0
+    assert (
+        run(
+            "rescore",
+            tmp_path / "a.nbest",
+            "--lm",
+            GPT2,
+            "--lm-scale",
+            0.3,
+            "--hyp",
+            tmp_path / "hyp",
+        ).status
+        == 0
+    )
     assert eval.score(speech, tmp_path / "hyp", normalise=True).wer < 20

@@ -46,17 +46,42 @@ def kaldi_folder(path):
 
 # The reader, its headings, its rows with "|" between cells, and what it reads.
 LISTS = {
-    "transcripts": (core.read_transcripts, "ID|Text", "u1|été là\nu2|non", {"u1": ("été", "là"), "u2": ("non",)}),
+    "transcripts": (
+        core.read_transcripts,
+        "ID|Text",
+        "u1|été là\nu2|non",
+        {"u1": ("été", "là"), "u2": ("non",)},
+    ),
     "references": (
         lambda path: errors(path, {"a": "ÉTÉ", "b-2": "non"}),
         "utt_id|sentence",
         "a|été là\nb-2|non",
         (3, 1),
     ),
-    "lexicon": (pronunciations, "Word|Pronunciation", "été|e t e\nà|a", {"été": [("e", "t", "e")], "à": [("a",)]}),
-    "vocabulary": (lambda path: core.Vocabulary.read(path).words[4:], "word|count", "été|12\nlà|3", ("été", "là")),
-    "classes": (lambda path: dict(lm.WordClasses.read(path)), "word|class", "été|N\nlà|A", {"été": "N", "là": "A"}),
-    "groups": (lambda path: read_groups(path, []), "id|speaker", "u1|Zoé B\nu2|Al", {"u1": "Zoé B", "u2": "Al"}),
+    "lexicon": (
+        pronunciations,
+        "Word|Pronunciation",
+        "été|e t e\nà|a",
+        {"été": [("e", "t", "e")], "à": [("a",)]},
+    ),
+    "vocabulary": (
+        lambda path: core.Vocabulary.read(path).words[4:],
+        "word|count",
+        "été|12\nlà|3",
+        ("été", "là"),
+    ),
+    "classes": (
+        lambda path: dict(lm.WordClasses.read(path)),
+        "word|class",
+        "été|N\nlà|A",
+        {"été": "N", "là": "A"},
+    ),
+    "groups": (
+        lambda path: read_groups(path, []),
+        "id|speaker",
+        "u1|Zoé B\nu2|Al",
+        {"u1": "Zoé B", "u2": "Al"},
+    ),
     "special classes": (
         lambda path: lm.SpecialClasses.read(path).classes,
         "class|side|words",
@@ -65,14 +90,21 @@ LISTS = {
     ),
 }
 ARPA = "\\data\\\nngram 1=2\n\\1-grams:\n-1 </s>\n-0.5 été\n\\end\\"
-TEXTS = {name: (read, rows.replace("|", " "), expected) for name, (read, _, rows, expected) in LISTS.items()} | {
+TEXTS = {
+    name: (read, rows.replace("|", " "), expected)
+    for name, (read, _, rows, expected) in LISTS.items()
+} | {
     "trn": (core.read_transcripts, "été là (u1)\nnon (u2)", {"u1": ("été", "là"), "u2": ("non",)}),
     "stm": (against_ctm, "f A s 0 2.5 été là\nf A s 3 4 non", (3, 2)),
     "ctm": (against_stm, "f A 0.1 0.5 été\nf A 1.0 0.5 non", (2, 1)),
     "kaldi folder": (kaldi_folder, "u1 été là", {"u1": ("été", "là")}),
     "words.txt": (lambda path: Symbols(path).vocabulary.words[4:], "<eps> 0\nété 1", ("été",)),
     "recordings": (lattices.read_recordings, "u1 été\nu2 été", {"u1": "été", "u2": "été"}),
-    "phrases": (lambda path: list(lm.Phrases.read(path).units), "été là\nété là + non", ["été_là", "été_là_non"]),
+    "phrases": (
+        lambda path: list(lm.Phrases.read(path).units),
+        "été là\nété là + non",
+        ["été_là", "été_là_non"],
+    ),
     "text": (lambda path: list(lm.read_text(path)), "été là\nnon", [["été", "là"], ["non"]]),
     "arpa": (lambda path: lm.load(path).vocabulary.words[4:], ARPA, ("été",)),
     "slf": (best_words, "N=2 L=1\nJ=0 S=0 E=1 W=été a=-1", [("été",)]),
@@ -99,11 +131,15 @@ TABLES = {
     "semicolons": lambda _, rows: table(rows, ";"),
     "commas and empty cells": lambda _, rows: table([*([*row, ""] for row in rows), [""] * 3], ","),
     "quoted": lambda _, rows: table(rows, "\t", '"{}"'),
-    "copied from a page": lambda _, rows: "```text\n# made by hand\n" + table(rows, "\xa0") + "```\n",
+    "copied from a page": lambda _, rows: (
+        "```text\n# made by hand\n" + table(rows, "\xa0") + "```\n"
+    ),
     "headings and spaces": lambda headings, rows: table([headings, *rows], " "),
     "headings and tabs": lambda headings, rows: table([headings, *rows], "\t"),
     "headings, quoted": lambda headings, rows: "sep=,\n" + table([headings, *rows], ",", '"{}"'),
-    "other columns": lambda headings, rows: table([["note", *headings[::-1]], *(["ok", *r[::-1]] for r in rows)], ";"),
+    "other columns": lambda headings, rows: table(
+        [["note", *headings[::-1]], *(["ok", *r[::-1]] for r in rows)], ";"
+    ),
 }
 
 
@@ -121,13 +157,17 @@ def save(tmp_path):
 @pytest.mark.parametrize("kind", TEXTS)
 def test_encodings_and_spacing_change_nothing(save, kind):
     read, text, expected = TEXTS[kind]
-    assert {form: read(save(encode(text))) for form, encode in SAVED.items()} == dict.fromkeys(SAVED, expected)
+    assert {form: read(save(encode(text))) for form, encode in SAVED.items()} == dict.fromkeys(
+        SAVED, expected
+    )
     with pytest.warns(InputWarning, match="not UTF-8"):
         assert read(save(text.encode("latin-1"))) == expected
 
 
 @pytest.mark.parametrize("kind", TEXTS)
-@pytest.mark.parametrize(("start", "cause"), [(b"PK\3\4\x14\0", "Excel or Word"), (rb"{\rtf1\ansi a b}", "rich text")])
+@pytest.mark.parametrize(
+    ("start", "cause"), [(b"PK\3\4\x14\0", "Excel or Word"), (rb"{\rtf1\ansi a b}", "rich text")]
+)
 def test_office_files_are_named(save, kind, start, cause):
     with pytest.raises(InputError, match=f"{cause}.*save it as plain text"):
         TEXTS[kind][0](save(start))
@@ -154,9 +194,21 @@ def test_a_title_that_could_be_an_entry_gets_a_warning(save, kind):
     ("read", "text", "expected"),
     [
         (as_boosts, "été\t3\nNew York\t2\n", {"été": 3, "New York": 2}),
-        (lambda path: [each.name for each in decoder.NameList(path).match("A B", 9)], "name,region\nAb,NY\n", ["Ab"]),
-        (lambda path: core.read_corpus(path).transcripts, "audio,text\nu1.wav,été\n", {"u1": ("été",)}),
-        (lambda path: decoder.Confusions.read(path).counts, "said,heard,count\nB,D,2\n", {("B", "D"): 2}),
+        (
+            lambda path: [each.name for each in decoder.NameList(path).match("A B", 9)],
+            "name,region\nAb,NY\n",
+            ["Ab"],
+        ),
+        (
+            lambda path: core.read_corpus(path).transcripts,
+            "audio,text\nu1.wav,été\n",
+            {"u1": ("été",)},
+        ),
+        (
+            lambda path: decoder.Confusions.read(path).counts,
+            "said,heard,count\nB,D,2\n",
+            {("B", "D"): 2},
+        ),
     ],
 )
 def test_remarks_and_fences_are_no_entries(save, read, text, expected):
@@ -178,16 +230,28 @@ def test_any_other_title_is_refused_by_its_line(save, kind):
 
 @pytest.mark.parametrize(
     "words",
-    [["word", "count", "id"], ["#", "a", "b"], ["1,000", "2,500", "a"], ["a,", ",", ";", '"b"', "c"], ["a|DT", "b|NN"]],
+    [
+        ["word", "count", "id"],
+        ["#", "a", "b"],
+        ["1,000", "2,500", "a"],
+        ["a,", ",", ";", '"b"', "c"],
+        ["a|DT", "b|NN"],
+    ],
 )
 def test_words_that_look_like_a_table_stay_words(save, words):
     for form in "{}\n", "{} 7\n":
-        assert core.Vocabulary.read(save("".join(map(form.format, words)))).words[4:] == tuple(words)
+        assert core.Vocabulary.read(save("".join(map(form.format, words)))).words[4:] == tuple(
+            words
+        )
 
 
 def test_punctuation_in_transcripts_stays(save):
     expected = {"u1": ("Well,", '"no";', "yes"), "u2": ()}
-    for text in 'u1 Well, "no"; yes\nu2', 'u1\t"Well, ""no""; yes"\nu2', 'id,text\nu1,"Well,\n""no""; yes"\nu2,':
+    for text in (
+        'u1 Well, "no"; yes\nu2',
+        'u1\t"Well, ""no""; yes"\nu2',
+        'id,text\nu1,"Well,\n""no""; yes"\nu2,',
+    ):
         assert core.read_transcripts(save(text)) == expected
 
 

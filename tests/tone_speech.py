@@ -24,7 +24,10 @@ def speak(words, random, pitch=1.0):
         for phone in random.choice(LEXICON[word]).split():
             clock, index = np.arange(random.integers(1100, 2200)) / RATE, PHONES.index(phone)
             tones = 300 * 1.25**index * pitch, 6000 / 1.13 ** (3 * index % len(PHONES)) * pitch
-            pieces.append(np.hanning(len(clock)) ** 0.3 * sum(0.2 * np.sin(2 * np.pi * tone * clock) for tone in tones))
+            pieces.append(
+                np.hanning(len(clock)) ** 0.3
+                * sum(0.2 * np.sin(2 * np.pi * tone * clock) for tone in tones)
+            )
         times.append((start / RATE, sum(map(len, pieces)) / RATE))
         pieces.append(np.zeros(2400 * (random.random() < 0.3)))
     samples = np.concatenate([*pieces, np.zeros(3200)])
@@ -57,8 +60,12 @@ def write_data(folder):
     write_speech(root / "train", range(1, 7), 14)
     write_speech(root / "dev", (7, 8), 3)
     times = write_speech(root / "test", (9, 10), 4)
-    (root / "SPEAKERS.TXT").write_text("".join(f"{speaker} | {'FM'[speaker % 2]} | all\n" for speaker in range(11)))
-    (folder / "lexicon.txt").write_text("".join(f"{word} {said}\n" for word in LEXICON for said in LEXICON[word]))
+    (root / "SPEAKERS.TXT").write_text(
+        "".join(f"{speaker} | {'FM'[speaker % 2]} | all\n" for speaker in range(11))
+    )
+    (folder / "lexicon.txt").write_text(
+        "".join(f"{word} {said}\n" for word in LEXICON for said in LEXICON[word])
+    )
     random = np.random.default_rng(0)
     (folder / "text.txt").write_text("".join(" ".join(sentence(random)) + "\n" for _ in range(300)))
     return times

@@ -54,7 +54,9 @@ def utterance_mfcc(utterance: Utterance) -> F32:
     if utterance.audio is None:
         raise InputError("it has a transcript but no audio")
     cepstra = np.concatenate(
-        list(map(MfccComputer(), audio_blocks(utterance.audio, RATE, utterance.start, utterance.end)))
+        list(
+            map(MfccComputer(), audio_blocks(utterance.audio, RATE, utterance.start, utterance.end))
+        )
     )
     if not len(cepstra):
         raise InputError("the audio is shorter than one frame of 25 ms", utterance.audio)
@@ -95,7 +97,9 @@ def delta_projection() -> F32:
 @cache
 def band_centres() -> F64:
     """In hertz, evenly spaced in mels."""
-    return 700 * np.expm1(np.linspace(np.log1p(20 / 700), np.log1p(RATE / 2 / 700), _BANDS + 2)[1:-1])
+    return 700 * np.expm1(
+        np.linspace(np.log1p(20 / 700), np.log1p(RATE / 2 / 700), _BANDS + 2)[1:-1]
+    )
 
 
 @cache
@@ -133,4 +137,6 @@ def _cut_windows(samples: F32, taper: F32, windows: F32) -> None:
             total += window[i]
         offset = total * np.float32((1 - _PRE_EMPHASIS) / WINDOW)
         for i in range(WINDOW - 1):
-            windows[frame, i + 1] = (window[i + 1] - np.float32(_PRE_EMPHASIS) * window[i] - offset) * taper[i + 1]
+            windows[frame, i + 1] = (
+                window[i + 1] - np.float32(_PRE_EMPHASIS) * window[i] - offset
+            ) * taper[i + 1]

@@ -28,7 +28,9 @@ def speech_segments(cepstra: F32) -> list[slice]:
     loud = np.flatnonzero(level > threshold)
     pieces: list[slice] = []
     for run in np.split(loud, np.flatnonzero(np.diff(loud) > _LONG_PAUSE) + 1):
-        pieces += _cut(level, max(0, int(run[0]) - _MARGIN), min(len(level), int(run[-1]) + _MARGIN))
+        pieces += _cut(
+            level, max(0, int(run[0]) - _MARGIN), min(len(level), int(run[-1]) + _MARGIN)
+        )
     return pieces
 
 

@@ -17,7 +17,9 @@ class Heard(NamedTuple):
     cepstra: F32
 
 
-def read_features(corpus: Iterable[Utterance], skipped: list[Skipped], jobs: int | None = None) -> Iterator[Heard]:
+def read_features(
+    corpus: Iterable[Utterance], skipped: list[Skipped], jobs: int | None = None
+) -> Iterator[Heard]:
     """Each utterance's plain cepstra. Those whose audio cannot be used are added to `skipped`."""
 
     def attempt(utterance: Utterance) -> Heard | Skipped:
@@ -29,7 +31,9 @@ def read_features(corpus: Iterable[Utterance], skipped: list[Skipped], jobs: int
     return Results.sorting(distributed_map(attempt, map(located, corpus), jobs, blas=True), skipped)
 
 
-def read_speaker_features(corpus: Corpus, skipped: list[Skipped], jobs: int | None = None) -> Iterator[list[Heard]]:
+def read_speaker_features(
+    corpus: Corpus, skipped: list[Skipped], jobs: int | None = None
+) -> Iterator[list[Heard]]:
     """The utterances of each speaker in each recording, with cepstra less their mean."""
     for _, group in groupby(
         read_features(corpus.by_session(), skipped, jobs), key=lambda heard: heard.utterance.session

@@ -24,7 +24,9 @@ class TransformSums(NamedTuple):
     quadratic: F64
 
     def plus(self, other: "TransformSums") -> "TransformSums":
-        return TransformSums(self.frames + other.frames, self.linear + other.linear, self.quadratic + other.quadratic)
+        return TransformSums(
+            self.frames + other.frames, self.linear + other.linear, self.quadratic + other.quadratic
+        )
 
 
 def lda(class_sums: F64, counts: F64, scatter: F64, size: int) -> F32:
@@ -39,7 +41,9 @@ def lda(class_sums: F64, counts: F64, scatter: F64, size: int) -> F32:
 
 
 def mllt_sums(features: F32, gaussians: I64, mixtures: Mixtures) -> TransformSums:
-    quadratic = _weighted_scatters(features - mixtures.means[gaussians], np.reciprocal(mixtures.variances[gaussians]))
+    quadratic = _weighted_scatters(
+        features - mixtures.means[gaussians], np.reciprocal(mixtures.variances[gaussians])
+    )
     return TransformSums(len(features), np.zeros(quadratic.shape[:2]), quadratic)
 
 
@@ -47,7 +51,9 @@ def fmllr_sums(features: F32, gaussians: I64, mixtures: Mixtures) -> TransformSu
     extended = np.column_stack([features, np.ones(len(features), np.float32)])
     precisions = np.reciprocal(mixtures.variances[gaussians])
     linear = (mixtures.means[gaussians] * precisions).T @ extended
-    return TransformSums(len(features), linear.astype(np.float64), _weighted_scatters(extended, precisions))
+    return TransformSums(
+        len(features), linear.astype(np.float64), _weighted_scatters(extended, precisions)
+    )
 
 
 def fmllr_prior(mixtures: Mixtures) -> TransformSums:
@@ -65,7 +71,9 @@ def solve(sums: TransformSums) -> F32:
     size, width = sums.linear.shape
     inverses = np.linalg.inv(sums.quadratic + 1e-6 * np.eye(width)).astype(np.float64)
     matrix = np.eye(size, width)
-    _maximise_rows(matrix, np.eye(size), float(sums.frames), np.ascontiguousarray(sums.linear), inverses)
+    _maximise_rows(
+        matrix, np.eye(size), float(sums.frames), np.ascontiguousarray(sums.linear), inverses
+    )
     return np.ascontiguousarray(matrix.T, np.float32)
 
 
@@ -78,7 +86,9 @@ def _weighted_scatters(vectors: F32, weights: F32) -> F64:
     size = vectors.shape[1]
     packed = np.zeros((weights.shape[1], size * (size + 1) // 2))
     for start in range(0, len(vectors), 256):
-        packed += weights[start : start + 256].T @ _lower_products(np.ascontiguousarray(vectors[start : start + 256]))
+        packed += weights[start : start + 256].T @ _lower_products(
+            np.ascontiguousarray(vectors[start : start + 256])
+        )
     rows, columns = np.tril_indices(size)
     scatters = np.empty((len(packed), size, size))
     scatters[:, rows, columns] = scatters[:, columns, rows] = packed
@@ -105,9 +115,14 @@ def _maximise_rows(matrix: F64, cofactors: F64, frames: float, linear: F64, inve
     for sweep in range(_SWEEPS * size):
         row = sweep % size
         for i in range(width):
-            toward[i], base[i] = _dot(inverses[row, i], cofactors[row]), _dot(inverses[row, i], linear[row])
+            toward[i], base[i] = (
+                _dot(inverses[row, i], cofactors[row]),
+                _dot(inverses[row, i], linear[row]),
+            )
         a, b = _dot(toward, cofactors[row]), _dot(base, cofactors[row])
-        stride = (np.sqrt(b * b + 4 * a * frames) - b) / (2 * a)  # the root that keeps the determinant positive
+        stride = (np.sqrt(b * b + 4 * a * frames) - b) / (
+            2 * a
+        )  # the root that keeps the determinant positive
         for i in range(width):
             change[i] = stride * toward[i] + base[i] - matrix[row, i]
             matrix[row, i] += change[i]

@@ -40,7 +40,9 @@ class SaidWords(NamedTuple):
         starts = np.flatnonzero((np.diff(labels, prepend=-1) != 0) & (labels % STATES == 0))
         phones, positions, lefts, rights, _ = np.unravel_index(labels[starts], shape)
         spoken = phones > GARBAGE
-        offsets = np.append(np.flatnonzero(np.isin(positions[spoken], (FIRST, ALONE))), spoken.sum())
+        offsets = np.append(
+            np.flatnonzero(np.isin(positions[spoken], (FIRST, ALONE))), spoken.sum()
+        )
         neighbours = np.column_stack([lefts[spoken][offsets[:-1]], rights[spoken][offsets[1:] - 1]])
         columns = phones[spoken], np.diff(starts, append=len(labels))[spoken], neighbours
         return cls(offsets, *(column.astype(np.int32) for column in columns))
@@ -57,20 +59,28 @@ class Durations:
 
     @classmethod
     def fit(cls, utterances: Iterable[SaidWords]) -> "Durations":
-        hashes, bins = (np.concatenate(parts) for parts in zip(*map(_described, utterances), strict=True))
+        hashes, bins = (
+            np.concatenate(parts) for parts in zip(*map(_described, utterances), strict=True)
+        )
         facts = np.flatnonzero(np.bincount(hashes.ravel()) >= _LEAST_SEEN).astype(np.int32)
         rows = np.zeros((len(facts) + 1, _BINS), np.float32)
         places, random = cls(facts, rows, 0.0)._places[hashes], np.random.default_rng(0)
         squares = np.ones_like(rows)
         for _ in range(_PASSES):
             _learn(rows, squares, places, bins, random.permutation(len(bins)))
-        return cls(facts, rows, float(_costs(rows, places, bins).sum(dtype=np.float64) / max(len(bins), 1)))
+        return cls(
+            facts, rows, float(_costs(rows, places, bins).sum(dtype=np.float64) / max(len(bins), 1))
+        )
 
     def costs(self, said: SaidWords) -> F32:
         """For each word, how much less likely its phones' lengths are than usual, as a negative log."""
         hashes, bins = _described(said)
-        costs = (_costs(self.rows, self._places[hashes], bins) - self.usual_cost) * (said.phones > GARBAGE)
-        return np.diff(np.append(0, np.cumsum(costs, dtype=np.float64))[said.offsets]).astype(np.float32)
+        costs = (_costs(self.rows, self._places[hashes], bins) - self.usual_cost) * (
+            said.phones > GARBAGE
+        )
+        return np.diff(np.append(0, np.cumsum(costs, dtype=np.float64))[said.offsets]).astype(
+            np.float32
+        )
 
     @cached_property
     def _places(self) -> I32:
@@ -83,8 +93,15 @@ class Durations:
 
     @classmethod
     def from_content(cls, content: Content) -> "Durations":
-        model = cls(content["facts"].astype(np.int32), content["rows"].astype(np.float32), float(content["usual_cost"]))
-        sound = model.rows.shape == (len(model.facts) + 1, _BINS) and not (model.facts >> _HASH_BITS).any()
+        model = cls(
+            content["facts"].astype(np.int32),
+            content["rows"].astype(np.float32),
+            float(content["usual_cost"]),
+        )
+        sound = (
+            model.rows.shape == (len(model.facts) + 1, _BINS)
+            and not (model.facts >> _HASH_BITS).any()
+        )
         if not (sound and np.isfinite(model.rows.sum() + model.usual_cost)):
             raise ValueError("the parts of the duration model do not fit together")
         return model

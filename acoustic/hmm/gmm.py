@@ -15,7 +15,9 @@ from ...core.arrays import F32, F64, I32, I64, frozen, offsets_of
 from ...core.io.store import Content
 from ...core.runtime.kernels import kernel, step
 
-_NEGLIGIBLE = 9.0  # a Gaussian this many nats below the best of its mixture adds nothing that matters
+_NEGLIGIBLE = (
+    9.0  # a Gaussian this many nats below the best of its mixture adds nothing that matters
+)
 _TILE_FRAMES, _TILE_GAUSSIANS = 256, 768  # a tile of scores fits the second-level cache
 
 
@@ -42,21 +44,36 @@ class Mixtures:
     @cached_property
     def linear(self) -> LinearForm:
         means, variances = self.means.astype(np.float64), self.variances.astype(np.float64)
-        constants = np.log(self.weights) - 0.5 * (np.log(2 * np.pi * variances) + means**2 / variances).sum(axis=1)
+        constants = np.log(self.weights) - 0.5 * (
+            np.log(2 * np.pi * variances) + means**2 / variances
+        ).sum(axis=1)
         rows = np.zeros((len(means), _width(means.shape[1])), np.float32)
-        rows[:, : 2 * means.shape[1] + 1] = np.column_stack([constants, means / variances, -0.5 / variances])
-        return LinearForm(frozen(self.offsets, np.int64), frozen(rows, np.float32), int(np.diff(self.offsets).max()))
+        rows[:, : 2 * means.shape[1] + 1] = np.column_stack(
+            [constants, means / variances, -0.5 / variances]
+        )
+        return LinearForm(
+            frozen(self.offsets, np.int64),
+            frozen(rows, np.float32),
+            int(np.diff(self.offsets).max()),
+        )
 
     def costs(self, features: F32) -> F32:
         """The negative log likelihood of [frame, density]."""
         costs = np.empty((len(features), len(self)), np.float32)
-        bounds = np.unique(np.searchsorted(self.offsets, np.arange(0, self.offsets[-1], _TILE_GAUSSIANS)))
+        bounds = np.unique(
+            np.searchsorted(self.offsets, np.arange(0, self.offsets[-1], _TILE_GAUSSIANS))
+        )
         for start in range(0, len(features), _TILE_FRAMES):
             frames = expand(features[start : start + _TILE_FRAMES]).T
             peaks, sums = np.empty((2, len(self), frames.shape[1]), np.float32)
             for first, last in pairwise([*bounds.tolist(), len(self)]):
                 offsets = self.linear.offsets[first : last + 1]
-                _pool(self.linear.rows[offsets[0] : offsets[-1]] @ frames, offsets, peaks[first:], sums[first:])
+                _pool(
+                    self.linear.rows[offsets[0] : offsets[-1]] @ frames,
+                    offsets,
+                    peaks[first:],
+                    sums[first:],
+                )
             peaks += np.log(sums, out=sums)
             np.negative(peaks.T, out=costs[start : start + _TILE_FRAMES])
         return costs
@@ -71,7 +88,9 @@ class Mixtures:
 
     @classmethod
     def from_content(cls, content: Content) -> "Mixtures":
-        weights, means, variances = (content[name].astype(np.float32) for name in ("weights", "means", "variances"))
+        weights, means, variances = (
+            content[name].astype(np.float32) for name in ("weights", "means", "variances")
+        )
         if not (
             content["sizes"].min() > 0
             and means.shape == variances.shape == (content["sizes"].sum(), means.shape[1])

@@ -74,7 +74,10 @@ class Hmms:
         """For each phone and state: its visits, its visits of more than one frame, and its frames."""
         starts = np.flatnonzero(np.diff(labels, prepend=-1))
         lengths, states = np.diff(starts, append=len(labels)), self._phone_states(labels[starts])
-        counts = [np.bincount(states, weights, len(self.tying) * STATES) for weights in (None, lengths > 1, lengths)]
+        counts = [
+            np.bincount(states, weights, len(self.tying) * STATES)
+            for weights in (None, lengths > 1, lengths)
+        ]
         return np.stack(counts).reshape(3, -1, STATES).astype(np.float64)
 
     def refitted(self, durations: F64) -> "Hmms":
@@ -82,14 +85,19 @@ class Hmms:
         if self.order == 1:
             stays, chances = np.stack([frames - visits] * 2), np.stack([frames] * 2)
         else:
-            stays, chances = np.stack([longer, frames - visits - longer]), np.stack([visits, frames - visits])
+            stays, chances = (
+                np.stack([longer, frames - visits - longer]),
+                np.stack([visits, frames - visits]),
+            )
         stay = np.clip((stays + 1) / (chances + 2), 0.01, 0.99)
         return replace(self, stay=np.moveaxis(stay, 0, -1).astype(np.float32))
 
     @cached_property
     def topology(self) -> Topology:
         phones, _, left, right, _ = self.tying.shape
-        tying = np.broadcast_to(self.tying, (phones, POSITIONS, left, right, STATES)).reshape(-1, STATES)
+        tying = np.broadcast_to(self.tying, (phones, POSITIONS, left, right, STATES)).reshape(
+            -1, STATES
+        )
         owners = np.repeat(np.arange(phones), POSITIONS * left * right)
         keys = np.ravel_multi_index((owners, *tying.T), (phones, *[self.densities] * STATES))
         _, examples, models = np.unique(keys, return_index=True, return_inverse=True)
@@ -118,7 +126,9 @@ class Hmms:
 
     @classmethod
     def from_content(cls, content: Content) -> "Hmms":
-        hmms = cls(content["tying"].astype(np.int32), content["stay"].astype(np.float32), content["order"])
+        hmms = cls(
+            content["tying"].astype(np.int32), content["stay"].astype(np.float32), content["order"]
+        )
         phones = len(hmms.tying)
         if not (
             hmms.tying.shape in (hmms.label_shape, (phones, 1, 1, 1, STATES))

@@ -39,7 +39,11 @@ def tie(labels: I32, moments: F64, shape: tuple[int, ...], size: int, densities:
     by_state = np.zeros((shape[0], STATES, moments.shape[1]))
     np.add.at(by_state, (phones, states), moments)
     phone_sets = _phone_sets(by_state, fit)
-    questions = (np.array([np.isin(range(POSITIONS), places) for places in _POSITION_SETS]), phone_sets, phone_sets)
+    questions = (
+        np.array([np.isin(range(POSITIONS), places) for places in _POSITION_SETS]),
+        phone_sets,
+        phone_sets,
+    )
 
     def best_split(leaf: _Leaf) -> tuple[float, int, Bools]:
         splits = []
@@ -56,19 +60,32 @@ def tie(labels: I32, moments: F64, shape: tuple[int, ...], size: int, densities:
 
     def add(leaf: _Leaf) -> None:
         gain, axis, chosen = best_split(leaf)
-        heapq.heappush(heap, (-gain if leaf.phone > GARBAGE else 0.0, next(order), axis, chosen, leaf))
+        heapq.heappush(
+            heap, (-gain if leaf.phone > GARBAGE else 0.0, next(order), axis, chosen, leaf)
+        )
 
     everything = tuple(np.ones(values, bool) for values in shape[1:-1])
     for phone, state in np.ndindex(shape[0], STATES):
-        add(_Leaf(phone, state, everything, np.flatnonzero((phones == phone) & (states == state)).astype(np.int32)))
+        add(
+            _Leaf(
+                phone,
+                state,
+                everything,
+                np.flatnonzero((phones == phone) & (states == state)).astype(np.int32),
+            )
+        )
     while len(heap) < densities and -heap[0][0] > _SMALLEST_GAIN:
         _, _, axis, chosen, leaf = heapq.heappop(heap)
         for side in (chosen, ~chosen):
-            allowed = tuple(values & side if at == axis else values for at, values in enumerate(leaf.allowed))
+            allowed = tuple(
+                values & side if at == axis else values for at, values in enumerate(leaf.allowed)
+            )
             add(_Leaf(leaf.phone, leaf.state, allowed, leaf.rows[side[contexts[axis][leaf.rows]]]))
 
     tying = np.empty(shape, np.int32)
-    for density, leaf in enumerate(sorted((entry[-1] for entry in heap), key=lambda leaf: (leaf.phone, leaf.state))):
+    for density, leaf in enumerate(
+        sorted((entry[-1] for entry in heap), key=lambda leaf: (leaf.phone, leaf.state))
+    ):
         tying[leaf.phone, ..., leaf.state][np.ix_(*leaf.allowed)] = density
     return tying
 
@@ -86,7 +103,9 @@ class _Fit:
 
     def _variances(self, moments: F64) -> F64:
         averages = moments[..., 1:] / np.maximum(moments[..., :1], 1e-3)
-        return np.asarray(averages[..., self._size : 2 * self._size] - averages[..., : self._size] ** 2)
+        return np.asarray(
+            averages[..., self._size : 2 * self._size] - averages[..., : self._size] ** 2
+        )
 
 
 def _phone_sets(by_state: F64, fit: _Fit) -> Bools:
@@ -101,5 +120,8 @@ def _phone_sets(by_state: F64, fit: _Fit) -> Bools:
             members[kept] |= members[merged]
             moments[kept] += moments[merged]
             sets.append(members[kept].copy())
-            members, moments = np.delete(members, merged, axis=0), np.delete(moments, merged, axis=0)
+            members, moments = (
+                np.delete(members, merged, axis=0),
+                np.delete(moments, merged, axis=0),
+            )
     return np.unique(sets, axis=0)

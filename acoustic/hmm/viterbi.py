@@ -42,7 +42,11 @@ class _Trellis(NamedTuple):
 
 
 def force(
-    graph: TranscriptGraph, features: F32, hmms: Hmms, mixtures: Mixtures, beams: tuple[float, ...] = _BEAMS
+    graph: TranscriptGraph,
+    features: F32,
+    hmms: Hmms,
+    mixtures: Mixtures,
+    beams: tuple[float, ...] = _BEAMS,
 ) -> ForcedPath:
     topology, frames = hmms.topology, expand(features)
     contexts = tuple(graph.contexts.T)
@@ -54,14 +58,25 @@ def force(
         cost, places = _viterbi(graph, models, reach, topology, mixtures.linear, frames, beam)
         if cost < np.inf:
             arcs, states = np.divmod(places, STATES * hmms.order)
-            labels = np.ravel_multi_index(contexts, hmms.label_shape[:-1])[arcs] * STATES + states // hmms.order
+            labels = (
+                np.ravel_multi_index(contexts, hmms.label_shape[:-1])[arcs] * STATES
+                + states // hmms.order
+            )
             return ForcedPath(arcs.astype(np.int32), labels.astype(np.int32), cost)
-    raise InputError("the audio does not fit its transcript: it is too short for it, or says something else")
+    raise InputError(
+        "the audio does not fit its transcript: it is too short for it, or says something else"
+    )
 
 
 @kernel
 def _viterbi(
-    graph: TranscriptGraph, models: I32, reach: I64, topology: Topology, mixtures: LinearForm, frames: F32, beam: float
+    graph: TranscriptGraph,
+    models: I32,
+    reach: I64,
+    topology: Topology,
+    mixtures: LinearForm,
+    frames: F32,
+    beam: float,
 ) -> tuple[float, I64]:
     """The best path's cost, and for each frame its arc and state as one number."""
     states, densities = topology.densities.shape[1], len(mixtures.offsets) - 1
@@ -74,7 +89,9 @@ def _viterbi(
         np.full(densities, _NONE),
         np.empty(mixtures.widest, np.float32),
     )
-    trail = np.empty((1 << 16, 3), np.int32)  # a step into a state: the step before, the frame, the state
+    trail = np.empty(
+        (1 << 16, 3), np.int32
+    )  # a step into a state: the step before, the frame, the state
     steps, low, high, limit = 0, 0, reach[0], np.inf
     trellis.junction_costs[0] = 0.0
     for time in range(len(frames)):
@@ -89,10 +106,14 @@ def _viterbi(
 
     final = graph.finals[0]
     for junction in graph.finals:
-        final = junction if trellis.junction_costs[junction] < trellis.junction_costs[final] else final
+        final = (
+            junction if trellis.junction_costs[junction] < trellis.junction_costs[final] else final
+        )
     places = np.empty(len(frames), np.int64)
     newest = trellis.junction_trails[final]
-    for time in range(len(frames) - 1, -1, -1) if trellis.junction_costs[final] < np.inf else range(0):
+    for time in (
+        range(len(frames) - 1, -1, -1) if trellis.junction_costs[final] < np.inf else range(0)
+    ):
         places[time] = trail[newest, 2]
         newest = trail[newest, 0] if trail[newest, 1] == time else newest
     return trellis.junction_costs[final], places
@@ -141,7 +162,13 @@ def _best_arrival(trellis: _Trellis, transitions: F32, place: int, state: int) -
 
 @step
 def _emit(
-    trellis: _Trellis, topology: Topology, mixtures: LinearForm, arc: int, model: int, frames: F32, time: int
+    trellis: _Trellis,
+    topology: Topology,
+    mixtures: LinearForm,
+    arc: int,
+    model: int,
+    frames: F32,
+    time: int,
 ) -> float:
     """Add the frame's cost to the live states of an arc, and return the best of them."""
     states, best = topology.densities.shape[1], np.inf
@@ -149,7 +176,9 @@ def _emit(
         place, density = arc * states + state, topology.densities[model, state]
         if trellis.costs[place] < np.inf:
             if trellis.density_times[density] != time:
-                trellis.density_costs[density] = mixture_cost(mixtures, density, frames[time], trellis.shares)
+                trellis.density_costs[density] = mixture_cost(
+                    mixtures, density, frames[time], trellis.shares
+                )
                 trellis.density_times[density] = time
             trellis.costs[place] += trellis.density_costs[density]
             best = min(best, trellis.costs[place])
@@ -170,7 +199,9 @@ def _leave(
     """Fill the junctions from the arcs' exits, and return the band of arcs that the next frame can use."""
     states = topology.densities.shape[1]
     for arc in range(low, high):
-        trellis.junction_costs[graph.sources[arc]] = trellis.junction_costs[graph.targets[arc]] = np.inf
+        trellis.junction_costs[graph.sources[arc]] = trellis.junction_costs[graph.targets[arc]] = (
+            np.inf
+        )
     new_low, new_high = high, low
     for arc in range(low, high):
         for place in range(arc * states, (arc + 1) * states):

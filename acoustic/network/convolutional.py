@@ -34,8 +34,15 @@ class Weights(NamedTuple):
     output_biases: F32
 
     @classmethod
-    def random(cls, features: int, densities: int, blocks: int, width: int, random: np.random.Generator) -> "Weights":
-        arrays = cls(*(np.zeros(shape, np.float32) for shape in cls.shapes(features, densities, blocks, width)))
+    def random(
+        cls, features: int, densities: int, blocks: int, width: int, random: np.random.Generator
+    ) -> "Weights":
+        arrays = cls(
+            *(
+                np.zeros(shape, np.float32)
+                for shape in cls.shapes(features, densities, blocks, width)
+            )
+        )
         arrays.input[:] = random.normal(0, 0.7 / np.sqrt(len(arrays.input)), arrays.input.shape)
         arrays.taps[:] = random.normal(0, 0.3, arrays.taps.shape)
         arrays.taps[-1] = 0
@@ -46,7 +53,12 @@ class Weights(NamedTuple):
     @staticmethod
     def shapes(features: int, densities: int, blocks: int, width: int) -> list[tuple[int, ...]]:
         inner = 2 * width
-        in_blocks = [(blocks + 1, _TAPS, width), (blocks, width, inner), (blocks, inner), (blocks, inner, width)]
+        in_blocks = [
+            (blocks + 1, _TAPS, width),
+            (blocks, width, inner),
+            (blocks, inner),
+            (blocks, inner, width),
+        ]
         return [(STRIDE * features, width), *in_blocks, (width, densities), (densities,)]
 
 
@@ -78,7 +90,8 @@ class Network:
     def from_content(cls, content: Content, features: int, densities: int) -> "Network":
         weights = Weights(*(array.astype(np.float32) for array in content["weights"]))
         if not (
-            [array.shape for array in weights] == Weights.shapes(features, densities, *weights.up.shape[:2])
+            [array.shape for array in weights]
+            == Weights.shapes(features, densities, *weights.up.shape[:2])
             and content["log_priors"].shape == (densities,)
             and all(np.isfinite(array).all() for array in (*weights, content["log_priors"]))
         ):
@@ -106,7 +119,12 @@ def gradient(
     for block, layer in reversed(list(enumerate(blocks))):
         np.matmul(layer.hidden.T, stream, out=slopes.down[block])
         hidden = stream @ weights.down[block].T
-        _unrectify(hidden, layer.hidden, np.float32(1 / (1 - _DROPOUT) if random else 1), slopes.biases[block])
+        _unrectify(
+            hidden,
+            layer.hidden,
+            np.float32(1 / (1 - _DROPOUT) if random else 1),
+            slopes.biases[block],
+        )
         np.matmul(layer.normalised.T, hidden, out=slopes.up[block])
         _unmix(hidden @ weights.up[block].T, layer, weights.taps[block], slopes.taps[block], stream)
     np.matmul(inputs.T, stream, out=slopes.input)
@@ -124,11 +142,17 @@ def _layers(weights: Weights, inputs: F32, random: np.random.Generator | None) -
     stream = inputs @ weights.input
     masks = np.ones((1, weights.up.shape[2]), np.float32)
     if random:  # each step takes one of a few masks, which is far cheaper than drawing every unit
-        masks = ((random.random((64, masks.shape[1]), np.float32) > _DROPOUT) / (1 - _DROPOUT)).astype(np.float32)
-    for taps, up, biases, down in zip(weights.taps[:-1], weights.up, weights.biases, weights.down, strict=True):
+        masks = (
+            (random.random((64, masks.shape[1]), np.float32) > _DROPOUT) / (1 - _DROPOUT)
+        ).astype(np.float32)
+    for taps, up, biases, down in zip(
+        weights.taps[:-1], weights.up, weights.biases, weights.down, strict=True
+    ):
         normalised, gains = _mix(stream, taps)
         hidden = normalised @ up
-        _rectify(hidden, biases, masks, random.integers(64, size=len(hidden)) if random else _NO_DROPOUT)
+        _rectify(
+            hidden, biases, masks, random.integers(64, size=len(hidden)) if random else _NO_DROPOUT
+        )
         yield _Layer(stream, normalised, gains, hidden)
         added = hidden @ down
         stream = np.add(added, stream, out=added)

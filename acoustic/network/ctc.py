@@ -11,7 +11,10 @@ from ...core.extras import require
 from ...core.pretrained import lasting_name, on_device, pretrained
 
 _SHORTEST = 0.2  # seconds; shorter audio is padded, since convolutions need some
-_WHOLE, _LIVE = (34.0, 3.0, 3.0), (2.0, 5.0, 1.0)  # seconds that a window adds, and its context before and after
+_WHOLE, _LIVE = (
+    (34.0, 3.0, 3.0),
+    (2.0, 5.0, 1.0),
+)  # seconds that a window adds, and its context before and after
 
 
 class CtcNetwork:
@@ -20,7 +23,9 @@ class CtcNetwork:
     def __init__(self, name: StrPath, device: str | None = None) -> None:
         self._name, self._device, kind = lasting_name(name), device, "a CTC network"
         self._network = on_device(pretrained("AutoModelForCTC", name, kind), device)
-        self._features, tokeniser = (pretrained(each, name, kind) for each in ("AutoFeatureExtractor", "AutoTokenizer"))
+        self._features, tokeniser = (
+            pretrained(each, name, kind) for each in ("AutoFeatureExtractor", "AutoTokenizer")
+        )
         config, space = self._network.config, getattr(tokeniser, "word_delimiter_token", None)
         names = tokeniser.convert_ids_to_tokens(list(range(config.vocab_size)))
         self.tokens = ["|" if token == space else token or "<none>" for token in names]
@@ -58,16 +63,22 @@ class Windows:
 
     def __init__(self, network: CtcNetwork, seconds: tuple[float, float, float]) -> None:
         self._network, self._samples, self._done = network, np.zeros(0, np.float32), 0
-        self._step, self._before, self._after = (round(each * network.rate / network.hop) for each in seconds)
+        self._step, self._before, self._after = (
+            round(each * network.rate / network.hop) for each in seconds
+        )
 
     def accept(self, samples: F32) -> F32:
         self._samples, hop = np.concatenate([self._samples, samples]), self._network.hop
         scores = [np.zeros((0, len(self._network.tokens)), np.float32)]
         while len(self._samples) >= ((end := self._done + self._step) + self._after) * hop:
-            scores.append(self._network.window(self._samples[: (end + self._after) * hop])[self._done : end])
+            scores.append(
+                self._network.window(self._samples[: (end + self._after) * hop])[self._done : end]
+            )
             self._done = min(end, self._before)
             self._samples = self._samples[(end - self._done) * hop :]
         return np.concatenate(scores)
 
     def rest(self) -> F32:
-        return self._network.window(self._samples)[self._done : -(-len(self._samples) // self._network.hop)]
+        return self._network.window(self._samples)[
+            self._done : -(-len(self._samples) // self._network.hop)
+        ]

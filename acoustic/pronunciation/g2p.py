@@ -52,12 +52,16 @@ class Speller:
     _model: NgramModel
 
     @classmethod
-    def train(cls, lexicon: Lexicon, *, order: int = 8, size: int | None = None, jobs: int | None = None) -> "Speller":
+    def train(
+        cls, lexicon: Lexicon, *, order: int = 8, size: int | None = None, jobs: int | None = None
+    ) -> "Speller":
         """Learn from a lexicon in any script. `size` prunes the model to that many n-grams."""
         if order < 1:
             raise InputError(f"the order must be at least 1, not {order}")
         words, phones = _examples(lexicon)
-        codes, numbers = np.unique(np.array([ord(letter) for letter in "".join(words)]), return_inverse=True)
+        codes, numbers = np.unique(
+            np.array([ord(letter) for letter in "".join(words)]), return_inverse=True
+        )
         spellings = Rows(offsets_of([len(word) for word in words]), numbers.astype(np.int32))
         alignment = align(spellings, phones, jobs)
         model = _train_model(alignment, spellings.offsets, order, jobs)
@@ -68,7 +72,9 @@ class Speller:
         uses, silences = np.bincount(numbers), np.bincount(numbers, lengths[alignment.pairs] == 0)
         minor = (2 * silences > uses) | (uses < _RARE * len(numbers))
         marks = "".join(letter for letter in compress(letters, minor) if not letter.isalnum())
-        return cls(lexicon.phones, letters, marks, *_tables(choices, lengths, alignment.runs.items), model)
+        return cls(
+            lexicon.phones, letters, marks, *_tables(choices, lengths, alignment.runs.items), model
+        )
 
     def pronounce(
         self, words: Iterable[str], best: int = 1, *, jobs: int | None = None
@@ -81,13 +87,19 @@ class Speller:
         if best < 1:
             raise InputError(f"the number of pronunciations must be at least 1, not {best}")
         forms = {word: letters_of(word) for word in ([words] if isinstance(words, str) else words)}
-        stand_ins = {ord(letter): nearest(letter, self._numbers) for letter in set("".join(forms.values()))}
-        forms = {word: self._without_full_stop(form.translate(stand_ins)) for word, form in forms.items()}
+        stand_ins = {
+            ord(letter): nearest(letter, self._numbers) for letter in set("".join(forms.values()))
+        }
+        forms = {
+            word: self._without_full_stop(form.translate(stand_ins)) for word, form in forms.items()
+        }
         by_length = defaultdict(list)
         for form in dict.fromkeys(forms.values()):
             if form.strip(self._marks):
                 by_length[len(form)].append(form)
-        work = [batch for group in by_length.values() for batch in batches(group, _BATCH // best + 1)]
+        work = [
+            batch for group in by_length.values() for batch in batches(group, _BATCH // best + 1)
+        ]
         results = parallel_map(lambda batch: list(self._read(batch, best)), work, jobs)
         said = dict(chain.from_iterable(track(results, "Pronouncing", len(work))))
         return {word: list(said.get(form, ())) for word, form in forms.items()}
@@ -100,12 +112,16 @@ class Speller:
     def _read(self, forms: list[str], best: int) -> Iterator[tuple[str, list[tuple[str, ...]]]]:
         """Pronounce words of one length, all of whose letters are known."""
         letters = np.array([[self._numbers[letter] for letter in form[::-1]] for form in forms])
-        offsets, paths = search(self._model.scorer(self._model.vocabulary), self._firsts, self._runs, letters, best)
+        offsets, paths = search(
+            self._model.scorer(self._model.vocabulary), self._firsts, self._runs, letters, best
+        )
         runs = self._runs.take(paths.ravel())
         phones = [self.phones[phone] for phone in runs.items.tolist()]
         ends = runs.offsets[:: letters.shape[1]].tolist()
         readings = [tuple(phones[start:end][::-1]) for start, end in pairwise(ends)]
-        return zip(forms, (readings[start:end] for start, end in pairwise(offsets.tolist())), strict=True)
+        return zip(
+            forms, (readings[start:end] for start, end in pairwise(offsets.tolist())), strict=True
+        )
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
@@ -129,7 +145,9 @@ class Speller:
         _, content = store.load(path, _RECORD, _VERSION, verify=True)
         with store.checking(path):
             phones, letters, marks = tuple(content["phones"]), content["letters"], content["marks"]
-            choices, lengths, runs = (content[name].astype(np.int32) for name in ("choices", "lengths", "runs"))
+            choices, lengths, runs = (
+                content[name].astype(np.int32) for name in ("choices", "lengths", "runs")
+            )
             stored = NgramModel.from_content(content["model"])
             if not (
                 all(isinstance(text, str) for text in (letters, marks, *phones))
@@ -142,7 +160,9 @@ class Speller:
                 and 0 <= runs.min() <= runs.max() < len(phones)
             ):
                 raise ValueError("the parts of the speller do not fit together")
-            unpacked = NgramModel(stored.vocabulary, stored.checked_trie)  # a compact model is slower to search
+            unpacked = NgramModel(
+                stored.vocabulary, stored.checked_trie
+            )  # a compact model is slower to search
             return cls(phones, letters, marks, *_tables(choices, lengths, runs), unpacked)
 
     def __repr__(self) -> str:
@@ -153,16 +173,22 @@ def _examples(lexicon: Lexicon) -> tuple[list[str], Rows]:
     """The letters and the phones of each entry, both backwards. Entries for silence and noise are left out."""
     forms = [letters_of(word) for word in lexicon.vocabulary]
     lengths = np.array([len(form) for form in forms])[lexicon.words]
-    usable = (np.maximum.reduceat(lexicon.spellings, lexicon.offsets[:-1]) > GARBAGE) & (lengths > 0)
+    usable = (np.maximum.reduceat(lexicon.spellings, lexicon.offsets[:-1]) > GARBAGE) & (
+        lengths > 0
+    )
     long = np.maximum(lengths, np.diff(lexicon.offsets)) > _LONGEST
     if long.any():
         names = some(lexicon.vocabulary[id][:20] for id in lexicon.words[long].tolist())
-        warn(f"spelling-to-sound does not learn from words of more than {_LONGEST} letters or phones: {names}")
+        warn(
+            f"spelling-to-sound does not learn from words of more than {_LONGEST} letters or phones: {names}"
+        )
     entries = np.flatnonzero(usable & ~long)
     if not len(entries):
         raise InputError("the lexicon has no words to learn spelling-to-sound from")
     mirrored = Rows(lexicon.offsets[-1] - lexicon.offsets[::-1], lexicon.spellings[::-1])
-    return [forms[id][::-1] for id in lexicon.words[entries].tolist()], mirrored.take(len(usable) - 1 - entries)
+    return [forms[id][::-1] for id in lexicon.words[entries].tolist()], mirrored.take(
+        len(usable) - 1 - entries
+    )
 
 
 def _train_model(alignment: Alignment, offsets: I64, order: int, jobs: int | None) -> NgramModel:
@@ -172,7 +198,9 @@ def _train_model(alignment: Alignment, offsets: I64, order: int, jobs: int | Non
     words[ends[:-1]], words[ends[1:] - 1] = BOS, EOS
     words[words == 0] = alignment.pairs + len(MARKERS)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)  # fixed discounts serve a small lexicon well enough
+        warnings.simplefilter(
+            "ignore", InputWarning
+        )  # fixed discounts serve a small lexicon well enough
         text = Text(vocabulary, frozen(words, np.int32), ends, np.zeros(1, np.int64))
         return train_ngram(text, min(order, int(np.diff(ends).max())), jobs=jobs)
 

@@ -31,7 +31,12 @@ class Rows(NamedTuple):
     def take(self, rows: I32 | I64) -> "Rows":
         lengths = np.diff(self.offsets)[rows]
         offsets = offsets_of(lengths)
-        return Rows(offsets, self.items[np.arange(offsets[-1]) + np.repeat(self.offsets[rows] - offsets[:-1], lengths)])
+        return Rows(
+            offsets,
+            self.items[
+                np.arange(offsets[-1]) + np.repeat(self.offsets[rows] - offsets[:-1], lengths)
+            ],
+        )
 
 
 class Alignment(NamedTuple):
@@ -63,7 +68,9 @@ def align(letters: Rows, phones: Rows, jobs: int | None = None) -> Alignment:
 
     def graphs_from(start: int) -> _Graphs:
         stop = min(start + _PIECE, len(limits))
-        offsets, sources, targets, keys = _arcs(letters, phones, limits, run_offsets, run_ids, run_count, start, stop)
+        offsets, sources, targets, keys = _arcs(
+            letters, phones, limits, run_offsets, run_ids, run_count, start, stop
+        )
         keys, labels = np.unique(keys, return_inverse=True)
         return _Graphs(offsets, sources.copy(), targets.copy(), labels.astype(np.int32), keys)
 
@@ -75,7 +82,9 @@ def align(letters: Rows, phones: Rows, jobs: int | None = None) -> Alignment:
     weights = _UNEVEN ** np.minimum(np.abs(np.diff(runs.offsets)[pair_runs] - 1), 3)
     for _ in track(range(_ROUNDS), "Aligning letters"):
         counts = np.full(len(keys), _LEAST)
-        for piece, own in zip(pieces, parallel_map(partial(_expected_counts, weights), pieces, jobs), strict=True):
+        for piece, own in zip(
+            pieces, parallel_map(partial(_expected_counts, weights), pieces, jobs), strict=True
+        ):
             counts[piece.keys] += own
         weights = counts / np.bincount(pair_letters, counts)[pair_letters]
 
@@ -114,7 +123,14 @@ def _number_runs(phones: Rows, limits: I64) -> tuple[I64, I64, Rows]:
 
 @kernel
 def _arcs(
-    letters: Rows, phones: Rows, limits: I64, run_offsets: I64, run_ids: I64, run_count: int, start: int, stop: int
+    letters: Rows,
+    phones: Rows,
+    limits: I64,
+    run_offsets: I64,
+    run_ids: I64,
+    run_count: int,
+    start: int,
+    stop: int,
 ) -> tuple[I64, I32, I32, I64]:
     """The arcs that lie on a whole path. A node stands for so many letters read and so many phones said."""
     room = 0
@@ -126,11 +142,20 @@ def _arcs(
     for entry in range(start, stop):
         length, total, limit = _length(letters, entry), _length(phones, entry), limits[entry]
         for read in range(length):
-            letter, due = letters.items[letters.offsets[entry] + read], total - (length - read - 1) * limit
+            letter, due = (
+                letters.items[letters.offsets[entry] + read],
+                total - (length - read - 1) * limit,
+            )
             for said in range(max(due - limit, 0), min(read * limit, total) + 1):
                 for size in range(max(due - said, 0), min(limit, total - said) + 1):
-                    sources[arc], targets[arc] = read * (total + 1) + said, (read + 1) * (total + 1) + said + size
-                    keys[arc] = letter * run_count + run_ids[run_offsets[phones.offsets[entry] + said] + size]
+                    sources[arc], targets[arc] = (
+                        read * (total + 1) + said,
+                        (read + 1) * (total + 1) + said + size,
+                    )
+                    keys[arc] = (
+                        letter * run_count
+                        + run_ids[run_offsets[phones.offsets[entry] + said] + size]
+                    )
                     arc += 1
         offsets[entry - start + 1] = arc
     return offsets, sources[:arc], targets[:arc], keys[:arc]

@@ -6,7 +6,9 @@ from collections.abc import Container
 from contextlib import suppress
 
 _HANGUL = re.compile("[\uac00-\ud7a3]+")
-_STAND_INS = {"æ": "ae", "œ": "oe", "þ": "th", "ð": "d", "\u0131": "i"} | dict.fromkeys("\u2019\u2018\u02bc", "'")
+_STAND_INS = {"æ": "ae", "œ": "oe", "þ": "th", "ð": "d", "\u0131": "i"} | dict.fromkeys(
+    "\u2019\u2018\u02bc", "'"
+)
 
 
 def letters_of(word: str) -> str:

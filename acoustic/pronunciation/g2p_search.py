@@ -45,7 +45,9 @@ def search(scorer: Scorer, firsts: I64, runs: Rows, letters: I64, best: int) -> 
     for column in letters.T:
         arcs = _extend(paths.offsets, firsts[column], firsts[column + 1])
         costs, states = scorer.advance(states[arcs.parents], arcs.pairs)
-        paths, kept = _prune(paths, arcs, costs, scorer.merge_keys(states), runs, _BEAM, _WIDTH, best)
+        paths, kept = _prune(
+            paths, arcs, costs, scorer.merge_keys(states), runs, _BEAM, _WIDTH, best
+        )
         states = states[kept]
         scorer.keep(states)
         trail.append((arcs.parents[kept], arcs.pairs[kept]))
@@ -63,7 +65,9 @@ def search(scorer: Scorer, firsts: I64, runs: Rows, letters: I64, best: int) -> 
 def _extend(offsets: I64, lows: I64, highs: I64) -> _Arcs:
     starts = np.zeros(len(offsets), np.int64)
     for word in range(len(lows)):
-        starts[word + 1] = starts[word] + (offsets[word + 1] - offsets[word]) * (highs[word] - lows[word])
+        starts[word + 1] = starts[word] + (offsets[word + 1] - offsets[word]) * (
+            highs[word] - lows[word]
+        )
     parents, pairs = np.empty(starts[-1], np.int64), np.empty(starts[-1], np.int32)
     arc = 0
     for word in range(len(lows)):
@@ -76,7 +80,14 @@ def _extend(offsets: I64, lows: I64, highs: I64) -> _Arcs:
 
 @kernel
 def _prune(
-    paths: _Paths, arcs: _Arcs, costs: F32, keys: I64, runs: Rows, beam: float, width: int, best: int
+    paths: _Paths,
+    arcs: _Arcs,
+    costs: F32,
+    keys: I64,
+    runs: Rows,
+    beam: float,
+    width: int,
+    best: int,
 ) -> tuple[_Paths, I64]:
     """The paths that go on, and the arc of each: in each of a word's `width` best states, `best` that sound different.
 
@@ -104,12 +115,24 @@ def _prune(
 
 
 @step
-def _rank(paths: _Paths, arcs: _Arcs, costs: F32, runs: Rows, word: int, beam: float, ranked: I64, totals: F64) -> int:
+def _rank(
+    paths: _Paths,
+    arcs: _Arcs,
+    costs: F32,
+    runs: Rows,
+    word: int,
+    beam: float,
+    ranked: I64,
+    totals: F64,
+) -> int:
     """Sort the word's arcs that are within the beam into `ranked` and `totals`. Returns their number."""
     least = np.inf
     for arc in range(arcs.offsets[word], arcs.offsets[word + 1]):
         parent, pair = arcs.parents[arc], arcs.pairs[arc]
-        if paths.costs[parent] + costs[arc] < least and _with_run(paths.sounds[parent], runs, pair) != 0:
+        if (
+            paths.costs[parent] + costs[arc] < least
+            and _with_run(paths.sounds[parent], runs, pair) != 0
+        ):
             least = paths.costs[parent] + costs[arc]
     count = 0
     for arc in range(arcs.offsets[word], arcs.offsets[word + 1]):

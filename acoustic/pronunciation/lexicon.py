@@ -24,7 +24,11 @@ Entry = tuple[str, Sequence[str]] | tuple[str, Sequence[str], float]
 _SPECIAL_PHONES = ("SIL", "SPN")
 _MOST_PHONES, _MOST_IN_A_WORD = 500, 1000
 _COMMENTS = (";;", "##", "# ")
-_COLUMNS = {"word": "word words", "probability": "probability prob", "phones": "phones phonemes pronunciation pron"}
+_COLUMNS = {
+    "word": "word words",
+    "probability": "probability prob",
+    "phones": "phones phonemes pronunciation pron",
+}
 _NUMBER = re.compile(r"(?:\d*+[.,]\d++|1\.?|\d(?=e))(?:e-\d+)?", re.IGNORECASE)
 _VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
 _STRESSED_VOWEL = re.compile(r"(AA|AE|AH|AO|AW|AY|EH|ER|EY|IH|IY|OW|OY|UH|UW)[012]")
@@ -58,16 +62,25 @@ class Lexicon:
         ids = {entry: id for entry in said if (id := vocabulary.id(entry[0])) > UNKNOWN}
         kept = sorted(ids, key=ids.__getitem__)
         used = {phone for _, phones in kept for phone in phones}
-        phones = (*_SPECIAL_PHONES, *sorted(phone for phone in used if phone.upper() not in _SPECIAL_PHONES))
+        phones = (
+            *_SPECIAL_PHONES,
+            *sorted(phone for phone in used if phone.upper() not in _SPECIAL_PHONES),
+        )
         if len(phones) > _MOST_PHONES:
-            raise InputError(f"the lexicon has {len(phones):,} phones, and the limit is {_MOST_PHONES}")
-        numbers = {phone: phones.index(phone if phone in phones else phone.upper()) for phone in used}
+            raise InputError(
+                f"the lexicon has {len(phones):,} phones, and the limit is {_MOST_PHONES}"
+            )
+        numbers = {
+            phone: phones.index(phone if phone in phones else phone.upper()) for phone in used
+        }
         return cls(
             vocabulary,
             phones,
             np.array([UNKNOWN, *(ids[entry] for entry in kept)], np.int32),
             offsets_of([1, *(len(phones) for _, phones in kept)]),
-            np.array([GARBAGE, *(numbers[phone] for _, phones in kept for phone in phones)], np.int32),
+            np.array(
+                [GARBAGE, *(numbers[phone] for _, phones in kept for phone in phones)], np.int32
+            ),
             np.array([0.0, *(-math.log(said[entry]) for entry in kept)], np.float32),
             np.full(len(kept) + 1, 0.5, np.float32),
         )
@@ -79,14 +92,19 @@ class Lexicon:
         ARPAbet's stress marks are dropped.
         """
         lines = [(number, line.strip()) for number, line in read_lines(path) if line.strip()]
-        rows = list_lines([each for each in lines if not each[1].startswith(_COMMENTS)], path, _COLUMNS)
+        rows = list_lines(
+            [each for each in lines if not each[1].startswith(_COMMENTS)], path, _COLUMNS
+        )
         entries = [entry for number, line in rows if (entry := _parse(line, path, number))]
         if not entries:
             raise InputError("the lexicon has no words", path)
         used = {phone for _, phones, _ in entries for phone in phones}
         marked = {phone for phone in used if phone[-1].isdigit()}
         if marked and all(_STRESSED_VOWEL.fullmatch(phone) for phone in marked):
-            entries = [(word, [phone.rstrip("012") for phone in phones], share) for word, phones, share in entries]
+            entries = [
+                (word, [phone.rstrip("012") for phone in phones], share)
+                for word, phones, share in entries
+            ]
         try:
             return cls.of(entries)
         except InputError as error:
@@ -103,16 +121,28 @@ class Lexicon:
         return self.spellings[self.offsets[entry] : self.offsets[entry + 1]].tolist()  # type: ignore[no-any-return]
 
     def pronunciations(self, word: str) -> list[tuple[str, ...]]:
-        return [tuple(self.phones[phone] for phone in self.spelling(entry)) for entry in self.entries(word)]
+        return [
+            tuple(self.phones[phone] for phone in self.spelling(entry))
+            for entry in self.entries(word)
+        ]
 
     def check_covers(self, spoken: Sequence[str], fate: str, path: StrPath | None) -> None:
         """Warn of the words of some transcripts that have no pronunciation, and refuse if that is most of them."""
-        unknown = Counter({word: count for word, count in Counter(spoken).items() if not self.entries(word)})
-        names, share = some(word for word, _ in unknown.most_common()), unknown.total() / max(len(spoken), 1)
+        unknown = Counter(
+            {word: count for word, count in Counter(spoken).items() if not self.entries(word)}
+        )
+        names, share = (
+            some(word for word, _ in unknown.most_common()),
+            unknown.total() / max(len(spoken), 1),
+        )
         if share > 0.5:
-            raise InputError(f"most words of the transcripts have no pronunciation in the lexicon: {names}", path)
+            raise InputError(
+                f"most words of the transcripts have no pronunciation in the lexicon: {names}", path
+            )
         if unknown:
-            warn(f"no pronunciation for {counted(len(unknown), 'word')} ({share:.1%} of the speech), {fate}: {names}")
+            warn(
+                f"no pronunciation for {counted(len(unknown), 'word')} ({share:.1%} of the speech), {fate}: {names}"
+            )
 
     def extended(self, entries: Iterable[Entry]) -> "Lexicon":
         """With pronunciations, in its own phones, for words that it lacks."""
@@ -131,10 +161,14 @@ class Lexicon:
     def with_phones(self, phones: tuple[str, ...]) -> "Lexicon":
         """The same lexicon in the numbering of an acoustic model's phones."""
         if missing := [phone for phone in self.phones if phone not in phones]:
-            raise InputError(f"the lexicon uses phones that the acoustic model lacks: {some(missing)}")
+            raise InputError(
+                f"the lexicon uses phones that the acoustic model lacks: {some(missing)}"
+            )
         numbers = np.array([phones.index(phone) for phone in self.phones], np.int32)
         spellings = numbers[self.spellings]
-        return Lexicon(self.vocabulary, phones, self.words, self.offsets, spellings, self.costs, self.pauses)
+        return Lexicon(
+            self.vocabulary, phones, self.words, self.offsets, spellings, self.costs, self.pauses
+        )
 
     @cached_property
     def _first_entries(self) -> list[int]:
@@ -176,12 +210,20 @@ def _parse(line: str, path: StrPath, number: int) -> tuple[str, list[str], float
     word, phones, probability = _VARIANT_MARK.sub("", fields[0]), fields[1:], 1.0
     if len(phones) > 1 and _NUMBER.fullmatch(phones[0]):
         probability = float(phones.pop(0).replace(",", "."))
-        if len(phones) > 3 and all(map(_NUMBER.fullmatch, phones[:3])):  # Kaldi's and MFA's figures for silence
+        if len(phones) > 3 and all(
+            map(_NUMBER.fullmatch, phones[:3])
+        ):  # Kaldi's and MFA's figures for silence
             del phones[:3]
         if not 0 < probability <= 1:
-            raise InputError(f'the probability of "{word}" must be above 0 and at most 1', path, number)
+            raise InputError(
+                f'the probability of "{word}" must be above 0 and at most 1', path, number
+            )
     if not phones:
-        raise InputError(f'the word "{word[:60]}" has no pronunciation: expected "word phone..."', path, number)
+        raise InputError(
+            f'the word "{word[:60]}" has no pronunciation: expected "word phone..."', path, number
+        )
     if len(phones) > _MOST_IN_A_WORD:
-        raise InputError(f"a word has {len(phones):,} phones, and the limit is {_MOST_IN_A_WORD:,}", path, number)
+        raise InputError(
+            f"a word has {len(phones):,} phones, and the limit is {_MOST_IN_A_WORD:,}", path, number
+        )
     return word, phones, probability

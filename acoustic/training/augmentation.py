@@ -18,16 +18,24 @@ _TELEPHONE_TOP = 3900.0
 def distort(cepstra: F32, random: np.random.Generator, warp: float) -> F32:
     """Cepstra, less their speaker's mean, with the vocal tract changed by up to `warp` and perhaps more."""
     centres = band_centres()
-    sources = np.interp(centres * random.uniform(1 - warp, 1 + warp), centres, np.arange(len(centres)))
+    sources = np.interp(
+        centres * random.uniform(1 - warp, 1 + warp), centres, np.arange(len(centres))
+    )
     stretching = np.maximum(0, 1 - np.abs(np.arange(len(centres))[:, None] - sources))
     spectrum = cepstra @ (_inverse_cosines() @ stretching) * random.uniform(0.85, 1.15)
     mean = spectrum.mean(axis=0)
     if random.random() < 0.2:
-        fading = 10 ** (-6 * FRAME_SHIFT / random.uniform(0.2, 0.9))  # 60 dB in the reverberation time
+        fading = 10 ** (
+            -6 * FRAME_SHIFT / random.uniform(0.2, 0.9)
+        )  # 60 dB in the reverberation time
         spectrum = np.log(_echoed(np.exp(spectrum), fading, 10 ** random.uniform(-1, 0.4)))
     if random.random() < 0.25:
-        colour = random.normal(0, [3.5, 2.0, 1.5, 1.0]) @ _inverse_cosines()[1:5] + random.uniform(-3.5, 1.0)
-        spectrum = np.log(np.exp(spectrum) + np.exp(colour + random.normal(0, 0.35, spectrum.shape)))
+        colour = random.normal(0, [3.5, 2.0, 1.5, 1.0]) @ _inverse_cosines()[1:5] + random.uniform(
+            -3.5, 1.0
+        )
+        spectrum = np.log(
+            np.exp(spectrum) + np.exp(colour + random.normal(0, 0.35, spectrum.shape))
+        )
     spectrum -= spectrum.mean(axis=0) - mean
     if random.random() < 0.08:
         spectrum[:, centres > _TELEPHONE_TOP] = 0
@@ -39,7 +47,9 @@ def distort(cepstra: F32, random: np.random.Generator, warp: float) -> F32:
 
 def excerpt(cepstra: F32, length: int, random: np.random.Generator) -> tuple[F32, I64]:
     """`length` frames at another tempo from anywhere in the utterance, taken as a loop, and where each came from."""
-    times = (random.uniform(0, len(cepstra)) + np.arange(length) * random.uniform(0.85, 1.15)) % len(cepstra)
+    times = (
+        random.uniform(0, len(cepstra)) + np.arange(length) * random.uniform(0.85, 1.15)
+    ) % len(cepstra)
     before = times.astype(np.int64)
     after, share = np.minimum(before + 1, len(cepstra) - 1), (times - before).astype(np.float32)
     frames = cepstra[before] + share[:, None] * (cepstra[after] - cepstra[before])

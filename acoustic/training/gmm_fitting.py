@@ -17,7 +17,9 @@ def single_gaussians(moments: F64, size: int) -> Mixtures:
     moments = np.where(moments[:, :1] < 3, moments.sum(axis=0), moments)
     means, variances = _gaussians(moments, size)
     weights = np.ones(len(moments), np.float32)
-    return Mixtures(np.arange(len(moments) + 1), weights, means.astype(np.float32), variances.astype(np.float32))
+    return Mixtures(
+        np.arange(len(moments) + 1), weights, means.astype(np.float32), variances.astype(np.float32)
+    )
 
 
 def refit(mixtures: Mixtures, moments: F64, gaussians: int) -> Mixtures:
@@ -33,7 +35,9 @@ def refit(mixtures: Mixtures, moments: F64, gaussians: int) -> Mixtures:
     ranks[heaviest_first] = np.arange(len(counts)) - starts[owners]
     kept = ~starved | (ranks == 0)
     shares = np.add.reduceat(counts, starts) ** _SIZE_POWER
-    wanted = np.round(gaussians * shares / shares.sum()) - np.add.reduceat(kept, starts, dtype=np.int64)
+    wanted = np.round(gaussians * shares / shares.sum()) - np.add.reduceat(
+        kept, starts, dtype=np.int64
+    )
     copies = kept.astype(np.int64) + ((ranks < wanted[owners]) & (counts >= _FRAMES_TO_SPLIT))
 
     parents = np.repeat(np.arange(len(counts)), copies)
@@ -44,7 +48,10 @@ def refit(mixtures: Mixtures, moments: F64, gaussians: int) -> Mixtures:
     weights /= np.bincount(owners[parents], weights)[owners[parents]]
     offsets = offsets_of(np.add.reduceat(copies, starts))
     return Mixtures(
-        offsets, weights.astype(np.float32), means.astype(np.float32), variances[parents].astype(np.float32)
+        offsets,
+        weights.astype(np.float32),
+        means.astype(np.float32),
+        variances[parents].astype(np.float32),
     )
 
 

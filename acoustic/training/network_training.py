@@ -49,12 +49,16 @@ def train_network(trainer: Trainer, epochs: float, checkpoint: Path, jobs: int |
 
     losses = []
     for update in track(range(_resume(checkpoint, job, state) + 1, updates + 1), "network"):
-        shard_losses, slopes = zip(*parallel_map(partial(shard, update), range(_SHARDS), jobs), strict=True)
+        shard_losses, slopes = zip(
+            *parallel_map(partial(shard, update), range(_SHARDS), jobs), strict=True
+        )
         rate = _RATE * min(update / _WARM_UP, 1.0, 1.25 * (1 - (update - 1) / updates))
         _update(weights, slopes, means, squares, update, rate, jobs)
         losses.append(sum(shard_losses) / (_SHARDS * _EXCERPTS * _STEPS))
         if update % _CHECKPOINT_EVERY == 0:
-            announce(f"network: update {update:,} of {updates:,}, cross-entropy {np.mean(losses):.3f}")
+            announce(
+                f"network: update {update:,} of {updates:,}, cross-entropy {np.mean(losses):.3f}"
+            )
             store.save(checkpoint, *_CHECKPOINT, {"job": job, "update": update, "state": state})
             losses.clear()
     return Network(weights, log_priors)
@@ -71,7 +75,9 @@ class _Material:
         return np.concatenate(inputs), np.concatenate(densities)
 
     def _excerpt(self, random: np.random.Generator) -> tuple[F32, I32]:
-        example = self._examples[np.searchsorted(self._ends, random.integers(self._ends[-1]), side="right")]
+        example = self._examples[
+            np.searchsorted(self._ends, random.integers(self._ends[-1]), side="right")
+        ]
         model, margin = self._trainer.model, CONTEXT + 1
         transform = self._trainer.transforms[example.speaker] if random.random() < 0.5 else None
         cepstra = distort(example.cepstra, random, warp=0.1 if transform is None else 0.04)
@@ -99,11 +105,15 @@ def _update(
             slope += getattr(more, name)
         if name in _ORTHOGONAL:
             mean += 0.05 * (slope - mean)
-            direction = np.stack([_orthogonalised(matrix) for matrix in mean + 0.05 * (slope - mean)])
+            direction = np.stack(
+                [_orthogonalised(matrix) for matrix in mean + 0.05 * (slope - mean)]
+            )
         else:
             mean += 0.1 * (slope - mean)
             square += 0.02 * (slope * slope - square)
-            direction = mean / (np.sqrt(square) + 1e-4) * ((1 - 0.98**update) ** 0.5 / (1 - 0.9**update))
+            direction = (
+                mean / (np.sqrt(square) + 1e-4) * ((1 - 0.98**update) ** 0.5 / (1 - 0.9**update))
+            )
         value *= 1 - rate * _DECAY * (name in ("input", "output", *_ORTHOGONAL))
         value -= rate * direction
 

@@ -82,9 +82,15 @@ def train(
     if not all(number is None or 0 < number < np.inf for number in (densities, gaussians, epochs)):
         raise InputError("the numbers of densities, Gaussians and epochs must be positive")
     words = lexicon if isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
-    words.check_covers([word for said in corpus.transcripts.values() for word in said], "trained as <unk>", corpus.path)
+    words.check_covers(
+        [word for said in corpus.transcripts.values() for word in said],
+        "trained as <unk>",
+        corpus.path,
+    )
     with claimed(out):
-        return _climb(corpus, words, Path(out), stage, hmm_order, (densities, gaussians), epochs, jobs)
+        return _climb(
+            corpus, words, Path(out), stage, hmm_order, (densities, gaussians), epochs, jobs
+        )
 
 
 def _climb(
@@ -104,9 +110,13 @@ def _climb(
     def climb(rung: _Rung, size: _Size, before: Stage, path: Path) -> dict[str, Any]:
         with single_threaded_blas():
             if rung is _seed:
-                trainer = flat_start(words, hmm_order, delta_projection(), _shortest(examples(), _SEED_HOURS), jobs)
+                trainer = flat_start(
+                    words, hmm_order, delta_projection(), _shortest(examples(), _SEED_HOURS), jobs
+                )
             else:
-                trainer = Trainer(replace(AcousticModel.load(before.path), lexicon=words), examples(), jobs)
+                trainer = Trainer(
+                    replace(AcousticModel.load(before.path), lexicon=words), examples(), jobs
+                )
             rung(trainer, size)
             trainer.refit_lexicon()
             trainer.fit_durations()
@@ -117,23 +127,37 @@ def _climb(
         for _pass in range(2):
             trainer.align()
             trainer.adapt_to_speakers()
-        trainer.model = replace(trainer.model, network=train_network(trainer, epochs, checkpoint, jobs))
+        trainer.model = replace(
+            trainer.model, network=train_network(trainer, epochs, checkpoint, jobs)
+        )
 
     for rung in _LADDERS[stage]:
         size = _usual_size(rung, done[0].notes["hours"])
         if rung is _LADDERS[stage][-1]:
             size = _Size(wanted[0] or size.densities, wanted[1] or size.gaussians)
         make = partial(climb, rung, size, done[-1])
-        done.append(stages.run(rung.__name__.lstrip("_"), make, done[-1], words.content(), hmm_order, size))
+        done.append(
+            stages.run(rung.__name__.lstrip("_"), make, done[-1], words.content(), hmm_order, size)
+        )
     if stage == "net":
-        done.append(stages.run("net", partial(climb, add_network, size, done[-1]), done[-1], epochs))
+        done.append(
+            stages.run("net", partial(climb, add_network, size, done[-1]), done[-1], epochs)
+        )
         checkpoint.unlink(missing_ok=True)
-    speller = Stages(out).run(SPELLER_FILE, lambda path: Speller.train(words, jobs=jobs).save(path), words.content())
+    speller = Stages(out).run(
+        SPELLER_FILE, lambda path: Speller.train(words, jobs=jobs).save(path), words.content()
+    )
     model = replace(AcousticModel.load(done[-1].path), folder=Path(out))
     model.save(out)
-    skipped = tuple(Skipped(**entry) for entry in (*done[0].notes["skipped"], *done[-1].notes["skipped"]))
+    skipped = tuple(
+        Skipped(**entry) for entry in (*done[0].notes["skipped"], *done[-1].notes["skipped"])
+    )
     return Training(
-        model, done[-1].notes["utterances"], skipped, sum(each.seconds for each in (*done, speller)), done[-1].key
+        model,
+        done[-1].notes["utterances"],
+        skipped,
+        sum(each.seconds for each in (*done, speller)),
+        done[-1].key,
     )
 
 
@@ -191,10 +215,16 @@ _LADDERS: dict[str, tuple[_Rung, ...]] = {
 
 
 def _grow(
-    trainer: Trainer, size: _Size, label: str, passes: int, steps: dict[Callable[[], None], Sequence[int]]
+    trainer: Trainer,
+    size: _Size,
+    label: str,
+    passes: int,
+    steps: dict[Callable[[], None], Sequence[int]],
 ) -> None:
     """Passes of EM, with each of `steps` before the passes listed for it. The last quarter splits no Gaussians."""
-    targets = np.geomspace(len(trainer.model.mixtures.weights), size.gaussians, passes * 3 // 4 + 1)[1:]
+    targets = np.geomspace(
+        len(trainer.model.mixtures.weights), size.gaussians, passes * 3 // 4 + 1
+    )[1:]
     for number in track(range(passes), label):
         for step, when in steps.items():
             if number in when:
@@ -221,11 +251,17 @@ def _shortest(examples: Sequence[Example], hours: float) -> list[Example]:
 def _store_features(corpus: Corpus, jobs: int | None, path: Path) -> dict[str, Any]:
     skipped: list[Skipped] = []
     corpus = corpus.transcribed(skipped)
-    speech = (heard for speaker in read_speaker_features(corpus, skipped, jobs) for heard in speaker)
+    speech = (
+        heard for speaker in read_speaker_features(corpus, skipped, jobs) for heard in speaker
+    )
     heard = list(track(Results(speech, skipped).required(), "features", len(corpus)))
     offsets = offsets_of([len(each.cepstra) for each in heard])
     cepstra = np.concatenate([each.cepstra for each in heard])
-    store.save(path, *_FEATURES, {"ids": [each.utterance.id for each in heard], "offsets": offsets, "cepstra": cepstra})
+    store.save(
+        path,
+        *_FEATURES,
+        {"ids": [each.utterance.id for each in heard], "offsets": offsets, "cepstra": cepstra},
+    )
     return {"skipped": skipped, "hours": len(cepstra) * FRAME_SHIFT / 3600}
 
 
@@ -234,5 +270,7 @@ def _load_examples(path: Path, corpus: Corpus, lexicon: Lexicon) -> Iterator[Exa
     utterances = {utterance.id: utterance for utterance in corpus}
     return examples_of(
         (id, utterances[id].session, cepstra, transcript_graph(utterances[id].words or (), lexicon))
-        for id, cepstra in zip(content["ids"], np.split(content["cepstra"], content["offsets"][1:-1]), strict=True)
+        for id, cepstra in zip(
+            content["ids"], np.split(content["cepstra"], content["offsets"][1:-1]), strict=True
+        )
     )

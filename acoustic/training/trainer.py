@@ -60,7 +60,9 @@ def examples_of(speech: Iterable[tuple[str, str, F32, TranscriptGraph]]) -> Iter
     """From each utterance's id, speaker, cepstra and graph."""
     for chunk in batches(speech, _CHUNK):
         bundle = Resident([(cepstra, graph) for _, _, cepstra, graph in chunk])
-        yield from (Example(id, speaker, bundle, place) for place, (id, speaker, _, _) in enumerate(chunk))
+        yield from (
+            Example(id, speaker, bundle, place) for place, (id, speaker, _, _) in enumerate(chunk)
+        )
 
 
 class _Snapshot(NamedTuple):
@@ -70,7 +72,9 @@ class _Snapshot(NamedTuple):
     transforms: dict[str, F32]
 
     def features(self, example: Example) -> F32:
-        return transforms.adapt(self.model.features(example.cepstra), self.transforms.get(example.speaker))
+        return transforms.adapt(
+            self.model.features(example.cepstra), self.transforms.get(example.speaker)
+        )
 
     def aligned(self, example: Example) -> ForcedPath | Skipped:
         mixtures = self.model.densities(self.transforms.get(example.speaker))
@@ -98,15 +102,24 @@ class Trainer:
 
     def align(self) -> None:
         now, self.skipped = self.now, []
-        chunks = batches((replace(example, path=None) for example in self.examples), _ALIGNED_AT_ONCE)
-        found = distributed_map(lambda chunk: list(map(now.aligned, chunk)), chunks, self._jobs, blas=True)
+        chunks = batches(
+            (replace(example, path=None) for example in self.examples), _ALIGNED_AT_ONCE
+        )
+        found = distributed_map(
+            lambda chunk: list(map(now.aligned, chunk)), chunks, self._jobs, blas=True
+        )
         for outcome, example in zip(chain.from_iterable(found), self.examples, strict=True):
             example.path = None if isinstance(outcome, Skipped) else outcome
             self.skipped += [outcome] if isinstance(outcome, Skipped) else []
         if not self.aligned:
-            first, seconds = self.skipped[0], sum(len(each.cepstra) for each in self.examples) * FRAME_SHIFT
+            first, seconds = (
+                self.skipped[0],
+                sum(len(each.cepstra) for each in self.examples) * FRAME_SHIFT,
+            )
             advice = f". {seconds:.0f} s of speech may be too little to train on" * (seconds < 60)
-            raise InputError(f"no utterance could be aligned; the first, {first.id}: {first.reason}{advice}")
+            raise InputError(
+                f"no utterance could be aligned; the first, {first.id}: {first.reason}{advice}"
+            )
         self.refit_transitions()
 
     def refit_transitions(self) -> None:
@@ -124,12 +137,20 @@ class Trainer:
             cost = 0.0
             for example in chunk:
                 densities = now.model.hmms.densities_of(example.labels)
-                cost += accumulate(mixtures.linear, expand(now.features(example)), densities, moments)
+                cost += accumulate(
+                    mixtures.linear, expand(now.features(example)), densities, moments
+                )
             return moments, cost
 
-        moments, cost = reduce(lambda a, b: (np.add(a[0], b[0], out=a[0]), a[1] + b[1]), self._each_chunk(moments_of))
+        moments, cost = reduce(
+            lambda a, b: (np.add(a[0], b[0], out=a[0]), a[1] + b[1]), self._each_chunk(moments_of)
+        )
         fitted = refit(self.model.adapted or self.model.mixtures, moments, gaussians)
-        self.model = replace(self.model, adapted=fitted) if self.model.adapted else replace(self.model, mixtures=fitted)
+        self.model = (
+            replace(self.model, adapted=fitted)
+            if self.model.adapted
+            else replace(self.model, mixtures=fitted)
+        )
         return cost / float(moments[:, 0].sum())
 
     def restart_mixtures(self, densities: int | None = None) -> None:
@@ -139,14 +160,18 @@ class Trainer:
         by_label = np.zeros((len(labels), expand(np.zeros((0, size), np.float32)).shape[1]))
         for example in self.aligned:
             add_rows(
-                expand(self.now.features(example)), np.searchsorted(labels, example.labels).astype(np.int32), by_label
+                expand(self.now.features(example)),
+                np.searchsorted(labels, example.labels).astype(np.int32),
+                by_label,
             )
         if densities is not None:
             hmms = replace(hmms, tying=tie(labels, by_label, hmms.label_shape, size, densities))
         by_density = np.zeros((hmms.densities, by_label.shape[1]))
         np.add.at(by_density, hmms.densities_of(labels), by_label)
         mixtures = single_gaussians(by_density, size)
-        self.model = replace(self.model, hmms=hmms, mixtures=mixtures, adapted=mixtures if self.transforms else None)
+        self.model = replace(
+            self.model, hmms=hmms, mixtures=mixtures, adapted=mixtures if self.transforms else None
+        )
 
     def project_by_lda(self, size: int) -> None:
         """Replace the projection. The mixtures must be restarted after this."""
@@ -160,13 +185,20 @@ class Trainer:
                 scatter += spliced.T @ spliced
             return class_sums, scatter
 
-        class_sums, scatter = reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), self._each_chunk(sums_of))
-        self.model = replace(self.model, projection=transforms.lda(class_sums, self.occupancy(), scatter, size))
+        class_sums, scatter = reduce(
+            lambda a, b: (a[0] + b[0], a[1] + b[1]), self._each_chunk(sums_of)
+        )
+        self.model = replace(
+            self.model, projection=transforms.lda(class_sums, self.occupancy(), scatter, size)
+        )
 
     def occupancy(self) -> F64:
         """The frames of each density."""
         hmms = self.model.hmms
-        counts = (np.bincount(hmms.densities_of(each.labels), minlength=hmms.densities) for each in self.aligned)
+        counts = (
+            np.bincount(hmms.densities_of(each.labels), minlength=hmms.densities)
+            for each in self.aligned
+        )
         return np.asarray(reduce(np.add, counts), np.float64)
 
     def rotate_by_mllt(self) -> None:
@@ -176,7 +208,9 @@ class Trainer:
         def sums_of(chunk: list[Example]) -> transforms.TransformSums:
             features = np.concatenate([now.features(example)[::_MLLT_STRIDE] for example in chunk])
             labels = np.concatenate([example.labels[::_MLLT_STRIDE] for example in chunk])
-            gaussians = likeliest_gaussians(mixtures.linear, expand(features), now.model.hmms.densities_of(labels))
+            gaussians = likeliest_gaussians(
+                mixtures.linear, expand(features), now.model.hmms.densities_of(labels)
+            )
             return transforms.mllt_sums(features, gaussians, mixtures)
 
         turn = transforms.solve(reduce(transforms.TransformSums.plus, self._each_chunk(sums_of)))
@@ -210,28 +244,40 @@ class Trainer:
         uses, pauses = np.zeros((2, len(lexicon.words)))
         for example in self.aligned:
             assert example.path is not None
-            entries, places = example.graph.entries[example.path.arcs], example.graph.places[example.path.arcs]
+            entries, places = (
+                example.graph.entries[example.path.arcs],
+                example.graph.places[example.path.arcs],
+            )
             ends = np.flatnonzero((np.diff(entries) != 0) | (np.diff(places) != 0))
             ends = ends[entries[ends] != NO_ENTRY]
             np.add.at(uses, entries[ends], 1)
             np.add.at(pauses, entries[ends], entries[ends + 1] == NO_ENTRY)
         most = np.zeros(len(lexicon.vocabulary))
         np.maximum.at(most, lexicon.words, uses)
-        costs = np.where(most[lexicon.words] > 0, np.log((most[lexicon.words] + 1) / (uses + 1)), lexicon.costs)
+        costs = np.where(
+            most[lexicon.words] > 0, np.log((most[lexicon.words] + 1) / (uses + 1)), lexicon.costs
+        )
         usual = (pauses.sum() + 1) / (uses.sum() + 2)
         smoothed = (pauses + 4 * usual) / (uses + 4)
-        lexicon = replace(lexicon, costs=costs.astype(np.float32), pauses=smoothed.astype(np.float32))
+        lexicon = replace(
+            lexicon, costs=costs.astype(np.float32), pauses=smoothed.astype(np.float32)
+        )
         self.model = replace(self.model, lexicon=lexicon)
 
     def fit_durations(self) -> None:
-        said = (SaidWords.from_labels(example.labels, self.model.hmms.label_shape) for example in self.aligned)
+        said = (
+            SaidWords.from_labels(example.labels, self.model.hmms.label_shape)
+            for example in self.aligned
+        )
         self.model = replace(self.model, durations=Durations.fit(said))
 
     def _each_chunk(self, work: Callable[[list[Example]], _Result]) -> Iterator[_Result]:
         return distributed_map(work, batches(self.aligned, _CHUNK), self._jobs, blas=True)
 
 
-def flat_start(lexicon: Lexicon, order: int, projection: F32, examples: Sequence[Example], jobs: int | None) -> Trainer:
+def flat_start(
+    lexicon: Lexicon, order: int, projection: F32, examples: Sequence[Example], jobs: int | None
+) -> Trainer:
     """Context-independent Gaussians from alignments that give each phone of an utterance the same time."""
     hmms = Hmms.untied(len(lexicon.phones), order)
     for example in examples:

@@ -26,7 +26,13 @@ def _named_file(_: type, tokens: Sequence[Token]) -> str:
 
 
 File = Annotated[
-    str, Parameter(name=("--output", "-o"), converter=_named_file, allow_leading_hyphen=True, help="The file to write.")
+    str,
+    Parameter(
+        name=("--output", "-o"),
+        converter=_named_file,
+        allow_leading_hyphen=True,
+        help="The file to write.",
+    ),
 ]
 Lattices = Annotated[
     str,
@@ -37,7 +43,9 @@ Lattices = Annotated[
 ]
 Output = Annotated[
     str | None,
-    Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="Where to write the lattices."),
+    Parameter(
+        name=("--output", "-o"), allow_leading_hyphen=True, help="Where to write the lattices."
+    ),
 ]
 Hypotheses = Annotated[
     str | None,
@@ -49,7 +57,10 @@ Hypotheses = Annotated[
     ),
 ]
 To = Annotated[
-    Literal["native", "kaldi", "kaldi-text", "kaldi-plain", "kaldi-plain-text", "slf", "fst", "nbest"] | None,
+    Literal[
+        "native", "kaldi", "kaldi-text", "kaldi-plain", "kaldi-plain-text", "slf", "fst", "nbest"
+    ]
+    | None,
     Parameter(
         help="The format to write. By default it is told from the name: .ark, .txt, .slf, .fst, .nbest, or ours."
     ),
@@ -59,18 +70,30 @@ To = Annotated[
 @Parameter(name="*", group="Reading lattices")
 @dataclass
 class Reading:
-    words: Annotated[str | None, Parameter(help="Kaldi's words.txt, to read or write its lattices.")] = None
-    lm_scale: Annotated[float | None, Parameter(help="Kaldi's LM weight. By default the lattices' own, or 1.")] = None
-    word_penalty: Annotated[float | None, Parameter(help="Cost of a word. By default the lattices' own, or 0.")] = None
+    words: Annotated[
+        str | None, Parameter(help="Kaldi's words.txt, to read or write its lattices.")
+    ] = None
+    lm_scale: Annotated[
+        float | None, Parameter(help="Kaldi's LM weight. By default the lattices' own, or 1.")
+    ] = None
+    word_penalty: Annotated[
+        float | None, Parameter(help="Cost of a word. By default the lattices' own, or 0.")
+    ] = None
     frame_shift: Annotated[float | None, Parameter(help="Seconds in a frame, if not 0.01.")] = None
     word_aligned: Annotated[bool, Parameter(help="Each arc spans exactly its word.")] = False
     skip_words: Annotated[
-        str | None, Parameter(help="Fillers, separated by commas. By default, words like !SIL, <sil> and [noise].")
+        str | None,
+        Parameter(
+            help="Fillers, separated by commas. By default, words like !SIL, <sil> and [noise]."
+        ),
     ] = None
     slf_dialect: Annotated[
-        Literal["htk", "pocketsphinx", "sphinx4"] | None, Parameter(help="Whose SLF this is, if not as it looks.")
+        Literal["htk", "pocketsphinx", "sphinx4"] | None,
+        Parameter(help="Whose SLF this is, if not as it looks."),
     ] = None
-    skipped: Annotated[list[Skipped], Parameter(parse=False)] = field(default_factory=list, init=False)
+    skipped: Annotated[list[Skipped], Parameter(parse=False)] = field(
+        default_factory=list, init=False
+    )
 
     def read(self, names: str | Sequence[str], *, alignments: bool = False) -> Iterator["Lattice"]:
         from ...core.runtime.progress import track
@@ -86,14 +109,18 @@ class Reading:
             word_penalty=self.word_penalty,
             frame_shift=self.frame_shift,
             word_aligned=self.word_aligned or None,
-            skip_words=None if self.skip_words is None else self.skip_words.replace(",", " ").split(),
+            skip_words=None
+            if self.skip_words is None
+            else self.skip_words.replace(",", " ").split(),
             slf_dialect=self.slf_dialect,
             alignments=alignments,
             on_skip=self.skipped.append,
         )
         return Stream(track(batches_of(lattices), "Batches of lattices"))
 
-    def weighed(self, names: str | Sequence[str], *, alignments: bool = False) -> Iterator["Lattice"]:
+    def weighed(
+        self, names: str | Sequence[str], *, alignments: bool = False
+    ) -> Iterator["Lattice"]:
         """`read` for a command whose result depends on the LM scale, which Kaldi's lattices do not store."""
         from ...lattices.batch import Batch, Stream, batches_of
 
@@ -101,14 +128,22 @@ class Reading:
             settled = self.lm_scale is not None
             for batch in batches:
                 graph = batch.graph
-                if not (settled or graph.lm_apart) and graph.scales.lm_scale == 1 and graph.acoustic.any():
+                if (
+                    not (settled or graph.lm_apart)
+                    and graph.scales.lm_scale == 1
+                    and graph.acoustic.any()
+                ):
                     settled = True
-                    warn("Kaldi's lattices store no LM scale, so it is 1; give --lm-scale, which is usually 7 to 17")
+                    warn(
+                        "Kaldi's lattices store no LM scale, so it is 1; give --lm-scale, which is usually 7 to 17"
+                    )
                 yield batch
 
         return Stream(checked(batches_of(self.read(names, alignments=alignments))))
 
-    def protect(self, names: str | Sequence[str], *outputs: str | None, also: Sequence[str | None] = ()) -> None:
+    def protect(
+        self, names: str | Sequence[str], *outputs: str | None, also: Sequence[str | None] = ()
+    ) -> None:
         """Refuse outputs that name an input or each other."""
         from ...lattices.formats import places
 
@@ -119,7 +154,9 @@ class Reading:
         given = [names] if isinstance(names, str) else names
         inputs = places.every_input(names)
         refuse_overwriting([*given, *inputs, self.words, *also], files)
-        refuse_overwriting({Path(name).parent for name in inputs if plain_suffix(name) in (".slf", ".fst")}, files)
+        refuse_overwriting(
+            {Path(name).parent for name in inputs if plain_suffix(name) in (".slf", ".fst")}, files
+        )
 
     def status(self) -> int:
         return report_skipped(self.skipped)
@@ -127,7 +164,10 @@ class Reading:
 
 Mbr = Annotated[
     bool | None,
-    Parameter(negative="--no-mbr", help="Take the words of least expected errors. By default, only a stack does."),
+    Parameter(
+        negative="--no-mbr",
+        help="Take the words of least expected errors. By default, only a stack does.",
+    ),
 ]
 
 
@@ -135,14 +175,20 @@ Mbr = Annotated[
 @dataclass
 class Rescoring:
     old_lm: Annotated[
-        str | None, Parameter(help="For Kaldi's lattices, the first pass's model: ARPA, ours or G.fst.")
+        str | None,
+        Parameter(help="For Kaldi's lattices, the first pass's model: ARPA, ours or G.fst."),
     ] = None
     exact_old_lm: Annotated[
-        bool, Parameter(help="Subtract its true scores, not the cheapest back-off path: for lattices rescored before.")
+        bool,
+        Parameter(
+            help="Subtract its true scores, not the cheapest back-off path: for lattices rescored before."
+        ),
     ] = False
     graph_cost: Annotated[
         Literal["add", "replace"] | None,
-        Parameter(help="Without the old model: add the new one to Kaldi's graph cost, or replace all of that."),
+        Parameter(
+            help="Without the old model: add the new one to Kaldi's graph cost, or replace all of that."
+        ),
     ] = None
     recordings: Annotated[
         str | None,
@@ -151,13 +197,20 @@ class Rescoring:
             "segments, or a corpus folder. Our own lattices know theirs, and so do LibriSpeech's ids."
         ),
     ] = None
-    unk_penalty: Annotated[float, Parameter(help="What a word that the model lacks costs beyond <unk>.")] = 10.0
+    unk_penalty: Annotated[
+        float, Parameter(help="What a word that the model lacks costs beyond <unk>.")
+    ] = 10.0
     beam: Annotated[
         float | None,
-        Parameter(help="Keep histories apart only on paths this near the best. By default none, or 7 if unbounded."),
+        Parameter(
+            help="Keep histories apart only on paths this near the best. By default none, or 7 if unbounded."
+        ),
     ] = None
     max_states: Annotated[
-        int | None, Parameter(help="The most histories at one node. By default 1000, or 512 if they are unbounded.")
+        int | None,
+        Parameter(
+            help="The most histories at one node. By default 1000, or 512 if they are unbounded."
+        ),
     ] = None
 
     @property

@@ -20,18 +20,33 @@ UNTIL_THE_END = ExitStack()
 
 Jobs = Annotated[
     int | None,
-    Parameter(name=("--jobs", "-j"), help="Workers. By default, all cores that the process may use."),
+    Parameter(
+        name=("--jobs", "-j"), help="Workers. By default, all cores that the process may use."
+    ),
 ]
 Json = Annotated[bool, Parameter(name="--json", help="Print the figures as JSON.")]
-Normalise = Annotated[bool, Parameter(alias="--normalize", help="Drop the reference's punctuation.")]
-Cluster = Annotated[str | None, Parameter(help="Do the work on the Dask cluster whose scheduler has this address.")]
-Device = Annotated[str | None, Parameter(help="Where torch runs a neural model, such as cuda. By default, cpu.")]
-HotWordsPath = Annotated[
-    str | None, Parameter(help="A file of words and phrases to favour, each perhaps with its boost after it.")
+Normalise = Annotated[
+    bool, Parameter(alias="--normalize", help="Drop the reference's punctuation.")
 ]
-CorpusPath = Annotated[str, Parameter(help="A LibriSpeech, Kaldi or Sphinx corpus, a manifest or a folder of audio.")]
-ModelPath = Annotated[str | None, Parameter(help="A folder from `relattice am train`. By default, the bundled model.")]
-LexiconPath = Annotated[str | None, Parameter(help="A lexicon in place of the model's own, with the same phones.")]
+Cluster = Annotated[
+    str | None, Parameter(help="Do the work on the Dask cluster whose scheduler has this address.")
+]
+Device = Annotated[
+    str | None, Parameter(help="Where torch runs a neural model, such as cuda. By default, cpu.")
+]
+HotWordsPath = Annotated[
+    str | None,
+    Parameter(help="A file of words and phrases to favour, each perhaps with its boost after it."),
+]
+CorpusPath = Annotated[
+    str, Parameter(help="A LibriSpeech, Kaldi or Sphinx corpus, a manifest or a folder of audio.")
+]
+ModelPath = Annotated[
+    str | None, Parameter(help="A folder from `relattice am train`. By default, the bundled model.")
+]
+LexiconPath = Annotated[
+    str | None, Parameter(help="A lexicon in place of the model's own, with the same phones.")
+]
 
 
 def join(cluster: str | None) -> None:
@@ -42,7 +57,11 @@ def join(cluster: str | None) -> None:
 
 def model_files(model: str | None) -> list[Path]:
     """What no output may replace of an acoustic model."""
-    return [Path(model), *Path(model).glob("*.model*"), *Path(model).glob("*.safetensors")] if model else []
+    return (
+        [Path(model), *Path(model).glob("*.model*"), *Path(model).glob("*.safetensors")]
+        if model
+        else []
+    )
 
 
 def print_json(figures: object) -> None:

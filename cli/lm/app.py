@@ -96,7 +96,12 @@ def ppl(
     held_out = reading.read(text)
     result = lm.perplexity(lm.load(model, device=device, jobs=jobs), held_out, jobs=jobs)
     if json:
-        print_json({name: None if value == float("inf") else value for name, value in asdict(result).items()})
+        print_json(
+            {
+                name: None if value == float("inf") else value
+                for name, value in asdict(result).items()
+            }
+        )
         return
     print(f"perplexity             {result.ppl:,.2f}")
     print(f"without unknown words  {result.ppl_no_oov:,.2f}")
@@ -186,7 +191,12 @@ def prune(
     from ... import lm
 
     refuse_overwriting([model], [output])
-    lm.save(lm.prune(lm.load(model, jobs=jobs), threshold, size, jobs=jobs), output, compact=compact, jobs=jobs)
+    lm.save(
+        lm.prune(lm.load(model, jobs=jobs), threshold, size, jobs=jobs),
+        output,
+        compact=compact,
+        jobs=jobs,
+    )
 
 
 @app.command
@@ -220,4 +230,6 @@ def _lines(facts: Mapping[str, Any]) -> Iterator[str]:
                 yield from (f"  {line}" for line in _lines(part))
         else:
             formats = {int: ",", float: ".4g"}
-            yield f"{name:<11} " + "  ".join(format(item, formats.get(type(item), "")) for item in values)
+            yield f"{name:<11} " + "  ".join(
+                format(item, formats.get(type(item), "")) for item in values
+            )

@@ -47,19 +47,39 @@ def train_wa(
     from ...lm.evaluation import text_for
 
     if base is None and (form or gain is not None):
-        raise InputError("--form and --gain are for the integrated model; name the other part with --base")
-    held_out, other = training.begin(text, dev, base), lm.load(base, jobs=training.jobs) if base else None
+        raise InputError(
+            "--form and --gain are for the integrated model; name the other part with --base"
+        )
+    held_out, other = (
+        training.begin(text, dev, base),
+        lm.load(base, jobs=training.jobs) if base else None,
+    )
     words = training.read(text)
-    together = other is not None and form != "paper" and gain is None  # then delta is fitted with the gain
+    together = (
+        other is not None and form != "paper" and gain is None
+    )  # then delta is fitted with the gain
     words = text_for(other, words) if other and training.vocabulary is None else words
     model = lm.train_association(
-        words, None, None if together else held_out, least_count=least_count, delta=delta, jobs=training.jobs
+        words,
+        None,
+        None if together else held_out,
+        least_count=least_count,
+        delta=delta,
+        jobs=training.jobs,
     )
     if other is None:
         return training.save(model)
     deltas = None if delta is None else [delta]
     return training.save(
-        lm.integrate(other, model, held_out, form=form or "corrected", gain=gain, deltas=deltas, jobs=training.jobs)
+        lm.integrate(
+            other,
+            model,
+            held_out,
+            form=form or "corrected",
+            gain=gain,
+            deltas=deltas,
+            jobs=training.jobs,
+        )
     )
 
 
@@ -98,30 +118,43 @@ def train_improved_trigram(
     from ...lm.association.similarity import read_groups
 
     listing = None if similar.isdecimal() else Path(similar)
-    held_out, groups = training.begin(text, dev, listing, special), read_groups(listing) if listing else []
+    held_out, groups = (
+        training.begin(text, dev, listing, special),
+        read_groups(listing) if listing else [],
+    )
     if (dev is None) == (weights is None):
         raise InputError("give either --dev or --weights")
     classes = replace(
-        lm.SpecialClasses.read(special) if special else lm.SpecialClasses(), uniform=uniform, divided=divided
+        lm.SpecialClasses.read(special) if special else lm.SpecialClasses(),
+        uniform=uniform,
+        divided=divided,
     )
     words, jobs = training.read(text), training.jobs
     if listing is None and int(similar) != 1:
         groups = lm.similar_words(words, int(similar), jobs=jobs)
     training.save(
-        lm.train_improved_trigram(words, held_out, similar=groups, special=classes, weights=weights, jobs=jobs)
+        lm.train_improved_trigram(
+            words, held_out, similar=groups, special=classes, weights=weights, jobs=jobs
+        )
     )
 
 
 def pinyin(
     text: Annotated[
-        File, Parameter(help="Lines of syllables, with or without tones. By default, standard input.")
+        File,
+        Parameter(help="Lines of syllables, with or without tones. By default, standard input."),
     ] = Path(STANDARD_STREAM),
     /,
     *,
-    lm: Annotated[Path, Parameter(help="A model of Chinese words, as from `lm train ... --characters chinese-words`.")],
-    output: Annotated[File, Parameter(name=("--output", "-o"), help="By default, standard output.")] = Path(
-        STANDARD_STREAM
-    ),
+    lm: Annotated[
+        Path,
+        Parameter(
+            help="A model of Chinese words, as from `lm train ... --characters chinese-words`."
+        ),
+    ],
+    output: Annotated[
+        File, Parameter(name=("--output", "-o"), help="By default, standard output.")
+    ] = Path(STANDARD_STREAM),
     jobs: Jobs = None,
 ) -> None:
     """Turn pinyin into Chinese text, line by line. What is not pinyin stays as it is.
@@ -133,4 +166,6 @@ def pinyin(
 
     refuse_overwriting([text, lm], [output])
     converter = decoder.PinyinConverter(load(lm, jobs=jobs))
-    core.write_lines(output, converter.convert((line for _, line in core.read_lines(text)), jobs=jobs))
+    core.write_lines(
+        output, converter.convert((line for _, line in core.read_lines(text)), jobs=jobs)
+    )

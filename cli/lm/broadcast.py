@@ -8,7 +8,18 @@ from cyclopts import Parameter
 from ...core.errors import InputError
 from ...core.io.files import refuse_overwriting
 from ..common.options import Jobs
-from .options import AS_IT_IS, Compact, Cutoffs, File, Files, Output, Reading, Texts, Training, save_model
+from .options import (
+    AS_IT_IS,
+    Compact,
+    Cutoffs,
+    File,
+    Files,
+    Output,
+    Reading,
+    Texts,
+    Training,
+    save_model,
+)
 
 By = Annotated[
     Literal["likelihood", "count"],
@@ -20,7 +31,9 @@ def phrases(
     text: Texts,
     /,
     *,
-    output: Annotated[File, Parameter(name=("--output", "-o"), help="By default, standard output.")] = Path("-"),
+    output: Annotated[
+        File, Parameter(name=("--output", "-o"), help="By default, standard output.")
+    ] = Path("-"),
     count: Annotated[int, Parameter(help="How many to find.")] = 330,
     by: By = "likelihood",
     vocab: Annotated[Path | None, Parameter(help="A file of the words that may join.")] = None,
@@ -64,7 +77,11 @@ def train_phrase(
 
     training.begin(text, None, None if phrases.isdecimal() else Path(phrases))
     chosen = int(phrases) if phrases.isdecimal() else lm.Phrases.read(phrases)
-    training.save(lm.train_phrase_model(training.read(text), chosen, order, None, cutoffs, by=by, jobs=training.jobs))
+    training.save(
+        lm.train_phrase_model(
+            training.read(text), chosen, order, None, cutoffs, by=by, jobs=training.jobs
+        )
+    )
 
 
 def train_broadcast_news(
@@ -99,7 +116,9 @@ def train_broadcast_news(
     training.begin(corpora, None, in_domain, dev)
     held_out, own, *remote = (training.reading.read([path]) for path in (dev, in_domain, *corpora))
     training.save(
-        lm.train_broadcast(remote, own, held_out, order, training.vocabulary, window=window, jobs=training.jobs)
+        lm.train_broadcast(
+            remote, own, held_out, order, training.vocabulary, window=window, jobs=training.jobs
+        )
     )
 
 
@@ -144,5 +163,15 @@ def adapt(
     own, held_out, usual = map(reading.read_dev, (in_domain, dev, background))
     given = lm.load(model, jobs=jobs)
     if own is None:
-        return save_model(lm.self_adapting(given, usual, beta=0.5 if beta is None else beta), output, compact, jobs)
-    return save_model(lm.adapt(given, own, held_out, beta=beta, background=usual, jobs=jobs), output, compact, jobs)
+        return save_model(
+            lm.self_adapting(given, usual, beta=0.5 if beta is None else beta),
+            output,
+            compact,
+            jobs,
+        )
+    return save_model(
+        lm.adapt(given, own, held_out, beta=beta, background=usual, jobs=jobs),
+        output,
+        compact,
+        jobs,
+    )

@@ -9,7 +9,19 @@ from ...core.errors import InputError
 from ...core.io.files import STANDARD_STREAM, refuse_overwriting
 from ..common import lattice_options
 from ..common.options import Jobs, Json, print_json
-from .options import AS_IT_IS, CLUSTERED, Classes, Cutoffs, File, Files, Output, Reading, Texts, Training, save_model
+from .options import (
+    AS_IT_IS,
+    CLUSTERED,
+    Classes,
+    Cutoffs,
+    File,
+    Files,
+    Output,
+    Reading,
+    Texts,
+    Training,
+    save_model,
+)
 
 
 def train_distant(
@@ -40,11 +52,21 @@ def train_distant(
     from ... import lm
 
     held_out = training.begin(text, dev)
-    training.save(lm.train_distant(training.read(text), order, None, held_out, weights, cutoffs, jobs=training.jobs))
+    training.save(
+        lm.train_distant(
+            training.read(text), order, None, held_out, weights, cutoffs, jobs=training.jobs
+        )
+    )
 
 
 def train_skip(
-    text: Texts, /, *, training: Training, distance: int = 2, order: Literal[2, 3] = 2, cutoff: int = 0
+    text: Texts,
+    /,
+    *,
+    training: Training,
+    distance: int = 2,
+    order: Literal[2, 3] = 2,
+    cutoff: int = 0,
 ) -> None:
     """Train a smoothed distant bigram or trigram, to mix or to stack with an n-gram.
 
@@ -62,11 +84,19 @@ def train_skip(
     from ... import lm
 
     training.begin(text, None)
-    training.save(lm.train_skip(training.read(text), distance, order, None, cutoff, jobs=training.jobs))
+    training.save(
+        lm.train_skip(training.read(text), distance, order, None, cutoff, jobs=training.jobs)
+    )
 
 
 def train_lma(
-    text: Texts, /, *, training: Training, dev: Path, classes: Classes = CLUSTERED, prime: bool = False
+    text: Texts,
+    /,
+    *,
+    training: Training,
+    dev: Path,
+    classes: Classes = CLUSTERED,
+    prime: bool = False,
 ) -> None:
     """Train LMA, a trigram mixed with a class trigram.
 
@@ -83,10 +113,14 @@ def train_lma(
 
     training.begin(text, None, dev, classes.file)
     held_out, chosen = training.reading.read([dev]), classes.chosen()
-    training.save(lm.train_lma(training.read(text), held_out, chosen, prime=prime, jobs=training.jobs))
+    training.save(
+        lm.train_lma(training.read(text), held_out, chosen, prime=prime, jobs=training.jobs)
+    )
 
 
-def train_unk_class(text: Texts, /, *, base: Path, output: Output, reading: Reading = AS_IT_IS) -> None:
+def train_unk_class(
+    text: Texts, /, *, base: Path, output: Output, reading: Reading = AS_IT_IS
+) -> None:
     """Make <unk> a class: each unknown word gets its probability over the number of such words in the text.
 
     Example: relattice lm train unk-class books.txt --base books.d3 -o open.d3
@@ -136,7 +170,14 @@ def shannon(
     from ... import eval, lm
 
     held_out = reading.read(text)
-    game = eval.shannon(lm.load(model, jobs=jobs), held_out, sentences=sentences, listed=listed, seed=seed, jobs=jobs)
+    game = eval.shannon(
+        lm.load(model, jobs=jobs),
+        held_out,
+        sentences=sentences,
+        listed=listed,
+        seed=seed,
+        jobs=jobs,
+    )
     print_json(game.figures()) if json else print(game.table())
 
 
@@ -182,15 +223,22 @@ def anneal(
         raise InputError("give either --dev, or --lattices and --ref")
     if plot and plot.suffix.lower() != ".svg":
         raise InputError("the plot is SVG, so its name must end in .svg", plot)
-    source, rescoring = lattice_reading or lattice_options.Reading(), rescoring or lattice_options.Rescoring()
-    refuse_overwriting([model, dev, ref, *lattices, source.words, *rescoring.inputs], [output, plot])
+    source, rescoring = (
+        lattice_reading or lattice_options.Reading(),
+        rescoring or lattice_options.Rescoring(),
+    )
+    refuse_overwriting(
+        [model, dev, ref, *lattices, source.words, *rescoring.inputs], [output, plot]
+    )
     given = lm.load(model, jobs=jobs)
     if ref:
         found = eval.anneal_errors(
             source.read(lattices), ref, given, seed=seed, jobs=jobs, **rescoring.arguments(source)
         )
     else:
-        found = lm.anneal_perplexity(given, reading.read([dev] if dev else []), seed=seed, jobs=jobs)
+        found = lm.anneal_perplexity(
+            given, reading.read([dev] if dev else []), seed=seed, jobs=jobs
+        )
     assert isinstance(given, LinearModel)
     if plot:
         eval.plot_annealing(plot, found)
@@ -209,6 +257,8 @@ def anneal(
             }
         )
     else:
-        print(f"{found.measure}: {first:.2f} with equal weights, {found.energy:.2f} after {moves:,} moves")
+        print(
+            f"{found.measure}: {first:.2f} with equal weights, {found.energy:.2f} after {moves:,} moves"
+        )
         print("weights:", *(f"{weight:.4f}" for weight in found.weights))
     return source.status()

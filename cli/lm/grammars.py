@@ -20,8 +20,12 @@ Source = Annotated[File, Parameter(help="A JSGF grammar, or a list with a senten
 @dataclass(frozen=True, kw_only=True)
 class Compiling:
     output: Annotated[Path, Parameter(name=("--output", "-o"), help="The model's file.")]
-    rule: Annotated[str | None, Parameter(help="The grammar's rule to use. By default, all public ones.")] = None
-    spell: Annotated[bool, Parameter(help="The list has names, which are spelled letter by letter.")] = False
+    rule: Annotated[
+        str | None, Parameter(help="The grammar's rule to use. By default, all public ones.")
+    ] = None
+    spell: Annotated[
+        bool, Parameter(help="The list has names, which are spelled letter by letter.")
+    ] = False
 
     def read(self, path: Path, *other_inputs: Path) -> "Templates":
         from ... import decoder, lm
@@ -29,7 +33,9 @@ class Compiling:
         if self.rule and self.spell:
             raise InputError("--rule is for a grammar, and --spell for a list")
         refuse_overwriting([path, *other_inputs], [self.output])
-        return decoder.NameList(path).templates() if self.spell else lm.Templates.read(path, self.rule)
+        return (
+            decoder.NameList(path).templates() if self.spell else lm.Templates.read(path, self.rule)
+        )
 
 
 def train_synbi(templates: Source, /, *, compiling: Compiling) -> None:
@@ -47,11 +53,17 @@ def train_synbitri(
     /,
     *,
     compiling: Compiling,
-    k: Annotated[int, Parameter(name=("--k", "-k"), help="How many first words follow the templates exactly.")] = 2,
+    k: Annotated[
+        int,
+        Parameter(name=("--k", "-k"), help="How many first words follow the templates exactly."),
+    ] = 2,
     refine: Annotated[
-        list[Path] | None, Parameter(consume_multiple=True, help="Real utterances to add, one on each line.")
+        list[Path] | None,
+        Parameter(consume_multiple=True, help="Real utterances to add, one on each line."),
     ] = None,
-    prior: Annotated[float, Parameter(help="How many real utterances the templates count as.")] = 100.0,
+    prior: Annotated[
+        float, Parameter(help="How many real utterances the templates count as.")
+    ] = 100.0,
 ) -> None:
     """Compile a model whose first words follow the templates, and the rest their trigrams.
 

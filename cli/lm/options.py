@@ -33,11 +33,18 @@ Output = Annotated[
         help="ARPA if named .arpa, else our format; compressed if .gz, .bz2 or .xz follows.",
     ),
 ]
-Compact = Annotated[bool, Parameter(help="Write the small form, in which n-grams' costs are rounded to 8 bits.")]
-Texts = Annotated[
-    Files, Parameter(help="A sentence on each line, and a blank line between documents; plain or compressed.")
+Compact = Annotated[
+    bool, Parameter(help="Write the small form, in which n-grams' costs are rounded to 8 bits.")
 ]
-Cutoffs = Annotated[list[int] | None, Parameter(name=("--cutoffs", "--prune"), consume_multiple=True)]
+Texts = Annotated[
+    Files,
+    Parameter(
+        help="A sentence on each line, and a blank line between documents; plain or compressed."
+    ),
+]
+Cutoffs = Annotated[
+    list[int] | None, Parameter(name=("--cutoffs", "--prune"), consume_multiple=True)
+]
 
 
 @Parameter(name="*", group="Reading text")
@@ -62,7 +69,9 @@ class Reading:
     case: Literal["keep", "lower", "upper"] = "keep"
     characters: Literal["none", "cjk", "all", "chinese-words"] = "none"
 
-    def read(self, paths: list[Path], vocabulary: Path | int | None = None, memory: str | None = None) -> "Text":
+    def read(
+        self, paths: list[Path], vocabulary: Path | int | None = None, memory: str | None = None
+    ) -> "Text":
         from ... import lm
 
         return lm.read_text(paths, vocabulary, memory=memory, **asdict(self))
@@ -79,9 +88,12 @@ AS_IT_IS = Reading()
 class Training:
     output: Output
     vocab: Annotated[
-        Path | None, Parameter(help="A file of the words to know. By default, every word of the text.")
+        Path | None,
+        Parameter(help="A file of the words to know. By default, every word of the text."),
     ] = None
-    vocab_size: Annotated[int | None, Parameter(help="Know only this many of the commonest words.")] = None
+    vocab_size: Annotated[
+        int | None, Parameter(help="Know only this many of the commonest words.")
+    ] = None
     compact: Compact = False
     reading: Reading = AS_IT_IS
     jobs: Jobs = None
@@ -98,9 +110,12 @@ class Training:
     ) -> "Text | None":
         """Refuse an output that names an input, and read the dev text, whose faults should not wait for the rest."""
         refuse_overwriting([*text, self.vocab, dev, *other_inputs], [self.output])
-        if not arpa and (plain_suffix(self.output) == ".arpa" or str(self.output) == STANDARD_STREAM):
+        if not arpa and (
+            plain_suffix(self.output) == ".arpa" or str(self.output) == STANDARD_STREAM
+        ):
             raise InputError(
-                "only back-off n-grams can be written as ARPA; choose a name such as model.lm", self.output
+                "only back-off n-grams can be written as ARPA; choose a name such as model.lm",
+                self.output,
             )
         join(self.cluster)
         return self.reading.read_dev(dev)
@@ -116,11 +131,15 @@ class Training:
 @dataclass(frozen=True)
 class Classes:
     classes: Annotated[
-        str | None, Parameter(help="How many to find by exchange clustering (300), or a file of `word class` lines.")
+        str | None,
+        Parameter(
+            help="How many to find by exchange clustering (300), or a file of `word class` lines."
+        ),
     ] = None
-    tagged: Annotated[Path | None, Parameter(help="Text written as word/TAG: a word's class is its commonest tag.")] = (
-        None
-    )
+    tagged: Annotated[
+        Path | None,
+        Parameter(help="Text written as word/TAG: a word's class is its commonest tag."),
+    ] = None
 
     @property
     def file(self) -> Path | None:
@@ -139,7 +158,9 @@ class Classes:
 CLUSTERED = Classes()
 
 
-def save_model(model: "LanguageModel", output: Path, compact: bool = False, jobs: int | None = None) -> None:
+def save_model(
+    model: "LanguageModel", output: Path, compact: bool = False, jobs: int | None = None
+) -> None:
     from ... import lm
 
     lm.save(model, output, compact=compact, jobs=jobs)

@@ -52,7 +52,14 @@ def ngram(
     held_out, words = training.begin(text, dev, arpa=True), training.read(text, memory)
     training.save(
         lm.train_ngram(
-            words, order, None, cutoffs, smoothing=smoothing, dev=held_out, memory=memory, jobs=training.jobs
+            words,
+            order,
+            None,
+            cutoffs,
+            smoothing=smoothing,
+            dev=held_out,
+            memory=memory,
+            jobs=training.jobs,
         )
     )
 
@@ -79,7 +86,13 @@ def stack(text: Texts, /, *, training: Training, dev: Path) -> None:
 
 @app.command(name="class")
 def class_ngram(
-    text: Texts, /, *, training: Training, classes: Classes = CLUSTERED, order: int = 3, cutoffs: Cutoffs = None
+    text: Texts,
+    /,
+    *,
+    training: Training,
+    classes: Classes = CLUSTERED,
+    order: int = 3,
+    cutoffs: Cutoffs = None,
 ) -> None:
     """Train an n-gram over word classes, to mix or to stack with one over words.
 
@@ -96,12 +109,20 @@ def class_ngram(
 
     training.begin(text, None, classes.file)
     chosen = classes.chosen()
-    training.save(lm.train_classes(training.read(text), chosen, order, None, cutoffs, jobs=training.jobs))
+    training.save(
+        lm.train_classes(training.read(text), chosen, order, None, cutoffs, jobs=training.jobs)
+    )
 
 
 @app.command
 def cache(
-    text: Texts, /, *, training: Training, size: int | None = None, dev: Path | None = None, beside: Path | None = None
+    text: Texts,
+    /,
+    *,
+    training: Training,
+    size: int | None = None,
+    dev: Path | None = None,
+    beside: Path | None = None,
 ) -> None:
     """Make a cache of a document's last words, to mix with another model.
 
@@ -118,8 +139,13 @@ def cache(
     """
     from ... import lm
 
-    held_out, other = training.begin(text, dev, beside), lm.load(beside, jobs=training.jobs) if beside else None
-    training.save(lm.train_cache(training.read(text), size, None, held_out, beside=other, jobs=training.jobs))
+    held_out, other = (
+        training.begin(text, dev, beside),
+        lm.load(beside, jobs=training.jobs) if beside else None,
+    )
+    training.save(
+        lm.train_cache(training.read(text), size, None, held_out, beside=other, jobs=training.jobs)
+    )
 
 
 @app.command

@@ -16,7 +16,9 @@ from .manifests import MANIFEST_SUFFIXES, read_manifest
 from .utterances import Corpus, Utterance, id_from_name
 
 _READABLE = "aif aifc aiff au caf flac mp3 nist oga ogg opus rf64 snd sph w64 wav wave"
-_UNREADABLE = "aac amr m4a m4b mka mp4 webm wma"  # listed all the same, so that the user hears of them
+_UNREADABLE = (
+    "aac amr m4a m4b mka mp4 webm wma"  # listed all the same, so that the user hears of them
+)
 AUDIO_SUFFIXES = {f".{name}" for name in f"{_READABLE} {_UNREADABLE}".split()}
 _COLUMNS = {
     "id": "id utterance utt utt_id",
@@ -26,7 +28,9 @@ _COLUMNS = {
 }
 _SPHINX_MARKS = ("<s>", "</s>", "<sil>")
 # Commands in wav.scp that only decode a file, which we can read ourselves. No command is ever run.
-_DECODING_PIPE = re.compile(r"(?:\S*/)?(?:flac(?: -[cds]+)+|sph2pipe(?: -f (?:wav|rif)| -p)+) (\S+) ?\|")
+_DECODING_PIPE = re.compile(
+    r"(?:\S*/)?(?:flac(?: -[cds]+)+|sph2pipe(?: -f (?:wav|rif)| -p)+) (\S+) ?\|"
+)
 
 
 def read_corpus(path: StrPath) -> Corpus:
@@ -48,12 +52,17 @@ def read_corpus(path: StrPath) -> Corpus:
         files = _files_under(path) if path.is_dir() else [path]
         audio = [file for file in files if file.suffix.lower() in AUDIO_SUFFIXES or file == path]
         chapters = [file for file in files if file.name.lower().endswith(".trans.txt")]
-        utterances = list(_librispeech(path, chapters, audio) if chapters else _loose_audio(path, audio))
+        utterances = list(
+            _librispeech(path, chapters, audio) if chapters else _loose_audio(path, audio)
+        )
     if not utterances:
         raise InputError(
-            "no utterances: expected a LibriSpeech, Kaldi or Sphinx corpus, a manifest or audio files", path
+            "no utterances: expected a LibriSpeech, Kaldi or Sphinx corpus, a manifest or audio files",
+            path,
         )
-    if repeated := [id for id, count in Counter(utterance.id for utterance in utterances).items() if count > 1]:
+    if repeated := [
+        id for id, count in Counter(utterance.id for utterance in utterances).items() if count > 1
+    ]:
         raise InputError(f"more than one utterance has the id {some(repeated)}", path)
     return Corpus(tuple(sorted(utterances, key=lambda utterance: utterance.id)), path)
 
@@ -69,7 +78,9 @@ def gather_audio(paths: Sequence[StrPath]) -> Corpus:
     ]
     uses = Counter(each.id for _, each in found)
     utterances = (
-        each if uses[each.id] == 1 else replace(each, id=id_from_name(str(path / each.id if path.is_dir() else path)))
+        each
+        if uses[each.id] == 1
+        else replace(each, id=id_from_name(str(path / each.id if path.is_dir() else path)))
         for path, each in found
     )
     return Corpus(tuple(utterances))
@@ -94,7 +105,9 @@ def _table(path: Path) -> dict[str, tuple[int, str]]:
     for number, line in read_list(path, _COLUMNS) if path.exists() else ():
         if fields := line.split(maxsplit=1):
             if fields[0] in table:
-                raise InputError(f'the id "{fields[0]}" is already on line {table[fields[0]][0]}', path, number)
+                raise InputError(
+                    f'the id "{fields[0]}" is already on line {table[fields[0]][0]}', path, number
+                )
             table[fields[0]] = number, "".join(fields[1:]).strip()
     return table
 
@@ -105,13 +118,17 @@ def _values(path: Path) -> dict[str, str]:
 
 def _loose_audio(root: Path, audio: list[Path]) -> Iterator[Utterance]:
     for file in audio:
-        id = id_from_name(file.stem if file == root else "-".join(file.relative_to(root).with_suffix("").parts))
+        id = id_from_name(
+            file.stem if file == root else "-".join(file.relative_to(root).with_suffix("").parts)
+        )
         yield Utterance(id, file, speaker=id, recording=id)
 
 
 def _librispeech(root: Path, chapters: list[Path], audio: list[Path]) -> Iterator[Utterance]:
     sexes = _librispeech_sexes(root)
-    texts = {(chapter.parent, id): text for chapter in chapters for id, text in _values(chapter).items()}
+    texts = {
+        (chapter.parent, id): text for chapter in chapters for id, text in _values(chapter).items()
+    }
     files = {(file.parent, id_from_name(file.stem)): file for file in reversed(audio)}
     for place in texts | files:
         id = place[1]
@@ -139,31 +156,47 @@ def _sphinx_lists(path: Path) -> list[Path]:
 
 def _sphinx_part(listing: Path) -> Iterator[Utterance]:
     """The audio is in wav/ beside the list's folder, with a folder for each speaker."""
-    texts = read_transcripts(file) if (file := listing.with_suffix(".transcription")).exists() else {}
+    texts = (
+        read_transcripts(file) if (file := listing.with_suffix(".transcription")).exists() else {}
+    )
     texts = {Path(id).name: words for id, words in texts.items()}
     root = listing.absolute().parent.parent / "wav"
-    audio = {file.with_suffix(""): file for file in _files_under(root) if file.suffix.lower() in AUDIO_SUFFIXES}
-    listed = [Path(line.strip().replace("\\", "/")) for _, line in read_lines(listing) if line.strip()]
+    audio = {
+        file.with_suffix(""): file
+        for file in _files_under(root)
+        if file.suffix.lower() in AUDIO_SUFFIXES
+    }
+    listed = [
+        Path(line.strip().replace("\\", "/")) for _, line in read_lines(listing) if line.strip()
+    ]
     for name in [*listed, *map(Path, texts.keys() - {name.name for name in listed})]:
         id, said = id_from_name(name.name), texts.get(name.name)
-        words = said and tuple(re.sub(r"\(\d+\)$", "", word) for word in said if word.lower() not in _SPHINX_MARKS)
+        words = said and tuple(
+            re.sub(r"\(\d+\)$", "", word) for word in said if word.lower() not in _SPHINX_MARKS
+        )
         yield Utterance(id, audio.get(root / name), name.parent.name or id, id, words)
 
 
 def _kaldi_folder(folder: Path) -> Iterator[Utterance]:
-    audio = {id: _kaldi_audio(folder / "wav.scp", *entry) for id, entry in _table(folder / "wav.scp").items()}
+    audio = {
+        id: _kaldi_audio(folder / "wav.scp", *entry)
+        for id, entry in _table(folder / "wav.scp").items()
+    }
     texts, speakers, sexes = (_values(folder / name) for name in ("text", "utt2spk", "spk2gender"))
     segments: dict[str, tuple[str, float, float | None]] = {id: (id, 0.0, None) for id in audio}
     if (folder / "segments").exists():
         segments = {
-            id: _kaldi_segment(folder / "segments", *entry) for id, entry in _table(folder / "segments").items()
+            id: _kaldi_segment(folder / "segments", *entry)
+            for id, entry in _table(folder / "segments").items()
         }
     for id in segments | texts:
         recording, start, end = segments.get(id, (id, 0.0, None))
         speaker = speakers.get(id) or recording
         words = tuple(texts[id].split()) if id in texts else None
         file = audio.get(recording) if id in segments else None
-        yield Utterance(id, file, speaker, recording, words, sexes.get(speaker, "").lower() or None, start, end)
+        yield Utterance(
+            id, file, speaker, recording, words, sexes.get(speaker, "").lower() or None, start, end
+        )
 
 
 def _kaldi_audio(listing: Path, line: int, entry: str) -> Path:
@@ -184,4 +217,6 @@ def _kaldi_segment(listing: Path, line: int, entry: str) -> tuple[str, float, fl
             return recording, float(start), None if float(end) == -1 else float(end)
     except ValueError:
         pass
-    raise InputError(f'expected "id recording start end" with start before end, found "{entry}"', listing, line)
+    raise InputError(
+        f'expected "id recording start end" with start before end, found "{entry}"', listing, line
+    )

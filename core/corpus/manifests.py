@@ -27,15 +27,22 @@ def read_manifest(path: Path) -> Iterator[Utterance]:
     is_json = any(line.lstrip().startswith(("{", "[")) for _, line in lines[:1])
     rows = list(_json_rows(lines, path)) if is_json else read_sheet(lines, _COLUMNS, path)
     if rows is None:
-        raise InputError('expected a manifest: JSON Lines, or a table with the headings "audio" and "text"', path)
+        raise InputError(
+            'expected a manifest: JSON Lines, or a table with the headings "audio" and "text"', path
+        )
     for number, row in rows:
         if "audio" not in row:
             raise InputError('no audio file is named; expected it under "audio"', path, number)
-    names, has_text = _recording_names([row["audio"] for _, row in rows]), any("text" in row for _, row in rows)
+    names, has_text = (
+        _recording_names([row["audio"] for _, row in rows]),
+        any("text" in row for _, row in rows),
+    )
     for number, row in rows:
         recording, (start, end) = names[row["audio"]], _span(row, path, number)
         is_whole, sex = end is None and not start, row.get("sex", "").lower()[:1]
-        id = id_from_name(row.get("id") or (recording if is_whole else f"{recording}-{round(start * 100):07}"))
+        id = id_from_name(
+            row.get("id") or (recording if is_whole else f"{recording}-{round(start * 100):07}")
+        )
         yield Utterance(
             id,
             _audio(row["audio"], path.parent),
@@ -51,11 +58,17 @@ def read_manifest(path: Path) -> Iterator[Utterance]:
 def _json_rows(lines: Lines, path: Path) -> Iterator[Row]:
     for number, line in lines:
         try:
-            cells = {key: str(value) for key, value in json.loads(line).items() if isinstance(value, str | int | float)}
+            cells = {
+                key: str(value)
+                for key, value in json.loads(line).items()
+                if isinstance(value, str | int | float)
+            }
             "".join(cells.values()).encode()
         except (AttributeError, RecursionError, ValueError):
             example = '{"audio": "a.wav", "text": "good day"}'
-            raise InputError(f"expected one JSON object on each line, such as {example}", path, number) from None
+            raise InputError(
+                f"expected one JSON object on each line, such as {example}", path, number
+            ) from None
         yield number, named_cells(cells, _COLUMNS)
 
 
@@ -65,7 +78,8 @@ def _recording_names(entries: Sequence[str]) -> dict[str, str]:
     stems = {entry: Path(path).stem for entry, path in paths.items()}
     if len(set(stems.values())) < len(stems):
         stems = {
-            entry: (path.rpartition(".")[0] or path).strip("./").replace("/", "-") for entry, path in paths.items()
+            entry: (path.rpartition(".")[0] or path).strip("./").replace("/", "-")
+            for entry, path in paths.items()
         }
     return {entry: id_from_name(stem) for entry, stem in stems.items()}
 
@@ -84,11 +98,17 @@ def _span(row: dict[str, str], path: Path, line: int) -> tuple[float, float | No
     if "start" not in row and "end" not in row:
         return 0.0, None
     try:
-        times = {name: float(row[name].replace(",", ".")) for name in ("start", "end", "duration") if name in row}
+        times = {
+            name: float(row[name].replace(",", "."))
+            for name in ("start", "end", "duration")
+            if name in row
+        }
         start = times.get("start", 0.0)
         end = times.get("end", start + times["duration"] if "duration" in times else None)
         if 0 <= start < 1e9 and (end is None or start < end < 1e9):
             return start, end
     except ValueError:
         pass
-    raise InputError("expected a start and an end or duration in seconds, with the start first", path, line)
+    raise InputError(
+        "expected a start and an end or duration in seconds, with the start first", path, line
+    )

@@ -67,22 +67,37 @@ class Corpus:
     @property
     def recordings(self) -> dict[str, str]:
         """Each utterance's recording, in the order spoken."""
-        return {utterance.id: utterance.recording for utterance in sorted(self, key=lambda each: each.start)}
+        return {
+            utterance.id: utterance.recording
+            for utterance in sorted(self, key=lambda each: each.start)
+        }
 
     @property
     def files(self) -> list[Path]:
         """Its audio, and the lists and transcripts in its folder, which no output may replace."""
         audio = list(dict.fromkeys(utterance.audio for utterance in self if utterance.audio))
-        chapters = [file for folder in {file.parent for file in audio} for file in folder.glob("*.trans.txt")]
+        chapters = [
+            file
+            for folder in {file.parent for file in audio}
+            for file in folder.glob("*.trans.txt")
+        ]
         lists = [self.path / name for name in ("", *KALDI_LISTS)] if self.path else []
-        sphinx = [*self.path.glob("etc/*"), self.path.parent / f"{self.path.stem}.transcription"] if self.path else []
+        sphinx = (
+            [*self.path.glob("etc/*"), self.path.parent / f"{self.path.stem}.transcription"]
+            if self.path
+            else []
+        )
         return [*audio, *chapters, *lists, *sphinx]
 
     def transcribed(self, skipped: list[Skipped]) -> "Corpus":
         """The utterances that have a transcript. The others are added to `skipped`."""
         if not self.transcripts:
             raise InputError("the corpus has no transcripts", self.path)
-        skipped += (Skipped(each.id, "it has audio but no transcript") for each in self if each.words is None)
+        skipped += (
+            Skipped(each.id, "it has audio but no transcript")
+            for each in self
+            if each.words is None
+        )
         return self.subset(self.transcripts)
 
     def subset(self, ids: Iterable[str]) -> "Corpus":
@@ -97,7 +112,10 @@ class Corpus:
         """The utterances with those of each session adjacent, and the sessions of each recording."""
         ranks: dict[str, int] = {}
         return sorted(
-            self, key=lambda each: [ranks.setdefault(name, len(ranks)) for name in (each.group, each.session)]
+            self,
+            key=lambda each: [
+                ranks.setdefault(name, len(ranks)) for name in (each.group, each.session)
+            ],
         )
 
     def by_speaker(self) -> dict[str, list[Utterance]]:

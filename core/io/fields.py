@@ -22,10 +22,14 @@ _NO_THOUSANDS = r"(?!(?<=\d,)\d{3}\b)"
 
 def read_list(path: StrPath, columns: Columns | None = None) -> Lines:
     """The lines of a list whose fields have spaces between, even if a spreadsheet saved it: see `list_lines`."""
-    return list_lines([(number, line.strip()) for number, line in read_lines(path) if line.strip()], path, columns)
+    return list_lines(
+        [(number, line.strip()) for number, line in read_lines(path) if line.strip()], path, columns
+    )
 
 
-def list_lines(lines: Lines, path: StrPath, columns: Columns | None = None, separators: str = ";,") -> Lines:
+def list_lines(
+    lines: Lines, path: StrPath, columns: Columns | None = None, separators: str = ";,"
+) -> Lines:
     """Stripped lines without remarks at the top, headings, empty rows and quoting, and with tabs between cells.
 
     Under headings, the `columns` are picked in their order. Without any, one of the `separators` counts if it ends
@@ -37,12 +41,20 @@ def list_lines(lines: Lines, path: StrPath, columns: Columns | None = None, sepa
     warn_of_title(lines, path)
     sample = [line for _, line in lines[:: len(lines) // 200 + 1]]
     for sign in separators:
-        is_row = re.compile(rf"(?:{QUOTED.pattern}|[^\s{sign}]++)[{sign}]{_NO_THOUSANDS}[^\t]*+$|[{sign}]$").match
+        is_row = re.compile(
+            rf"(?:{QUOTED.pattern}|[^\s{sign}]++)[{sign}]{_NO_THOUSANDS}[^\t]*+$|[{sign}]$"
+        ).match
         if 2 * sum(bool(is_row(line)) for line in sample) > len(sample):
-            rows = [(number, "\t".join(_split(line, sign)) if is_row(line) else line) for number, line in lines]
+            rows = [
+                (number, "\t".join(_split(line, sign)) if is_row(line) else line)
+                for number, line in lines
+            ]
             return [row for row in rows if row[1]]
     first = 0 if all(QUOTED.fullmatch(line.partition("\t")[0]) for line in sample) else 1
-    return [(each[0], _unquoted(each[1], first) or each[1]) if '"' in each[1] else each for each in lines]
+    return [
+        (each[0], _unquoted(each[1], first) or each[1]) if '"' in each[1] else each
+        for each in lines
+    ]
 
 
 def _under_headings(lines: Lines, columns: Columns, path: StrPath) -> Lines | None:
@@ -54,11 +66,15 @@ def _under_headings(lines: Lines, columns: Columns, path: StrPath) -> Lines | No
             rows = read_sheet(lines[place:], columns, path) or []
             for row_number, row in rows:
                 if len(row.get(named[0], "").split()) != 1:
-                    raise InputError(f"expected one {named[0]}, without spaces, in its column", path, row_number)
+                    raise InputError(
+                        f"expected one {named[0]}, without spaces, in its column", path, row_number
+                    )
             return [(row_number, "\t".join(row.values())) for row_number, row in rows]
     words = lines[0][1][:1000].split() if lines else []
     named = [name for word in words for name in columns_among([word], columns)]
-    is_heading = len(named) == len(words) > 1 and named == [name for name in columns if name in named]
+    is_heading = len(named) == len(words) > 1 and named == [
+        name for name in columns if name in named
+    ]
     return lines[1:] if is_heading and named[0] == next(iter(columns)) else None
 
 
@@ -77,7 +93,9 @@ def _split(line: str, separator: str) -> list[str]:
 
 def cells(line: str) -> list[str]:
     """The fields of a line of a list, as people and spreadsheets write them: with tabs, commas or spaces between."""
-    separator = next((sign for sign in "\t;," if re.search(rf"(?<=\S){sign}{_NO_THOUSANDS}", line)), None)
+    separator = next(
+        (sign for sign in "\t;," if re.search(rf"(?<=\S){sign}{_NO_THOUSANDS}", line)), None
+    )
     return line.split() if separator is None else _split(line, separator)
 
 

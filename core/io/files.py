@@ -21,7 +21,9 @@ _drafts: set[Path] = set()
 
 _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[IO[bytes]], Any]] = {
     (b"\x1f\x8b",): gzip.open,
-    tuple(b"BZh%d%s" % (level, block) for level in range(1, 10) for block in (b"1AY", b"\x17rE")): bz2.open,
+    tuple(
+        b"BZh%d%s" % (level, block) for level in range(1, 10) for block in (b"1AY", b"\x17rE")
+    ): bz2.open,
     (b"\xfd7zXZ\x00",): lzma.open,
 }
 _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
@@ -66,7 +68,9 @@ def open_input(path: StrPath) -> Iterator[io.BufferedReader]:
         start = file.peek(8)
         for magic, decompress in _DECOMPRESSORS.items():
             if start.startswith(magic):
-                file = io.BufferedReader(_Decompressed(stack.enter_context(decompress(file)), path), 1 << 16)
+                file = io.BufferedReader(
+                    _Decompressed(stack.enter_context(decompress(file)), path), 1 << 16
+                )
         yield file
 
 
@@ -89,7 +93,11 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
         raise InputError("is a folder; give the name of a file to write", path)
     is_device = is_stream(path)
     target = path if is_device else path.resolve()
-    draft = target if is_device else target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+    draft = (
+        target
+        if is_device
+        else target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+    )
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         _drafts.update([] if is_device else [draft])
@@ -118,7 +126,10 @@ def is_stream(path: Path) -> bool:
 
 def sweep_drafts(path: Path) -> None:
     """Remove what killed runs left of this output. No other run may be writing it."""
-    for draft in (*path.parent.glob(f".{glob.escape(path.name[:100])}.*.partial"), *path.glob(".*.partial")):
+    for draft in (
+        *path.parent.glob(f".{glob.escape(path.name[:100])}.*.partial"),
+        *path.glob(".*.partial"),
+    ):
         draft.unlink()
 
 

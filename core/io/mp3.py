@@ -30,13 +30,20 @@ def recounted(path: str, size: int, changed: int) -> bytes | None:
     if not frames:
         return None
     if len({(frame[1] >> 3 & 3, frame[2] >> 2 & 3, frame[3] >> 6 == 3) for frame in frames}) > 1:
-        raise InputError("MP3 files of different sample rates or channels are joined in this file; split it", path)
+        raise InputError(
+            "MP3 files of different sample rates or channels are joined in this file; split it",
+            path,
+        )
     sound = [frame for frame in frames if _stated_frames(frame) is None]
     if sum(_stated_frames(frame) or 0 for frame in frames) > len(sound) + SLACK // 1152:
-        raise InputError("the audio file is truncated: it has fewer MP3 frames than it states", path)
+        raise InputError(
+            "the audio file is truncated: it has fewer MP3 frames than it states", path
+        )
     if len(sound) <= (_stated_frames(frames[0]) or 0):
         return None
-    header = bytes([0xFF, frames[0][1] | 1, 0x90 | frames[0][2] & 0x0C, frames[0][3]])  # no CRC, and room enough
+    header = bytes(
+        [0xFF, frames[0][1] | 1, 0x90 | frames[0][2] & 0x0C, frames[0][3]]
+    )  # no CRC, and room enough
     first = header.ljust(_data_start(header), b"\0") + b"Xing\0\0\0\1" + len(sound).to_bytes(4)
     return b"".join([first.ljust(_frame_size(header), b"\0"), *sound])
 
@@ -48,13 +55,16 @@ def _whole_frames(data: bytes) -> Iterator[bytes]:
         size = _frame_size(data[place : place + 4])
         if size and not in_step:
             second = _frame_size(data[place + size : place + size + 4])
-            in_step = bool(second and _frame_size(data[place + size + second : place + size + second + 4]))
+            in_step = bool(
+                second and _frame_size(data[place + size + second : place + size + second + 4])
+            )
         if in_step := in_step and 0 < size <= len(data) - place:
             yield data[place : place + size]
             place += size
         elif data.startswith(b"ID3", place):
             place += 10 + sum(
-                (byte & 127) << 7 * power for power, byte in enumerate(data[place + 6 : place + 10][::-1])
+                (byte & 127) << 7 * power
+                for power, byte in enumerate(data[place + 6 : place + 10][::-1])
             )
         else:
             found = _FRAME.search(data, place + 1)
@@ -68,7 +78,9 @@ def _frame_size(header: bytes) -> int:
     version = header[1] >> 3 & 3
     rate = (44100, 48000, 32000)[header[2] >> 2 & 3] >> (2, 0, 1, 0)[version]
     samples, bitrates = (1152, _MPEG1_BITRATES) if version == 3 else (576, _MPEG2_BITRATES)
-    return bitrates[header[2] >> 4] and samples * 125 * bitrates[header[2] >> 4] // rate + (header[2] >> 1 & 1)
+    return bitrates[header[2] >> 4] and samples * 125 * bitrates[header[2] >> 4] // rate + (
+        header[2] >> 1 & 1
+    )
 
 
 def _data_start(header: bytes) -> int:

@@ -25,21 +25,31 @@ def sheet_lines(path: StrPath) -> Lines:
 
 def without_remarks(lines: Lines) -> Lines:
     """Without comments at the top, Excel's `sep=`, Markdown's fences and rows of empty cells."""
-    lines = lines[next((place for place, (_, line) in enumerate(lines) if not _REMARK.match(line)), len(lines)) :]
+    lines = lines[
+        next(
+            (place for place, (_, line) in enumerate(lines) if not _REMARK.match(line)), len(lines)
+        ) :
+    ]
     return [each for each in lines if each[1][0] not in "`;," or not _EMPTY_ROW.fullmatch(each[1])]
 
 
 def warn_of_title(lines: Lines, path: StrPath) -> None:
     """Without headings, a title cannot be told from an entry."""
-    gaps = (place for place, (one, next_one) in enumerate(pairwise(lines)) if next_one[0] > one[0] + 1)
+    gaps = (
+        place for place, (one, next_one) in enumerate(pairwise(lines)) if next_one[0] > one[0] + 1
+    )
     if len(lines) > 2 and lines[1][0] > lines[0][0] + 1 and list(gaps) == [0]:
-        warn(f'{path}:{lines[0][0]}: "{lines[0][1][:60]}" stands apart like a title, but is read as an entry')
+        warn(
+            f'{path}:{lines[0][0]}: "{lines[0][1][:60]}" stands apart like a title, but is read as an entry'
+        )
 
 
 def warn_of_passed_lines(lines: Lines, place: int, path: StrPath) -> None:
     """Given the `place` of the headings among the lines."""
     if place:
-        warn(f"{path}: passed over {counted(place, 'line')} above the headings on line {lines[place][0]}")
+        warn(
+            f"{path}: passed over {counted(place, 'line')} above the headings on line {lines[place][0]}"
+        )
 
 
 def separator_of(line: str) -> str:
@@ -52,8 +62,14 @@ def columns_among(headings: list[str], columns: Columns) -> list[str]:
 
 def named_cells(cells: Mapping[str, str], columns: Columns) -> dict[str, str]:
     """Cells by their headings, as cells by the wanted columns."""
-    plain = {re.sub(r"[\s-]+", "_", heading.strip().lower()): cell.strip() for heading, cell in cells.items()}
-    found = {name: [plain[each] for each in names.split() if plain.get(each)] for name, names in columns.items()}
+    plain = {
+        re.sub(r"[\s-]+", "_", heading.strip().lower()): cell.strip()
+        for heading, cell in cells.items()
+    }
+    found = {
+        name: [plain[each] for each in names.split() if plain.get(each)]
+        for name, names in columns.items()
+    }
     return {name: values[0] for name, values in found.items() if values}
 
 
@@ -72,7 +88,9 @@ def read_sheet(lines: Lines, columns: Columns, path: StrPath) -> list[Row] | Non
     return None
 
 
-def _rows(lines: Lines, separator: str, headings: list[str], columns: Columns, path: StrPath) -> Iterator[Row]:
+def _rows(
+    lines: Lines, separator: str, headings: list[str], columns: Columns, path: StrPath
+) -> Iterator[Row]:
     marks = named_cells({heading: str(place) for place, heading in enumerate(headings)}, columns)
     places = {name: int(mark) for name, mark in marks.items()}
     for number, cells in _records(lines, separator, path):
@@ -80,22 +98,35 @@ def _rows(lines: Lines, separator: str, headings: list[str], columns: Columns, p
             cause = f'{len(cells)} cells are under {len(headings)} headings; quote a cell that holds "{separator}"'
             raise InputError(cause, path, number)
         if any(cells) and cells != headings:
-            yield number, {name: cells[place] for name, place in places.items() if any(cells[place : place + 1])}
+            yield (
+                number,
+                {
+                    name: cells[place]
+                    for name, place in places.items()
+                    if any(cells[place : place + 1])
+                },
+            )
 
 
 def _records(lines: Lines, separator: str, path: StrPath) -> Iterator[tuple[int, list[str]]]:
-    if separator in "\t|":  # their writers seldom quote, so a quotation mark may be part of the text
+    if (
+        separator in "\t|"
+    ):  # their writers seldom quote, so a quotation mark may be part of the text
         for number, line in lines:
             yield number, [unquoted(cell.strip()) for cell in line.split(separator)]
         return
-    reader = csv.reader((f"{line}\n" for _, line in lines), delimiter=separator, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        (f"{line}\n" for _, line in lines), delimiter=separator, skipinitialspace=True, strict=True
+    )
     first = 0
     try:
         for cells in reader:
             yield lines[first][0], [cell.strip() for cell in cells]
             first = reader.line_num
     except csv.Error as error:
-        raise InputError(f"a cell's quotation marks do not match ({error})", path, lines[first][0]) from None
+        raise InputError(
+            f"a cell's quotation marks do not match ({error})", path, lines[first][0]
+        ) from None
 
 
 def unquoted(cell: str) -> str:

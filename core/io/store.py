@@ -75,7 +75,13 @@ def write_record(file: IO[bytes], kind: str, version: int, content: Content) -> 
     checksum = 0
     for piece in pieces:
         checksum = zlib.crc32(piece, checksum)
-    fields = {"kind": kind, "version": version, "size": size, "crc32": checksum, "content": described}
+    fields = {
+        "kind": kind,
+        "version": version,
+        "size": size,
+        "crc32": checksum,
+        "content": described,
+    }
     header = json.dumps(fields, separators=(",", ":")).encode()
     header += b" " * (-(_PREFIX.size + len(header)) % _ALIGNMENT)
     file.write(_PREFIX.pack(MAGIC, len(header), zlib.crc32(header)) + header)
@@ -108,7 +114,9 @@ def read_record(
             raise InputError(cause, path)
         size = header["size"]
         can_map = mapped and file.seekable() and size > 0
-        data = _map(file, size, path) if can_map else memoryview(_take(file, size, path)).toreadonly()
+        data = (
+            _map(file, size, path) if can_map else memoryview(_take(file, size, path)).toreadonly()
+        )
         if (verify or size <= _ALWAYS_VERIFIED) and zlib.crc32(data) != header["crc32"]:
             raise InputError("the file is damaged: its checksum is wrong", path)
         return header["version"], _with_arrays(header["content"], data)
@@ -121,7 +129,14 @@ def checking(path: StrPath) -> Iterator[None]:
         yield
     except InputError as error:
         raise error if error.path else InputError(error.cause, path, error.place) from None
-    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise InputError(f"the file is damaged ({type(error).__name__}: {error})", path) from None
 
 
@@ -138,7 +153,9 @@ def _take(file: io.BufferedReader, size: int, path: StrPath) -> bytearray:
 def _map(file: io.BufferedReader, size: int, path: StrPath) -> memoryview:
     start = file.tell()
     mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    with suppress(AttributeError, OSError):  # only Linux has huge pages; they make random look-ups much faster
+    with suppress(
+        AttributeError, OSError
+    ):  # only Linux has huge pages; they make random look-ups much faster
         mapping.madvise(mmap.MADV_HUGEPAGE)
     data = memoryview(mapping)[start : start + size]
     if len(data) < size:

@@ -103,7 +103,9 @@ def _narrowed(chunks: Iterator[bytes], path: StrPath) -> Iterator[bytes]:
             chunk = next(chunks, b"")
         decoder.decode(b"", final=True)
     except UnicodeError:
-        raise InputError(f"the file starts as {encoding} text, but is cut short or damaged", path) from None
+        raise InputError(
+            f"the file starts as {encoding} text, but is cut short or damaged", path
+        ) from None
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -135,6 +137,8 @@ def whole_lines(chunks: Iterable[bytes], path: StrPath) -> Iterator[bytes]:
             rest.clear()
         rest += memoryview(chunk)[end:]
         if len(rest) > LONGEST_LINE:
-            raise InputError(f"a line is longer than {LONGEST_LINE >> 20} MB; is this a text file?", path)
+            raise InputError(
+                f"a line is longer than {LONGEST_LINE >> 20} MB; is this a text file?", path
+            )
     if last := bytes(rest).removesuffix(_DOS_END):
         yield last + b"\n"

@@ -11,7 +11,10 @@ Transcripts = dict[str, tuple[str, ...]]
 """The words of each utterance, by its id."""
 
 ID_HEADINGS = "id utt_id utterance_id utterance utt uttid key"
-_COLUMNS = {"id": ID_HEADINGS, "text": "text sentence transcript transcription words reference ref hypothesis hyp"}
+_COLUMNS = {
+    "id": ID_HEADINGS,
+    "text": "text sentence transcript transcription words reference ref hypothesis hyp",
+}
 
 
 def read_transcripts(path: StrPath) -> Transcripts:
@@ -25,12 +28,16 @@ def read_transcripts(path: StrPath) -> Transcripts:
 def id_first_lines(lines: Lines, path: StrPath) -> Lines:
     """Kaldi text, from that or from a table."""
     if lines and lines[0][1].startswith(('{"', "{'", "[{")):
-        raise InputError('looks like JSON; expected "id words", "words (id)", or a table of ids and texts', path)
+        raise InputError(
+            'looks like JSON; expected "id words", "words (id)", or a table of ids and texts', path
+        )
     rows = list_lines(lines, path, _COLUMNS, "|;,")
     spread = [(number, line) for number, line in rows if line.count("\t") > 1]
     written = dict(lines) if spread else {}
     for number, line in spread:  # tabs may stand between words, but then no cell has several
-        if line != written[number] or (len(spread) == len(rows) and len(line.split()) > line.count("\t") + 1):
+        if line != written[number] or (
+            len(spread) == len(rows) and len(line.split()) > line.count("\t") + 1
+        ):
             cause = 'the text is in several cells; head the columns "id" and "text", and quote a text with separators'
             raise InputError(cause, path, number)
     return rows
@@ -58,12 +65,18 @@ def parse_transcripts(lines: Lines, path: StrPath, trn: bool) -> dict[str, str]:
             text, bracket, id = line.rpartition("(")
             id = id[:-1].strip() if bracket and id.endswith(")") else ""
             if not id:
-                raise InputError('expected "words (id)", found no id. For Kaldi text, put the id first.', path, number)
+                raise InputError(
+                    'expected "words (id)", found no id. For Kaldi text, put the id first.',
+                    path,
+                    number,
+                )
         else:
             fields = line.split(None, 1)
             id, text = fields if len(fields) == 2 else (line, "")
         if id in texts:
-            raise InputError(f'the id "{id}" is already on line {lines[list(texts).index(id)][0]}', path, number)
+            raise InputError(
+                f'the id "{id}" is already on line {lines[list(texts).index(id)][0]}', path, number
+            )
         texts[id] = text
     return texts
 
@@ -74,4 +87,6 @@ def write_transcripts(
     """Write trn if the file is named .trn, and else Kaldi text."""
     is_trn = plain_suffix(path) == ".trn"
     pairs = transcripts.items() if isinstance(transcripts, Mapping) else transcripts
-    write_lines(path, (" ".join([*words, f"({id})"] if is_trn else [id, *words]) for id, words in pairs))
+    write_lines(
+        path, (" ".join([*words, f"({id})"] if is_trn else [id, *words]) for id, words in pairs)
+    )

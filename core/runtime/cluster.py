@@ -55,11 +55,23 @@ def is_clustered() -> bool:
 
 def located(utterance: Utterance) -> Utterance:
     """With a path that a cluster's workers can follow, whatever their working folder."""
-    return replace(utterance, audio=utterance.audio.absolute()) if utterance.audio and is_clustered() else utterance
+    return (
+        replace(utterance, audio=utterance.audio.absolute())
+        if utterance.audio and is_clustered()
+        else utterance
+    )
 
 
 def distributed_map(
-    work: Callable[[_Item], _Result], items: Iterable[_Item], jobs: int | None = None, *, blas: bool = False
+    work: Callable[[_Item], _Result],
+    items: Iterable[_Item],
+    jobs: int | None = None,
+    *,
+    blas: bool = False,
 ) -> Iterator[_Result]:
     """`work(item)` for each item, in order. The work may change nothing but its result, and may be done twice."""
-    return _shippers[-1].map(work, items) if is_clustered() else parallel_map(work, items, jobs, blas=blas)
+    return (
+        _shippers[-1].map(work, items)
+        if is_clustered()
+        else parallel_map(work, items, jobs, blas=blas)
+    )

@@ -24,7 +24,9 @@ def cache_folder() -> Path:
 
 def compile_cached(function: FunctionType, digest: str, options: Mapping[str, object]) -> Any:
     """A dispatcher whose machine code is kept under `digest`, if there is anywhere to keep it."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     if not numba.config.DISABLE_JIT:
         checked = "-checked" if numba.config.BOUNDSCHECK else ""
         folder = cache_folder() / f"{function.__module__}-{digest}{checked}"
@@ -47,7 +49,9 @@ class _Entries(caching.IndexDataCacheFile):  # type: ignore[misc]
         return data if saved_key == key else None
 
     def _name_of(self, key: Any) -> Any:
-        return self._data_name(int.from_bytes(hashlib.sha256(f"{numba.__version__} {key}".encode()).digest()[:8]))
+        return self._data_name(
+            int.from_bytes(hashlib.sha256(f"{numba.__version__} {key}".encode()).digest()[:8])
+        )
 
 
 def _cache_in(folder: Path) -> Any:

@@ -27,7 +27,10 @@ from .jobs import single_threaded_blas
 from .progress import announce
 
 _AHEAD = 3  # tasks for each thread of the cluster
-_OFFERS, _PAUSE = 12, 0.5  # Dask waits 30 s for a silent worker each time, and gives it up after five minutes
+_OFFERS, _PAUSE = (
+    12,
+    0.5,
+)  # Dask waits 30 s for a silent worker each time, and gives it up after five minutes
 _lock, _here = threading.RLock(), threading.local()
 _parcels: dict[str, bytes] = {}
 _opened: dict[str, Any] = {}
@@ -56,10 +59,15 @@ class Shipper:
     def __enter__(self) -> Self:
         """Parcels bear their client's name, so those of a client that was killed can be told, and are dropped."""
         plugins, clients = self._client.run_on_scheduler(
-            lambda dask_scheduler: (list(dask_scheduler.worker_plugins), list(dask_scheduler.clients))
+            lambda dask_scheduler: (
+                list(dask_scheduler.worker_plugins),
+                list(dask_scheduler.clients),
+            )
         )
         self._registered = {
-            name for name in plugins if name.startswith("relattice ") and name.split()[1] not in clients
+            name
+            for name in plugins
+            if name.startswith("relattice ") and name.split()[1] not in clients
         }
         self._recall()
         return self
@@ -82,7 +90,9 @@ class Shipper:
                     ahead = ahead if number % 16 else _AHEAD * self._threads()
                     residents: list[Resident[Any]] = []
                     task = self._packed((job, item), None, residents)
-                    future = self._client.submit(_work, _release(), task, *map(self._resident, residents), pure=False)
+                    future = self._client.submit(
+                        _work, _release(), task, *map(self._resident, residents), pure=False
+                    )
                 pending.append((future, item))  # what the item refers to must live until it is done
                 while len(pending) > ahead:
                     yield self._result(pending[0][0])
@@ -112,7 +122,11 @@ class Shipper:
             if isinstance(part, Resident):
                 residents.extend([part] * (part not in residents))
                 return residents.index(part)
-            return self._name(part) if part is not whole and getattr(part, "shipped_once", None) is True else None
+            return (
+                self._name(part)
+                if part is not whole and getattr(part, "shipped_once", None) is True
+                else None
+            )
 
         return _pickled(value, name_of)
 
@@ -179,11 +193,15 @@ class _Job:
 
 def _work(release: str, task: bytes, *residents: Resident[Any]) -> bytes:
     if release != _release():
-        raise InputError(f"a worker of the cluster has relattice {_release()}, and this is {release}")
+        raise InputError(
+            f"a worker of the cluster has relattice {_release()}, and this is {release}"
+        )
     _here.working = True
     try:
         with collected_warnings() as warnings, single_threaded_blas():
-            job, item = _unpacked(task, lambda name: residents[name] if isinstance(name, int) else _open(name))
+            job, item = _unpacked(
+                task, lambda name: residents[name] if isinstance(name, int) else _open(name)
+            )
             result = job.work(item)
     finally:
         _here.working = False

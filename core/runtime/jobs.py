@@ -24,14 +24,22 @@ _blas_lock = threading.RLock()
 def worker_count(jobs: int | None = None) -> int:
     """`jobs`, or the number of cores that this process may use."""
     if jobs is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
     if jobs < 1:
         raise InputError(f"the number of workers must be at least 1, not {jobs}")
     return jobs
 
 
 def parallel_map(
-    work: Callable[[_Item], _Result], items: Iterable[_Item], jobs: int | None = None, *, blas: bool = False
+    work: Callable[[_Item], _Result],
+    items: Iterable[_Item],
+    jobs: int | None = None,
+    *,
+    blas: bool = False,
 ) -> Iterator[_Result]:
     """`work(item)` for each item, in order. Only a few items are taken ahead, so memory stays bounded.
 

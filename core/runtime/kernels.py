@@ -50,7 +50,9 @@ class Kernel(Generic[_P, _R]):
                 from .compiler import compile_cached
 
                 function = self._calling(lambda callee: callee.compiled)
-                self._compiled = compile_cached(function, _digest(function.__module__), self._options)
+                self._compiled = compile_cached(
+                    function, _digest(function.__module__), self._options
+                )
             return self._compiled
 
     @cached_property
@@ -81,7 +83,9 @@ class Intrinsic(Kernel[_P, _R]):
 @overload
 def kernel(function: Callable[_P, _R], /) -> Kernel[_P, _R]: ...
 @overload
-def kernel(*, allocates: bool = True, reorder_sums: bool = False) -> Callable[[Callable[_P, _R]], Kernel[_P, _R]]: ...
+def kernel(
+    *, allocates: bool = True, reorder_sums: bool = False
+) -> Callable[[Callable[_P, _R]], Kernel[_P, _R]]: ...
 def kernel(function: Any = None, /, *, allocates: bool = True, reorder_sums: bool = False) -> Any:
     """Make a kernel. It cannot be recursive.
 

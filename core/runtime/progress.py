@@ -38,7 +38,9 @@ def track(items: Iterable[_Item], label: str, total: int | None = None) -> Itera
         yield from items
         return
     bars = _running_bars()
-    task = bars.add_task(label, total=len(items) if total is None and isinstance(items, Sized) else total)
+    task = bars.add_task(
+        label, total=len(items) if total is None and isinstance(items, Sized) else total
+    )
     try:
         for item in items:
             yield item

@@ -40,7 +40,9 @@ def claimed(folder: StrPath, name: StrPath | None = None) -> Iterator[None]:
         Path(folder).mkdir(parents=True, exist_ok=True)
         (lock := filelock.FileLock(Path(folder, ".lock"))).acquire(blocking=False)
     except filelock.Timeout:
-        raise InputError("another run is writing here; wait for it, or choose another place", name or folder) from None
+        raise InputError(
+            "another run is writing here; wait for it, or choose another place", name or folder
+        ) from None
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", name or folder) from None
     try:
@@ -51,14 +53,18 @@ def claimed(folder: StrPath, name: StrPath | None = None) -> Iterator[None]:
 
 def key_of(*inputs: object) -> str:
     """A hash of a stage's inputs and of the release."""
-    return hashlib.sha256(json.dumps([version("relattice"), inputs], default=_identity).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps([version("relattice"), inputs], default=_identity).encode()
+    ).hexdigest()
 
 
 class Stages:
     def __init__(self, folder: StrPath) -> None:
         self.folder = Path(folder)
 
-    def run(self, name: str, make: Callable[[Path], Mapping[str, Any] | None], *inputs: object) -> Stage:
+    def run(
+        self, name: str, make: Callable[[Path], Mapping[str, Any] | None], *inputs: object
+    ) -> Stage:
         """Have `make` write the file or folder `name`, unless it was already made from the same inputs.
 
         Inputs are paths, earlier stages, dataclasses, arrays and JSON values.
@@ -90,8 +96,14 @@ def _identity(value: object) -> object:
         return value.key
     if isinstance(value, Path):
         if value.is_dir():
-            return [_identity(file) for file in sorted(value.iterdir()) if file.is_file() and file.name[0] != "."]
-        return [value.name, value.stat().st_size, value.stat().st_mtime_ns] if value.exists() else None
+            return [
+                _identity(file)
+                for file in sorted(value.iterdir())
+                if file.is_file() and file.name[0] != "."
+            ]
+        return (
+            [value.name, value.stat().st_size, value.stat().st_mtime_ns] if value.exists() else None
+        )
     if isinstance(value, np.ndarray):
         return hashlib.sha256(value.tobytes()).hexdigest()
     if is_dataclass(value):

@@ -19,7 +19,9 @@ _BEAMS = (60.0, 600.0, 6000.0)  # each is tried if the one before loses the path
 _STRANGE_FRAME = 0.5
 
 
-def align_words(tokens: Tokens, costs: F32, words: Sequence[str], frame_shift: float) -> tuple[TimedWord, ...]:
+def align_words(
+    tokens: Tokens, costs: F32, words: Sequence[str], frame_shift: float
+) -> tuple[TimedWord, ...]:
     """`costs` have their margins. A word with nothing to spell, such as a number, takes any tokens."""
     if not words:
         return ()
@@ -30,7 +32,13 @@ def align_words(tokens: Tokens, costs: F32, words: Sequence[str], frame_shift: f
     costs[1:-1, UNKNOWN_FIRST] = costs[1:-1, :GAP][:, tokens.letters].min(axis=1) + _STRANGE_FRAME
     costs[1:-1, UNKNOWN_LATER] = costs[1:-1, :GAP].min(axis=1) + _STRANGE_FRAME
     first_pass = ctc_pass(
-        tokens, spellings, _one_sentence(ids), Scales(), Beams(), spaced=tokens.space is not None, unknown_cost=0.0
+        tokens,
+        spellings,
+        _one_sentence(ids),
+        Scales(),
+        Beams(),
+        spaced=tokens.space is not None,
+        unknown_cost=0.0,
     )
     for beam in _BEAMS:
         wider = first_pass.with_beams(Beams(beam, 0.0, 20_000))
@@ -41,21 +49,33 @@ def align_words(tokens: Tokens, costs: F32, words: Sequence[str], frame_shift: f
                 TimedWord(word, round(start, 6), round(end - start, 6))
                 for word, (start, end) in zip(words, spans.tolist(), strict=True)
             )
-    raise InputError("the scores do not fit the transcript: they are too short for it, or say something else")
+    raise InputError(
+        "the scores do not fit the transcript: they are too short for it, or say something else"
+    )
 
 
 def _spellings(tokens: Tokens, word: str) -> list[Spelling]:
     """If need be without the signs that no token has."""
-    return tokens.spellings(word) or tokens.spellings("".join(sign for sign in word if sign.isalnum() or sign == "'"))
+    return tokens.spellings(word) or tokens.spellings(
+        "".join(sign for sign in word if sign.isalnum() or sign == "'")
+    )
 
 
 def _one_sentence(words: Sequence[int]) -> BigramTable:
     """Each place has a unit, and a history after it."""
     units = np.arange(len(words)) + len(MARKERS)
-    offsets, never = np.append(0, np.arange(len(words) + 2)), np.full(len(words) + len(MARKERS), np.inf)
-    labels, histories = [*range(len(MARKERS)), *words], np.append([0] * len(MARKERS), np.arange(len(words)) + BOS + 1)
+    offsets, never = (
+        np.append(0, np.arange(len(words) + 2)),
+        np.full(len(words) + len(MARKERS), np.inf),
+    )
+    labels, histories = (
+        [*range(len(MARKERS)), *words],
+        np.append([0] * len(MARKERS), np.arange(len(words)) + BOS + 1),
+    )
     successors = np.append(units, EOS)
-    return BigramTable.of(never, never[2:], offsets, successors, np.zeros(len(successors)), labels, histories)
+    return BigramTable.of(
+        never, never[2:], offsets, successors, np.zeros(len(successors)), labels, histories
+    )
 
 
 def _spans(found: Found) -> I32:

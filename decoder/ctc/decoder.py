@@ -50,7 +50,11 @@ class Decoding:
 
     @property
     def text(self) -> str:
-        return " ".join(word.word for word in self.words) if self._mbr else " ".join(self.lattice.best_path().words)
+        return (
+            " ".join(word.word for word in self.words)
+            if self._mbr
+            else " ".join(self.lattice.best_path().words)
+        )
 
     @cached_property
     def words(self) -> tuple[TimedWord, ...]:
@@ -86,10 +90,18 @@ class CtcDecoder:
         beams: Beams | None = None,
         device: str | None = None,
     ) -> None:
-        self._tokens, self._unk_penalty, self.frame_shift = Tokens(tokens, blank), unk_penalty, frame_shift
+        self._tokens, self._unk_penalty, self.frame_shift = (
+            Tokens(tokens, blank),
+            unk_penalty,
+            frame_shift,
+        )
         if not (0 < frame_shift < np.inf and np.isfinite(unk_penalty)):
-            raise InputError("the frame shift must be a positive number of seconds, and the penalty finite")
-        first, final = (None if model is None else as_model(model, device) for model in (lm, rescore_lm))
+            raise InputError(
+                "the frame shift must be a positive number of seconds, and the penalty finite"
+            )
+        first, final = (
+            None if model is None else as_model(model, device) for model in (lm, rescore_lm)
+        )
         if first and first.is_costly:
             first, final = searchable(first), final or first
         first, final = (model and _for_ctc(model, lm_scale) for model in (first, final))
@@ -107,7 +119,10 @@ class CtcDecoder:
                 self._tokens.mute_punctuation()
             guide = with_hot_words(first, hot_words) if hot_words else first
             penalty = None if closed_vocabulary else unk_penalty
-            self._search, final = WordSearch(self._tokens, guide, scales, beams or CTC_BEAMS, penalty), final or first
+            self._search, final = (
+                WordSearch(self._tokens, guide, scales, beams or CTC_BEAMS, penalty),
+                final or first,
+            )
         final = with_hot_words(final, hot_words) if final and hot_words else final
         self._final = final and with_scales(final, lm_scale, word_penalty)
         self._recase = self._tokens.recase if first and recasing(first.vocabulary.words) else None
@@ -123,7 +138,9 @@ class CtcDecoder:
 
     def decode_batch(self, batch: Iterable[ArrayLike], jobs: int | None = None) -> list[Decoding]:
         """Far faster than one call for each. The matrices may differ in length."""
-        found = self.decode_scores(((str(number), scores) for number, scores in enumerate(batch)), jobs)
+        found = self.decode_scores(
+            ((str(number), scores) for number, scores in enumerate(batch)), jobs
+        )
         decodings = [Decoding(lattice, self.mbr) for lattice in found]
         for skipped in found.skipped:
             raise InputError(skipped.reason, place=f"matrix {skipped.id}")
@@ -152,12 +169,21 @@ class CtcDecoder:
         """The words of a recording of any length. It is cut at pauses into sentences, each the others' context."""
         costs = token_costs(scores, self._tokens)
         pieces = (
-            [slice(0, None)] if self._search.first_pass.is_closed else sentences(costs, self._tokens, self.frame_shift)
+            [slice(0, None)]
+            if self._search.first_pass.is_closed
+            else sentences(costs, self._tokens, self.frame_shift)
         )
         named = {str(number): -costs[piece, :GAP] for number, piece in enumerate(pieces)}
-        lattices = self.decode_scores(named.items(), jobs, recordings=dict.fromkeys(named, "recording"))
-        timed = (final_words(each, self.mbr, pieces[int(each.id)].start * self.frame_shift) for each in lattices)
-        return Transcript("audio", tuple(chain.from_iterable(timed)), round(len(costs) * self.frame_shift, 3))
+        lattices = self.decode_scores(
+            named.items(), jobs, recordings=dict.fromkeys(named, "recording")
+        )
+        timed = (
+            final_words(each, self.mbr, pieces[int(each.id)].start * self.frame_shift)
+            for each in lattices
+        )
+        return Transcript(
+            "audio", tuple(chain.from_iterable(timed)), round(len(costs) * self.frame_shift, 3)
+        )
 
     def align(self, scores: ArrayLike, words: str | Sequence[str]) -> tuple[TimedWord, ...]:
         """When each of the words was said."""
@@ -173,7 +199,9 @@ class CtcDecoder:
             if id not in transcripts:
                 return Skipped(id, "it has scores but no transcript")
             try:
-                words = align_words(self._tokens, costs := self._costs(matrix), transcripts[id], self.frame_shift)
+                words = align_words(
+                    self._tokens, costs := self._costs(matrix), transcripts[id], self.frame_shift
+                )
             except InputError as error:
                 return Skipped(id, str(error))
             return Transcript(id, words, round((len(costs) - 2) * self.frame_shift, 3))
@@ -185,9 +213,13 @@ class CtcDecoder:
         return CtcStream(self)
 
     def _costs(self, scores: ArrayLike) -> F32:
-        return np.concatenate([margin(self._tokens), token_costs(scores, self._tokens), margin(self._tokens)])
+        return np.concatenate(
+            [margin(self._tokens), token_costs(scores, self._tokens), margin(self._tokens)]
+        )
 
-    def _first_pass(self, group: tuple[str | None, list[tuple[str, ArrayLike]]]) -> tuple[Batch | None, list[Skipped]]:
+    def _first_pass(
+        self, group: tuple[str | None, list[tuple[str, ArrayLike]]]
+    ) -> tuple[Batch | None, list[Skipped]]:
         done, skipped, first_pass = [], [], self._search.first_pass
         for id, scores in group[1]:
             try:
@@ -225,13 +257,21 @@ class CtcDecoder:
         if self._recase is None or (recased := tuple(map(self._recase, words))) == words:
             return batch
         vocabulary = Vocabulary(recased)
-        return batch.with_fields(vocabulary=vocabulary, words=vocabulary.ids((*MARKERS, *recased))[batch.graph.words])
+        return batch.with_fields(
+            vocabulary=vocabulary, words=vocabulary.ids((*MARKERS, *recased))[batch.graph.words]
+        )
 
 
 def _for_ctc(model: LanguageModel, lm_scale: float | None) -> LanguageModel:
-    if not isinstance(model, Stack) or lm_scale is not None or (model.lm_scale or 0) <= _LARGEST_TUNED_SCALE:
+    if (
+        not isinstance(model, Stack)
+        or lm_scale is not None
+        or (model.lm_scale or 0) <= _LARGEST_TUNED_SCALE
+    ):
         return model
-    warn(f"the stack's LM scale of {model.lm_scale:.1f} was tuned for HMMs, so it is not used; tune on CTC lattices")
+    warn(
+        f"the stack's LM scale of {model.lm_scale:.1f} was tuned for HMMs, so it is not used; tune on CTC lattices"
+    )
     return replace(model, lm_scale=None, word_penalty=None)
 
 

@@ -17,9 +17,15 @@ class Derivations:
 
     def __init__(self, vocabulary: Vocabulary) -> None:
         self._known = known = set(vocabulary.words)
-        cuts = ((word, cut) for word in known for cut in range(max(len(word) - _LONGEST_ENDING, 2), len(word)))
+        cuts = (
+            (word, cut)
+            for word in known
+            for cut in range(max(len(word) - _LONGEST_ENDING, 2), len(word))
+        )
         endings = Counter(word[cut:] for word, cut in cuts if word[:cut] in known)
-        self._endings = {ending for ending, count in endings.items() if count >= _RAREST_ENDING * len(known)}
+        self._endings = {
+            ending for ending, count in endings.items() if count >= _RAREST_ENDING * len(known)
+        }
 
     def penalty(self, word: str) -> float:
         """What a word costs beyond the usual for an unknown one."""

@@ -22,20 +22,29 @@ _DEAREST = 40.0  # a probability of 0 must not leave the search without a path
 def token_costs(scores: ArrayLike, tokens: Tokens) -> F32:
     """Costs of [frame, token] from log-probabilities, raw logits or probabilities, with room for the added columns."""
     try:
-        given = np.asarray(scores.detach().cpu().float() if hasattr(scores, "detach") else scores, np.float32)
+        given = np.asarray(
+            scores.detach().cpu().float() if hasattr(scores, "detach") else scores, np.float32
+        )
     except (TypeError, ValueError):
         raise InputError("expected the scores as a matrix of numbers") from None
     given = given[0] if given.ndim == 3 and len(given) == 1 else given
     if given.shape[1:] != (len(tokens),):
-        advice = "; say which is the blank with --blank" if given.shape[1:] == (len(tokens) - 1,) else ""
+        advice = (
+            "; say which is the blank with --blank" if given.shape[1:] == (len(tokens) - 1,) else ""
+        )
         if given.ndim == 2 and given.shape[1] > len(tokens):
-            advice = (
-                f"; list the tokens that were added too, or if the last column is the blank, give --blank {len(tokens)}"
-            )
-        raise InputError(f"expected scores of [frame, {len(tokens):,} tokens], found the shape {given.shape}{advice}")
+            advice = f"; list the tokens that were added too, or if the last column is the blank, give --blank {len(tokens)}"
+        raise InputError(
+            f"expected scores of [frame, {len(tokens):,} tokens], found the shape {given.shape}{advice}"
+        )
     given, space = frozen(given, np.float32), tokens.blank if tokens.space is None else tokens.space
     costs = np.empty((len(given), len(tokens) - GAP), np.float32)
-    is_linear = len(given) and given[0].min() >= 0 and given.min() >= 0 and np.abs(given.sum(axis=1) - 1).max() < 0.01
+    is_linear = (
+        len(given)
+        and given[0].min() >= 0
+        and given.min() >= 0
+        and np.abs(given.sum(axis=1) - 1).max() < 0.01
+    )
     logs = frozen(np.log(np.maximum(given, np.float32(1e-30))), np.float32) if is_linear else given
     if (frame := _normalise(logs, tokens.silent, tokens.blank, space, costs)) >= 0:
         raise InputError(f"frame {frame} has a score that is NaN or infinite")
@@ -81,7 +90,9 @@ def sentences(costs: F32, tokens: Tokens, frame_shift: float) -> list[slice]:
     ends, begins = onsets[words[:-1, 1] - 1], onsets[words[1:, 0]]
     cuts, pauses, starts = (ends + begins + 1) // 2, begins - ends, [0]
     while (len(costs) - starts[-1]) * frame_shift > _LONGEST:
-        low, high = np.searchsorted(cuts, starts[-1] + np.array([_SHORTEST, _LONGEST]) / frame_shift, "right")
+        low, high = np.searchsorted(
+            cuts, starts[-1] + np.array([_SHORTEST, _LONGEST]) / frame_shift, "right"
+        )
         if low == len(cuts):
             break
         starts.append(int(cuts[low + pauses[low : max(high, low + 1)].argmax()]))
@@ -93,7 +104,9 @@ def greedy_words(best: I32, tokens: Tokens) -> tuple[I32, I32]:
 
     A row has the word's first letter, the letter after its last, and the frame after its end.
     """
-    return _greedy_words(best, tokens.letters, tokens.parts, -1 if tokens.space is None else tokens.space)
+    return _greedy_words(
+        best, tokens.letters, tokens.parts, -1 if tokens.space is None else tokens.space
+    )
 
 
 @kernel
@@ -116,14 +129,19 @@ def _greedy_words(best: I32, letters: Bools, starters: Bools, space: int) -> tup
 @kernel
 def likeliest_strings(costs: F32, letters: Bools, blank: int, beam: float) -> tuple[I32, I32, F64]:
     """A few strings of letters for some frames, best first: their tokens, their lengths and what each loses."""
-    rows, lengths = np.zeros((2, _STRINGS + 1, len(costs)), np.int32), np.zeros((2, _STRINGS + 1), np.int32)
+    rows, lengths = (
+        np.zeros((2, _STRINGS + 1, len(costs)), np.int32),
+        np.zeros((2, _STRINGS + 1), np.int32),
+    )
     lasts, extras = np.full((2, _STRINGS + 1), blank), np.zeros((2, _STRINGS + 1))
     count = 1
     for frame in range(len(costs)):
         old, new, least, before, count = frame & 1, ~frame & 1, costs[frame].min(), count, 0
         for token in range(costs.shape[1]):
             loss = costs[frame, token] - least
-            for path in range(before if loss == 0 or (loss < beam and (letters[token] or token == blank)) else 0):
+            for path in range(
+                before if loss == 0 or (loss < beam and (letters[token] or token == blank)) else 0
+            ):
                 if extras[old, path] + loss < beam:
                     length = lengths[old, path]
                     for place in range(length):

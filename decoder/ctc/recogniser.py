@@ -27,17 +27,26 @@ class CtcRecogniser:
     """`model` is `hf:NAME` or a folder, for transformers. `settings` are those of a `CtcDecoder`."""
 
     def __init__(
-        self, model: StrPath, lm: LanguageModel | StrPath | None = None, *, device: str | None = None, **settings: Any
+        self,
+        model: StrPath,
+        lm: LanguageModel | StrPath | None = None,
+        *,
+        device: str | None = None,
+        **settings: Any,
     ) -> None:
         self._network = network = CtcNetwork(model, device)
         shift = network.hop / network.rate
-        self.decoder = CtcDecoder(network.tokens, lm, blank=network.blank, frame_shift=shift, device=device, **settings)
+        self.decoder = CtcDecoder(
+            network.tokens, lm, blank=network.blank, frame_shift=shift, device=device, **settings
+        )
 
     @property
     def mbr(self) -> bool:
         return self.decoder.mbr
 
-    def scores(self, corpus: Iterable[Utterance], jobs: int | None = None) -> Results[tuple[str, F32]]:
+    def scores(
+        self, corpus: Iterable[Utterance], jobs: int | None = None
+    ) -> Results[tuple[str, F32]]:
         """Each id with the network's logits, to keep and decode again. Audio that cannot be used is skipped."""
         network = self._network
 
@@ -53,26 +62,40 @@ class CtcRecogniser:
     def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
         """A lattice for each utterance, by recording."""
         scores = self.scores(corpus.by_session(), jobs)
-        return self.decoder.decode_scores(scores, jobs, recordings=corpus.recordings).after(scores.skipped)
+        return self.decoder.decode_scores(scores, jobs, recordings=corpus.recordings).after(
+            scores.skipped
+        )
 
-    def transcribe(self, audio: StrPath | ArrayLike, rate: int = 16000, jobs: int | None = None) -> Transcript:
+    def transcribe(
+        self, audio: StrPath | ArrayLike, rate: int = 16000, jobs: int | None = None
+    ) -> Transcript:
         """The words of a file, or of samples at `rate`, of any length."""
         with torch_threads(jobs):
             if isinstance(audio, str | os.PathLike):
                 id, scores = (file := whole_file(audio)).id, _scores(self._network, file)
             else:
-                id, scores = "audio", self._network.scores([resampled(audio, rate, self._network.rate)])
+                id, scores = (
+                    "audio",
+                    self._network.scores([resampled(audio, rate, self._network.rate)]),
+                )
         return replace(self.decoder.transcribe(scores, jobs), id=id)
 
-    def transcribe_all(self, corpus: Iterable[Utterance], jobs: int | None = None) -> Results[Transcript]:
+    def transcribe_all(
+        self, corpus: Iterable[Utterance], jobs: int | None = None
+    ) -> Results[Transcript]:
         scores = self.scores(corpus, jobs)
-        return Results((replace(self.decoder.transcribe(each, jobs), id=id) for id, each in scores), scores.skipped)
+        return Results(
+            (replace(self.decoder.transcribe(each, jobs), id=id) for id, each in scores),
+            scores.skipped,
+        )
 
     def align(self, corpus: Corpus, jobs: int | None = None) -> Results[Transcript]:
         """When each word of the transcripts was said."""
         skipped: list[Skipped] = []
         scores = self.scores(corpus.transcribed(skipped), jobs)
-        return self.decoder.align_all(scores, corpus.transcripts).after(scores.skipped).after(skipped)
+        return (
+            self.decoder.align_all(scores, corpus.transcripts).after(scores.skipped).after(skipped)
+        )
 
     def stream(self, rate: int = 16000) -> "_AudioStream":
         """For audio at `rate` that comes in chunks, with the methods of a `Stream`."""
@@ -82,7 +105,9 @@ class CtcRecogniser:
 def _scores(network: CtcNetwork, utterance: Utterance) -> F32:
     if utterance.audio is None:
         raise InputError("it has a transcript but no audio")
-    return network.scores(audio_blocks(utterance.audio, network.rate, utterance.start, utterance.end))
+    return network.scores(
+        audio_blocks(utterance.audio, network.rate, utterance.start, utterance.end)
+    )
 
 
 class _AudioStream:
@@ -90,7 +115,9 @@ class _AudioStream:
 
     def __init__(self, recogniser: CtcRecogniser, rate: int) -> None:
         network, self._recogniser, self._rate = recogniser._network, recogniser, rate
-        self._resampler = None if rate == network.rate else soxr.ResampleStream(rate, network.rate, 1)
+        self._resampler = (
+            None if rate == network.rate else soxr.ResampleStream(rate, network.rate, 1)
+        )
         self._windows, self._stream, self._blocks = (
             network.live(),
             recogniser.decoder.stream(),
@@ -100,7 +127,9 @@ class _AudioStream:
     def accept(self, samples: ArrayLike) -> tuple[str, ...]:
         self._blocks.append(block := as_samples(samples).copy())
         return self._stream.accept(
-            self._windows.accept(self._resampler.resample_chunk(block) if self._resampler else block)
+            self._windows.accept(
+                self._resampler.resample_chunk(block) if self._resampler else block
+            )
         )
 
     def finish(self) -> Transcript:

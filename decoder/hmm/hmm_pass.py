@@ -32,12 +32,23 @@ class HmmPass(FirstPass):
         bigram = model.bigram_table()
         units, entries = _pronounceable(model.vocabulary, bigram, lexicon)
         tree, order = build_tree(lexicon, entries, topology)
-        self._topology, self._lexicon, self._durations, self._entries = topology, lexicon, durations, entries[order]
+        self._topology, self._lexicon, self._durations, self._entries = (
+            topology,
+            lexicon,
+            durations,
+            entries[order],
+        )
         self._model, pauses = model, lexicon.pauses[self._entries]
-        leaves = Leaves(units[order], lexicon.costs[self._entries], -np.log(pauses), -np.log1p(-pauses))
+        leaves = Leaves(
+            units[order], lexicon.costs[self._entries], -np.log(pauses), -np.log1p(-pauses)
+        )
         models = models_of(topology.densities, topology.phones, topology.transitions)
-        is_near = bigram.is_closed or (model.base if isinstance(model, HotWordModel) else model).is_bigram
-        super().__init__(tree, models, leaves, bigram, scales, beams or Beams(), asked=None if is_near else model)
+        is_near = (
+            bigram.is_closed or (model.base if isinstance(model, HotWordModel) else model).is_bigram
+        )
+        super().__init__(
+            tree, models, leaves, bigram, scales, beams or Beams(), asked=None if is_near else model
+        )
 
     def decode(self, costs: F32, id: str = "", frame_shift: float = 0.01) -> Lattice:
         """The lattice for the negative log likelihoods of [frame, density]."""
@@ -45,7 +56,13 @@ class HmmPass(FirstPass):
             return self.lattice(search, id, frame_shift, costs=costs)
 
     def lattice(
-        self, search: Search, id: str, frame_shift: float, *, finished: bool = True, costs: F32 | None = None
+        self,
+        search: Search,
+        id: str,
+        frame_shift: float,
+        *,
+        finished: bool = True,
+        costs: F32 | None = None,
     ) -> Lattice:
         """What a search has found. Given all the `costs` that it searched, arcs get the cost of their durations."""
         links, *columns = self.found(search, finished=finished)
@@ -68,17 +85,25 @@ class HmmPass(FirstPass):
     def _duration_costs(self, links: Links, costs: F32) -> F32 | None:
         if self._durations is None:
             return None
-        said, which = said_words(links, self._entries, self._lexicon, self._topology, frozen(costs, np.float32))
+        said, which = said_words(
+            links, self._entries, self._lexicon, self._topology, frozen(costs, np.float32)
+        )
         return np.append(self._durations.costs(said), np.float32(0))[which]
 
 
-def _pronounceable(vocabulary: Vocabulary, bigram: BigramTable, lexicon: Lexicon) -> tuple[I32, I32]:
+def _pronounceable(
+    vocabulary: Vocabulary, bigram: BigramTable, lexicon: Lexicon
+) -> tuple[I32, I32]:
     """Pairs of a unit that the language model can predict and an entry of the lexicon for it."""
     words = np.unique(bigram.words[bigram.possible_units()]).tolist()
     found = {id: lexicon.entries(vocabulary[id]) for id in words if id >= UNKNOWN}
     missing = [vocabulary[id] for id, entries in found.items() if not entries]
     if len(missing) == len(found.keys() - {UNKNOWN}):
-        raise InputError(f"no word of the language model has a pronunciation in the lexicon: {some(missing)}")
+        raise InputError(
+            f"no word of the language model has a pronunciation in the lexicon: {some(missing)}"
+        )
     if missing:
-        warn(f"cannot recognise {counted(len(missing), 'word')} of the LM with no pronunciation: {some(missing)}")
+        warn(
+            f"cannot recognise {counted(len(missing), 'word')} of the LM with no pronunciation: {some(missing)}"
+        )
     return leaves_of(bigram, found)

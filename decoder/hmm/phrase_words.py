@@ -19,7 +19,9 @@ class PhraseSplitter:
         """Of its unit's time that has passed when each word ends."""
         for first, unit in zip(self._offsets, units, strict=False):
             if len(unit) > 1:
-                ends = np.cumsum([len(next(iter(lexicon.pronunciations(word)), word)) for word in unit])
+                ends = np.cumsum(
+                    [len(next(iter(lexicon.pronunciations(word)), word)) for word in unit]
+                )
                 self._shares[first : first + len(unit)] = ends / ends[-1]
 
     def __call__(self, lattice: Lattice) -> Lattice:
@@ -30,9 +32,15 @@ class PhraseSplitter:
         old[-1] += len(inner)  # the end node stays the last
         sources, targets = old[lattice.sources[arcs]], old[lattice.targets[arcs]]
         targets[inner] = sources[inner + 1] = lattice.node_count - 1 + np.arange(len(inner))
-        begins, ends = (lattice.times[nodes[arcs[inner]]] for nodes in (lattice.sources, lattice.targets))
-        times = np.insert(lattice.times, -1, np.rint(begins + (ends - begins) * self._shares[places[inner]]))
-        acoustic, lm, other = (column[arcs] * is_first for column in (lattice.acoustic, lattice.lm, lattice.other))
+        begins, ends = (
+            lattice.times[nodes[arcs[inner]]] for nodes in (lattice.sources, lattice.targets)
+        )
+        times = np.insert(
+            lattice.times, -1, np.rint(begins + (ends - begins) * self._shares[places[inner]])
+        )
+        acoustic, lm, other = (
+            column[arcs] * is_first for column in (lattice.acoustic, lattice.lm, lattice.other)
+        )
         return Lattice.from_arcs(
             lattice.id,
             self._vocabulary,

@@ -44,7 +44,9 @@ from .phrase_words import PhraseSplitter
 from .streaming import Stream
 
 _FRAMES_AT_ONCE = 2048
-_LONGEST_TIMED = 12_000  # phone durations need all frame costs at once, which a longer utterance is spared
+_LONGEST_TIMED = (
+    12_000  # phone durations need all frame costs at once, which a longer utterance is spared
+)
 _QUICK_BEAM, _QUICK_ACTIVE = 11.0, 2000  # for the pass that only serves to adapt
 
 
@@ -88,7 +90,12 @@ class Recogniser:
         device: str | None = None,
     ) -> None:
         self.model, self._hot_words = defaults.acoustic_model(model), as_boosts(hot_words)
-        shared: dict[str, Any] = {"lm_scale": lm_scale, "word_penalty": word_penalty, "beams": beams, "adapt": adapt}
+        shared: dict[str, Any] = {
+            "lm_scale": lm_scale,
+            "word_penalty": word_penalty,
+            "beams": beams,
+            "adapt": adapt,
+        }
         self._contexts = {
             name: Recogniser(self.model, each, lexicon=lexicon, device=device, **shared)
             for name, each in (contexts or {}).items()
@@ -100,10 +107,14 @@ class Recogniser:
         language = as_model(defaults.bundled("bigram") if lm is None else lm, device)
         if rescore_lm is None and (isinstance(language, Stack) or language.is_costly):
             rescore_lm = language  # the search can use neither its context nor its scales
-        self._rescore_lm = None if rescore_lm is None else self._boosted(as_model(rescore_lm, device))
+        self._rescore_lm = (
+            None if rescore_lm is None else self._boosted(as_model(rescore_lm, device))
+        )
         language = searchable(language)
         if self._hot_words and isinstance(language, PhraseModel):
-            raise InputError("hot words need a model of plain words in the first pass, not one of phrases")
+            raise InputError(
+                "hot words need a model of plain words in the first pass, not one of phrases"
+            )
         language = self._boosted(language)
         self._given = {"lm_scale": lm_scale, "word_penalty": word_penalty or None}
         self._lexicon = self.model.lexicon_with(lexicon, covering=language.vocabulary)
@@ -121,11 +132,15 @@ class Recogniser:
     def context(self, name: str) -> "Recogniser":
         """The recogniser for one of the `contexts`. It is ready to run, so each utterance may have another."""
         if name not in self._contexts:
-            raise InputError(f'no context is called "{name}"; there are: {some(self._contexts) or "none"}')
+            raise InputError(
+                f'no context is called "{name}"; there are: {some(self._contexts) or "none"}'
+            )
         return self._contexts[name]
 
     def _warm_up(self) -> None:
-        for first_pass in (self._first_pass, self._quick_pass) if self._adapts else (self._first_pass,):
+        for first_pass in (
+            (self._first_pass, self._quick_pass) if self._adapts else (self._first_pass,)
+        ):
             with first_pass.searching() as search:
                 search.advance(np.zeros((1, first_pass.densities), np.float32))
 
@@ -147,24 +162,34 @@ class Recogniser:
             for utterance, cepstra in speaker
         )
         return Results(
-            self._rescored(self._lattices(speech, jobs, len(corpus)), self._rescore_lm, jobs, corpus.recordings),
+            self._rescored(
+                self._lattices(speech, jobs, len(corpus)), self._rescore_lm, jobs, corpus.recordings
+            ),
             skipped,
         )
 
-    def decode_scores(self, scores: Iterable[tuple[str, ArrayLike]], jobs: int | None = None) -> Results[Lattice]:
+    def decode_scores(
+        self, scores: Iterable[tuple[str, ArrayLike]], jobs: int | None = None
+    ) -> Results[Lattice]:
         """A lattice for each id and matrix of log likelihoods, with a column for each of the model's densities."""
         skipped: list[Skipped] = []
 
         def decode(item: tuple[str, ArrayLike]) -> Lattice | Skipped:
             try:
-                return self._plain(self._first_pass.decode(-np.asarray(item[1], np.float32), item[0], FRAME_SHIFT))
+                return self._plain(
+                    self._first_pass.decode(-np.asarray(item[1], np.float32), item[0], FRAME_SHIFT)
+                )
             except InputError as error:
                 return Skipped(item[0], str(error))
 
-        lattices = Results.sorting(track(distributed_map(decode, scores, jobs), "decoding"), skipped)
+        lattices = Results.sorting(
+            track(distributed_map(decode, scores, jobs), "decoding"), skipped
+        )
         return Results(self._rescored(lattices, self._rescore_lm, jobs), skipped)
 
-    def transcribe(self, audio: StrPath | ArrayLike, rate: int = RATE, jobs: int | None = None) -> Transcript:
+    def transcribe(
+        self, audio: StrPath | ArrayLike, rate: int = RATE, jobs: int | None = None
+    ) -> Transcript:
         """The words of a file, or of samples at `rate`, of any length. It is cut at pauses, but not for a grammar."""
         with single_threaded_blas():
             if isinstance(audio, str | os.PathLike):
@@ -173,29 +198,43 @@ class Recogniser:
                 id, cepstra = "audio", mfcc(resampled(audio, rate, RATE))
         return self._transcript(id, cepstra, jobs)
 
-    def transcribe_all(self, corpus: Iterable[Utterance], jobs: int | None = None) -> Results[Transcript]:
+    def transcribe_all(
+        self, corpus: Iterable[Utterance], jobs: int | None = None
+    ) -> Results[Transcript]:
         """`transcribe` for each utterance, in order, each as a speaker of its own."""
         skipped: list[Skipped] = []
-        recordings = ((utterance.id, cepstra) for utterance, cepstra in read_features(corpus, skipped, jobs))
+        recordings = (
+            (utterance.id, cepstra) for utterance, cepstra in read_features(corpus, skipped, jobs)
+        )
         return Results(self._transcripts(recordings, jobs), skipped)
 
     def stream(self, rate: int = RATE) -> Stream:
         """For audio at `rate` that comes in chunks."""
         return Stream(
-            self.model, self._first_pass, self._plain, rate, lambda cepstra: self._transcript("audio", cepstra, None)
+            self.model,
+            self._first_pass,
+            self._plain,
+            rate,
+            lambda cepstra: self._transcript("audio", cepstra, None),
         )
 
     def _transcript(self, id: str, cepstra: F32, jobs: int | None) -> Transcript:
         (transcript,) = self._transcripts([(id, cepstra)], jobs)
         return transcript
 
-    def _transcripts(self, recordings: Iterable[tuple[str, F32]], jobs: int | None) -> Iterator[Transcript]:
+    def _transcripts(
+        self, recordings: Iterable[tuple[str, F32]], jobs: int | None
+    ) -> Iterator[Transcript]:
         waiting: deque[tuple[str, float, list[slice]]] = deque()
 
         def speech() -> Iterator[_Speech]:
             for number, (id, cepstra) in enumerate(recordings):
                 pieces = (speech_segments(cepstra) if len(cepstra) else []) or [slice(0, 0)]
-                pieces = [slice(pieces[0].start, pieces[-1].stop)] if self._first_pass.is_closed else pieces
+                pieces = (
+                    [slice(pieces[0].start, pieces[-1].stop)]
+                    if self._first_pass.is_closed
+                    else pieces
+                )
                 waiting.append((id, round(len(cepstra) * FRAME_SHIFT, 3), pieces))
                 mean = mean_of(cepstra[piece] for piece in pieces)
                 yield from (
@@ -211,7 +250,9 @@ class Recogniser:
         words: list[TimedWord] = []
         for lattice in self._rescored(self._lattices(speech(), jobs), self._final_lm, jobs):
             id, duration, pieces = waiting[0]
-            words += final_words(lattice, wants_mbr(self._final_lm), pieces.pop(0).start * FRAME_SHIFT)
+            words += final_words(
+                lattice, wants_mbr(self._final_lm), pieces.pop(0).start * FRAME_SHIFT
+            )
             if not pieces:
                 waiting.popleft()
                 yield Transcript(id, tuple(words), duration)
@@ -237,9 +278,13 @@ class Recogniser:
 
     @cached_property
     def _final_lm(self) -> LanguageModel | None:
-        return self._rescore_lm or (self._boosted(load(defaults.bundled("stack"))) if self._has_bundled_lm else None)
+        return self._rescore_lm or (
+            self._boosted(load(defaults.bundled("stack"))) if self._has_bundled_lm else None
+        )
 
-    def _lattices(self, speech: Iterable[_Speech], jobs: int | None, count: int | None = None) -> Iterator[Lattice]:
+    def _lattices(
+        self, speech: Iterable[_Speech], jobs: int | None, count: int | None = None
+    ) -> Iterator[Lattice]:
         """A speaker's stretches of speech must be adjacent."""
         if self._adapts:
             speech = self._adapted(speech, jobs)
@@ -254,24 +299,33 @@ class Recogniser:
         def run(search: Search) -> None:
             kept.clear()
             for start in range(0, len(speech.cepstra), _FRAMES_AT_ONCE):
-                costs = self.model.frame_costs(speech.cepstra, speech.transform, start, start + _FRAMES_AT_ONCE)
+                costs = self.model.frame_costs(
+                    speech.cepstra, speech.transform, start, start + _FRAMES_AT_ONCE
+                )
                 search.advance(costs)
                 kept.extend([costs] * (is_final and len(speech.cepstra) <= _LONGEST_TIMED))
 
         with first_pass.searched(run, speech.id if is_final else None) as search:
             whole = np.concatenate(kept) if len(kept) > 1 else kept[0] if kept else None
-            return replace(first_pass.lattice(search, speech.id, FRAME_SHIFT, costs=whole), recording=speech.recording)
+            return replace(
+                first_pass.lattice(search, speech.id, FRAME_SHIFT, costs=whole),
+                recording=speech.recording,
+            )
 
     @cached_property
     def _quick_pass(self) -> HmmPass:
         beams = self._first_pass.beams
-        quick = replace(beams, beam=min(beams.beam, _QUICK_BEAM), lattice_beam=0.0, max_active=_QUICK_ACTIVE)
+        quick = replace(
+            beams, beam=min(beams.beam, _QUICK_BEAM), lattice_beam=0.0, max_active=_QUICK_ACTIVE
+        )
         return self._first_pass.with_beams(quick)
 
     def _adapted(self, speech: Iterable[_Speech], jobs: int | None) -> Iterator[_Speech]:
         def guess(each: _Speech) -> tuple[_Speech, list[str]]:
             lattice = self._search(self._quick_pass, each)
-            return each, [lattice.vocabulary[id] for id in lattice.words[lattice.best_path().arcs] if id]
+            return each, [
+                lattice.vocabulary[id] for id in lattice.words[lattice.best_path().arcs] if id
+            ]
 
         def adapt(guesses: list[tuple[_Speech, list[str]]]) -> list[_Speech]:
             said = ((each.cepstra, words) for each, words in guesses if words)

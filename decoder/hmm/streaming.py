@@ -33,11 +33,18 @@ class Stream:
         rate: int,
         transcribe: Callable[[F32], Transcript],
     ) -> None:
-        self._model, self._first_pass, self._plain, self._transcribe = model, first_pass, plain, transcribe
+        self._model, self._first_pass, self._plain, self._transcribe = (
+            model,
+            first_pass,
+            plain,
+            transcribe,
+        )
         self._resampler = None if rate == RATE else soxr.ResampleStream(checked_rate(rate), RATE, 1)
         self._analyser, self._search = MfccComputer(), first_pass.new_search()
         self._blocks: list[F32] = []
-        self._recent = np.zeros((0, CEPSTRA), np.float32)  # the frames not yet searched, after their context
+        self._recent = np.zeros(
+            (0, CEPSTRA), np.float32
+        )  # the frames not yet searched, after their context
         self._total, self._frames, self._finished = np.zeros(CEPSTRA), 0, False
 
     def accept(self, samples: ArrayLike) -> tuple[str, ...]:
@@ -47,12 +54,18 @@ class Stream:
         if self._frames >= _FIRST_FRAMES and waiting > reach:
             cepstra = self._recent - (self._total / self._frames).astype(np.float32)
             with single_threaded_blas():
-                costs = self._model.frame_costs(cepstra, None, len(cepstra) - waiting, len(cepstra) - reach)
+                costs = self._model.frame_costs(
+                    cepstra, None, len(cepstra) - waiting, len(cepstra) - reach
+                )
             self._search.advance(costs)
             self._recent = self._recent[-2 * reach :]
         if not self._search.frames:
             return ()
-        return self._plain(self._first_pass.lattice(self._search, "", FRAME_SHIFT, finished=False)).best_path().words
+        return (
+            self._plain(self._first_pass.lattice(self._search, "", FRAME_SHIFT, finished=False))
+            .best_path()
+            .words
+        )
 
     def finish(self) -> Transcript:
         self._hear(np.zeros(0, np.float32), last=True)
@@ -63,7 +76,9 @@ class Stream:
             raise InputError("the stream is finished; open a new one")
         self._finished = last
         with single_threaded_blas():
-            cepstra = self._analyser(self._resampler.resample_chunk(samples, last) if self._resampler else samples)
+            cepstra = self._analyser(
+                self._resampler.resample_chunk(samples, last) if self._resampler else samples
+            )
         self._blocks.append(cepstra)
         self._recent = np.concatenate([self._recent, cepstra])
         self._total += cepstra.sum(axis=0)

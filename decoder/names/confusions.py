@@ -27,12 +27,20 @@ class Confusions:
     @classmethod
     def train(cls, pairs: Iterable[tuple[Sequence[str], Sequence[str]]]) -> "Confusions":
         """From the letters said and those heard in each utterance. They are aligned again with the first counts."""
-        upper = [([word.upper() for word in said], [word.upper() for word in heard]) for said, heard in pairs]
-        words, confusions = sorted({word for pair in upper for side in pair for word in side}), cls()
+        upper = [
+            ([word.upper() for word in said], [word.upper() for word in heard])
+            for said, heard in pairs
+        ]
+        words, confusions = (
+            sorted({word for pair in upper for side in pair for word in side}),
+            cls(),
+        )
         for _ in range(2):
             costs = (-np.log(confusions.chances([NOTHING, *words], [NOTHING, *words]))).tolist()
             numbers = {word: number for number, word in enumerate([NOTHING, *words])}
-            confusions = cls(Counter(step for pair in upper for step in _aligned(*pair, costs, numbers)))
+            confusions = cls(
+                Counter(step for pair in upper for step in _aligned(*pair, costs, numbers))
+            )
         return confusions
 
     @classmethod
@@ -42,14 +50,23 @@ class Confusions:
             raise InputError('expected a table with the headings "said", "heard" and "count"', path)
         counts: dict[tuple[str, str], float] = {}
         for number, row in rows:
-            if len(row) < len(_COLUMNS) or not (row["count"].isdecimal() and len(row["count"]) < 16):
-                raise InputError(f"expected two letters or {NOTHING}, and a whole number", path, number)
-            said, heard = (NOTHING if row[side].lower() == NOTHING else row[side].upper() for side in ("said", "heard"))
+            if len(row) < len(_COLUMNS) or not (
+                row["count"].isdecimal() and len(row["count"]) < 16
+            ):
+                raise InputError(
+                    f"expected two letters or {NOTHING}, and a whole number", path, number
+                )
+            said, heard = (
+                NOTHING if row[side].lower() == NOTHING else row[side].upper()
+                for side in ("said", "heard")
+            )
             counts[said, heard] = counts.get((said, heard), 0) + int(row["count"])
         return cls(counts)
 
     def write(self, path: StrPath) -> None:
-        rows = (f"{said}\t{heard}\t{count:.0f}" for (said, heard), count in sorted(self.counts.items()))
+        rows = (
+            f"{said}\t{heard}\t{count:.0f}" for (said, heard), count in sorted(self.counts.items())
+        )
         write_lines(path, ["\t".join(_COLUMNS), *rows])
 
     def chances(self, said: Sequence[str], heard: Sequence[str]) -> F64:
@@ -58,11 +75,19 @@ class Confusions:
         is_same = np.array([[one.upper() == other.upper() for other in heard] for one in said])
         is_added, is_missed = np.equal(said, NOTHING)[:, None], np.equal(heard, NOTHING)
         others = max(len(totals) - 2, 25)
-        usual = np.select([is_same, is_added, is_missed], [right, added / others, missed], wrong / others)
-        keys = [[word if word == NOTHING else word.upper() for word in side] for side in (said, heard)]
-        seen = np.array([[self.counts.get((one, other), 0) for other in keys[1]] for one in keys[0]])
+        usual = np.select(
+            [is_same, is_added, is_missed], [right, added / others, missed], wrong / others
+        )
+        keys = [
+            [word if word == NOTHING else word.upper() for word in side] for side in (said, heard)
+        ]
+        seen = np.array(
+            [[self.counts.get((one, other), 0) for other in keys[1]] for one in keys[0]]
+        )
         weights = np.where(is_added, 10 * _PRIOR, _PRIOR)
-        return np.asarray((seen + weights * usual) / (np.array([[totals[one]] for one in keys[0]]) + weights))
+        return np.asarray(
+            (seen + weights * usual) / (np.array([[totals[one]] for one in keys[0]]) + weights)
+        )
 
     @cached_property
     def _rates(self) -> tuple[F64, Counter[str]]:
@@ -84,9 +109,16 @@ def _aligned(
 
     for row in range(len(said) + 1):
         for column in range(not row, len(heard) + 1):
-            moves = [move for move in ((1, 1), (1, 0), (0, 1)) if move[0] <= row and move[1] <= column]
-            steps = [(pair(row, column, *move), best[row - move[0], column - move[1]][0], move) for move in moves]
-            best[row, column] = min((cost + costs[numbers[a]][numbers[b]], *move) for (a, b), cost, move in steps)
+            moves = [
+                move for move in ((1, 1), (1, 0), (0, 1)) if move[0] <= row and move[1] <= column
+            ]
+            steps = [
+                (pair(row, column, *move), best[row - move[0], column - move[1]][0], move)
+                for move in moves
+            ]
+            best[row, column] = min(
+                (cost + costs[numbers[a]][numbers[b]], *move) for (a, b), cost, move in steps
+            )
     path, row, column = [], len(said), len(heard)
     while row or column:
         _, down, across = best[row, column]

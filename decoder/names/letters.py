@@ -14,7 +14,10 @@ _LETTER_PENALTY = 1.0  # times the LM scale
 
 
 def letter_recogniser(
-    model: AcousticModel | StrPath | None = None, words: Iterable[str] = (), *, lexicon: Lexicon | StrPath | None = None
+    model: AcousticModel | StrPath | None = None,
+    words: Iterable[str] = (),
+    *,
+    lexicon: Lexicon | StrPath | None = None,
 ) -> Recogniser:
     """A loop over `words`, such as a list's, and over all letters from A to Z that the lexicon has."""
     hmms = acoustic_model(model)

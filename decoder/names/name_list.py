@@ -62,7 +62,9 @@ class NameList:
     """Names, or a file with one on each line or in a column "name". `can_say` is as for `spellings`."""
 
     def __init__(
-        self, names: StrPath | Iterable[str | Mapping[str, str]], can_say: Callable[[str], object] | None = None
+        self,
+        names: StrPath | Iterable[str | Mapping[str, str]],
+        can_say: Callable[[str], object] | None = None,
     ) -> None:
         path = names if isinstance(names, str | os.PathLike) else None
         if isinstance(names, str | os.PathLike):
@@ -70,7 +72,9 @@ class NameList:
         rows = [{"name": each} if isinstance(each, str) else dict(each) for each in names]
         self._listed, rows = rows, _one_for_each_place(rows)
         if long := [row["name"][:40] for row in rows if len(row["name"]) > _LONGEST_NAME]:
-            raise InputError(f"a name has at most {_LONGEST_NAME} letters, unlike: {some(long, 1)}", path)
+            raise InputError(
+                f"a name has at most {_LONGEST_NAME} letters, unlike: {some(long, 1)}", path
+            )
         said = [spellings(row["name"], can_say) for row in rows]
         if not any(said):
             raise InputError("the list has no name with a letter in it", path)
@@ -100,23 +104,40 @@ class NameList:
         rows = self._listed
         if region is not None:
             wanted = region.strip().casefold()
-            rows = [row for row in rows if wanted in (row.get(key, "").casefold() for key in ("region", "region_code"))]
+            rows = [
+                row
+                for row in rows
+                if wanted in (row.get(key, "").casefold() for key in ("region", "region_code"))
+            ]
         if area_code is not None:
-            rows = [row for row in rows if _digits(row.get("area_code", "")).startswith(_digits(area_code) or "-")]
+            rows = [
+                row
+                for row in rows
+                if _digits(row.get("area_code", "")).startswith(_digits(area_code) or "-")
+            ]
         if not rows:
             asked = {"region": region, "area_code": area_code}
-            raise InputError(f"no name has {' and '.join(f'the {k} {v}' for k, v in asked.items() if v is not None)}")
+            raise InputError(
+                f"no name has {' and '.join(f'the {k} {v}' for k, v in asked.items() if v is not None)}"
+            )
         return NameList(rows, self._can_say)
 
     def match(
-        self, heard: Heard, n: int = 5, *, confusions: Confusions | None = None, partial: bool = False
+        self,
+        heard: Heard,
+        n: int = 5,
+        *,
+        confusions: Confusions | None = None,
+        partial: bool = False,
     ) -> list[Candidate]:
         """The `n` likeliest names; of equals, the earlier. If `partial`, only a name's first letters were spelled."""
         if n < 1:
             raise InputError(f"the number of candidates must be at least 1, not {n}")
         slots = [
             {word.word: word.confidence or 0 for word in slot}
-            for slot in confusion_network(heard if isinstance(heard, Lattice) else _lattice_of(heard)).slots
+            for slot in confusion_network(
+                heard if isinstance(heard, Lattice) else _lattice_of(heard)
+            ).slots
         ]
         slots = [slot for slot in slots if slot.get(NOTHING, 0) < 1 - _FAINTEST_SLOT]
         letters = sorted({word for slot in slots for word in slot} - {NOTHING})
@@ -125,7 +146,10 @@ class NameList:
         fitting = chances[:, 1:] @ shares[1:]
         fitting[0] += shares[0]
         least = -np.log(fitting.max(axis=0, initial=0))
-        costs, missed = frozen(-np.log(fitting) - least, np.float32), frozen(-np.log(chances[:, 0]), np.float32)
+        costs, missed = (
+            frozen(-np.log(fitting) - least, np.float32),
+            frozen(-np.log(chances[:, 0]), np.float32),
+        )
         entries, totals = _search(self._tree, costs, missed, min(n, len(self)), partial)
         found = (
             (self._rows[entry], total)
@@ -133,7 +157,11 @@ class NameList:
             if entry >= 0
         )
         return [
-            Candidate(row["name"], total + float(least.sum()), {key: row[key] for key in row if key != "name"})
+            Candidate(
+                row["name"],
+                total + float(least.sum()),
+                {key: row[key] for key in row if key != "name"},
+            )
             for row, total in found
         ]
 
@@ -142,8 +170,14 @@ class NameList:
         numbers = {word: number for number, word in enumerate(self.words, 1)}
         ways = sorted((way, entry) for entry, own in enumerate(self._said) for way in own)
         shared = [0, *(_common_start(one, other) for (one, _), (other, _) in pairwise(ways))]
-        letters = [numbers[word] for (way, _), start in zip(ways, shared, strict=True) for word in way[start:]]
-        firsts = offsets_of([len(way) - start for (way, _), start in zip(ways, shared, strict=True)])
+        letters = [
+            numbers[word]
+            for (way, _), start in zip(ways, shared, strict=True)
+            for word in way[start:]
+        ]
+        firsts = offsets_of(
+            [len(way) - start for (way, _), start in zip(ways, shared, strict=True)]
+        )
         owners, nodes = ragged(firsts, np.arange(len(ways)))
         depths = frozen(nodes - firsts[owners] + np.take(shared, owners) + 1, np.int32)
         offsets = offsets_of(np.bincount(firsts[1:] - 1, minlength=len(letters)))
@@ -176,7 +210,11 @@ def _digits(code: str) -> str:
 def _lattice_of(heard: str | Iterable[str] | Mapping[str, float]) -> Lattice:
     """Strings without costs each cost 1 more than the one before. A word such as SMITH is taken as letters."""
     listed = [heard] if isinstance(heard, str) else heard
-    costs = listed if isinstance(listed, Mapping) else {text: rank for rank, text in enumerate(dict.fromkeys(listed))}
+    costs = (
+        listed
+        if isinstance(listed, Mapping)
+        else {text: rank for rank, text in enumerate(dict.fromkeys(listed))}
+    )
     if not costs:
         raise InputError("there is no string of letters to match")
     strings = [[each for word in text.split() for each in _plain(word)] for text in costs]
@@ -185,9 +223,17 @@ def _lattice_of(heard: str | Iterable[str] | Mapping[str, float]) -> Lattice:
         list[Any](),
         sum(map(len, strings)) + 1,
     )
-    for first, words, cost in zip(offsets_of(list(map(len, strings))).tolist(), strings, costs.values(), strict=False):
+    for first, words, cost in zip(
+        offsets_of(list(map(len, strings))).tolist(), strings, costs.values(), strict=False
+    ):
         nodes = [0, *range(first + 1, first + len(words) + 1), end]
-        arcs += zip(nodes, nodes[1:], vocabulary.ids([*words, MARKERS[0]]), [0] * len(words) + [cost], strict=False)
+        arcs += zip(
+            nodes,
+            nodes[1:],
+            vocabulary.ids([*words, MARKERS[0]]),
+            [0] * len(words) + [cost],
+            strict=False,
+        )
     return Lattice.from_arcs("", vocabulary, *zip(*arcs, strict=True))
 
 
@@ -205,7 +251,10 @@ def _after(depths: I32) -> I32:
 def _search(tree: _Tree, costs: F32, missed: F32, count: int, partial: bool) -> tuple[I32, F32]:
     """The best entries and their costs. `costs` has a row for each letter said; row 0 is for a slot that is passed."""
     slots, deepest = costs.shape[1], tree.depths.max()
-    rows, finished = np.zeros((deepest + 1, slots + 1), np.float32), np.empty(deepest + 1, np.float32)
+    rows, finished = (
+        np.zeros((deepest + 1, slots + 1), np.float32),
+        np.empty(deepest + 1, np.float32),
+    )
     for slot in range(slots):
         rows[0, slot + 1] = rows[0, slot] + costs[0, slot]
     finished[0] = np.inf  # the best way to use all slots on a beginning of the name

@@ -19,7 +19,9 @@ NO_LEAF = -1
 END_COUNT, MERGE_COUNT = range(2)
 
 WORD_END = np.dtype(
-    [(name, np.int32) for name in ("before", "frame", "cost", "leaf", "word")] + [("history", np.int64)], align=True
+    [(name, np.int32) for name in ("before", "frame", "cost", "leaf", "word")]
+    + [("history", np.int64)],
+    align=True,
 )
 MERGE = np.dtype([(name, np.int32) for name in ("better", "worse", "gap")])
 
@@ -52,7 +54,13 @@ def end_word(trail: Trail, token: int, frame: int, leaf: int, word: int) -> int:
     number: int = trail.counts[END_COUNT]
     trail.counts[END_COUNT] += 1
     end = trail.ends[number]
-    end.before, end.frame, end.cost, end.leaf, end.word = trace_of(token), frame, cost_of(token), leaf, word
+    end.before, end.frame, end.cost, end.leaf, end.word = (
+        trace_of(token),
+        frame,
+        cost_of(token),
+        leaf,
+        word,
+    )
     return plus(2 * number, cost_of(token))
 
 
@@ -101,7 +109,11 @@ def links_to(trail: Trail, last: int, beam: int, most: int) -> I64:
                 if count == most:
                     return links[:0]
                 link_of[before], count = count, count + 1
-            links[link_of[before], 0], links[link_of[before], 1], links[link_of[before], 2] = before, end, extra
+            links[link_of[before], 0], links[link_of[before], 1], links[link_of[before], 2] = (
+                before,
+                end,
+                extra,
+            )
             slack[before] = min(slack[before], slack[end] + extra)
     return links[:count]
 

@@ -13,15 +13,38 @@ from numpy.typing import NDArray
 from ...acoustic.pronunciation.lexicon import SILENCE
 from ...core.arrays import F32, I32, I64
 from ...core.runtime.kernels import kernel, step
-from .backpointers import DEAD, END_COUNT, MERGE_COUNT, NO_LEAF, Trail, cost_of, end_word, merge, plus
-from .lazy_graph import ARC_COUNT, IDLE, SLOT_COUNT, STATE_COUNT, UNEXPANDED, UNIT, Lookahead, Network, expand
+from .backpointers import (
+    DEAD,
+    END_COUNT,
+    MERGE_COUNT,
+    NO_LEAF,
+    Trail,
+    cost_of,
+    end_word,
+    merge,
+    plus,
+)
+from .lazy_graph import (
+    ARC_COUNT,
+    IDLE,
+    SLOT_COUNT,
+    STATE_COUNT,
+    UNEXPANDED,
+    UNIT,
+    Lookahead,
+    Network,
+    expand,
+)
 from .prefix_tree import ANY_FOLLOWER, ROOT, PrefixTree
 
 _LARGEST_FRAME_COST = 16000.0
 _BINS, _FEWEST_BINS = 128, 32
 
 ACTIVE = np.dtype([(name, np.int32) for name in ("slot", "state", "model", "followers", "best")])
-EXIT = np.dtype([("token", np.int64), ("state", np.int32), ("model", np.int32), ("followers", np.int32)], align=True)
+EXIT = np.dtype(
+    [("token", np.int64), ("state", np.int32), ("model", np.int32), ("followers", np.int32)],
+    align=True,
+)
 CURSOR = np.dtype(
     [(name, np.int64) for name in ("frame", "active", "exits", "followed", "moved", "waiting")]
     + [(name, np.int64) for name in ("best", "limit", "exit_limit", "word_limit")]
@@ -113,7 +136,9 @@ def conclude(graph: Graph, network: Network, beam: Beam, trail: Trail, must_end_
             leaf, word = word_ended(graph, network, hmm.state)
             if word >= 0:
                 token = end_word(trail, token, cursor.frame, leaf, word)
-                cost = graph.lookahead.ending[word] + (0 if leaf == NO_LEAF else graph.lookahead.no_pause[leaf])
+                cost = graph.lookahead.ending[word] + (
+                    0 if leaf == NO_LEAF else graph.lookahead.no_pause[leaf]
+                )
                 final = merge(trail, final, plus(token, cost), graph.pruning.lattice_beam)
     end_word(trail, final if final < DEAD else best, cursor.frame, NO_LEAF, 0)
     return trail.counts[END_COUNT] - 1  # type: ignore[no-any-return]
@@ -125,7 +150,9 @@ def _set_emissions(beam: Beam, costs: F32) -> None:
     best, largest = np.int32(cursor.best), np.float32(_LARGEST_FRAME_COST)
     for density in range(len(costs)):
         cost = costs[density] if costs[density] < largest else largest
-        beam.emissions[density] = np.int32(np.rint((cost if cost > -largest else -largest) * np.float32(UNIT))) - best
+        beam.emissions[density] = (
+            np.int32(np.rint((cost if cost > -largest else -largest) * np.float32(UNIT))) - best
+        )
     beam.baselines[cursor.frame + 1] = beam.baselines[cursor.frame] + best
 
 
@@ -165,7 +192,9 @@ def _replace(network: Network, beam: Beam, place: int, last: int) -> None:
 @step
 def _exit_token(models: Models, model: int, tokens: I64) -> int:
     states, transitions = len(tokens) - 1, models.transitions[models.phones[model]]
-    return min(tokens[states - 1] + transitions[states, 1], tokens[states - 2] + transitions[states, 2])  # type: ignore[no-any-return]
+    return min(
+        tokens[states - 1] + transitions[states, 1], tokens[states - 2] + transitions[states, 2]
+    )  # type: ignore[no-any-return]
 
 
 @step
@@ -221,8 +250,14 @@ def _has_room(graph: Graph, network: Network, beam: Beam, trail: Trail) -> bool:
     states = len(network.states) - network.counts[STATE_COUNT]
     arcs = len(network.arcs) - network.counts[ARC_COUNT]
     slots = len(network.places) - network.counts[SLOT_COUNT]
-    ends, merges = len(trail.ends) - trail.counts[END_COUNT], len(trail.merges) - trail.counts[MERGE_COUNT]
-    return min(states, arcs, slots, ends, merges, len(beam.active) - beam.cursor[0].active) >= graph.fan_out  # type: ignore[no-any-return]
+    ends, merges = (
+        len(trail.ends) - trail.counts[END_COUNT],
+        len(trail.merges) - trail.counts[MERGE_COUNT],
+    )
+    return (
+        min(states, arcs, slots, ends, merges, len(beam.active) - beam.cursor[0].active)
+        >= graph.fan_out
+    )  # type: ignore[no-any-return]
 
 
 @step
@@ -247,7 +282,9 @@ def _follow(graph: Graph, network: Network, beam: Beam, trail: Trail, leaving: A
     if cost_of(leaving.token) > cursor.word_limit:
         return
     is_recorded, root = graph.has_histories and cursor.frame > 0, len(tree.rows) + word
-    token = leaving.token if is_recorded else end_word(trail, leaving.token, cursor.frame, leaf, word)
+    token = (
+        leaving.token if is_recorded else end_word(trail, leaving.token, cursor.frame, leaf, word)
+    )
     if (leaf != NO_LEAF or cursor.frame == 0) and tree.followers[leaving.followers, SILENCE]:
         pausing = token if leaf == NO_LEAF else plus(token, graph.lookahead.pause[leaf])
         slot = network.states[root].first_slot
@@ -282,7 +319,15 @@ def _enter_children(
             variant = tree.variants[index]
             slot = arc.first_slot + variant.slot
             _enter(
-                graph, network, beam, trail, plus(token, arc.cost), slot, arc.target, variant.model, variant.followers
+                graph,
+                network,
+                beam,
+                trail,
+                plus(token, arc.cost),
+                slot,
+                arc.target,
+                variant.model,
+                variant.followers,
             )
 
 
@@ -304,13 +349,22 @@ def _enter(
     if cost_of(token) > cursor.limit:
         return
     if graph.pruning.peaked and cost_of(token) < cursor.best:
-        cursor.best, cursor.limit = cost_of(token), min(cursor.limit, cost_of(token) + graph.pruning.beam)
+        cursor.best, cursor.limit = (
+            cost_of(token),
+            min(cursor.limit, cost_of(token) + graph.pruning.beam),
+        )
     place = network.places[slot]
     if place == IDLE:
         place = network.places[slot] = cursor.active
         cursor.active += 1
         hmm = beam.active[place]
-        hmm.slot, hmm.state, hmm.model, hmm.followers, hmm.best = slot, state, model, followers, cost_of(token)
+        hmm.slot, hmm.state, hmm.model, hmm.followers, hmm.best = (
+            slot,
+            state,
+            model,
+            followers,
+            cost_of(token),
+        )
         for inner in range(1, entry):
             beam.tokens[place, inner] = DEAD
         beam.tokens[place, 0] = beam.tokens[place, entry] = token

@@ -24,7 +24,19 @@ UNEXPANDED = IDLE = -1
 STATE_COUNT, ARC_COUNT, SLOT_COUNT = range(3)
 
 STATE = np.dtype(
-    [(name, np.int32) for name in ("node", "low", "high", "backoff", "lookahead", "first_arc", "end_arc", "first_slot")]
+    [
+        (name, np.int32)
+        for name in (
+            "node",
+            "low",
+            "high",
+            "backoff",
+            "lookahead",
+            "first_arc",
+            "end_arc",
+            "first_slot",
+        )
+    ]
 )
 ARC = np.dtype([(name, np.int32) for name in ("cost", "target", "row", "first_slot")])
 
@@ -67,14 +79,27 @@ def first_states(tree: PrefixTree, unigram: I32, offsets: I64, backoff: I32) -> 
     states = np.zeros(nodes + len(backoff), STATE)
     shared, roots = states[:nodes], states[nodes:]
     shared["node"], shared["lookahead"] = np.arange(nodes), unigram
-    roots["node"], roots["low"], roots["high"], roots["backoff"] = ROOT, offsets[:-1], offsets[1:], backoff
-    states["first_arc"], states["first_slot"] = UNEXPANDED, offsets_of(tree.slots[states["node"]])[:-1]
+    roots["node"], roots["low"], roots["high"], roots["backoff"] = (
+        ROOT,
+        offsets[:-1],
+        offsets[1:],
+        backoff,
+    )
+    states["first_arc"], states["first_slot"] = (
+        UNEXPANDED,
+        offsets_of(tree.slots[states["node"]])[:-1],
+    )
     return states
 
 
 def empty_network(states: NDArray[Any]) -> Network:
     slots = int(states["first_slot"][-1]) + 1
-    return Network(states.copy(), np.empty(0, ARC), np.full(slots, IDLE, np.int32), np.array([len(states), 0, slots]))
+    return Network(
+        states.copy(),
+        np.empty(0, ARC),
+        np.full(slots, IDLE, np.int32),
+        np.array([len(states), 0, slots]),
+    )
 
 
 @kernel
@@ -100,7 +125,10 @@ def successors_by_leaf(
     before, before_costs = np.empty(len(successors), np.int32), np.empty(len(successors), np.int32)
     for word in range(words):
         for i in range(offsets[word], offsets[word + 1]):
-            before[starts[successors[i] + 1]], before_costs[starts[successors[i] + 1]] = word, costs[i]
+            before[starts[successors[i] + 1]], before_costs[starts[successors[i] + 1]] = (
+                word,
+                costs[i],
+            )
             starts[successors[i] + 1] += 1
     for word in leaf_words:
         for i in range(starts[word], starts[word + 1]):
@@ -132,7 +160,11 @@ def expand(network: Network, tree: PrefixTree, lookahead: Lookahead, number: int
         if high - low < leaves and not is_closed:
             cheapest = min(cheapest, state.backoff + lookahead.unigram[child])
         is_shared = high == low or leaves == 1
-        target = child if is_shared else _add_state(network, tree, child, low, high, state.backoff, cheapest)
+        target = (
+            child
+            if is_shared
+            else _add_state(network, tree, child, low, high, state.backoff, cheapest)
+        )
         _add_arc(network, state, cheapest - state.lookahead, target, tree.rows[child])
         child += 1
     _sort_by_cost(network.arcs[state.first_arc : state.end_arc + 1])
@@ -149,10 +181,18 @@ def _child_above(tree: PrefixTree, low: int, high: int, leaf: int) -> int:
 
 
 @step
-def _add_state(network: Network, tree: PrefixTree, node: int, low: int, high: int, backoff: int, cheapest: int) -> int:
+def _add_state(
+    network: Network, tree: PrefixTree, node: int, low: int, high: int, backoff: int, cheapest: int
+) -> int:
     number: int = network.counts[STATE_COUNT]
     state = network.states[number]
-    state.node, state.low, state.high, state.backoff, state.lookahead = node, low, high, backoff, cheapest
+    state.node, state.low, state.high, state.backoff, state.lookahead = (
+        node,
+        low,
+        high,
+        backoff,
+        cheapest,
+    )
     state.first_arc, state.first_slot = UNEXPANDED, network.counts[SLOT_COUNT]
     network.counts[STATE_COUNT] += 1
     network.counts[SLOT_COUNT] += tree.slots[node]
@@ -162,7 +202,12 @@ def _add_state(network: Network, tree: PrefixTree, node: int, low: int, high: in
 @step
 def _add_arc(network: Network, state: Any, cost: int, target: int, row: int) -> None:
     arc = network.arcs[state.end_arc]
-    arc.cost, arc.target, arc.row, arc.first_slot = cost, target, row, network.states[target].first_slot
+    arc.cost, arc.target, arc.row, arc.first_slot = (
+        cost,
+        target,
+        row,
+        network.states[target].first_slot,
+    )
     state.end_arc += 1
 
 

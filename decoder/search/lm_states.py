@@ -27,15 +27,25 @@ _QUESTION = np.dtype([(name, np.int32) for name in ("exit", "leaf", "word", "bef
 class Histories:
     """A model's scorer for one utterance."""
 
-    def __init__(self, model: LanguageModel, bigram: BigramTable, units: I32, lm_scale: float) -> None:
+    def __init__(
+        self, model: LanguageModel, bigram: BigramTable, units: I32, lm_scale: float
+    ) -> None:
         """`units` has each leaf's unit of the bigram, and then epsilon."""
         self._units = units
-        self._scorer, self._bigram, self._lm_scale = model.scorer(model.vocabulary), bigram, np.float32(lm_scale)
+        self._scorer, self._bigram, self._lm_scale = (
+            model.scorer(model.vocabulary),
+            bigram,
+            np.float32(lm_scale),
+        )
         self.start = int(self._scorer.start([Context()])[0])
 
     def costs(self, histories: I64, words: I32) -> tuple[F32, I64]:
         """As the scorer's `advance`, but epsilon is free and keeps the history, and no cost is infinite."""
-        costs, after, asked = np.zeros(len(words), np.float32), histories.copy(), np.flatnonzero(words)
+        costs, after, asked = (
+            np.zeros(len(words), np.float32),
+            histories.copy(),
+            np.flatnonzero(words),
+        )
         if len(asked):
             costs[asked], after[asked] = self._scorer.advance(histories[asked], words[asked])
         return np.minimum(costs, 1000), after
@@ -46,7 +56,9 @@ class Histories:
         before = trail.ends[questions["before"]]
         units = self._units[questions["leaf"]]
         costs, histories = self.costs(before["history"].copy(), self._bigram.words[units])
-        changes = quantised((costs - bigram_costs(self._bigram, before["word"].copy(), units)) * self._lm_scale)
+        changes = quantised(
+            (costs - bigram_costs(self._bigram, before["word"].copy(), units)) * self._lm_scale
+        )
         keys = np.array(self._scorer.merge_keys(histories))
         _end_words(beam, trail, questions, changes, histories, keys, graph.pruning.lattice_beam)
 
@@ -60,7 +72,13 @@ def _questions(graph: Graph, network: Network, beam: Beam, trail: Trail) -> NDAr
         leaving = beam.exits[number]
         leaf, word = word_ended(graph, network, leaving.state)
         if word >= 0 and cost_of(leaving.token) <= cursor.word_limit:
-            found = _origins(trail, trace_of(leaving.token), graph.pruning.lattice_beam, questions[count:], pending)
+            found = _origins(
+                trail,
+                trace_of(leaving.token),
+                graph.pruning.lattice_beam,
+                questions[count:],
+                pending,
+            )
             for question in questions[count : count + found]:
                 question.exit, question.leaf, question.word = number, leaf, word
             count += found
@@ -103,7 +121,13 @@ def _rank(best: NDArray[Any], count: int, end: int, extra: int) -> int:
 
 @kernel(allocates=False)
 def _end_words(
-    beam: Beam, trail: Trail, questions: NDArray[Any], changes: I32, histories: I64, keys: I64, width: int
+    beam: Beam,
+    trail: Trail,
+    questions: NDArray[Any],
+    changes: I32,
+    histories: I64,
+    keys: I64,
+    width: int,
 ) -> None:
     first = 0
     while first < len(questions):

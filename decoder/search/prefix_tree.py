@@ -50,7 +50,9 @@ def build_tree(lexicon: Lexicon, entries: I32, topology: Topology) -> tuple[Pref
     paths = _paths(lexicon, entries, contexts, units)
     silence = int(topology.models[SILENCE, ALONE, SILENCE, SILENCE])
     variants = np.array(units.variants, VARIANT)
-    return tree_of(paths, units.slots, units.row_offsets, variants, list(units.followers), contexts, silence)
+    return tree_of(
+        paths, units.slots, units.row_offsets, variants, list(units.followers), contexts, silence
+    )
 
 
 def tree_of(
@@ -65,16 +67,22 @@ def tree_of(
     """A path is a silent node's phone, then rows of variants, then NOTHING. Also returns each leaf's path."""
     lengths = (paths != NOTHING).sum(axis=1)
     distinct = paths.copy()
-    distinct[np.arange(len(paths)), lengths - 1] = np.size(slots) + np.arange(len(paths))  # leaves are not shared
+    distinct[np.arange(len(paths)), lengths - 1] = np.size(slots) + np.arange(
+        len(paths)
+    )  # leaves are not shared
     order = np.lexsort(distinct.T[::-1])
     paths, distinct = paths[order], distinct[order]
     branches = np.logical_or.accumulate(np.diff(distinct, axis=0, prepend=NOTHING - 1) != 0, axis=1)
 
-    depths, first_leaf = np.nonzero((branches & (paths != NOTHING)).T)  # the nodes but the root, breadth first
+    depths, first_leaf = np.nonzero(
+        (branches & (paths != NOTHING)).T
+    )  # the nodes but the root, breadth first
     names = depths * len(paths) + first_leaf
     parents = np.searchsorted(names, names - len(paths), side="right")
     branch_names = np.append(np.flatnonzero(branches.T), branches.size)
-    end_leaf = branch_names[np.searchsorted(branch_names, names, side="right")] - depths * len(paths)
+    end_leaf = branch_names[np.searchsorted(branch_names, names, side="right")] - depths * len(
+        paths
+    )
     rows = paths[first_leaf, depths]
     tree = PrefixTree(
         children=frozen(1 + offsets_of(np.bincount(parents, minlength=len(names) + 1)), np.int32),
@@ -120,7 +128,9 @@ class _Units:
                 if len(by_right) > 1:
                     members = tuple(other == model for other in by_right)
                     followers = self.followers.setdefault(members, len(self.followers))
-                self.variants.append((slots.setdefault((model, followers), len(slots)), model, followers))
+                self.variants.append(
+                    (slots.setdefault((model, followers), len(slots)), model, followers)
+                )
             self.row_offsets.append(len(self.variants))
         self.slots += [len(slots)] * len(models)
 
@@ -138,7 +148,9 @@ def _paths(lexicon: Lexicon, entries: I32, contexts: I64, units: _Units) -> I64:
     neighbours = np.select([positions == FIRST, positions == LAST], [rights, lefts])
     edges = np.flatnonzero(positions)
     kinds, which = np.unique(
-        np.ravel_multi_index((phones[edges], positions[edges], neighbours[edges]), units.models.shape[:3]),
+        np.ravel_multi_index(
+            (phones[edges], positions[edges], neighbours[edges]), units.models.shape[:3]
+        ),
         return_inverse=True,
     )
     described = np.column_stack(np.unravel_index(kinds, units.models.shape[:3])).tolist()

@@ -67,13 +67,23 @@ class Search:
         costs = frozen(costs, np.float32)
         if costs.shape[1:] != self._beam.emissions.shape:
             expected = f"a column for each of the model's {len(self._beam.emissions):,} densities"
-            raise InputError(f"expected frame scores with {expected}, found the shape {costs.shape}")
+            raise InputError(
+                f"expected frame scores with {expected}, found the shape {costs.shape}"
+            )
         if np.isnan(costs.min(initial=0)):
-            raise InputError(f"frame {self.frames + np.isnan(costs).any(axis=1).argmax()} has a score that is NaN")
-        self._beam = self._beam._replace(baselines=_with_room(self._beam.baselines, self.frames + len(costs) + 1))
+            raise InputError(
+                f"frame {self.frames + np.isnan(costs).any(axis=1).argmax()} has a score that is NaN"
+            )
+        self._beam = self._beam._replace(
+            baselines=_with_room(self._beam.baselines, self.frames + len(costs) + 1)
+        )
         while len(costs):
             self._make_room(self._graph.fan_out)
-            costs = costs[advance(self._graph, self._network, self._beam, self._trail, costs[:_FRAMES_AT_ONCE]) :]
+            costs = costs[
+                advance(
+                    self._graph, self._network, self._beam, self._trail, costs[:_FRAMES_AT_ONCE]
+                ) :
+            ]
             cursor = self._beam.cursor[0]
             if self._trail.counts.sum() > self._next_sweep and not cursor["moved"]:
                 sweep(self._trail, self._beam.tokens[: cursor["active"]].reshape(-1))
@@ -93,12 +103,17 @@ class Search:
         last = conclude(self._graph, self._network, self._beam, self._trail, finished)
         beam = self._graph.pruning.lattice_beam if finished else 0
         while not len(links := links_to(self._trail, last, beam, most)):
-            beam, most = beam * 3 // 4, most if beam else 2 * most  # ties can overfill even a beam of 0
+            beam, most = (
+                beam * 3 // 4,
+                most if beam else 2 * most,
+            )  # ties can overfill even a beam of 0
         self._trail.counts[:] = counts
         kept, nodes = np.unique(links[:, :2], return_inverse=True)
         ends, (sources, targets) = self._trail.ends[kept], nodes.reshape(-1, 2).astype(np.int32).T
         totals = self._beam.baselines[ends["frame"]] + ends["cost"]
-        return Links(ends, sources, targets, (totals[targets] - totals[sources] + links[:, 2]) / UNIT)
+        return Links(
+            ends, sources, targets, (totals[targets] - totals[sources] + links[:, 2]) / UNIT
+        )
 
     def _make_room(self, spare: int) -> None:
         network, trail, beam = self._network, self._trail, self._beam
@@ -113,7 +128,9 @@ class Search:
             _with_room(network.places, slots, IDLE),
             network.counts,
         )
-        self._trail = Trail(_with_room(trail.ends, ends), _with_room(trail.merges, merges), trail.counts)
+        self._trail = Trail(
+            _with_room(trail.ends, ends), _with_room(trail.merges, merges), trail.counts
+        )
         self._beam = beam._replace(
             active=_with_room(beam.active, active),
             tokens=_with_room(beam.tokens, active),

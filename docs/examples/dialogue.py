@@ -9,9 +9,15 @@ from pathlib import Path
 from relattice import decoder, lm
 
 HERE = Path(__file__).parent
-QUESTIONS = {"name": "What is your name?", "city": "Where do you live?", "number": "What is your number?"}
+QUESTIONS = {
+    "name": "What is your name?",
+    "city": "Where do you live?",
+    "number": "What is your number?",
+}
 
-contexts = {step: lm.synbi(lm.Templates.read(HERE / "dialogue.jsgf", rule=step)) for step in QUESTIONS}
+contexts = {
+    step: lm.synbi(lm.Templates.read(HERE / "dialogue.jsgf", rule=step)) for step in QUESTIONS
+}
 recogniser = decoder.Recogniser(contexts=contexts)
 
 answers = sys.argv[1:] or [HERE / f"{step}.opus" for step in QUESTIONS]

@@ -11,11 +11,18 @@ from relattice import core
 NAME, N = "openai/whisper-tiny", 5
 PROMPT = ["<|startoftranscript|>", "<|en|>", "<|transcribe|>", "<|notimestamps|>"]
 
-processor, whisper = WhisperProcessor.from_pretrained(NAME), WhisperForConditionalGeneration.from_pretrained(NAME)
-prompt = processor.tokenizer("".join(PROMPT), add_special_tokens=False, return_tensors="pt").input_ids
+processor, whisper = (
+    WhisperProcessor.from_pretrained(NAME),
+    WhisperForConditionalGeneration.from_pretrained(NAME),
+)
+prompt = processor.tokenizer(
+    "".join(PROMPT), add_special_tokens=False, return_tensors="pt"
+).input_ids
 lines = []
 for audio in map(Path, sys.argv[2:]):
-    features = processor(core.read_audio(audio), sampling_rate=16000, return_tensors="pt").input_features
+    features = processor(
+        core.read_audio(audio), sampling_rate=16000, return_tensors="pt"
+    ).input_features
     found = GenerationMixin.generate(  # Whisper's own method gives only the best of its beams
         whisper,
         features,

@@ -25,9 +25,18 @@ def plot_annealing(path: StrPath, annealing: Annealing) -> None:
             '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 640 348" font-family="sans-serif" font-size="12">',
             '<rect width="640" height="348" fill="white"/>',
             *(f'<path d="M64 {y(tick)}H620" stroke="#ddd"/>' for tick in y.ticks),
-            *(f'<text x="58" y="{y(tick) + 4}" text-anchor="end">{tick:g}</text>' for tick in y.ticks),
-            *(f'<text x="{x(tick)}" y="318" text-anchor="middle">{tick:g}</text>' for tick in x.ticks),
-            *(f'<path d="M{x(int(move))} 300v-6" stroke="#555"/>' for move in np.flatnonzero(np.diff(temperatures))),
+            *(
+                f'<text x="58" y="{y(tick) + 4}" text-anchor="end">{tick:g}</text>'
+                for tick in y.ticks
+            ),
+            *(
+                f'<text x="{x(tick)}" y="318" text-anchor="middle">{tick:g}</text>'
+                for tick in x.ticks
+            ),
+            *(
+                f'<path d="M{x(int(move))} 300v-6" stroke="#555"/>'
+                for move in np.flatnonzero(np.diff(temperatures))
+            ),
             curve(energies.tolist(), "#8fb4d9"),
             curve(np.minimum.accumulate(energies).tolist(), "#b3401f"),
             f'<text x="64" y="18">{escape(annealing.measure)}: lowest {annealing.energy:.2f}</text>',

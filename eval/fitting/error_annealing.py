@@ -39,17 +39,26 @@ def anneal_errors(
     assert isinstance(model, LinearModel)
     contexts = contexts_of(first_pass, recordings) if any(part.contextual for part in parts) else {}
     even = model.reweighted(np.ones(len(parts)))
-    rivals = Rivals.of(rescore(first_pass, even, contexts=contexts, jobs=jobs, **rescoring), reference)
+    rivals = Rivals.of(
+        rescore(first_pass, even, contexts=contexts, jobs=jobs, **rescoring), reference
+    )
     chances = np.exp(-np.array([rivals.column(part, contexts, jobs) for part in parts]))
     batches = list(batches_of(rivals.lattices))
     beyond = np.concatenate([batch.graph.lm for batch in batches]) - np.minimum(
         costs_of(chances.mean(axis=0)), IMPOSSIBLE
     )
     cuts = np.cumsum([batch.graph.arc_count for batch in batches])[:-1]
-    words = score(reference, dict.fromkeys((lattice.id for lattice in rivals.lattices), ""), only_present=True).words
+    words = score(
+        reference, dict.fromkeys((lattice.id for lattice in rivals.lattices), ""), only_present=True
+    ).words
 
     def error_rate(weights: F64) -> float:
-        costs = np.minimum(costs_of(np.einsum("c,ca->a", weights.astype(np.float32), chances)), IMPOSSIBLE) + beyond
+        costs = (
+            np.minimum(
+                costs_of(np.einsum("c,ca->a", weights.astype(np.float32), chances)), IMPOSSIBLE
+            )
+            + beyond
+        )
         paths = []
         for batch, own in zip(batches, np.split(costs, cuts), strict=True):
             ids, bounds = best_ids(batch.with_fields(lm=own), [batch.graph.scales])

@@ -57,34 +57,63 @@ def tune_stack(
     scales = tune(first_pass, reference, word_penalties=[0], only_present=True, jobs=jobs).scales
     first_pass = [replace(lattice, scales=scales) for lattice in first_pass]
     contexts = contexts_of(first_pass, recordings) if stack.contextual else {}
-    even = [part.reweighted(floored(part.weights)) if isinstance(part, LinearModel) else part for part in stack.parts]
+    even = [
+        part.reweighted(floored(part.weights)) if isinstance(part, LinearModel) else part
+        for part in stack.parts
+    ]
     expanding = _expanding(Stack(even, [weight or 1e-6 for weight in stack.weights]))
     expanded = rescore(first_pass, expanding, contexts=contexts, jobs=jobs, **rescoring)
     rivals = Rivals.of(map(shortlisted, expanded) if stack.is_costly else expanded, reference)
     groups = [part.alone() if isinstance(part, LinearModel) else [part] for part in even]
-    columns = [np.array([rivals.column(each, contexts, jobs) for each in group]) for group in track(groups, "Scoring")]
+    columns = [
+        np.array([rivals.column(each, contexts, jobs) for each in group])
+        for group in track(groups, "Scoring")
+    ]
 
-    mixings = [np.log(part.weights) if isinstance(part, LinearModel) else np.zeros(1) for part in even]
+    mixings = [
+        np.log(part.weights) if isinstance(part, LinearModel) else np.zeros(1) for part in even
+    ]
     costs = _Costs(_plain_columns(rivals.lattices), columns, scales.unit)
     costs.plain[_FIXED] -= np.array(expanding.weights) @ costs.of_parts(mixings)[0]
-    start = np.concatenate([[1, stack.other_weight, stack.duration_weight, stack.offset], stack.weights, *mixings])
-    point, pulls, lists = start, _pulls(models, len(start)), [dict[bytes, I64]() for _ in rivals.lattices]
+    start = np.concatenate(
+        [[1, stack.other_weight, stack.duration_weight, stack.offset], stack.weights, *mixings]
+    )
+    point, pulls, lists = (
+        start,
+        _pulls(models, len(start)),
+        [dict[bytes, I64]() for _ in rivals.lattices],
+    )
     for _ in track(range(_ROUNDS), "Fitting"):
         _extend(lists, rivals, costs.of_arcs(point)[0], jobs)
         point = minimise(_Objective(lists, rivals, costs, start, pulls), point)
     has_guide = stack.is_costly and not expanding.is_costly
-    return replace(_stack_at(point, stack, costs), guide_weights=expanding.weights if has_guide else None)
+    return replace(
+        _stack_at(point, stack, costs), guide_weights=expanding.weights if has_guide else None
+    )
 
 
 def _first_stack(models: Sequence[LanguageModel]) -> Stack:
     if not models:
         raise InputError("a stack needs at least one model")
-    stacks = [model if isinstance(model, Stack) else Stack([model], [1], mbr=True) for model in models]
-    if lacking_most := max(int(VocabularyMap(model, models[0].vocabulary).missing.sum()) for model in models):
-        warn(f"a model lacks {counted(lacking_most, 'word')} of the first one's, and scores each as all of <unk>")
+    stacks = [
+        model if isinstance(model, Stack) else Stack([model], [1], mbr=True) for model in models
+    ]
+    if lacking_most := max(
+        int(VocabularyMap(model, models[0].vocabulary).missing.sum()) for model in models
+    ):
+        warn(
+            f"a model lacks {counted(lacking_most, 'word')} of the first one's, and scores each as all of <unk>"
+        )
     shares = [1.0] if len(stacks) == 1 else [0.7] + [0.3 / (len(stacks) - 1)] * (len(stacks) - 1)
-    weights = [share * weight for share, stack in zip(shares, stacks, strict=True) for weight in stack.weights]
-    parts, offset = tuple(part for stack in stacks for part in stack.parts), shares[0] * stacks[0].offset
+    weights = [
+        share * weight
+        for share, stack in zip(shares, stacks, strict=True)
+        for weight in stack.weights
+    ]
+    parts, offset = (
+        tuple(part for stack in stacks for part in stack.parts),
+        shares[0] * stacks[0].offset,
+    )
     return replace(stacks[0], parts=parts, weights=weights, offset=offset, guide_weights=None)
 
 
@@ -112,7 +141,13 @@ def _pulls(models: Sequence[LanguageModel], size: int) -> F64:
 def _plain_columns(lattices: Sequence[Lattice]) -> F64:
     def of(lattice: Lattice) -> list[Any]:
         durations = np.zeros(lattice.arc_count) if lattice.durations is None else lattice.durations
-        return [lattice.acoustic, lattice.other, durations, spoken_words(lattice) != EPSILON, lattice.lm]
+        return [
+            lattice.acoustic,
+            lattice.other,
+            durations,
+            spoken_words(lattice) != EPSILON,
+            lattice.lm,
+        ]
 
     return np.hstack([np.array(of(lattice), np.float64) for lattice in lattices])
 
@@ -154,7 +189,11 @@ class _Costs:
         plain, weights, logits = self.split(point)
         of_parts, slopes = self.of_parts(logits)
         factors = np.append(plain / [self.unit, 1, 1, 1], 1)
-        return np.einsum("c,ca->a", factors, self.plain) + np.einsum("c,ca->a", weights, of_parts), of_parts, slopes
+        return (
+            np.einsum("c,ca->a", factors, self.plain) + np.einsum("c,ca->a", weights, of_parts),
+            of_parts,
+            slopes,
+        )
 
 
 def _softmax(logits: F64) -> F64:
@@ -168,13 +207,21 @@ def _extend(lists: list[dict[bytes, I64]], rivals: Rivals, costs: F64, jobs: int
         nothing = np.zeros(lattice.arc_count, np.float32)
         return nbest_arcs(replace(lattice, acoustic=nothing, other=nothing), _LISTED, Scales())
 
-    for known, paths in zip(lists, parallel_map(best, rivals.with_lm(costs.astype(np.float32)), jobs), strict=True):
+    for known, paths in zip(
+        lists, parallel_map(best, rivals.with_lm(costs.astype(np.float32)), jobs), strict=True
+    ):
         known.update((arcs.tobytes(), arcs) for arcs in paths)
 
 
 class _Objective:
-    def __init__(self, lists: list[dict[bytes, I64]], rivals: Rivals, costs: _Costs, start: F64, pulls: F64) -> None:
-        firsts, spoken, arcs = offsets_of([lattice.arc_count for lattice in rivals.lattices]), [], []
+    def __init__(
+        self, lists: list[dict[bytes, I64]], rivals: Rivals, costs: _Costs, start: F64, pulls: F64
+    ) -> None:
+        firsts, spoken, arcs = (
+            offsets_of([lattice.arc_count for lattice in rivals.lattices]),
+            [],
+            [],
+        )
         for number, (lattice, paths) in enumerate(zip(rivals.lattices, lists, strict=True)):
             is_written = written(lattice)
             for path in paths.values():
@@ -189,15 +236,22 @@ class _Objective:
         """The value and its gradient."""
         of_arcs, of_parts, slopes = self._costs.of_arcs(point)
         of_paths = np.add.reduceat(of_arcs.take(self._arcs), offsets_of(self._lengths)[:-1])
-        (believed, all_cost), (wanted, good_cost) = map(self._posteriors, (of_paths, of_paths + self._error_costs))
+        (believed, all_cost), (wanted, good_cost) = map(
+            self._posteriors, (of_paths, of_paths + self._error_costs)
+        )
         pull = np.bincount(self._arcs, np.repeat(wanted - believed, self._lengths), len(of_arcs))
         plain = np.einsum("ca,a->c", self._costs.plain[:_FIXED], pull) / [self._costs.unit, 1, 1, 1]
         inner = [
             weight * (slope * pull).sum(axis=1)
             for weight, slope in zip(self._costs.split(point)[1], slopes, strict=True)
         ]
-        gradient, moved = np.concatenate([plain, np.einsum("ca,a->c", of_parts, pull), *inner]), point - self._start
-        return good_cost - all_cost + float(moved @ self._pulls @ moved) / 2, gradient + self._pulls @ moved
+        gradient, moved = (
+            np.concatenate([plain, np.einsum("ca,a->c", of_parts, pull), *inner]),
+            point - self._start,
+        )
+        return good_cost - all_cost + float(
+            moved @ self._pulls @ moved
+        ) / 2, gradient + self._pulls @ moved
 
     def _posteriors(self, costs: F64) -> tuple[F64, float]:
         """Each path's probability in its list, and the cost of all lists."""
@@ -215,4 +269,13 @@ def _stack_at(point: F64, first: Stack, costs: _Costs) -> Stack:
         part.reweighted(_softmax(own)) if isinstance(part, LinearModel) else part
         for part, own in zip(first.parts, logits, strict=True)
     ]
-    return Stack(parts, weights, plain[_WORDS], plain[_OTHER], plain[_DURATIONS], float(lm_scale), 0.0, first.mbr)
+    return Stack(
+        parts,
+        weights,
+        plain[_WORDS],
+        plain[_OTHER],
+        plain[_DURATIONS],
+        float(lm_scale),
+        0.0,
+        first.mbr,
+    )

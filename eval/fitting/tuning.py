@@ -25,8 +25,33 @@ from ..wer.scoring import Score, score
 from ..wer.word_networks import mark_alternations
 from ..wer.words import Reading
 
-_ROUND_NUMBERS = (10, 11, 12, 13, 14, 15, 16, 18, 20, 22, 25, 28, 32, 36, 40, 45, 50, 56, 63, 70, 80, 90)
-_LM_SCALES = [float(f"{digits}e{exponent}") for exponent in range(-3, 2) for digits in _ROUND_NUMBERS]
+_ROUND_NUMBERS = (
+    10,
+    11,
+    12,
+    13,
+    14,
+    15,
+    16,
+    18,
+    20,
+    22,
+    25,
+    28,
+    32,
+    36,
+    40,
+    45,
+    50,
+    56,
+    63,
+    70,
+    80,
+    90,
+)
+_LM_SCALES = [
+    float(f"{digits}e{exponent}") for exponent in range(-3, 2) for digits in _ROUND_NUMBERS
+]
 _ROUGH_LM_SCALES = [2.0**power for power in range(-4, 7)]
 _MOST_PENALTY_STEPS = 40
 
@@ -44,7 +69,11 @@ class Tuning:
 
     def figures(self) -> dict[str, object]:
         """The best point, its counts and the grid, under the names that `--json` gives them."""
-        grid = {"lm_scales": self.lm_scales, "word_penalties": self.word_penalties, "errors": self.errors.tolist()}
+        grid = {
+            "lm_scales": self.lm_scales,
+            "word_penalties": self.word_penalties,
+            "errors": self.errors.tolist(),
+        }
         return {**asdict(self.scales), **self.score.figures(), "grid": grid}
 
     def table(self) -> Table:
@@ -55,9 +84,14 @@ class Tuning:
             return f"{percent(self.errors[row, column], self.score.words):.2f}{'*' if is_best else ' '}"
 
         columns = range(len(self.word_penalties))
-        rows = [[f"{scale:g}", *(cell(row, column) for column in columns)] for row, scale in enumerate(self.lm_scales)]
+        rows = [
+            [f"{scale:g}", *(cell(row, column) for column in columns)]
+            for row, scale in enumerate(self.lm_scales)
+        ]
         head = ["LM scale", *(f"{penalty:g} " for penalty in self.word_penalties)]
-        return Table(head, rows, ["Word error rate in percent, with a column for each word penalty."])
+        return Table(
+            head, rows, ["Word error rate in percent, with a column for each word penalty."]
+        )
 
 
 def tune(
@@ -73,7 +107,10 @@ def tune(
 
     The reference is as for `score`. With `only_present`, utterances that have no lattice are left out.
     """
-    given = _checked(lm_scales, "LM scales", 0), _checked(word_penalties, "word penalties", -math.inf)
+    given = (
+        _checked(lm_scales, "LM scales", 0),
+        _checked(word_penalties, "word penalties", -math.inf),
+    )
     source = read_source(reference, "the reference", by_line=False)
     counter = _ErrorCounter(list(lattices), source, only_present, jobs)
     rough = given[0] or _ROUGH_LM_SCALES
@@ -90,7 +127,9 @@ def tune(
     scales = Scales(*(axis.values[place] for axis, place in zip(axes, best, strict=True)))
     for axis, place, name in zip(axes, best, ("LM scale", "word penalty"), strict=True):
         if len(axis.values) > 2 and place in (0, len(axis.values) - 1):
-            warn(f"the best {name}, {axis.values[place]:g}, is the last one tried; a better one may lie beyond it")
+            warn(
+                f"the best {name}, {axis.values[place]:g}, is the last one tried; a better one may lie beyond it"
+            )
     result = score(source, counter.hypotheses(scales), only_present=only_present, jobs=jobs)
     return Tuning(scales, result, tuple(axes[0].values), tuple(axes[1].values), errors)
 
@@ -99,7 +138,9 @@ def _checked(values: Sequence[float] | None, name: str, least: float) -> list[fl
     if values is None:
         return None
     if not len(values) or not all(math.isfinite(value) and value >= least for value in values):
-        raise InputError(f"the {name} must be finite{'' if least else ' and not negative'}, and at least one")
+        raise InputError(
+            f"the {name} must be finite{'' if least else ' and not negative'}, and at least one"
+        )
     return sorted(set(map(float, values)))
 
 
@@ -140,7 +181,9 @@ def _penalty_axis(lm_scale: float) -> _Axis:
         for digit in (1, 2, 5)
         if (size := digit * 10.0**power) <= max(lm_scale / 3, 0.01)
     )
-    ladder = [round(step * steps, 3) for steps in range(-_MOST_PENALTY_STEPS, _MOST_PENALTY_STEPS + 1)]
+    ladder = [
+        round(step * steps, 3) for steps in range(-_MOST_PENALTY_STEPS, _MOST_PENALTY_STEPS + 1)
+    ]
     return _Axis(ladder, _MOST_PENALTY_STEPS - 4, _MOST_PENALTY_STEPS + 5)
 
 
@@ -151,7 +194,9 @@ def _best(errors: I64) -> tuple[int, int]:
     def rank(point: tuple[int, int]) -> tuple[float, ...]:
         row, column = point
         edges = sum(place in (0, size - 1) for place, size in zip(point, errors.shape, strict=True))
-        off_centre = sum(abs(2 * place + 1 - size) for place, size in zip(point, errors.shape, strict=True))
+        off_centre = sum(
+            abs(2 * place + 1 - size) for place, size in zip(point, errors.shape, strict=True)
+        )
         return errors[point], edges, padded[row : row + 3, column : column + 3].sum(), off_centre
 
     return min(product(range(errors.shape[0]), range(errors.shape[1])), key=rank)
@@ -163,14 +208,18 @@ def lattice_places(lattices: Sequence[Lattice]) -> Source:
         raise InputError("there are no lattices to tune on")
     places = {lattice.id: str(place) for place, lattice in enumerate(lattices)}
     if len(places) < len(lattices):
-        raise InputError(f"{counted(len(lattices) - len(places), 'lattice')} with the id of another")
+        raise InputError(
+            f"{counted(len(lattices) - len(places), 'lattice')} with the id of another"
+        )
     return Source("the set of lattices", "text", places)
 
 
 class _ErrorCounter:
     """Searches each point once, and aligns each distinct path of a search once."""
 
-    def __init__(self, lattices: list[Lattice], reference: Source, only_present: bool, jobs: int | None) -> None:
+    def __init__(
+        self, lattices: list[Lattice], reference: Source, only_present: bool, jobs: int | None
+    ) -> None:
         pairs = pair(reference, lattice_places(lattices), keep_missing=not only_present)
         self._all, self._jobs = lattices, jobs
         self._utterances = [
@@ -182,7 +231,9 @@ class _ErrorCounter:
     def grid(self, lm_scales: Sequence[float], word_penalties: Sequence[float]) -> I64:
         points = [Scales(*point) for point in product(lm_scales, word_penalties)]
         new = [point for point in points if point not in self._errors]
-        parts = parallel_map(lambda batch: self._count(batch, new), batches(self._utterances, 256), self._jobs)
+        parts = parallel_map(
+            lambda batch: self._count(batch, new), batches(self._utterances, 256), self._jobs
+        )
         self._errors.update(zip(new, np.sum(list(parts), axis=0).tolist(), strict=True))
         return np.array([self._errors[point] for point in points]).reshape(len(lm_scales), -1)
 
@@ -193,11 +244,18 @@ class _ErrorCounter:
     def _count(utterances: list[tuple[str, Lattice | None]], points: list[Scales]) -> I64:
         distinct: dict[tuple[str, str], int] = {}
         places = [
-            [distinct.setdefault((reference, text), len(distinct)) for text in _best_texts(lattice, points)]
+            [
+                distinct.setdefault((reference, text), len(distinct))
+                for text in _best_texts(lattice, points)
+            ]
             for reference, lattice in utterances
         ]
         counts = align_texts(
-            [key[0] for key in distinct], [key[1] for key in distinct], Reading(), SCLITE_COSTS, jobs=1
+            [key[0] for key in distinct],
+            [key[1] for key in distinct],
+            Reading(),
+            SCLITE_COSTS,
+            jobs=1,
         ).counts
         errors: I64 = counts[:, 1:].sum(axis=1)[np.array(places, np.int64)].sum(axis=0)
         return errors
@@ -208,5 +266,8 @@ def _best_texts(lattice: Lattice | None, points: list[Scales]) -> list[str]:
         return [""] * len(points)
     paths = sweep(lattice, points)
     distinct = {path.tobytes(): path for path in paths}
-    texts = {key: " ".join([lattice.vocabulary.words[id] for id in path.tolist()]) for key, path in distinct.items()}
+    texts = {
+        key: " ".join([lattice.vocabulary.words[id] for id in path.tolist()])
+        for key, path in distinct.items()
+    }
     return [texts[path.tobytes()] for path in paths]

@@ -36,13 +36,21 @@ def media_of(
 ) -> dict[str, dict[str, str]]:
     """By id: "lattice", named SVG pictures as gzipped JSON in base 64, or "audio", a data address, or both."""
     first = next(iter(systems.values()))
-    names = [name for name in systems if name in lattices] or list(systems)  # an upper bound has no lattices
+    names = [name for name in systems if name in lattices] or list(
+        systems
+    )  # an upper bound has no lattices
     errors = np.array([systems[name].utterance_errors for name in names])
-    chosen = {first.ids[place] for place in np.lexsort((-errors[0], -np.ptp(errors, axis=0)))[:limit]}
+    chosen = {
+        first.ids[place] for place in np.lexsort((-errors[0], -np.ptp(errors, axis=0)))[:limit]
+    }
     media: dict[str, dict[str, str]] = {}
-    versions = {name: {one.id: one for one in given if one.id in chosen} for name, given in lattices.items()}
+    versions = {
+        name: {one.id: one for one in given if one.id in chosen} for name, given in lattices.items()
+    }
     if chosen and (absent := [name for name, by_id in versions.items() if not by_id]):
-        warn(f"the report lacks the lattices of {some(absent)}: none has an id such as {some(sorted(chosen), 2)}")
+        warn(
+            f"the report lacks the lattices of {some(absent)}: none has an id such as {some(sorted(chosen), 2)}"
+        )
     for id in next(iter(versions.values()), {}):
         words = [step.reference for step in first.alignment(id) if step.reference]
         found = {name: by_id[id] for name, by_id in versions.items() if id in by_id}
@@ -55,11 +63,15 @@ def media_of(
         else:
             media.setdefault(utterance.id, {})["audio"] = clip
     if faults:
-        warn(f"the report lacks the audio of {counted(len(faults), 'utterance')}: {some(faults, 2)}")
+        warn(
+            f"the report lacks the audio of {counted(len(faults), 'utterance')}: {some(faults, 2)}"
+        )
     return media
 
 
-def _pictures(versions: "Mapping[str, Lattice]", scales: "Mapping[str, Scales]", reference: list[str] | None) -> str:
+def _pictures(
+    versions: "Mapping[str, Lattice]", scales: "Mapping[str, Scales]", reference: list[str] | None
+) -> str:
     """Each system's lattice with its best path on top, then the first pass's with the oracle path on top."""
     from ...lattices import draw
 
@@ -68,14 +80,20 @@ def _pictures(versions: "Mapping[str, Lattice]", scales: "Mapping[str, Scales]",
     if reference is not None:
         with suppress(InputError):  # too large for the oracle
             shown.append(
-                ("oracle", _favouring_oracle(first_pass, reference, scales.get(baseline)), scales.get(baseline))
+                (
+                    "oracle",
+                    _favouring_oracle(first_pass, reference, scales.get(baseline)),
+                    scales.get(baseline),
+                )
             )
     arcs = _ARCS_FOR_A_WORD * (len(first_pass.best_path(scales.get(baseline)).words) + 2)
     pictures = [(name, draw(lattice, at, arcs)) for name, lattice, at in shown]
     return base64.b64encode(gzip.compress(json.dumps(pictures).encode(), mtime=0)).decode()
 
 
-def _favouring_oracle(lattice: "Lattice", reference: list[str], scales: "Scales | None") -> "Lattice":
+def _favouring_oracle(
+    lattice: "Lattice", reference: list[str], scales: "Scales | None"
+) -> "Lattice":
     """Any other path misses an arc of the oracle's, so a large enough discount on each makes that the best."""
     from ...lattices import oracle
 
@@ -101,8 +119,14 @@ def _clip(utterance: Utterance) -> str | InputError:
     if kind and is_whole and utterance.audio.stat().st_size <= seconds * _MOST_BYTES_A_SECOND:
         content = utterance.audio.read_bytes()
     else:
-        format, kind = ("MP3", "audio/mpeg") if "MP3" in soundfile.available_formats() else ("FLAC", "audio/flac")
+        format, kind = (
+            ("MP3", "audio/mpeg")
+            if "MP3" in soundfile.available_formats()
+            else ("FLAC", "audio/flac")
+        )
         file = io.BytesIO()
-        soundfile.write(file, samples[: int(_LONGEST_CLIP * _RATE)], _RATE, format=format, compression_level=0.7)
+        soundfile.write(
+            file, samples[: int(_LONGEST_CLIP * _RATE)], _RATE, format=format, compression_level=0.7
+        )
         content = file.getvalue()
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"

@@ -27,7 +27,12 @@ class Axis:
         step = next(digit * unit for digit in (1, 2, 5, 10) if digit * unit >= rough)
         first = math.floor(low / step)
         return cls(
-            [round(step * tick, 9) for tick in range(first, max(math.ceil(high / step), first + 1) + 1)], start, end
+            [
+                round(step * tick, 9)
+                for tick in range(first, max(math.ceil(high / step), first + 1) + 1)
+            ],
+            start,
+            end,
         )
 
     def __call__(self, value: float) -> float:
@@ -66,4 +71,7 @@ def plot_of(tunings: Mapping[str, "Tuning"], systems: list[str]) -> Plot | None:
 
 def _points(tuning: "Tuning") -> list[tuple[float, float]]:
     errors = tuning.errors[:, tuning.word_penalties.index(tuning.scales.word_penalty)].tolist()
-    return [(scale, percent(count, tuning.score.words)) for scale, count in zip(tuning.lm_scales, errors, strict=True)]
+    return [
+        (scale, percent(count, tuning.score.words))
+        for scale, count in zip(tuning.lm_scales, errors, strict=True)
+    ]

@@ -25,7 +25,10 @@ def utterance_data(systems: Mapping[str, Score], speakers: Mapping[str, str]) ->
         "ids": first.ids,
         "speakers": [speakers.get(id, "") for id in first.ids],
         "references": [" ".join(texts[start:end]) for start, end in pairwise(bounds)],
-        "systems": [{"name": name, **_steps(score._alignments, used, bounds)} for name, score in systems.items()],
+        "systems": [
+            {"name": name, **_steps(score._alignments, used, bounds)}
+            for name, score in systems.items()
+        ],
     }
 
 

@@ -11,7 +11,13 @@ from ...core.errors import InputError, StrPath, some
 from ...core.io.files import open_output
 from ..tables import Table
 from ..transcripts.sources import groupings_of
-from ..wer.comparison import against_first, comparable, comparisons_table, groups_table, systems_table
+from ..wer.comparison import (
+    against_first,
+    comparable,
+    comparisons_table,
+    groups_table,
+    systems_table,
+)
 from ..wer.scoring import Score, rate_name
 from .plot import plot_of
 from .utterances import utterance_data
@@ -51,7 +57,9 @@ def write_report(
         raise InputError(f"the number of examples cannot be {examples}")
     baseline, first = next(iter(systems.items()))
     if strangers := [name for name, score in systems.items() if not comparable(first, score)]:
-        raise InputError(f"{some(strangers)} and {baseline} were not scored on the same utterances in the same way")
+        raise InputError(
+            f"{some(strangers)} and {baseline} were not scored on the same utterances in the same way"
+        )
     groupings = {**first.groupings, **(groupings_of(corpus) if corpus else {}), **(groups or {})}
     media = {}
     if lattices or corpus:
@@ -68,7 +76,9 @@ def write_report(
         rate=rate_name(first.unit),
         summary=systems_table(systems),
         comparisons=comparisons_table(against_first(systems), baseline, first.unit),
-        breakdowns={name: breakdown for name, breakdown in breakdowns.items() if len(breakdown.rows) > 2},
+        breakdowns={
+            name: breakdown for name, breakdown in breakdowns.items() if len(breakdown.rows) > 2
+        },
         confusions={name: _commonest(score) for name, score in systems.items()},
         plot=plot_of(tunings, list(systems)) if tunings else None,
         data=utterance_data(systems, groupings["speaker"]),
@@ -81,9 +91,9 @@ def write_report(
 def _commonest(score: Score) -> dict[str, list[tuple[str | None, str | None, int]]]:
     ranked = score.confusions().most_common()
     return {
-        kind: [(step.reference, step.hypothesis, count) for step, count in ranked if step.kind == kind][
-            :_CONFUSIONS_SHOWN
-        ]
+        kind: [
+            (step.reference, step.hypothesis, count) for step, count in ranked if step.kind == kind
+        ][:_CONFUSIONS_SHOWN]
         for kind in "SDI"
     }
 
@@ -91,7 +101,11 @@ def _commonest(score: Score) -> dict[str, list[tuple[str | None, str | None, int
 def _template() -> jinja2.Template:
     loader = jinja2.FunctionLoader(lambda name: (files(__package__) / name).read_text("utf-8"))
     environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=loader,
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return environment.get_template("page.html")

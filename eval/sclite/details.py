@@ -26,7 +26,9 @@ def overall_details(system: System) -> str:
 
 
 def speaker_details(system: System, speaker: str) -> str:
-    return _details(system, f"SCORING FOR SPEAKER: {speaker}\n     of {system.title}", system.speakers[speaker])
+    return _details(
+        system, f"SCORING FOR SPEAKER: {speaker}\n     of {system.title}", system.speakers[speaker]
+    )
 
 
 def _details(system: System, heading: str, utterances: Sequence[int]) -> str:
@@ -71,7 +73,9 @@ Ref. words                =           ({counts.words:4d})
 Hyp. words                =           ({counts.words - counts.deletions + counts.insertions:4d})
 Aligned words             =           ({counts.words + counts.insertions:4d})
 """
-    return text + "".join(f"{line}\n" for named in _errors(system, utterances).items() for line in _listing(*named))
+    return text + "".join(
+        f"{line}\n" for named in _errors(system, utterances).items() for line in _listing(*named)
+    )
 
 
 def _errors(system: System, utterances: Sequence[int]) -> dict[str, list[str]]:
@@ -94,7 +98,9 @@ def _errors(system: System, utterances: Sequence[int]) -> dict[str, list[str]]:
 def _listing(title: str, items: list[str]) -> Iterator[str]:
     ranked = sorted(Counter(items).items(), key=lambda item: (-item[1], item[0]))
     yield f"\n{title:33}Total                 ({len(ranked)})\n{'':33}With >=  1 occurrences ({len(ranked)})\n"
-    yield from (f"{rank:4d}: {count:4d}  ->  {item}" for rank, (item, count) in enumerate(ranked, 1))
+    yield from (
+        f"{rank:4d}: {count:4d}  ->  {item}" for rank, (item, count) in enumerate(ranked, 1)
+    )
     yield f"     -------\n{len(items):10d}\n\n"
     if title in _NOTES:
         yield _NOTES[title]

@@ -68,8 +68,12 @@ def read_bytes(path: StrPath) -> str:
     if not data.isascii():
         text = data.decode(errors="replace")
         if "\ufffd" not in text and ("\xa0" in text or not unicodedata.is_normalized("NFC", text)):
-            warn(f"{path} has no-break spaces or decomposed accents, which sclite tells from the usual ones")
-    return from_bytes(data.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
+            warn(
+                f"{path} has no-break spaces or decomposed accents, which sclite tells from the usual ones"
+            )
+    return from_bytes(
+        data.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    )
 
 
 @dataclass(frozen=True)
@@ -142,7 +146,9 @@ class Dialect:
             return NO_WORD
         optional = self.optional_words and token.startswith("(") and token.endswith(")")
         key = token[1:-1] if optional else token
-        fragment = self.fragments and (token.startswith("-") or key.endswith("-"))  # but not "(-ing)"
+        fragment = self.fragments and (
+            token.startswith("-") or key.endswith("-")
+        )  # but not "(-ing)"
         return Word(token, key, optional, fragment, tuple(tags))
 
     def _split(self, text: str) -> list[str]:
@@ -162,7 +168,9 @@ class Dialect:
     def _recased(self, text: str, to_capitals: int) -> str:
         change = str.upper if to_capitals else str.lower
         if self.encoding in ("gb", "euc"):  # the second byte of a character may look like a letter
-            return re.sub(f"({_TWO_BYTES})|[A-Za-z]+", lambda match: match[1] or change(match[0]), text)
+            return re.sub(
+                f"({_TWO_BYTES})|[A-Za-z]+", lambda match: match[1] or change(match[0]), text
+            )
         if table := self._case_tables[to_capitals]:
             text = re.sub("|".join(table), lambda match: table[match[0]], text)
         return change(text)
@@ -172,9 +180,15 @@ class Dialect:
         """Small letters by their capitals, and the reverse."""
         small = {}
         if self.encoding == "ext_ascii":
-            small = {from_bytes(bytes([capital])): from_bytes(bytes([capital + 32])) for capital in range(192, 224)}
+            small = {
+                from_bytes(bytes([capital])): from_bytes(bytes([capital + 32]))
+                for capital in range(192, 224)
+            }
         elif self.encoding == "utf-8":
             letters = {capital: capital.lower() for capital in LANGUAGES[self.language]}
             letters |= _TURKISH_I if self.language == "babel_turkish" else {}
-            small = {from_bytes(capital.encode()): from_bytes(letter.encode()) for capital, letter in letters.items()}
+            small = {
+                from_bytes(capital.encode()): from_bytes(letter.encode())
+                for capital, letter in letters.items()
+            }
         return small, {letter: capital for capital, letter in small.items()}

@@ -31,7 +31,9 @@ def by_label(system: System) -> str:
         return "c|" + "=".join("|".join([label] * size) for size in categories)
 
     rows = [Row("c", [f"System: {system.title}"])]
-    legend = [[label.title.replace("//", " "), "->", label.description] for label in labels] + [["", "", ""]]
+    legend = [[label.title.replace("//", " "), "->", label.description] for label in labels] + [
+        ["", "", ""]
+    ]
     rows += (Row("ccc", cells, "" if place else " ") for place, cells in enumerate(legend))
     rows.append(Row("ccc", legend[-1]))
     if titles := [category.title for category in system.declared("CATEGORY")]:
@@ -45,13 +47,29 @@ def by_label(system: System) -> str:
     rows.append(Row(layout("c+"), ["SPKR", *(label.title for label in labels)], "-"))
     rows.append(Row(layout("c+"), ["", *[" #Wrd %WE"] * len(labels)]))
     for place, name in enumerate(system.speakers):
-        rows.append(Row(layout("rr"), [name, *(cell for label in counts for cell in _label_cells(label[place]))], "-"))
+        rows.append(
+            Row(
+                layout("rr"),
+                [name, *(cell for label in counts for cell in _label_cells(label[place]))],
+                "-",
+            )
+        )
     silent = any(speaker.errors and not speaker.words for label in counts for speaker in label)
-    names = ["Set Sum/Avg", "Mean +" if silent else "Mean", "StdDev +" if silent else "StdDev", "Median"]
-    for name, rules, *pairs in zip(names, ("=", "-", "", " "), *map(_label_averages, counts), strict=True):
+    names = [
+        "Set Sum/Avg",
+        "Mean +" if silent else "Mean",
+        "StdDev +" if silent else "StdDev",
+        "Median",
+    ]
+    for name, rules, *pairs in zip(
+        names, ("=", "-", "", " "), *map(_label_averages, counts), strict=True
+    ):
         rows.append(Row(layout("rr"), [name, *(cell for cells in pairs for cell in cells)], rules))
     if silent:
-        rows += (Row("l", [note], rules) for note, rules in zip(_NOTES_ON_SILENT_LABELS, ("-", ""), strict=True))
+        rows += (
+            Row("l", [note], rules)
+            for note, rules in zip(_NOTES_ON_SILENT_LABELS, ("-", ""), strict=True)
+        )
     return boxed(rows, 1, on_page=False)
 
 
@@ -66,9 +84,13 @@ def _labelled(system: System) -> tuple[list[set[int]], list[int | None]]:
                 continue
             where = system.options.reference.path, f"utterance {system.pairs.ids[utterance]}"
             if id not in ids:
-                raise InputError(f'the label "{id}" has no ";; LABEL" line, which -o lur needs', *where)
+                raise InputError(
+                    f'the label "{id}" has no ";; LABEL" line, which -o lur needs', *where
+                )
             if positions[ids.index(id)] not in (None, position):
-                raise InputError(f'the label "{id}" stands in another position in other segments', *where)
+                raise InputError(
+                    f'the label "{id}" stands in another position in other segments', *where
+                )
             members[ids.index(id)].add(utterance)
             positions[ids.index(id)] = position
     return members, positions

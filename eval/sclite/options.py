@@ -23,7 +23,9 @@ _LACKING = {
 }
 # The least and the most words that each flag takes.
 _ARITY = {"-r": (1, 2), "-h": (1, 3), "-e": (1, 2), "-c": (0, 2), "-o": (1, 99), "-C": (1, 99)}
-_ARITY |= dict.fromkeys(("-i", "-O", "-n", "-f", "-l"), (1, 1)) | dict.fromkeys(("-s", "-D", "-F", "-p"), (0, 0))
+_ARITY |= dict.fromkeys(("-i", "-O", "-n", "-f", "-l"), (1, 1)) | dict.fromkeys(
+    ("-s", "-D", "-F", "-p"), (0, 0)
+)
 
 
 class Input(NamedTuple):
@@ -72,7 +74,9 @@ def parse_options(arguments: Sequence[str]) -> Options:
         piped="-p" in last,
     )
     if "-o" in last or options.piped:
-        options.reports = _reports([word for flag, words in flags if flag == "-o" for word in words])
+        options.reports = _reports(
+            [word for flag, words in flags if flag == "-o" for word in words]
+        )
         options.feedback = int("stdout" not in options.reports)
     else:
         options.reports = {"sum", "stdout"}
@@ -80,7 +84,9 @@ def parse_options(arguments: Sequence[str]) -> Options:
         options.feedback = 0 if options.piped else _number("-f", last["-f"][0])
     _check(options)
     if plots := [word for word in last.get("-C", ()) if _choice("-C", word, _PLOTS) != "none"]:
-        warn(f"-C {' '.join(plots)}: plots of confidences are not written. No report depends on them")
+        warn(
+            f"-C {' '.join(plots)}: plots of confidences are not written. No report depends on them"
+        )
     return options
 
 
@@ -132,7 +138,9 @@ def _check(options: Options) -> None:
     for hypothesis in options.hypotheses:
         if (options.reference.format, hypothesis.format) not in _FORMAT_PAIRS:
             pair = f"{hypothesis.format} against {options.reference.format}"
-            raise InputError(f"scoring {pair} is not supported: only trn against trn, and ctm against stm or ctm")
+            raise InputError(
+                f"scoring {pair} is not supported: only trn against trn, and ctm against stm or ctm"
+            )
     if options.reference.format == "trn" and options.id_style is None:
         raise InputError("trn files need -i, which says where an id names its speaker: try -i rm")
     if options.piped and "stdout" in options.reports:

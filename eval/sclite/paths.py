@@ -27,7 +27,9 @@ def short_alignments(system: System) -> Iterator[str]:
 
 def full_alignments(system: System) -> Iterator[str]:
     yield f"NIST_TEXT_ALIGNMENT\nVERSION 0.1\n{_HEADING.format(system.title)}"
-    yield 'Ref file:      {}\nHyp file:      {}\nCreation date: "{}"\n'.format(*system.files, system.date)
+    yield 'Ref file:      {}\nHyp file:      {}\nCreation date: "{}"\n'.format(
+        *system.files, system.date
+    )
     yield "Fragment Correct Flag Set\n" * system.options.dialect.fragments
     yield "Optionally Deletable Flag Set\n" * system.options.dialect.optional_words
     yield f"\nSpeaker Count: {len(system.speakers)}\n{_speaker_list(system)}"
@@ -41,13 +43,19 @@ def full_alignments(system: System) -> Iterator[str]:
         for place, utterance in enumerate(utterances)
     }
     columns = Columns(system, full=True, width=system.options.width)
-    yield from (headings[utterance] + columns.utterance(utterance) for utterance in sorted(headings))
+    yield from (
+        headings[utterance] + columns.utterance(utterance) for utterance in sorted(headings)
+    )
     yield "\n"
 
 
 def _speaker_list(system: System) -> str:
     return "".join(
-        ["Speakers: \n", *(f"   {number:2d}:  {name}\n" for number, name in enumerate(system.speakers)), "\n"]
+        [
+            "Speakers: \n",
+            *(f"   {number:2d}:  {name}\n" for number, name in enumerate(system.speakers)),
+            "\n",
+        ]
     )
 
 
@@ -62,16 +70,25 @@ class Columns:
         lengths = np.array(list(map(len, texts)), np.int32)
         longest = np.maximum(lengths[alignments.step_words[0]], lengths[alignments.step_words[1]])
         widths = np.maximum(longest, _ROOM_FOR_A_TIME if any(timings) else wrong)
-        self._widths, self._ends, self._counts = widths.tolist(), offsets_of(widths + 1), alignments.counts.tolist()
+        self._widths, self._ends, self._counts = (
+            widths.tolist(),
+            offsets_of(widths + 1),
+            alignments.counts.tolist(),
+        )
         self._rows: dict[str, list[str]] = {}
         forms = np.array([texts, list(map(system.options.dialect.marked_wrong, texts))], object)
-        for (label, *more), words, timing in zip(_LABELS, alignments.step_words, timings, strict=True):
+        for (label, *more), words, timing in zip(
+            _LABELS, alignments.step_words, timings, strict=True
+        ):
             cells, gaps = forms[wrong.view(np.uint8), words], wrong & (words == ABSENT)
             cells[gaps] = np.array("*", object) * longest[gaps]
             self._rows[label] = cells.tolist()
             for name, values, digits in zip(more, timing or (), (2, 2, 4), strict=False):
                 if values is not None:
-                    self._rows[name] = ["" if math.isnan(value) else f"{value:.{digits}f}" for value in values.tolist()]
+                    self._rows[name] = [
+                        "" if math.isnan(value) else f"{value:.{digits}f}"
+                        for value in values.tolist()
+                    ]
         self._rows["Eval: "] = np.array(["", *KINDS[1:]], object)[alignments.edits.kinds].tolist()
 
     def utterance(self, utterance: int) -> str:
@@ -80,11 +97,17 @@ class Columns:
         start, more = span.start, ""
         while start < span.stop:
             limit = self._ends[start] + self._width - len(f"{more}REF:  ")
-            end = bisect_left(self._ends, limit, start, span.stop) if self._ends[span.stop - 1] >= limit else span.stop
+            end = (
+                bisect_left(self._ends, limit, start, span.stop)
+                if self._ends[span.stop - 1] >= limit
+                else span.stop
+            )
             end = end if end == span.stop else max(end - 1, start + 1)
             lines += [""] * bool(more)
             for label, cells in self._rows.items():
-                lines.append(f"{more}{label}{' '.join(map(str.ljust, cells[start:end], self._widths[start:end]))} ")
+                lines.append(
+                    f"{more}{label}{' '.join(map(str.ljust, cells[start:end], self._widths[start:end]))} "
+                )
             start, more = end, ">> "
         return "\n".join(lines) + "\n\n"
 

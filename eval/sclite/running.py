@@ -30,17 +30,25 @@ def run(arguments: Sequence[str]) -> None:
         options.dialect = replace(options.dialect, characters=False)
     try:
         systems = _aligned(options)
-        reports = [(_root(system) + suffix, report) for system in systems for suffix, report in _reports(system)]
+        reports = [
+            (_root(system) + suffix, report)
+            for system in systems
+            for suffix, report in _reports(system)
+        ]
     except InputError as error:
         place = readable(error.place) if isinstance(error.place, str) else error.place
         raise InputError(readable(error.cause), error.path, place) from None
     to_files = "stdout" not in options.reports
     if to_files:
         refuse_overwriting(
-            [given.path for given in (options.reference, *options.hypotheses)], [path for path, _ in reports]
+            [given.path for given in (options.reference, *options.hypotheses)],
+            [path for path, _ in reports],
         )
     for system in systems if options.feedback > 1 else ():
-        _write(STANDARD_STREAM, map(Columns(system, True, _FEEDBACK_WIDTH).utterance, range(len(system.pairs.ids))))
+        _write(
+            STANDARD_STREAM,
+            map(Columns(system, True, _FEEDBACK_WIDTH).utterance, range(len(system.pairs.ids))),
+        )
     for path, report in reports:
         if to_files and options.feedback:
             _write(STANDARD_STREAM, [f"    Writing '{path}'\n"])
@@ -55,18 +63,27 @@ def _aligned(options: Options) -> list[System]:
     reference = read_input(options.reference, options.dialect)
     systems: list[System] = []
     for hypothesis in options.hypotheses:
-        systems.append(align_system(options, reference, hypothesis, sum(len(system.pairs.ids) for system in systems)))
+        systems.append(
+            align_system(
+                options, reference, hypothesis, sum(len(system.pairs.ids) for system in systems)
+            )
+        )
     return systems
 
 
 def _reports(system: System) -> Iterator[tuple[str, _Report]]:
     """The suffix and the maker of each report that is asked for, in sclite's order."""
     wanted = system.options.reports
-    labels = by_label(system) if "lur" in wanted else ""  # it can be refused, so it is made before anything is written
+    labels = (
+        by_label(system) if "lur" in wanted else ""
+    )  # it can be refused, so it is made before anything is written
     makers: list[tuple[str, str, Callable[[], str | Iterable[str]]]] = [
         ("sum", ".sys", partial(summary, system, raw=False)),
         ("rsum", ".raw", partial(summary, system, raw=True)),
-        *(("spk", f".spk.{_file_name(name)}", partial(speaker_details, system, name)) for name in system.speakers),
+        *(
+            ("spk", f".spk.{_file_name(name)}", partial(speaker_details, system, name))
+            for name in system.speakers
+        ),
         ("dtl", ".dtl", partial(overall_details, system)),
         ("lur", ".lur", lambda: labels),
         ("pralign", ".pra", partial(short_alignments, system)),

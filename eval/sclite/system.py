@@ -65,8 +65,12 @@ class System:
     def timings(self) -> tuple[Timing | None, Timing | None]:
         """Of the reference and of the hypothesis, if it is a ctm file."""
         pairs, alignments = self.pairs, self.alignments
-        reference = self._timing(alignments.reference, pairs.reference_marks, alignments.edits.reference)
-        hypothesis = self._timing(alignments.hypothesis, pairs.hypothesis_marks, alignments.edits.hypothesis)
+        reference = self._timing(
+            alignments.reference, pairs.reference_marks, alignments.edits.reference
+        )
+        hypothesis = self._timing(
+            alignments.hypothesis, pairs.hypothesis_marks, alignments.edits.hypothesis
+        )
         return reference if self.options.reference.format == "ctm" else None, hypothesis
 
     def _timing(self, side: Side, marks: Sequence[Mark], entries: I32) -> Timing | None:
@@ -74,32 +78,50 @@ class System:
         if self.hypothesis.format != "ctm" or (len(side.words) and not marks):
             return None
         origins = self.alignments.origins(side)
-        starts, ends = (np.array([getattr(mark, edge) for mark in marks])[origins] for edge in ("start", "end"))
-        places, pieces = np.arange(len(origins)) - np.searchsorted(origins, origins), np.bincount(origins)[origins]
+        starts, ends = (
+            np.array([getattr(mark, edge) for mark in marks])[origins] for edge in ("start", "end")
+        )
+        places, pieces = (
+            np.arange(len(origins)) - np.searchsorted(origins, origins),
+            np.bincount(origins)[origins],
+        )
         share = (ends - starts) / pieces
         for place in range(places.max(initial=0)):  # summed one by one, for sclite's rounding
             starts = np.where(places > place, starts + share, starts)
         ends = np.where(pieces > 1, starts + share, ends)
         absent = np.where(self.alignments.edits.kinds == CORRECT, 0.0, np.nan)
-        starts, ends = (np.where(entries == ABSENT, absent, np.append(values, 0)[entries]) for values in (starts, ends))
+        starts, ends = (
+            np.where(entries == ABSENT, absent, np.append(values, 0)[entries])
+            for values in (starts, ends)
+        )
         confidences = step_confidences(self.alignments, side, marks)
-        return Timing(starts, ends, None if confidences is None else np.where(entries == ABSENT, absent, confidences))
+        return Timing(
+            starts,
+            ends,
+            None if confidences is None else np.where(entries == ABSENT, absent, confidences),
+        )
 
 
 def read_input(given: Input, dialect: Dialect) -> Source:
     text = read_bytes(given.path)
     lines = content_lines(dialect.fold(text))
     if "**" in text and (comments := [number for number, line in lines if line.startswith("**")]):
-        warn(f'{given.path}: lines that start with "**" are comments to sclite, and are not scored: {some(comments)}')
+        warn(
+            f'{given.path}: lines that start with "**" are comments to sclite, and are not scored: {some(comments)}'
+        )
         lines = [line for line in lines if not line[1].startswith("**")]
-    return replace(parse("", given.format, given.path, lines), declarations=parse_declarations(text))
+    return replace(
+        parse("", given.format, given.path, lines), declarations=parse_declarations(text)
+    )
 
 
 def align_system(options: Options, reference: Source, given: Input, first_number: int) -> System:
     dialect = options.dialect
     hypothesis = read_input(given, dialect)
     pairs = pair(reference, hypothesis, keep_missing=given.format == "ctm")
-    if extra := pairs.extra or [id for id in hypothesis.texts if id not in reference.texts]:  # with -s, case counts
+    if extra := pairs.extra or [
+        id for id in hypothesis.texts if id not in reference.texts
+    ]:  # with -s, case counts
         raise InputError(f"{reference.name} has no reference for {some(extra)}", given.path)
     warn_of_strays(pairs, given.path, only_present=given.format == "trn")
     if given.format == "trn":
@@ -115,9 +137,13 @@ def align_system(options: Options, reference: Source, given: Input, first_number
         _reorder_alternatives(pairs.references, pairs.reference_marks, dialect)
         _reorder_alternatives(pairs.hypotheses, pairs.hypothesis_marks, dialect)
     files = reference.name, given.path
-    alignments = align_texts(pairs.references, pairs.hypotheses, dialect.read_token, ids=pairs.ids, files=files)
+    alignments = align_texts(
+        pairs.references, pairs.hypotheses, dialect.read_token, ids=pairs.ids, files=files
+    )
     speakers: dict[str, list[int]] = {}
-    names = [segment.speaker for segment in pairs.segments] or _speakers_in(pairs.ids, options.id_style)
+    names = [segment.speaker for segment in pairs.segments] or _speakers_in(
+        pairs.ids, options.id_style
+    )
     for utterance, name in enumerate(names):
         speakers.setdefault(name, []).append(utterance)
     declarations = list(dict.fromkeys([*hypothesis.declarations, *reference.declarations]))

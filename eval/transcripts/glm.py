@@ -61,7 +61,9 @@ class Rules:
         text = " " + " ".join(text.replace("(", "( ").replace(")", " )").split()) + " "
         folded, pieces, place = self._folded(text), [], 0
         while place < len(text):
-            for old, new, before, after in self._by_start.get(folded[place : place + self._reach], ()):
+            for old, new, before, after in self._by_start.get(
+                folded[place : place + self._reach], ()
+            ):
                 if folded.startswith(old + after, place) and folded.endswith(before, 0, place):
                     pieces.append(new)
                     place += len(old)
@@ -75,16 +77,24 @@ class Rules:
         if self._settings["case_sensitive"]:
             return text
         upper = text.upper()
-        return upper if len(upper) == len(text) else "".join(character.upper()[0] for character in text)
+        return (
+            upper
+            if len(upper) == len(text)
+            else "".join(character.upper()[0] for character in text)
+        )
 
     def _read(self, path: StrPath, purposes: tuple[str, ...]) -> Iterator[_Rule]:
         applies = True
         for number, line in read_lines(path):
             if section := _SECTION.search(line):
                 try:
-                    applies = any(re.search(section[1], purpose, re.IGNORECASE) for purpose in purposes)
+                    applies = any(
+                        re.search(section[1], purpose, re.IGNORECASE) for purpose in purposes
+                    )
                 except re.error as error:
-                    raise InputError(f'"{section[1]}" is no regular expression: {error}', path, number) from None
+                    raise InputError(
+                        f'"{section[1]}" is no regular expression: {error}', path, number
+                    ) from None
             line = line.partition(";;")[0].strip()
             if setting := _SETTING.match(line):
                 self._settings[setting[1].lower()] = setting[2].upper() in ("T", "YES", "TRUE")
@@ -117,4 +127,6 @@ def _shared_out(mark: Mark, text: str) -> Iterator[Mark]:
             if word in (OPEN, OR, CLOSE):
                 yield Mark(word)
             else:
-                yield Mark(word, round(mark.start + place * share, 3), round(share, 3), mark.confidence)
+                yield Mark(
+                    word, round(mark.start + place * share, 3), round(share, 3), mark.confidence
+                )

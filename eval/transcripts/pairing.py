@@ -47,12 +47,15 @@ def pair(reference: Source, hypothesis: Source, keep_missing: bool) -> Pairs:
         raise InputError("has no utterances", reference.name)
     formats = {reference.format, hypothesis.format}
     if hypothesis.format == "stm":
-        raise InputError("an stm file can only be the reference, which comes first", hypothesis.name)
+        raise InputError(
+            "an stm file can only be the reference, which comes first", hypothesis.name
+        )
     if "lines" in formats:
         _check_lines(reference, hypothesis)
     if reference.format == "stm" and hypothesis.texts:
         raise InputError(
-            f"has no times, so it cannot be scored against stm; use ctm for {reference.name}", hypothesis.name
+            f"has no times, so it cannot be scored against stm; use ctm for {reference.name}",
+            hypothesis.name,
         )
     if reference.format == "stm" or formats == {"ctm"}:
         return _by_time(reference, hypothesis, keep_missing)
@@ -64,18 +67,24 @@ def _check_lines(reference: Source, hypothesis: Source) -> None:
         raise InputError("only one side has ids: give ids for both, or lists for both")
     if len(reference.texts) != len(hypothesis.texts):
         lengths = counted(len(hypothesis.texts), "line"), counted(len(reference.texts), "line")
-        raise InputError(f"has {lengths[0]}, but {reference.name} has {lengths[1]}", hypothesis.name)
+        raise InputError(
+            f"has {lengths[0]}, but {reference.name} has {lengths[1]}", hypothesis.name
+        )
 
 
 def _by_id(reference: Source, hypothesis: Source, keep_missing: bool) -> Pairs:
     said = _utterances(reference)
     heard = _renamed(_utterances(hypothesis), said)
-    pairs = Pairs(missing=[id for id in said if id not in heard], extra=[id for id in heard if id not in said])
+    pairs = Pairs(
+        missing=[id for id in said if id not in heard], extra=[id for id in heard if id not in said]
+    )
     _check_overlap(list(said), list(heard), pairs, reference, hypothesis)
     ids = [id for id in said if keep_missing or id in heard]
     if not (reference.marks or hypothesis.marks):
         references = [reference.texts[id] for id in ids]
-        return replace(pairs, ids=ids, references=references, hypotheses=[str(heard.get(id, "")) for id in ids])
+        return replace(
+            pairs, ids=ids, references=references, hypotheses=[str(heard.get(id, "")) for id in ids]
+        )
     for id in ids:
         pairs.add(id, said[id], heard.get(id, ""))
     return pairs
@@ -83,8 +92,12 @@ def _by_id(reference: Source, hypothesis: Source, keep_missing: bool) -> Pairs:
 
 def _utterances(source: Source) -> Mapping[str, str | list[Mark]]:
     """Against a reference without times, a ctm file's "file" is the utterance."""
-    if twice := [file for file, count in Counter(file for file, _ in source.marks).items() if count > 1]:
-        raise InputError(f"{some(twice)} has more than one channel, which needs an stm reference", source.name)
+    if twice := [
+        file for file, count in Counter(file for file, _ in source.marks).items() if count > 1
+    ]:
+        raise InputError(
+            f"{some(twice)} has more than one channel, which needs an stm reference", source.name
+        )
     return source.texts or {file: marks for (file, _), marks in source.marks.items()}
 
 
@@ -101,7 +114,9 @@ def _renamed(heard: Mapping[str, _Value], ids: Collection[str]) -> Mapping[str, 
 def _by_time(reference: Source, hypothesis: Source, keep_missing: bool) -> Pairs:
     said = {_name(channel): channel for channel in reference.segments or reference.marks}
     heard = _renamed({_name(channel): marks for channel, marks in hypothesis.marks.items()}, said)
-    pairs = Pairs(missing=[id for id in said if id not in heard], extra=[id for id in heard if id not in said])
+    pairs = Pairs(
+        missing=[id for id in said if id not in heard], extra=[id for id in heard if id not in said]
+    )
     _check_overlap(list(said), list(heard), pairs, reference, hypothesis)
     numbers: Counter[str] = Counter()
     for name, channel in said.items():
@@ -111,7 +126,9 @@ def _by_time(reference: Source, hypothesis: Source, keep_missing: bool) -> Pairs
         if segments := reference.segments.get(channel):
             for segment, share in zip(segments, by_segment(segments, marks), strict=True):
                 if not IGNORED.search(segment.text):
-                    pairs.add(f"{segment.speaker}-{numbers[segment.speaker]:03d}", segment.text, share)
+                    pairs.add(
+                        f"{segment.speaker}-{numbers[segment.speaker]:03d}", segment.text, share
+                    )
                     pairs.segments.append(segment)
                     numbers[segment.speaker] += 1
         else:
@@ -125,8 +142,14 @@ def _name(channel: Channel) -> str:
     return " ".join(channel)
 
 
-def _check_overlap(said: list[str], heard: list[str], pairs: Pairs, reference: Source, hypothesis: Source) -> None:
+def _check_overlap(
+    said: list[str], heard: list[str], pairs: Pairs, reference: Source, hypothesis: Source
+) -> None:
     if heard and len(pairs.extra) == len(heard):
         cause = f"has no id in common with {reference.name}: it has {some(heard, 2)}, where that has {some(said, 2)}"
-        hint = ". If the files have no ids, use --lines" if reference.format == hypothesis.format == "text" else ""
+        hint = (
+            ". If the files have no ids, use --lines"
+            if reference.format == hypothesis.format == "text"
+            else ""
+        )
         raise InputError(cause + hint, hypothesis.name)

@@ -20,7 +20,9 @@ def by_segment(segments: Sequence[Segment], marks: Sequence[Mark]) -> list[list[
     return shares
 
 
-def at_common_pauses(reference: list[Mark], hypothesis: list[Mark]) -> Iterator[tuple[list[Mark], list[Mark]]]:
+def at_common_pauses(
+    reference: list[Mark], hypothesis: list[Mark]
+) -> Iterator[tuple[list[Mark], list[Mark]]]:
     """Pieces of about 50 words, each ending where both sides are between words."""
     said, heard = _Cursor(reference), _Cursor(hypothesis)
     while said.left or heard.left:
@@ -48,7 +50,9 @@ class _Cursor:
 
     @property
     def pause(self) -> tuple[float, float]:
-        return self.word.end, self.marks[self.last + 1].start if self.last + 1 < len(self.marks) else _LATEST
+        return self.word.end, self.marks[self.last + 1].start if self.last + 1 < len(
+            self.marks
+        ) else _LATEST
 
     def move_to(self, last: int) -> bool:
         """Go to that word or, if it is in an alternation, to the word before that. Says which."""
@@ -89,7 +93,9 @@ def _find_cut(said: _Cursor, heard: _Cursor, size: int) -> bool:
 
 def _step_back(later: _Cursor, earlier: _Cursor) -> bool:
     """Says whether an alternation was passed, after which the two have to be compared again."""
-    return (later.last > later.first and later.move_to(later.last - 1)) or earlier.fall_back_to(later)
+    return (later.last > later.first and later.move_to(later.last - 1)) or earlier.fall_back_to(
+        later
+    )
 
 
 def _later(said: _Cursor, heard: _Cursor) -> _Cursor:

@@ -10,7 +10,13 @@ from ...core.corpus.utterances import Corpus
 from ...core.errors import InputError, StrPath, warn
 from ...core.io.files import plain_suffix
 from ...core.io.text import Lines
-from ...core.io.transcripts import content_lines, id_first_lines, is_trn, parse_transcripts, read_text
+from ...core.io.transcripts import (
+    content_lines,
+    id_first_lines,
+    is_trn,
+    parse_transcripts,
+    read_text,
+)
 from .timed import Channel, Declaration, Mark, Segment, parse_ctm, parse_declarations, parse_stm
 
 Sentence = str | Sequence[str]
@@ -44,18 +50,29 @@ class Source:
 Scorable = StrPath | Corpus | Mapping[str, Sentence] | Sequence[Sentence] | Source
 
 
-def read_sources(reference: Scorable, hypothesis: Scorable, lines: bool | None) -> tuple[Source, Source]:
+def read_sources(
+    reference: Scorable, hypothesis: Scorable, lines: bool | None
+) -> tuple[Source, Source]:
     """Lines whose first field may be an id or a word are refused, unless the other side has ids."""
-    if any(isinstance(side, Sequence) and not isinstance(side, str) for side in (reference, hypothesis)):
+    if any(
+        isinstance(side, Sequence) and not isinstance(side, str) for side in (reference, hypothesis)
+    ):
         lines = True
-    sides = read_source(reference, "the reference", lines), read_source(hypothesis, "the hypothesis", lines)
+    sides = (
+        read_source(reference, "the reference", lines),
+        read_source(hypothesis, "the hypothesis", lines),
+    )
     unsure = [side for side in sides if side.unparsed]
     if unsure and not any(side.texts or side.marks or side.segments for side in sides):
         number, line = unsure[0].unparsed[0]
         doubt = f'cannot tell whether "{line.split()[0][:40]}" is an id or a word'
-        hint = "Use --lines to pair the files line by line, or --ids if each line starts with its id"
+        hint = (
+            "Use --lines to pair the files line by line, or --ids if each line starts with its id"
+        )
         raise InputError(f"{doubt}. {hint}", unsure[0].name, number)
-    first, second = (parse("", "text", side.name, side.unparsed) if side.unparsed else side for side in sides)
+    first, second = (
+        parse("", "text", side.name, side.unparsed) if side.unparsed else side for side in sides
+    )
     return first, second
 
 
@@ -63,10 +80,17 @@ def parse(text: str, format: str, path: StrPath, lines: Lines) -> Source:
     """`text` is searched for the comments that declare labels."""
     name = os.fspath(path)
     if format == "stm":
-        return Source(name, format, segments=parse_stm(lines, path), declarations=parse_declarations(text))
+        return Source(
+            name, format, segments=parse_stm(lines, path), declarations=parse_declarations(text)
+        )
     if format == "ctm":
         return Source(name, format, marks=parse_ctm(lines, path))
-    return Source(name, format, parse_transcripts(lines, path, format == "trn"), declarations=parse_declarations(text))
+    return Source(
+        name,
+        format,
+        parse_transcripts(lines, path, format == "trn"),
+        declarations=parse_declarations(text),
+    )
 
 
 def read_source(given: Scorable, name: str, by_line: bool | None) -> Source:
@@ -76,13 +100,17 @@ def read_source(given: Scorable, name: str, by_line: bool | None) -> Source:
     if isinstance(given, Corpus):
         return _from_corpus(given, name)
     if isinstance(given, Mapping):
-        return Source(name, "text", dict(zip(map(str, given), _texts(given.values(), name), strict=True)))
+        return Source(
+            name, "text", dict(zip(map(str, given), _texts(given.values(), name), strict=True))
+        )
     if not isinstance(given, str | os.PathLike):
         return _numbered(_texts(given, name), name)
     if corpus := corpus_at(given):
         return _from_corpus(corpus, name)
     if " " in os.fspath(given) and os.sep not in os.fspath(given) and not os.path.exists(given):  # noqa: PTH110
-        raise InputError("no such file or folder. To score sentences from Python, put them in lists", given)
+        raise InputError(
+            "no such file or folder. To score sentences from Python, put them in lists", given
+        )
     return _from_file(given, by_line)
 
 
@@ -91,13 +119,17 @@ def _from_file(given: StrPath, by_line: bool | None) -> Source:
     lines = content_lines(text)
     if by_line:
         if _mostly(_ID_LIKE_LAST.fullmatch, lines) and is_trn(lines):
-            warn(f'{given} looks like trn, but it is paired by line, so each "(id)" counts as a word')
+            warn(
+                f'{given} looks like trn, but it is paired by line, so each "(id)" counts as a word'
+            )
         return _numbered(text.split("\n")[:-1], os.fspath(given))
     format = _format(lines, given)
     if format == "text":
         first, lines = lines[:1], id_first_lines(lines, given)
         has_headings = bool(lines) and lines[0][0] != first[0][0]
-        has_ids = _mostly(_ID_LIKE.match, lines) and any(len(line.split(None, 1)) > 1 for _, line in lines)
+        has_ids = _mostly(_ID_LIKE.match, lines) and any(
+            len(line.split(None, 1)) > 1 for _, line in lines
+        )
         if by_line is None and not (has_ids or has_headings or Path(given).name == "text"):
             return Source(os.fspath(given), "unsure", unparsed=lines)
     return parse(text, format, given, lines)
@@ -108,12 +140,16 @@ def _format(lines: Lines, path: StrPath) -> str:
         return named
     # Kaldi text of digit strings has the same shape, but neither fractions nor the same first field twice.
     sample = [line[:_SAMPLED_LETTERS].split() for _, line in lines[:200]]
-    has_fractions = any(re.fullmatch(r"\d*\.\d+", field) for fields in sample for field in fields[2:5])
+    has_fractions = any(
+        re.fullmatch(r"\d*\.\d+", field) for fields in sample for field in fields[2:5]
+    )
     if has_fractions or len({fields[0] for fields in sample}) < len(sample):
         for format, shape in (("ctm", _CTM_LINE), ("stm", _STM_LINE)):
             if _mostly(shape.fullmatch, lines):
                 return format
-    ends_in_words = _mostly(_ID_LIKE.match, lines) and not _mostly(_ID_LIKE_LAST.fullmatch, lines)  # "u1 yes (uh)"
+    ends_in_words = _mostly(_ID_LIKE.match, lines) and not _mostly(
+        _ID_LIKE_LAST.fullmatch, lines
+    )  # "u1 yes (uh)"
     return "trn" if is_trn(lines) and (named == "trn" or not ends_in_words) else "text"
 
 

@@ -14,7 +14,9 @@ IGNORED = re.compile("IGNORE_TIME_SEGMENT_IN_SCORING|IGNORETIMESEGMENTINSCORING"
 _LARGEST = 1e30
 _SLIGHTLY_EARLIER = 1.0
 _ALTERNATION_MARKS = {"<alt_begin>": OPEN, "<alt>": OR, "<alt_end>": CLOSE}
-_DECLARATION = re.compile(r'^;;\s*(CATEGORY|LABEL)\s+"([^"]*)"\s+"([^"]*)"\s+"([^"]*)"', re.MULTILINE)
+_DECLARATION = re.compile(
+    r'^;;\s*(CATEGORY|LABEL)\s+"([^"]*)"\s+"([^"]*)"\s+"([^"]*)"', re.MULTILINE
+)
 
 Channel = tuple[str, str]
 """A file and a channel of it."""
@@ -70,8 +72,13 @@ def parse_stm(lines: Lines, path: StrPath) -> dict[Channel, list[Segment]]:
         if match := re.match(r"(<\S*>)(?:\s+|$)", text):
             labels, text = match[1], text[match.end() :]
         channel = fields[0], fields[1]
-        channels.setdefault(channel, []).append(Segment(channel, fields[2], start, end, labels, text))
-    return {channel: sorted(segments, key=lambda segment: segment.start) for channel, segments in channels.items()}
+        channels.setdefault(channel, []).append(
+            Segment(channel, fields[2], start, end, labels, text)
+        )
+    return {
+        channel: sorted(segments, key=lambda segment: segment.start)
+        for channel, segments in channels.items()
+    }
 
 
 def parse_ctm(lines: Lines, path: StrPath) -> dict[Channel, list[Mark]]:
@@ -83,7 +90,9 @@ def parse_ctm(lines: Lines, path: StrPath) -> dict[Channel, list[Mark]]:
     for number, line in lines:
         fields = line.split()
         if len(fields) < 5:
-            raise InputError('expected "file channel begin duration word [confidence]"', path, number)
+            raise InputError(
+                'expected "file channel begin duration word [confidence]"', path, number
+            )
         if fields[:2] != names:
             if open_lines:
                 break
@@ -108,9 +117,17 @@ def parse_ctm(lines: Lines, path: StrPath) -> dict[Channel, list[Mark]]:
 def _word(fields: list[str], path: StrPath, line: int) -> Mark:
     if fields[2:5] == ["*", "*", "@"]:
         return Mark(EMPTY)
-    start, duration = _number(fields[2], "a time", path, line), _number(fields[3], "a duration", path, line)
+    start, duration = (
+        _number(fields[2], "a time", path, line),
+        _number(fields[3], "a duration", path, line),
+    )
     has_confidence = len(fields) > 5 and fields[5].upper() != "NA"
-    return Mark(fields[4], start, duration, _number(fields[5], "a confidence", path, line) if has_confidence else None)
+    return Mark(
+        fields[4],
+        start,
+        duration,
+        _number(fields[5], "a confidence", path, line) if has_confidence else None,
+    )
 
 
 def _number(field: str, meaning: str, path: StrPath, line: int) -> float:
@@ -149,7 +166,19 @@ def _in_order(marks: list[Mark]) -> list[Mark]:
     """Words that overlap a little stay as they are written, as in sclite. If the order is lost, time decides."""
     groups, starts = list(units(marks)), [0.0]
     for unit in groups:
-        starts.append(next((mark.start for mark in unit if mark.word not in (OPEN, OR, CLOSE, EMPTY)), starts[-1]))
-    if all(start >= latest - _SLIGHTLY_EARLIER for start, latest in zip(starts, accumulate(starts, max), strict=True)):
+        starts.append(
+            next(
+                (mark.start for mark in unit if mark.word not in (OPEN, OR, CLOSE, EMPTY)),
+                starts[-1],
+            )
+        )
+    if all(
+        start >= latest - _SLIGHTLY_EARLIER
+        for start, latest in zip(starts, accumulate(starts, max), strict=True)
+    ):
         return marks
-    return [mark for place in sorted(range(len(groups)), key=starts[1:].__getitem__) for mark in groups[place]]
+    return [
+        mark
+        for place in sorted(range(len(groups)), key=starts[1:].__getitem__)
+        for mark in groups[place]
+    ]

@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import I32, I64, offsets_of
-from ...core.edit_distance import ABSENT, CORRECT, NOTHING, Edits, Matching, Networks, align, too_large
+from ...core.edit_distance import (
+    ABSENT,
+    CORRECT,
+    NOTHING,
+    Edits,
+    Matching,
+    Networks,
+    align,
+    too_large,
+)
 from ...core.errors import InputError, StrPath
 from .word_networks import DEEPEST, Lexicon, ReadToken, Side, Word, too_deep
 
@@ -54,7 +63,9 @@ class Alignments:
         lengths = np.diff(self.edits.offsets)
         errors = np.flatnonzero(self.edits.kinds)
         utterances = np.searchsorted(self.edits.offsets, errors, "right") - 1
-        counts = np.bincount(4 * utterances + self.edits.kinds[errors], minlength=4 * len(lengths)).reshape(-1, 4)
+        counts = np.bincount(
+            4 * utterances + self.edits.kinds[errors], minlength=4 * len(lengths)
+        ).reshape(-1, 4)
         counts[:, CORRECT] = lengths - counts.sum(axis=1)
         return counts
 
@@ -71,7 +82,8 @@ class Alignments:
         span = self.span(utterance)
         kinds = (KINDS[kind] for kind in self.edits.kinds[span].tolist())
         texts = (
-            [None if id == ABSENT else self.words[id].text for id in ids[span].tolist()] for ids in self.step_words
+            [None if id == ABSENT else self.words[id].text for id in ids[span].tolist()]
+            for ids in self.step_words
         )
         return list(map(Step, kinds, *texts))
 
@@ -103,13 +115,20 @@ def align_texts(
             raise refusal(f"alternations are nested more than {DEEPEST} deep", file, pair)
     keys, names = lexicon.keys()
     optional = np.array([word.optional for word in lexicon.words])
-    gaps = np.select([keys == NOTHING, optional], [costs.empty_gap, costs.optional_gap], costs.gap).astype(np.float32)
+    gaps = np.select(
+        [keys == NOTHING, optional], [costs.empty_gap, costs.optional_gap], costs.gap
+    ).astype(np.float32)
     reference, hypothesis = (
-        Networks(side.offsets, keys.take(side.words), gaps.take(side.words), side.links) for side in sides
+        Networks(side.offsets, keys.take(side.words), gaps.take(side.words), side.links)
+        for side in sides
     )
     if (pair := too_large(reference, hypothesis)) is not None:
         lengths = " by ".join(f"{np.diff(side.offsets)[pair]:,}" for side in sides)
-        raise refusal(f"{lengths} units are too many to align; split the utterance or its alternations", files[0], pair)
+        raise refusal(
+            f"{lengths} units are too many to align; split the utterance or its alternations",
+            files[0],
+            pair,
+        )
     akin = _completions(reference, hypothesis, names)
     matching = Matching(
         np.array([costs.substitution], np.float32),
@@ -120,21 +139,34 @@ def align_texts(
     alignments = Alignments(lexicon, *sides, align(reference, hypothesis, matching, jobs))
     if optional.any():
         said, heard = alignments.step_words
-        alignments.edits.kinds[(np.minimum(said, heard) == ABSENT) & optional[np.maximum(said, heard)]] = CORRECT
+        alignments.edits.kinds[
+            (np.minimum(said, heard) == ABSENT) & optional[np.maximum(said, heard)]
+        ] = CORRECT
     return alignments
 
 
-def _completions(reference: Networks, hypothesis: Networks, names: list[tuple[str, bool]]) -> dict[int, set[int]]:
+def _completions(
+    reference: Networks, hypothesis: Networks, names: list[tuple[str, bool]]
+) -> dict[int, set[int]]:
     """For each reference key, the other keys that it meets in some utterance and matches by way of a fragment."""
     fragments = {key for key, (_, is_fragment) in enumerate(names) if is_fragment}
     if not fragments:
         return {}
-    entries = ((side, np.flatnonzero(np.isin(side.keys, list(fragments)))) for side in (reference, hypothesis))
-    utterances = np.union1d(*(np.searchsorted(side.offsets, found, "right") - 1 for side, found in entries))
+    entries = (
+        (side, np.flatnonzero(np.isin(side.keys, list(fragments))))
+        for side in (reference, hypothesis)
+    )
+    utterances = np.union1d(
+        *(np.searchsorted(side.offsets, found, "right") - 1 for side, found in entries)
+    )
     akin = defaultdict(set)
     for utterance in utterances:
         said, heard = (
-            {key for key in side.keys[side.offsets[utterance] : side.offsets[utterance + 1]].tolist() if key >= 0}
+            {
+                key
+                for key in side.keys[side.offsets[utterance] : side.offsets[utterance + 1]].tolist()
+                if key >= 0
+            }
             for side in (reference, hypothesis)
         )
         for key in said:
@@ -148,5 +180,9 @@ def _completes(said: str, heard: str) -> bool:
     """If both are fragments, the reference's decides."""
     for fragment, word in (said, heard), (heard, said):
         if len(fragment) > 1 and "-" in (fragment[0], fragment[-1]):
-            return word.endswith(fragment[1:]) if fragment[0] == "-" else word.startswith(fragment[:-1])
+            return (
+                word.endswith(fragment[1:])
+                if fragment[0] == "-"
+                else word.startswith(fragment[:-1])
+            )
     return said == heard

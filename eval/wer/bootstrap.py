@@ -16,7 +16,12 @@ def rate_interval(errors: I64, words: I64) -> tuple[float, float]:
     kinds, sizes = np.unique(errors * radix + words, return_counts=True)
     numbers = np.stack(np.divmod(kinds, radix), axis=1)
     random = np.random.default_rng(0)
-    draws = (random.multinomial(len(words), sizes / len(words), _AT_ONCE) for _ in range(_DRAWS // _AT_ONCE))
+    draws = (
+        random.multinomial(len(words), sizes / len(words), _AT_ONCE)
+        for _ in range(_DRAWS // _AT_ONCE)
+    )
     drawn_errors, drawn_words = np.concatenate([draw @ numbers for draw in draws]).T
-    low, high = np.percentile(100 * drawn_errors[drawn_words > 0] / drawn_words[drawn_words > 0], [2.5, 97.5])
+    low, high = np.percentile(
+        100 * drawn_errors[drawn_words > 0] / drawn_words[drawn_words > 0], [2.5, 97.5]
+    )
     return float(low), float(high)

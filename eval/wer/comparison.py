@@ -39,14 +39,18 @@ class Comparison:
 
     def figures(self) -> dict[str, object]:
         """The fields, fit for JSON."""
-        numbers = {name: finite(value) for name, value in vars(self).items() if isinstance(value, float)}
+        numbers = {
+            name: finite(value) for name, value in vars(self).items() if isinstance(value, float)
+        }
         return {**vars(self), **numbers, "interval": list(map(finite, self.interval))}
 
 
 def compare(first: Score, second: Score) -> Comparison:
     """Both must have been scored against the same reference, with the same options."""
     if not comparable(first, second):
-        raise InputError("systems can be compared only on the same utterances, scored in the same way")
+        raise InputError(
+            "systems can be compared only on the same utterances, scored in the same way"
+        )
     before, after = first.utterance_errors, second.utterance_errors
     change = after - before
     differences = _segment_differences(first._alignments, second._alignments)
@@ -57,9 +61,15 @@ def compare(first: Score, second: Score) -> Comparison:
         segments=len(differences),
         z=z,
         matched_pairs_p=math.erfc(abs(z) / math.sqrt(2)),
-        mcnemar_p=_sign_test(int(((before == 0) & (after > 0)).sum()), int(((before > 0) & (after == 0)).sum())),
-        mended=tuple(first.ids[place] for place in np.argsort(change, kind="stable")[: (change < 0).sum()]),
-        broken=tuple(first.ids[place] for place in np.argsort(-change, kind="stable")[: (change > 0).sum()]),
+        mcnemar_p=_sign_test(
+            int(((before == 0) & (after > 0)).sum()), int(((before > 0) & (after == 0)).sum())
+        ),
+        mended=tuple(
+            first.ids[place] for place in np.argsort(change, kind="stable")[: (change < 0).sum()]
+        ),
+        broken=tuple(
+            first.ids[place] for place in np.argsort(-change, kind="stable")[: (change > 0).sum()]
+        ),
     )
 
 
@@ -76,11 +86,15 @@ def against_first(systems: Mapping[str, Score]) -> dict[str, Comparison]:
 def systems_table(systems: Mapping[str, Score]) -> Table:
     counts = counts_table("system", list(systems.items()), next(iter(systems.values())).unit)
     intervals = ("{:.2f} to {:.2f}".format(*score.interval) for score in systems.values())
-    rows = [[*row[:-1], interval, row[-1]] for row, interval in zip(counts.rows, intervals, strict=True)]
+    rows = [
+        [*row[:-1], interval, row[-1]] for row, interval in zip(counts.rows, intervals, strict=True)
+    ]
     return Table([*counts.columns[:-1], "95% interval", counts.columns[-1]], rows)
 
 
-def groups_table(systems: Mapping[str, Score], groups: str | Mapping[str, str], heading: str) -> Table:
+def groups_table(
+    systems: Mapping[str, Score], groups: str | Mapping[str, str], heading: str
+) -> Table:
     """The error rate of each system in each group."""
     tables = [score.table(groups, heading) for score in systems.values()]
     if len(tables) == 1:
@@ -96,14 +110,27 @@ def comparisons_table(comparisons: Mapping[str, Comparison], baseline: str, unit
             name,
             f"{comparison.difference:+.2f}",
             "{:+.2f} to {:+.2f}".format(*comparison.interval),
-            *(f"{p:.3f}" if p >= 0.001 else "<0.001" for p in (comparison.matched_pairs_p, comparison.mcnemar_p)),
+            *(
+                f"{p:.3f}" if p >= 0.001 else "<0.001"
+                for p in (comparison.matched_pairs_p, comparison.mcnemar_p)
+            ),
             str(len(comparison.mended)),
             str(len(comparison.broken)),
-            "no clear difference" if comparison.matched_pairs_p >= 0.05 else "better" if comparison.z < 0 else "worse",
+            "no clear difference"
+            if comparison.matched_pairs_p >= 0.05
+            else "better"
+            if comparison.z < 0
+            else "worse",
         ]
         for name, comparison in comparisons.items()
     ]
-    columns = [f"against {baseline}", f"{rate_name(unit)} change", "95% interval", "matched pairs p", "McNemar p"]
+    columns = [
+        f"against {baseline}",
+        f"{rate_name(unit)} change",
+        "95% interval",
+        "matched pairs p",
+        "McNemar p",
+    ]
     note = "Mended and broken utterances have fewer and more errors. The verdict is the matched-pairs test's, at 5%."
     return Table([*columns, "mended", "broken", "verdict"], rows, [note])
 
@@ -131,7 +158,9 @@ def _error_places(alignments: Alignments, right_before: I64) -> I64:
     edits = alignments.edits
     errors = np.flatnonzero(edits.kinds)
     utterances = np.searchsorted(edits.offsets, errors, "right") - 1
-    passed = np.maximum(np.maximum.accumulate(edits.reference)[errors] + 1, alignments.reference.offsets[utterances])
+    passed = np.maximum(
+        np.maximum.accumulate(edits.reference)[errors] + 1, alignments.reference.offsets[utterances]
+    )
     return np.asarray(right_before[passed] + _WORDS_BETWEEN_SEGMENTS * utterances)
 
 
@@ -148,5 +177,8 @@ def _sign_test(wins: int, losses: int) -> float:
     """The exact chance that a fair coin splits at least so unevenly."""
     tosses = wins + losses
     scale = math.lgamma(tosses + 1) - tosses * math.log(2)
-    ways = (math.lgamma(heads + 1) + math.lgamma(tosses - heads + 1) for heads in range(min(wins, losses) + 1))
+    ways = (
+        math.lgamma(heads + 1) + math.lgamma(tosses - heads + 1)
+        for heads in range(min(wins, losses) + 1)
+    )
     return min(1.0, 2 * math.fsum(math.exp(scale - way) for way in ways))

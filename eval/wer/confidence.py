@@ -17,7 +17,9 @@ def step_confidences(alignments: Alignments, side: Side, marks: Sequence[Mark]) 
     """The confidence of one side's word at each step, NaN where there is no word; None if none is given."""
     if all(mark.confidence is None for mark in marks):
         return None
-    entries = alignments.edits.reference if side is alignments.reference else alignments.edits.hypothesis
+    entries = (
+        alignments.edits.reference if side is alignments.reference else alignments.edits.hypothesis
+    )
     values = np.array([mark.confidence or 0.0 for mark in marks])[alignments.origins(side)]
     return np.where(entries == ABSENT, np.nan, np.append(values, 0)[entries])
 

@@ -37,7 +37,10 @@ def figures(systems: Mapping[str, Score], groupings: Groupings) -> dict[str, obj
         return each.popitem()[1]
     for name, score in systems.items():
         each[name]["interval"] = list(map(finite, score.interval))
-    return {"systems": each, "comparisons": {name: one.figures() for name, one in against_first(systems).items()}}
+    return {
+        "systems": each,
+        "comparisons": {name: one.figures() for name, one in against_first(systems).items()},
+    }
 
 
 def _figures(score: Score, groupings: Groupings) -> dict[str, object]:
@@ -65,14 +68,20 @@ def alignment_lines(score: Score, columns: int) -> Iterator[str]:
     for id, errors in zip(score.ids, score.utterance_errors.tolist(), strict=True):
         if errors:
             yield f"{printable(id)}: {counted(errors, 'error')}"
-            for cells in _wrapped([_cells(step) for step in score.alignment(id)], columns - len("  ref ")):
+            for cells in _wrapped(
+                [_cells(step) for step in score.alignment(id)], columns - len("  ref ")
+            ):
                 for label, row in zip(("ref", "hyp", "   "), zip(*cells, strict=True), strict=True):
                     yield f"  {label} {' '.join(row)}".rstrip()
 
 
 def _cells(step: Step) -> list[str]:
     gap = "" if step.kind == "C" else "*"
-    texts = [printable(step.reference or gap), printable(step.hypothesis or gap), step.kind.replace("C", "")]
+    texts = [
+        printable(step.reference or gap),
+        printable(step.hypothesis or gap),
+        step.kind.replace("C", ""),
+    ]
     return [pad(text, max(map(width, texts))) for text in texts]
 
 
@@ -86,12 +95,21 @@ def _wrapped(columns: list[list[str]], room: int) -> Iterator[list[list[str]]]:
     yield columns[first:]
 
 
-def changes_table(first: Score, second: Score, comparison: Comparison, names: Sequence[str]) -> Table:
+def changes_table(
+    first: Score, second: Score, comparison: Comparison, names: Sequence[str]
+) -> Table:
     """The errors of both systems in each utterance that was mended or broken."""
-    errors = dict(zip(first.ids, zip(first.utterance_errors, second.utterance_errors, strict=True), strict=True))
+    errors = dict(
+        zip(
+            first.ids,
+            zip(first.utterance_errors, second.utterance_errors, strict=True),
+            strict=True,
+        )
+    )
     changes = (("mended", comparison.mended), ("broken", comparison.broken))
     return Table(
-        ["utterance", "change", *names], [[id, change, *map(str, errors[id])] for change, ids in changes for id in ids]
+        ["utterance", "change", *names],
+        [[id, change, *map(str, errors[id])] for change, ids in changes for id in ids],
     )
 
 
@@ -100,8 +118,12 @@ def utterances_table(systems: Mapping[str, Score], groupings: Groupings) -> Tabl
     for name, score in systems.items():
         for id, counts in zip(score.ids, score._alignments.counts.tolist(), strict=True):
             steps = score.alignment(id)
-            texts = (" ".join([step[side] or "" for step in steps if step[side]]) for side in (1, 2))
+            texts = (
+                " ".join([step[side] or "" for step in steps if step[side]]) for side in (1, 2)
+            )
             numbers = map(str, (sum(counts[:3]), *counts, sum(counts[1:])))
-            rows.append([name, id, *(groups.get(id, "") for groups in groupings.values()), *numbers, *texts])
+            rows.append(
+                [name, id, *(groups.get(id, "") for groups in groupings.values()), *numbers, *texts]
+            )
     columns = ["words", "correct", "sub", "del", "ins", "errors", "reference", "hypothesis"]
     return Table(["system", "id", *groupings, *columns], rows)

@@ -50,8 +50,12 @@ class Score(Counts):
     def by(self, groups: str | Mapping[str, _Group]) -> dict[_Group, Counts]:
         """The counts of each group, given each id's group or a name from `groupings`. Other ids are left out."""
         if isinstance(groups, str) and groups not in self.groupings:
-            raise InputError(f'the reference gives no "{groups}" of its utterances, only {", ".join(self.groupings)}')
-        group_of: Mapping[str, _Group] = self.groupings[groups] if isinstance(groups, str) else groups  # type: ignore[assignment]
+            raise InputError(
+                f'the reference gives no "{groups}" of its utterances, only {", ".join(self.groupings)}'
+            )
+        group_of: Mapping[str, _Group] = (
+            self.groupings[groups] if isinstance(groups, str) else groups
+        )  # type: ignore[assignment]
         members = defaultdict(list)
         for place, id in enumerate(self.ids):
             if (group := group_of.get(id)) is not None:
@@ -76,17 +80,29 @@ class Score(Counts):
         alignments = self._alignments
         errors = np.flatnonzero(alignments.edits.kinds)
         steps = zip(
-            *(column[errors].tolist() for column in (alignments.edits.kinds, *alignments.step_words)), strict=True
+            *(
+                column[errors].tolist()
+                for column in (alignments.edits.kinds, *alignments.step_words)
+            ),
+            strict=True,
         )
         shown: dict[str, str] = {}
-        texts: list[str | None] = [shown.setdefault(word.key, word.text) for word in alignments.words]
+        texts: list[str | None] = [
+            shown.setdefault(word.key, word.text) for word in alignments.words
+        ]
         texts.append(None)  # for the side with the gap, whose word is -1
         return Counter(Step(KINDS[kind], texts[said], texts[heard]) for kind, said, heard in steps)
 
-    def table(self, by: str | Mapping[str, Hashable] | None = "speaker", heading: str | None = None) -> Table:
+    def table(
+        self, by: str | Mapping[str, Hashable] | None = "speaker", heading: str | None = None
+    ) -> Table:
         """A row for each group, and one for all."""
         groups = {} if by is None else {str(group): counts for group, counts in self.by(by).items()}
-        rows = [] if list(groups) == ["all"] else sorted(groups.items(), key=lambda item: natural_order(item[0]))
+        rows = (
+            []
+            if list(groups) == ["all"]
+            else sorted(groups.items(), key=lambda item: natural_order(item[0]))
+        )
         heading = heading or (by if isinstance(by, str) else "group" if by else "")
         return counts_table(heading, [*rows, ("all", self)], self.unit)
 
@@ -138,12 +154,25 @@ def score(
         said, heard = rewritten(said, glm, "ref"), rewritten(heard, glm, "hyp")
     pairs = pair(said, heard, keep_missing=not only_present)
     warn_of_strays(pairs, heard.name, only_present)
-    if not normalise and is_punctuated(pairs.references) != is_punctuated(pairs.hypotheses) and any(pairs.hypotheses):
-        warn("only one of the reference and the hypothesis has punctuation, which counts as errors; try --normalise")
+    if (
+        not normalise
+        and is_punctuated(pairs.references) != is_punctuated(pairs.hypotheses)
+        and any(pairs.hypotheses)
+    ):
+        warn(
+            "only one of the reference and the hypothesis has punctuation, which counts as errors; try --normalise"
+        )
     alignments = align_texts(
         pairs.references if said.marks else list(map(mark_alternations, pairs.references)),
         pairs.hypotheses if heard.marks else list(map(mark_alternations, pairs.hypotheses)),
-        Reading(case_sensitive, normalise, characters, optional_words, fragments, tags=bool(pairs.segments)),
+        Reading(
+            case_sensitive,
+            normalise,
+            characters,
+            optional_words,
+            fragments,
+            tags=bool(pairs.segments),
+        ),
         UNIT_COSTS if unit_costs else SCLITE_COSTS,
         jobs,
         ids=pairs.ids,
@@ -165,14 +194,20 @@ def warn_of_strays(pairs: Pairs, name: str, only_present: bool) -> None:
     noun = "channel" if pairs.segments else "utterance"
     if pairs.missing:
         fate = "left out, which may flatter the result" if only_present else "counted as deleted"
-        warn(f"{name} lacks {counted(len(pairs.missing), noun)} of the reference, {fate}: {some(pairs.missing)}")
+        warn(
+            f"{name} lacks {counted(len(pairs.missing), noun)} of the reference, {fate}: {some(pairs.missing)}"
+        )
     if pairs.extra:
-        warn(f"{name} has {counted(len(pairs.extra), noun)} that the reference lacks, not scored: {some(pairs.extra)}")
+        warn(
+            f"{name} has {counted(len(pairs.extra), noun)} that the reference lacks, not scored: {some(pairs.extra)}"
+        )
 
 
 def _segment_groupings(pairs: Pairs, reference: Source) -> dict[str, dict[str, str]]:
     """Speakers, and a grouping for each position in the list of labels, as in "<O,female,telephone>"."""
-    titles = {entry.id.lower(): entry.title for entry in reference.declarations if entry.kind == "LABEL"}
+    titles = {
+        entry.id.lower(): entry.title for entry in reference.declarations if entry.kind == "LABEL"
+    }
     groupings: dict[str, dict[str, str]] = {"speaker": {}}
     for id, segment in zip(pairs.ids, pairs.segments, strict=True):
         groupings["speaker"][id] = segment.speaker
@@ -188,7 +223,9 @@ def speaker_in(id: str) -> str | None:
 
 
 def natural_order(name: str) -> list[str | int]:
-    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d{1,18})", name))]
+    return [
+        int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d{1,18})", name))
+    ]
 
 
 def rate_name(unit: str) -> str:
@@ -196,10 +233,31 @@ def rate_name(unit: str) -> str:
 
 
 def counts_table(heading: str, rows: Sequence[tuple[str, Counts]], unit: str) -> Table:
-    columns = [heading, "utterances", f"{unit}s", "correct", "sub", "del", "ins", f"{rate_name(unit)} %", "SER %"]
+    columns = [
+        heading,
+        "utterances",
+        f"{unit}s",
+        "correct",
+        "sub",
+        "del",
+        "ins",
+        f"{rate_name(unit)} %",
+        "SER %",
+    ]
     return Table(columns, [[name, *_cells(counts)] for name, counts in rows])
 
 
 def _cells(counts: Counts) -> list[str]:
-    numbers = counts.utterances, counts.words, counts.correct, counts.substitutions, counts.deletions, counts.insertions
-    return [*map(str, numbers), f"{counts.wer:.2f}", f"{percent(counts.wrong_utterances, counts.utterances):.2f}"]
+    numbers = (
+        counts.utterances,
+        counts.words,
+        counts.correct,
+        counts.substitutions,
+        counts.deletions,
+        counts.insertions,
+    )
+    return [
+        *map(str, numbers),
+        f"{counts.wer:.2f}",
+        f"{percent(counts.wrong_utterances, counts.utterances):.2f}",
+    ]

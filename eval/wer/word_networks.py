@@ -38,9 +38,23 @@ ReadToken = Callable[[str], Sequence[Word]]
 """The units that a token stands for: none if it is to be dropped, several if it is to be split."""
 
 NO_WORD = Word("@", EMPTY)
-_OPENING, _MERGING, _BRANCHING, _CLOSING = (Word("", f"\0{name}") for name in ("open", "merge", "branch", "close"))
-_MARKS = {OPEN: [_OPENING], OR: [_MERGING, _BRANCHING], CLOSE: [_CLOSING], EMPTY: [NO_WORD], _END: []}
-_FIXED_KEYS = {NO_WORD: NOTHING, _OPENING: BRANCH, _MERGING: JOIN, _BRANCHING: BRANCH, _CLOSING: JOIN}
+_OPENING, _MERGING, _BRANCHING, _CLOSING = (
+    Word("", f"\0{name}") for name in ("open", "merge", "branch", "close")
+)
+_MARKS = {
+    OPEN: [_OPENING],
+    OR: [_MERGING, _BRANCHING],
+    CLOSE: [_CLOSING],
+    EMPTY: [NO_WORD],
+    _END: [],
+}
+_FIXED_KEYS = {
+    NO_WORD: NOTHING,
+    _OPENING: BRANCH,
+    _MERGING: JOIN,
+    _BRANCHING: BRANCH,
+    _CLOSING: JOIN,
+}
 
 
 @dataclass(frozen=True)
@@ -72,7 +86,10 @@ class Lexicon:
         """The aligner's number for each word, and for each number its key and whether that is a fragment."""
         numbers: dict[tuple[str, bool], int] = {}
         words = self.words[len(_FIXED_KEYS) :]
-        keys = [*_FIXED_KEYS.values(), *(numbers.setdefault((word.key, word.fragment), len(numbers)) for word in words)]
+        keys = [
+            *_FIXED_KEYS.values(),
+            *(numbers.setdefault((word.key, word.fragment), len(numbers)) for word in words),
+        ]
         return np.array(keys, np.int32), list(numbers)
 
     def read(self, texts: Sequence[str]) -> Side:
@@ -82,11 +99,16 @@ class Lexicon:
         spellings = np.array([word for spelling in self._spellings for word in spelling], np.int32)
         ends = np.flatnonzero(tokens == 0)
         if (np.diff(starts)[1:] == 1).all():
-            words, offsets = spellings[tokens[tokens > 0] - 1], np.append(0, ends - np.arange(len(ends)))
+            words, offsets = (
+                spellings[tokens[tokens > 0] - 1],
+                np.append(0, ends - np.arange(len(ends))),
+            )
         else:
             lengths = self.lengths(tokens)
             places = offsets_of(lengths)
-            words = spellings[np.repeat(starts[tokens] - places[:-1], lengths) + np.arange(places[-1])]
+            words = spellings[
+                np.repeat(starts[tokens] - places[:-1], lengths) + np.arange(places[-1])
+            ]
             offsets = np.append(0, places[ends])
         return Side(offsets, words, _links(words), tokens)
 
@@ -102,7 +124,9 @@ class Lexicon:
         from ...lm.text.word_table import WordTable
 
         spellings = WordTable()
-        numbers = [spellings.number("\n".join([*batch, ""]).encode()) for batch in batches(texts, 2000)]
+        numbers = [
+            spellings.number("\n".join([*batch, ""]).encode()) for batch in batches(texts, 2000)
+        ]
         ids = [self._token_ids[token] for token in (*MARKERS, *spellings.words(), _END)]
         return np.array(ids, np.int32)[np.concatenate(numbers)]
 

@@ -54,7 +54,12 @@ class Reading:
 
     def _word(self, text: str, optional: bool) -> Word:
         key = text if self.case_sensitive else unicodedata.normalize("NFC", text.casefold())
-        return Word(f"({text})" if optional else text, key, optional, self.fragments and "-" in (text[0], text[-1]))
+        return Word(
+            f"({text})" if optional else text,
+            key,
+            optional,
+            self.fragments and "-" in (text[0], text[-1]),
+        )
 
     def _normalised(self, token: str) -> list[str]:
         """Without noise tags and punctuation. An apostrophe stays inside a word, and a point inside a number."""

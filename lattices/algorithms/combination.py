@@ -15,7 +15,9 @@ from ..lattice import Lattice, Scales
 from .forward_backward import summed_forward, unit_costs
 
 
-def combine(systems: Sequence[Iterable[Lattice]], weights: Sequence[float] | None = None) -> Iterator[Lattice]:
+def combine(
+    systems: Sequence[Iterable[Lattice]], weights: Sequence[float] | None = None
+) -> Iterator[Lattice]:
     """For each utterance, the union of the systems' lattices, in which each has its weight of the probability.
 
     Each lattice is weighed at its own scales. Utterances are matched by id, in little memory if all systems have
@@ -23,7 +25,9 @@ def combine(systems: Sequence[Iterable[Lattice]], weights: Sequence[float] | Non
     """
     weights = [1.0] * len(systems) if weights is None else weights
     if len(weights) != len(systems) or not all(0 < weight < math.inf for weight in weights):
-        raise InputError(f"expected a positive weight for each of {counted(len(systems), 'system')}")
+        raise InputError(
+            f"expected a positive weight for each of {counted(len(systems), 'system')}"
+        )
     streams = [iter(system) for system in systems]
     early: list[dict[str, Lattice]] = [{} for _ in systems]
     incomplete = []
@@ -56,17 +60,45 @@ def _union(parts: list[tuple[Lattice, float]]) -> Lattice:
     for (lattice, weight), ids, start in zip(parts, renumberings, firsts[:-1], strict=True):
         scales = lattice.scales
         entry = -math.log(weight / total) - summed_forward(lattice, unit_costs(lattice))[-1]
-        acoustic = (lattice.acoustic + scales.word_penalty * (lattice.words != EPSILON)) * (unit / scales.unit)
-        lm, other = (costs * (scales.lm_scale / scales.unit) for costs in (lattice.lm, lattice.other))
-        rows.append((lattice.sources + start, lattice.targets + start, ids[lattice.words], acoustic, lm, other))
+        acoustic = (lattice.acoustic + scales.word_penalty * (lattice.words != EPSILON)) * (
+            unit / scales.unit
+        )
+        lm, other = (
+            costs * (scales.lm_scale / scales.unit) for costs in (lattice.lm, lattice.other)
+        )
         rows.append(
-            ([0, start + lattice.node_count - 1], [start, firsts[-1]], [0, 0], [entry * unit, 0], [0, 0], [0, 0])
+            (
+                lattice.sources + start,
+                lattice.targets + start,
+                ids[lattice.words],
+                acoustic,
+                lm,
+                other,
+            )
+        )
+        rows.append(
+            (
+                [0, start + lattice.node_count - 1],
+                [start, firsts[-1]],
+                [0, 0],
+                [entry * unit, 0],
+                [0, 0],
+                [0, 0],
+            )
         )
     frames = [
-        np.rint(each.times * (each.frame_shift / first.frame_shift)) for each in lattices if each.times is not None
+        np.rint(each.times * (each.frame_shift / first.frame_shift))
+        for each in lattices
+        if each.times is not None
     ]
-    times = np.concatenate([[0], *frames, [max(map(max, frames))]]) if len(frames) == len(lattices) else None
-    sources, targets, words, acoustic, lm, other = (np.concatenate(column) for column in zip(*rows, strict=True))
+    times = (
+        np.concatenate([[0], *frames, [max(map(max, frames))]])
+        if len(frames) == len(lattices)
+        else None
+    )
+    sources, targets, words, acoustic, lm, other = (
+        np.concatenate(column) for column in zip(*rows, strict=True)
+    )
     return Lattice.from_arcs(
         first.id,
         vocabulary,

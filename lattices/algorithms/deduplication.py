@@ -37,11 +37,16 @@ def deduplicate(
     """
     if beam is not None and not beam >= 0:
         raise InputError(f"the beam must not be negative, but is {beam}")
-    room, limit = max(GROWTH * lattice.arc_count, LEAST_ROOM), np.inf if beam is None else beam + 1e-7
+    room, limit = (
+        max(GROWTH * lattice.arc_count, LEAST_ROOM),
+        np.inf if beam is None else beam + 1e-7,
+    )
     words, costs = spoken_words(lattice), reduced_costs(lattice, scales)
     nodes, links, reached = _subsets(lattice.offsets, lattice.targets, words, costs, limit, room)
     if reached < limit:
-        warn(f"utterance {lattice.id} has too many word strings; those within a beam of {reached:.1f} were kept")
+        warn(
+            f"utterance {lattice.id} has too many word strings; those within a beam of {reached:.1f} were kept"
+        )
     sources, targets, arcs = links.astype(np.int32).T
     if not split:
         return keeping(Batch.of(lattice), np.bincount(arcs, minlength=lattice.arc_count) > 0).graph
@@ -50,7 +55,9 @@ def deduplicate(
 
 
 @kernel
-def _subsets(offsets: I32, targets: I32, words: I32, costs: F64, beam: float, room: int) -> tuple[I64, I64, float]:
+def _subsets(
+    offsets: I32, targets: I32, words: I32, costs: F64, beam: float, room: int
+) -> tuple[I64, I64, float]:
     """The old node behind each new one; source, target and old arc of each new arc; and the beam reached."""
     nodes, residues, links = [0], [0.0], [(0, 0, 0)][:0]
     sizes, by_hash, opened = {0: 1}, {0: 0}, {-1: 0}  # a subset is known by its first new node
@@ -63,9 +70,22 @@ def _subsets(offsets: I32, targets: I32, words: I32, costs: F64, beam: float, ro
         if len(links) > room and ended:
             return np.array(nodes), np.array(links), reached
         opened[subset] = 0
-        members = [(0, residues[new], nodes[new], new, _SEED) for new in range(subset, subset + sizes[subset])]
+        members = [
+            (0, residues[new], nodes[new], new, _SEED)
+            for new in range(subset, subset + sizes[subset])
+        ]
         onward = _close(
-            members, subset, visitor, offsets, targets, words, costs, beam - reached, nodes, residues, links
+            members,
+            subset,
+            visitor,
+            offsets,
+            targets,
+            words,
+            costs,
+            beam - reached,
+            nodes,
+            residues,
+            links,
         )
         ended |= visitor[len(offsets) - 2] == subset
         while onward:
@@ -106,7 +126,13 @@ def _close(
             residues.append(cost)
         for arc in range(offsets[node], offsets[node + 1]):
             if cost + costs[arc] <= beam:
-                member = (words[arc] + 0, cost + costs[arc], targets[arc] + 0, new, arc + 0)  # + 0 widens
+                member = (
+                    words[arc] + 0,
+                    cost + costs[arc],
+                    targets[arc] + 0,
+                    new,
+                    arc + 0,
+                )  # + 0 widens
                 heapq.heappush(members if words[arc] == EPSILON else onward, member)
     return onward
 
@@ -141,7 +167,11 @@ def _find_or_add(
     subset = by_hash.setdefault(mixed, len(nodes))
     same = subset < len(nodes) and sizes[subset] == len(members)
     for place, (node, cost, _, _, _) in enumerate(members):
-        same = same and nodes[subset + place] == node and abs(residues[subset + place] + least - cost) * _GRAIN <= 1
+        same = (
+            same
+            and nodes[subset + place] == node
+            and abs(residues[subset + place] + least - cost) * _GRAIN <= 1
+        )
     if not same:
         subset = len(nodes)
         sizes[subset] = len(members)

@@ -44,14 +44,20 @@ def draw(lattice: Lattice, scales: Scales | None = None, max_arcs: int = 150) ->
             f'<text x="{(left + right) // 2}" y="{lane - 6}">{_text(labels[arc])}</text></g>'
         )
     for node in range(shown.node_count):
-        when = "" if shown.times is None else f"<title>{shown.times[node] * shown.frame_shift:.2f} s</title>"
+        when = (
+            ""
+            if shown.times is None
+            else f"<title>{shown.times[node] * shown.frame_shift:.2f} s</title>"
+        )
         parts.append(f'<circle cx="{x[node]}" cy="{y[node]}" r="3">{when}</circle>')
     caption = f"{lattice.id}: {shown.arc_count:,} of {lattice.arc_count:,} arcs, LM scale {scales.lm_scale:g}"
     width, height = max(max(x), 7 * len(caption)) + _MARGIN, max(lanes) + _MARGIN
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}">\n'
         f'<style>{_STYLE}</style><rect width="100%" height="100%" fill="white"/>\n'
-        f'<text class="note" x="{_MARGIN}" y="18">{_text(caption)}</text>\n' + "\n".join(parts) + "\n</svg>\n"
+        f'<text class="note" x="{_MARGIN}" y="18">{_text(caption)}</text>\n'
+        + "\n".join(parts)
+        + "\n</svg>\n"
     )
 
 
@@ -61,7 +67,9 @@ def _text(text: str) -> str:
 
 def _columns(lattice: Lattice, labels: list[str]) -> list[int]:
     """Each node's x: in the order of time, with room for every label."""
-    times = np.zeros(lattice.node_count, np.int32) if lattice.times is None else lattice.times.copy()
+    times = (
+        np.zeros(lattice.node_count, np.int32) if lattice.times is None else lattice.times.copy()
+    )
     for source, target in zip(lattice.sources, lattice.targets, strict=True):
         times[target] = max(times[target], times[source])
     x, latest = [_MARGIN] * lattice.node_count, 0
@@ -80,7 +88,11 @@ def _rows(lattice: Lattice, order: list[int], x: list[int]) -> tuple[list[int], 
     for arc in order:
         source, target = int(lattice.sources[arc]), int(lattice.targets[arc])
         left, right = x[source], x[target]
-        free = (index for index, spans in enumerate(taken) if all(b <= left or right <= a for a, b in spans))
+        free = (
+            index
+            for index, spans in enumerate(taken)
+            if all(b <= left or right <= a for a, b in spans)
+        )
         if (lane := next(free, len(taken))) == len(taken):
             taken.append([])
         taken[lane].append((left, right))
@@ -88,6 +100,8 @@ def _rows(lattice: Lattice, order: list[int], x: list[int]) -> tuple[list[int], 
         for node in (source, target):
             if node not in y:
                 y[node] = lanes[arc]
-                while any(x[other] == x[node] and y[other] == y[node] for other in y if other != node):
+                while any(
+                    x[other] == x[node] and y[other] == y[node] for other in y if other != node
+                ):
                     y[node] += _LANE // 3
     return lanes, y

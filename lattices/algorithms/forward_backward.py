@@ -32,14 +32,18 @@ def arc_slack(batch: Batch, scales: Scales | None = None, *, summed: bool = Fals
 def node_slack(batch: Batch) -> F64:
     """How much more the best path through each node costs than the best of all."""
     graph = batch.graph
-    forward, backward = distances(batch.starts, graph.offsets, graph.targets, unit_costs(graph), False)
+    forward, backward = distances(
+        batch.starts, graph.offsets, graph.targets, unit_costs(graph), False
+    )
     return forward + backward
 
 
 def reduced_costs(lattice: Lattice, scales: Scales | None = None) -> F64:
     """What each arc adds to a path, beyond the best way on from its source: exactly 0 for that way."""
     costs = unit_costs(lattice, scales)
-    backward = distances(Batch.of(lattice).starts, lattice.offsets, lattice.targets, costs, False)[1]
+    backward = distances(Batch.of(lattice).starts, lattice.offsets, lattice.targets, costs, False)[
+        1
+    ]
     return costs + backward[lattice.targets] - backward[lattice.sources]
 
 
@@ -58,11 +62,15 @@ def distances(starts: I32, offsets: I32, targets: I32, costs: F64, summed: bool)
         backward[end] = 0
         for node in range(end - 1, first - 1, -1):
             for arc in range(offsets[node], offsets[node + 1]):
-                backward[node] = _either(backward[node], costs[arc] + backward[targets[arc]], summed)
+                backward[node] = _either(
+                    backward[node], costs[arc] + backward[targets[arc]], summed
+                )
         forward[first] = -backward[first]
         for node in range(first, end):
             for arc in range(offsets[node], offsets[node + 1]):
-                forward[targets[arc]] = _either(forward[targets[arc]], forward[node] + costs[arc], summed)
+                forward[targets[arc]] = _either(
+                    forward[targets[arc]], forward[node] + costs[arc], summed
+                )
     return forward, backward
 
 

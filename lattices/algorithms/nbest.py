@@ -22,14 +22,19 @@ from .forward_backward import reduced_costs
 
 def nbest(lattice: Lattice, n: int, scales: Scales | None = None) -> list[Path]:
     """The best path of each of the `n` best word strings, best first."""
-    return [Path.along(lattice, arcs, scales or lattice.scales) for arcs in nbest_arcs(lattice, n, scales)]
+    return [
+        Path.along(lattice, arcs, scales or lattice.scales)
+        for arcs in nbest_arcs(lattice, n, scales)
+    ]
 
 
 def nbest_arcs(lattice: Lattice, n: int, scales: Scales | None = None) -> list[I32]:
     if n < 1:
         raise InputError(f"an N-best list needs at least 1 entry, not {n}")
     words = np.where(written(lattice)[lattice.words], lattice.words, np.int32(EPSILON))
-    arcs, bounds = _search(lattice.offsets, lattice.targets, words, reduced_costs(lattice, scales), min(n, 1 << 62))
+    arcs, bounds = _search(
+        lattice.offsets, lattice.targets, words, reduced_costs(lattice, scales), min(n, 1 << 62)
+    )
     return [arcs[begin:end][::-1] for begin, end in pairwise(bounds)]
 
 
@@ -40,7 +45,9 @@ def _search(offsets: I32, targets: I32, words: I32, costs: F64, count: int) -> t
     prefixes = {-1: 0}  # from a prefix and a word to the longer prefix
     seen = {-1: 0}
     trail = [(-1, -1, 0)]  # for each visit: the visit before, the arc from there, and the prefix
-    waiting = [(0.0, 0, 0, -1)]  # cost, minus the node (so that ties go on to the end), visit before, arc
+    waiting = [
+        (0.0, 0, 0, -1)
+    ]  # cost, minus the node (so that ties go on to the end), visit before, arc
     found, bounds = [np.int32(0)][:0], [0]
     while waiting and len(bounds) <= count:
         cost, node, before, arc = heapq.heappop(waiting)
@@ -53,7 +60,9 @@ def _search(offsets: I32, targets: I32, words: I32, costs: F64, count: int) -> t
         visit = len(trail)
         trail.append((before, arc, prefix))
         for onward in range(offsets[node], offsets[node + 1]):
-            heapq.heappush(waiting, (cost + costs[onward], -targets[onward] + 0, visit, onward + 0))  # + 0 widens
+            heapq.heappush(
+                waiting, (cost + costs[onward], -targets[onward] + 0, visit, onward + 0)
+            )  # + 0 widens
         if node == end:
             while trail[visit][1] >= 0:
                 found.append(np.int32(trail[visit][1]))

@@ -42,18 +42,26 @@ def oracle(lattice: Lattice, reference: Sequence[str], scales: Scales | None = N
 @lru_cache(maxsize=4)
 def _without_case(vocabulary: Vocabulary) -> tuple[dict[str, int], I32]:
     ids: dict[str, int] = {}
-    return ids, np.array([ids.setdefault(word.casefold(), id) for id, word in enumerate(vocabulary)], np.int32)
+    return ids, np.array(
+        [ids.setdefault(word.casefold(), id) for id, word in enumerate(vocabulary)], np.int32
+    )
 
 
 @kernel
-def _closest(offsets: I32, targets: I32, words: I32, tie_breaks: F64, reference: I32) -> tuple[I32, float]:
+def _closest(
+    offsets: I32, targets: I32, words: I32, tie_breaks: F64, reference: I32
+) -> tuple[I32, float]:
     end, length = len(offsets) - 2, len(reference)
-    errors = np.full((end + 1, length + 1), np.inf)  # from a node and a place in the reference to their ends
+    errors = np.full(
+        (end + 1, length + 1), np.inf
+    )  # from a node and a place in the reference to their ends
     errors[end, length] = 0
     for node in range(end, -1, -1):
         for arc in range(offsets[node], offsets[node + 1]):
             for place in range(length + 1):
-                cost = _cross(errors, targets[arc], words[arc], reference, place)[0] + tie_breaks[arc]
+                cost = (
+                    _cross(errors, targets[arc], words[arc], reference, place)[0] + tie_breaks[arc]
+                )
                 errors[node, place] = min(errors[node, place], cost)
         for place in range(length - 1, -1, -1):
             errors[node, place] = min(errors[node, place], errors[node, place + 1] + 1)

@@ -13,7 +13,10 @@ _ROUNDING = 1e-7  # arcs of one path have the same slack but for this, and must 
 
 
 def prune(
-    lattice: Lattice, beam: float | None = None, density: float | None = None, scales: Scales | None = None
+    lattice: Lattice,
+    beam: float | None = None,
+    density: float | None = None,
+    scales: Scales | None = None,
 ) -> Lattice:
     """Keep the arcs of paths within `beam` of the best, and of those at most `density` arcs a frame.
 
@@ -29,7 +32,9 @@ def prune(
     return smallest(lattice, scales or lattice.scales, np.inf if beam is None else beam, most_arcs)
 
 
-def smallest(lattice: Lattice, scales: Scales, beam: float = np.inf, most_arcs: float = np.inf) -> Lattice:
+def smallest(
+    lattice: Lattice, scales: Scales, beam: float = np.inf, most_arcs: float = np.inf
+) -> Lattice:
     batch = Batch.of(lattice)
     slack = arc_slack(batch, scales)
     wanted = slack <= beam + _ROUNDING

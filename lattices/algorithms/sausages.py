@@ -38,7 +38,11 @@ class ConfusionNetwork:
     @property
     def timed_words(self) -> list[TimedWord]:
         """The hypothesis of least expected errors, without `<unk>`."""
-        return [slot[0] for slot in self.slots if slot[0].word not in (MARKERS[EPSILON], MARKERS[UNKNOWN])]
+        return [
+            slot[0]
+            for slot in self.slots
+            if slot[0].word not in (MARKERS[EPSILON], MARKERS[UNKNOWN])
+        ]
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -57,7 +61,9 @@ class _Graph(NamedTuple):
 def confusion_network(lattice: Lattice, scales: Scales | None = None) -> ConfusionNetwork:
     """The lattice as a row of choices. Its `words` make fewer errors on average than the best path's."""
     tallies, chosen, ids, risk = _settled(lattice, scales)
-    return ConfusionNetwork(_slots(tallies, chosen, [lattice.vocabulary[id] for id in ids.tolist()]), risk)
+    return ConfusionNetwork(
+        _slots(tallies, chosen, [lattice.vocabulary[id] for id in ids.tolist()]), risk
+    )
 
 
 def least_risky(lattice: Lattice) -> tuple[str, ...]:
@@ -95,7 +101,9 @@ def _slots(tallies: F64, chosen: I32, names: list[str]) -> list[list[TimedWord]]
     places, words = np.nonzero(tallies[:, :, _MASS] > 1e-12)
     masses, begins, ends = tallies[places, words].T
     order = np.lexsort((-masses, words != chosen[places], places))
-    columns = (column[order].tolist() for column in (places, words, masses, begins / masses, ends / masses))
+    columns = (
+        column[order].tolist() for column in (places, words, masses, begins / masses, ends / masses)
+    )
     slots: dict[int, list[TimedWord]] = {}
     spoken_until = 0.0
     for place, word, mass, begin, end in zip(*columns, strict=True):
@@ -112,7 +120,9 @@ def _slots(tallies: F64, chosen: I32, names: list[str]) -> list[list[TimedWord]]
 def _align(graph: _Graph, slots: I32, word_count: int) -> tuple[F64, float]:
     """For each slot and word its probability, and that times its start and its end; and the expected errors."""
     node_count, size = len(graph.offsets) - 1, len(slots)
-    errors = np.zeros((node_count, size + 1))  # expected, of the paths into a node against the first slots
+    errors = np.zeros(
+        (node_count, size + 1)
+    )  # expected, of the paths into a node against the first slots
     row, moves = np.empty(size + 1), np.empty(size + 1, np.uint8)
     for place in range(size):
         errors[0, place + 1] = errors[0, place] + (slots[place] != EPSILON)
@@ -160,7 +170,14 @@ def _trace_back(graph: _Graph, node: int, arc: int, moves: U8, flow: F64, tallie
             _count(tallies, place - 1, EPSILON, mass, graph.seconds[target], graph.seconds[target])
             continue
         if moves[place] == _PAIRED:
-            _count(tallies, place - 1, graph.words[arc], mass, graph.seconds[node], graph.seconds[target])
+            _count(
+                tallies,
+                place - 1,
+                graph.words[arc],
+                mass,
+                graph.seconds[node],
+                graph.seconds[target],
+            )
         flow[node, place - (moves[place] == _PAIRED)] += mass
         mass = 0.0
 

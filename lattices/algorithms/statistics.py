@@ -36,7 +36,9 @@ def statistics(lattices: Lattice | Iterable[Lattice]) -> Statistics:
         graph, firsts, lasts = batch.graph, batch.starts[:-1], batch.starts[1:] - 1
         count, nodes, arcs = count + len(batch), nodes + graph.node_count, arcs + graph.arc_count
         words.update(graph.vocabulary[id] for id in np.unique(graph.words).tolist() if id)
-        backward = distances(batch.starts, graph.offsets, graph.targets, np.zeros(graph.arc_count), True)[1]
+        backward = distances(
+            batch.starts, graph.offsets, graph.targets, np.zeros(graph.arc_count), True
+        )[1]
         log_paths -= float(backward[firsts].sum())
         if (times := graph.times) is not None:
             length = int((times[lasts] - times[firsts]).sum())
@@ -47,4 +49,13 @@ def statistics(lattices: Lattice | Iterable[Lattice]) -> Statistics:
             )
             crossings += int((times[graph.targets] - times[graph.sources]).sum())
     density, depth = (timed_arcs / frames, crossings / frames) if frames else (None, None)
-    return Statistics(count, nodes, arcs, len(words), log_paths / math.log(10) / max(count, 1), seconds, density, depth)
+    return Statistics(
+        count,
+        nodes,
+        arcs,
+        len(words),
+        log_paths / math.log(10) / max(count, 1),
+        seconds,
+        density,
+        depth,
+    )

@@ -20,13 +20,17 @@ from ..paths import best_ids, times_of
 _NEWLINE, _SPACE = b"\n "
 
 
-def write_hypotheses(path: StrPath, lattices: Iterable[Lattice], *, mbr: bool = False, ctm: bool = False) -> None:
+def write_hypotheses(
+    path: StrPath, lattices: Iterable[Lattice], *, mbr: bool = False, ctm: bool = False
+) -> None:
     """Write each lattice's best words: as trn if the file is named .trn, ctm if .ctm, and else Kaldi text.
 
     With `mbr`, the words are those of least expected errors. `ctm` asks for that format whatever the name.
     """
     with open_output(path) as file:
-        for _ in transcribing(file, ".ctm" if ctm else plain_suffix(path), batches_of(lattices), mbr):
+        for _ in transcribing(
+            file, ".ctm" if ctm else plain_suffix(path), batches_of(lattices), mbr
+        ):
             pass
 
 
@@ -35,7 +39,9 @@ def chosen_words(lattice: Lattice, *, mbr: bool = False) -> tuple[str, ...]:
     return least_risky(lattice) if mbr else lattice.best_path().words
 
 
-def transcribing(file: IO[bytes], suffix: str, batches: Iterable[Batch], mbr: bool = False) -> Iterator[Batch]:
+def transcribing(
+    file: IO[bytes], suffix: str, batches: Iterable[Batch], mbr: bool = False
+) -> Iterator[Batch]:
     """The batches, each passed on once its transcripts are written."""
     warned = False
     for batch in batches:
@@ -48,7 +54,11 @@ def transcribing(file: IO[bytes], suffix: str, batches: Iterable[Batch], mbr: bo
                     "Run Kaldi's lattice-align-words on them, and say so with --word-aligned"
                 )
         else:
-            chosen = [" ".join(chosen_words(each, mbr=True)) for each in batch] if mbr else _best_sentences(batch)
+            chosen = (
+                [" ".join(chosen_words(each, mbr=True)) for each in batch]
+                if mbr
+                else _best_sentences(batch)
+            )
             lines = [_line(id, words, suffix) for id, words in zip(batch.ids, chosen, strict=True)]
         file.write("".join(lines).encode())
         yield batch
@@ -69,7 +79,9 @@ def _best_sentences(batch: Batch) -> list[str]:
 def _letters(vocabulary: Vocabulary) -> tuple[U8, I64]:
     """All words in a row, one byte apart, and where each begins."""
     letters = vocabulary.to_array()
-    return letters, np.concatenate([[0], np.flatnonzero(letters == _NEWLINE) + 1, [len(letters) + 1]])
+    return letters, np.concatenate(
+        [[0], np.flatnonzero(letters == _NEWLINE) + 1, [len(letters) + 1]]
+    )
 
 
 @kernel
@@ -93,7 +105,9 @@ def _spelled(ids: I32, bounds: I64, letters: U8, begins: I64) -> U8:
 
 def _ctm_lines(lattice: Lattice, mbr: bool) -> Iterator[str]:
     times_of(lattice)
-    for word, start, duration, confidence in confusion_network(lattice).timed_words if mbr else timed_words(lattice):
+    for word, start, duration, confidence in (
+        confusion_network(lattice).timed_words if mbr else timed_words(lattice)
+    ):
         yield f"{one_field(lattice.id)} 1 {start:.3f} {duration:.3f} {word} {confidence:.3f}\n"
 
 

@@ -57,7 +57,10 @@ def read(
     files = places.input_files(path)
     parts = chain.from_iterable(_parts(file, reading, alone=len(files) == 1) for file in files)
     batches = _batched(parts, reading)
-    return Stream(batch.with_fields(scales=replace(batch.graph.scales, **scales), **fields) for batch in batches)
+    return Stream(
+        batch.with_fields(scales=replace(batch.graph.scales, **scales), **fields)
+        for batch in batches
+    )
 
 
 def _given(**options: object) -> dict[str, Any]:
@@ -75,7 +78,9 @@ def _batched(parts: Iterable[Batch | Lattice | Draft], reading: Reading) -> Iter
 
 def _as_batches(kind: type, parts: Iterable[Any], reading: Reading) -> Iterable[Batch]:
     if kind is Draft:
-        return (kaldi.timed(batch, reading) for batch in batches_of(finished(parts, reading.on_skip)))
+        return (
+            kaldi.timed(batch, reading) for batch in batches_of(finished(parts, reading.on_skip))
+        )
     return parts if kind is Batch else batches_of(parts)
 
 
@@ -132,10 +137,14 @@ def _indexed(lines: Lines, path: str, reading: Reading) -> Iterator[Lattice | Dr
 
     for number, key, archive, offset in places.scp_entries(lines, path):
         if not os.path.isfile(archive):  # noqa: PTH113  Path.is_file raises for a name that is too long
-            raise InputError(f'expected "id file:offset", but there is no file "{archive[:200]}"', path, number)
+            raise InputError(
+                f'expected "id file:offset", but there is no file "{archive[:200]}"', path, number
+            )
         with open_input(archive) as file:
             if offset and not (file.seekable() and offset < os.fstat(file.fileno()).st_size):
-                raise InputError(f"{archive} is compressed, or ends before byte {offset:,}", path, number)
+                raise InputError(
+                    f"{archive} is compressed, or ends before byte {offset:,}", path, number
+                )
             if offset:
                 file.seek(offset)
             head = key.encode() + b" " + file.read(_HEAD_BYTES)
@@ -144,4 +153,6 @@ def _indexed(lines: Lines, path: str, reading: Reading) -> Iterator[Lattice | Dr
             elif head[len(key.encode()) :].lstrip(b" \r").startswith(b"\n"):
                 yield next(fst_text.read(_lines(head, file, archive, 1 << 14), archive, reading))
             else:
-                raise InputError(f"no Kaldi lattice starts at byte {offset:,} of {archive}", path, number)
+                raise InputError(
+                    f"no Kaldi lattice starts at byte {offset:,} of {archive}", path, number
+                )

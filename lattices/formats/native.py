@@ -29,12 +29,17 @@ def write(file: IO[bytes], batches: Iterable[Batch]) -> None:
         content = {
             "ids": list(batch.ids),
             "shared_words": shared,
-            "new_words": np.frombuffer("".join(f"{word}\n" for word in words[shared:]).encode(), np.uint8),
+            "new_words": np.frombuffer(
+                "".join(f"{word}\n" for word in words[shared:]).encode(), np.uint8
+            ),
             "nodes": _narrow(np.diff(batch.starts)),
             "arcs": _narrow(np.diff(graph.offsets)),
             "strides": _narrow(graph.targets - graph.sources),
             "words": _narrow(graph.words),
-            "costs": [column if column.any() else 0.0 for column in (graph.acoustic, graph.lm, graph.other)],
+            "costs": [
+                column if column.any() else 0.0
+                for column in (graph.acoustic, graph.lm, graph.other)
+            ],
             "durations": graph.durations,
             "times": None if graph.times is None else _narrow(graph.times),
             "alignments": graph.alignments and [_narrow(array) for array in graph.alignments],
@@ -58,7 +63,10 @@ def read(file: io.BufferedReader, path: StrPath) -> Iterator[Batch]:
         with store.checking(path):
             if ended := "end" in content:
                 continue
-            shared, new = content["shared_words"], content["new_words"].tobytes().decode().split("\n")[:-1]
+            shared, new = (
+                content["shared_words"],
+                content["new_words"].tobytes().decode().split("\n")[:-1],
+            )
             if new or shared != len(vocabulary):
                 vocabulary = Vocabulary([*vocabulary.words[:shared], *new])
             batch = _batch(content, vocabulary)
@@ -69,29 +77,45 @@ def read(file: io.BufferedReader, path: StrPath) -> Iterator[Batch]:
 
 def _common_start(one: tuple[str, ...], other: tuple[str, ...]) -> int:
     return next(
-        (place for place, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other))
+        (place for place, (a, b) in enumerate(zip(one, other, strict=False)) if a != b),
+        min(len(one), len(other)),
     )
 
 
 def _narrow(values: I32) -> NDArray[Any]:
-    return values if values.min(initial=0) < 0 else values.astype(np.min_scalar_type(values.max(initial=0)))
+    return (
+        values
+        if values.min(initial=0) < 0
+        else values.astype(np.min_scalar_type(values.max(initial=0)))
+    )
 
 
 def _batch(content: store.Content, vocabulary: Vocabulary) -> Batch:
     ids, nodes, leaving, times = content["ids"], content["nodes"], content["arcs"], content["times"]
     starts, strides = offsets_of(nodes), content["strides"].astype(np.int64)
-    sizes_agree = len(ids) == len(nodes) and starts[-1] == len(leaving) and leaving.sum() == len(strides)
+    sizes_agree = (
+        len(ids) == len(nodes) and starts[-1] == len(leaving) and leaving.sum() == len(strides)
+    )
     if not sizes_agree or nodes.min() < 2 or (times is not None and times.shape != leaving.shape):
         raise ValueError("its sizes disagree")
     sources = np.repeat(np.arange(len(leaving)), leaving)
     alignments = content["alignments"] and Alignments(*content["alignments"])
     acoustic, lm, other = content["costs"]
     arcs = Arcs.checked(
-        sources, sources + strides, content["words"], acoustic, lm, other, alignments, content.get("durations")
+        sources,
+        sources + strides,
+        content["words"],
+        acoustic,
+        lm,
+        other,
+        alignments,
+        content.get("durations"),
     )
     ends = np.repeat(starts[1:] - 1, nodes)[sources]
     misplaced = (arcs.words != EPSILON) & ((arcs.words <= EOS) | (arcs.targets == ends))
-    if ((strides < 1) | (arcs.targets > ends) | misplaced).any() or not 0 < content["frame_shift"] < np.inf:
+    if ((strides < 1) | (arcs.targets > ends) | misplaced).any() or not 0 < content[
+        "frame_shift"
+    ] < np.inf:
         raise ValueError("an arc is out of place")
     return build(
         [str(id) for id in ids],
@@ -105,5 +129,7 @@ def _batch(content: store.Content, vocabulary: Vocabulary) -> Batch:
         word_aligned=bool(content["word_aligned"]),
         lm_apart=bool(content["lm_apart"]),
         recording=content.get("recording") and str(content["recording"]),
-        skip_words=None if content["skip_words"] is None else tuple(map(str, content["skip_words"])),
+        skip_words=None
+        if content["skip_words"] is None
+        else tuple(map(str, content["skip_words"])),
     )

@@ -20,7 +20,9 @@ def read(lines: Lines, path: StrPath) -> Iterator[Draft]:
     seen: set[str] = set()
     for id, group in groupby(rows, lambda row: row[0]):
         if id in seen:
-            raise InputError("its hypotheses are not together; sort the lines by id", path, f"utterance {id}")
+            raise InputError(
+                "its hypotheses are not together; sort the lines by id", path, f"utterance {id}"
+            )
         seen.add(id)
         draft = Draft(id, path, [], 0, _END)
         children: dict[tuple[int, str], int] = {}
@@ -35,12 +37,20 @@ def read(lines: Lines, path: StrPath) -> Iterator[Draft]:
         yield draft
 
 
-def _row(line: str, path: StrPath, number: int) -> tuple[str, list[str], tuple[float, float, float], dict[str, Any]]:
+def _row(
+    line: str, path: StrPath, number: int
+) -> tuple[str, list[str], tuple[float, float, float], dict[str, Any]]:
     with naming(path, number):
         try:
             row = json.loads(line)
             words = row["words"] if "words" in row else row["text"]
-            acoustic = row["acoustic"] if "acoustic" in row else row["cost"] if "cost" in row else -row["score"]
+            acoustic = (
+                row["acoustic"]
+                if "acoustic" in row
+                else row["cost"]
+                if "cost" in row
+                else -row["score"]
+            )
             costs = float(acoustic), float(row.get("lm", 0)), float(row.get("other", 0))
             scales = Scales(float(row.get("lm_scale", 1)), float(row.get("word_penalty", 0)))
             properties = {"scales": scales, "lm_apart": bool(row.get("lm_apart", True))}
@@ -48,7 +58,14 @@ def _row(line: str, path: StrPath, number: int) -> tuple[str, list[str], tuple[f
             if not (id := " ".join(_fields(str(row["id"])))):
                 raise ValueError("its id is empty")
             return id, words, costs, properties
-        except (ArithmeticError, AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
+        except (
+            ArithmeticError,
+            AttributeError,
+            KeyError,
+            RecursionError,
+            TypeError,
+            ValueError,
+        ) as error:
             example = '{"id": "a-1", "words": "good day", "acoustic": 71.5}'
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise InputError(f"expected a hypothesis such as {example}, but {cause}") from None
@@ -63,7 +80,9 @@ def text_of(lattice: Lattice, count: int) -> str:
     common = {"lm_scale": lattice.scales.lm_scale, "word_penalty": lattice.scales.word_penalty}
     lines = []
     for rank, path in enumerate(nbest(lattice, count), 1):
-        costs = {name: round(getattr(path, name), 4) for name in ("cost", "acoustic", "lm", "other")}
+        costs = {
+            name: round(getattr(path, name), 4) for name in ("cost", "acoustic", "lm", "other")
+        }
         row = {"id": lattice.id, "rank": rank, "words": " ".join(path.words), **costs, **common}
         lines.append(json.dumps(row | {"lm_apart": lattice.lm_apart}, ensure_ascii=False) + "\n")
     return "".join(lines)

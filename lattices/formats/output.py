@@ -21,7 +21,9 @@ from .fst import text as fst_text
 from .fst.symbols import Labeller, Symbols
 from .hypotheses import one_field, transcribing
 
-Format = Literal["native", "kaldi", "kaldi-text", "kaldi-plain", "kaldi-plain-text", "slf", "fst", "nbest"]
+Format = Literal[
+    "native", "kaldi", "kaldi-text", "kaldi-plain", "kaldi-plain-text", "slf", "fst", "nbest"
+]
 _BY_SUFFIX: dict[str, Format] = {
     ".ark": "kaldi",
     ".txt": "kaldi-text",
@@ -57,18 +59,24 @@ def write(
     output = places.output(path)
     to = to or _format_of(output)
     if to not in get_args(Format):
-        raise InputError(f'"{to}" is not a format of lattices; choose from {", ".join(get_args(Format))}')
+        raise InputError(
+            f'"{to}" is not a format of lattices; choose from {", ".join(get_args(Format))}'
+        )
     if output.scp and not to.startswith("kaldi"):
         raise InputError(f"an scp file points into a Kaldi archive, not into {to}", path)
     if plain_suffix(output.path) == ".scp":
-        raise InputError("an scp file is written with its archive, as in ark,scp:lat.ark,lat.scp", path)
+        raise InputError(
+            "an scp file is written with its archive, as in ark,scp:lat.ark,lat.scp", path
+        )
     if _is_folder(output.path) and to not in ("slf", "fst"):
         raise InputError(f"only slf and fst go into a folder; name a file for {to}", path)
     labeller = Labeller(Symbols(words) if words and to.startswith(("kaldi", "fst")) else None)
     batches = batches_of(lattices)
     with ExitStack() as stack:
         if hypotheses is not None:
-            batches = transcribing(stack.enter_context(open_output(hypotheses)), plain_suffix(hypotheses), batches, mbr)
+            batches = transcribing(
+                stack.enter_context(open_output(hypotheses)), plain_suffix(hypotheses), batches, mbr
+            )
         if to in ("slf", "fst") and (_is_folder(output.path) or _is_bare(output.path)):
             return _write_folder(Path(output.path), batches, to, labeller)
         index = stack.enter_context(open_output(output.scp)) if output.scp else None
@@ -77,7 +85,9 @@ def write(
             return native.write(file, batches)
         if to.startswith("kaldi"):
             return _write_kaldi(file, index, output.path, batches, to, labeller)
-        return _write_text(file, (lattice for batch in batches for lattice in batch), to, labeller, n)
+        return _write_text(
+            file, (lattice for batch in batches for lattice in batch), to, labeller, n
+        )
 
 
 def _is_folder(path: str) -> bool:
@@ -96,7 +106,12 @@ def _format_of(output: places.Output) -> Format:
 
 
 def _write_kaldi(
-    file: IO[bytes], index: IO[bytes] | None, path: str, batches: Iterable[Batch], to: Format, labeller: Labeller
+    file: IO[bytes],
+    index: IO[bytes] | None,
+    path: str,
+    batches: Iterable[Batch],
+    to: Format,
+    labeller: Labeller,
 ) -> None:
     offset = 0
     for batch in batches:
@@ -107,20 +122,28 @@ def _write_kaldi(
             if index:
                 index.write(f"{key} {path}:{offset}\n".encode())
             offset += size
-        if labeller.invented and (path == STANDARD_STREAM or (Path(path).exists() and not Path(path).is_file())):
-            raise InputError("Kaldi's formats hold numbers for words; give a word list with --words")
+        if labeller.invented and (
+            path == STANDARD_STREAM or (Path(path).exists() and not Path(path).is_file())
+        ):
+            raise InputError(
+                "Kaldi's formats hold numbers for words; give a word list with --words"
+            )
     if labeller.invented:
         write_lines(f"{path}.words.txt", labeller.word_list())
         warn(f"no word list was given, so the words were numbered as listed in {path}.words.txt")
 
 
-def _write_kaldi_text(file: IO[bytes], batch: Batch, labeller: Labeller, *, compact: bool) -> Iterator[tuple[str, int]]:
+def _write_kaldi_text(
+    file: IO[bytes], batch: Batch, labeller: Labeller, *, compact: bool
+) -> Iterator[tuple[str, int]]:
     for key, text in fst_text.kaldi_entries(batch, labeller, compact=compact):
         file.write(f"{key} {text}".encode())
         yield key, len(text)
 
 
-def _write_text(file: IO[bytes], lattices: Iterator[Lattice], to: Format, labeller: Labeller, n: int) -> None:
+def _write_text(
+    file: IO[bytes], lattices: Iterator[Lattice], to: Format, labeller: Labeller, n: int
+) -> None:
     """One FST is written as fstcompile reads it, and several as a Kaldi archive."""
     first = list(islice(lattices, 2))
     for lattice in chain(first, lattices):
@@ -138,11 +161,17 @@ def _write_folder(folder: Path, batches: Iterable[Batch], to: Format, labeller: 
     beside = folder if folder.is_dir() else folder.parent
     with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=beside) as drafts:
         for lattice in (lattice for batch in batches for lattice in batch):
-            draft = Path(drafts, os.fsdecode(f"{file_name(lattice.id)}.{to}".encode()))  # UTF-8 in any locale
+            draft = Path(
+                drafts, os.fsdecode(f"{file_name(lattice.id)}.{to}".encode())
+            )  # UTF-8 in any locale
             if draft.exists():
                 raise InputError(f"two lattices would both be written to {draft.name}", folder)
             draft.write_bytes(
-                (slf.text_of(lattice) if to == "slf" else fst_text.openfst_text(lattice, labeller)).encode()
+                (
+                    slf.text_of(lattice)
+                    if to == "slf"
+                    else fst_text.openfst_text(lattice, labeller)
+                ).encode()
             )
         folder.mkdir(exist_ok=True)
         for draft in Path(drafts).iterdir():
@@ -153,7 +182,9 @@ def file_name(id: str) -> str:
     """A name that is neither hidden nor outside its folder, whatever the id."""
     name = "".join(letter if letter.isalnum() else quote(letter, safe="") for letter in id)
     if len(name.encode()) > _LONGEST_NAME:
-        raise InputError("the id is too long for the name of a file", place=f"utterance {id[:60]}...")
+        raise InputError(
+            "the id is too long for the name of a file", place=f"utterance {id[:60]}..."
+        )
     if name.startswith(".") or _WINDOWS_DEVICE.match(name):
         return f"%{ord(name[0]):02X}{name[1:]}"
     return name or "%"

@@ -12,7 +12,9 @@ from ...core.io.files import STANDARD_STREAM, plain_suffix
 from ...core.io.text import read_lines
 
 _SPECIFIER = re.compile(r"((?:[a-z]{1,3},)*(?:ark|scp)(?:,[a-z]{1,3})*):(.*)", re.DOTALL)
-_UNPACKING = re.compile(r"\s*(?:gunzip\s+-c|gzip\s+-(?:cd|dc)|zcat|bzcat|xzcat|cat)\s+([^|;&<>$`]+)\|\s*")
+_UNPACKING = re.compile(
+    r"\s*(?:gunzip\s+-c|gzip\s+-(?:cd|dc)|zcat|bzcat|xzcat|cat)\s+([^|;&<>$`]+)\|\s*"
+)
 _PACKING = re.compile(r"\s*\|\s*gzip(?:\s+-c)?\s*>\s*([^|;&<>$`\s]+\.gz)\s*")
 _KALDI_PART = re.compile(r"lat\.\d+(\.gz)?")
 _SUFFIXES = (".slf", ".lat", ".htk", ".ark", ".fst", ".nbest")
@@ -37,16 +39,22 @@ def every_input(names: StrPath | Iterable[StrPath]) -> list[str]:
     """The same, and the archives that scp files among them point into."""
     files = input_files(names)
     indexes = [file for file in files if plain_suffix(file) == ".scp" and Path(file).is_file()]
-    return files + list({archive for index in indexes for _, _, archive, _ in scp_entries(read_lines(index), index)})
+    return files + list(
+        {archive for index in indexes for _, _, archive, _ in scp_entries(read_lines(index), index)}
+    )
 
 
-def scp_entries(lines: Iterable[tuple[int, str]], path: StrPath) -> Iterator[tuple[int, str, str, int]]:
+def scp_entries(
+    lines: Iterable[tuple[int, str]], path: StrPath
+) -> Iterator[tuple[int, str, str, int]]:
     """The line number, key, file and offset of each entry."""
     for number, line in lines:
         if not (fields := line.split(None, 1)):
             continue
         if len(fields) < 2 or fields[1].rstrip().endswith("|"):
-            raise InputError('expected "id file:offset"; commands in an scp file are not run', path, number)
+            raise InputError(
+                'expected "id file:offset"; commands in an scp file are not run', path, number
+            )
         match = _OFFSET.fullmatch(place := fields[1].strip())
         yield number, fields[0], match[1] if match else place, int(match[2]) if match else 0
 
@@ -57,14 +65,20 @@ def output(name: StrPath) -> Output:
     options, path, index = frozenset(match[1].split(",")), match[2], None
     if "scp" in options:
         if "ark" not in options or "," not in path:
-            raise InputError("an scp file is written with its archive, as in ark,scp:lat.ark,lat.scp", name)
+            raise InputError(
+                "an scp file is written with its archive, as in ark,scp:lat.ark,lat.scp", name
+            )
         path, index = path.split(",", 1)
     if packing := _PACKING.fullmatch(path):
         path = packing[1]
     elif path.lstrip().startswith("|"):
-        raise InputError("commands are not run; write to ark:- and pipe that into the command", name)
+        raise InputError(
+            "commands are not run; write to ark:- and pipe that into the command", name
+        )
     if index and (path == "-" or plain_suffix(path) != Path(path).suffix.lower()):
-        raise InputError("an scp file can only point into a plain file, not a compressed one or a stream", name)
+        raise InputError(
+            "an scp file can only point into a plain file, not a compressed one or a stream", name
+        )
     return Output(path or "-", options, index)
 
 
@@ -73,25 +87,37 @@ def _files(name: str) -> list[str]:
         name = match[2] or "-"
     if name.rstrip().endswith("|") and not os.path.lexists(name):
         if not (unpacking := _UNPACKING.fullmatch(name)):
-            raise InputError("commands are not run; pipe the command into relattice, and give - as the name", name)
+            raise InputError(
+                "commands are not run; pipe the command into relattice, and give - as the name",
+                name,
+            )
         return input_files(unpacking[1].split())
     if os.path.isdir(name):  # noqa: PTH112  Path.is_dir raises for a name that is too long
         return _in_folder(Path(name))
     if name == STANDARD_STREAM or os.path.lexists(name):
         return [name]
     if not (matches := glob.glob(name)):  # noqa: PTH207  Path.glob takes no absolute pattern
-        raise InputError("no such option or file" if name.startswith("-") else "no such file or folder", name)
+        raise InputError(
+            "no such option or file" if name.startswith("-") else "no such file or folder", name
+        )
     return _by_number(matches)
 
 
 def _in_folder(folder: Path) -> list[str]:
-    files = [file for file in folder.iterdir() if not file.name.startswith(".") and not file.is_dir()]
+    files = [
+        file for file in folder.iterdir() if not file.name.startswith(".") and not file.is_dir()
+    ]
     found = [file for file in files if _KALDI_PART.fullmatch(file.name)]
     if not (found := found or [file for file in files if plain_suffix(file) in _SUFFIXES]):
-        raise InputError(f"the folder has no lattices: no lat.1.gz, and nothing named {', '.join(_SUFFIXES)}", folder)
+        raise InputError(
+            f"the folder has no lattices: no lat.1.gz, and nothing named {', '.join(_SUFFIXES)}",
+            folder,
+        )
     return _by_number(map(str, found))
 
 
 def _by_number(names: Iterable[str]) -> list[str]:
     """lat.2.gz before lat.10.gz."""
-    return sorted(names, key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name))
+    return sorted(
+        names, key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name)
+    )

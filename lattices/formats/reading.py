@@ -62,12 +62,18 @@ def finished(drafts: Iterable[Draft], on_skip: OnSkip) -> Iterator[Lattice]:
 def _together(drafts: list[Draft], on_skip: OnSkip) -> Iterator[Lattice]:
     vocabulary = Vocabulary(arc[2] for draft in drafts for arc in draft.arcs)
     for draft in drafts:
-        sources, targets, words, acoustic, lm, other = zip(*draft.arcs, strict=True) if draft.arcs else [()] * 6
+        sources, targets, words, acoustic, lm, other = (
+            zip(*draft.arcs, strict=True) if draft.arcs else [()] * 6
+        )
         try:
             with naming(draft.path, f"utterance {draft.id}"):
-                arcs = Arcs.checked(sources, targets, vocabulary.ids(words), acoustic, lm, other, draft.alignments)
+                arcs = Arcs.checked(
+                    sources, targets, vocabulary.ids(words), acoustic, lm, other, draft.alignments
+                )
                 times = None if draft.times is None else np.asarray(draft.times)
-                lattice = build_one(draft.id, vocabulary, arcs, times, draft.start, draft.end, **draft.properties)
+                lattice = build_one(
+                    draft.id, vocabulary, arcs, times, draft.start, draft.end, **draft.properties
+                )
         except InputError as error:
             if error.cause != NO_PATH:
                 raise
@@ -87,6 +93,8 @@ def naming(path: StrPath, place: int | str | None = None) -> Iterator[None]:
 
 def id_of(path: StrPath) -> str:
     """For a lattice that has no id but its file's name: "a-1" for "a-1.lat.gz"."""
-    name = unicodedata.normalize("NFC", os.fsencode(Path(path).name).decode(errors="backslashreplace"))
+    name = unicodedata.normalize(
+        "NFC", os.fsencode(Path(path).name).decode(errors="backslashreplace")
+    )
     suffix = plain_suffix(path)
     return name.rsplit(".", 1 if Path(name).suffix.lower() == suffix else 2)[0] if suffix else name

@@ -59,7 +59,9 @@ def read(lines: Lines, path: StrPath, reading: Reading) -> Iterator[Draft]:
             comments += line[:200] if len(comments) < 4000 else ""
             continue
         if not (pairs := _FIELD.findall(line)):
-            raise InputError(f'expected SLF fields such as "J=0 S=0 E=1", found "{line[:60]}"', path, number)
+            raise InputError(
+                f'expected SLF fields such as "J=0 S=0 E=1", found "{line[:60]}"', path, number
+            )
         fields = {_NAMES.get(name, name): value for name, value in pairs}
         if "J" in fields or "I" in fields:
             (text.links if "J" in fields else text.nodes).append((number, fields))
@@ -69,7 +71,10 @@ def read(lines: Lines, path: StrPath, reading: Reading) -> Iterator[Draft]:
                 yield _draft(text, path, reading)
                 text = _Text()
             text.header |= fields
-        text.comments, comments = text.comments + comments if len(text.comments) < 4000 else text.comments, ""
+        text.comments, comments = (
+            text.comments + comments if len(text.comments) < 4000 else text.comments,
+            "",
+        )
     yield _draft(text, path, reading)
 
 
@@ -82,15 +87,22 @@ def _draft(text: _Text, path: StrPath, reading: Reading) -> Draft:
         dialect = reading.slf_dialect or _dialect(text)
         base, scales, factors = _scaling(text.header, dialect)
         numbering, words, times = _nodes(text, _number(text.header, "tscale", 1.0) / frame_shift)
-        arcs = [_arc(number, fields, numbering, words, dialect, base, factors) for number, fields in text.links]
+        arcs = [
+            _arc(number, fields, numbering, words, dialect, base, factors)
+            for number, fields in text.links
+        ]
         if times and dialect == "sphinx4" and any(word != "<eps>" for word in words):
             times = _end_times(times, arcs)
-        firsts, lasts = (_terminals(text.header, side, numbering, times, arcs) for side in ("start", "end"))
+        firsts, lasts = (
+            _terminals(text.header, side, numbering, times, arcs) for side in ("start", "end")
+        )
     start, end, leaves = len(words), len(words) + 1, dialect == "pocketsphinx"
     if len(firsts) == 1 and (leaves or words[firsts[0]] == "<eps>"):
         start, end = firsts[0], start
     else:
-        arcs += [(start, node, "<eps>" if leaves else words[node], 0.0, 0.0, 0.0) for node in firsts]
+        arcs += [
+            (start, node, "<eps>" if leaves else words[node], 0.0, 0.0, 0.0) for node in firsts
+        ]
         times = times and [*times, 0]
     if len(lasts) == 1 and not (leaves and words[lasts[0]] != "<eps>"):
         end = lasts[0]
@@ -98,7 +110,15 @@ def _draft(text: _Text, path: StrPath, reading: Reading) -> Draft:
         arcs += [(node, end, words[node] if leaves else "<eps>", 0.0, 0.0, 0.0) for node in lasts]
         times = times and [*times, max(times)]
     flags = {name: ours.get(name) != "False" for name in ("word_aligned", "lm_apart")}
-    return Draft(id, path, arcs, start, end, times, properties={"frame_shift": frame_shift, "scales": scales, **flags})
+    return Draft(
+        id,
+        path,
+        arcs,
+        start,
+        end,
+        times,
+        properties={"frame_shift": frame_shift, "scales": scales, **flags},
+    )
 
 
 def _check_sizes(text: _Text) -> None:
@@ -108,7 +128,9 @@ def _check_sizes(text: _Text) -> None:
         promised = _number(text.header, name, found)
         if promised != found and (found or name == "L"):
             cause = "the file is truncated" if promised > found else "the file is damaged"
-            raise InputError(f"{cause}: its header promises {promised:,.0f} {noun}, but there are {found:,}")
+            raise InputError(
+                f"{cause}: its header promises {promised:,.0f} {noun}, but there are {found:,}"
+            )
     if not (text.nodes or text.links):
         raise InputError("the lattice has no nodes and no links; is the file truncated?")
 
@@ -117,7 +139,9 @@ def _dialect(text: _Text) -> Dialect:
     if any("W" in fields for _, fields in text.links[:1]):
         return "htk"
     comments, first_link = text.comments.lower(), text.links[0][1] if text.links else {}
-    if "pocketsphinx" in comments or (first_link.keys() == {"J", "S", "E", "a", "p"} and "start" in text.header):
+    if "pocketsphinx" in comments or (
+        first_link.keys() == {"J", "S", "E", "a", "p"} and "start" in text.header
+    ):
         return "pocketsphinx"
     return "sphinx4" if text.header.get("base") == "1.0001" and "start" in text.header else "htk"
 
@@ -127,16 +151,24 @@ def _scaling(header: dict[str, str], dialect: Dialect) -> tuple[float, Scales, d
     base = _number(header, "base", math.e)
     if base < 0 or base == 1:
         raise InputError(f"base={base:g} is no base for logarithms")
-    lm_scale = _number(header, "lmscale", POCKETSPHINX_LM_SCALE if dialect == "pocketsphinx" else 1.0)
+    lm_scale = _number(
+        header, "lmscale", POCKETSPHINX_LM_SCALE if dialect == "pocketsphinx" else 1.0
+    )
     scales = Scales(lm_scale, 0.0 - _number(header, "wdpenalty", 0.0) * math.log(base or math.e))
     return (
         base,
         scales,
-        {"a": _number(header, "acscale", 1.0), "l": 1.0, "r": _number(header, "prscale", 1.0) / scales.unit},
+        {
+            "a": _number(header, "acscale", 1.0),
+            "l": 1.0,
+            "r": _number(header, "prscale", 1.0) / scales.unit,
+        },
     )
 
 
-def _nodes(text: _Text, frames_per_unit: float) -> tuple[dict[float, int], list[str], list[int] | None]:
+def _nodes(
+    text: _Text, frames_per_unit: float
+) -> tuple[dict[float, int], list[str], list[int] | None]:
     """Our number for each of the file's nodes, and their words and frames."""
     numbering: dict[float, int] = {}
     if not text.nodes:  # their lines may be left out
@@ -166,10 +198,19 @@ def _arc(
     factors: dict[str, float],
 ) -> tuple[int, int, str, float, float, float]:
     try:
-        source, target = numbering[_number(fields, "S", None, number)], numbering[_number(fields, "E", None, number)]
+        source, target = (
+            numbering[_number(fields, "S", None, number)],
+            numbering[_number(fields, "E", None, number)],
+        )
     except KeyError as error:
-        raise InputError(f"the link names node {error.args[0]:g}, which is not defined", place=number) from None
-    word = _word(fields["W"]) if "W" in fields else words[source if dialect == "pocketsphinx" else target]
+        raise InputError(
+            f"the link names node {error.args[0]:g}, which is not defined", place=number
+        ) from None
+    word = (
+        _word(fields["W"])
+        if "W" in fields
+        else words[source if dialect == "pocketsphinx" else target]
+    )
     costs = []
     for name, factor in factors.items():
         if name not in fields:
@@ -190,7 +231,11 @@ def _end_times(starts: list[int], arcs: list[Any]) -> list[int]:
 
 
 def _terminals(
-    header: dict[str, str], side: str, numbering: dict[float, int], times: list[int] | None, arcs: list[Any]
+    header: dict[str, str],
+    side: str,
+    numbering: dict[float, int],
+    times: list[int] | None,
+    arcs: list[Any],
 ) -> list[int]:
     """The start or end nodes: as the header says, or else the earliest or latest with no link on that side."""
     if side in header:
@@ -205,7 +250,12 @@ def _terminals(
 
 
 def _number(
-    fields: dict[str, str], name: str, default: float | None, line: int | None = None, *, finite: bool = True
+    fields: dict[str, str],
+    name: str,
+    default: float | None,
+    line: int | None = None,
+    *,
+    finite: bool = True,
 ) -> float:
     if name not in fields:
         if default is None:
@@ -230,7 +280,9 @@ def _unquoted(value: str) -> str:
         value = value[1:-1]
     if "\\" not in value:
         return value
-    raw = _ESCAPE.sub(lambda match: bytes([int(match[1], 8)]) if len(match[1]) == 3 else match[1], value.encode())
+    raw = _ESCAPE.sub(
+        lambda match: bytes([int(match[1], 8)]) if len(match[1]) == 3 else match[1], value.encode()
+    )
     try:
         return unicodedata.normalize("NFC", raw.decode())
     except UnicodeDecodeError:
@@ -240,7 +292,11 @@ def _unquoted(value: str) -> str:
 def text_of(lattice: Lattice) -> str:
     """With words on links. `other` is the pronunciation score, unless the LM's cost is hidden in it."""
     scales, times = lattice.scales, lattice.times
-    lm, other = (lattice.lm, lattice.other) if lattice.lm_apart else (lattice.lm + lattice.other, 0 * lattice.other)
+    lm, other = (
+        (lattice.lm, lattice.other)
+        if lattice.lm_apart
+        else (lattice.lm + lattice.other, 0 * lattice.other)
+    )
     lines = [
         "VERSION=1.0",
         f"{_OURS} lm_apart={lattice.lm_apart} word_aligned={lattice.word_aligned} frame_shift={lattice.frame_shift}",
@@ -249,7 +305,11 @@ def text_of(lattice: Lattice) -> str:
         f"N={lattice.node_count} L={lattice.arc_count}",
     ]
     for node in range(lattice.node_count):
-        lines.append(f"I={node}" if times is None else f"I={node} t={round(int(times[node]) * lattice.frame_shift, 6)}")
+        lines.append(
+            f"I={node}"
+            if times is None
+            else f"I={node} t={round(int(times[node]) * lattice.frame_shift, 6)}"
+        )
     words = [_escaped(lattice.vocabulary[id]) if id else "!NULL" for id in lattice.words.tolist()]
     columns = (
         lattice.sources.tolist(),
@@ -264,4 +324,6 @@ def text_of(lattice: Lattice) -> str:
 
 def _escaped(value: str) -> str:
     value = re.sub(r"""^['"]|\\""", r"\\\g<0>", value)
-    return re.sub(r"\s", lambda space: "".join(f"\\{byte:03o}" for byte in space[0].encode()), value)
+    return re.sub(
+        r"\s", lambda space: "".join(f"\\{byte:03o}" for byte in space[0].encode()), value
+    )

@@ -78,21 +78,36 @@ def rescore(
     is_bounded = model.history is not None or model.merges_exactly or not merge
     usual_beam, usual_states = _BOUNDED_LIMITS if is_bounded else _UNBOUNDED_LIMITS
     usual_beam = _COSTLY_BEAM if model.is_costly and merge else usual_beam
-    beam, max_states = usual_beam if beam is None else beam, usual_states if max_states is None else max_states
+    beam, max_states = (
+        usual_beam if beam is None else beam,
+        usual_states if max_states is None else max_states,
+    )
     if not (beam >= 0 and max_states >= 1 and np.isfinite(unk_penalty)):
-        raise InputError("the beam must be at least 0, max_states at least 1, and the unknown-word penalty finite")
+        raise InputError(
+            "the beam must be at least 0, max_states at least 1, and the unknown-word penalty finite"
+        )
     if graph_cost not in (None, "add", "replace") or (graph_cost and old_lm is not None):
         raise InputError('give either the old LM, or "add" or "replace" for the graph cost')
     if exact_old_lm and old_lm is None:
         raise InputError("--exact-old-lm says how to subtract the old LM; name that with --old-lm")
     job = _Rescoring(
-        models, graph_cost, unk_penalty, beam, min(max_states, 1 << 30), merge, recordings, contexts, quiet
+        models,
+        graph_cost,
+        unk_penalty,
+        beam,
+        min(max_states, 1 << 30),
+        merge,
+        recordings,
+        contexts,
+        quiet,
     )
     if not model.is_costly:
         return Stream(job.run(batches_of(lattices), jobs))
     batches = batches_of(lattices)
     if beam < np.inf and (guide := model.guide):
-        batches = replace(job, models=[guide, *models[1:]], beam=max(beam, _UNBOUNDED_LIMITS[0])).run(batches, jobs)
+        batches = replace(
+            job, models=[guide, *models[1:]], beam=max(beam, _UNBOUNDED_LIMITS[0])
+        ).run(batches, jobs)
         job = replace(job, models=[model], graph_cost=None, is_quiet=True)
     scaled = Stream(_as_first_pass(batch, model) for batch in batches)
     few_at_a_time = batches_of((shortlisted(lattice, beam) for lattice in scaled), _COSTLY_ARCS)
@@ -128,7 +143,9 @@ class _Remarks:
                 lacking = f"{counted(len(words), 'word')}, on {words.total() / self.word_arcs:.2%} of the word arcs"
                 names = some(word for word, _ in words.most_common())
                 if model:
-                    warn(f"the old LM lacks {lacking}, so it is not the lattices' own, or --words is not: {names}")
+                    warn(
+                        f"the old LM lacks {lacking}, so it is not the lattices' own, or --words is not: {names}"
+                    )
                 else:
                     warn(f"the language model lacks {lacking}, and scored them as <unk>: {names}")
         if self.narrowed:
@@ -160,7 +177,9 @@ class _Rescoring:
             with torch_threads(jobs if is_costly else None):
                 return worker._rescored(*work)
 
-        for before, after, more in distributed_map(rescored, self._work(batches), 1 if is_costly else jobs):
+        for before, after, more in distributed_map(
+            rescored, self._work(batches), 1 if is_costly else jobs
+        ):
             if unchecked and before:
                 unchecked = False
                 if problem := misfit(before, after):
@@ -173,8 +192,14 @@ class _Rescoring:
     def _work(self, batches: Iterable[Batch]) -> Iterator[_Work]:
         known: tuple[Vocabulary, object, bool] | None = None
         fits: list[WordFit] = []
-        history = None if None in (each := [model.history for model in self.models]) else max(h or 0 for h in each)
-        for batch, contexts in self._in_context(_as_first_pass(batch, self.models[0]) for batch in batches):
+        history = (
+            None
+            if None in (each := [model.history for model in self.models])
+            else max(h or 0 for h in each)
+        )
+        for batch, contexts in self._in_context(
+            _as_first_pass(batch, self.models[0]) for batch in batches
+        ):
             graph, remaining = batch.graph, iter(contexts)
             if known != (kind := (graph.vocabulary, graph.skip_words, graph.lm_apart)):
                 known, fits = kind, self._fits(graph, [fit.folds for fit in fits] + [False, False])
@@ -184,7 +209,10 @@ class _Rescoring:
     def _in_context(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Context]]]:
         if self.contexts is None and self.models[0].contextual:
             return with_contexts(batches, self.recordings)
-        return ((batch, [(self.contexts or {}).get(id, _NO_CONTEXT) for id in batch.ids]) for batch in batches)
+        return (
+            (batch, [(self.contexts or {}).get(id, _NO_CONTEXT) for id in batch.ids])
+            for batch in batches
+        )
 
     def _fits(self, graph: Lattice, folds: list[bool]) -> list[WordFit]:
         new, *old = self.models
@@ -193,13 +221,27 @@ class _Rescoring:
                 "these lattices hold the first pass's language model inside their graph cost. Name it with --old-lm "
                 "(an ARPA file or G.fst) to have it subtracted, or choose --graph-cost add or --graph-cost replace"
             )
-        fits = [WordFit(new, graph.vocabulary, fillers(graph), scores_fillers=graph.skip_words is None, folds=folds[0])]
+        fits = [
+            WordFit(
+                new,
+                graph.vocabulary,
+                fillers(graph),
+                scores_fillers=graph.skip_words is None,
+                folds=folds[0],
+            )
+        ]
         if is_numbered(graph.vocabulary) and fits[0].unknown[len(MARKERS) :].mean() > 0.5:
             raise InputError(NEEDS_WORDS)
         if old and graph.lm_apart:
-            warn("these lattices keep their LM cost apart, so it is replaced and the old LM is not needed")
+            warn(
+                "these lattices keep their LM cost apart, so it is replaced and the old LM is not needed"
+            )
         elif old:
-            fits.append(WordFit(old[0], graph.vocabulary, fillers(graph), scores_fillers=True, folds=folds[1]))
+            fits.append(
+                WordFit(
+                    old[0], graph.vocabulary, fillers(graph), scores_fillers=True, folds=folds[1]
+                )
+            )
         return fits
 
     def _rescored(
@@ -216,10 +258,14 @@ class _Rescoring:
             scorers[0] = Unmerged(scorers[0])
         slack = node_slack(batch) if self.beam < np.inf else np.zeros(graph.node_count)
         weights = np.array([1.0, -1.0][: len(fits)]) * graph.scales.lm_scale / graph.scales.unit
-        search = Search(unit_costs(bare.graph), weights, np.maximum(self.beam - slack, 0), max_states)
+        search = Search(
+            unit_costs(bare.graph), weights, np.maximum(self.beam - slack, 0), max_states
+        )
         expanded, costs, margins = expand(bare, scorers, contexts, asked, search, frees=unbounded)
         lm, *old = _finite(costs)
-        other = np.subtract(expanded.graph.other, old[0], out=old[0]) if old else expanded.graph.other
+        other = (
+            np.subtract(expanded.graph.other, old[0], out=old[0]) if old else expanded.graph.other
+        )
         if isinstance(stack := self.models[0], Stack):
             lm += np.float32(stack.other_weight - 1) * other
             if expanded.graph.durations is not None:
@@ -227,10 +273,15 @@ class _Rescoring:
         remarks = _Remarks(int(uses.sum()))
         for model, fit in enumerate(fits):
             remarks.unknown[model].update(
-                {graph.vocabulary[id]: uses[id] for id in np.flatnonzero(uses * fit.unknown).tolist()}
+                {
+                    graph.vocabulary[id]: uses[id]
+                    for id in np.flatnonzero(uses * fit.unknown).tolist()
+                }
             )
         beams = np.minimum.reduceat(margins + slack, batch.starts[:-1])
-        remarks.narrowed = {batch.ids[index]: beams[index] for index in np.flatnonzero(beams < np.inf).tolist()}
+        remarks.narrowed = {
+            batch.ids[index]: beams[index] for index in np.flatnonzero(beams < np.inf).tolist()
+        }
         return (
             bare if old else None,
             expanded.with_fields(lm=np.add(lm, expanded.graph.lm, out=lm), other=other),
@@ -255,7 +306,9 @@ def _as_first_pass(batch: Batch, model: LanguageModel) -> Batch:
     own = batch.graph.scales
     lm_scale = own.lm_scale if model.lm_scale is None else model.lm_scale
     return batch.with_fields(
-        scales=Scales(lm_scale, own.word_penalty if model.word_penalty is None else model.word_penalty)
+        scales=Scales(
+            lm_scale, own.word_penalty if model.word_penalty is None else model.word_penalty
+        )
     )
 
 

@@ -13,8 +13,16 @@ from ..algorithms.confidence import best_words_with_confidences
 from ..batch import Batch
 
 _LIBRISPEECH_ID = re.compile(r"(\d+-\d+)-\d{4}")
-_COLUMNS = {"utterance": "utterance utt id", "recording": "recording chapter", "start": "start", "end": "end"}
-_REACH, _MOST_SENTENCES = 100, 1000  # utterances on each side that count as heard, and before it that are given
+_COLUMNS = {
+    "utterance": "utterance utt id",
+    "recording": "recording chapter",
+    "start": "start",
+    "end": "end",
+}
+_REACH, _MOST_SENTENCES = (
+    100,
+    1000,
+)  # utterances on each side that count as heard, and before it that are given
 
 
 def read_recordings(path: StrPath) -> dict[str, str]:
@@ -31,7 +39,9 @@ def read_recordings(path: StrPath) -> dict[str, str]:
             id, recording, start, _ = fields if len(fields) == 4 else (*fields, "0", "0")
             entry = recording, float(start)
         except ValueError:
-            raise InputError(f'expected "utterance recording", found "{line[:60]}"', path, number) from None
+            raise InputError(
+                f'expected "utterance recording", found "{line[:60]}"', path, number
+            ) from None
         if found.setdefault(id, entry) != entry:
             raise InputError(f'"{id}" is already in the recording "{found[id][0]}"', path, number)
     return {id: found[id][0] for id in sorted(found, key=lambda id: found[id][1])}
@@ -81,7 +91,13 @@ class _Gathering:
             name = self._listed.get(id, "")
             self._unlisted += [id] * (id not in self._listed)
         else:
-            name = own if own is not None else found[1] if (found := _LIBRISPEECH_ID.fullmatch(id)) else ""
+            name = (
+                own
+                if own is not None
+                else found[1]
+                if (found := _LIBRISPEECH_ID.fullmatch(id))
+                else ""
+            )
             for other in self._open.keys() - {name}:
                 self._close(other)
         if not name:
@@ -99,19 +115,28 @@ class _Gathering:
         for name in list(self._open):
             self._close(name)
         if ids := self._unlisted:
-            warn(f"no recording is listed for {counted(len(ids), 'lattice')}: {some(ids)}; each stands alone")
+            warn(
+                f"no recording is listed for {counted(len(ids), 'lattice')}: {some(ids)}; each stands alone"
+            )
         if names := self._scattered:
             cause = "are repeated or not adjacent, so each run of them had only its own context"
-            warn(f"the lattices of {counted(len(names), 'recording')} {cause}: {some(names)}; try --recordings")
+            warn(
+                f"the lattices of {counted(len(names), 'recording')} {cause}: {some(names)}; try --recordings"
+            )
 
     def _close(self, name: str) -> None:
         utterances = self._open.pop(name)
         self._closed.add(name)
-        _give_contexts([utterances[id] for id in sorted(utterances, key=lambda id: self._ranks.get(id, 0))])
+        _give_contexts(
+            [utterances[id] for id in sorted(utterances, key=lambda id: self._ranks.get(id, 0))]
+        )
 
 
 def _give_contexts(recording: Sequence[_Said]) -> None:
-    sentences, confidences = [each.words for each in recording], [each.confidences for each in recording]
+    sentences, confidences = (
+        [each.words for each in recording],
+        [each.confidences for each in recording],
+    )
     heard: dict[str, float] = {}
 
     def count(place: int, sign: int) -> None:

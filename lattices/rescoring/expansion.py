@@ -30,7 +30,12 @@ class Expansion(NamedTuple):
 
 
 def expand(
-    batch: Batch, scorers: Sequence[Scorer], contexts: Sequence[Context], asked: Bools, search: Search, frees: bool
+    batch: Batch,
+    scorers: Sequence[Scorer],
+    contexts: Sequence[Context],
+    asked: Bools,
+    search: Search,
+    frees: bool,
 ) -> Expansion:
     """Score the words that `asked` marks. If `frees`, tell the scorers after each front which states live on."""
     graph, models = batch.graph, len(scorers)
@@ -51,7 +56,9 @@ def expand(
     for front in range(len(plan.fronts) - 2):
         copies = _with_room(copies, len(batch) + link_total + arrivals)
         table = table if 4 * arrivals <= len(table) else np.empty(8 * arrivals, np.int32)
-        totals = merge_front(plan, search, answers, copies, places, table, front, copy_total, link_total, slots)
+        totals = merge_front(
+            plan, search, answers, copies, places, table, front, copy_total, link_total, slots
+        )
         copy_total, link_total, questions, arrivals = totals
         answers = _with_room(answers, slots + questions)
         before, words = np.empty((models, questions), np.int64), np.empty(questions, np.int32)
@@ -67,7 +74,9 @@ def expand(
             for row, scorer in enumerate(scorers):
                 scorer.keep(answers.states[row, alive])
     copy_count[batch.starts[1:] - 1] = 1
-    starts, offsets, targets, nodes, arcs, costs, endings = _assemble(batch.starts, plan, answers, copies, places)
+    starts, offsets, targets, nodes, arcs, costs, endings = _assemble(
+        batch.starts, plan, answers, copies, places
+    )
     for row, scorer in enumerate(scorers):
         costs[row, endings[0]] = scorer.finish(answers.states[row, endings[1]])
     return Expansion(batch.rebuilt(starts, offsets, targets, nodes, arcs), costs, margins)
@@ -78,12 +87,23 @@ def _with_room(table: _Table, size: int) -> _Table:
         return table
     columns: list[Any] = list(table)
     return type(table)(
-        *(np.pad(each, [(0, 0)] * (each.ndim - 1) + [(0, 2 * size - each.shape[-1])]) for each in columns)
+        *(
+            np.pad(each, [(0, 0)] * (each.ndim - 1) + [(0, 2 * size - each.shape[-1])])
+            for each in columns
+        )
     )
 
 
 @kernel(allocates=False)
-def _ask(plan: Plan, answers: Answers, copies: Copies, places: Places, front: int, states: I64, words: I32) -> None:
+def _ask(
+    plan: Plan,
+    answers: Answers,
+    copies: Copies,
+    places: Places,
+    front: int,
+    states: I64,
+    words: I32,
+) -> None:
     """Fill in each model's state, and the word, for each slot of a front."""
     first_slot = places.first_slot[plan.nodes[plan.fronts[front]]]
     for index in range(plan.fronts[front], plan.fronts[front + 1]):
@@ -91,7 +111,9 @@ def _ask(plan: Plan, answers: Answers, copies: Copies, places: Places, front: in
         for arc in range(plan.offsets[node], plan.offsets[node + 1]):
             for copy in range(places.copy_count[node]):
                 slot = slot_after(plan, copies, places, node, arc, copy)
-                answers.last_front[slot] = max(answers.last_front[slot], plan.depths[plan.targets[arc]])
+                answers.last_front[slot] = max(
+                    answers.last_front[slot], plan.depths[plan.targets[arc]]
+                )
                 if plan.questions[arc] != NOTHING_ASKED:
                     words[slot - first_slot] = plan.words[arc]
                     history = copies.slots[places.first_copy[node] + copy]
@@ -114,7 +136,10 @@ def _assemble(
             ending_total += arrivals_at(plan, places, node)
     nodes, offsets = np.empty(renumbered[-1], np.int32), np.zeros(renumbered[-1] + 1, np.int32)
     targets, arcs = np.empty(arc_total, np.int32), np.empty(arc_total, np.int32)
-    costs, endings = np.zeros((len(answers.costs), arc_total), np.float32), np.empty((2, ending_total), np.int32)
+    costs, endings = (
+        np.zeros((len(answers.costs), arc_total), np.float32),
+        np.empty((2, ending_total), np.int32),
+    )
     new = ending = 0
     for node in range(node_count):
         for copy in range(places.copy_count[node]):

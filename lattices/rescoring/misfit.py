@@ -31,6 +31,11 @@ def misfit(before: Batch, after: Batch) -> str | None:
 def _extremes(batch: Batch) -> tuple[F64, F64]:
     """The least and the most that `other` adds up to on a path of each lattice."""
     costs, nothing = batch.graph.other, np.zeros(batch.graph.arc_count, np.float32)
-    paths = (best_arcs(batch.with_fields(acoustic=signed, lm=nothing), [Scales(0)]) for signed in (costs, -costs))
-    least, most = (np.add.reduceat(costs[arcs], bounds[:-1], dtype=np.float64) for arcs, bounds in paths)
+    paths = (
+        best_arcs(batch.with_fields(acoustic=signed, lm=nothing), [Scales(0)])
+        for signed in (costs, -costs)
+    )
+    least, most = (
+        np.add.reduceat(costs[arcs], bounds[:-1], dtype=np.float64) for arcs, bounds in paths
+    )
     return least, most

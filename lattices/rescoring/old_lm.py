@@ -107,7 +107,9 @@ class _BigramScorer(_GraphScorer):
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         words = self.ids.take(words)
         costs, after = self.graph.advance(states, words)
-        backed_off = self.graph.word_backoffs.take(states, mode="clip") + self.graph.word_costs.take(words)
+        backed_off = self.graph.word_backoffs.take(
+            states, mode="clip"
+        ) + self.graph.word_costs.take(words)
         return np.minimum(costs, backed_off, out=costs), after
 
 
@@ -127,7 +129,9 @@ class _ChainScorer(_GraphScorer):
         return paid.astype(np.float32), self._joined(costs - paid, after)
 
     def finish(self, states: I64) -> F32:
-        return np.asarray(self._ways(states, np.full(len(states), EOS, np.int32))[0].min(axis=0), np.float32)
+        return np.asarray(
+            self._ways(states, np.full(len(states), EOS, np.int32))[0].min(axis=0), np.float32
+        )
 
     def merge_keys(self, states: I64) -> I64:
         return joint_keys(self._rows[states].T, len(states))
@@ -152,6 +156,8 @@ class _ChainScorer(_GraphScorer):
         columns = [history]
         for _ in range(1, self.graph.depth):
             backoff, history = self.graph.back_off(history)
-            cost = np.minimum(cost + backoff, np.where(arrivals == history, costs, np.inf).min(axis=0))
+            cost = np.minimum(
+                cost + backoff, np.where(arrivals == history, costs, np.inf).min(axis=0)
+            )
             columns.append(np.rint(cost * _GRAIN).astype(np.int64))
         return self._rows.add(np.column_stack(columns))

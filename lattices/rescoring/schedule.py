@@ -52,18 +52,31 @@ def pieces(batch: Batch, history: int | None, max_states: int) -> Iterator[tuple
         yield batch, max_states
         return
     columns = graph.offsets, graph.targets, graph.words, fillers(graph)
-    sizes = _most_arcs(batch.starts, *columns, -1 if history is None or history > 8 else history, max_states).tolist()
+    sizes = _most_arcs(
+        batch.starts, *columns, -1 if history is None or history > 8 else history, max_states
+    ).tolist()
     start = total = 0
     for stop, size in enumerate(sizes, 1):
         total += size
         if stop == len(sizes) or total + sizes[stop] > PIECE_ARCS:
-            piece = batch if stop - start == len(batch) else Batch.of(*map(batch.__getitem__, range(start, stop)))
-            yield piece, max_states if total <= MOST_ARCS else min(max_states, 1 + MOST_ARCS // piece.graph.arc_count)
+            piece = (
+                batch
+                if stop - start == len(batch)
+                else Batch.of(*map(batch.__getitem__, range(start, stop)))
+            )
+            yield (
+                piece,
+                max_states
+                if total <= MOST_ARCS
+                else min(max_states, 1 + MOST_ARCS // piece.graph.arc_count),
+            )
             start, total = stop, 0
 
 
 @kernel
-def _most_arcs(starts: I32, offsets: I32, targets: I32, words: I32, skipped: Bools, history: int, limit: int) -> I64:
+def _most_arcs(
+    starts: I32, offsets: I32, targets: I32, words: I32, skipped: Bools, history: int, limit: int
+) -> I64:
     """A node has no more copies than there are ways to reach it by `history` words, or by any number if that is -1."""
     last, sizes = max(history, 1), np.zeros(len(starts) - 1, np.int64)
     ways = np.zeros((starts[-1], last + 1), np.int32)
@@ -76,7 +89,9 @@ def _most_arcs(starts: I32, offsets: I32, targets: I32, words: I32, skipped: Boo
             for arc in range(offsets[node], offsets[node + 1]):
                 spoken = history >= 0 and words[arc] != EPSILON and not skipped[words[arc]]
                 for length in range(1, last + 1):
-                    ways[targets[arc], length] = min(ways[targets[arc], length] + ways[node, length - spoken], limit)
+                    ways[targets[arc], length] = min(
+                        ways[targets[arc], length] + ways[node, length - spoken], limit
+                    )
     return sizes
 
 

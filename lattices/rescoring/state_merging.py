@@ -86,7 +86,9 @@ def merge_front(
                 size *= 2
             count = _gather(plan, search, answers, copies, places, node, first, link, table, size)
             if count > 1 and (count > search.most_copies or search.beams[node] < np.inf):
-                count = _thin(search, copies, places, node, first, count, link, link + arrivals, table)
+                count = _thin(
+                    search, copies, places, node, first, count, link, link + arrivals, table
+                )
             link += arrivals
         places.first_copy[node], places.copy_count[node] = first, count
         places.first_slot[node] = slots + questions
@@ -200,7 +202,10 @@ def _thin(
     for copy in range(first, first + count):
         ranks[copy - first] = -1
         if copy == best or copies.forward[copy] <= limit:
-            copies.slots[first + kept], copies.forward[first + kept] = copies.slots[copy], copies.forward[copy]
+            copies.slots[first + kept], copies.forward[first + kept] = (
+                copies.slots[copy],
+                copies.forward[copy],
+            )
             ranks[copy - first] = kept
             kept += 1
     for index in range(link, stop):

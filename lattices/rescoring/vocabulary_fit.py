@@ -19,7 +19,13 @@ class WordFit:
         return self._coverage.vocabulary.shipped_once
 
     def __init__(
-        self, model: LanguageModel, vocabulary: Vocabulary, fillers: Bools, *, scores_fillers: bool, folds: bool
+        self,
+        model: LanguageModel,
+        vocabulary: Vocabulary,
+        fillers: Bools,
+        *,
+        scores_fillers: bool,
+        folds: bool,
     ) -> None:
         """With `scores_fillers`, only those fillers are passed over that the model does not know.
 
@@ -36,7 +42,9 @@ class WordFit:
     def scorer(self, present: Bools, unk_penalty: float) -> Scorer:
         """A scorer for the word ids marked as present: the model's own, if they need no care."""
         scorer = self._coverage.scorer(unk_penalty if (present & self.unknown).any() else None)
-        return _PassingOver(scorer, self.passed_over) if (present & self.passed_over).any() else scorer
+        return (
+            _PassingOver(scorer, self.passed_over) if (present & self.passed_over).any() else scorer
+        )
 
 
 class Unmerged(DelegatingScorer):

@@ -67,12 +67,19 @@ class AssociationModel(LanguageModel):
     def _reaching(self, pairs: PairTable, totals: I64) -> tuple[I64, I32, F32]:
         shares = pairs.counts / np.maximum(totals, 1)
         kept = shares >= self.delta
-        return offsets_of(kept)[pairs.offsets], pairs.successors[kept], shares[kept].astype(np.float32)
+        return (
+            offsets_of(kept)[pairs.offsets],
+            pairs.successors[kept],
+            shares[kept].astype(np.float32),
+        )
 
     def trimmed(self) -> "AssociationModel":
         """The same scores, without the pairs that only a lower delta would use."""
         return replace(
-            self, pairs=self.pairs.keeping(self.pairs.counts >= self.delta * self.pairs.totals[self.pairs.successors])
+            self,
+            pairs=self.pairs.keeping(
+                self.pairs.counts >= self.delta * self.pairs.totals[self.pairs.successors]
+            ),
         )
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
@@ -89,7 +96,12 @@ class AssociationModel(LanguageModel):
     def from_content(cls, content: Content) -> "AssociationModel":
         vocabulary = Vocabulary.from_array(content["vocabulary"])
         pairs = PairTable.from_content(content["pairs"], len(vocabulary)).within(len(vocabulary))
-        return cls(vocabulary, checked_frequencies(content["unigram"], vocabulary), pairs, float(content["delta"]))
+        return cls(
+            vocabulary,
+            checked_frequencies(content["unigram"], vocabulary),
+            pairs,
+            float(content["delta"]),
+        )
 
     def __repr__(self) -> str:
         return f"<word associations of {len(self.pairs.counts):,} pairs, with delta {self.delta:g}>"
@@ -114,7 +126,9 @@ def train_association(
     text = as_text(text, vocabulary)
     pairs = _count(text, least_count, jobs)
     table = replace(pairs.transposed(), totals=pairs.totals)
-    model = AssociationModel(text.vocabulary, text.frequencies(), table, _USUAL_DELTA if delta is None else delta)
+    model = AssociationModel(
+        text.vocabulary, text.frequencies(), table, _USUAL_DELTA if delta is None else delta
+    )
     if delta is not None or dev is None:
         return model
 
@@ -129,21 +143,37 @@ def train_association(
 def _count(text: Text, least: int, jobs: int | None) -> PairTable:
     if (lengths := np.diff(text.offsets) - 2).max() > _LONGEST_SENTENCE:
         cause = f"it has {lengths.max():,} words, and pairs are counted in at most {_LONGEST_SENTENCE:,}"
-        raise InputError(f"{cause}; try --split-sentences", place=f"sentence {lengths.argmax() + 1:,}")
+        raise InputError(
+            f"{cause}; try --split-sentences", place=f"sentence {lengths.argmax() + 1:,}"
+        )
     counts = text.counts()
     positions, starts = positions_by_word(text, counts, Workspace()), offsets_of(counts)
-    cuts = np.unique(np.searchsorted(starts, np.arange(0, starts[-1], _POSITIONS_AT_ONCE)).clip(UNKNOWN, len(counts)))
+    cuts = np.unique(
+        np.searchsorted(starts, np.arange(0, starts[-1], _POSITIONS_AT_ONCE)).clip(
+            UNKNOWN, len(counts)
+        )
+    )
     pieces = list(zip(cuts, [*cuts[1:], len(counts)], strict=True))
-    rows = parallel_map(lambda piece: _rows(text.words, positions, starts, piece[0], piece[1], least), pieces, jobs)
-    fanouts, words, seen = map(np.concatenate, zip(*track(rows, "Counting pairs", len(pieces)), strict=True))
+    rows = parallel_map(
+        lambda piece: _rows(text.words, positions, starts, piece[0], piece[1], least), pieces, jobs
+    )
+    fanouts, words, seen = map(
+        np.concatenate, zip(*track(rows, "Counting pairs", len(pieces)), strict=True)
+    )
     return PairTable.of(offsets_of(np.append(np.zeros(UNKNOWN, np.int64), fanouts)), words, seen)
 
 
 @kernel
-def _rows(words: I32, positions: U32, starts: I64, first: int, end: int, least: int) -> tuple[I64, I32, I32]:
+def _rows(
+    words: I32, positions: U32, starts: I64, first: int, end: int, least: int
+) -> tuple[I64, I32, I32]:
     """For each word from `first` up to `end`: how many later words are kept; then those words, and their counts."""
     tally, touched = np.zeros(len(starts), np.int64), np.empty(len(starts), np.int32)
-    fanouts, successors, counts = np.zeros(end - first, np.int64), [np.int32(0)][:0], [np.int32(0)][:0]
+    fanouts, successors, counts = (
+        np.zeros(end - first, np.int64),
+        [np.int32(0)][:0],
+        [np.int32(0)][:0],
+    )
     for earlier in range(first, end):
         distinct = 0
         for position in positions[starts[earlier] : starts[earlier + 1]]:
@@ -165,7 +195,11 @@ def _rows(words: I32, positions: U32, starts: I64, first: int, end: int, least: 
 
 class _AssociationScorer(Scorer):
     def __init__(self, model: AssociationModel, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._model, self._ids = vocabulary, model, word_ids(model.vocabulary, vocabulary)
+        self.vocabulary, self._model, self._ids = (
+            vocabulary,
+            model,
+            word_ids(model.vocabulary, vocabulary),
+        )
         self._prefixes = Prefixes()
 
     def start(self, contexts: Sequence[Context]) -> I64:
@@ -179,12 +213,21 @@ class _AssociationScorer(Scorer):
         words = self._ids.take(words)
         order = np.argsort(words, kind="stable")
         return costs_of(
-            _scores(self._prefixes.nodes, *model.strong, frozen(model.unigram, np.float64), states, words, order)
+            _scores(
+                self._prefixes.nodes,
+                *model.strong,
+                frozen(model.unigram, np.float64),
+                states,
+                words,
+                order,
+            )
         )
 
     def distribution(self, states: I64) -> F32:
         model, states = self._model, self._prefixes.checked(states)
-        rows = _all_scores(self._prefixes.nodes, *model.strong_by_earlier, model.unigram.astype(np.float32), states)
+        rows = _all_scores(
+            self._prefixes.nodes, *model.strong_by_earlier, model.unigram.astype(np.float32), states
+        )
         return costs_of(rows).take(self._ids, axis=1)
 
     def merge_keys(self, states: I64) -> I64:
@@ -204,7 +247,14 @@ def _binomial_mean(nearest_first: F32, count: int) -> float:
 
 @kernel
 def _scores(
-    nodes: I32, offsets: I64, earlier: I32, shares: F32, unigram: F64, states: I64, words: I32, order: I64
+    nodes: I32,
+    offsets: I64,
+    earlier: I32,
+    shares: F32,
+    unigram: F64,
+    states: I64,
+    words: I32,
+    order: I64,
 ) -> F32:
     """Queries are taken word by word, so that each word's row is spread out once and then read without a search."""
     scores, spread, found = (
@@ -236,9 +286,14 @@ def _spread(offsets: I64, earlier: I32, shares: F32, word: int, spread: F32, fac
 
 
 @kernel
-def _all_scores(nodes: I32, offsets: I64, later: I32, shares: F32, unigram: F32, states: I64) -> F32:
+def _all_scores(
+    nodes: I32, offsets: I64, later: I32, shares: F32, unigram: F32, states: I64
+) -> F32:
     """The same mean for every word at once: one walk counts each word's set, and a second adds it up."""
-    rows, sizes = np.zeros((len(states), len(unigram)), np.float32), np.empty((2, len(unigram)), np.int32)
+    rows, sizes = (
+        np.zeros((len(states), len(unigram)), np.float32),
+        np.empty((2, len(unigram)), np.int32),
+    )
     weights = np.empty((2, len(unigram)), np.float32)
     for query in range(len(states)):
         sizes[:], weights[0], weights[1] = 0, 1, 0
@@ -250,9 +305,13 @@ def _all_scores(nodes: I32, offsets: I64, later: I32, shares: F32, unigram: F32,
                     if walk:
                         rows[query, word] += weights[0, word] * shares[place]
                         weights[1, word] += weights[0, word]
-                        weights[0, word] *= (sizes[0, word] - sizes[1, word]) / (sizes[0, word] + sizes[1, word] + 1)
+                        weights[0, word] *= (sizes[0, word] - sizes[1, word]) / (
+                            sizes[0, word] + sizes[1, word] + 1
+                        )
                     sizes[walk, word] += 1
                 node = nodes[node, 0]
         for other in range(len(unigram)):
-            rows[query, other] = rows[query, other] / weights[1, other] if sizes[0, other] else unigram[other]
+            rows[query, other] = (
+                rows[query, other] / weights[1, other] if sizes[0, other] else unigram[other]
+            )
     return rows

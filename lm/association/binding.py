@@ -42,13 +42,17 @@ class SpecialClasses:
         for number, line in read_list(path, _COLUMNS):
             if not (fields := listed_words(line)):
                 continue
-            side = next((side for side in get_args(Side) if fields[1:2] and fields[1].lower() == side), None)
+            side = next(
+                (side for side in get_args(Side) if fields[1:2] and fields[1].lower() == side), None
+            )
             if side is None or sides.setdefault(fields[0], side) != side:
                 cause = f"expected a class, one side for it ({some(get_args(Side))}) and its words"
                 raise InputError(f'{cause}; found "{line[:60]}"', path, number)
             for word in fields[2:]:
                 if classes.setdefault(word, fields[0]) != fields[0]:
-                    raise InputError(f'"{word}" is already in the class "{classes[word]}"', path, number)
+                    raise InputError(
+                        f'"{word}" is already in the class "{classes[word]}"', path, number
+                    )
         return cls(classes, sides)
 
 
@@ -74,10 +78,15 @@ class BindingBigram:
         if special.sides and not (sides != "").any():
             raise InputError("no word of the vocabulary is in a special class")
         left, right = np.isin(sides, ("left", "both")), np.isin(sides, ("right", "both"))
-        as_later, as_earlier = (np.where(binds, homes, np.arange(size, dtype=np.int32)) for binds in (left, right))
+        as_later, as_earlier = (
+            np.where(binds, homes, np.arange(size, dtype=np.int32)) for binds in (left, right)
+        )
 
         plain = PairTable.count(text, 1, 0, Workspace(), jobs)
-        cells = np.repeat(as_earlier.astype(np.int64) * size, np.diff(plain.offsets)) + as_later[plain.successors]
+        cells = (
+            np.repeat(as_earlier.astype(np.int64) * size, np.diff(plain.offsets))
+            + as_later[plain.successors]
+        )
         cells, which = np.unique(cells, return_inverse=True)
         offsets = offsets_of(np.bincount(cells // size, minlength=size))
         pairs = PairTable.of(offsets, cells % size, np.bincount(which, plain.counts))
@@ -87,13 +96,18 @@ class BindingBigram:
         return cls(pairs, as_earlier, as_later, shares, divisors.astype(np.float64), left)
 
     def scores(self, earlier: I64, words: I32) -> F64:
-        found = self.pairs.frequencies(self.as_earlier[earlier], self.as_later[words]) * self.shares[words]
+        found = (
+            self.pairs.frequencies(self.as_earlier[earlier], self.as_later[words])
+            * self.shares[words]
+        )
         return np.where(self.binds_left[words], found, found / self.divisors[earlier])
 
     def all_scores(self, earlier: int) -> F32:
         row, seen = self.as_earlier[earlier], np.zeros(len(self.shares))
         listed = slice(*self.pairs.offsets[row : row + 2])
-        seen[self.pairs.successors[listed]] = self.pairs.counts[listed] / max(self.pairs.totals[row], 1)
+        seen[self.pairs.successors[listed]] = self.pairs.counts[listed] / max(
+            self.pairs.totals[row], 1
+        )
         found = seen.take(self.as_later) * self.shares
         return np.where(self.binds_left, found, found / self.divisors[earlier]).astype(np.float32)
 
@@ -102,9 +116,20 @@ class BindingBigram:
 
     @classmethod
     def from_content(cls, content: Content, words: int) -> "BindingBigram":
-        earlier, later = (frozen(content[name], np.int32).reshape(words) for name in ("as_earlier", "as_later"))
-        shares, divisors = (frozen(content[name], np.float64).reshape(words) for name in ("shares", "divisors"))
+        earlier, later = (
+            frozen(content[name], np.int32).reshape(words) for name in ("as_earlier", "as_later")
+        )
+        shares, divisors = (
+            frozen(content[name], np.float64).reshape(words) for name in ("shares", "divisors")
+        )
         if min(earlier.min(), later.min()) < 0 or max(earlier.max(), later.max()) >= words:
             raise ValueError("a word's class is out of range")
         pairs = PairTable.from_content(content["pairs"], words).within(words)
-        return cls(pairs, earlier, later, shares, divisors, frozen(content["binds_left"], np.bool_).reshape(words))
+        return cls(
+            pairs,
+            earlier,
+            later,
+            shares,
+            divisors,
+            frozen(content["binds_left"], np.bool_).reshape(words),
+        )

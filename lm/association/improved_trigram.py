@@ -55,8 +55,15 @@ class ImprovedTrigram(LinearModel):
         return super().describe() | {"ngrams": counts, "weights": self.weights.tolist()}
 
     def content(self, compact: bool) -> Content:
-        tables = {name: getattr(self, name).content(compact) for name in ("bigram", "triples", "similar")}
-        return {"vocabulary": self.vocabulary.to_array(), "unigram": self.unigram, "weights": self.weights, **tables}
+        tables = {
+            name: getattr(self, name).content(compact) for name in ("bigram", "triples", "similar")
+        }
+        return {
+            "vocabulary": self.vocabulary.to_array(),
+            "unigram": self.unigram,
+            "weights": self.weights,
+            **tables,
+        }
 
     @classmethod
     def from_content(cls, content: Content) -> "ImprovedTrigram":
@@ -97,7 +104,9 @@ def train_improved_trigram(
         similarity_table(similar, text.vocabulary),
         checked_weights(np.ones(3) if weights is None else weights, 3),
     )
-    return model if dev is None else model.reweighted(anneal_perplexity(model, dev, jobs=jobs).weights)
+    return (
+        model if dev is None else model.reweighted(anneal_perplexity(model, dev, jobs=jobs).weights)
+    )
 
 
 class _ImprovedScorer(WindowScorer):
@@ -110,19 +119,29 @@ class _ImprovedScorer(WindowScorer):
         rows, trigram = model.triples.rows(windows[:, 1], windows[:, 0]), np.zeros(len(words))
         heard = np.flatnonzero(rows)
         owners, places = ragged(model.similar.offsets, words[heard])
-        counts = model.triples.words.counts_of(rows[heard][owners], model.similar.successors[places])
-        trigram[heard] = _borrowed(owners, counts, len(heard)) / np.maximum(model.triples.words.totals[rows[heard]], 1)
+        counts = model.triples.words.counts_of(
+            rows[heard][owners], model.similar.successors[places]
+        )
+        trigram[heard] = _borrowed(owners, counts, len(heard)) / np.maximum(
+            model.triples.words.totals[rows[heard]], 1
+        )
         return self._mixed(model.unigram[words], model.bigram.scores(windows[:, 0], words), trigram)
 
     def distribution(self, states: I64) -> F32:
         model, windows = self._model, self.windows(states)
         costs = np.empty((len(states), len(self._ids)), np.float32)
-        for each, earlier, row in zip(costs, windows[:, 0], model.triples.rows(*windows.T[::-1]), strict=True):
+        for each, earlier, row in zip(
+            costs, windows[:, 0], model.triples.rows(*windows.T[::-1]), strict=True
+        ):
             words, counts = model.triples.listed(row)
             owners, places = ragged(model.similar.offsets, words)
-            trigram = _borrowed(model.similar.successors[places], counts[owners], len(model.unigram))
+            trigram = _borrowed(
+                model.similar.successors[places], counts[owners], len(model.unigram)
+            )
             trigram /= max(model.triples.words.totals[row], 1)
-            each[:] = self._mixed(model.unigram, model.bigram.all_scores(earlier), trigram).take(self._ids)
+            each[:] = self._mixed(model.unigram, model.bigram.all_scores(earlier), trigram).take(
+                self._ids
+            )
         return costs
 
     def _mixed(self, unigram: F64, bigram: F32 | F64, trigram: F64) -> F32:
@@ -132,5 +151,7 @@ class _ImprovedScorer(WindowScorer):
 
 def _borrowed(borrowers: I32 | I64, counts: I32, size: int) -> F64:
     """For each borrower, the mean of its lenders' counts, weighted by those counts."""
-    squares, sums = (np.bincount(borrowers, counts.astype(np.float64) ** power, size) for power in (2, 1))
+    squares, sums = (
+        np.bincount(borrowers, counts.astype(np.float64) ** power, size) for power in (2, 1)
+    )
     return squares / np.maximum(sums, 1)

@@ -48,12 +48,21 @@ def integrate(
 
         def costs(rows: list[F32], words: I32) -> F64:
             plain, usual, *scores = (each[:, EOS:] for each in rows)
-            tried = ((plain + np.float32(gain) * lift for gain in _GAINS) for lift in (each - usual for each in scores))
+            tried = (
+                (plain + np.float32(gain) * lift for gain in _GAINS)
+                for lift in (each - usual for each in scores)
+            )
             return np.array(
-                [[(true_costs(each, words - EOS) + log_masses(each)).sum() for each in row] for row in tried]
+                [
+                    [(true_costs(each, words - EOS) + log_masses(each)).sum() for each in row]
+                    for row in tried
+                ]
             )
 
-        totals = np.sum(list(Cuts.anywhere(base, dev, _DEV_WORDS).ask([base, unigram, *rivals], costs, jobs)), axis=0)
+        totals = np.sum(
+            list(Cuts.anywhere(base, dev, _DEV_WORDS).ask([base, unigram, *rivals], costs, jobs)),
+            axis=0,
+        )
         rival, place = np.unravel_index(totals.argmin(), totals.shape)
         association, gain = rivals[rival], _GAINS[place]
     gain = _USUAL_GAIN if gain is None else gain

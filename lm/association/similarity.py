@@ -22,14 +22,20 @@ def similar_words(
 ) -> list[list[str]]:
     """Groups of up to `size` words that share a class of `cluster_words`, and are about as frequent."""
     if not 1 <= size <= _LARGEST_GROUP:
-        raise InputError(f"a group of similar words has from 1 to {_LARGEST_GROUP:,} words, not {size}")
+        raise InputError(
+            f"a group of similar words has from 1 to {_LARGEST_GROUP:,} words, not {size}"
+        )
     text = as_text(text, vocabulary)
     members = defaultdict(list)
     for word, name in cluster_words(
         text, min(len(text.vocabulary) // size + 1, _MOST_CLASSES), passes=5, jobs=jobs
     ).items():
         members[name].append(word)
-    return [words[start : start + size] for words in members.values() for start in range(0, len(words), size)]
+    return [
+        words[start : start + size]
+        for words in members.values()
+        for start in range(0, len(words), size)
+    ]
 
 
 def read_groups(path: StrPath) -> list[list[str]]:
@@ -38,7 +44,11 @@ def read_groups(path: StrPath) -> list[list[str]]:
     for number, line in read_lines(path):
         groups.append(listed_words(line))
         if len(groups[-1]) > _LARGEST_GROUP:
-            raise InputError(f"a line may list {_LARGEST_GROUP:,} similar words, not {len(groups[-1]):,}", path, number)
+            raise InputError(
+                f"a line may list {_LARGEST_GROUP:,} similar words, not {len(groups[-1]):,}",
+                path,
+                number,
+            )
     if max(map(len, groups), default=0) < 2:
         raise InputError("no line lists two similar words", path)
     return groups
@@ -54,4 +64,6 @@ def similarity_table(groups: Iterable[Sequence[str]], vocabulary: Vocabulary) ->
     if len(keys) > 1 and not any(map(len, keys[1:])):
         raise InputError("none of the similar words is in the vocabulary")
     words, similar = np.divmod(np.unique(np.concatenate(keys)), size)
-    return PairTable.of(offsets_of(np.bincount(words, minlength=size)), similar, np.ones(len(similar), np.int32))
+    return PairTable.of(
+        offsets_of(np.bincount(words, minlength=size)), similar, np.ones(len(similar), np.int32)
+    )

@@ -36,8 +36,14 @@ class AdaptiveMixture(LanguageModel):
 
     def __post_init__(self) -> None:
         if not (isinstance(self.mixture, Mixture) and self.mixture.normalised and self.window >= 1):
-            raise InputError("adaptive weights need a mixture of models that sum to 1, and a window of at least 1 word")
-        self.vocabulary, self.history, self.contextual = self.mixture.vocabulary, self.mixture.history, True
+            raise InputError(
+                "adaptive weights need a mixture of models that sum to 1, and a window of at least 1 word"
+            )
+        self.vocabulary, self.history, self.contextual = (
+            self.mixture.vocabulary,
+            self.mixture.history,
+            True,
+        )
 
     def weights_in(self, contexts: Sequence[Context]) -> F64:
         """A row of weights for each context. A sentence that several of them share is scored once."""
@@ -46,20 +52,27 @@ class AdaptiveMixture(LanguageModel):
         weights = np.tile(self.mixture.weights, (len(windows), 1))
         if not numbers:
             return weights
-        chances, offsets = self._chances(list(numbers)), offsets_of([len(words) + 1 for words in numbers])
+        chances, offsets = (
+            self._chances(list(numbers)),
+            offsets_of([len(words) + 1 for words in numbers]),
+        )
         for row, (sentences, sureness) in zip(weights, windows, strict=True):
             if sentences:
-                seen = np.hstack([chances[:, offsets[each] : offsets[each + 1]] for each in sentences])[
-                    :, -self.window :
-                ]
+                seen = np.hstack(
+                    [chances[:, offsets[each] : offsets[each + 1]] for each in sentences]
+                )[:, -self.window :]
                 counts = np.array(sureness[-self.window :])
                 for _ in range(_STEPS):
                     shares = row[:, None] * seen
                     votes = (shares * (counts / np.maximum(shares.sum(axis=0), 1e-300))).sum(axis=1)
-                    row[:] = (votes + _PRIOR_WORDS * self.mixture.weights) / (votes.sum() + _PRIOR_WORDS)
+                    row[:] = (votes + _PRIOR_WORDS * self.mixture.weights) / (
+                        votes.sum() + _PRIOR_WORDS
+                    )
         return weights
 
-    def _window(self, context: Context, numbers: dict[tuple[str, ...], int]) -> tuple[list[int], list[float]]:
+    def _window(
+        self, context: Context, numbers: dict[tuple[str, ...], int]
+    ) -> tuple[list[int], list[float]]:
         """The numbers of the sentences that cover the window, oldest first, and the confidences of their words."""
         sentences: list[int] = []
         sureness: list[float] = []
@@ -72,10 +85,14 @@ class AdaptiveMixture(LanguageModel):
 
     def _chances(self, sentences: Sequence[Sequence[str]]) -> F64:
         """Each part's probability of each word, with each sentence on its own."""
-        words = self.vocabulary.ids(word for sentence in sentences for word in ("<s>", *sentence, "</s>"))
+        words = self.vocabulary.ids(
+            word for sentence in sentences for word in ("<s>", *sentence, "</s>")
+        )
         offsets = offsets_of([len(sentence) + 2 for sentence in sentences])
         text = Text(self.vocabulary, frozen(words, np.int32), offsets, np.arange(len(sentences)))
-        costs = np.array([word_costs(part, text, jobs=1) for part in self.mixture.parts], np.float64)
+        costs = np.array(
+            [word_costs(part, text, jobs=1) for part in self.mixture.parts], np.float64
+        )
         return np.exp(-costs - self.mixture.sharing_costs[:, np.delete(words, offsets[:-1])])
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
@@ -99,7 +116,11 @@ class AdaptiveMixture(LanguageModel):
 
 
 def adaptive_mixture(
-    mixture: Mixture, window: int | None = None, dev: TextSource | None = None, *, jobs: int | None = None
+    mixture: Mixture,
+    window: int | None = None,
+    dev: TextSource | None = None,
+    *,
+    jobs: int | None = None,
 ) -> AdaptiveMixture:
     """Without a `window` it gets the best of 100, 300 and 1,000 words on the start of `dev`, or else 300."""
     if window is not None or dev is None:
@@ -113,20 +134,33 @@ class _AdaptiveScorer(JointScorer):
     """The first part of a state is the number of its context."""
 
     def __init__(self, model: AdaptiveMixture, vocabulary: Vocabulary) -> None:
-        super().__init__([ContextNumbers(), *(part.scorer(vocabulary) for part in model.mixture.parts)])
-        self.vocabulary, self._model, self._ids = vocabulary, model, word_ids(model.vocabulary, vocabulary)
+        super().__init__(
+            [ContextNumbers(), *(part.scorer(vocabulary) for part in model.mixture.parts)]
+        )
+        self.vocabulary, self._model, self._ids = (
+            vocabulary,
+            model,
+            word_ids(model.vocabulary, vocabulary),
+        )
         self._weight_costs = np.empty((len(model.mixture.parts), 0), np.float32)
 
     def start(self, contexts: Sequence[Context]) -> I64:
-        self._weight_costs = np.hstack([self._weight_costs, costs_of(self._model.weights_in(contexts).T)])
+        self._weight_costs = np.hstack(
+            [self._weight_costs, costs_of(self._model.weights_in(contexts).T)]
+        )
         return super().start(contexts)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, after = self.advance_parts(states, words)
         sharing = self._model.mixture.sharing_costs.take(self._ids.take(words), axis=1)
-        return either(costs[1:] + sharing + self._weight_costs.take(self._table[states][:, 0], axis=1)), after
+        return either(
+            costs[1:] + sharing + self._weight_costs.take(self._table[states][:, 0], axis=1)
+        ), after
 
     def distribution(self, states: I64) -> F32:
         (_, contexts), *parts = self.parts(states)
-        costs = np.array([scorer.distribution(own) for scorer, own in parts]) + self._weight_costs[:, contexts, None]
+        costs = (
+            np.array([scorer.distribution(own) for scorer, own in parts])
+            + self._weight_costs[:, contexts, None]
+        )
         return either(costs + self._model.mixture.sharing_costs[:, None, self._ids])

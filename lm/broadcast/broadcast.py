@@ -21,7 +21,12 @@ _PRUNING = 0.3  # over the corpus's words, this is the threshold to which its fo
 
 
 def train_corpus_model(
-    text: TextSource, in_domain: TextSource, dev: TextSource, order: Literal[3, 4] = 4, *, jobs: int | None = None
+    text: TextSource,
+    in_domain: TextSource,
+    dev: TextSource,
+    order: Literal[3, 4] = 4,
+    *,
+    jobs: int | None = None,
 ) -> Mixture:
     """The six-part model of one remote corpus, over its vocabulary, with each beta and the weights fitted on `dev`.
 
@@ -35,10 +40,16 @@ def train_corpus_model(
     def adapted(model: LanguageModel) -> LanguageModel:
         return adapt(model, in_domain, dev, background=text, jobs=jobs)
 
-    ngrams = [prune(train_ngram(text, 4, jobs=jobs), _PRUNING / len(text.words), jobs=jobs)] if order == 4 else []
+    ngrams = (
+        [prune(train_ngram(text, 4, jobs=jobs), _PRUNING / len(text.words), jobs=jobs)]
+        if order == 4
+        else []
+    )
     ngrams.append(train_ngram(text, 3, jobs=jobs))
     distant = [adapted(train_skip(text, distance, jobs=jobs)) for distance in range(2, order)]
-    return mix([*(each for ngram in ngrams for each in (ngram, adapted(ngram))), *distant], dev, jobs=jobs)
+    return mix(
+        [*(each for ngram in ngrams for each in (ngram, adapted(ngram))), *distant], dev, jobs=jobs
+    )
 
 
 def train_broadcast(
@@ -74,5 +85,10 @@ def shared_vocabulary(texts: Sequence[Text], size: int | None) -> Vocabulary:
         return words
     if size < 1:
         raise InputError(f"a vocabulary needs at least 1 word, not {size}")
-    shares = np.sum([np.bincount(words.ids(text.vocabulary), text.frequencies(), len(words)) for text in texts], axis=0)
-    return Vocabulary(words[id] for id in len(MARKERS) + np.argsort(-shares[len(MARKERS) :], kind="stable")[:size])
+    shares = np.sum(
+        [np.bincount(words.ids(text.vocabulary), text.frequencies(), len(words)) for text in texts],
+        axis=0,
+    )
+    return Vocabulary(
+        words[id] for id in len(MARKERS) + np.argsort(-shares[len(MARKERS) :], kind="stable")[:size]
+    )

@@ -50,12 +50,21 @@ def adapt(
         text = as_text(in_domain)
         in_domain = dict(zip(text.vocabulary, text.counts().tolist(), strict=True))
     if isinstance(model, Mixture):
-        parts = [adapt(part, in_domain, dev, beta=beta, background=background, jobs=jobs) for part in model.parts]
+        parts = [
+            adapt(part, in_domain, dev, beta=beta, background=background, jobs=jobs)
+            for part in model.parts
+        ]
         return Mixture(parts, model.weights)
     ngram = model.bigram if isinstance(model, SkipModel) and model.order == 2 else model
     if not isinstance(ngram, NgramModel):
-        raise InputError(f'only n-grams and distant bigrams can be adapted, not a "{model.describe()["kind"]}" model')
-    usual = word_frequencies(ngram.checked_trie) if background is None else text_for(model, background).frequencies()
+        raise InputError(
+            f'only n-grams and distant bigrams can be adapted, not a "{model.describe()["kind"]}" model'
+        )
+    usual = (
+        word_frequencies(ngram.checked_trie)
+        if background is None
+        else text_for(model, background).frequencies()
+    )
     respelled = VocabularyMap(model, Vocabulary(in_domain)).respelled
     ids = model.vocabulary.ids(respelled.get(word, word) for word in in_domain)
     lifts = _lifts(np.bincount(ids, list(in_domain.values()), len(usual)).astype(np.float64), usual)
@@ -79,13 +88,23 @@ def _best_beta(model: LanguageModel, lifts: F64, dev: TextSource, jobs: int | No
     def costs(rows: list[F32], words: I32) -> F64:
         return np.log(np.exp(-rows[0]) @ factors).sum(axis=0) - lifts[words].sum() * _BETAS  # type: ignore[no-any-return]
 
-    return float(_BETAS[np.sum(list(Cuts.anywhere(model, dev, _DEV_WORDS).ask([model], costs, jobs)), axis=0).argmin()])
+    return float(
+        _BETAS[
+            np.sum(
+                list(Cuts.anywhere(model, dev, _DEV_WORDS).ask([model], costs, jobs)), axis=0
+            ).argmin()
+        ]
+    )
 
 
 def scale(model: NgramModel, log_factors: F64, jobs: int | None = None) -> NgramModel:
     """The model with each word's probabilities multiplied by its factor, and summing to 1 again."""
     trie, factors = model.checked_trie, np.exp(log_factors)
-    ngrams, histories, sums = trie.ngrams.copy(), trie.histories.copy(), np.ones(len(trie.histories))
+    ngrams, histories, sums = (
+        trie.ngrams.copy(),
+        trie.histories.copy(),
+        np.ones(len(trie.histories)),
+    )
     sums[0] = np.exp(log_factors - trie.ngrams["cost"][trie.level(1)]).sum()
     ngrams["cost"][trie.level(1)] += np.log(sums[0]) - log_factors
     of_nothing = sums[0]

@@ -40,10 +40,16 @@ class SelfAdaptingModel(LanguageModel):
 
     def __post_init__(self) -> None:
         if not self.base.normalised:
-            raise InputError("only a model that sums to 1 can adapt to its context, and this one is a score")
+            raise InputError(
+                "only a model that sums to 1 can adapt to its context, and this one is a score"
+            )
         if not (0 <= self.beta <= 2 and 0 < self.prior < np.inf and 1 <= self.words <= 10_000):
             raise InputError("expected a beta from 0 to 2, and a positive prior and word limit")
-        self.vocabulary, self.history, self.contextual = self.base.vocabulary, self.base.history, True
+        self.vocabulary, self.history, self.contextual = (
+            self.base.vocabulary,
+            self.base.history,
+            True,
+        )
 
     def factors(self, context: Context) -> tuple[I32, F64]:
         """`words` ids and their factors. Where there are too few, `<unk>` fills up with a factor of 1."""
@@ -51,7 +57,9 @@ class SelfAdaptingModel(LanguageModel):
         factors = (1 + counts / (self.prior * self.background[ids])) ** self.beta
         best = np.argsort(-counts * np.log(factors), kind="stable")[: self.words]
         spare = (0, self.words - len(best))
-        return np.pad(ids[best], spare, constant_values=UNKNOWN), np.pad(factors[best], spare, constant_values=1)
+        return np.pad(ids[best], spare, constant_values=UNKNOWN), np.pad(
+            factors[best], spare, constant_values=1
+        )
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _SelfAdaptingScorer(self, vocabulary)
@@ -60,15 +68,27 @@ class SelfAdaptingModel(LanguageModel):
         return self.base.bigram_table()
 
     def describe(self) -> dict[str, object]:
-        return super().describe() | {"beta": self.beta, "prior": self.prior, "parts": [self.base.describe()]}
+        return super().describe() | {
+            "beta": self.beta,
+            "prior": self.prior,
+            "parts": [self.base.describe()],
+        }
 
     def content(self, compact: bool) -> Content:
-        return {name: getattr(self, name) for name in ("base", "background", "beta", "prior", "words")}
+        return {
+            name: getattr(self, name) for name in ("base", "background", "beta", "prior", "words")
+        }
 
     @classmethod
     def from_content(cls, content: Content) -> "SelfAdaptingModel":
         background = checked_frequencies(content["background"], content["base"].vocabulary)
-        return cls(content["base"], background, float(content["beta"]), float(content["prior"]), int(content["words"]))
+        return cls(
+            content["base"],
+            background,
+            float(content["beta"]),
+            float(content["prior"]),
+            int(content["words"]),
+        )
 
     def __repr__(self) -> str:
         return f"<{repr(self.base).strip('<>')}, adapting to its context>"
@@ -81,7 +101,9 @@ def self_adapting(
     if background is not None:
         return SelfAdaptingModel(model, text_for(model, background).frequencies(), beta)
     if not isinstance(model, NgramModel):
-        raise InputError("word frequencies can be derived only from an n-gram; give the background text")
+        raise InputError(
+            "word frequencies can be derived only from an n-gram; give the background text"
+        )
     derived = word_frequencies(model.checked_trie)
     derived[EOS:] = derived[EOS:].clip(1e-12, 1)
     return SelfAdaptingModel(model, derived, beta)
@@ -91,12 +113,22 @@ class _SelfAdaptingScorer(Scorer):
     """A state's row has the number of its context and the base model's state."""
 
     def __init__(self, model: SelfAdaptingModel, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._model, self._ids = vocabulary, model, word_ids(model.vocabulary, vocabulary)
+        self.vocabulary, self._model, self._ids = (
+            vocabulary,
+            model,
+            word_ids(model.vocabulary, vocabulary),
+        )
         self._base, self._table = model.base.scorer(model.vocabulary), StateTable(2)
-        self._words, self._factors = np.empty((0, model.words), np.int32), np.empty((0, model.words))
+        self._words, self._factors = (
+            np.empty((0, model.words), np.int32),
+            np.empty((0, model.words)),
+        )
 
     def start(self, contexts: Sequence[Context]) -> I64:
-        found, numbers = list(map(self._model.factors, contexts)), np.arange(len(contexts)) + len(self._words)
+        found, numbers = (
+            list(map(self._model.factors, contexts)),
+            np.arange(len(contexts)) + len(self._words),
+        )
         self._words = np.vstack([self._words, *(words for words, _ in found)])
         self._factors = np.vstack([self._factors, *(factors for _, factors in found)])
         return self._table.add(np.column_stack([numbers, self._base.start(contexts)]))
@@ -104,14 +136,21 @@ class _SelfAdaptingScorer(Scorer):
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         (contexts, own), words = self._columns(states), self._ids.take(words)
         costs, after = self._base.advance(own, words)
-        factors = np.where(self._words[contexts] == words[:, None], self._factors[contexts], 1).max(axis=1, initial=1)
+        factors = np.where(self._words[contexts] == words[:, None], self._factors[contexts], 1).max(
+            axis=1, initial=1
+        )
         costs = costs + np.log(self._sums(contexts, own) / factors).astype(np.float32)
         return costs, self._table.add(np.column_stack([contexts, after]))
 
     def distribution(self, states: I64) -> F32:
         contexts, own = self._columns(states)
-        rows = self._base.distribution(own) + np.log(self._sums(contexts, own), dtype=np.float32)[:, None]
-        rows[np.arange(len(rows))[:, None], self._words[contexts]] -= np.log(self._factors[contexts])
+        rows = (
+            self._base.distribution(own)
+            + np.log(self._sums(contexts, own), dtype=np.float32)[:, None]
+        )
+        rows[np.arange(len(rows))[:, None], self._words[contexts]] -= np.log(
+            self._factors[contexts]
+        )
         return rows.take(self._ids, axis=1)
 
     def merge_keys(self, states: I64) -> I64:
@@ -128,11 +167,15 @@ class _SelfAdaptingScorer(Scorer):
     def _sums(self, contexts: I64, own: I64) -> F64:
         """Z(h) for each."""
         keys = own if self._model.history is None else self._base.merge_keys(own)
-        _, examples, which = np.unique(joint_keys([contexts, keys], len(own)), return_index=True, return_inverse=True)
+        _, examples, which = np.unique(
+            joint_keys([contexts, keys], len(own)), return_index=True, return_inverse=True
+        )
         sums = np.ones(len(examples))
         for start in range(0, len(examples), _STATES_AT_ONCE):
             few = examples[start : start + _STATES_AT_ONCE]
             words, factors = self._words[contexts[few]], self._factors[contexts[few]]
-            costs = self._base.peek(np.repeat(own[few], self._model.words), words.ravel()).reshape(words.shape)
+            costs = self._base.peek(np.repeat(own[few], self._model.words), words.ravel()).reshape(
+                words.shape
+            )
             sums[start : start + len(few)] += ((factors - 1) * np.exp(-costs)).sum(axis=1)
         return sums[which]

@@ -55,7 +55,9 @@ class PhraseModel(LanguageModel):
 
     def __post_init__(self) -> None:
         self.history = None
-        self.vocabulary = Vocabulary(word for word in self.units.vocabulary if word not in self.phrases.units)
+        self.vocabulary = Vocabulary(
+            word for word in self.units.vocabulary if word not in self.phrases.units
+        )
         if self.units.vocabulary.words[: len(self.vocabulary)] != self.vocabulary.words:
             raise ValueError("the phrases do not fit their n-gram")
 
@@ -70,27 +72,51 @@ class PhraseModel(LanguageModel):
                     below.append((node, unit, word))
                     node = links.setdefault((node, word), size + len(links))
                 ends[node] = unit
-        units = np.append(np.arange(size), [ends.get(size + node, 0) for node in range(len(links))]).astype(np.int32)
-        edges = np.array(sorted((*link, child) for link, child in links.items()), np.int32).reshape(-1, 3).T
+        units = np.append(
+            np.arange(size), [ends.get(size + node, 0) for node in range(len(links))]
+        ).astype(np.int32)
+        edges = (
+            np.array(sorted((*link, child) for link, child in links.items()), np.int32)
+            .reshape(-1, 3)
+            .T
+        )
         nodes, longer, next_words = np.array(sorted(below), np.int32).reshape(-1, 3).T
-        children = PairTable.of(offsets_of(np.bincount(edges[0], minlength=len(units))), edges[1], edges[2])
-        return _Tree(children, units, offsets_of(np.bincount(nodes, minlength=len(units))), longer, next_words)
+        children = PairTable.of(
+            offsets_of(np.bincount(edges[0], minlength=len(units))), edges[1], edges[2]
+        )
+        return _Tree(
+            children,
+            units,
+            offsets_of(np.bincount(nodes, minlength=len(units))),
+            longer,
+            next_words,
+        )
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _PhraseScorer(self, vocabulary)
 
     def describe(self) -> dict[str, object]:
-        facts = {"phrases": len(self.phrases), "order": self.units.order, "ngrams": self.units.counts}
+        facts = {
+            "phrases": len(self.phrases),
+            "order": self.units.order,
+            "ngrams": self.units.counts,
+        }
         return super().describe() | facts
 
     def content(self, compact: bool) -> Content:
-        return {"joins": [[" ".join(unit) for unit in join] for join in self.phrases.joins], "units": self.units}
+        return {
+            "joins": [[" ".join(unit) for unit in join] for join in self.phrases.joins],
+            "units": self.units,
+        }
 
     @classmethod
     def from_content(cls, content: Content) -> "PhraseModel":
         if not isinstance(content["units"], NgramModel):
             raise ValueError("the phrases have no n-gram")
-        return cls(Phrases((left.split(" "), right.split(" ")) for left, right in content["joins"]), content["units"])
+        return cls(
+            Phrases((left.split(" "), right.split(" ")) for left, right in content["joins"]),
+            content["units"],
+        )
 
     def __repr__(self) -> str:
         return f"<{repr(self.units).strip('<>')}, with {len(self.phrases):,} phrases>"
@@ -109,15 +135,21 @@ def train_phrase_model(
     """A Kneser-Ney n-gram over the words and the given phrases, or so many found by `find_phrases`."""
     text = as_text(text, vocabulary)
     if cutoffs and cutoffs[0]:
-        raise InputError("every word of a phrase must stay, so the first cut-off must be 0; give a vocabulary instead")
+        raise InputError(
+            "every word of a phrase must stay, so the first cut-off must be 0; give a vocabulary instead"
+        )
     if isinstance(phrases, int):
         phrases = find_phrases(text, phrases, by, jobs=jobs)
     given, phrases = len(phrases), phrases.over(text.vocabulary)
     if len(phrases) < given:
-        warn(f"left out {counted(given - len(phrases), 'phrase')} with a word that is not in the vocabulary")
+        warn(
+            f"left out {counted(given - len(phrases), 'phrase')} with a word that is not in the vocabulary"
+        )
     if taken := [name for name in phrases.units if name in text.vocabulary]:
         raise InputError(f"the text already has the names of phrases as words: {some(taken)}")
-    return PhraseModel(phrases, train_ngram(phrases.segment(text, jobs=jobs), order, None, cutoffs, jobs=jobs))
+    return PhraseModel(
+        phrases, train_ngram(phrases.segment(text, jobs=jobs), order, None, cutoffs, jobs=jobs)
+    )
 
 
 class _PhraseScorer(Scorer):
@@ -128,17 +160,25 @@ class _PhraseScorer(Scorer):
 
     def start(self, contexts: Sequence[Context]) -> I64:
         return np.repeat(
-            self._add(np.array([(self._trie.ngrams["state"][BOS], 0, 1)], _WAY), np.ones(1, np.int64)), len(contexts)
+            self._add(
+                np.array([(self._trie.ngrams["state"][BOS], 0, 1)], _WAY), np.ones(1, np.int64)
+            ),
+            len(contexts),
         )
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, after = np.empty(len(words), np.float32), np.empty(len(words), np.int64)
-        for few in (slice(start, start + _QUERIES_AT_ONCE) for start in range(0, len(words), _QUERIES_AT_ONCE)):
+        for few in (
+            slice(start, start + _QUERIES_AT_ONCE)
+            for start in range(0, len(words), _QUERIES_AT_ONCE)
+        ):
             queries, ways, chances = self._stepped(states[few], self._ids.take(words[few]))
             ways["weight"] /= np.maximum(chances, 1e-300)[queries]
             order = np.lexsort((ways["history"], ways["node"], queries))
             queries, ways = queries[order], ways[order]
-            firsts = np.flatnonzero(np.diff([queries, ways["node"], ways["history"]], prepend=-1).any(axis=0))
+            firsts = np.flatnonzero(
+                np.diff([queries, ways["node"], ways["history"]], prepend=-1).any(axis=0)
+            )
             merged = ways[firsts]
             merged["weight"] = np.add.reduceat(ways["weight"], firsts)
             costs[few], after[few] = (
@@ -151,16 +191,28 @@ class _PhraseScorer(Scorer):
         """The ways after the words, with the query of each; and each word's probability."""
         tree, (queries, places) = self._tree, ragged(self._offsets, states)
         ways = self._ways[places]
-        ways["node"] = np.where(ways["node"], tree.children.counts_of(ways["node"], words[queries]), words[queries])
-        ending, open = (np.flatnonzero(marks[ways["node"]]) for marks in (tree.units, np.diff(tree.offsets)))
+        ways["node"] = np.where(
+            ways["node"], tree.children.counts_of(ways["node"], words[queries]), words[queries]
+        )
+        ending, open = (
+            np.flatnonzero(marks[ways["node"]]) for marks in (tree.units, np.diff(tree.offsets))
+        )
         ended = np.zeros(len(ending), _WAY)
-        costs, ended["history"] = self._trie.advance(ways["history"][ending], tree.units[ways["node"][ending]])
+        costs, ended["history"] = self._trie.advance(
+            ways["history"][ending], tree.units[ways["node"][ending]]
+        )
         ended["weight"] = ways["weight"][ending] * np.exp(-costs.astype(np.float64))
         owners, _, masses = self._onward(ways[open])
         chances = np.bincount(
-            np.append(queries[ending], queries[open][owners]), np.append(ended["weight"], masses), len(words)
+            np.append(queries[ending], queries[open][owners]),
+            np.append(ended["weight"], masses),
+            len(words),
         )
-        return np.append(queries[ending], queries[open]), np.append(ended, ways[open]), chances.astype(np.float64)
+        return (
+            np.append(queries[ending], queries[open]),
+            np.append(ended, ways[open]),
+            chances.astype(np.float64),
+        )
 
     def _onward(self, ways: Records) -> tuple[I64, I64, F64]:
         """For each unit that goes on from one of the ways: which way, its place in the tree's list, and its mass."""
@@ -176,10 +228,16 @@ class _PhraseScorer(Scorer):
         for row, state in zip(rows, states, strict=True):
             ways = self._ways[self._offsets[state] : self._offsets[state + 1]]
             closed = ways[ways["node"] == 0]
-            by_unit = (closed["weight"][:, None] * np.exp(-of_units.distribution(closed["history"]))).sum(axis=0)
+            by_unit = (
+                closed["weight"][:, None] * np.exp(-of_units.distribution(closed["history"]))
+            ).sum(axis=0)
             _, places, masses = self._onward(ways)
-            chances = by_unit[:size] + np.bincount(starting, by_unit[tree.longer[: len(starting)]], size)
-            row[:] = costs_of(chances + np.bincount(tree.next_words[places], masses, size)).take(self._ids)
+            chances = by_unit[:size] + np.bincount(
+                starting, by_unit[tree.longer[: len(starting)]], size
+            )
+            row[:] = costs_of(chances + np.bincount(tree.next_words[places], masses, size)).take(
+                self._ids
+            )
         rows[:, :EOS] = np.inf
         return rows
 
@@ -192,7 +250,11 @@ class _PhraseScorer(Scorer):
         return keys
 
     def _add(self, ways: Records, sizes: I64) -> I64:
-        first, filled, self._count = self._count, self._offsets[self._count], self._count + len(sizes)
+        first, filled, self._count = (
+            self._count,
+            self._offsets[self._count],
+            self._count + len(sizes),
+        )
         if self._count >= len(self._offsets):
             self._offsets = np.resize(self._offsets, 2 * self._count + 1)
         if filled + len(ways) > len(self._ways):

@@ -36,7 +36,10 @@ class Phrases:
         made: set[Words] = set()
         for number, (left, right) in enumerate(self.joins, 1):
             if not all(len(unit) == 1 or unit in made for unit in (left, right)):
-                raise InputError(f'a part of "{_line(left, right)}" is no word, and no earlier phrase', place=number)
+                raise InputError(
+                    f'a part of "{_line(left, right)}" is no word, and no earlier phrase',
+                    place=number,
+                )
             made.add(left + right)
 
     @classmethod
@@ -47,15 +50,26 @@ class Phrases:
         for number, line in read_list(path):
             words = line.split() if " + " in line else listed_words(line)
             cut = next((place for place in range(1, len(words) - 1) if words[place] == "+"), 0)
-            if len(words) == 1 or (words.count("+") > 1 and len(words) > 4 and "+" not in (words[0], words[-1])):
+            if len(words) == 1 or (
+                words.count("+") > 1 and len(words) > 4 and "+" not in (words[0], words[-1])
+            ):
                 raise InputError(
-                    f'expected two or more words apart, with at most one plus; found "{line[:60]}"', path, number
+                    f'expected two or more words apart, with at most one plus; found "{line[:60]}"',
+                    path,
+                    number,
                 )
             parts = [tuple(words[:cut]), tuple(words[cut + 1 :])] if cut else [tuple(words)]
             if any(len(part) > _MOST_WORDS and part not in made for part in parts):
-                raise InputError(f"a phrase has {len(words):,} words, and the limit is {_MOST_WORDS}", path, number)
+                raise InputError(
+                    f"a phrase has {len(words):,} words, and the limit is {_MOST_WORDS}",
+                    path,
+                    number,
+                )
             steps = [
-                (part[:end], part[end : end + 1]) for part in parts for end in range(1, len(part)) if part not in made
+                (part[:end], part[end : end + 1])
+                for part in parts
+                for end in range(1, len(part))
+                if part not in made
             ]
             for left, right in [*steps, *([(parts[0], parts[1])] if cut else [])]:
                 joins[left, right] = None
@@ -81,7 +95,10 @@ class Phrases:
 
     def over(self, vocabulary: Vocabulary) -> "Phrases":
         """Those whose words the vocabulary has, in its letter case."""
-        spelled = ([[vocabulary.spelled(word) or "" for word in unit] for unit in join] for join in self.joins)
+        spelled = (
+            [[vocabulary.spelled(word) or "" for word in unit] for unit in join]
+            for join in self.joins
+        )
         return Phrases((left, right) for left, right in spelled if all(left + right))
 
     def segment(self, text: TextSource, *, jobs: int | None = None) -> Text:
@@ -144,7 +161,9 @@ def find_phrases(
 ) -> Phrases:
     """Join the pairs that are commonest, or that raise the unigram likelihood most, until there are `count` phrases."""
     if count < 0 or by not in get_args(Criterion):
-        raise InputError(f"expected 0 or more phrases, by {' or '.join(get_args(Criterion))}; found {count}, {by}")
+        raise InputError(
+            f"expected 0 or more phrases, by {' or '.join(get_args(Criterion))}; found {count}, {by}"
+        )
     text = as_text(text, vocabulary)
     units: list[Words] = [(word,) for word in text.vocabulary]
     words, joins = len(units), list[Join]()
@@ -152,7 +171,9 @@ def find_phrases(
         taken, room = _Pass(), count - (len(units) - words)
         if not room:
             break
-        for left, right in _best_pairs(text, by, min(room, max(_LEAST_PER_PASS, len(joins) // 2)), words, jobs):
+        for left, right in _best_pairs(
+            text, by, min(room, max(_LEAST_PER_PASS, len(joins) // 2)), words, jobs
+        ):
             taken.admit((units[left], units[right]))
         if not taken.joins:
             warn(f"the text has only {counted(len(units) - words, 'phrase')}")
@@ -163,19 +184,31 @@ def find_phrases(
     return Phrases(joins)
 
 
-def _best_pairs(text: Text, by: Criterion, most: int, words: int, jobs: int | None) -> list[list[int]]:
+def _best_pairs(
+    text: Text, by: Criterion, most: int, words: int, jobs: int | None
+) -> list[list[int]]:
     """Among those seen more than once, best first."""
     pairs, counts = PairTable.count(text, 1, 1, Workspace(), jobs), text.counts().astype(np.float64)
     lefts, rights = np.repeat(np.arange(len(counts)), np.diff(pairs.offsets)), pairs.successors
     counts[BOS], joinable = 0, np.arange(len(counts)) > UNKNOWN
     joinable[:words] &= [JOINER not in word for word in text.vocabulary.words[:words]]
-    gains = pairs.counts.astype(np.float64) if by == "count" else _gains(pairs.counts, lefts, rights, counts)
+    gains = (
+        pairs.counts.astype(np.float64)
+        if by == "count"
+        else _gains(pairs.counts, lefts, rights, counts)
+    )
     gains[~(joinable[lefts] & joinable[rights])] = 0
-    for word in text.vocabulary.words[:words]:  # one that is spelled like a phrase keeps that from being made
+    for word in text.vocabulary.words[
+        :words
+    ]:  # one that is spelled like a phrase keeps that from being made
         for cut in (place for place, letter in enumerate(word) if letter == JOINER):
-            place = pairs.places(text.vocabulary.ids([word[:cut]]), text.vocabulary.ids([word[cut + 1 :]]))
+            place = pairs.places(
+                text.vocabulary.ids([word[:cut]]), text.vocabulary.ids([word[cut + 1 :]])
+            )
             gains[place[place >= 0]] = 0
-    best = np.flatnonzero(gains >= max(np.partition(gains, -most)[-most] if most < len(gains) else 0, 1e-9))
+    best = np.flatnonzero(
+        gains >= max(np.partition(gains, -most)[-most] if most < len(gains) else 0, 1e-9)
+    )
     best = best[np.argsort(-gains[best], kind="stable")[:most]]
     return np.column_stack([lefts[best], rights[best]]).tolist()  # type: ignore[no-any-return]
 
@@ -196,13 +229,20 @@ def _gains(seen: I32, lefts: I64, rights: I32, counts: F64) -> F64:
 
 def _joined(text: Text, units: Sequence[Join], jobs: int | None) -> Text:
     """The text after one pass. Its vocabulary has the phrases already; one with an unknown part is not made."""
-    joins = np.array([text.vocabulary.ids(map(name_of, (left, right, left + right))) for left, right in units])
+    joins = np.array(
+        [text.vocabulary.ids(map(name_of, (left, right, left + right))) for left, right in units]
+    )
     size, joins = len(text.vocabulary), joins[(joins > UNKNOWN).all(axis=1)]
     joins = joins[np.lexsort(joins.T[::-1])]
-    starts, is_right = np.searchsorted(joins[:, 0], np.arange(size + 1)), np.bincount(joins[:, 1], minlength=size) > 0
+    starts, is_right = (
+        np.searchsorted(joins[:, 0], np.arange(size + 1)),
+        np.bincount(joins[:, 1], minlength=size) > 0,
+    )
     bounds = [*text.offsets[:-1:_SENTENCES_AT_ONCE], len(text.words)]
     pieces = (text.words[start:end] for start, end in pairwise(bounds))
-    words = np.concatenate(list(parallel_map(lambda piece: _join(piece, starts, is_right, joins), pieces, jobs)))
+    words = np.concatenate(
+        list(parallel_map(lambda piece: _join(piece, starts, is_right, joins), pieces, jobs))
+    )
     offsets = np.append(np.flatnonzero(words == BOS), len(words))
     return replace(text, words=frozen(words, np.int32), offsets=frozen(offsets, np.int64))
 

@@ -53,7 +53,9 @@ class SimilarDocuments(LanguageModel):
     @classmethod
     def from_content(cls, content: Content) -> "SimilarDocuments":
         vocabulary = Vocabulary.from_array(content["vocabulary"])
-        lifts = frozen(content["lifts"], np.float32).reshape(len(vocabulary), content["lifts"].shape[-1])
+        lifts = frozen(content["lifts"], np.float32).reshape(
+            len(vocabulary), content["lifts"].shape[-1]
+        )
         return cls(vocabulary, checked_frequencies(content["unigram"], vocabulary), lifts)
 
     def __repr__(self) -> str:
@@ -90,7 +92,11 @@ def _bounds(text: Text, documents: int) -> list[int]:
 class _TopicScorer(ContextNumbers):
     def __init__(self, model: SimilarDocuments, vocabulary: Vocabulary) -> None:
         super().__init__()
-        self.vocabulary, self._model, self._ids = vocabulary, model, word_ids(model.vocabulary, vocabulary)
+        self.vocabulary, self._model, self._ids = (
+            vocabulary,
+            model,
+            word_ids(model.vocabulary, vocabulary),
+        )
         self._weights, self._plain = np.empty((0, model.lifts.shape[1]), np.float32), np.empty(0)
         self._own_keys, self._own = np.full(1, -1), np.zeros(1)
         """Context and word as one sorted key, and what the context's own count adds to the word's probability."""

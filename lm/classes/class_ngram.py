@@ -38,19 +38,36 @@ class ClassModel(LanguageModel):
 
     def describe(self) -> dict[str, object]:
         classes = len(self.ngram.vocabulary) - len(MARKERS)
-        return super().describe() | {"classes": classes, "order": self.ngram.order, "ngrams": self.ngram.counts}
+        return super().describe() | {
+            "classes": classes,
+            "order": self.ngram.order,
+            "ngrams": self.ngram.counts,
+        }
 
     def content(self, compact: bool) -> Content:
-        words = {"vocabulary": self.vocabulary.to_array(), "classes": self.classes, "membership": self.membership}
+        words = {
+            "vocabulary": self.vocabulary.to_array(),
+            "classes": self.classes,
+            "membership": self.membership,
+        }
         return {**words, "ngram": self.ngram}
 
     @classmethod
     def from_content(cls, content: Content) -> "ClassModel":
         vocabulary, ngram = Vocabulary.from_array(content["vocabulary"]), content["ngram"]
         classes = frozen(content["classes"], np.int32).reshape(len(vocabulary))
-        if not isinstance(ngram, NgramModel) or classes.min() < 0 or classes.max() >= len(ngram.vocabulary):
+        if (
+            not isinstance(ngram, NgramModel)
+            or classes.min() < 0
+            or classes.max() >= len(ngram.vocabulary)
+        ):
             raise ValueError("a word's class is out of range")
-        return cls(vocabulary, classes, frozen(content["membership"], np.float32).reshape(len(vocabulary)), ngram)
+        return cls(
+            vocabulary,
+            classes,
+            frozen(content["membership"], np.float32).reshape(len(vocabulary)),
+            ngram,
+        )
 
     def __repr__(self) -> str:
         classes = len(self.ngram.vocabulary) - len(MARKERS)
@@ -70,13 +87,21 @@ def train_classes(
     if cutoffs and cutoffs[0]:
         raise InputError("every class must stay, so the first cut-off must be 0")
     text = as_text(text, vocabulary)
-    found = cluster_words(text, classes, jobs=jobs) if isinstance(classes, int) else WordClasses(classes)
+    found = (
+        cluster_words(text, classes, jobs=jobs)
+        if isinstance(classes, int)
+        else WordClasses(classes)
+    )
     names, ids = found.numbered(text.vocabulary)
     frequencies = text.frequencies()
     frequencies[:EOS] = 1
     membership = costs_of(frequencies / np.bincount(ids, frequencies)[ids])
     ngram = train_ngram(
-        replace(text, vocabulary=names, words=frozen(ids[text.words], np.int32)), order, None, cutoffs, jobs=jobs
+        replace(text, vocabulary=names, words=frozen(ids[text.words], np.int32)),
+        order,
+        None,
+        cutoffs,
+        jobs=jobs,
     )
     return ClassModel(text.vocabulary, frozen(ids, np.int32), membership, ngram)
 
@@ -84,7 +109,11 @@ def train_classes(
 class ClassScorer(DelegatingScorer):
     def __init__(self, model: ClassModel, vocabulary: Vocabulary) -> None:
         ids = word_ids(model.vocabulary, vocabulary)
-        self.vocabulary, self._classes, self._membership = vocabulary, model.classes[ids], model.membership[ids]
+        self.vocabulary, self._classes, self._membership = (
+            vocabulary,
+            model.classes[ids],
+            model.membership[ids],
+        )
         self.of_classes = model.ngram.scorer(model.ngram.vocabulary)
         super().__init__(self.of_classes)
 
@@ -93,7 +122,9 @@ class ClassScorer(DelegatingScorer):
         return costs + self._membership.take(words), after
 
     def peek(self, states: I64, words: I32) -> F32:
-        return self.of_classes.peek(states, self._classes.take(words)) + self._membership.take(words)
+        return self.of_classes.peek(states, self._classes.take(words)) + self._membership.take(
+            words
+        )
 
     def distribution(self, states: I64) -> F32:
         return self.of_classes.distribution(states).take(self._classes, axis=1) + self._membership

@@ -67,7 +67,9 @@ def cluster_words(
     classes[order[:count]] = _FIXED + np.arange(count)
     tallies = _tallied(neighbours, classes, _FIXED + count)
     for _ in track(range(passes), f"Finding {count:,} classes"):
-        pieces = (order[start : start + _WORDS_AT_ONCE] for start in range(0, len(order), _WORDS_AT_ONCE))
+        pieces = (
+            order[start : start + _WORDS_AT_ONCE] for start in range(0, len(order), _WORDS_AT_ONCE)
+        )
         if sum(_exchange(neighbours, tallies, piece) for piece in pieces) <= _SETTLED * len(order):
             break
     return WordClasses({text.vocabulary[id]: str(classes[id] - _FIXED) for id in order.tolist()})
@@ -76,12 +78,18 @@ def cluster_words(
 def _both_sides(pairs: PairTable) -> _Neighbours:
     turned = pairs.transposed()
     offsets = np.stack([pairs.offsets, turned.offsets + len(pairs.counts)])
-    return _Neighbours(offsets, np.append(pairs.successors, turned.successors), np.append(pairs.counts, turned.counts))
+    return _Neighbours(
+        offsets,
+        np.append(pairs.successors, turned.successors),
+        np.append(pairs.counts, turned.counts),
+    )
 
 
 def _tallied(neighbours: _Neighbours, classes: I32, size: int) -> _Tallies:
     after = slice(0, neighbours.offsets[0, -1])
-    cells = np.repeat(classes, np.diff(neighbours.offsets[0])) * size + classes[neighbours.words[after]]
+    cells = (
+        np.repeat(classes, np.diff(neighbours.offsets[0])) * size + classes[neighbours.words[after]]
+    )
     by_first = np.bincount(cells, neighbours.counts[after], size * size).reshape(size, size)
     pairs = np.ascontiguousarray([by_first.T, by_first], np.float64)
     return _Tallies(classes, pairs, pairs.astype(np.float32), pairs.sum(axis=1))
@@ -102,7 +110,9 @@ def _exchange(neighbours: _Neighbours, tallies: _Tallies, words: I32) -> int:
     """Returns how many of the words moved."""
     size, moved = tallies.totals.shape[1], 0
     gains = np.empty(size, np.float32)
-    word = _Word(np.zeros((2, size)), np.empty((2, size), np.int32), np.zeros(2, np.int32), np.zeros(3))
+    word = _Word(
+        np.zeros((2, size)), np.empty((2, size), np.int32), np.zeros(2, np.int32), np.zeros(3)
+    )
     for id in words:
         _gather(neighbours, tallies.classes, id, word)
         best = own = int(tallies.classes[id])
@@ -163,7 +173,9 @@ def _rise(total: float, more: float) -> float:
 
 @step
 def _gain(tallies: _Tallies, word: _Word, home: int) -> float:
-    gain = _rise(tallies.pairs[0, home, home], word.counts[0, home] + word.counts[1, home] + word.sums[2])
+    gain = _rise(
+        tallies.pairs[0, home, home], word.counts[0, home] + word.counts[1, home] + word.sums[2]
+    )
     for side in range(2):
         gain -= _rise(tallies.totals[side, home], word.sums[side])
         for other in word.listed[side, : word.lengths[side]]:
@@ -198,4 +210,6 @@ def _estimate(tallies: _Tallies, word: _Word, gains: F32) -> None:
     if word.sums[2] > 0:
         count = np.float32(word.sums[2])
         for home in range(len(gains)):
-            gains[home] += count * _rough_log2(tallies.rough[0, home, home] + _SHORT_OF_HALF * count)
+            gains[home] += count * _rough_log2(
+                tallies.rough[0, home, home] + _SHORT_OF_HALF * count
+            )

@@ -31,7 +31,9 @@ class WordClasses(Mapping[str, str]):
             if len(fields := fields if len(fields) == 2 else listed_words(line)) not in (0, 2):
                 raise InputError(f'expected "word class", found "{line[:60]}"', path, number)
             if fields and names.setdefault(fields[0], fields[1]) != fields[1]:
-                raise InputError(f'"{fields[0]}" is already in the class "{names[fields[0]]}"', path, number)
+                raise InputError(
+                    f'"{fields[0]}" is already in the class "{names[fields[0]]}"', path, number
+                )
         if not names:
             raise InputError("the file lists no words", path)
         return cls(names)
@@ -62,15 +64,21 @@ class WordClasses(Mapping[str, str]):
         """Each word's class, or None. A word that is listed only in another case takes that one's class."""
         folded = {word.casefold(): name for word, name in reversed(list(self.items()))}
         words = vocabulary.words[len(MARKERS) :]
-        return [None] * len(MARKERS) + [self.names.get(word) or folded.get(word.casefold()) for word in words]
+        return [None] * len(MARKERS) + [
+            self.names.get(word) or folded.get(word.casefold()) for word in words
+        ]
 
     def numbered(self, vocabulary: Vocabulary) -> tuple[Vocabulary, I32]:
         """The classes as a vocabulary, and each word's id in it. Markers are their own; unlisted words share one."""
         names = self.names_for(vocabulary)[len(MARKERS) :]
-        if unlisted := [vocabulary[id] for id, name in enumerate(names, len(MARKERS)) if name is None]:
+        if unlisted := [
+            vocabulary[id] for id, name in enumerate(names, len(MARKERS)) if name is None
+        ]:
             if len(unlisted) == len(names):
                 raise InputError(f"no word of the text has a class: {some(unlisted)}")
-            warn(f"no class is given for {counted(len(unlisted), 'word')}, so they share one: {some(unlisted)}")
+            warn(
+                f"no class is given for {counted(len(unlisted), 'word')}, so they share one: {some(unlisted)}"
+            )
         labels = [f"[{name or _UNLISTED}]" for name in names]
         classes = Vocabulary(labels)
         return classes, np.append(np.arange(len(MARKERS), dtype=np.int32), classes.ids(labels))

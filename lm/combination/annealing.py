@@ -35,7 +35,9 @@ class Annealing:
     measure: str = "energy"
 
 
-def anneal(energy: Callable[[F64], float], size: int, *, seed: int = 0, measure: str = "energy") -> Annealing:
+def anneal(
+    energy: Callable[[F64], float], size: int, *, seed: int = 0, measure: str = "energy"
+) -> Annealing:
     """Find `size` weights that sum to 1 and have a low energy, from equal ones.
 
     A move gives a random amount of one weight to another, and is taken with probability exp(-rise / temperature).
@@ -69,7 +71,9 @@ def anneal(energy: Callable[[F64], float], size: int, *, seed: int = 0, measure:
     return Annealing(best, lowest, np.array(course), measure)
 
 
-def anneal_perplexity(model: LanguageModel, dev: TextSource, *, seed: int = 0, jobs: int | None = None) -> Annealing:
+def anneal_perplexity(
+    model: LanguageModel, dev: TextSource, *, seed: int = 0, jobs: int | None = None
+) -> Annealing:
     """The weights of a mixture, a d-n-gram or an improved trigram that give `dev` the lowest perplexity.
 
     A score must be summed over the vocabulary at each word, so it is fitted on a sample.
@@ -77,20 +81,29 @@ def anneal_perplexity(model: LanguageModel, dev: TextSource, *, seed: int = 0, j
     parts, dev = components(model), as_text(dev)
     if model.normalised:
         text = text_for(model, dev)
-        chances, masses = np.exp(-np.array([word_costs(part, text, jobs=jobs) for part in parts], np.float64)), None
+        chances, masses = (
+            np.exp(-np.array([word_costs(part, text, jobs=jobs) for part in parts], np.float64)),
+            None,
+        )
     else:
 
         def observe(rows: list[F32], words: I32) -> F64:
             return np.exp(np.array([[-true_costs(each, words), log_masses(each)] for each in rows]))  # type: ignore[no-any-return]
 
-        seen = np.concatenate(list(Cuts.anywhere(model, dev, _DEV_WORDS).ask(parts, observe, jobs)), axis=2)
+        seen = np.concatenate(
+            list(Cuts.anywhere(model, dev, _DEV_WORDS).ask(parts, observe, jobs)), axis=2
+        )
         chances, masses = seen[:, 0], seen[:, 1]
     possible = chances.any(axis=0)
     chances, masses = chances[:, possible], None if masses is None else masses[:, possible]
 
     def perplexity(weights: F64) -> float:
         mixed = np.einsum("c,cw->w", weights, chances)
-        return math.exp(-np.log(mixed if masses is None else mixed / np.einsum("c,cw->w", weights, masses)).mean())
+        return math.exp(
+            -np.log(
+                mixed if masses is None else mixed / np.einsum("c,cw->w", weights, masses)
+            ).mean()
+        )
 
     return anneal(perplexity, len(parts), seed=seed, measure="perplexity")
 
@@ -98,5 +111,7 @@ def anneal_perplexity(model: LanguageModel, dev: TextSource, *, seed: int = 0, j
 def components(model: LanguageModel) -> list[LanguageModel]:
     if not isinstance(model, LinearModel):
         kind = model.describe()["kind"]
-        raise InputError(f'a "{kind}" model has no weights to fit; a mixture, a d-n-gram or an improved trigram has')
+        raise InputError(
+            f'a "{kind}" model has no weights to fit; a mixture, a d-n-gram or an improved trigram has'
+        )
     return model.alone()

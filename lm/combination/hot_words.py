@@ -30,7 +30,9 @@ _LARGEST_BOOST, _LARGEST_AFTER_A_SPACE = 1000.0, 50  # 747 is a part of "Boeing 
 _BOOSTED = re.compile(r"(.*?\S)\s*(?:[\s,:]|:\s)\s*([-+]?(?:\d+[.,]?\d*|\.\d+))")
 
 
-def with_hot_words(model: LanguageModel, hot_words: HotWords, boost: float = BOOST) -> LanguageModel:
+def with_hot_words(
+    model: LanguageModel, hot_words: HotWords, boost: float = BOOST
+) -> LanguageModel:
     """The model with a boost taken off the cost of each hot word or phrase, which makes it e ^ boost times as likely.
 
     A file has one on each line, and after it perhaps its boost. They are found in any letter case.
@@ -39,7 +41,9 @@ def with_hot_words(model: LanguageModel, hot_words: HotWords, boost: float = BOO
     if not isinstance(model, Stack):
         return HotWordModel(model, boosts)
     inner = Stack(model.parts, model.weights, model.offset, guide_weights=model.guide_weights)
-    return replace(model, parts=(HotWordModel(inner, boosts),), weights=[1], offset=0.0, guide_weights=None)
+    return replace(
+        model, parts=(HotWordModel(inner, boosts),), weights=[1], offset=0.0, guide_weights=None
+    )
 
 
 def as_boosts(hot_words: HotWords | None, boost: float = BOOST) -> dict[str, float]:
@@ -52,9 +56,16 @@ def as_boosts(hot_words: HotWords | None, boost: float = BOOST) -> dict[str, flo
 
 def _read(path: StrPath, usual: float) -> dict[str, float]:
     boosts: dict[str, float] = {}
-    for number, row in listed_entries(read_text(path), path, {**NAMES, "boost": "boost weight score"}):
+    for number, row in listed_entries(
+        read_text(path), path, {**NAMES, "boost": "boost weight score"}
+    ):
         found = None if "boost" in row else _BOOSTED.fullmatch(row["name"])
-        if found and found[2].isdecimal() and float(found[2]) > _LARGEST_AFTER_A_SPACE and ":" not in found[0]:
+        if (
+            found
+            and found[2].isdecimal()
+            and float(found[2]) > _LARGEST_AFTER_A_SPACE
+            and ":" not in found[0]
+        ):
             found = None
         phrases, boost = found.groups() if found else (row["name"], row.get("boost", str(usual)))
         try:
@@ -68,7 +79,9 @@ def _read(path: StrPath, usual: float) -> dict[str, float]:
 
 def _checked(boost: float) -> float:
     if not abs(boost) <= _LARGEST_BOOST:
-        raise InputError(f"a boost must be from {-_LARGEST_BOOST:g} to {_LARGEST_BOOST:g}, not {boost}")
+        raise InputError(
+            f"a boost must be from {-_LARGEST_BOOST:g} to {_LARGEST_BOOST:g}, not {boost}"
+        )
     return float(boost)
 
 
@@ -83,9 +96,15 @@ class HotWordModel(LanguageModel):
         recase = recasing(known.words[len(MARKERS) :]) or str
 
         def spelled(phrase: str) -> tuple[str, ...]:
-            return tuple(known.spelled(word) or recase(word) for word in phrase.split() if word.lower() not in MARKERS)
+            return tuple(
+                known.spelled(word) or recase(word)
+                for word in phrase.split()
+                if word.lower() not in MARKERS
+            )
 
-        self.boosts = {words: _checked(boost) for phrase, boost in boosts.items() if (words := spelled(phrase))}
+        self.boosts = {
+            words: _checked(boost) for phrase, boost in boosts.items() if (words := spelled(phrase))
+        }
         self.words = Vocabulary(word.casefold() for words in self.boosts for word in words)
         new = [word for words in self.boosts for word in words if word not in known]
         self.vocabulary = Vocabulary((*known, *new)) if new else known
@@ -105,7 +124,8 @@ class HotWordModel(LanguageModel):
     @cached_property
     def matcher(self) -> "_Matcher":
         phrases = {
-            tuple(self.words.id(word.casefold()) for word in words): boost for words, boost in self.boosts.items()
+            tuple(self.words.id(word.casefold()) for word in words): boost
+            for words, boost in self.boosts.items()
         }
         return _Matcher(phrases, len(self.words))
 
@@ -114,7 +134,10 @@ class HotWordModel(LanguageModel):
 
     def bigram_table(self) -> BigramTable:
         """Each word of a phrase looks ahead with its share of the boost. A word never looks cheaper than nothing."""
-        table, new = self.base.bigram_table(), np.arange(len(self.base.vocabulary), len(self.vocabulary))
+        table, new = (
+            self.base.bigram_table(),
+            np.arange(len(self.base.vocabulary), len(self.vocabulary)),
+        )
         shares = np.zeros(len(self.vocabulary), np.float32)
         for phrase, boost in self.boosts.items():
             np.maximum.at(shares, self.vocabulary.ids(phrase), boost / len(phrase))
@@ -129,7 +152,9 @@ class HotWordModel(LanguageModel):
             np.maximum(costs - shares[ids], np.minimum(costs, 0))
             for costs, ids in ((unigram, words), (table.costs, words[table.successors]))
         )
-        return BigramTable.of(unigram, table.backoff, table.offsets, table.successors, costs, words, histories)
+        return BigramTable.of(
+            unigram, table.backoff, table.offsets, table.successors, costs, words, histories
+        )
 
     def describe(self) -> dict[str, object]:
         return super().describe() | {"phrases": len(self.boosts), "parts": [self.base.describe()]}
@@ -149,17 +174,25 @@ class _Matcher:
     """Aho and Corasick's automaton. A state is the longest ending of the words so far that begins a longer phrase."""
 
     def __init__(self, phrases: Mapping[tuple[int, ...], float], size: int) -> None:
-        beginnings = dict.fromkeys([(), *(words[:end] for words in phrases for end in range(1, len(words)))])
+        beginnings = dict.fromkeys(
+            [(), *(words[:end] for words in phrases for end in range(1, len(words)))]
+        )
         states = {words: state for state, words in enumerate(beginnings)}
 
         def state_of(words: tuple[int, ...]) -> int:
-            return next(states[words[start:]] for start in range(len(words) + 1) if words[start:] in states)
+            return next(
+                states[words[start:]] for start in range(len(words) + 1) if words[start:] in states
+            )
 
-        steps = sorted((states[words[:-1]] * size + words[-1], words) for words in {*phrases, *states} if words)
+        steps = sorted(
+            (states[words[:-1]] * size + words[-1], words) for words in {*phrases, *states} if words
+        )
         self._size, self._keys = size, np.array([*(key for key, _ in steps), 1 << 62])
         self._after = np.array([state_of(words) for _, words in steps], np.int64)
         endings = ((words[start:] for start in range(len(words))) for _, words in steps)
-        self._boosts = np.array([sum(phrases.get(ending, 0) for ending in each) for each in endings], np.float32)
+        self._boosts = np.array(
+            [sum(phrases.get(ending, 0) for ending in each) for each in endings], np.float32
+        )
         self._shorter = np.array([state_of(words[1:]) for words in states])
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
@@ -170,7 +203,10 @@ class _Matcher:
         while len(unsettled):
             keys = states * self._size + words[unsettled]
             found = self._keys[steps := np.searchsorted(self._keys, keys)] == keys
-            boosts[unsettled[found]], after[unsettled[found]] = self._boosts[steps[found]], self._after[steps[found]]
+            boosts[unsettled[found]], after[unsettled[found]] = (
+                self._boosts[steps[found]],
+                self._after[steps[found]],
+            )
             again = ~found & (states > 0)
             unsettled, states = unsettled[again], self._shorter[states[again]]
         return boosts, after

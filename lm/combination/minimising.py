@@ -12,7 +12,10 @@ def minimise(objective: Callable[[F64], tuple[float, F64]], point: F64) -> F64:
     (value, gradient), inverse = objective(point), np.eye(len(point)) / 1000
     for _ in range(200):
         move = -inverse @ gradient
-        while not (tried := objective(point + move))[0] <= value + 1e-4 * move @ gradient and move @ move > 1e-16:
+        while (
+            not (tried := objective(point + move))[0] <= value + 1e-4 * move @ gradient
+            and move @ move > 1e-16
+        ):
             move /= 2
         change, gain = tried[1] - gradient, value - tried[0]
         if gain > 0:

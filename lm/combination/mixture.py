@@ -33,7 +33,10 @@ class Mixture(LinearModel):
         if not parts:
             raise InputError("a mixture needs at least one model")
         self.parts, self.weights = tuple(parts), checked_weights(weights, len(parts))
-        self.vocabulary, self.knows_all_words = parts[0].vocabulary, all(part.knows_all_words for part in parts)
+        self.vocabulary, self.knows_all_words = (
+            parts[0].vocabulary,
+            all(part.knows_all_words for part in parts),
+        )
         if any(part.vocabulary != self.vocabulary for part in parts):
             self.vocabulary = Vocabulary(word for part in parts for word in part.vocabulary)
         self.look_as_far_as(parts)
@@ -43,7 +46,9 @@ class Mixture(LinearModel):
     @cached_property
     def sharing_costs(self) -> F32:
         """For each part and each of the mixture's words, what sharing `<unk>` adds to the cost."""
-        shared = np.array([word_ids(part.vocabulary, self.vocabulary) == UNKNOWN for part in self.parts])
+        shared = np.array(
+            [word_ids(part.vocabulary, self.vocabulary) == UNKNOWN for part in self.parts]
+        )
         shared[[part.knows_all_words for part in self.parts], UNKNOWN + 1 :] = False
         return np.asarray(shared * np.log(shared.sum(axis=1, keepdims=True)), np.float32)
 
@@ -55,7 +60,11 @@ class Mixture(LinearModel):
 
     @cached_property
     def guide(self) -> LanguageModel | None:
-        quick = [(part.guide, weight) for part, weight in zip(self.parts, self.weights, strict=True) if part.guide]
+        quick = [
+            (part.guide, weight)
+            for part, weight in zip(self.parts, self.weights, strict=True)
+            if part.guide
+        ]
         parts, weights = zip(*quick, strict=True) if quick else ((), ())
         return Mixture(parts, weights) if sum(weights) else None
 
@@ -66,7 +75,10 @@ class Mixture(LinearModel):
         return super().bigram_table()
 
     def describe(self) -> dict[str, object]:
-        return super().describe() | {"weights": self.weights.tolist(), "parts": [p.describe() for p in self.parts]}
+        return super().describe() | {
+            "weights": self.weights.tolist(),
+            "parts": [p.describe() for p in self.parts],
+        }
 
     def content(self, compact: bool) -> Content:
         return {"parts": self.parts, "weights": self.weights.tolist()}
@@ -76,7 +88,9 @@ class Mixture(LinearModel):
         return cls(content["parts"], content["weights"])
 
     def __repr__(self) -> str:
-        return " + ".join(f"{weight:.3f} x {part}" for weight, part in zip(self.weights, self.parts, strict=True))
+        return " + ".join(
+            f"{weight:.3f} x {part}" for weight, part in zip(self.weights, self.parts, strict=True)
+        )
 
 
 def mix(
@@ -90,21 +104,33 @@ def mix(
     if (dev is None) == (weights is None):
         raise InputError("give either dev text to fit the weights on, or the weights")
     mixture = Mixture(models, np.ones(len(models)) if weights is None else weights)
-    gaps = [int(lacking(part.vocabulary, mixture.vocabulary).sum()) * (not part.knows_all_words) for part in models]
+    gaps = [
+        int(lacking(part.vocabulary, mixture.vocabulary).sum()) * (not part.knows_all_words)
+        for part in models
+    ]
     if any(gaps):
         warn(f"the vocabularies differ: of {len(mixture.vocabulary) - len(MARKERS):,} words in all, the models "
              f"lack {' and '.join(f'{gap:,}' for gap in gaps)}; each shares its <unk> among those")  # fmt: skip
     if any(isinstance(part, Stack) and (part.lm_scale or part.mbr) for part in models):
-        warn("in a mixture, a stack keeps only its language models; `relattice tune -o` adds a model to a stack")
+        warn(
+            "in a mixture, a stack keeps only its language models; `relattice tune -o` adds a model to a stack"
+        )
     if dev is None:
         return mixture
-    if not mixture.normalised:  # EM would fit a mixture of the parts' probabilities, and this one is of their scores
+    if (
+        not mixture.normalised
+    ):  # EM would fit a mixture of the parts' probabilities, and this one is of their scores
         return mixture.reweighted(anneal_perplexity(mixture, dev, jobs=jobs).weights)
     text = text_for(mixture, dev)
     words = text.words[text.words != BOS]
-    costs = np.array([word_costs(part, text, jobs=jobs) for part in models]) + mixture.sharing_costs[:, words]
+    costs = (
+        np.array([word_costs(part, text, jobs=jobs) for part in models])
+        + mixture.sharing_costs[:, words]
+    )
     if (words != UNKNOWN).any() and any(gaps):
-        costs = costs[:, words != UNKNOWN]  # or the model with the fewest words would be paid for them
+        costs = costs[
+            :, words != UNKNOWN
+        ]  # or the model with the fewest words would be paid for them
     return Mixture(models, fit_weights(np.exp(-costs.astype(np.float64))))
 
 
@@ -126,7 +152,9 @@ class _MixtureScorer(JointScorer):
 
     def distribution(self, states: I64) -> F32:
         costs = np.array([scorer.distribution(own).ravel() for scorer, own in self.parts(states)])
-        return self._mixed(costs, np.tile(self._ids, len(states))).reshape(len(states), len(self._ids))
+        return self._mixed(costs, np.tile(self._ids, len(states))).reshape(
+            len(states), len(self._ids)
+        )
 
     def _mixed(self, costs: F32, ids: I32) -> F32:
         costs += self._weight_costs

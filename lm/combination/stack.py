@@ -58,16 +58,33 @@ class Stack(LanguageModel):
         guide_weights: Sequence[float] | None = None,
     ) -> None:
         given = np.array(weights, np.float64)
-        numbers = [*given.ravel(), offset, other_weight, duration_weight, lm_scale or 0, word_penalty or 0]
+        numbers = [
+            *given.ravel(),
+            offset,
+            other_weight,
+            duration_weight,
+            lm_scale or 0,
+            word_penalty or 0,
+        ]
         if not parts or given.shape != (len(parts),) or not all(map(math.isfinite, numbers)):
-            raise InputError(f"a stack needs at least one model, and a finite weight for each; found {given.tolist()}")
-        if guide_weights is not None and not (len(guide_weights) == len(parts) and np.isfinite(guide_weights).all()):
+            raise InputError(
+                f"a stack needs at least one model, and a finite weight for each; found {given.tolist()}"
+            )
+        if guide_weights is not None and not (
+            len(guide_weights) == len(parts) and np.isfinite(guide_weights).all()
+        ):
             raise InputError(f"expected a finite guide weight for each part; found {guide_weights}")
         self.guide_weights = None if guide_weights is None else list(map(float, guide_weights))
         self._leader = next((part for part in parts if not part.knows_all_words), parts[0])
-        self.parts, self.weights, self.vocabulary = tuple(parts), given.tolist(), self._leader.vocabulary
+        self.parts, self.weights, self.vocabulary = (
+            tuple(parts),
+            given.tolist(),
+            self._leader.vocabulary,
+        )
         self.knows_all_words = self._leader.knows_all_words
-        self.offset, self.other_weight, self.duration_weight = map(float, (offset, other_weight, duration_weight))
+        self.offset, self.other_weight, self.duration_weight = map(
+            float, (offset, other_weight, duration_weight)
+        )
         self.lm_scale, self.word_penalty, self.mbr = lm_scale, word_penalty, bool(mbr)
         self.look_as_far_as([part for part, _ in self.used])
         others = (part for part in parts if part.vocabulary != self.vocabulary)
@@ -91,20 +108,34 @@ class Stack(LanguageModel):
     def guide(self) -> LanguageModel | None:
         """Without `guide_weights`, the first of the other parts takes over the weight of those that are left out."""
         given = self.guide_weights or self.weights
-        if not (quick := [(part.guide, weight) for part, weight in zip(self.parts, given, strict=True) if part.guide]):
+        if not (
+            quick := [
+                (part.guide, weight)
+                for part, weight in zip(self.parts, given, strict=True)
+                if part.guide
+            ]
+        ):
             return None
         parts, (_, *others) = zip(*quick, strict=True)
-        return replace(self, parts=parts, weights=[sum(given) - sum(others), *others], guide_weights=None)
+        return replace(
+            self, parts=parts, weights=[sum(given) - sum(others), *others], guide_weights=None
+        )
 
     def bigram_table(self) -> BigramTable:
         return self._leader.bigram_table()
 
     def describe(self) -> dict[str, object]:
         settings = {name: value for name in _SETTINGS if (value := getattr(self, name)) is not None}
-        return super().describe() | settings | {"weights": self.weights, "parts": [p.describe() for p in self.parts]}
+        return (
+            super().describe()
+            | settings
+            | {"weights": self.weights, "parts": [p.describe() for p in self.parts]}
+        )
 
     def content(self, compact: bool) -> Content:
-        return {name: getattr(self, name) for name in ("parts", "weights", *_SETTINGS, "guide_weights")}
+        return {
+            name: getattr(self, name) for name in ("parts", "weights", *_SETTINGS, "guide_weights")
+        }
 
     @classmethod
     def from_content(cls, content: Content) -> "Stack":
@@ -119,7 +150,9 @@ def wants_mbr(model: LanguageModel | None) -> bool:
     return isinstance(model, Stack) and model.mbr
 
 
-def with_scales(model: LanguageModel, lm_scale: float | None, word_penalty: float | None) -> LanguageModel:
+def with_scales(
+    model: LanguageModel, lm_scale: float | None, word_penalty: float | None
+) -> LanguageModel:
     """Scales that a user gives take the place of a stack's own."""
     given = {"lm_scale": lm_scale, "word_penalty": word_penalty}
     chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}

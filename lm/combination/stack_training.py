@@ -29,19 +29,27 @@ _DEV_WORDS, _CANDIDATES, _PULL = 5000, 256, 20.0
 
 
 def train_stack(
-    text: TextSource, dev: TextSource, vocabulary: VocabularySource = None, *, jobs: int | None = None
+    text: TextSource,
+    dev: TextSource,
+    vocabulary: VocabularySource = None,
+    *,
+    jobs: int | None = None,
 ) -> Stack:
     """A 4-gram, class n-grams, bigrams at distances 1 to 3, word association and similar documents, with MBR."""
     dev, text = as_text(dev), as_text(text, vocabulary)
     parts, weights = zip(*_parts(text, jobs), strict=True)
     announce("Fitting the weights")
-    return fit_stack(Stack(parts, weights, duration_weight=_DURATION_WEIGHT, mbr=True), dev, jobs=jobs)
+    return fit_stack(
+        Stack(parts, weights, duration_weight=_DURATION_WEIGHT, mbr=True), dev, jobs=jobs
+    )
 
 
 def _parts(text: Text, jobs: int | None) -> Iterator[tuple[LanguageModel, float]]:
     """Each with its weight before fitting. The unigram's takes back what the others say of a word's frequency."""
     sizes = [size for size in _CLASS_ORDERS if size * _WORDS_PER_CLASS <= len(text.vocabulary)]
-    found = parallel_map(lambda size: cluster_words(text, size, seed=size, jobs=1), sizes[::-1], jobs)
+    found = parallel_map(
+        lambda size: cluster_words(text, size, seed=size, jobs=1), sizes[::-1], jobs
+    )
     clusterings = list(track(found, "Finding classes", len(sizes)))[::-1]
     yield train_ngram(text, 4, jobs=jobs), 0.35 if sizes else 1.0
     for size, classes in zip(sizes, clusterings, strict=True):
@@ -64,15 +72,25 @@ def fit_stack(stack: Stack, dev: TextSource, *, jobs: int | None = None) -> Stac
         """For [cut, true word and candidates]: each part's cost, and minus the log of how many words it stands for."""
         costs = np.minimum(np.array(rows)[:, :, EOS:], np.float32(MAX_COST))
         totals = np.einsum("c,cnw->nw", start.astype(np.float32), costs)
-        chances = np.exp(0.7 * (totals.min(axis=1, keepdims=True) - totals), dtype=np.float64)  # a little flatter
+        chances = np.exp(
+            0.7 * (totals.min(axis=1, keepdims=True) - totals), dtype=np.float64
+        )  # a little flatter
         chances /= chances.sum(axis=1, keepdims=True)
         evenly = (np.arange(_CANDIDATES) + 0.5) / _CANDIDATES
-        drawn = np.column_stack([words - EOS, [np.searchsorted(np.cumsum(row), evenly) for row in chances]])
+        drawn = np.column_stack(
+            [words - EOS, [np.searchsorted(np.cumsum(row), evenly) for row in chances]]
+        )
         standing = np.log(np.maximum(np.take_along_axis(chances, drawn, 1), 1e-30) * _CANDIDATES)
-        return np.vstack([np.take_along_axis(costs, drawn[None], 2), standing[None]], dtype=np.float32)
+        return np.vstack(
+            [np.take_along_axis(costs, drawn[None], 2), standing[None]], dtype=np.float32
+        )
 
     seen = np.hstack(list(Cuts.anywhere(stack, dev, _DEV_WORDS).ask(stack.parts, candidates, jobs)))
-    true, costs, standing = seen[:-1, :, 0].sum(axis=1, dtype=np.float64), seen[:-1, :, 1:], seen[-1, :, 1:]
+    true, costs, standing = (
+        seen[:-1, :, 0].sum(axis=1, dtype=np.float64),
+        seen[:-1, :, 1:],
+        seen[-1, :, 1:],
+    )
 
     def masses(weights: F64) -> tuple[F64, F64]:
         """The log of each cut's sum, and each candidate's share of it."""

@@ -27,12 +27,20 @@ class UnknownClassModel(LanguageModel):
 
     def __post_init__(self) -> None:
         if self.unknown_types < 1 or self.base.unknown_types > 1 or not self.base.normalised:
-            raise InputError("UNK can become a class only once, of at least 1 word, in a model that sums to 1")
-        self.vocabulary, self.history, self.contextual = self.base.vocabulary, self.base.history, self.base.contextual
+            raise InputError(
+                "UNK can become a class only once, of at least 1 word, in a model that sums to 1"
+            )
+        self.vocabulary, self.history, self.contextual = (
+            self.base.vocabulary,
+            self.base.history,
+            self.base.contextual,
+        )
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         unknown = word_ids(self.vocabulary, vocabulary) == UNKNOWN
-        return _Sharing(self.base.scorer(vocabulary), unknown * np.float32(math.log(self.unknown_types)))
+        return _Sharing(
+            self.base.scorer(vocabulary), unknown * np.float32(math.log(self.unknown_types))
+        )
 
     def bigram_table(self) -> BigramTable:
         return self.base.bigram_table()

@@ -31,10 +31,14 @@ def fit_weights(probabilities: F64) -> F64:
     weights = np.full(len(probabilities), 1 / len(probabilities))
     probabilities = probabilities[:, probabilities.any(axis=0)]
     for _ in range(1000):
-        mixed = np.einsum("c,cw->w", weights, probabilities)  # unlike BLAS, the same sums on any number of cores
+        mixed = np.einsum(
+            "c,cw->w", weights, probabilities
+        )  # unlike BLAS, the same sums on any number of cores
         gains = np.einsum("cw,w->c", probabilities, 1 / mixed) / len(mixed)
         weights *= gains
-        if gains.max() < 1 + 1e-5:  # this bounds what is left to gain in log likelihood for each word
+        if (
+            gains.max() < 1 + 1e-5
+        ):  # this bounds what is left to gain in log likelihood for each word
             break
     return floored(weights)
 
@@ -48,6 +52,13 @@ def floored(votes: ArrayLike) -> F64:
 def checked_weights(weights: ArrayLike, count: int) -> F64:
     """A user's weights, scaled to sum to 1."""
     given = np.array(weights, np.float64)
-    if given.shape != (count,) or not np.isfinite(given).all() or given.min() < 0 or not given.any():
-        raise InputError(f"expected {count} weights, none negative and not all 0; found {given.tolist()}")
+    if (
+        given.shape != (count,)
+        or not np.isfinite(given).all()
+        or given.min() < 0
+        or not given.any()
+    ):
+        raise InputError(
+            f"expected {count} weights, none negative and not all 0; found {given.tolist()}"
+        )
     return given if abs(given.sum() - 1) < 1e-12 else given / given.sum()

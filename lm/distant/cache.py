@@ -39,7 +39,9 @@ class CacheModel(LanguageModel):
     def __post_init__(self) -> None:
         self.history = None
         if not 1 <= self.size <= 10**9:
-            raise InputError(f"a cache must hold at least 1 word and at most a billion, not {self.size}")
+            raise InputError(
+                f"a cache must hold at least 1 word and at most a billion, not {self.size}"
+            )
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _CacheScorer(self, vocabulary)
@@ -48,7 +50,11 @@ class CacheModel(LanguageModel):
         return super().describe() | {"size": self.size}
 
     def content(self, compact: bool) -> Content:
-        return {"vocabulary": self.vocabulary.to_array(), "unigram": self.unigram, "size": self.size}
+        return {
+            "vocabulary": self.vocabulary.to_array(),
+            "unigram": self.unigram,
+            "size": self.size,
+        }
 
     @classmethod
     def from_content(cls, content: Content) -> "CacheModel":
@@ -81,7 +87,9 @@ def train_cache(
         return CacheModel(text.vocabulary, unigram, _USUAL_SIZE if size is None else size)
     held_out = text_for(CacheModel(text.vocabulary, unigram, 1), dev)
     base = (
-        np.exp(-word_costs(beside, held_out, jobs=jobs)) if beside else unigram[held_out.words[held_out.words != BOS]]
+        np.exp(-word_costs(beside, held_out, jobs=jobs))
+        if beside
+        else unigram[held_out.words[held_out.words != BOS]]
     )
 
     def likelihood(cache: CacheModel) -> float:
@@ -95,7 +103,11 @@ class _CacheScorer(Scorer):
     """A root of the states stands for the words before the sentence, and its label is their number."""
 
     def __init__(self, model: CacheModel, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._model, self._ids = vocabulary, model, word_ids(model.vocabulary, vocabulary)
+        self.vocabulary, self._model, self._ids = (
+            vocabulary,
+            model,
+            word_ids(model.vocabulary, vocabulary),
+        )
         self._prefixes = Prefixes()
         self._earlier, self._sureness = np.empty(0, np.int32), np.empty(0, np.float32)
         """For each root, the words before the sentence, latest first, and what each counts for."""
@@ -103,8 +115,13 @@ class _CacheScorer(Scorer):
 
     def start(self, contexts: Sequence[Context]) -> I64:
         windows = [self._window(context) for context in contexts]
-        labels, sizes = np.arange(len(windows)) + len(self._offsets) - 1, [len(words) for words, _ in windows]
-        self._offsets = np.append(self._offsets, len(self._earlier) + np.cumsum(sizes, dtype=np.int64))
+        labels, sizes = (
+            np.arange(len(windows)) + len(self._offsets) - 1,
+            [len(words) for words, _ in windows],
+        )
+        self._offsets = np.append(
+            self._offsets, len(self._earlier) + np.cumsum(sizes, dtype=np.int64)
+        )
         self._earlier = np.concatenate([self._earlier, *(words for words, _ in windows)])
         self._sureness = np.concatenate([self._sureness, *(sureness for _, sureness in windows)])
         return self._prefixes.roots(labels)
@@ -129,11 +146,15 @@ class _CacheScorer(Scorer):
             sureness += reversed(context.sureness(index))
             if len(words) >= self._model.size:
                 break
-        return self._model.vocabulary.ids(words[: self._model.size]), np.array(sureness[: self._model.size], np.float32)
+        return self._model.vocabulary.ids(words[: self._model.size]), np.array(
+            sureness[: self._model.size], np.float32
+        )
 
 
 @kernel(reorder_sums=True)
-def _shares(nodes: I32, earlier: I32, sureness: F32, offsets: I64, size: int, states: I64, words: I32) -> F64:
+def _shares(
+    nodes: I32, earlier: I32, sureness: F32, offsets: I64, size: int, states: I64, words: I32
+) -> F64:
     """Each word's share of the window in its state, or NaN if that is empty."""
     shares = np.empty(len(words))
     for query in range(len(words)):

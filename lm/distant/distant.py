@@ -55,7 +55,9 @@ class DistantModel(LinearModel):
     def reweighted(self, weights: ArrayLike) -> "DistantModel":
         return replace(self, weights=checked_weights(weights, self.order + 1))
 
-    def refitted(self, dev: TextSource | None, weights: Fitting | Sequence[float] = "B") -> "DistantModel":
+    def refitted(
+        self, dev: TextSource | None, weights: Fitting | Sequence[float] = "B"
+    ) -> "DistantModel":
         """The same counts, with weights fitted on `dev` in another way, or with given ones."""
         if not isinstance(weights, str):
             return self.reweighted(weights)
@@ -82,7 +84,9 @@ class DistantModel(LinearModel):
         return [np.full(len(words), 1 / (len(self.vocabulary) - EOS)), unigram, *distant]
 
     def _votes(self, windows: I32, words: I32, method: str) -> I64:
-        found = np.array([pairs.frequencies(windows[:, index], words) for index, pairs in enumerate(self.pairs)])
+        found = np.array(
+            [pairs.frequencies(windows[:, index], words) for index, pairs in enumerate(self.pairs)]
+        )
         seen, known = found.any(axis=0), self.unigram[words] > 0
         if method == "A":
             distances = np.count_nonzero(found, axis=1)
@@ -100,13 +104,21 @@ class DistantModel(LinearModel):
         rest[:EOS] = 0
         earlier = np.repeat(np.arange(len(rest)), np.diff(pairs.offsets))
         backoff = 1 + near * pairs.unlisted / rest.sum()
-        listed = near * pairs.counts / pairs.totals[earlier] + backoff[earlier] * rest[pairs.successors]
+        listed = (
+            near * pairs.counts / pairs.totals[earlier] + backoff[earlier] * rest[pairs.successors]
+        )
         with np.errstate(divide="ignore"):
-            return BigramTable.of(-np.log(rest), -np.log(backoff), pairs.offsets, pairs.successors, -np.log(listed))
+            return BigramTable.of(
+                -np.log(rest), -np.log(backoff), pairs.offsets, pairs.successors, -np.log(listed)
+            )
 
     def describe(self) -> dict[str, object]:
         pairs = [len(table.counts) for table in self.pairs]
-        return super().describe() | {"order": self.order, "pairs": pairs, "weights": self.weights.tolist()}
+        return super().describe() | {
+            "order": self.order,
+            "pairs": pairs,
+            "weights": self.weights.tolist(),
+        }
 
     def content(self, compact: bool) -> Content:
         return {
@@ -151,7 +163,9 @@ def train_distant(
     text = as_text(text, vocabulary)
     if dev is None and isinstance(weights, str):
         if len(text) < 2:
-            raise InputError("one sentence is too little to hold some out; give dev text, or the weights")
+            raise InputError(
+                "one sentence is too little to hold some out; give dev text, or the weights"
+            )
         cut = len(text) - min(max(len(text) // 20, 1), _MOST_HELD_OUT)
         announce(f"No dev text: fitting the weights on the last {len(text) - cut:,} sentences")
         trial = _count(text.part(0, cut), limits, jobs).refitted(text.part(cut, len(text)), weights)
@@ -162,8 +176,13 @@ def train_distant(
 def _count(text: Text, cutoffs: Sequence[int], jobs: int | None) -> DistantModel:
     counts = text.counts()
     counts[BOS] = 0
-    pairs = [PairTable.count(text, distance, cutoff, Workspace(), jobs) for distance, cutoff in enumerate(cutoffs, 1)]
-    return DistantModel(text.vocabulary, counts / counts.sum(), pairs, floored(np.ones(len(pairs) + 2)))
+    pairs = [
+        PairTable.count(text, distance, cutoff, Workspace(), jobs)
+        for distance, cutoff in enumerate(cutoffs, 1)
+    ]
+    return DistantModel(
+        text.vocabulary, counts / counts.sum(), pairs, floored(np.ones(len(pairs) + 2))
+    )
 
 
 class _DistantScorer(WindowScorer):
@@ -173,7 +192,9 @@ class _DistantScorer(WindowScorer):
 
     def costs(self, windows: I64, words: I32) -> F32:
         mixed = np.zeros(len(words))
-        for weight, component in zip(self._model.weights, self._model.components(windows, words), strict=True):
+        for weight, component in zip(
+            self._model.weights, self._model.components(windows, words), strict=True
+        ):
             mixed += weight * component
         return costs_of(mixed)
 
@@ -183,10 +204,14 @@ class _DistantScorer(WindowScorer):
         costs = np.empty((len(states), len(self._ids)), np.float32)
         for row, window in zip(costs, self.windows(states).tolist(), strict=True):
             parts = list(zip(distances, model.pairs, window, strict=True))
-            mixed = model.unigram * (unigram + sum(weight * pairs.unlisted[word] for weight, pairs, word in parts))
+            mixed = model.unigram * (
+                unigram + sum(weight * pairs.unlisted[word] for weight, pairs, word in parts)
+            )
             mixed[EOS:] += zerogram / (len(mixed) - EOS)
             for weight, pairs, word in parts:
                 listed = slice(*pairs.offsets[word : word + 2])
-                mixed[pairs.successors[listed]] += weight / max(pairs.totals[word], 1) * pairs.counts[listed]
+                mixed[pairs.successors[listed]] += (
+                    weight / max(pairs.totals[word], 1) * pairs.counts[listed]
+                )
             row[:] = costs_of(mixed).take(self._ids)
         return costs

@@ -50,18 +50,35 @@ class SkipModel(LanguageModel):
         return _SkipScorer(self, vocabulary)
 
     def describe(self) -> dict[str, object]:
-        return super().describe() | {"order": self.order, "distance": self.distance, "ngrams": self.counts}
+        return super().describe() | {
+            "order": self.order,
+            "distance": self.distance,
+            "ngrams": self.counts,
+        }
 
     def content(self, compact: bool) -> Content:
         triples = self.triples and self.triples.content(compact)
-        return {"distance": self.distance, "bigram": self.bigram, "triples": triples, "discount": self.discount}
+        return {
+            "distance": self.distance,
+            "bigram": self.bigram,
+            "triples": triples,
+            "discount": self.discount,
+        }
 
     @classmethod
     def from_content(cls, content: Content) -> "SkipModel":
-        distance, bigram, discount = int(content["distance"]), content["bigram"], float(content["discount"])
-        if not (isinstance(bigram, NgramModel) and 1 <= distance <= _FARTHEST and 0 <= discount <= 1):
+        distance, bigram, discount = (
+            int(content["distance"]),
+            content["bigram"],
+            float(content["discount"]),
+        )
+        if not (
+            isinstance(bigram, NgramModel) and 1 <= distance <= _FARTHEST and 0 <= discount <= 1
+        ):
             raise ValueError("the parts of the distant model do not fit together")
-        triples = content["triples"] and TripleTable.from_content(content["triples"], len(bigram.vocabulary))
+        triples = content["triples"] and TripleTable.from_content(
+            content["triples"], len(bigram.vocabulary)
+        )
         return cls(distance, bigram, triples, discount)
 
     def __repr__(self) -> str:
@@ -79,16 +96,22 @@ def train_skip(
 ) -> SkipModel:
     """A bigram or a trigram whose history ends `distance` words back. Pairs seen at most `cutoff` times are dropped."""
     if order not in (2, 3) or not 1 <= distance <= _FARTHEST:
-        raise InputError(f"expected an order of 2 or 3 and a distance from 1 to {_FARTHEST}; found {order}, {distance}")
+        raise InputError(
+            f"expected an order of 2 or 3 and a distance from 1 to {_FARTHEST}; found {order}, {distance}"
+        )
     text = as_text(text, vocabulary)
     strands = frozen(_strands(text.words, text.offsets, distance), np.int32)
     offsets = text.offsets + (distance - 1) * np.arange(len(text.offsets))
-    bigram = train_ngram(Text(text.vocabulary, strands, offsets, text.documents), 2, None, [0, cutoff], jobs=jobs)
+    bigram = train_ngram(
+        Text(text.vocabulary, strands, offsets, text.documents), 2, None, [0, cutoff], jobs=jobs
+    )
     if order == 2:
         return SkipModel(distance, bigram)
     triples = TripleTable.count(text, distance, jobs)
     once, twice = (np.count_nonzero(triples.words.counts == count) for count in (1, 2))
-    return SkipModel(distance, bigram, triples, float(once / (once + 2 * twice)) if once and twice else 0.5)
+    return SkipModel(
+        distance, bigram, triples, float(once / (once + 2 * twice)) if once and twice else 0.5
+    )
 
 
 @kernel
@@ -124,15 +147,22 @@ class _SkipScorer(WindowScorer):
         own = bigram.trie.ngrams["state"][windows[:, self._model.distance - 1]].astype(np.int64)
         costs = bigram.scorer(bigram.vocabulary).distribution(own)
         if triples := self._model.triples:
-            for each, row, scale, rest in zip(costs, *self._histories(triples, windows), strict=True):
+            for each, row, scale, rest in zip(
+                costs, *self._histories(triples, windows), strict=True
+            ):
                 words, counts = triples.listed(row)
                 each -= np.log(rest)
-                each[words] = costs_of(scale * (counts - self._model.discount) + np.exp(-each[words]))
+                each[words] = costs_of(
+                    scale * (counts - self._model.discount) + np.exp(-each[words])
+                )
         return costs.take(self._ids, axis=1)
 
     def _histories(self, triples: TripleTable, windows: I64) -> tuple[I64, F64, F64]:
         """Each history's row, what a count is worth there, and the mass left for the bigram."""
         rows = triples.rows(windows[:, -1], windows[:, -2])
-        totals, distinct = triples.words.totals[rows], triples.words.offsets[rows + 1] - triples.words.offsets[rows]
+        totals, distinct = (
+            triples.words.totals[rows],
+            triples.words.offsets[rows + 1] - triples.words.offsets[rows],
+        )
         scales = 1 / np.maximum(totals, 1)
         return rows, scales, np.where(totals > 0, self._model.discount * distinct * scales, 1.0)

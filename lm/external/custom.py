@@ -21,7 +21,11 @@ class HasLogprob(Protocol):
 
 
 def from_logprob(
-    model: HasLogprob, vocabulary: Iterable[str], *, history: int | None = None, normalised: bool = True
+    model: HasLogprob,
+    vocabulary: Iterable[str],
+    *,
+    history: int | None = None,
+    normalised: bool = True,
 ) -> LanguageModel:
     """Make a model that rescores, mixes and gives perplexities from an object with `logprob(histories, words)`.
 
@@ -35,8 +39,15 @@ def from_logprob(
 
 
 class _Adapter(LanguageModel):
-    def __init__(self, model: HasLogprob, vocabulary: Vocabulary, history: int | None, normalised: bool) -> None:
-        self.model, self.vocabulary, self.history, self.normalised = model, vocabulary, history, normalised
+    def __init__(
+        self, model: HasLogprob, vocabulary: Vocabulary, history: int | None, normalised: bool
+    ) -> None:
+        self.model, self.vocabulary, self.history, self.normalised = (
+            model,
+            vocabulary,
+            history,
+            normalised,
+        )
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _AdapterScorer(self, vocabulary)
@@ -48,7 +59,11 @@ class _AdapterScorer(Scorer):
     _MERGED_AFTER = 3
 
     def __init__(self, adapter: _Adapter, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._adapter, self._ids = vocabulary, adapter, word_ids(adapter.vocabulary, vocabulary)
+        self.vocabulary, self._adapter, self._ids = (
+            vocabulary,
+            adapter,
+            word_ids(adapter.vocabulary, vocabulary),
+        )
         self._states: dict[History, int] = {}
         self._histories: list[History] = []
 
@@ -69,16 +84,22 @@ class _AdapterScorer(Scorer):
         queries, inverse = np.unique(states * len(known) + self._ids[words], return_inverse=True)
         histories = [self._histories[state] for state in (queries // len(known)).tolist()]
         spelled = [known[id] for id in (queries % len(known)).tolist()]
-        logs = np.asarray(self._adapter.model.logprob(histories, spelled) if spelled else [], np.float32)
+        logs = np.asarray(
+            self._adapter.model.logprob(histories, spelled) if spelled else [], np.float32
+        )
         if logs.shape != queries.shape or not (logs < np.inf).all():
             name = type(self._adapter.model).__name__
-            raise InputError(f"{name}.logprob must return one log probability for each word, and no NaN")
+            raise InputError(
+                f"{name}.logprob must return one log probability for each word, and no NaN"
+            )
         return -logs[inverse], histories, spelled, inverse
 
     def merge_keys(self, states: I64) -> I64:
         if self._adapter.history is not None:
             return states
-        return self._number([self._histories[state] for state in states.tolist()], self._MERGED_AFTER)
+        return self._number(
+            [self._histories[state] for state in states.tolist()], self._MERGED_AFTER
+        )
 
     def _number(self, histories: Sequence[History], length: int | None) -> I64:
         """The state of the last `length` words of each."""

@@ -34,12 +34,25 @@ class NeuralModel(LanguageModel):
     vocabulary, history, knows_all_words, is_costly = Vocabulary(), None, True, True
 
     def __init__(self, name: StrPath, *, device: str | None = None, context: int = 32) -> None:
-        self.name, self.device, self.context, self.contextual = lasting_name(name), device, context, context > 0
-        self._network = on_device(pretrained("AutoModelForCausalLM", name, "a causal language model"), device)
-        self._tokeniser = tokeniser = pretrained("AutoTokenizer", name, "a causal language model with its tokeniser")
-        self._longest = min(getattr(self._network.config, "max_position_embeddings", None) or LONGEST, LONGEST)
+        self.name, self.device, self.context, self.contextual = (
+            lasting_name(name),
+            device,
+            context,
+            context > 0,
+        )
+        self._network = on_device(
+            pretrained("AutoModelForCausalLM", name, "a causal language model"), device
+        )
+        self._tokeniser = tokeniser = pretrained(
+            "AutoTokenizer", name, "a causal language model with its tokeniser"
+        )
+        self._longest = min(
+            getattr(self._network.config, "max_position_embeddings", None) or LONGEST, LONGEST
+        )
         if not 0 <= context <= self._longest // 2:
-            raise InputError(f"the context must be from 0 to {self._longest // 2} tokens, not {context}")
+            raise InputError(
+                f"the context must be from 0 to {self._longest // 2} tokens, not {context}"
+            )
         markers = [id for id in (tokeniser.bos_token_id, tokeniser.eos_token_id) if id is not None]
         self._start = (*markers, *self._encoded("\n"))[:1]
         self._endings: list[Form] = [
@@ -51,16 +64,28 @@ class NeuralModel(LanguageModel):
         return _NeuralScorer(self, vocabulary)
 
     def _encoded(self, text: str) -> Form:
-        return tuple(self._tokeniser.encode(text, add_special_tokens=False, split_special_tokens=True, verbose=False))
+        return tuple(
+            self._tokeniser.encode(
+                text, add_special_tokens=False, split_special_tokens=True, verbose=False
+            )
+        )
 
     def _written(self, word: str, place: int) -> list[Form]:
         """A capital is worth trying where the tokeniser knows the word no worse with one; all capitals, if better."""
-        spellings = [word.lower(), word.capitalize()][place < _INSIDE :] if word.isupper() or word.islower() else [word]
+        spellings = (
+            [word.lower(), word.capitalize()][place < _INSIDE :]
+            if word.isupper() or word.islower()
+            else [word]
+        )
         before = 0 if place == _FIRST else len(self._encoded("a"))
-        *forms, own = (self._encoded(f"a {each}" if before else each)[before:] for each in (*spellings, word))
+        *forms, own = (
+            self._encoded(f"a {each}" if before else each)[before:] for each in (*spellings, word)
+        )
         forms = [form for form in forms if len(form) <= len(forms[0])]
         forms += [own] * (word.isupper() and len(own) < min(map(len, forms)))
-        return [form[: min(_LONGEST_FORM, self._longest // 4)] for form in dict.fromkeys(forms) if form]
+        return [
+            form[: min(_LONGEST_FORM, self._longest // 4)] for form in dict.fromkeys(forms) if form
+        ]
 
     def _preamble(self, context: Context) -> Form:
         tokens: Form = ()
@@ -118,24 +143,44 @@ class _NeuralScorer(Scorer):
         for (node, place), word in zip(rows[:, :2].tolist(), words.tolist(), strict=True):
             node, forms = self._with_room(node), self._forms(word, place)
             for form in forms:
-                queries += ((self._tree.extended(node, form[:length]), token) for length, token in enumerate(form))
+                queries += (
+                    (self._tree.extended(node, form[:length]), token)
+                    for length, token in enumerate(form)
+                )
                 lengths.append(len(form))
                 ends.append(self._tree.extended(node, form))
             choices.append(len(forms))
-        of_forms = np.diff(np.append(0, np.cumsum(self._tree.costs(queries), dtype=np.float64))[offsets_of(lengths)])
+        of_forms = np.diff(
+            np.append(0, np.cumsum(self._tree.costs(queries), dtype=np.float64))[
+                offsets_of(lengths)
+            ]
+        )
         costs, after = np.where(words == EOS, 0, _UNKNOWN_COST).astype(np.float32), rows.copy()
-        for row, (first, count) in enumerate(zip(offsets_of(choices).tolist(), choices, strict=False)):
+        for row, (first, count) in enumerate(
+            zip(offsets_of(choices).tolist(), choices, strict=False)
+        ):
             if count:
                 own = of_forms[first : first + count]
-                costs[row], after[row, 0] = -np.logaddexp.reduce(-own), ends[first + int(own.argmin())]
-                after[row, 1] = _AFTER_STOP if self.vocabulary[words[row]].rstrip("\"')")[-1:] in _ENDINGS else _INSIDE
+                costs[row], after[row, 0] = (
+                    -np.logaddexp.reduce(-own),
+                    ends[first + int(own.argmin())],
+                )
+                after[row, 1] = (
+                    _AFTER_STOP
+                    if self.vocabulary[words[row]].rstrip("\"')")[-1:] in _ENDINGS
+                    else _INSIDE
+                )
         after[:, 2], after[:, 3:] = words, rows[:, 2:-1]
         return costs, self._table.add(after)
 
     def _forms(self, word: int, place: int) -> list[Form]:
         if word == EOS:
             return [] if place == _AFTER_STOP else self._model._endings
-        return [] if word == UNKNOWN else self._model._forms(self.vocabulary[word], min(place, _INSIDE))
+        return (
+            []
+            if word == UNKNOWN
+            else self._model._forms(self.vocabulary[word], min(place, _INSIDE))
+        )
 
     def _with_room(self, node: int) -> int:
         """A prefix that is nearly too long starts again from its last tokens."""
@@ -143,7 +188,11 @@ class _NeuralScorer(Scorer):
         if tree.depths[node] + min(_LONGEST_FORM, longest // 4) < longest:
             return node
         return tree.extended(
-            NO_PARENT, [*self._model._start, *(tree.tokens[each] for each in tree.path(node)[-longest // 4 :])]
+            NO_PARENT,
+            [
+                *self._model._start,
+                *(tree.tokens[each] for each in tree.path(node)[-longest // 4 :]),
+            ],
         )
 
     def merge_keys(self, states: I64) -> I64:

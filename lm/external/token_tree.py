@@ -60,7 +60,9 @@ class TokenTree:
         costs = np.empty(len(queries), np.float32)
         with self._torch.inference_mode():
             for nodes in self._ready(list(places)):
-                rows, asked = np.array([(row, place) for row, node in enumerate(nodes) for place in places[node]]).T
+                rows, asked = np.array(
+                    [(row, place) for row, node in enumerate(nodes) for place in places[node]]
+                ).T
                 tokens = self._tensor([queries[place][1] for place in asked.tolist()])
                 costs[asked] = self._costs(nodes, self._tensor(rows), tokens).float().cpu().numpy()
         return costs
@@ -79,7 +81,9 @@ class TokenTree:
     def _costs(self, nodes: list[int], rows: Any, tokens: Any) -> Any:
         depths = [self.depths[node] for node in nodes]
         padded = [
-            [self.tokens[each] for each in self.path(node)] + [0] * (max(depths) - self.depths[node]) for node in nodes
+            [self.tokens[each] for each in self.path(node)]
+            + [0] * (max(depths) - self.depths[node])
+            for node in nodes
         ]
         logits = self._network(input_ids=self._tensor(padded), use_cache=False).logits
         return -logits[range(len(nodes)), depths].float().log_softmax(-1)[rows, tokens]
@@ -112,7 +116,9 @@ class SharingTree(TokenTree):
 
     def _free_all_but(self, kept: set[int]) -> None:
         self._free += (self._slots.pop(node) for node in self._slots.keys() - kept)
-        self._free.sort(reverse=True)  # the pool's far end is then never touched, and takes no memory
+        self._free.sort(
+            reverse=True
+        )  # the pool's far end is then never touched, and takes no memory
 
     def _ready(self, nodes: list[int]) -> Iterator[list[int]]:
         yield from [known] if (known := [node for node in nodes if node in self._slots]) else []
@@ -136,15 +142,22 @@ class SharingTree(TokenTree):
         if len(new) > len(self._free):
             self._free_all_but(seen)
         self._slots.update((node, self._free.pop()) for node in new)
-        rows, visible = {node: row for row, node in enumerate(nodes)}, np.eye(len(nodes), dtype=np.bool_)
+        rows, visible = (
+            {node: row for row, node in enumerate(nodes)},
+            np.eye(len(nodes), dtype=np.bool_),
+        )
         for row, node in enumerate(nodes):
             visible[row] |= visible[rows.get(self.parents[node], row)]
         hidden = torch.from_numpy(~visible[[rows[node] for node in new]]).to(self._network.device)
         mask = hidden.to(self._network.dtype) * torch.finfo(self._network.dtype).min
-        written, read = (self._tensor([self._slots[node] for node in each]) for each in (new, nodes))
+        written, read = (
+            self._tensor([self._slots[node] for node in each]) for each in (new, nodes)
+        )
 
         def update(keys: Any, values: Any, layer: int, *_: Any, **__: Any) -> tuple[Any, ...]:
-            pools = (self._stored((layer, n), each, written, 2) for n, each in enumerate((keys, values)))
+            pools = (
+                self._stored((layer, n), each, written, 2) for n, each in enumerate((keys, values))
+            )
             return tuple(pool.index_select(2, read) for pool in pools)
 
         body, cache = self._network.base_model, require("transformers", "neural").DynamicCache()
@@ -154,7 +167,11 @@ class SharingTree(TokenTree):
             position_ids=self._tensor([[self.depths[node] for node in new]]),
             attention_mask=mask[None, None],
             use_cache=True,
-            **{"cache" if "cache" in inspect.signature(body.forward).parameters else "past_key_values": cache},
+            **{
+                "cache"
+                if "cache" in inspect.signature(body.forward).parameters
+                else "past_key_values": cache
+            },
         ).last_hidden_state[0]
         self._stored("last", last, written, 0)
         logits = self._head(last).float()
@@ -163,14 +180,22 @@ class SharingTree(TokenTree):
 
     def _stored(self, name: object, values: Any, slots: Any, axis: int) -> Any:
         if name not in self._pools:
-            self._pools[name] = values.new_empty((*values.shape[:axis], _POOL, *values.shape[axis + 1 :]))
+            self._pools[name] = values.new_empty(
+                (*values.shape[:axis], _POOL, *values.shape[axis + 1 :])
+            )
         return self._pools[name].index_copy_(axis, slots, values)
 
     def _costs(self, nodes: list[int], rows: Any, tokens: Any) -> Any:
         slots = self._tensor([self._slots[node] for node in nodes])[rows]
         pairs = zip(slots.split(4096), tokens.split(4096), strict=True)
-        logits = self._torch.cat([(self._pools["last"][own] * self._head.weight[ids]).sum(-1) for own, ids in pairs])
-        return self._pools["total"][slots] - logits - (0 if self._head.bias is None else self._head.bias[tokens])
+        logits = self._torch.cat(
+            [(self._pools["last"][own] * self._head.weight[ids]).sum(-1) for own, ids in pairs]
+        )
+        return (
+            self._pools["total"][slots]
+            - logits
+            - (0 if self._head.bias is None else self._head.bias[tokens])
+        )
 
 
 def best_tree_for(network: Any) -> type[TokenTree]:
@@ -178,11 +203,15 @@ def best_tree_for(network: Any) -> type[TokenTree]:
 
     def answers(tree: TokenTree) -> F32:
         rounds = [[(3, 4), (5,)], [(3, 4, 6, 7), (3, 8), (5, 9)]]
-        return np.concatenate([tree.costs([(tree.extended(NO_PARENT, path), 10) for path in each]) for each in rounds])
+        return np.concatenate(
+            [tree.costs([(tree.extended(NO_PARENT, path), 10) for path in each]) for each in rounds]
+        )
 
     try:
         shared = answers(SharingTree(network))
     except Exception:  # each architecture that cannot do it fails in its own way
         return TokenTree
     tolerance = 1e-3 if network.dtype.itemsize >= 4 else 0.25
-    return SharingTree if np.abs(shared - answers(TokenTree(network))).max() < tolerance else TokenTree
+    return (
+        SharingTree if np.abs(shared - answers(TokenTree(network))).max() < tolerance else TokenTree
+    )

@@ -55,16 +55,24 @@ class Automaton:
             return variants.get(rounded) or next(reversed(variants.values()))
 
         for shares in waiting:
-            by_word: defaultdict[str, defaultdict[int, float]] = defaultdict(lambda: defaultdict(float))
+            by_word: defaultdict[str, defaultdict[int, float]] = defaultdict(
+                lambda: defaultdict(float)
+            )
             speaking, work = self._next_words(shares)
             if (steps := steps + work) > MOST_STEPS:
-                raise InputError("the grammar is too ambiguous to compile; write its repeats more simply")
+                raise InputError(
+                    "the grammar is too ambiguous to compile; write its repeats more simply"
+                )
             for state, share in speaking.items():
                 by_word[self.words[state] or ""][self.onward[state][0][1]] += share
             total, row = sum(speaking.values()), Row()
             for word, targets in by_word.items():
                 mass = sum(targets.values())
-                after = 0 if word == END else number({state: share / mass for state, share in targets.items()})
+                after = (
+                    0
+                    if word == END
+                    else number({state: share / mass for state, share in targets.items()})
+                )
                 row[word] = mass / total, after
             rows.append(row)
         return rows
@@ -125,11 +133,15 @@ def with_shared_endings(rows: Deterministic) -> Deterministic:
     """States with equal rows become one, the last first, which makes a prefix tree minimal."""
     standing, seen = list(range(len(rows))), dict[object, int]()
     for state in range(len(rows) - 1, 0, -1):
-        key = frozenset((word, round(share, 12), standing[after]) for word, (share, after) in rows[state].items())
+        key = frozenset(
+            (word, round(share, 12), standing[after])
+            for word, (share, after) in rows[state].items()
+        )
         standing[state] = seen.setdefault(key, state)
     numbers = {state: number for number, state in enumerate(sorted(set(standing)))}
     return [
-        {word: (share, numbers[standing[after]]) for word, (share, after) in rows[state].items()} for state in numbers
+        {word: (share, numbers[standing[after]]) for word, (share, after) in rows[state].items()}
+        for state in numbers
     ]
 
 

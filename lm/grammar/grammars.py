@@ -25,7 +25,15 @@ from ..protocol import Context, LanguageModel, Scorer
 from ..storage import GRAMMAR_SUFFIXES
 from ..text.text import TextSource, as_text
 from ..vocabulary_map import word_ids
-from .automata import END, MOST_STEPS, Deterministic, is_finite, normalised, prefix_tree, with_shared_endings
+from .automata import (
+    END,
+    MOST_STEPS,
+    Deterministic,
+    is_finite,
+    normalised,
+    prefix_tree,
+    with_shared_endings,
+)
 from .jsgf import compile_jsgf, is_jsgf
 
 History = tuple[str, ...]
@@ -50,12 +58,16 @@ class Templates:
         return cls.of(row["name"] for _, row in listed_entries(text, path))
 
     @classmethod
-    def parse(cls, jsgf: str, rule: str | None = None, *, path: StrPath | None = None) -> "Templates":
+    def parse(
+        cls, jsgf: str, rule: str | None = None, *, path: StrPath | None = None
+    ) -> "Templates":
         """From JSGF text. `path` is where it came from, for messages and for imports."""
         return cls(compile_jsgf(jsgf, path, rule))
 
     @classmethod
-    def of(cls, sentences: Iterable[str | Sequence[str]], weights: Iterable[float] | None = None) -> "Templates":
+    def of(
+        cls, sentences: Iterable[str | Sequence[str]], weights: Iterable[float] | None = None
+    ) -> "Templates":
         """From lines or lists of words, by default all equally likely."""
         sentences = [sentences] if isinstance(sentences, str) else sentences
         said = [(each if isinstance(each, str) else " ".join(each)).split() for each in sentences]
@@ -75,13 +87,17 @@ class GrammarModel(LanguageModel):
     kind: ClassVar[str] = "grammar"
     is_bigram, history, merges_exactly = True, None, True
 
-    def __init__(self, vocabulary: Vocabulary, offsets: I64, words: I32, weights: F64, targets: I32) -> None:
+    def __init__(
+        self, vocabulary: Vocabulary, offsets: I64, words: I32, weights: F64, targets: I32
+    ) -> None:
         """The arcs of state s, sorted by word, are those from offsets[s] up to offsets[s + 1]."""
         self.vocabulary, self.offsets, self.words = vocabulary, offsets, words
         self.weights, self.targets = weights, targets
         self._sources = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
         self._keys = self._sources * len(vocabulary) + words
-        self._costs = np.log(np.bincount(self._sources, weights)[self._sources] / weights).astype(np.float32)
+        self._costs = np.log(np.bincount(self._sources, weights)[self._sources] / weights).astype(
+            np.float32
+        )
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _GrammarScorer(self, vocabulary)
@@ -92,10 +108,14 @@ class GrammarModel(LanguageModel):
     @cached_property
     def _copies(self) -> BigramTable:
         states, markers = len(self.offsets) - 1, np.arange(len(MARKERS))
-        arcs = self.words.astype(np.int64) * states + np.where(self.words == EOS, _DEAD, self.targets)
+        arcs = self.words.astype(np.int64) * states + np.where(
+            self.words == EOS, _DEAD, self.targets
+        )
         copies, units = np.unique(np.append(markers * states, arcs), return_inverse=True)
         never = np.full(len(copies), np.inf), np.full(states, np.inf)
-        return BigramTable.of(*never, self.offsets, units[len(MARKERS) :], self._costs, *np.divmod(copies, states))
+        return BigramTable.of(
+            *never, self.offsets, units[len(MARKERS) :], self._costs, *np.divmod(copies, states)
+        )
 
     def describe(self) -> dict[str, object]:
         return super().describe() | {"states": len(self.offsets) - 2, "arcs": len(self.words)}
@@ -123,7 +143,10 @@ class SynBiTri(GrammarModel):
     def of(cls, counts: Counts, k: int) -> "SynBiTri":
         numbers = {history: number for number, history in enumerate(counts)}
         rows = [
-            {word: (count, 0 if word == END else numbers[_after(history, word, k)]) for word, count in row.items()}
+            {
+                word: (count, 0 if word == END else numbers[_after(history, word, k)])
+                for word, count in row.items()
+            }
             for history, row in counts.items()
         ]
         model = cls(*_arcs(rows))
@@ -136,12 +159,18 @@ class SynBiTri(GrammarModel):
             raise InputError(f"the prior must be a positive number of utterances, not {prior}")
         scale = prior / self.weights[: self.offsets[_START + 1]].sum()
         counts: Counts = {history: {} for history in self._histories}
-        for state, word, count in zip(self._sources.tolist(), self.words.tolist(), self.weights.tolist(), strict=True):
+        for state, word, count in zip(
+            self._sources.tolist(), self.words.tolist(), self.weights.tolist(), strict=True
+        ):
             counts[self._histories[state - _START]][self.vocabulary[word]] = count * scale
         for sentence in as_text(utterances):
             history = self._histories[0]
             for word in (
-                *(self.vocabulary.spelled(word) or word for word in sentence if word != MARKERS[UNKNOWN]),
+                *(
+                    self.vocabulary.spelled(word) or word
+                    for word in sentence
+                    if word != MARKERS[UNKNOWN]
+                ),
                 END,
             ):
                 row = counts.setdefault(history, {})
@@ -162,7 +191,9 @@ class SynBiTri(GrammarModel):
         for state in waiting:
             for arc in range(*model.offsets[state : state + 2]):
                 if model.words[arc] != EOS and (after := int(model.targets[arc])) not in histories:
-                    histories[after] = _after(histories[state], model.vocabulary[model.words[arc]], model.k)
+                    histories[after] = _after(
+                        histories[state], model.vocabulary[model.words[arc]], model.k
+                    )
                     waiting.append(after)
         model._histories = [histories[state] for state in range(_START, len(model.offsets) - 1)]
         return model
@@ -177,7 +208,10 @@ def lex_lm(templates: TemplateSource) -> GrammarModel:
     """The whole list as a prefix tree, with equal endings shared. That is the SynBi of finitely many sentences."""
     if not is_finite(rows := _rows_of(templates)):
         path = None if isinstance(templates, Templates) else templates
-        raise InputError("a grammar with repeats has endlessly many sentences, so it is no list; make a SynBi", path)
+        raise InputError(
+            "a grammar with repeats has endlessly many sentences, so it is no list; make a SynBi",
+            path,
+        )
     return synbi(Templates(rows))
 
 
@@ -197,8 +231,12 @@ def synbitri(templates: TemplateSource, k: int = 2) -> SynBiTri:
                     counts[history][word] += max(mass * share, 1e-30)
                     if word != END:
                         following[after, _after(history, word, k)] += mass * share
-                if (steps := steps + len(rows[state]) * (1 + len(history) // 8)) > MOST_STEPS or len(following) > 3e6:
-                    raise InputError("the templates have too many beginnings or trigrams; lower k, or make a SynBi")
+                if (
+                    steps := steps + len(rows[state]) * (1 + len(history) // 8)
+                ) > MOST_STEPS or len(following) > 3e6:
+                    raise InputError(
+                        "the templates have too many beginnings or trigrams; lower k, or make a SynBi"
+                    )
         front = following
     return SynBiTri.of(counts, k)
 
@@ -212,7 +250,9 @@ def word_loop(words: Iterable[str]) -> GrammarModel:
 
 
 def _rows_of(templates: TemplateSource) -> Deterministic:
-    return (Templates.read(templates) if isinstance(templates, str | os.PathLike) else templates)._rows
+    return (
+        Templates.read(templates) if isinstance(templates, str | os.PathLike) else templates
+    )._rows
 
 
 def _first_history(k: int) -> History:
@@ -225,17 +265,28 @@ def _after(history: History, word: str, k: int) -> History:
 
 
 def _arcs(rows: Deterministic) -> tuple[Vocabulary, I64, I32, F64, I32]:
-    vocabulary, lengths = Vocabulary(sorted({word for row in rows for word in row})), [0, *map(len, rows)]
+    vocabulary, lengths = (
+        Vocabulary(sorted({word for row in rows for word in row})),
+        [0, *map(len, rows)],
+    )
     words = vocabulary.ids(word for row in rows for word in row)
     order = np.lexsort((words, np.repeat(np.arange(len(lengths)), lengths)))
     weights, targets = np.array([arc for row in rows for arc in row.values()])[order].T
-    weights, targets = frozen(np.maximum(weights, 1e-30), np.float64), frozen(targets + _START, np.int32)
+    weights, targets = (
+        frozen(np.maximum(weights, 1e-30), np.float64),
+        frozen(targets + _START, np.int32),
+    )
     return vocabulary, offsets_of(lengths), words[order], weights, targets
 
 
 def _checked_arcs(content: store.Content) -> tuple[Vocabulary, I64, I32, F64, I32]:
-    vocabulary, offsets = Vocabulary.from_array(content["vocabulary"]), frozen(content["offsets"], np.int64)
-    words, targets = (frozen(content[name], np.int32).reshape(offsets[-1]) for name in ("words", "targets"))
+    vocabulary, offsets = (
+        Vocabulary.from_array(content["vocabulary"]),
+        frozen(content["offsets"], np.int64),
+    )
+    words, targets = (
+        frozen(content[name], np.int32).reshape(offsets[-1]) for name in ("words", "targets")
+    )
     weights, lengths = frozen(content["weights"], np.float64).reshape(offsets[-1]), np.diff(offsets)
     if not (
         not offsets[: _START + 1].any()
@@ -243,7 +294,9 @@ def _checked_arcs(content: store.Content) -> tuple[Vocabulary, I64, I32, F64, I3
         and ((words == EOS) | ((words > UNKNOWN) & (words < len(vocabulary)))).all()
         and _START <= targets.min() <= targets.max() < len(lengths)
         and 0 < weights.min() <= weights.max() < np.inf
-        and (np.diff(np.repeat(np.arange(len(lengths)), lengths) * len(vocabulary) + words) > 0).all()
+        and (
+            np.diff(np.repeat(np.arange(len(lengths)), lengths) * len(vocabulary) + words) > 0
+        ).all()
     ):
         raise ValueError("an arc of the grammar is out of place")
     return vocabulary, offsets, words, weights, targets
@@ -251,7 +304,11 @@ def _checked_arcs(content: store.Content) -> tuple[Vocabulary, I64, I32, F64, I3
 
 class _GrammarScorer(Scorer):
     def __init__(self, model: GrammarModel, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._model, self._ids = vocabulary, model, word_ids(model.vocabulary, vocabulary)
+        self.vocabulary, self._model, self._ids = (
+            vocabulary,
+            model,
+            word_ids(model.vocabulary, vocabulary),
+        )
 
     def start(self, contexts: Sequence[Context]) -> I64:
         return np.full(len(contexts), _START, np.int64)
@@ -261,4 +318,6 @@ class _GrammarScorer(Scorer):
         keys = states * len(model.vocabulary) + self._ids[words]
         arcs = np.minimum(np.searchsorted(model._keys, keys), len(model._keys) - 1)
         allowed = model._keys[arcs] == keys
-        return np.where(allowed, model._costs[arcs], np.inf), np.where(allowed, model.targets[arcs], np.int64(_DEAD))
+        return np.where(allowed, model._costs[arcs], np.inf), np.where(
+            allowed, model.targets[arcs], np.int64(_DEAD)
+        )

@@ -35,7 +35,9 @@ class _Token(NamedTuple):
         return InputError(cause, self.path, f"line {self.line}, column {self.column}")
 
     def unexpected(self, expected: str) -> InputError:
-        return self.fault(f"expected {expected}, found " + (f'"{self.text[:40]}"' if self.text else "the end"))
+        return self.fault(
+            f"expected {expected}, found " + (f'"{self.text[:40]}"' if self.text else "the end")
+        )
 
 
 class _Part(NamedTuple):
@@ -58,7 +60,11 @@ class _Grammar:
     def find(self, reference: _Token) -> tuple["_Grammar", str]:
         owner, _, name = reference.text[1:-1].rpartition(".")
         offers = [self] * (name in self.rules)
-        offers += (other for other, wanted in self.imports if wanted in (name, "*") and name in other.public)
+        offers += (
+            other
+            for other, wanted in self.imports
+            if wanted in (name, "*") and name in other.public
+        )
         for grammar in offers:
             if not owner or owner in (grammar.name, grammar.name.rpartition(".")[2]):
                 return grammar, name
@@ -66,7 +72,10 @@ class _Grammar:
 
 
 def is_jsgf(text: str) -> bool:
-    return re.search(r"\A\s*#JSGF|^\s*(public\s+)?<[^<>\s]+>\s*=", text, re.IGNORECASE | re.MULTILINE) is not None
+    return (
+        re.search(r"\A\s*#JSGF|^\s*(public\s+)?<[^<>\s]+>\s*=", text, re.IGNORECASE | re.MULTILINE)
+        is not None
+    )
 
 
 def compile_jsgf(text: str, path: StrPath | None, rule: str | None) -> Deterministic:
@@ -78,11 +87,17 @@ def compile_jsgf(text: str, path: StrPath | None, rule: str | None) -> Determini
             each.find(reference)
     names = [rule.strip("<>")] if rule else grammar.public
     if not names or names[0] not in grammar.rules:
-        cause = f"there is no rule <{names[0]}>" if names else 'no rule is public; put "public" before one'
+        cause = (
+            f"there is no rule <{names[0]}>"
+            if names
+            else 'no rule is public; put "public" before one'
+        )
         raise InputError(f"{cause}. The rules are: {some(grammar.rules) or 'none'}", path)
     builder = _Builder()
     try:
-        entries = [(1.0, builder.rule(grammar, name, 0, grammar.rules[name].token, 0)) for name in names]
+        entries = [
+            (1.0, builder.rule(grammar, name, 0, grammar.rules[name].token, 0)) for name in names
+        ]
         return builder.automaton.deterministic(builder.automaton.add(None, entries))
     except InputError as error:
         raise InputError(error.cause, error.path or path, error.place) from None
@@ -92,10 +107,18 @@ def _tokens(text: str, path: StrPath | None) -> Iterator[_Token]:
     text, place, line, line_start = text.rstrip(), 0, 1, 0
     while place < len(text):
         found = _TOKEN.match(text, place)
-        token = _Token((found and found.lastgroup) or "", found[0] if found else "", path, line, place - line_start + 1)
+        token = _Token(
+            (found and found.lastgroup) or "",
+            found[0] if found else "",
+            path,
+            line,
+            place - line_start + 1,
+        )
         if not found:
             sign = text[place]
-            raise token.fault(f"this {_UNCLOSED[sign]} is not closed" if sign in _UNCLOSED else f'stray "{sign}"')
+            raise token.fault(
+                f"this {_UNCLOSED[sign]} is not closed" if sign in _UNCLOSED else f'stray "{sign}"'
+            )
         if token.kind != "space":
             yield token._replace(kind=token.text) if token.kind == "sign" else token
         if "\n" in token.text:
@@ -106,14 +129,23 @@ def _tokens(text: str, path: StrPath | None) -> Iterator[_Token]:
 
 class _Parser:
     def __init__(self, text: str, path: StrPath | None, loaded: dict[Path, _Grammar]) -> None:
-        self._tokens, self._path, self._loaded, self._grammar = _tokens(text, path), path, loaded, _Grammar()
+        self._tokens, self._path, self._loaded, self._grammar = (
+            _tokens(text, path),
+            path,
+            loaded,
+            _Grammar(),
+        )
         self._next = next(self._tokens)
 
     def grammar(self) -> _Grammar:
         if self._path is not None:
             self._loaded[Path(self._path).resolve()] = self._grammar
         while self._next.kind != "end":
-            keyword = self._take("word").text if self._next.text in ("grammar", "import", "public") else ""
+            keyword = (
+                self._take("word").text
+                if self._next.text in ("grammar", "import", "public")
+                else ""
+            )
             if keyword == "grammar":
                 self._grammar.name = self._take("word", "the grammar's name").text
             elif keyword == "import":
@@ -133,17 +165,32 @@ class _Parser:
         """From a file beside this one, or in the folders that its package names."""
         *package, wanted = re.split(r"[./\\:]+", token.text[1:-1].strip("./\\:"))
         folder = Path(self._path).parent if self._path else Path()
-        names = [name + suffix for name in ("/".join(package), *package[-1:]) for suffix in GRAMMAR_SUFFIXES]
-        file = next((folder / name for name in names if len(name) < 250 and (folder / name).is_file()), None)
+        names = [
+            name + suffix
+            for name in ("/".join(package), *package[-1:])
+            for suffix in GRAMMAR_SUFFIXES
+        ]
+        file = next(
+            (folder / name for name in names if len(name) < 250 and (folder / name).is_file()), None
+        )
         if file is None or len(self._loaded) > DEEPEST:
-            raise token.fault(f"more than {DEEPEST} grammars are imported" if file else f"no file {names[-3]} is here")
-        other = self._loaded.get(file.resolve()) or _Parser(read_text(file), file, self._loaded).grammar()
+            raise token.fault(
+                f"more than {DEEPEST} grammars are imported"
+                if file
+                else f"no file {names[-3]} is here"
+            )
+        other = (
+            self._loaded.get(file.resolve())
+            or _Parser(read_text(file), file, self._loaded).grammar()
+        )
         self._grammar.imports.append((other, wanted))
 
     def _rule(self, is_public: bool) -> None:
         token = self._take("rule", 'a rule such as "public <answer> = yes | no;"')
         if (name := token.text[1:-1]) in self._grammar.rules:
-            raise token.fault(f"the rule {token.text} is already on line {self._grammar.rules[name].token.line}")
+            raise token.fault(
+                f"the rule {token.text} is already on line {self._grammar.rules[name].token.line}"
+            )
         self._take("=", '"="')
         self._grammar.rules[name] = self._choice(0)
         self._grammar.public += [name] * is_public
@@ -166,7 +213,9 @@ class _Parser:
 
     def _weight(self) -> float:
         token = self._take("weight")
-        number = re.fullmatch(r"/\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)f?\s*/", token.text, re.IGNORECASE)
+        number = re.fullmatch(
+            r"/\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)f?\s*/", token.text, re.IGNORECASE
+        )
         if not number or float(number[1]) > 1e30:
             raise token.unexpected("a weight such as /2.5/, from 0 to 1e30")
         return float(number[1])
@@ -178,7 +227,9 @@ class _Parser:
         self._take(token.kind)
         if token.kind in ("(", "["):
             part, closing = self._choice(depth + 1), ")" if token.kind == "(" else "]"
-            self._take(closing, f'"{closing}" for the bracket on line {token.line}, column {token.column}')
+            self._take(
+                closing, f'"{closing}" for the bracket on line {token.line}, column {token.column}'
+            )
             part = part if token.kind == "(" else _optional(part)
         elif token.text in ("<NULL>", "<VOID>"):
             part = _Part("all" if token.text == "<NULL>" else "any", token)
@@ -186,10 +237,14 @@ class _Parser:
             part = _Part("rule", token)
             self._grammar.references.append(token)
         else:
-            words = (re.sub(r"\\(.)", r"\1", token.text[1:-1]) if token.kind == "quoted" else token.text).split()
+            words = (
+                re.sub(r"\\(.)", r"\1", token.text[1:-1]) if token.kind == "quoted" else token.text
+            ).split()
             if any(word.lower() in MARKERS for word in words):
                 raise token.fault(f"{some(MARKERS)} cannot be words of a grammar")
-            part = _Part("all", token, tuple(_Part("word", token._replace(text=word)) for word in words))
+            part = _Part(
+                "all", token, tuple(_Part("word", token._replace(text=word)) for word in words)
+            )
         signs = set()
         while self._next.kind in ("*", "+"):
             signs.add(self._take(self._next.kind).kind)
@@ -216,7 +271,9 @@ class _Builder:
                 raise reference.fault(f"the rule <{name}> embeds itself: {cause}")
             self._open.add((grammar, name))
             entry = self._entries[key] = self.automaton.add(None)
-            self.automaton.onward[entry].append((1.0, self._part(grammar, grammar.rules[name], then, depth)))
+            self.automaton.onward[entry].append(
+                (1.0, self._part(grammar, grammar.rules[name], then, depth))
+            )
             self._open.remove((grammar, name))
         return self._entries[key]
 
@@ -233,7 +290,9 @@ class _Builder:
             return then
         if part.kind == "+":
             again = self.automaton.add(None, [(1.0, then)])
-            self.automaton.onward[again].append((1.0, entry := self._part(grammar, part.parts[0], again, depth)))
+            self.automaton.onward[again].append(
+                (1.0, entry := self._part(grammar, part.parts[0], again, depth))
+            )
             return entry
         entries = [self._part(grammar, each, then, depth + 1) for each in part.parts]
         return self.automaton.add(None, zip(part.weights, entries, strict=True))

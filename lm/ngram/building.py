@@ -23,11 +23,15 @@ class Builder:
     For each order above 1: `branch`, write the order's words, costs and back-off costs, and then `link`.
     """
 
-    def __init__(self, sizes: Sequence[int], workspace: Workspace | None = None, jobs: int | None = None) -> None:
+    def __init__(
+        self, sizes: Sequence[int], workspace: Workspace | None = None, jobs: int | None = None
+    ) -> None:
         """`sizes` are the numbers of n-grams of each order. The first is that of the vocabulary."""
         bounds = tuple(accumulate(map(int, sizes), initial=0))
         if bounds[-1] >= 1 << 31:
-            raise InputError("a model can hold 2 billion n-grams at most; use cut-offs or a lower order")
+            raise InputError(
+                "a model can hold 2 billion n-grams at most; use cut-offs or a lower order"
+            )
         zeros = (workspace or Workspace()).zeros
         dtypes: tuple[Any, ...] = NGRAM, HISTORY, np.uint32, np.uint32
         tables = list(map(zeros, table_sizes(bounds), dtypes))
@@ -46,18 +50,31 @@ class Builder:
         trie = self.trie
         if order == 2:
             uses = np.bincount(trie.ngrams["word"][trie.level(2)], minlength=trie.bounds[1]) + 1
-            uses *= np.sqrt(np.sqrt(uses)).astype(int)  # common words end a larger share of the longer n-grams
+            uses *= np.sqrt(np.sqrt(uses)).astype(
+                int
+            )  # common words end a larger share of the longer n-grams
             self._shares[:] = (np.cumsum(uses) - uses) / uses.sum() * (1 << 32)
 
         def link(histories: slice, successors: slice) -> None:
-            _write_guide(trie.ngrams, trie.histories, histories.start, histories.stop, trie.shares, self._guide)
+            _write_guide(
+                trie.ngrams,
+                trie.histories,
+                histories.start,
+                histories.stop,
+                trie.shares,
+                self._guide,
+            )
             ngrams, fanouts = self.ngrams[successors], trie.fanouts(histories)
-            costs, suffixes = trie.match(np.repeat(trie.histories["shorter"][histories], fanouts), ngrams["word"])
+            costs, suffixes = trie.match(
+                np.repeat(trie.histories["shorter"][histories], fanouts), ngrams["word"]
+            )
             ngrams["state"] = suffixes
             if order < trie.order:
                 self.histories["shorter"][successors] = suffixes
             if (blank := np.isnan(ngrams["cost"])).any():
-                ngrams["cost"][blank] = (costs + np.repeat(trie.histories["backoff"][histories], fanouts))[blank]
+                ngrams["cost"][blank] = (
+                    costs + np.repeat(trie.histories["backoff"][histories], fanouts)
+                )[blank]
 
         self.for_each_piece(order, link)
 
@@ -74,7 +91,9 @@ class Builder:
         return self.trie
 
 
-def select(trie: Trie, kept: Bools, workspace: Workspace | None = None, jobs: int | None = None) -> Builder:
+def select(
+    trie: Trie, kept: Bools, workspace: Workspace | None = None, jobs: int | None = None
+) -> Builder:
     """A linked copy with only the kept n-grams, whose histories and words must be kept too."""
     levels = [trie.level(order) for order in range(1, trie.order + 1)]
     builder = Builder([int(np.count_nonzero(kept[level])) for level in levels], workspace, jobs)
@@ -104,9 +123,15 @@ def _copy_kept(
     are_histories = end < len(histories)
     for ngram in range(start, end):
         if kept[ngram]:
-            new_ngrams[place]["word"], new_ngrams[place]["cost"] = ids[ngrams[ngram]["word"]], ngrams[ngram]["cost"]
+            new_ngrams[place]["word"], new_ngrams[place]["cost"] = (
+                ids[ngrams[ngram]["word"]],
+                ngrams[ngram]["cost"],
+            )
             if are_histories:
-                new_histories[place]["first"], new_histories[place]["backoff"] = first, histories[ngram]["backoff"]
+                new_histories[place]["first"], new_histories[place]["backoff"] = (
+                    first,
+                    histories[ngram]["backoff"],
+                )
                 for successor in range(histories[ngram]["first"], histories[ngram + 1]["first"]):
                     first += kept[successor]
             place += 1
@@ -123,7 +148,9 @@ def _accumulate(fanouts: U32, first: int, histories: Records) -> None:
 
 
 @kernel(allocates=False)
-def _write_guide(ngrams: Records, histories: Records, start: int, end: int, shares: U32, guide: U32) -> None:
+def _write_guide(
+    ngrams: Records, histories: Records, start: int, end: int, shares: U32, guide: U32
+) -> None:
     for history in range(start, end):
         low, high = np.int64(histories[history]["first"]), np.int64(histories[history + 1]["first"])
         if high - low > SHORT_RANGE:
@@ -140,7 +167,9 @@ def _settle_states(ngrams: Records, histories: Records, start: int, end: int) ->
     are_histories = end < len(histories)
     for ngram in range(start, end):
         prefetch(ngrams, ngrams[min(ngram + _AHEAD, end - 1)]["state"])
-        if are_histories and (histories[ngram]["first"] < histories[ngram + 1]["first"] or histories[ngram]["backoff"]):
+        if are_histories and (
+            histories[ngram]["first"] < histories[ngram + 1]["first"] or histories[ngram]["backoff"]
+        ):
             ngrams[ngram]["state"] = ngram
         else:
             ngrams[ngram]["state"] = ngrams[ngrams[ngram]["state"]]["state"]

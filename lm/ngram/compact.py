@@ -38,13 +38,20 @@ def packed(model: NgramModel) -> Content:
     for order in range(1, trie.order + 1):
         span, level = trie.level(order), dict[str, object]()
         if order > 1:
-            words = np.ascontiguousarray(trie.ngrams["word"][span], "<u4").view(np.uint8).reshape(-1, 4)
+            words = (
+                np.ascontiguousarray(trie.ngrams["word"][span], "<u4").view(np.uint8).reshape(-1, 4)
+            )
             level["words"] = np.append(words[:, :width], np.zeros(4, np.uint8))
         level["cost values"], level["costs"] = _coded(trie.ngrams["cost"][span], exact=order == 1)
         if order < trie.order:
             fanouts = trie.fanouts(span)
-            level["backoff values"], level["backoffs"] = _coded(trie.histories["backoff"][span], exact=order == 1)
-            level["fanouts"], level["many"] = np.minimum(fanouts, _MANY).astype(np.uint8), fanouts[fanouts >= _MANY]
+            level["backoff values"], level["backoffs"] = _coded(
+                trie.histories["backoff"][span], exact=order == 1
+            )
+            level["fanouts"], level["many"] = (
+                np.minimum(fanouts, _MANY).astype(np.uint8),
+                fanouts[fanouts >= _MANY],
+            )
         levels.append(level)
     return {"levels": levels}
 
@@ -58,17 +65,24 @@ def _coded(values: F32, exact: bool) -> tuple[F32, U8]:
     if exact:
         return np.array(values), np.zeros(0, np.uint8)
     extremes = [values.min(initial=0), values.max(initial=0)]
-    sample = np.sort(np.append(values[:: len(values) // _SAMPLE + 1], extremes).astype(np.float64)).clip(max=_DEAREST)
+    sample = np.sort(
+        np.append(values[:: len(values) // _SAMPLE + 1], extremes).astype(np.float64)
+    ).clip(max=_DEAREST)
     sample = sample[sample != 0]
     centres = np.unique(sample)
-    if len(centres) >= _CODES:  # Lloyd's algorithm, from points that follow both the mass and the range
+    if (
+        len(centres) >= _CODES
+    ):  # Lloyd's algorithm, from points that follow both the mass and the range
         by_mass = sample[np.linspace(0, len(sample) - 1, _CODES // 2).astype(int)]
         centres = np.union1d(
-            by_mass, centres[np.searchsorted(centres, np.linspace(sample[0], sample[-1], _CODES // 2))]
+            by_mass,
+            centres[np.searchsorted(centres, np.linspace(sample[0], sample[-1], _CODES // 2))],
         )
         sums = np.append(0, np.cumsum(sample))
         for _ in range(30):
-            cuts = np.unique([0, *np.searchsorted(sample, (centres[1:] + centres[:-1]) / 2), len(sample)])
+            cuts = np.unique(
+                [0, *np.searchsorted(sample, (centres[1:] + centres[:-1]) / 2), len(sample)]
+            )
             centres = np.diff(sums[cuts]) / np.diff(cuts)
     table = np.union1d(centres, [0]).astype(np.float32)
     borders, codes = (table[1:] + table[:-1]) / 2, np.empty(len(values), np.uint8)
@@ -99,7 +113,9 @@ class _Level:
         if "fanouts" in content:
             self.backoffs = _Column(content["backoff values"], content["backoffs"], size, lowest)
             self.bytes = frozen(content["fanouts"], np.uint8).reshape(size)
-            self._many = frozen(content["many"], np.uint32).reshape(np.count_nonzero(self.bytes == _MANY))
+            self._many = frozen(content["many"], np.uint32).reshape(
+                np.count_nonzero(self.bytes == _MANY)
+            )
             self._marks = _mark_groups(self.bytes, self._many)
             self.successors = int(self._marks[-1, 0])
 
@@ -160,14 +176,24 @@ class CompactNgramModel(NgramModel):
         if self.order == 1:
             return super()._lowest_orders()
         words, bigrams = self.levels[:2]
-        return words.costs[:], words.backoffs[:], words.fanouts(), bigrams.words(words.size), bigrams.costs[:]
+        return (
+            words.costs[:],
+            words.backoffs[:],
+            words.fanouts(),
+            bigrams.words(words.size),
+            bigrams.costs[:],
+        )
 
 
 class _CompactScorer(Scorer):
     """A state's row has, for each length of history, the n-gram's number in its order or -1."""
 
     def __init__(self, model: CompactNgramModel, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._levels, self._ids = vocabulary, model.levels, word_ids(model.vocabulary, vocabulary)
+        self.vocabulary, self._levels, self._ids = (
+            vocabulary,
+            model.levels,
+            word_ids(model.vocabulary, vocabulary),
+        )
         self._table = StateTable(model.order - 1)
 
     def start(self, contexts: Sequence[Context]) -> I64:
@@ -186,7 +212,9 @@ class _CompactScorer(Scorer):
         words = self._ids.take(words)
         after = [words.astype(np.int64)]
         costs = self._levels[0].costs[after[0]]
-        for below, level, histories in zip(self._levels, self._levels[1:], self._table[states].T, strict=False):
+        for below, level, histories in zip(
+            self._levels, self._levels[1:], self._table[states].T, strict=False
+        ):
             found = find_in_ranges(level.table, level.width, *below.ranges(histories), words)
             listed, known = found >= 0, histories >= 0
             costs[known] += below.backoffs[histories[known]]
@@ -196,9 +224,13 @@ class _CompactScorer(Scorer):
 
     def merge_keys(self, states: I64) -> I64:
         keys = np.zeros(len(states), np.int64)
-        for order, (level, places) in enumerate(zip(self._levels, self._table[states].T, strict=False), 1):
+        for order, (level, places) in enumerate(
+            zip(self._levels, self._table[states].T, strict=False), 1
+        ):
             if level.size:
-                matters = (places >= 0) & ((level.bytes[places] > 0) | (level.backoffs[places] != 0))
+                matters = (places >= 0) & (
+                    (level.bytes[places] > 0) | (level.backoffs[places] != 0)
+                )
                 np.copyto(keys, order << 32 | places, where=matters)
         return keys
 

@@ -34,14 +34,20 @@ class Counts(NamedTuple):
     counts: U32
 
 
-def count_ngrams(text: Text, places: Iterable[int], workspace: Workspace, jobs: int | None = None) -> list[Counts]:
+def count_ngrams(
+    text: Text, places: Iterable[int], workspace: Workspace, jobs: int | None = None
+) -> list[Counts]:
     """Words, and then n-grams that grow by the word at each of `places` after their first: (1, 2) for trigrams.
 
     An n-gram is not counted if `<s>` is at one of those places.
     """
     size = len(text.vocabulary)
     counts = text.counts()
-    levels = [Counts(np.array([size], np.uint32), np.arange(size, dtype=np.uint32), counts.astype(np.uint32))]
+    levels = [
+        Counts(
+            np.array([size], np.uint32), np.arange(size, dtype=np.uint32), counts.astype(np.uint32)
+        )
+    ]
     positions = positions_by_word(text, counts, workspace)
     for place in places:
         levels.append(_extend(text, place, positions, levels[-1].counts, workspace, jobs))
@@ -51,13 +57,17 @@ def count_ngrams(text: Text, places: Iterable[int], workspace: Workspace, jobs: 
 def positions_by_word(text: Text, counts: I64, workspace: Workspace) -> U32:
     """Every position of the text, sorted by the word there."""
     if len(text.words) >= 1 << 32:
-        raise InputError("the text has more than 4 billion words; train on parts of it, and mix the models")
+        raise InputError(
+            "the text has more than 4 billion words; train on parts of it, and mix the models"
+        )
     positions = workspace.zeros(len(text.words), np.uint32)
     _sort_by_word(text.words, np.cumsum(counts) - counts, positions)
     return positions
 
 
-def _extend(text: Text, place: int, positions: U32, runs: U32, workspace: Workspace, jobs: int | None) -> Counts:
+def _extend(
+    text: Text, place: int, positions: U32, runs: U32, workspace: Workspace, jobs: int | None
+) -> Counts:
     """Count the next order, and sort `positions` by it."""
     position_bits, word_bits = len(text.words).bit_length(), len(text.vocabulary).bit_length()
     fanouts = workspace.zeros(len(runs), np.uint32)
@@ -73,11 +83,17 @@ def _extend(text: Text, place: int, positions: U32, runs: U32, workspace: Worksp
     ngrams = filled = 0
     pieces = list(_pieces(runs, min(_PIECE, 1 << (64 - position_bits - word_bits))))
     counted = track(
-        distributed_map(count, ((positions[span], runs[own]) for own, span in pieces), jobs), "Counting", len(pieces)
+        distributed_map(count, ((positions[span], runs[own]) for own, span in pieces), jobs),
+        "Counting",
+        len(pieces),
     )
-    for (own_fanouts, ordered, new_words, new_counts), (histories, _) in zip(counted, pieces, strict=True):
+    for (own_fanouts, ordered, new_words, new_counts), (histories, _) in zip(
+        counted, pieces, strict=True
+    ):
         fanouts[histories] = own_fanouts
-        positions[filled : filled + len(ordered)] = ordered  # never beyond what the workers have read
+        positions[filled : filled + len(ordered)] = (
+            ordered  # never beyond what the workers have read
+        )
         words[ngrams : ngrams + len(new_words)] = new_words
         counts[ngrams : ngrams + len(new_words)] = new_counts
         filled += len(ordered)
@@ -104,7 +120,9 @@ def _sort_by_word(words: I32, free: NDArray[np.int64], positions: U32) -> None:
 
 
 @kernel
-def _keys(words: I32, place: int, positions: U32, runs: U32, position_bits: int, word_bits: int) -> U64:
+def _keys(
+    words: I32, place: int, positions: U32, runs: U32, position_bits: int, word_bits: int
+) -> U64:
     """Run, next word and position in one integer, so that a plain sort orders them."""
     keys = np.empty(len(positions), np.uint64)
     index = filled = 0
@@ -114,7 +132,9 @@ def _keys(words: I32, place: int, positions: U32, runs: U32, position_bits: int,
             position = np.int64(positions[index])
             index += 1
             if position + place < len(words) and words[position + place] != BOS:
-                keys[filled] = (run << word_bits | words[position + place]) << position_bits | position
+                keys[filled] = (
+                    run << word_bits | words[position + place]
+                ) << position_bits | position
                 filled += 1
     return keys[:filled]
 

@@ -42,12 +42,16 @@ def build_trie(orders: Sequence[Sequence[Rows]], jobs: int | None = None) -> tup
         for order, pieces in enumerate(track(listed[1:], "Indexing"), 2):
             parents = list(parallel_map(partial(_histories, builder.trie), pieces, jobs))
             if not all(found.all() for found in parents):
-                orphans = [rows.words[found == 0, :-1] for rows, found in zip(pieces, parents, strict=True)]
+                orphans = [
+                    rows.words[found == 0, :-1] for rows, found in zip(pieces, parents, strict=True)
+                ]
                 listed[order - 2].append(blank_rows(np.unique(np.concatenate(orphans), axis=0)))
                 break
             if not _place(builder, order, pieces, parents, jobs):
                 rows = joined(pieces)
-                distinct = likeliest(rows, np.concatenate(parents).astype(np.int64) << 32 | rows.words[:, -1])
+                distinct = likeliest(
+                    rows, np.concatenate(parents).astype(np.int64) << 32 | rows.words[:, -1]
+                )
                 listed[order - 1] = [distinct]
                 repeats += len(rows.costs) - len(distinct.costs)
                 break
@@ -64,8 +68,14 @@ def list_ngrams(trie: Trie, order: int) -> Iterator[Rows]:
     """The n-grams of one order, in pieces."""
     pieces = trie.pieces(order) if order > 1 else [(slice(0), trie.level(1))]
     for _, piece in pieces:
-        words = _spell_out(trie.ngrams, trie.histories, np.array(trie.bounds), order, piece.start, piece.stop)
-        backoffs = trie.histories["backoff"][piece] if order < trie.order else np.zeros(len(words), np.float32)
+        words = _spell_out(
+            trie.ngrams, trie.histories, np.array(trie.bounds), order, piece.start, piece.stop
+        )
+        backoffs = (
+            trie.histories["backoff"][piece]
+            if order < trie.order
+            else np.zeros(len(words), np.float32)
+        )
         yield Rows(words, np.array(trie.ngrams["cost"][piece]), np.array(backoffs))
 
 
@@ -78,14 +88,21 @@ def _histories(trie: Trie, rows: Rows) -> U32:
     return np.where(found >= trie.bounds[words.shape[1] - 2], found, 0).astype(np.uint32)
 
 
-def _place(builder: Builder, order: int, pieces: Sequence[Rows], parents: Sequence[U32], jobs: int | None) -> bool:
+def _place(
+    builder: Builder, order: int, pieces: Sequence[Rows], parents: Sequence[U32], jobs: int | None
+) -> bool:
     """Sort an order into the trie. False if an n-gram is listed twice.
 
     Rows are dealt into a few hundred buckets by their history, and each bucket is then sorted in the cache.
     """
     below, level = builder.trie.level(order - 1), builder.trie.level(order)
-    word_bits, row_bits = builder.trie.bounds[1].bit_length(), (level.stop - level.start).bit_length()
-    shift = min(max(below.stop.bit_length() - _BUCKET_BITS, _BUCKET_BITS), 64 - word_bits - row_bits)
+    word_bits, row_bits = (
+        builder.trie.bounds[1].bit_length(),
+        (level.stop - level.start).bit_length(),
+    )
+    shift = min(
+        max(below.stop.bit_length() - _BUCKET_BITS, _BUCKET_BITS), 64 - word_bits - row_bits
+    )
     buckets = (below.stop >> shift) + 1
     sizes = np.zeros((buckets, max(len(pieces), 1)), np.int64)
     for index, counts in enumerate(
@@ -170,7 +187,9 @@ def _arrange(keys: U64, row_bits: int, bucket: Records, fanouts: U32) -> bool:
 
 
 @kernel
-def _spell_out(ngrams: Records, histories: Records, bounds: I64, order: int, start: int, end: int) -> I32:
+def _spell_out(
+    ngrams: Records, histories: Records, bounds: I64, order: int, start: int, end: int
+) -> I32:
     words = np.empty((end - start, order), np.int32)
     ancestors = np.arange(start, end)
     for column in range(order - 1, -1, -1):
@@ -180,7 +199,11 @@ def _spell_out(ngrams: Records, histories: Records, bounds: I64, order: int, sta
             parent, high = bounds[column - 1], bounds[column]
             while high - parent > 1:
                 middle = (parent + high) // 2
-                parent, high = (middle, high) if histories[middle]["first"] <= ancestors[0] else (parent, middle)
+                parent, high = (
+                    (middle, high)
+                    if histories[middle]["first"] <= ancestors[0]
+                    else (parent, middle)
+                )
             for row in range(end - start):
                 while histories[parent + 1]["first"] <= ancestors[row]:
                     parent += 1

@@ -38,11 +38,17 @@ def merge(mixture: Mixture, *, jobs: int | None = None) -> NgramModel:
         for index, part in enumerate(parts):
             own = ids[index][words]
             costs, listed = _costs(part, own)
-            total += mixture.weights[index] * np.exp(-(costs + mixture.sharing_costs[index][words[:, -1]]), dtype=float)
+            total += mixture.weights[index] * np.exp(
+                -(costs + mixture.sharing_costs[index][words[:, -1]]), dtype=float
+            )
             if index < source:
-                is_new &= ~(listed & (word_ids(vocabulary, part.vocabulary)[own] == words).all(axis=1))
+                is_new &= ~(
+                    listed & (word_ids(vocabulary, part.vocabulary)[own] == words).all(axis=1)
+                )
         with np.errstate(divide="ignore"):
-            return blank_rows(words[is_new])._replace(costs=-np.log(total[is_new]).astype(np.float32))
+            return blank_rows(words[is_new])._replace(
+                costs=-np.log(total[is_new]).astype(np.float32)
+            )
 
     orders = [[score((0, np.arange(len(vocabulary), dtype=np.int32)[:, None]))]]
     orders[0][0].costs[:EOS] = np.inf
@@ -59,7 +65,9 @@ def as_ngram(model: LanguageModel, jobs: int | None = None) -> NgramModel:
         return merge(model, jobs=jobs)
     if not isinstance(model, NgramModel):
         kind = model.describe()["kind"]
-        raise InputError(f'only back-off n-grams can be pruned, merged or written as ARPA, not a "{kind}" model')
+        raise InputError(
+            f'only back-off n-grams can be pruned, merged or written as ARPA, not a "{kind}" model'
+        )
     return model
 
 

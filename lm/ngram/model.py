@@ -70,7 +70,10 @@ class NgramModel(LanguageModel):
     def content(self, compact: bool) -> Content:
         from .compact import packed
 
-        return {"vocabulary": self.vocabulary.to_array(), **(packed(self) if compact else self.trie.content())}
+        return {
+            "vocabulary": self.vocabulary.to_array(),
+            **(packed(self) if compact else self.trie.content()),
+        }
 
     @classmethod
     def from_content(cls, content: Content) -> "NgramModel":
@@ -87,7 +90,11 @@ class NgramModel(LanguageModel):
 
 class _NgramScorer(Scorer):
     def __init__(self, model: NgramModel, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._trie, self._ids = vocabulary, model.trie, word_ids(model.vocabulary, vocabulary)
+        self.vocabulary, self._trie, self._ids = (
+            vocabulary,
+            model.trie,
+            word_ids(model.vocabulary, vocabulary),
+        )
         self._model, self._same_ids = model, vocabulary == model.vocabulary
 
     def start(self, contexts: Sequence[Context]) -> I64:
@@ -97,7 +104,9 @@ class _NgramScorer(Scorer):
         return self._trie.advance(states, words if self._same_ids else self._ids.take(words))
 
     def advance_along(self, states: I64, words: I32, fronts: I64) -> F32:
-        return self._trie.advance_along(states, words if self._same_ids else self._ids.take(words), fronts)
+        return self._trie.advance_along(
+            states, words if self._same_ids else self._ids.take(words), fronts
+        )
 
     def distribution(self, states: I64) -> F32:
         """From the unigrams up: each longer history adds its back-off cost and overwrites its successors."""

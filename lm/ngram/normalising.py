@@ -19,7 +19,9 @@ class Successors:
         self._count = histories.stop - histories.start
         self.owners = trie.parents(histories) - histories.start
         self.own: F64 = np.exp(-trie.ngrams["cost"][ngrams].astype(np.float64))
-        below = trie.match(trie.histories["shorter"][histories][self.owners], trie.ngrams["word"][ngrams])[0]
+        below = trie.match(
+            trie.histories["shorter"][histories][self.owners], trie.ngrams["word"][ngrams]
+        )[0]
         self.lower: F64 = np.exp(-below.astype(np.float64))
 
     def left(self) -> F64:
@@ -31,7 +33,9 @@ class Successors:
         return self._rest(self.lower)
 
     def _rest(self, probabilities: F64) -> F64:
-        rest: F64 = np.maximum(1.0 - np.bincount(self.owners, probabilities, self._count), _LEAST_LEFT)
+        rest: F64 = np.maximum(
+            1.0 - np.bincount(self.owners, probabilities, self._count), _LEAST_LEFT
+        )
         return rest
 
 

@@ -26,9 +26,13 @@ class PairTable:
     """For each v, the count of all its pairs, those under the cut-off included."""
 
     @classmethod
-    def count(cls, text: Text, distance: int, cutoff: int, workspace: Workspace, jobs: int | None) -> "PairTable":
+    def count(
+        cls, text: Text, distance: int, cutoff: int, workspace: Workspace, jobs: int | None
+    ) -> "PairTable":
         """Pairs seen more often than `cutoff`. Sentences are padded on the left with `<s>`."""
-        fanouts, successors, counts = count_ngrams(padded(text, distance, workspace), [distance], workspace, jobs)[1]
+        fanouts, successors, counts = count_ngrams(
+            padded(text, distance, workspace), [distance], workspace, jobs
+        )[1]
         return cls.of(offsets_of(fanouts), successors, counts).keeping(counts > cutoff)
 
     @classmethod
@@ -38,7 +42,9 @@ class PairTable:
 
     def keeping(self, kept: Bools) -> "PairTable":
         """With fewer pairs, and the same totals."""
-        return self._frozen(offsets_of(kept)[self.offsets], self.successors[kept], self.counts[kept], self.totals)
+        return self._frozen(
+            offsets_of(kept)[self.offsets], self.successors[kept], self.counts[kept], self.totals
+        )
 
     def transposed(self) -> "PairTable":
         """With a row for each later word."""
@@ -52,9 +58,14 @@ class PairTable:
         return self
 
     @classmethod
-    def _frozen(cls, offsets: ArrayLike, successors: ArrayLike, counts: ArrayLike, totals: ArrayLike) -> "PairTable":
+    def _frozen(
+        cls, offsets: ArrayLike, successors: ArrayLike, counts: ArrayLike, totals: ArrayLike
+    ) -> "PairTable":
         return cls(
-            frozen(offsets, np.int64), frozen(successors, np.int32), frozen(counts, np.int32), frozen(totals, np.int64)
+            frozen(offsets, np.int64),
+            frozen(successors, np.int32),
+            frozen(counts, np.int32),
+            frozen(totals, np.int64),
         )
 
     def frequencies(self, earlier: I32 | I64, words: I32) -> F64:
@@ -85,7 +96,10 @@ class PairTable:
         sizes = {"fanouts": np.diff(self.offsets).astype(np.int32), "totals": self.totals}
         if not compact:
             return {**sizes, "successors": self.successors, "counts": self.counts}
-        gaps, starts = np.diff(self.successors, prepend=0), self.offsets[:-1][np.diff(self.offsets) > 0]
+        gaps, starts = (
+            np.diff(self.successors, prepend=0),
+            self.offsets[:-1][np.diff(self.offsets) > 0],
+        )
         gaps[starts] = self.successors[starts]
         return {**sizes, "gaps": _byte_planes(gaps), "counts": _byte_planes(self.counts)}
 
@@ -118,11 +132,17 @@ def padded(text: Text, length: int, workspace: Workspace) -> Text:
 def _byte_planes(values: ArrayLike) -> U8:
     """All lowest bytes, then all second bytes, and so on while any is not 0."""
     numbers = np.ascontiguousarray(values, "<u4")
-    return numbers.view(np.uint8).reshape(-1, 4).T[: (int(numbers.max(initial=1)).bit_length() + 7) // 8]
+    return (
+        numbers.view(np.uint8)
+        .reshape(-1, 4)
+        .T[: (int(numbers.max(initial=1)).bit_length() + 7) // 8]
+    )
 
 
 def _from_byte_planes(planes: U8) -> I64:
-    return np.sum([plane.astype(np.int64) << 8 * index for index, plane in enumerate(planes)], axis=0)  # type: ignore[no-any-return]
+    return np.sum(
+        [plane.astype(np.int64) << 8 * index for index, plane in enumerate(planes)], axis=0
+    )  # type: ignore[no-any-return]
 
 
 @kernel

@@ -18,7 +18,11 @@ from .trie import Trie
 
 
 def prune(
-    model: LanguageModel, threshold: float | None = None, size: int | None = None, *, jobs: int | None = None
+    model: LanguageModel,
+    threshold: float | None = None,
+    size: int | None = None,
+    *,
+    jobs: int | None = None,
 ) -> NgramModel:
     """A smaller back-off model. Every unigram stays, and so does the history of every n-gram that stays.
 
@@ -32,7 +36,9 @@ def prune(
     model = as_ngram(model, jobs)
     trie = model.checked_trie
     if size is not None and size < model.counts[0]:
-        raise InputError(f"the model has {model.counts[0]:,} unigrams, which all stay; choose a size of at least that")
+        raise InputError(
+            f"the model has {model.counts[0]:,} unigrams, which all stay; choose a size of at least that"
+        )
     worth = _worth(trie, jobs)
     if size is None:
         kept = worth >= np.log1p(threshold or 0)
@@ -59,7 +65,9 @@ def _worth(trie: Trie, jobs: int | None) -> F32:
         own, lower, owner = listed.own, listed.lower, listed.owners
         left, left_below = listed.left()[owner], listed.left_below()[owner]
         backoff = np.log(left + own) - np.log(left_below + lower)
-        change = np.log(np.maximum(lower, LEAST_MASS)) + backoff - np.log(np.maximum(own, LEAST_MASS))
+        change = (
+            np.log(np.maximum(lower, LEAST_MASS)) + backoff - np.log(np.maximum(own, LEAST_MASS))
+        )
         loss = -own * change - left * (backoff - np.log(left / left_below))
         worth[ngrams] = np.maximum(chances[histories][owner] * loss, 0)
         if ngrams.stop < len(chances):

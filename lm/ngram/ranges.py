@@ -9,12 +9,16 @@ from ...core.runtime.kernels import kernel, prefetch, step
 _BLOCK = 64
 
 
-def find_in_ranges(table: U8, width: int, lows: ArrayLike, highs: ArrayLike, words: ArrayLike) -> I64:
+def find_in_ranges(
+    table: U8, width: int, lows: ArrayLike, highs: ArrayLike, words: ArrayLike
+) -> I64:
     """Where each word is in its sorted range of the table, or -1.
 
     The table holds little-endian numbers of `width` bytes, and four bytes must be there to read from the last on.
     """
-    return _find(table, width, frozen(lows, np.int64), frozen(highs, np.int64), frozen(words, np.int32))
+    return _find(
+        table, width, frozen(lows, np.int64), frozen(highs, np.int64), frozen(words, np.int32)
+    )
 
 
 @step
@@ -32,7 +36,11 @@ def _find(table: U8, width: int, lows: I64, highs: I64, words: I32) -> I64:
     for start in range(0, len(words), _BLOCK):
         block, searching = range(start, min(start + _BLOCK, len(words))), 0
         for index in block:
-            places[index], queries[searching], sizes[searching] = lows[index], index, highs[index] - lows[index]
+            places[index], queries[searching], sizes[searching] = (
+                lows[index],
+                index,
+                highs[index] - lows[index],
+            )
             prefetch(table, (lows[index] + (sizes[searching] >> 1)) * width)
             searching += int(sizes[searching] > 1)
         while searching:

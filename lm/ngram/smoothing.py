@@ -57,9 +57,13 @@ def train_ngram(
     if not 1 <= order <= 64:
         raise InputError(f"the order must be at least 1 and at most 64, not {order}")
     if smoothing not in get_args(Smoothing):
-        raise InputError(f'no smoothing is called "{smoothing}"; choose from {some(get_args(Smoothing))}')
+        raise InputError(
+            f'no smoothing is called "{smoothing}"; choose from {some(get_args(Smoothing))}'
+        )
     if (smoothing == "jelinek-mercer") != (dev is not None):
-        raise InputError("Jelinek-Mercer smoothing needs dev text to fit its weights, and no other takes any")
+        raise InputError(
+            "Jelinek-Mercer smoothing needs dev text to fit its weights, and no other takes any"
+        )
     limits = checked_cutoffs(cutoffs, order)
     if limits != sorted(limits):
         raise InputError("a higher order cannot have a lower cut-off")
@@ -77,7 +81,9 @@ def train_ngram(
     kept[: len(MARKERS)] = True
 
     if held_out is not None:
-        rules = [_Rule(weight=weight) for weight in _fit_weights(trie, counts, held_out.over(words))]
+        rules = [
+            _Rule(weight=weight) for weight in _fit_weights(trie, counts, held_out.over(words))
+        ]
     elif smoothing == "witten-bell":
         rules = [_Rule(novelty=1.0)] * order
     else:
@@ -135,10 +141,15 @@ def _discounts(trie: Trie, counts: U32) -> list[_Rule]:
         discounts = [0.0]
         if seen[1:4].all():
             scale = seen[1] / (seen[1] + 2 * seen[2])
-            discounts += [float(count - (count + 1) * scale * seen[count + 1] / seen[count]) for count in (1, 2, 3)]
+            discounts += [
+                float(count - (count + 1) * scale * seen[count + 1] / seen[count])
+                for count in (1, 2, 3)
+            ]
         usable = min(discounts[1:], default=0) > 0
         rules.append(_Rule(tuple(discounts) if usable else _FIXED_DISCOUNTS))
-        is_dense = order < trie.order and seen[5] > seen[1:5].sum()  # as words and classes are: discounts hardly matter
+        is_dense = (
+            order < trie.order and seen[5] > seen[1:5].sum()
+        )  # as words and classes are: discounts hardly matter
         failed += [] if usable or is_dense else [order]
     if failed:
         warn(f"the text is too small or too regular to estimate discounts for order {some(failed, 10)}; "
@@ -151,7 +162,9 @@ def _fit_weights(trie: Trie, counts: U32, dev: Text) -> list[float]:
     targets = np.flatnonzero(dev.words != BOS)
     frequencies = np.full((trie.order, len(targets)), np.nan)
     frequencies[0] = counts[dev.words[targets]] / counts[trie.level(1)].sum()
-    ending = dev.words.astype(np.int64)  # at each position, the n-gram of the order reached, or 0 if it is not listed
+    ending = dev.words.astype(
+        np.int64
+    )  # at each position, the n-gram of the order reached, or 0 if it is not listed
     for order in range(2, trie.order + 1):
         histories = ending[targets - 1]
         found = trie.match(histories, dev.words[targets])[1]
@@ -165,10 +178,15 @@ def _fit_weights(trie: Trie, counts: U32, dev: Text) -> list[float]:
     for _ in range(200):
         active = heard * weights[:, None]
         reached = np.cumprod(np.vstack([1 - active, np.ones(len(targets))])[::-1], axis=0)[::-1]
-        terms = reached * np.vstack([np.full(len(targets), 1 / (trie.bounds[1] - 2)), active * frequencies])
+        terms = reached * np.vstack(
+            [np.full(len(targets), 1 / (trie.bounds[1] - 2)), active * frequencies]
+        )
         terms /= terms.sum(axis=0)
         offered = (np.cumsum(terms, axis=0)[1:] * heard).sum(axis=1)
-        before, weights = weights, np.clip(terms[1:].sum(axis=1) / np.maximum(offered, 1e-9), 1e-4, 1 - 1e-4)
+        before, weights = (
+            weights,
+            np.clip(terms[1:].sum(axis=1) / np.maximum(offered, 1e-9), 1e-4, 1 - 1e-4),
+        )
         if np.abs(weights - before).max() < 1e-5:
             break
     return [float(weight) for weight in weights]
@@ -177,9 +195,15 @@ def _fit_weights(trie: Trie, counts: U32, dev: Text) -> list[float]:
 def _estimate(builder: Builder, counts: U32, kept: Bools, rules: Sequence[_Rule]) -> None:
     unigrams = builder.trie.level(1)
     seen, (discounts, novelty, weight) = counts[unigrams], rules[0]
-    shares = weight * (seen - np.take(discounts, np.minimum(seen, 3))) / (seen.sum() + novelty * np.count_nonzero(seen))
+    shares = (
+        weight
+        * (seen - np.take(discounts, np.minimum(seen, 3)))
+        / (seen.sum() + novelty * np.count_nonzero(seen))
+    )
     shares *= kept[unigrams]
-    builder.ngrams["cost"][unigrams] = -np.log(shares + (1 - shares.sum()) / np.count_nonzero(kept[unigrams][EOS:]))
+    builder.ngrams["cost"][unigrams] = -np.log(
+        shares + (1 - shares.sum()) / np.count_nonzero(kept[unigrams][EOS:])
+    )
     builder.ngrams["cost"][[EPSILON, BOS]] = np.inf
 
     def interpolate(rule: _Rule, histories: slice, _: slice) -> None:
@@ -236,4 +260,6 @@ def _interpolate(
         for ngram in range(low, high):
             prefetch(ngrams, ngrams[min(ngram + _AHEAD, len(ngrams) - 1)]["state"])
             share = scale * (counts[ngram] - discounts[min(counts[ngram], 3)])
-            ngrams[ngram]["cost"] = -np.log(share + rest * np.exp(-ngrams[ngrams[ngram]["state"]]["cost"]))
+            ngrams[ngram]["cost"] = -np.log(
+                share + rest * np.exp(-ngrams[ngrams[ngram]["state"]]["cost"])
+            )

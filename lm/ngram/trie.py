@@ -25,10 +25,15 @@ from ...core.runtime.kernels import kernel, prefetch, step
 
 NGRAM = np.dtype([("word", np.uint32), ("cost", np.float32), ("state", np.uint32)], align=True)
 """`state` is the longest suffix, the n-gram itself included, that has successors or a back-off cost."""
-HISTORY = np.dtype([("first", np.uint32), ("backoff", np.float32), ("shorter", np.uint32)], align=True)
+HISTORY = np.dtype(
+    [("first", np.uint32), ("backoff", np.float32), ("shorter", np.uint32)], align=True
+)
 """`first` is the first successor, and `shorter` the longest proper suffix that is listed."""
 _QUERY = np.dtype(
-    [*((name, np.uint32) for name in ("index", "word", "state", "low", "size", "long")), ("cost", np.float32)],
+    [
+        *((name, np.uint32) for name in ("index", "word", "state", "low", "size", "long")),
+        ("cost", np.float32),
+    ],
     align=True,
 )
 
@@ -67,9 +72,21 @@ class Trie:
     def advance_along(self, states: I64, words: I32, fronts: I64) -> F32:
         """`Scorer.advance_along` in one call: between look-ups, Python would run from a cold cache."""
         sizes = np.diff(fronts)
-        if fronts[0] or fronts[-1] != len(words) or not ((sizes >= 0) & (sizes <= len(states))).all():
+        if (
+            fronts[0]
+            or fronts[-1] != len(words)
+            or not ((sizes >= 0) & (sizes <= len(states))).all()
+        ):
             raise ValueError("the fronts do not fit the words and the states")
-        return _walk(self.ngrams, self.histories, self.guide, self.shares, states, frozen(words, np.int32), fronts)
+        return _walk(
+            self.ngrams,
+            self.histories,
+            self.guide,
+            self.shares,
+            states,
+            frozen(words, np.int32),
+            fronts,
+        )
 
     def match(self, states: ArrayLike, words: ArrayLike) -> tuple[F32, I64]:
         """The cost of each word after its history, and the longest listed n-gram that ends with it."""
@@ -79,7 +96,17 @@ class Trie:
         if len(states) != len(words):
             raise ValueError(f"{len(states)} states for {len(words)} words")
         costs, found = np.empty(len(words), np.float32), np.empty(len(words), np.int64)
-        _look_up(self.ngrams, self.histories, self.guide, self.shares, states, words, to_states, costs, found)
+        _look_up(
+            self.ngrams,
+            self.histories,
+            self.guide,
+            self.shares,
+            states,
+            words,
+            to_states,
+            costs,
+            found,
+        )
         return costs, found
 
     def pieces(self, order: int) -> Iterator[tuple[slice, slice]]:
@@ -102,7 +129,10 @@ class Trie:
         return np.repeat(np.arange(histories.start, histories.stop), self.fanouts(histories))
 
     def content(self) -> Content:
-        tables = {"ngrams": self.ngrams.view(np.uint32), "histories": self.histories.view(np.uint32)}
+        tables = {
+            "ngrams": self.ngrams.view(np.uint32),
+            "histories": self.histories.view(np.uint32),
+        }
         return {"bounds": self.bounds, "guide": self.guide, "shares": self.shares, **tables}
 
     @classmethod
@@ -110,11 +140,16 @@ class Trie:
         """Checks sizes only, so as not to read a mapped file. Look-ups clamp their indices; all else calls `check`."""
         bounds = tuple(map(int, content["bounds"]))
         ngrams, histories, guide, shares = (
-            frozen(content[name], np.uint32).reshape(-1) for name in ("ngrams", "histories", "guide", "shares")
+            frozen(content[name], np.uint32).reshape(-1)
+            for name in ("ngrams", "histories", "guide", "shares")
         )
         trie = cls(bounds, ngrams.view(NGRAM), histories.view(HISTORY), guide, shares)
         sizes = len(trie.ngrams), len(trie.histories), len(guide), len(shares)
-        if bounds[:2] != (0, words) or sorted(bounds) != list(bounds) or sizes != table_sizes(bounds):
+        if (
+            bounds[:2] != (0, words)
+            or sorted(bounds) != list(bounds)
+            or sizes != table_sizes(bounds)
+        ):
             raise ValueError("the n-gram tables do not fit together")
         return trie
 
@@ -178,7 +213,9 @@ def _aim(ngrams: Records, query: Any, low: Any, high: Any) -> None:
 
 
 @step
-def _find_ranges(ngrams: Records, histories: Records, guide: U32, shares: U32, queries: Records, count: int) -> int:
+def _find_ranges(
+    ngrams: Records, histories: Records, guide: U32, shares: U32, queries: Records, count: int
+) -> int:
     """Aim each query at its history's successors. Those with many are listed in `long`; returns their number."""
     long = 0
     for slot in range(count):
@@ -208,7 +245,9 @@ def _narrow_ranges(ngrams: Records, guide: U32, queries: Records, long: int) -> 
 @step
 def _halved(ngrams: Records, low: Any, size: Any, word: Any) -> tuple[Any, Any]:
     half = size >> 1
-    return low + (half & ((np.int64(ngrams[np.uint64(low + half)]["word"]) - word - 1) >> 63)), size - half
+    return low + (
+        half & ((np.int64(ngrams[np.uint64(low + half)]["word"]) - word - 1) >> 63)
+    ), size - half
 
 
 @step
@@ -216,7 +255,11 @@ def _search(ngrams: Records, queries: Records, count: int) -> None:
     """Move each query to the last n-gram of its range whose word is no later. Short ranges take no branch."""
     for slot in range(count):
         query = queries[slot]
-        low, size, word = _clamped(query["low"], len(ngrams) - 1), np.int64(query["size"]), np.int64(query["word"])
+        low, size, word = (
+            _clamped(query["low"], len(ngrams) - 1),
+            np.int64(query["size"]),
+            np.int64(query["word"]),
+        )
         while size > 16:
             low, size = _halved(ngrams, low, size, word)
         for _ in range(4):
@@ -226,16 +269,29 @@ def _search(ngrams: Records, queries: Records, count: int) -> None:
 
 @step
 def _answer(
-    ngrams: Records, histories: Records, queries: Records, count: int, to_states: bool, costs: F32, found: I64
+    ngrams: Records,
+    histories: Records,
+    queries: Records,
+    count: int,
+    to_states: bool,
+    costs: F32,
+    found: I64,
 ) -> int:
     """Write down what was found, and back the other queries off. Returns how many still wait."""
     waiting = 0
     for slot in range(count):
         query = queries[slot]
-        index, word, state, missed = query["index"], query["word"], query["state"], 1 - np.int64(query["size"])
+        index, word, state, missed = (
+            query["index"],
+            query["word"],
+            query["state"],
+            1 - np.int64(query["size"]),
+        )
         shorter = _clamped(histories[state]["shorter"], max(np.int64(state) - 1, 0))
         cost = query["cost"] + np.float32(missed) * histories[state]["backoff"]
-        place = np.uint32(query["low"] ^ ((query["low"] ^ word) & -missed))  # after a miss, the unigram
+        place = np.uint32(
+            query["low"] ^ ((query["low"] ^ word) & -missed)
+        )  # after a miss, the unigram
         costs[index] = cost + ngrams[place]["cost"]
         found[index] = ngrams[place]["state"] if to_states else place
         query = queries[np.uint64(waiting)]
@@ -258,12 +314,18 @@ def _look_up(
     found: I64,
 ) -> None:
     queries, order = np.empty(_BLOCK, _QUERY), np.empty(len(words), np.uint32)
-    _group_by_state(states, len(histories) - 2, order, np.zeros(len(words) // _GROUP + 2, np.uint32))
+    _group_by_state(
+        states, len(histories) - 2, order, np.zeros(len(words) // _GROUP + 2, np.uint32)
+    )
     count = taken = 0
     while count or taken < len(words):
         while count < _BLOCK and taken < len(words):
             query, index = queries[np.uint64(count)], order[np.uint64(taken)]
-            query["index"], query["word"], query["cost"] = index, _clamped(words[index], len(shares) - 1), 0
+            query["index"], query["word"], query["cost"] = (
+                index,
+                _clamped(words[index], len(shares) - 1),
+                0,
+            )
             _admit(histories, query, _clamped(states[index], len(histories) - 2))
             count += 1
             taken += 1
@@ -274,10 +336,20 @@ def _look_up(
 
 
 @kernel
-def _walk(ngrams: Records, histories: Records, guide: U32, shares: U32, states: I64, words: I32, fronts: I64) -> F32:
+def _walk(
+    ngrams: Records,
+    histories: Records,
+    guide: U32,
+    shares: U32,
+    states: I64,
+    words: I32,
+    fronts: I64,
+) -> F32:
     costs = np.empty(len(words), np.float32)
     for front in range(len(fronts) - 1):
         span = slice(fronts[front], fronts[front + 1])
-        running = states[: span.stop - span.start]  # a query's state is read before its answer is written
+        running = states[
+            : span.stop - span.start
+        ]  # a query's state is read before its answer is written
         _look_up(ngrams, histories, guide, shares, running, words[span], True, costs[span], running)
     return costs

@@ -24,7 +24,9 @@ class TripleTable:
     def count(cls, text: Text, distance: int, jobs: int | None) -> "TripleTable":
         """The later word of a history is `distance` places back. Sentences are padded on the left with `<s>`."""
         longer = padded(text, distance + 1, Workspace())
-        tokens = frozen(np.where(longer.words == BOS, np.int32(EPSILON), longer.words), np.int32)  # `<s>` ends a count
+        tokens = frozen(
+            np.where(longer.words == BOS, np.int32(EPSILON), longer.words), np.int32
+        )  # `<s>` ends a count
         longer = Text(text.vocabulary, tokens, longer.offsets, longer.documents)
         _, pairs, triples = count_ngrams(longer, [1, 1 + distance], Workspace(), jobs)
         kept = triples.words != EPSILON
@@ -49,4 +51,7 @@ class TripleTable:
     @classmethod
     def from_content(cls, content: Content, words: int) -> "TripleTable":
         histories = PairTable.from_content(content["histories"], words)
-        return cls(histories, PairTable.from_content(content["words"], len(histories.counts) + 1).within(words))
+        return cls(
+            histories,
+            PairTable.from_content(content["words"], len(histories.counts) + 1).within(words),
+        )

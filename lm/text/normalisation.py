@@ -20,10 +20,14 @@ _LONGEST_PARAGRAPH = 1 << 22
 _PARAGRAPH_BREAK = re.compile(r"\n\s*\n")
 _CLOSERS = r"\"'\u2019\u201d\u00bb)\]\u300d\u300f\uff09"
 # Marks that always end a sentence: Chinese and Japanese, Devanagari, Arabic and Urdu, Armenian, Ethiopic, Burmese.
-_SURE_END = re.compile(rf"[\u3002\uff01\uff1f\uff61\u0964\u0965\u061f\u06d4\u0589\u1362\u104b]+[{_CLOSERS}]*")
+_SURE_END = re.compile(
+    rf"[\u3002\uff01\uff1f\uff61\u0964\u0965\u061f\u06d4\u0589\u1362\u104b]+[{_CLOSERS}]*"
+)
 _POSSIBLE_END = re.compile(rf"([.!?\u2026])[{_CLOSERS}]*(?: \u00bb)? (?=\W{{0,3}}(\w))")
 _LAST_WORD = re.compile(r"[\w.]*$")
-_TITLES = re.compile("mr|mrs|ms|messrs|dr|prof|st|mt|gen|col|capt|lt|sgt|rev|hon|gov|sen|vs|cf|fig|vol|mm|mme|mlle|hr")
+_TITLES = re.compile(
+    "mr|mrs|ms|messrs|dr|prof|st|mt|gen|col|capt|lt|sgt|rev|hon|gov|sen|vs|cf|fig|vol|mm|mme|mlle|hr"
+)
 _UNSPACED = "\u3005\u3007\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af"
 _UNSPACED_CHARACTER = re.compile(f"[{_UNSPACED}]")
 _UNSPACED_RUN = re.compile(f"[{_UNSPACED}]+")
@@ -59,7 +63,10 @@ class Preparation:
     characters: Characters = "none"
 
     def __post_init__(self) -> None:
-        for value, choices in ((self.case, get_args(Case)), (self.characters, get_args(Characters))):
+        for value, choices in (
+            (self.case, get_args(Case)),
+            (self.characters, get_args(Characters)),
+        ):
             if value not in choices:
                 raise InputError(f'expected one of {some(choices)}; found "{value}"')
 
@@ -81,15 +88,23 @@ class Preparation:
         if self.characters == "all":
             changed = [f" {WORD_BREAK} ".join(map(_spell, line.split())) for line in changed]
         # A line of punctuation alone must not become a blank one, which would end the document.
-        return "".join(f"{new}\n" for old, new in zip(lines, changed, strict=True) if new.strip() or not old.strip())
+        return "".join(
+            f"{new}\n"
+            for old, new in zip(lines, changed, strict=True)
+            if new.strip() or not old.strip()
+        )
 
     def _change(self, text: str) -> str:
         if self.normalise:
             text = _LOOSE_JOINER.sub(" ", unicodedata.normalize("NFKC", text).translate(_PLAIN))
         if self.case != "keep":
-            text = unicodedata.normalize("NFC", text.lower() if self.case == "lower" else text.upper())
+            text = unicodedata.normalize(
+                "NFC", text.lower() if self.case == "lower" else text.upper()
+            )
         if self.characters == "chinese-words":
-            return _UNSPACED_RUN.sub(lambda run: f" {' '.join(_segmenter().cut(run[0], HMM=False))} ", text)
+            return _UNSPACED_RUN.sub(
+                lambda run: f" {' '.join(_segmenter().cut(run[0], HMM=False))} ", text
+            )
         return _UNSPACED_CHARACTER.sub(r" \g<0> ", text) if self.characters == "cjk" else text
 
 
@@ -133,4 +148,8 @@ def _break_if_end(found: re.Match[str]) -> str:
     before = last_word[0] if last_word and found[1] == "." else ""
     is_initial = before.isupper() and len(before) == 1 and before != "I"
     is_dotted = before[-2:-1] == "." and before[-1].isalpha()
-    return found[0] if is_initial or is_dotted or _TITLES.fullmatch(before.lower()) else found[0] + "\n"
+    return (
+        found[0]
+        if is_initial or is_dotted or _TITLES.fullmatch(before.lower())
+        else found[0] + "\n"
+    )

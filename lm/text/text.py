@@ -18,7 +18,9 @@ from .word_table import WordTable
 from .workspace import Workspace
 
 _PIECE = 1 << 20
-_OTHER_SPACES = re.compile(rb"\xc2[\x85\xa0]|\xe1\x9a\x80|\xe2\x80[\x80-\x8a\xa8\xa9\xaf]|\xe2\x81\x9f|\xe3\x80\x80")
+_OTHER_SPACES = re.compile(
+    rb"\xc2[\x85\xa0]|\xe1\x9a\x80|\xe2\x80[\x80-\x8a\xa8\xa9\xaf]|\xe2\x81\x9f|\xe3\x80\x80"
+)
 """What else `str.split` takes for a space, such as the no-break space, in UTF-8."""
 VocabularySource = Vocabulary | StrPath | int | None
 """A vocabulary, a file of words, a number of commonest words, or None for every word of the text."""
@@ -41,10 +43,16 @@ class Text:
     shipped_once = True
 
     @classmethod
-    def of(cls, sentences: Iterable[str | Sequence[str]], vocabulary: VocabularySource = None) -> "Text":
+    def of(
+        cls, sentences: Iterable[str | Sequence[str]], vocabulary: VocabularySource = None
+    ) -> "Text":
         """From lines or lists of words. An empty one ends a document."""
-        lines = (sentence if isinstance(sentence, str) else " ".join(sentence) for sentence in sentences)
-        return _parse(["".join(f"{line.strip()}\n" for line in lines).encode()], Workspace()).over(vocabulary)
+        lines = (
+            sentence if isinstance(sentence, str) else " ".join(sentence) for sentence in sentences
+        )
+        return _parse(["".join(f"{line.strip()}\n" for line in lines).encode()], Workspace()).over(
+            vocabulary
+        )
 
     def over(self, vocabulary: VocabularySource, workspace: Workspace | None = None) -> "Text":
         """The same text in another vocabulary's ids."""
@@ -60,14 +68,20 @@ class Text:
         for start in range(0, len(words), _PIECE):
             ids.take(self.words[start : start + _PIECE], out=words[start : start + _PIECE])
         unknown_types = self.unknown_types + int(lost)
-        return replace(self, vocabulary=vocabulary, words=frozen(words, np.int32), unknown_types=unknown_types)
+        return replace(
+            self, vocabulary=vocabulary, words=frozen(words, np.int32), unknown_types=unknown_types
+        )
 
     def part(self, start: int, stop: int) -> "Text":
         """The sentences from `start` up to `stop`."""
         offsets = self.offsets[start : stop + 1]
-        documents = np.append(0, self.documents[(start < self.documents) & (self.documents < stop)] - start)
+        documents = np.append(
+            0, self.documents[(start < self.documents) & (self.documents < stop)] - start
+        )
         words = self.words[offsets[0] : offsets[-1]]
-        return replace(self, words=words, offsets=frozen(offsets - offsets[0], np.int64), documents=documents)
+        return replace(
+            self, words=words, offsets=frozen(offsets - offsets[0], np.int64), documents=documents
+        )
 
     def counts(self) -> I64:
         """How often each word occurs."""
@@ -84,7 +98,10 @@ class Text:
 
     def sentence(self, number: int) -> list[str]:
         spellings = self.vocabulary.words
-        return [spellings[id] for id in self.words[self.offsets[number] + 1 : self.offsets[number + 1] - 1].tolist()]
+        return [
+            spellings[id]
+            for id in self.words[self.offsets[number] + 1 : self.offsets[number + 1] - 1].tolist()
+        ]
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -99,7 +116,9 @@ class Text:
         if size < 1:
             raise InputError(f"a vocabulary needs at least 1 word, not {size}")
         counts = self.counts()[len(MARKERS) :]
-        ranked = np.argsort(-counts, kind="stable")[: min(size, np.count_nonzero(counts))] + len(MARKERS)
+        ranked = np.argsort(-counts, kind="stable")[: min(size, np.count_nonzero(counts))] + len(
+            MARKERS
+        )
         return Vocabulary(self.vocabulary[id] for id in ranked.tolist())
 
 
@@ -143,7 +162,9 @@ def read_text(
     return text.over(vocabulary, workspace)
 
 
-def as_text(source: TextSource, vocabulary: VocabularySource = None, workspace: Workspace | None = None) -> Text:
+def as_text(
+    source: TextSource, vocabulary: VocabularySource = None, workspace: Workspace | None = None
+) -> Text:
     """What every trainer does with its argument."""
     if not isinstance(source, Text):
         return read_text(source, vocabulary, memory=workspace)
@@ -173,7 +194,9 @@ def _parse(blocks: Iterable[bytes], workspace: Workspace) -> Text:
     words = frozen(workspace.joined(pieces(), np.int32), np.int32)
     ends = frozen(np.concatenate(offsets), np.int64)
     firsts = np.unique(np.concatenate(documents))
-    return Text(Vocabulary(spellings.words()), words, ends, frozen(firsts[firsts < len(ends) - 1], np.int64))
+    return Text(
+        Vocabulary(spellings.words()), words, ends, frozen(firsts[firsts < len(ends) - 1], np.int64)
+    )
 
 
 @kernel

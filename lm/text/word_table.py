@@ -49,7 +49,12 @@ class WordTable:
 
     def words(self) -> list[str]:
         """All but the markers."""
-        return self.letters[self.starts[FIRST_WORD] : self.starts[self._count]].tobytes().decode().split("\n")[:-1]
+        return (
+            self.letters[self.starts[FIRST_WORD] : self.starts[self._count]]
+            .tobytes()
+            .decode()
+            .split("\n")[:-1]
+        )
 
     def _grow(self) -> None:
         if self._count + 1 < len(self.starts):
@@ -84,7 +89,9 @@ def scan_word(data: U8, place: int) -> tuple[int, np.uint64]:
     key = np.uint64(0)
     while True:
         letters = _eight_bytes(data, place)
-        separators = (letters - _EVERY_BYTE * np.uint64(SPACE + 1)) & ~letters & _EVERY_BYTE << np.uint64(7)
+        separators = (
+            (letters - _EVERY_BYTE * np.uint64(SPACE + 1)) & ~letters & _EVERY_BYTE << np.uint64(7)
+        )
         inside = ((separators & (~separators + np.uint64(1))) >> np.uint64(7)) - np.uint64(1)
         key = key * _ODD + (letters & inside)
         place += np.int64((inside & _EVERY_BYTE) * _EVERY_BYTE >> np.uint64(56))  # type: ignore[assignment]
@@ -99,7 +106,9 @@ def home_of(key: np.uint64, slots: Slots) -> np.uint64:
 
 
 @step
-def slot_of(data: U8, start: int, end: int, key: np.uint64, slots: Slots, letters: U8, starts: I64) -> np.uint64:
+def slot_of(
+    data: U8, start: int, end: int, key: np.uint64, slots: Slots, letters: U8, starts: I64
+) -> np.uint64:
     """The slot that holds the word, or else the empty one where it belongs."""
     slot = home_of(key, slots)
     while slots[slot]["length"]:

@@ -34,14 +34,18 @@ class Workspace:
         if size > self._room:
             with tempfile.TemporaryFile() as file:
                 block = bytes(min(size, 1 << 22))
-                for _ in range(0, size, len(block)):  # in a sparse file, a full disk would kill the process later
+                for _ in range(
+                    0, size, len(block)
+                ):  # in a sparse file, a full disk would kill the process later
                     file.write(block)
                 file.flush()
                 return np.frombuffer(mmap.mmap(file.fileno(), size), dtype)
         try:
             array = np.zeros(length, dtype)
         except MemoryError:
-            raise InputError(f"out of memory for a table of {size >> 20:,} MB; in training, set --memory") from None
+            raise InputError(
+                f"out of memory for a table of {size >> 20:,} MB; in training, set --memory"
+            ) from None
         self.charge(array)
         return array
 

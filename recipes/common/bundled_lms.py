@@ -16,7 +16,10 @@ def bundled_lms() -> dict[str, lm.LanguageModel]:
     distant, stack = lm.load(decoder.bundled("distant")), lm.load(decoder.bundled("stack"))
     assert isinstance(distant, lm.DistantModel) and isinstance(stack, lm.Stack)
     settings = json.loads(lzma.decompress((decoder.bundled("acoustic") / SETTINGS).read_bytes()))
-    trigram, association = stack.parts[0], next(part for part in stack.parts if isinstance(part, lm.AssociationModel))
+    trigram, association = (
+        stack.parts[0],
+        next(part for part in stack.parts if isinstance(part, lm.AssociationModel)),
+    )
     news = news_parts(stack, settings["in-domain counts"])
     return {
         FIRST_PASS: lm.load(decoder.bundled("bigram")),
@@ -24,13 +27,23 @@ def bundled_lms() -> dict[str, lm.LanguageModel]:
         D3_B: distant,
         TRIGRAM: trigram,
         WITH_WA: lm.integrate(trigram, association),
-        **{name: lm.AdaptiveMixture(lm.Mixture(news[order], settings[name])) for order, name in NEWS.items()},
+        **{
+            name: lm.AdaptiveMixture(lm.Mixture(news[order], settings[name]))
+            for order, name in NEWS.items()
+        },
         STACK: stack,
     }
 
 
 def news_parts(stack: lm.Stack, counts: Mapping[str, Any]) -> dict[int, Sequence[lm.LanguageModel]]:
     """For each order, the parts of the books' Broadcast News model, adapted to the training speech's words."""
-    trigram, fourgram, *distant = (part for part in stack.parts if isinstance(part, lm.NgramModel | lm.SkipModel))
-    three, four, two_back, three_back = (lm.adapt(part, counts) for part in (trigram, fourgram, *distant))
-    return {3: [trigram, three, two_back], 4: [fourgram, four, trigram, three, two_back, three_back]}
+    trigram, fourgram, *distant = (
+        part for part in stack.parts if isinstance(part, lm.NgramModel | lm.SkipModel)
+    )
+    three, four, two_back, three_back = (
+        lm.adapt(part, counts) for part in (trigram, fourgram, *distant)
+    )
+    return {
+        3: [trigram, three, two_back],
+        4: [fourgram, four, trigram, three, two_back, three_back],
+    }

@@ -23,7 +23,19 @@ RESCORING_BEAM = 10.0
 PAPER = {D3_B: 55.4, BOUND: 80.25}
 """Word accuracy in Langlois and Smaïli's paper, on 300 French sentences."""
 
-_COLUMNS = ("system", "perplexity", "correct", "sub", "del", "ins", "accuracy", "women", "men", "time (s)", "paper's")
+_COLUMNS = (
+    "system",
+    "perplexity",
+    "correct",
+    "sub",
+    "del",
+    "ins",
+    "accuracy",
+    "women",
+    "men",
+    "time (s)",
+    "paper's",
+)
 
 
 @dataclass(frozen=True)
@@ -66,14 +78,18 @@ class Experiment:
         seconds += time.process_time() - started
         references = self.test.transcripts.values()
         perplexity = lm.perplexity(model, lm.Text.of(references)).ppl if any(references) else None
-        self.systems.append(System(name, hypotheses, self._score(hypotheses), seconds, perplexity, kept, tuning))
+        self.systems.append(
+            System(name, hypotheses, self._score(hypotheses), seconds, perplexity, kept, tuning)
+        )
 
     def add_bound(self, name: str, found: Sequence[lattices.Lattice]) -> None:
         """Add the paths nearest to the references, which no rescoring can beat."""
         references = self.test.transcripts
         lattices.oracle(found[0], references[found[0].id])  # compiled before the clock starts
         started = time.process_time()
-        hypotheses = {lattice.id: lattices.oracle(lattice, references[lattice.id]).words for lattice in found}
+        hypotheses = {
+            lattice.id: lattices.oracle(lattice, references[lattice.id]).words for lattice in found
+        }
         seconds = time.process_time() - started
         self.systems.append(System(name, hypotheses, self._score(hypotheses), seconds))
 
@@ -83,9 +99,7 @@ class Experiment:
         low, high = comparison.interval
         outcome = "no clear difference" if low <= 0 <= high else "better" if high < 0 else "worse"
         interval = f"95% interval {0 - high:+.2f} to {0 - low:+.2f}"
-        return (
-            f"{name} against {baseline}: {0 - comparison.difference:+.2f} points of accuracy ({interval}), {outcome}."
-        )
+        return f"{name} against {baseline}: {0 - comparison.difference:+.2f} points of accuracy ({interval}), {outcome}."
 
     def table(self) -> eval.Table:
         rows = []
@@ -129,7 +143,9 @@ class Experiment:
         for system in self.systems:
             every_id = {id: system.hypotheses.get(id, ()) for id in self.test.transcripts}
             core.write_transcripts(folder / "transcripts" / f"{slug(system.name)}.trn", every_id)
-        core.write_lines(folder / "results.json", [json.dumps(self.figures(), indent=2, ensure_ascii=False)])
+        core.write_lines(
+            folder / "results.json", [json.dumps(self.figures(), indent=2, ensure_ascii=False)]
+        )
         core.write_lines(folder / "results.md", [f"# {self.title}", "", self.table().markdown()])
         on_first_lattices = self.systems[: [system.name for system in self.systems].index(BOUND)]
         eval.write_report(
@@ -149,7 +165,9 @@ class Experiment:
         sexes = {utterance.id: utterance.sex for utterance in self.test if utterance.sex}
         figures: list[dict[str, object]] = []
         for system in self.systems:
-            by_sex = {sex: counts.figures()["accuracy"] for sex, counts in system.score.by(sexes).items()}
+            by_sex = {
+                sex: counts.figures()["accuracy"] for sex, counts in system.score.by(sexes).items()
+            }
             figures.append(
                 {
                     "name": system.name,
@@ -168,7 +186,9 @@ class Experiment:
 def rescored(
     found: Iterable[lattices.Lattice], name: str, model: lm.LanguageModel, jobs: int | None
 ) -> Iterable[lattices.Lattice]:
-    return lattices.rescore(found, model, beam=RESCORING_BEAM if name in NEWS.values() else None, jobs=jobs)
+    return lattices.rescore(
+        found, model, beam=RESCORING_BEAM if name in NEWS.values() else None, jobs=jobs
+    )
 
 
 def slug(name: str) -> str:

@@ -37,7 +37,11 @@ class Findings:
     _sections: list[_Section] = field(default_factory=list, init=False)
 
     def add_table(
-        self, title: str, columns: Sequence[str], rows: Sequence[Sequence[Cell]], notes: Sequence[str] = ()
+        self,
+        title: str,
+        columns: Sequence[str],
+        rows: Sequence[Sequence[Cell]],
+        notes: Sequence[str] = (),
     ) -> None:
         """Numbers are shown with two decimals and stored whole. None is an empty cell."""
         self._sections.append(_Section(title, columns, rows, notes))
@@ -53,14 +57,31 @@ class Findings:
         rows: list[list[Cell]] = []
         for (name, found), above in zip(scores.items(), [None, *scores], strict=False):
             rows.append(
-                [name, *(score.wer for score in found.values()), None, None, *([papers[name]] if papers else [])]
+                [
+                    name,
+                    *(score.wer for score in found.values()),
+                    None,
+                    None,
+                    *([papers[name]] if papers else []),
+                ]
             )
             if (rival := baseline or above) not in (None, name):
                 change = eval.compare(scores[rival or name]["test"], found["test"])
                 interval = "{:+.2f} to {:+.2f}".format(*change.interval)
-                rows[-1][len(found) + 1 : len(found) + 3] = interval, f"{change.matched_pairs_p:.3f}"
-        columns = ["model", *next(iter(scores.values())), "95% interval", "p", *(["the paper's"] if papers else [])]
-        note = "Errors in percent. The interval and the matched-pairs p are of the change on test from"
+                rows[-1][len(found) + 1 : len(found) + 3] = (
+                    interval,
+                    f"{change.matched_pairs_p:.3f}",
+                )
+        columns = [
+            "model",
+            *next(iter(scores.values())),
+            "95% interval",
+            "p",
+            *(["the paper's"] if papers else []),
+        ]
+        note = (
+            "Errors in percent. The interval and the matched-pairs p are of the change on test from"
+        )
         note += f" {baseline or 'the row above'}."
         self.add_table(title, columns, rows, [note])
 
@@ -75,24 +96,34 @@ class Findings:
             self.claims.append(Claim(claim, "not shown", f"no {measure} to compare"))
             return
         found = 1 - after / before
-        verdict = "does not hold" if found <= 0 else "holds" if found >= 0.75 * cut else "holds in part"
-        self.claims.append(Claim(claim, verdict, f"{measure} {_shown(before)} to {_shown(after)} ({-found:+.1%})"))
+        verdict = (
+            "does not hold" if found <= 0 else "holds" if found >= 0.75 * cut else "holds in part"
+        )
+        self.claims.append(
+            Claim(claim, verdict, f"{measure} {_shown(before)} to {_shown(after)} ({-found:+.1%})")
+        )
 
-    def judge_errors(self, claim: str, baseline: eval.Score, system: eval.Score, cut: float = 0.0) -> None:
+    def judge_errors(
+        self, claim: str, baseline: eval.Score, system: eval.Score, cut: float = 0.0
+    ) -> None:
         """Judge that `system` makes fewer errors than `baseline`, by the share `cut` of them if one is claimed."""
         comparison = eval.compare(baseline, system)
         low, high = comparison.interval
         if high < 0:
             verdict = "holds" if comparison.difference <= -cut * baseline.wer else "holds in part"
         else:
-            verdict = "does not hold" if low > -cut * baseline.wer or low == high == 0 else "not shown"
+            verdict = (
+                "does not hold" if low > -cut * baseline.wer or low == high == 0 else "not shown"
+            )
         interval = f"95% interval of the change {low:+.2f} to {high:+.2f}"
         evidence = f"{baseline.wer:.2f}% errors to {system.wer:.2f}% ({interval})"
         self.claims.append(Claim(claim, verdict, evidence))
 
     def tables(self) -> dict[str, eval.Table]:
         tables = {
-            each.title: eval.Table(each.columns, [[_shown(cell) for cell in row] for row in each.rows], each.notes)
+            each.title: eval.Table(
+                each.columns, [[_shown(cell) for cell in row] for row in each.rows], each.notes
+            )
             for each in self._sections
         }
         if self.claims:
@@ -103,7 +134,9 @@ class Findings:
     def figures(self) -> dict[str, object]:
         """All results as JSON values."""
         tables = {
-            each.title: [dict(zip(each.columns, map(_stored, row), strict=True)) for row in each.rows]
+            each.title: [
+                dict(zip(each.columns, map(_stored, row), strict=True)) for row in each.rows
+            ]
             for each in self._sections
         }
         return {
@@ -116,13 +149,21 @@ class Findings:
 
     def save(self, folder: Path) -> None:
         """Write results.json and results.md."""
-        core.write_lines(folder / "results.json", [json.dumps(self.figures(), indent=2, ensure_ascii=False)])
+        core.write_lines(
+            folder / "results.json", [json.dumps(self.figures(), indent=2, ensure_ascii=False)]
+        )
         sections = (f"## {title}\n\n{table.markdown()}" for title, table in self.tables().items())
-        core.write_lines(folder / "results.md", ["\n\n".join([f"# {self.title}", *self.notes, *sections])])
+        core.write_lines(
+            folder / "results.md", ["\n\n".join([f"# {self.title}", *self.notes, *sections])]
+        )
 
     def __str__(self) -> str:
         return "\n\n".join(
-            [self.title, *self.notes, *(f"{title}\n\n{table}" for title, table in self.tables().items())]
+            [
+                self.title,
+                *self.notes,
+                *(f"{title}\n\n{table}" for title, table in self.tables().items()),
+            ]
         )
 
 
@@ -134,4 +175,10 @@ def _shown(cell: Cell) -> str:
 
 def _stored(cell: Cell) -> Cell:
     """JSON has no infinity."""
-    return cell if cell is None or isinstance(cell, str | int) else float(cell) if abs(cell) < float("inf") else None
+    return (
+        cell
+        if cell is None or isinstance(cell, str | int)
+        else float(cell)
+        if abs(cell) < float("inf")
+        else None
+    )

@@ -20,16 +20,24 @@ class Notebook:
         """What `measure` gives, as JSON values. It is called only if that is not known yet."""
         name = slug(name.replace("'", " prime").replace("+", " plus "))
         if name not in self._known:
-            self._known[name] = self._stages.run(name, lambda _: {"value": measure()}, *self._inputs, *inputs).notes
+            self._known[name] = self._stages.run(
+                name, lambda _: {"value": measure()}, *self._inputs, *inputs
+            ).notes
         return self._known[name]["value"]
 
     def perplexity(
         self, name: str, model: Callable[[], lm.LanguageModel], text: lm.Text, jobs: int | None
     ) -> lm.Perplexity:
         return lm.Perplexity(
-            **self.value(f"perplexity {name}", lambda: asdict(lm.perplexity(model(), text, jobs=jobs)))
+            **self.value(
+                f"perplexity {name}", lambda: asdict(lm.perplexity(model(), text, jobs=jobs))
+            )
         )
 
-    def errors(self, name: str, trial: Trial, model: Callable[[], lm.LanguageModel]) -> dict[str, eval.Score]:
+    def errors(
+        self, name: str, trial: Trial, model: Callable[[], lm.LanguageModel]
+    ) -> dict[str, eval.Score]:
         """The errors of each part of the trial with the model."""
-        return trial.scores(self.value(f"words {name}", lambda: trial.hypotheses(model()), trial.source))
+        return trial.scores(
+            self.value(f"words {name}", lambda: trial.hypotheses(model()), trial.source)
+        )

@@ -39,9 +39,21 @@ def stack_table(
             if isinstance(each[0], (lm.NgramModel, *kinds))
         ]
         parts, weights = [part for part, _ in kept], [weight for _, weight in kept]
-        start = replace(whole, parts=(*parts, whole.parts[-1]), weights=[*weights, sum(whole.weights) - sum(weights)])
-        dev = trial.found["dev"] if durations else [replace(each, durations=None) for each in trial.found["dev"]]
-        start = start if len(start.parts) == len(whole.parts) else lm.fit_stack(start, dev_text, jobs=trial.jobs)
+        start = replace(
+            whole,
+            parts=(*parts, whole.parts[-1]),
+            weights=[*weights, sum(whole.weights) - sum(weights)],
+        )
+        dev = (
+            trial.found["dev"]
+            if durations
+            else [replace(each, durations=None) for each in trial.found["dev"]]
+        )
+        start = (
+            start
+            if len(start.parts) == len(whole.parts)
+            else lm.fit_stack(start, dev_text, jobs=trial.jobs)
+        )
         start = replace(start, duration_weight=whole.duration_weight * durations)
         return eval.tune_stack(dev, trial.corpora["dev"], [start], mbr=False, jobs=trial.jobs)
 
@@ -56,9 +68,15 @@ def stack_table(
     models |= {"+ phone durations": lambda: replace(best, mbr=False)} if has_durations else {}
     models[_BEST] = lambda: best
     models["as trained, with only scale and penalty tuned"] = lambda: whole
-    scores = {name: notebook.errors(f"{saved.stem} {name}", trial, model) for name, model in models.items()}
+    scores = {
+        name: notebook.errors(f"{saved.stem} {name}", trial, model)
+        for name, model in models.items()
+    }
     findings.add_errors(f"The stack on {trial.description}, part by part", scores)
-    for name, cut, what in ((_BEST, claims[0], "the stack"), (_NO_CONTEXT, claims[1], "without context and MBR, it")):
+    for name, cut, what in (
+        (_BEST, claims[0], "the stack"),
+        (_NO_CONTEXT, claims[1], "without context and MBR, it"),
+    ):
         if cut:
             claim = f"Our aim on {trial.description}: {what} makes {cut:.0%} fewer errors than the 4-gram"
             findings.judge_errors(claim, scores[_BASELINE]["test"], scores[name]["test"], cut)
@@ -83,5 +101,7 @@ def context_table(
         ),
         "with unsupervised FMA": lambda: lm.self_adapting(fourgram, books()),
     }
-    scores = {name: notebook.errors(f"context {name}", trial, model) for name, model in models.items()}
+    scores = {
+        name: notebook.errors(f"context {name}", trial, model) for name, model in models.items()
+    }
     findings.add_errors(f"Context from the first pass, on {trial.description}", scores, _BASELINE)

@@ -44,7 +44,11 @@ class Trial:
     def scores(self, hypotheses: Hypotheses) -> dict[str, eval.Score]:
         """With unit costs, as Kaldi counts. An utterance with no hypothesis is deleted."""
         return {
-            part: eval.score(corpus, {id: hypotheses[part].get(id, ()) for id in corpus.transcripts}, unit_costs=True)
+            part: eval.score(
+                corpus,
+                {id: hypotheses[part].get(id, ()) for id in corpus.transcripts},
+                unit_costs=True,
+            )
             for part, corpus in self.corpora.items()
         }
 
@@ -57,7 +61,9 @@ def kaldi_trial(data: Path, jobs: int | None = None) -> Trial | None:
     bigram, parts = lm.load(folder / "bigram.arpa.xz", jobs=jobs), ("dev", "test")
     found = {}
     for part in parts:
-        theirs = lattices.read(folder / f"{part}.ark.xz", words=folder / "words.txt", lm_scale=15, alignments=False)
+        theirs = lattices.read(
+            folder / f"{part}.ark.xz", words=folder / "words.txt", lm_scale=15, alignments=False
+        )
         found[part] = list(lattices.rescore(theirs, bigram, old_lm=bigram, jobs=jobs))
     corpora = {part: core.read_corpus(data / "librispeech" / part) for part in parts}
     return Trial("the bigram lattices of Kaldi's speaker-adapted GMM", corpora, found, folder, jobs)
@@ -80,7 +86,9 @@ def decoded(
         return {"skipped": decoding.skipped}
 
     stage = stages.run(name, decode, source, corpus.utterances, decoder.Beams())
-    skipped += (new for entry in stage.notes["skipped"] if (new := core.Skipped(**entry)) not in skipped)
+    skipped += (
+        new for entry in stage.notes["skipped"] if (new := core.Skipped(**entry)) not in skipped
+    )
     return stage
 
 
@@ -95,22 +103,39 @@ def decoded_trial(
 ) -> Trial:
     """Our own decoder's lattices, kept in `stages`."""
     once = cache(recogniser)
-    done = {part: decoded(f"{part}.lat", each, once, source, stages, skipped, jobs) for part, each in corpora.items()}
+    done = {
+        part: decoded(f"{part}.lat", each, once, source, stages, skipped, jobs)
+        for part, each in corpora.items()
+    }
     return Trial(
-        description, corpora, {part: list(lattices.read(each.path)) for part, each in done.items()}, done, jobs
+        description,
+        corpora,
+        {part: list(lattices.read(each.path)) for part, each in done.items()},
+        done,
+        jobs,
     )
 
 
 def speech_of(data: Path, skipped: list[core.Skipped], *parts: str) -> dict[str, core.Corpus]:
-    return {part: core.read_corpus(data / "librispeech" / part).transcribed(skipped) for part in parts}
+    return {
+        part: core.read_corpus(data / "librispeech" / part).transcribed(skipped) for part in parts
+    }
 
 
-def english_trial(data: Path, out: Path, skipped: list[core.Skipped], jobs: int | None = None) -> Trial:
+def english_trial(
+    data: Path, out: Path, skipped: list[core.Skipped], jobs: int | None = None
+) -> Trial:
     """Kaldi's lattices where they are at hand, and else the bundled recogniser's."""
     if trial := kaldi_trial(data, jobs):
         return trial
     corpora, stages = speech_of(data, skipped, "dev", "test"), core.Stages(out / "lattices")
     source = decoder.bundled("acoustic")
     return decoded_trial(
-        "the bundled recogniser's lattices", corpora, decoder.Recogniser, source, stages, skipped, jobs
+        "the bundled recogniser's lattices",
+        corpora,
+        decoder.Recogniser,
+        source,
+        stages,
+        skipped,
+        jobs,
     )

@@ -33,22 +33,41 @@ class An4:
 
     @classmethod
     def read(cls, data: Path, skipped: list[core.Skipped]) -> "An4":
-        folder, lists = data / "an4" / "etc", sorted(path for path in data.glob("spelling/[!.]*") if path.is_file())
+        folder, lists = (
+            data / "an4" / "etc",
+            sorted(path for path in data.glob("spelling/[!.]*") if path.is_file()),
+        )
         train, test = (
             core.read_corpus(needed_file(folder, f"an4_{part}.fileids")).transcribed(skipped)
             for part in ("train", "test")
         )
-        whole, own = core.Corpus((*train, *test)), acoustic.Lexicon.read(needed_file(folder, "an4.dic"))
+        whole, own = (
+            core.Corpus((*train, *test)),
+            acoustic.Lexicon.read(needed_file(folder, "an4.dic")),
+        )
         spelled = whole.subset(filter(_SPELLED.fullmatch, whole.transcripts))
         if not (lists and spelled):
-            raise core.InputError("the recipe needs spelled names in an4/ and lists of places in spelling/", data)
+            raise core.InputError(
+                "the recipe needs spelled names in an4/ and lists of places in spelling/", data
+            )
         english = acoustic.AcousticModel.load(decoder.bundled("acoustic")).lexicon
-        more = [(word, said) for word in _WORDS_FOR_SPELLING for said in english.pronunciations(word)]
-        more = [(word, said) for word, said in more if set(said) <= set(own.phones) and not own.entries(word)]
+        more = [
+            (word, said) for word in _WORDS_FOR_SPELLING for said in english.pronunciations(word)
+        ]
+        more = [
+            (word, said)
+            for word, said in more
+            if set(said) <= set(own.phones) and not own.entries(word)
+        ]
         signs = {said[0]: sign for sign in "0123456789'" for said in decoder.spellings(sign)}
-        names = {id: "".join(signs.get(word, word) for word in words) for id, words in spelled.transcripts.items()}
+        names = {
+            id: "".join(signs.get(word, word) for word in words)
+            for id, words in spelled.transcripts.items()
+        }
         places = {_letters(name): name for path in lists for name in decoder.NameList(path).names}
-        return cls(train, test, whole, spelled, names, own.vocabulary, own.extended(more), places, lists)
+        return cls(
+            train, test, whole, spelled, names, own.vocabulary, own.extended(more), places, lists
+        )
 
 
 def _letters(name: str) -> str:
@@ -62,7 +81,9 @@ def with_noise(corpus: core.Corpus, decibels: float, stages: core.Stages) -> cor
         folder.mkdir(parents=True, exist_ok=True)
         for utterance in corpus:
             samples = core.read_audio(utterance.audio or "", _RATE)
-            white = np.random.default_rng(zlib.crc32(utterance.id.encode())).normal(size=len(samples))
+            white = np.random.default_rng(zlib.crc32(utterance.id.encode())).normal(
+                size=len(samples)
+            )
             slope = np.hypot(1, np.fft.rfftfreq(len(samples), 1 / _RATE) / _RUMBLE)
             noise = np.fft.irfft(np.fft.rfft(white) / slope, len(samples))
             noise *= samples.std() / noise.std() * 10 ** (-decibels / 20)

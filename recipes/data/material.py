@@ -53,7 +53,8 @@ def find_material(data: Path | None, text: Path | None, out: Path) -> Material:
     lexicon = _file(data, "lexicon.txt")
     if text is None:
         text, vocabulary, dev_text = (
-            _file(data / "text", name) for name in ("books-train.txt", "vocab-20k.txt", "books-dev.txt")
+            _file(data / "text", name)
+            for name in ("books-train.txt", "vocab-20k.txt", "books-dev.txt")
         )
     else:
         vocabulary = dev_text = None
@@ -63,7 +64,9 @@ def find_material(data: Path | None, text: Path | None, out: Path) -> Material:
         train,
         dev,
         test,
-        acoustic.Lexicon.read(lexicon) if lexicon else acoustic.AcousticModel.load(decoder.bundled("acoustic")).lexicon,
+        acoustic.Lexicon.read(lexicon)
+        if lexicon
+        else acoustic.AcousticModel.load(decoder.bundled("acoustic")).lexicon,
         text,
         vocabulary,
         dev_text or lm.Text.of(dev.transcripts.values()),
@@ -76,16 +79,27 @@ def needed_file(folder: Path, name: str) -> Path:
     """It may be compressed."""
     if path := _file(folder, name):
         return path
-    raise core.InputError(f"the recipe needs {name} in this folder; docs/recipes.md gives the layout", folder)
+    raise core.InputError(
+        f"the recipe needs {name} in this folder; docs/recipes.md gives the layout", folder
+    )
 
 
 def _file(folder: Path, name: str) -> Path | None:
-    return next((path for suffix in ("", ".xz", ".gz", ".bz2") if (path := folder / f"{name}{suffix}").is_file()), None)
+    return next(
+        (
+            path
+            for suffix in ("", ".xz", ".gz", ".bz2")
+            if (path := folder / f"{name}{suffix}").is_file()
+        ),
+        None,
+    )
 
 
 def _speech(data: Path) -> tuple[core.Corpus, core.Corpus, core.Corpus]:
     """Train, dev and test, from the folders so named. One that is missing takes speakers from another."""
-    root = next((data / name for name in ("librispeech", "LibriSpeech") if (data / name).is_dir()), data)
+    root = next(
+        (data / name for name in ("librispeech", "LibriSpeech") if (data / name).is_dir()), data
+    )
     folders = [
         min((path for path in root.glob(f"{name}*") if path.is_dir()), default=None)
         for name in ("train", "dev", "test")
@@ -103,10 +117,14 @@ def _speech(data: Path) -> tuple[core.Corpus, core.Corpus, core.Corpus]:
 
 def _split(corpus: core.Corpus, every: int) -> tuple[core.Corpus, core.Corpus]:
     """Most speakers, and one in `every` of them, spread over both sexes."""
-    speakers = sorted(corpus.by_speaker().values(), key=lambda said: (said[0].sex or "", said[0].speaker))
+    speakers = sorted(
+        corpus.by_speaker().values(), key=lambda said: (said[0].sex or "", said[0].speaker)
+    )
     taken = speakers[::every] if len(speakers) > every or every == 2 else speakers[:2]
     if len(taken) == len(speakers):
-        raise core.InputError("too few speakers to keep those of train, dev and test apart", corpus.path)
+        raise core.InputError(
+            "too few speakers to keep those of train, dev and test apart", corpus.path
+        )
     ids = {utterance.id for said in taken for utterance in said}
     return corpus.subset(each.id for each in corpus if each.id not in ids), corpus.subset(ids)
 
@@ -115,5 +133,9 @@ def _sample(corpus: core.Corpus, size: int) -> core.Corpus:
     """A seeded choice, with as many by women as by men where the corpus allows."""
     shuffled = random.Random(0).sample(corpus.utterances, len(corpus))
     sexes = dict.fromkeys(each.sex for each in shuffled)
-    ranks = {each.id: rank for sex in sexes for rank, each in enumerate(one for one in shuffled if one.sex == sex)}
+    ranks = {
+        each.id: rank
+        for sex in sexes
+        for rank, each in enumerate(one for one in shuffled if one.sex == sex)
+    }
     return corpus.subset(sorted(ranks, key=ranks.__getitem__)[:size])

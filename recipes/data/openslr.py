@@ -48,20 +48,33 @@ def _download(address: str, archive: Archive, file: Path) -> None:
     draft.touch()
     failures = 0
     while (had := draft.stat().st_size) < archive.size:
-        core.announce(f"downloading {address}: {had / 1e6:.0f} of {archive.size / 1e6:.0f} MB are here")
+        core.announce(
+            f"downloading {address}: {had / 1e6:.0f} of {archive.size / 1e6:.0f} MB are here"
+        )
         cause = "the server sent too little"
         try:
             _append(address, draft, archive.size)
-        except (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError) as error:
+        except (
+            urllib.error.URLError,
+            http.client.HTTPException,
+            ConnectionError,
+            TimeoutError,
+        ) as error:
             cause = str(getattr(error, "reason", error))
         failures += draft.stat().st_size <= had
         if failures == _ATTEMPTS:
-            raise core.InputError(f"cannot be downloaded ({cause}). Run again to resume, or give --data.", address)
+            raise core.InputError(
+                f"cannot be downloaded ({cause}). Run again to resume, or give --data.", address
+            )
     with draft.open("rb") as stream:
-        digest = hashlib.file_digest(stream, partial(hashlib.md5, usedforsecurity=False)).hexdigest()
+        digest = hashlib.file_digest(
+            stream, partial(hashlib.md5, usedforsecurity=False)
+        ).hexdigest()
     if digest != archive.md5:
         draft.unlink()
-        raise core.InputError("the download's checksum is wrong, so it was removed; run again", address)
+        raise core.InputError(
+            "the download's checksum is wrong, so it was removed; run again", address
+        )
     draft.replace(file)
 
 

@@ -8,7 +8,11 @@ from relattice.acoustic import read_table, write_table
 from relattice.core import InputError
 
 MATRICES = {"a": np.arange(60, dtype=np.float32).reshape(20, 3), "é-2": np.ones((9, 3), np.float32)}
-VECTORS = {"a": np.array([5, 0, 7], np.int32), "b": np.array([], np.int32), "c": np.array([1], np.int32)}
+VECTORS = {
+    "a": np.array([5, 0, 7], np.int32),
+    "b": np.array([], np.int32),
+    "c": np.array([1], np.int32),
+}
 
 
 def assert_same(name, expected, atol=0):
@@ -41,7 +45,9 @@ def test_an_archive_and_its_index_read_back(tmp_path, arrays, capfd):
 def test_kaldi_reads_ours_and_we_read_kaldis(tmp_path, peer, command, form, arrays):
     write_table(tmp_path / "ours.ark", arrays.items(), tmp_path / "ours.scp")
     program, *options = command.split()
-    subprocess.run([peer(program), *options, "scp:ours.scp", f"{form}:theirs.ark"], cwd=tmp_path, check=True)
+    subprocess.run(
+        [peer(program), *options, "scp:ours.scp", f"{form}:theirs.ark"], cwd=tmp_path, check=True
+    )
     assert_same(tmp_path / "theirs.ark", arrays, atol=0.3 if options else 0)
 
 
@@ -65,4 +71,6 @@ def test_commands_in_an_index_are_not_run(tmp_path):
 @pytest.mark.parametrize("text", [b"u  [\n  1 2 \n  3 4 ]\n", b"u [\r\n1\t2\r\n3 4 ]\r\n\r\n"])
 def test_a_matrix_as_text_may_have_any_spacing(tmp_path, text):
     (tmp_path / "x.ark").write_bytes(text)
-    assert [(id, matrix.tolist()) for id, matrix in read_table(tmp_path / "x.ark")] == [("u", [[1, 2], [3, 4]])]
+    assert [(id, matrix.tolist()) for id, matrix in read_table(tmp_path / "x.ark")] == [
+        ("u", [[1, 2], [3, 4]])
+    ]

@@ -23,7 +23,9 @@ def test_each_style_gives_the_same_pronunciations(tmp_path, style):
     lexicon = Lexicon.read(tmp_path / "lexicon")
     assert lexicon.pronunciations("Read") == [("R", "IY", "D"), ("R", "EH", "D")]
     assert (lexicon.pronunciations("A"), lexicon.pronunciations("<unk>")) == ([("AH",)], [("SPN",)])
-    assert lexicon.costs[lexicon.entries("read")].tolist() == pytest.approx([0, np.log(2) * ("kaldi" in style)])
+    assert lexicon.costs[lexicon.entries("read")].tolist() == pytest.approx(
+        [0, np.log(2) * ("kaldi" in style)]
+    )
 
 
 def test_tones_are_not_taken_for_stress(tmp_path):
@@ -33,7 +35,11 @@ def test_tones_are_not_taken_for_stress(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("A AH\nB\n", 'lexicon:2: the word "B" has no pronunciation'), ("", "no words"), ("A 0.0 AH\n", "above 0")],
+    [
+        ("A AH\nB\n", 'lexicon:2: the word "B" has no pronunciation'),
+        ("", "no words"),
+        ("A 0.0 AH\n", "above 0"),
+    ],
 )
 def test_faults_are_named(tmp_path, text, message):
     (tmp_path / "lexicon").write_text(text)
@@ -42,8 +48,13 @@ def test_faults_are_named(tmp_path, text, message):
 
 
 def test_more_words_join_in_the_same_phones():
-    lexicon = Lexicon.of([("ab", "ab"), ("c", "c")]).extended([("ca", "ca"), ("b", "b"), ("ca", "c")])
-    said = [["".join(phones) for phones in lexicon.pronunciations(word)] for word in ("ab", "c", "ca", "b")]
+    lexicon = Lexicon.of([("ab", "ab"), ("c", "c")]).extended(
+        [("ca", "ca"), ("b", "b"), ("ca", "c")]
+    )
+    said = [
+        ["".join(phones) for phones in lexicon.pronunciations(word)]
+        for word in ("ab", "c", "ca", "b")
+    ]
     assert said == [["ab"], ["c"], ["ca", "c"], ["b"]]
     with pytest.raises(InputError, match="phones that the acoustic model lacks: x"):
         lexicon.extended([("x", "x")])

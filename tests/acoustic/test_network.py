@@ -7,7 +7,9 @@ from relattice.acoustic.network.convolutional import Network, Weights, gradient
 @pytest.fixture
 def weights():
     random = np.random.default_rng(0)
-    return Weights(*(random.normal(0, 0.4, shape).astype(np.float32) for shape in Weights.shapes(4, 7, 2, 8)))
+    return Weights(
+        *(random.normal(0, 0.4, shape).astype(np.float32) for shape in Weights.shapes(4, 7, 2, 8))
+    )
 
 
 @pytest.mark.parametrize("name", Weights._fields)
@@ -29,4 +31,6 @@ def test_costs_depend_on_no_frame_beyond_the_reach(weights):
     network = Network(weights, np.zeros(7, np.float32))
     features = np.random.default_rng(3).normal(size=(100, 4)).astype(np.float32)
     near = features[50 - network.reach : 51 + network.reach]
-    np.testing.assert_allclose(network.costs(near)[network.reach], network.costs(features)[50], atol=1e-4)
+    np.testing.assert_allclose(
+        network.costs(near)[network.reach], network.costs(features)[50], atol=1e-4
+    )

@@ -18,7 +18,18 @@ from relattice.core.io import store
 from relattice.lm import Context
 
 STORED = Path(__file__).with_name("speller-v1.xz")
-SOUNDS = {"b": "B", "t": "T", "n": "N", "s": "S", "l": "L", "x": "K S", "sh": "SH", "a": "AA", "o": "OW", "i": "IY"}
+SOUNDS = {
+    "b": "B",
+    "t": "T",
+    "n": "N",
+    "s": "S",
+    "l": "L",
+    "x": "K S",
+    "sh": "SH",
+    "a": "AA",
+    "o": "OW",
+    "i": "IY",
+}
 ONSETS, VOWELS = ["b", "t", "n", "s", "l", "x", "sh", "c"], ["a", "o", "i"]
 SMALL = """cat K AE T, bat B AE T, hat HH AE T, mat M AE T, man M AE N, can K AE N, pan P AE N, pin P IH N, tin T IH N,
     sit S IH T, hit HH IH T, ship SH IH P, shop SH AA P, top T AA P, hot HH AA T, box B AA K S, six S IH K S,
@@ -29,9 +40,16 @@ def regular_words(count):
     """An invented language: c is CH before i and K elsewhere, and a last e is silent."""
     chance, words = random.Random(1), {}
     while len(words) < count:
-        syllables = [(chance.choice(ONSETS), chance.choice(VOWELS)) for _ in range(chance.randint(1, 4))]
-        said = [f"{SOUNDS.get(onset, 'CH' if vowel == 'i' else 'K')} {SOUNDS[vowel]}" for onset, vowel in syllables]
-        words["".join(map("".join, syllables)) + chance.choice(["", "e"])] = tuple(" ".join(said).split())
+        syllables = [
+            (chance.choice(ONSETS), chance.choice(VOWELS)) for _ in range(chance.randint(1, 4))
+        ]
+        said = [
+            f"{SOUNDS.get(onset, 'CH' if vowel == 'i' else 'K')} {SOUNDS[vowel]}"
+            for onset, vowel in syllables
+        ]
+        words["".join(map("".join, syllables)) + chance.choice(["", "e"])] = tuple(
+            " ".join(said).split()
+        )
     return list(words.items())
 
 
@@ -58,7 +76,10 @@ def erratic():
     """Letters with many readings, so that the search has much to choose from."""
     chance = random.Random(2)
     entries = [
-        ("".join(chance.choices("abc", k=chance.randint(1, 5))), chance.choices("PQR", k=chance.randint(1, 4)))
+        (
+            "".join(chance.choices("abc", k=chance.randint(1, 5))),
+            chance.choices("PQR", k=chance.randint(1, 4)),
+        )
         for _ in range(150)
     ]
     return Speller.train(Lexicon.of(entries), order=3)
@@ -89,7 +110,11 @@ def test_twenty_words_are_enough():
         ("ДОМ d o m, КОТ k o t, МАК m a k", "ток", "t o k"),  # noqa: RUF001
         ("σοφός s o f o s, φως f o s", "ΣΩΣ", "s o s"),
         ("한 h a n, 국 k u k, 말 m a l", "만", "m a n"),
-        ("中 zh o ng, 国 g u o, 人 r e n, 中国 zh o ng g u o, 光 g u a ng", "国人光", "g u o r e n g u a ng"),
+        (
+            "中 zh o ng, 国 g u o, 人 r e n, 中国 zh o ng g u o, 光 g u a ng",
+            "国人光",
+            "g u o r e n g u a ng",
+        ),
         ("año a J o, ano a n o, ña J a, no n o", "N\u0303O", "J o"),
     ],
 )
@@ -97,7 +122,9 @@ def test_any_script(entries, word, phones):
     assert first(Speller.train(lexicon_of(entries)), word) == phones
 
 
-@pytest.mark.parametrize("form", ["BOTA", "Bóta", "bo\u0302ta", "bộta", "bøta", "bo-ta", "“bo ta!”", "\uff42ota"])
+@pytest.mark.parametrize(
+    "form", ["BOTA", "Bóta", "bo\u0302ta", "bộta", "bøta", "bo-ta", "“bo ta!”", "\uff42ota"]
+)
 def test_case_accents_and_marks_make_no_difference(regular, form):
     assert first(regular, form) == "B OW T AA"
 
@@ -126,11 +153,18 @@ def test_punctuation_alone_is_no_word_unless_the_script_uses_it_as_a_letter():
 
 def test_a_full_stop_after_a_word_makes_no_abbreviation():
     speller = Speller.train(Lexicon.of([*regular_words(600), ("b.t.", ("B", "EY", "T", "EY"))]))
-    assert [first(speller, word) for word in ("bot.", "bot...", "t.b.")] == ["B OW T", "B OW T", "T EY B EY"]
+    assert [first(speller, word) for word in ("bot.", "bot...", "t.b.")] == [
+        "B OW T",
+        "B OW T",
+        "T EY B EY",
+    ]
 
 
 def test_a_mostly_silent_letter_alone_is_sounded():
-    assert first(Speller.train(lexicon_of("ab A, ob O, ub U, ib I, a A, o O, u U, i I, ba B A")), "b") == "B"
+    assert (
+        first(Speller.train(lexicon_of("ab A, ob O, ub U, ib I, a A, o O, u U, i I, ba B A")), "b")
+        == "B"
+    )
 
 
 @given(st.lists(st.text() | st.text(string.ascii_letters + "'-é"), max_size=5), st.integers(1, 4))
@@ -161,7 +195,11 @@ def test_the_search_finds_what_trying_every_path_does(erratic, word, monkeypatch
         totals += costs
     cheapest = {}
     for cost, path in sorted(zip(totals + scorer.finish(states), paths.tolist(), strict=True)):
-        said = [erratic.phones[phone] for pair in path for phone in phones[offsets[pair] : offsets[pair + 1]]]
+        said = [
+            erratic.phones[phone]
+            for pair in path
+            for phone in phones[offsets[pair] : offsets[pair + 1]]
+        ]
         cheapest.setdefault(tuple(reversed(said)), cost)
     cheapest.pop((), None)
     found = [cheapest[reading] for reading in erratic.pronounce([word], 6)[word]]
@@ -247,7 +285,11 @@ def test_a_file_whose_parts_do_not_fit_is_refused(tmp_path, change):
 def test_other_files_are_refused(small, tmp_path):
     small.save(path := tmp_path / "speller")
     whole = path.read_bytes()
-    for data, cause in (whole[:-70], "truncated"), (whole[:-1] + b"x", "checksum"), (b"CAT K AE T\n", "not a"):
+    for data, cause in (
+        (whole[:-70], "truncated"),
+        (whole[:-1] + b"x", "checksum"),
+        (b"CAT K AE T\n", "not a"),
+    ):
         path.write_bytes(data)
         with pytest.raises(InputError, match=cause):
             Speller.load(path)
@@ -261,6 +303,11 @@ def test_most_unseen_english_words_are_right(shared):
     lexicon = Lexicon.read(shared / "data" / "lexicon.txt.xz")
     words = lexicon.vocabulary.words[4:]
     held_out = set(words[::100])
-    entries = ((word, phones) for word in words if word not in held_out for phones in lexicon.pronunciations(word))
+    entries = (
+        (word, phones)
+        for word in words
+        if word not in held_out
+        for phones in lexicon.pronunciations(word)
+    )
     said = Speller.train(Lexicon.of(entries)).pronounce(held_out)
     assert np.mean([said[word][0] in lexicon.pronunciations(word) for word in held_out]) > 0.72

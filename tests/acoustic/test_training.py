@@ -17,7 +17,9 @@ def stored(model, folder):
     return (folder / "acoustic.model").read_bytes()
 
 
-@pytest.mark.parametrize(("stage", "order"), [("mono", 1), ("mono", 2), ("tri", 2), ("lda", 1), ("sat", 1), ("net", 1)])
+@pytest.mark.parametrize(
+    ("stage", "order"), [("mono", 1), ("mono", 2), ("tri", 2), ("lda", 1), ("sat", 1), ("net", 1)]
+)
 def test_each_stage_recognises_new_speakers(tones, stage, order):
     test = tones.corpus("test")
     found = decoder.Recogniser(tones.model(stage, order), tones.bigram).decode(test)
@@ -28,9 +30,15 @@ def test_each_stage_recognises_new_speakers(tones, stage, order):
 def test_forced_alignment_finds_the_true_times(tones, stage, order):
     test = tones.corpus("test")
     alignments = list(acoustic.align(test, tones.model(stage, order)))
-    assert {each.id: tuple(word.label for word in each.words) for each in alignments} == test.transcripts
-    found = np.array([(start, start + duration) for each in alignments for _, start, duration in each.words])
-    assert np.abs(found - np.concatenate([tones.times[each.id] for each in alignments])).mean() < 0.03
+    assert {
+        each.id: tuple(word.label for word in each.words) for each in alignments
+    } == test.transcripts
+    found = np.array(
+        [(start, start + duration) for each in alignments for _, start, duration in each.words]
+    )
+    assert (
+        np.abs(found - np.concatenate([tones.times[each.id] for each in alignments])).mean() < 0.03
+    )
 
 
 def test_second_order_models_learn_what_first_order_ones_cannot(tones):
@@ -39,10 +47,17 @@ def test_second_order_models_learn_what_first_order_ones_cannot(tones):
     assert np.abs(second[..., 0] - second[..., 1]).max() > 0.2
 
 
-def test_an_interrupted_run_resumes_to_the_same_model_with_any_workers(tones, tmp_path, monkeypatch):
+def test_an_interrupted_run_resumes_to_the_same_model_with_any_workers(
+    tones, tmp_path, monkeypatch
+):
     def train(folder, jobs):
         return acoustic.train(
-            tones.corpus("train"), tones.data / "lexicon.txt", folder, stage="net", epochs=4, jobs=jobs
+            tones.corpus("train"),
+            tones.data / "lexicon.txt",
+            folder,
+            stage="net",
+            epochs=4,
+            jobs=jobs,
         )
 
     def interrupt_at_the_third(*arguments):
@@ -58,7 +73,9 @@ def test_an_interrupted_run_resumes_to_the_same_model_with_any_workers(tones, tm
         train(tmp_path / "pieces", 3)
     assert not (tmp_path / "pieces" / "acoustic.model").exists()
     monkeypatch.setattr(ladder, "_grow", None)  # no earlier stage may run again
-    assert stored(train(tmp_path / "pieces", 2).model, tmp_path / "a") == stored(whole.model, tmp_path / "b")
+    assert stored(train(tmp_path / "pieces", 2).model, tmp_path / "a") == stored(
+        whole.model, tmp_path / "b"
+    )
 
 
 def test_bad_utterances_are_counted_and_the_rest_is_trained_on(tones, tmp_path, run):
@@ -74,26 +91,44 @@ def test_bad_utterances_are_counted_and_the_rest_is_trained_on(tones, tmp_path, 
     listing.write_text(listing.read_text().replace(" CAT", " KATZE", 1))
 
     done = run(
-        "am", "train", corpus, "--lexicon", tones.data / "lexicon.txt", "--out", tmp_path / "am", "--stage", "mono"
+        "am",
+        "train",
+        corpus,
+        "--lexicon",
+        tones.data / "lexicon.txt",
+        "--out",
+        tmp_path / "am",
+        "--stage",
+        "mono",
     )
     assert done.status == 3
     assert "79 utterances, 6 skipped" in done.out
     assert "no pronunciation for 1 word" in done.err and "KATZE" in done.err
-    causes = ["empty", "truncated", "not an audio file", "transcript but no audio", "does not fit its transcript"]
+    causes = [
+        "empty",
+        "truncated",
+        "not an audio file",
+        "transcript but no audio",
+        "does not fit its transcript",
+    ]
     for number, cause in [*enumerate(causes), (99, "audio but no transcript")]:
         assert any(f"1-1-{number:04}" in line and cause in line for line in done.err.splitlines())
 
 
 def test_a_lexicon_for_other_speech_is_refused(tones, tmp_path):
     with pytest.raises(InputError, match="most words of the transcripts have no pronunciation"):
-        acoustic.train(tones.corpus("train"), acoustic.Lexicon.of([("CHAT", ["SH", "A"])]), tmp_path)
+        acoustic.train(
+            tones.corpus("train"), acoustic.Lexicon.of([("CHAT", ["SH", "A"])]), tmp_path
+        )
 
 
 def test_a_compact_model_scores_nearly_the_same(tones, tmp_path):
     model = tones.model("net")
     model.save(tmp_path, compact=True)
     (_, scores), *_ = acoustic.extract(tones.corpus("dev"), model, scores=True)
-    (_, rounded), *_ = acoustic.extract(tones.corpus("dev"), acoustic.AcousticModel.load(tmp_path), scores=True)
+    (_, rounded), *_ = acoustic.extract(
+        tones.corpus("dev"), acoustic.AcousticModel.load(tmp_path), scores=True
+    )
     assert 0 < np.abs(scores - rounded).mean() < 0.1
 
 

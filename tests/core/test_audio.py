@@ -4,12 +4,22 @@ import soundfile
 
 from relattice.core import InputError, read_audio
 
-FORMATS = {"wav": {}, "flac": {}, "aiff": {}, "au": {}, "mp3": {}, "ogg": {}, "sph": {"format": "NIST"}}
+FORMATS = {
+    "wav": {},
+    "flac": {},
+    "aiff": {},
+    "au": {},
+    "mp3": {},
+    "ogg": {},
+    "sph": {"format": "NIST"},
+}
 FORMATS["opus"] = {"format": "OGG", "subtype": "OPUS"}
 
 
 def tone(rate, seconds=3.0):
-    return (0.3 * np.sin(2 * np.pi * 440 * np.arange(int(rate * seconds)) / rate)).astype(np.float32)
+    return (0.3 * np.sin(2 * np.pi * 440 * np.arange(int(rate * seconds)) / rate)).astype(
+        np.float32
+    )
 
 
 def written(folder, suffix, seconds=3.0):
@@ -22,19 +32,27 @@ def written(folder, suffix, seconds=3.0):
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_each_format_reads_as_soundfile_does_at_once(tmp_path, suffix):
     path = written(tmp_path, suffix, seconds=9)
-    np.testing.assert_allclose(read_audio(path), soundfile.read(path, dtype="float32")[0], atol=1e-6)
+    np.testing.assert_allclose(
+        read_audio(path), soundfile.read(path, dtype="float32")[0], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("rate", [8000, 11025, 22050, 44100, 48000])
 @pytest.mark.parametrize("channels", [1, 2, 5])
 def test_any_rate_and_channel_count_gives_the_same_signal(tmp_path, rate, channels):
-    soundfile.write(tmp_path / "a.wav", np.tile(tone(rate)[:, None], channels), rate, subtype="FLOAT")
-    np.testing.assert_allclose(read_audio(tmp_path / "a.wav")[200:-200], tone(16000)[200:-200], atol=1e-3)
+    soundfile.write(
+        tmp_path / "a.wav", np.tile(tone(rate)[:, None], channels), rate, subtype="FLOAT"
+    )
+    np.testing.assert_allclose(
+        read_audio(tmp_path / "a.wav")[200:-200], tone(16000)[200:-200], atol=1e-3
+    )
 
 
 def test_a_segment_is_a_slice(tmp_path):
     path = written(tmp_path, "flac")
-    np.testing.assert_array_equal(read_audio(path, start=0.5, end=1.25), read_audio(path)[8000:20000])
+    np.testing.assert_array_equal(
+        read_audio(path, start=0.5, end=1.25), read_audio(path)[8000:20000]
+    )
     with pytest.raises(InputError, match="after the end"):
         read_audio(path, start=4)
 
@@ -67,7 +85,9 @@ def test_a_wav_from_a_pipe_is_not_taken_for_truncated(tmp_path):
         ("a.webm", b"\x1a\x45\xdf\xa3" + bytes(99), "convert it"),
         (
             "a.sph",
-            b"NIST_1A\n   1024\nsample_coding -s26 pcm,embedded-shorten-v2.00\nend_head\n".ljust(2000),
+            b"NIST_1A\n   1024\nsample_coding -s26 pcm,embedded-shorten-v2.00\nend_head\n".ljust(
+                2000
+            ),
             "convert it",
         ),
         ("a.wav", b"RIFF\x24\0\0\0WAVE", "truncated"),
@@ -79,7 +99,9 @@ def test_what_is_not_audio_is_named(tmp_path, name, content, cause):
         read_audio(tmp_path / name)
 
 
-@pytest.mark.parametrize(("samples", "cause"), [([], "no samples"), ([0.0, np.nan], "NaN"), ([0.0, 1e30], "large")])
+@pytest.mark.parametrize(
+    ("samples", "cause"), [([], "no samples"), ([0.0, np.nan], "NaN"), ([0.0, 1e30], "large")]
+)
 def test_unusable_samples_are_refused(tmp_path, samples, cause):
     soundfile.write(tmp_path / "a.wav", np.array(samples), 8000, subtype="FLOAT")
     with pytest.raises(InputError, match=f"a.wav: .*{cause}"):
@@ -100,7 +122,10 @@ def mp3(folder, samples, rate=16000, channels=1):
 
 def loudness(samples):
     """Of the middle of each second."""
-    return [float(samples[start + 4000 : start + 12000].std()) for start in range(0, len(samples) - 12000, 16000)]
+    return [
+        float(samples[start + 4000 : start + 12000].std())
+        for start in range(0, len(samples) - 12000, 16000)
+    ]
 
 
 @pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (22050, 2), (44100, 2), (48000, 1)])
@@ -117,14 +142,19 @@ def test_joined_mp3_files_are_read_whole(tmp_path, rate, channels):
 
 def test_an_mp3_that_does_not_state_its_length_is_read_whole(tmp_path):
     """libsndfile guesses the length from the first frames, which here are the largest."""
-    data = mp3(tmp_path, np.append(np.random.default_rng(0).normal(0, 0.2, 16000), np.zeros(9 * 16000)))
+    data = mp3(
+        tmp_path, np.append(np.random.default_rng(0).normal(0, 0.2, 16000), np.zeros(9 * 16000))
+    )
     (tmp_path / "a.mp3").write_bytes(data[data.index(data[:2], 100) :])
     assert len(read_audio(tmp_path / "a.mp3")) / 16000 == pytest.approx(10, abs=0.1)
 
 
 def test_joined_mp3_files_that_differ_or_are_cut_are_refused(tmp_path):
     first = mp3(tmp_path, tone(16000))
-    for second, cause in (mp3(tmp_path, tone(44100), 44100), "different sample rates"), (first[:2000], "truncated"):
+    for second, cause in (
+        (mp3(tmp_path, tone(44100), 44100), "different sample rates"),
+        (first[:2000], "truncated"),
+    ):
         (tmp_path / "both.mp3").write_bytes(first + second)
         with pytest.raises(InputError, match=f"both.mp3: .*{cause}"):
             read_audio(tmp_path / "both.mp3")

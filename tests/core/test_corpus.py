@@ -18,7 +18,10 @@ def test_a_librispeech_tree(tmp_path):
         "dev/7/21/7-21-0.flac": "",
         "dev/7/21/7-21-2.wav": "",
     }
-    write(tmp_path, chapter | {"SPEAKERS.TXT": ";ID |SEX\n7 | F | dev\n", "dev/7/21/._7-21-0.flac": ""})
+    write(
+        tmp_path,
+        chapter | {"SPEAKERS.TXT": ";ID |SEX\n7 | F | dev\n", "dev/7/21/._7-21-0.flac": ""},
+    )
     assert read_corpus(tmp_path / "dev").utterances == (
         Utterance("7-21-0", tmp_path / "dev/7/21/7-21-0.flac", "7", "7-21", ("A", "B"), "f"),
         Utterance("7-21-1", None, "7", "7-21", ("C",), "f"),
@@ -66,7 +69,10 @@ def test_faults_are_named(tmp_path, files, message):
 
 def test_ids_can_be_written_and_never_clash(tmp_path, monkeypatch):
     lists = {"wav.scp": "r a.wav\n", "segments": "u r 0 1\nv r 1 2\n", "a.wav": ""}
-    write(tmp_path, {"a.wav": "", **{f"{folder}/{name}": lists[name] for folder in "xy" for name in lists}})
+    write(
+        tmp_path,
+        {"a.wav": "", **{f"{folder}/{name}": lists[name] for folder in "xy" for name in lists}},
+    )
     monkeypatch.chdir(tmp_path)
     gathered = gather_audio(["x", "y", "a.wav", "x/a.wav"]).utterances
     assert len({each.id for each in gathered}) == 6
@@ -100,9 +106,22 @@ MANIFEST = 'audio,text,speaker\nmy clips/é.wav,"well, yes",ann\nb.wav,no,bob\n'
     ("name", "saved"),
     [
         ("m.csv", MANIFEST.encode()),
-        ("m.csv", ("Our recordings\n\n" + MANIFEST.title()[:18] + MANIFEST[18:] + ",,\n").encode("utf-16")),
-        ("m.csv", "Speaker;File name;Transcript\r\nann;my clips\\é.wav;well, yes\r\nbob;b.wav;no".encode("latin-1")),
-        ("m.tsv", "client_id\tpath\tsentence\nann\tmy clips/e\u0301.wav\twell, yes\nbob\tb.wav\tno\n".encode()),
+        (
+            "m.csv",
+            ("Our recordings\n\n" + MANIFEST.title()[:18] + MANIFEST[18:] + ",,\n").encode(
+                "utf-16"
+            ),
+        ),
+        (
+            "m.csv",
+            "Speaker;File name;Transcript\r\nann;my clips\\é.wav;well, yes\r\nbob;b.wav;no".encode(
+                "latin-1"
+            ),
+        ),
+        (
+            "m.tsv",
+            "client_id\tpath\tsentence\nann\tmy clips/e\u0301.wav\twell, yes\nbob\tb.wav\tno\n".encode(),
+        ),
         (
             "m.jsonl",
             b'\xef\xbb\xbf{"audio_filepath": "my clips/\\u00e9.wav", "text": "well, yes", "speaker": "ann"}'

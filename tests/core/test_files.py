@@ -31,7 +31,11 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_text_is_the_same_however_it_was_saved(tmp_path, form):
     (tmp_path / "text").write_bytes(SAVED[form])
-    assert list(read_lines(tmp_path / "text")) == [(1, "première ligne"), (2, ""), (3, "œuf à la coque")]
+    assert list(read_lines(tmp_path / "text")) == [
+        (1, "première ligne"),
+        (2, ""),
+        (3, "œuf à la coque"),
+    ]
     for size in range(8, 20):
         assert b"".join(read_blocks(tmp_path / "text", size)) == TEXT.encode()
 
@@ -76,9 +80,15 @@ def test_an_output_may_not_name_an_input_or_another_output(tmp_path):
 
 @pytest.mark.parametrize("name", ["model", "model.xz"])
 def test_a_record_reads_back_read_only(tmp_path, name):
-    store.save(tmp_path / name, "toy", 1, {"parts": [np.arange(6).reshape(2, 3), np.zeros(0)], "name": "é"})
+    store.save(
+        tmp_path / name, "toy", 1, {"parts": [np.arange(6).reshape(2, 3), np.zeros(0)], "name": "é"}
+    )
     version, content = store.load(tmp_path / name, "toy", newest=2)
-    assert (version, content["name"], content["parts"][0].tolist()) == (1, "é", [[0, 1, 2], [3, 4, 5]])
+    assert (version, content["name"], content["parts"][0].tolist()) == (
+        1,
+        "é",
+        [[0, 1, 2], [3, 4, 5]],
+    )
     assert not content["parts"][0].flags.writeable
 
 
@@ -86,7 +96,10 @@ def test_any_cut_or_changed_byte_of_a_record_is_noticed(tmp_path):
     store.save(tmp_path / "model", "toy", 1, {"array": np.arange(8)})
     whole = (tmp_path / "model").read_bytes()
     for place in range(len(whole)):
-        for damaged in (whole[:place], whole[:place] + bytes([whole[place] ^ 16]) + whole[place + 1 :]):
+        for damaged in (
+            whole[:place],
+            whole[:place] + bytes([whole[place] ^ 16]) + whole[place + 1 :],
+        ):
             (tmp_path / "damaged").write_bytes(damaged)
             with pytest.raises(InputError, match="damaged: "):
                 store.load(tmp_path / "damaged", "toy", 1)
@@ -122,5 +135,12 @@ def test_a_stage_is_made_again_only_when_something_changed(tmp_path):
 def test_markers_have_fixed_ids_in_either_case(tmp_path):
     write_lines(tmp_path / "words.txt", ["<eps> 0", "b 1", "<UNK> 2", "a 3", "b 4"])
     vocabulary = Vocabulary.read(tmp_path / "words.txt")
-    assert vocabulary.ids(["<S>", "</s>", "<UNK>", "b", "a", "other"]).tolist() == [1, 2, 3, 4, 5, 3]
+    assert vocabulary.ids(["<S>", "</s>", "<UNK>", "b", "a", "other"]).tolist() == [
+        1,
+        2,
+        3,
+        4,
+        5,
+        3,
+    ]
     assert Vocabulary.from_array(vocabulary.to_array()) == vocabulary

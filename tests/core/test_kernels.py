@@ -7,7 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-CALLEE = "from relattice.core.runtime.kernels import step\n@step\ndef change(x):\n    return x + {}\n"
+CALLEE = (
+    "from relattice.core.runtime.kernels import step\n@step\ndef change(x):\n    return x + {}\n"
+)
 CALLER = """
 from relattice.core.runtime.kernels import kernel
 from callee import change
@@ -22,8 +24,17 @@ def twice(tmp_path):
     (tmp_path / "callee.py").write_text(CALLEE.format(1))
     (tmp_path / "caller.py").write_text(CALLER)
 
-    def run(expression="twice(0), len(twice.compiled.stats.cache_hits)", cache=tmp_path / "cache", **settings):
-        command = [sys.executable, "-B", "-c", f"import sys; from caller import twice; print({expression})"]
+    def run(
+        expression="twice(0), len(twice.compiled.stats.cache_hits)",
+        cache=tmp_path / "cache",
+        **settings,
+    ):
+        command = [
+            sys.executable,
+            "-B",
+            "-c",
+            f"import sys; from caller import twice; print({expression})",
+        ]
         environment = os.environ | {"RELATTICE_CACHE": str(cache)} | settings
         return subprocess.run(
             command, cwd=tmp_path, env=environment, check=True, capture_output=True, text=True
@@ -53,7 +64,11 @@ def test_kernels_run_without_a_home_and_write_nothing_beside_their_source(twice,
 
 def test_processes_that_start_at_once_on_a_cold_cache_keep_each_others_code(twice):
     with ThreadPoolExecutor() as pool:
-        assert list(pool.map(twice, ["twice(0)", "twice(0.5)", "twice(0)"])) == [["2"], ["2.5"], ["2"]]
+        assert list(pool.map(twice, ["twice(0)", "twice(0.5)", "twice(0)"])) == [
+            ["2"],
+            ["2.5"],
+            ["2"],
+        ]
     assert twice("twice(0), twice(0.5), len(twice.compiled.stats.cache_hits)") == ["2", "2.5", "2"]
 
 
@@ -81,5 +96,7 @@ def test_ctrl_c_stays_itself_when_a_kernel_returns_arrays(tmp_path):
         "except KeyboardInterrupt: print('interrupted')\n"
     )
     environment = os.environ | {"RELATTICE_CACHE": str(tmp_path)}
-    done = subprocess.run([sys.executable, tmp_path / "slow.py"], env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, tmp_path / "slow.py"], env=environment, capture_output=True, text=True
+    )
     assert (done.stdout, done.stderr) == ("interrupted\n", "")

@@ -20,7 +20,10 @@ from relattice.decoder.search import search as search_module
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
 
 ENTRIES = [("a", "x"), ("a", "y", 0.4), ("bee", "xy"), ("be", "xy"), ("bead", "xyz"), ("do", "zx")]
-TEXT = ["a bee", "be a bead", "do be do", "a a", "bee do a", "do"] * 2 + ["bead bead other", "a be a"]
+TEXT = ["a bee", "be a bead", "do be do", "a a", "bee do a", "do"] * 2 + [
+    "bead bead other",
+    "a be a",
+]
 SCALES = lattices.Scales(2.5, 0.7)
 WIDE = Beams(beam=1000, lattice_beam=6, max_active=10**6, density=1000)
 
@@ -32,14 +35,20 @@ def make_task(seed, order, triphones):
     hmms = Hmms.untied(len(lexicon.phones), order)
     tying = hmms.tying
     if triphones:
-        tying = (6 + random.integers(3, size=hmms.label_shape) + 2 * np.broadcast_to(tying, hmms.label_shape)).astype(
-            np.int32
-        )
+        tying = (
+            6
+            + random.integers(3, size=hmms.label_shape)
+            + 2 * np.broadcast_to(tying, hmms.label_shape)
+        ).astype(np.int32)
         tying[:2] = hmms.tying[:2]
     stay = random.uniform(0.1, 0.9, hmms.stay.shape).astype(np.float32)
     if order == 1:
         stay[..., 1] = stay[..., 0]
-    return lexicon, Hmms(tying, stay, order), random.uniform(0, 6, (14, tying.max() + 1)).astype(np.float32)
+    return (
+        lexicon,
+        Hmms(tying, stay, order),
+        random.uniform(0, 6, (14, tying.max() + 1)).astype(np.float32),
+    )
 
 
 def language_model(kind):
@@ -63,7 +72,11 @@ def hmm_cost(hmms, phones, costs):
             reached = {}
             for start, cost in best.items():
                 for end in range(start + 1, len(costs) + 1):
-                    chance = 1 - first if end == start + 1 else first * later ** (end - start - 2) * (1 - later)
+                    chance = (
+                        1 - first
+                        if end == start + 1
+                        else first * later ** (end - start - 2) * (1 - later)
+                    )
                     total = cost + column[start:end].sum() - math.log(chance)
                     reached[end] = min(total, reached.get(end, math.inf))
             best = reached
@@ -82,13 +95,25 @@ def exhaustive(lexicon, hmms, model, costs):
                     other += math.inf if following is None else 0
                 else:
                     spelling, pause = lexicon.spelling(item), lexicon.pauses[item]
-                    phones += [(phone, position(i, len(spelling))) for i, phone in enumerate(spelling)]
-                    other += lexicon.costs[item] - math.log(pause if following is None else 1 - pause)
+                    phones += [
+                        (phone, position(i, len(spelling))) for i, phone in enumerate(spelling)
+                    ]
+                    other += lexicon.costs[item] - math.log(
+                        pause if following is None else 1 - pause
+                    )
             if len(phones) * STATES <= len(costs) and other < math.inf:
-                words = tuple(lexicon.vocabulary[lexicon.words[item]] for item in items if item is not None)
-                cost = hmm_cost(hmms, phones, costs) + SCALES.lm_scale * other + SCALES.word_penalty * len(words)
+                words = tuple(
+                    lexicon.vocabulary[lexicon.words[item]] for item in items if item is not None
+                )
+                cost = (
+                    hmm_cost(hmms, phones, costs)
+                    + SCALES.lm_scale * other
+                    + SCALES.word_penalty * len(words)
+                )
                 best[words] = min(cost, best.get(words, math.inf))
-    return {words: cost + SCALES.lm_scale * sentence_cost(model, words) for words, cost in best.items()}
+    return {
+        words: cost + SCALES.lm_scale * sentence_cost(model, words) for words, cost in best.items()
+    }
 
 
 def strings_of(lattice):
@@ -147,14 +172,18 @@ def test_arcs_are_bounded_where_everything_fits_equally(noise):
     lexicon, hmms, _ = make_task(7, 1, False)
     costs = np.random.default_rng(7).uniform(0, noise, (2000, hmms.densities)).astype(np.float32)
     beams = Beams(beam=50, lattice_beam=40, density=2)
-    lattice = HmmPass(hmms.topology, lexicon, language_model("bigram"), lattices.Scales(0.1), beams).decode(costs)
+    lattice = HmmPass(
+        hmms.topology, lexicon, language_model("bigram"), lattices.Scales(0.1), beams
+    ).decode(costs)
     assert lattice.arc_count <= 2 * len(costs) + 2
 
 
 @pytest.mark.parametrize("frames", [0, 1, 2])
 def test_speech_too_short_for_any_word_gives_an_empty_result(frames):
     lexicon, hmms, costs = make_task(8, 1, False)
-    lattice = HmmPass(hmms.topology, lexicon, language_model("bigram"), SCALES).decode(costs[:frames])
+    lattice = HmmPass(hmms.topology, lexicon, language_model("bigram"), SCALES).decode(
+        costs[:frames]
+    )
     assert (lattice.best_path().words, lattice.frames) == ((), frames)
 
 
@@ -180,7 +209,9 @@ def test_with_few_active_hmms_a_huge_beam_finds_what_a_fair_one_does():
     lexicon, hmms, _ = make_task(11, 1, True)
     costs = np.random.default_rng(11).uniform(0, 6, (300, hmms.densities)).astype(np.float32)
     fair, huge = (
-        HmmPass(hmms.topology, lexicon, language_model("bigram"), SCALES, Beams(beam, 1, 25)).decode(costs).best_path()
+        HmmPass(hmms.topology, lexicon, language_model("bigram"), SCALES, Beams(beam, 1, 25))
+        .decode(costs)
+        .best_path()
         for beam in (20, math.inf)
     )
     assert huge.cost == pytest.approx(fair.cost, rel=0.01)

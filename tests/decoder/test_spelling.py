@@ -35,7 +35,10 @@ def plain_cost(said, heard, confusions, partial):
     for letter in said:
         row = [rows[-1][0] + cost(letter, "<eps>")]
         for at, other in enumerate(heard):
-            paired, missed = rows[-1][at] + cost(letter, other), rows[-1][at + 1] + cost(letter, "<eps>")
+            paired, missed = (
+                rows[-1][at] + cost(letter, other),
+                rows[-1][at + 1] + cost(letter, "<eps>"),
+            )
             row.append(min(paired, missed, row[-1] + cost("<eps>", other)))
         rows.append(row)
     return min(row[-1] for row in rows[1:]) if partial else rows[-1][-1]
@@ -46,22 +49,34 @@ NAMES = st.text("ABD", min_size=1, max_size=6)
 
 @given(st.lists(NAMES, min_size=1, max_size=12, unique=True), NAMES, st.booleans())
 def test_the_match_equals_edit_distance_to_every_spelling(names, heard, partial):
-    confusions = decoder.Confusions({("B", "D"): 30, ("B", "B"): 40, ("A", "<eps>"): 9, ("<eps>", "D"): 20})
+    confusions = decoder.Confusions(
+        {("B", "D"): 30, ("B", "B"): 40, ("A", "<eps>"): 9, ("<eps>", "D"): 20}
+    )
     costs = {
-        name: min(plain_cost(way, heard, confusions, partial) for way in decoder.spellings(name)) for name in names
+        name: min(plain_cost(way, heard, confusions, partial) for way in decoder.spellings(name))
+        for name in names
     }
     found = decoder.NameList(names).match(heard, 3, confusions=confusions, partial=partial)
     assert [each.cost for each in found] == pytest.approx(sorted(costs.values())[:3], abs=1e-3)
-    assert [each.cost for each in found] == pytest.approx([costs[each.name] for each in found], abs=1e-3)
+    assert [each.cost for each in found] == pytest.approx(
+        [costs[each.name] for each in found], abs=1e-3
+    )
 
 
 def test_trained_confusions_and_alternatives_decide(tmp_path):
     names = decoder.NameList(["Kale", "Bale"])
     trained = decoder.Confusions.train([("BABX", "DADX"), ("KAB", "XKAD"), ("KEK", "KK")] * 3)
-    assert (trained.counts["B", "D"], trained.counts["<eps>", "X"], trained.counts["E", "<eps>"]) == (9, 3, 3)
+    assert (
+        trained.counts["B", "D"],
+        trained.counts["<eps>", "X"],
+        trained.counts["E", "<eps>"],
+    ) == (9, 3, 3)
     trained.write(tmp_path / "c.tsv")
     assert names.match("D A L E")[0].name == "Kale"
-    assert names.match("D A L E", confusions=decoder.Confusions.read(tmp_path / "c.tsv"))[0].name == "Bale"
+    assert (
+        names.match("D A L E", confusions=decoder.Confusions.read(tmp_path / "c.tsv"))[0].name
+        == "Bale"
+    )
     assert names.match(["D A L E", "B A L E"])[0].name == "Bale"
     assert names.match({"B A L E": 9, "K A L E": 7})[0].name == "Kale"
 
@@ -71,7 +86,9 @@ def test_trained_confusions_and_alternatives_decide(tmp_path):
     [
         PLACES.encode(),
         PLACES.replace("\t", ";").replace("\n", "\r\n").encode("latin-1"),
-        ("Places\n\n" + PLACES.replace("\t", ",").replace(",0", ",").replace("name", "Name")).encode("utf-16"),
+        (
+            "Places\n\n" + PLACES.replace("\t", ",").replace(",0", ",").replace("name", "Name")
+        ).encode("utf-16"),
         PLACES.partition("\n")[2].encode("utf-8-sig"),
     ],
 )
@@ -79,7 +96,9 @@ def test_proposals_from_the_first_letters(tmp_path, run, saved):
     (tmp_path / "my places.csv").write_bytes(saved)
 
     def first(letters, *options):
-        done = run("spell", "--list", tmp_path / "my places.csv", "--letters", letters, "--json", *options)
+        done = run(
+            "spell", "--list", tmp_path / "my places.csv", "--letters", letters, "--json", *options
+        )
         return json.loads(done.out)["utterances"][0]["candidates"][0]["name"]
 
     assert first("k o e l n") == "Köln"
@@ -103,7 +122,12 @@ def test_each_context_has_its_own_words(tones):
         "free": tones.bigram,
     }
     recogniser = decoder.Recogniser(tones.model("tri"), contexts=contexts)
-    for name, words in [("things", "THE KEYS"), ("animals", "a cat sat"), ("free", "TEA SAT"), ("things", "THE TEA")]:
+    for name, words in [
+        ("things", "THE KEYS"),
+        ("animals", "a cat sat"),
+        ("free", "TEA SAT"),
+        ("things", "THE TEA"),
+    ]:
         assert recogniser.context(name).transcribe(said(words.upper())).text == words
     assert recogniser.transcribe(said("THE KEYS")).text.startswith("the cat")
     assert recogniser.context("things").transcribe(said("A TEA SEES")).text in (
@@ -136,17 +160,30 @@ def test_a_hot_word_that_the_model_lacks_is_heard(tones, order):
 def test_a_real_speaker_spells_a_name(shared, run):
     audio = shared / "data/an4/wav/an4test_clstk/fjlp/cen5-fjlp-b.opus"
     done = run("spell", audio, "--list", shared / "data/spelling/us-cities.tsv", "-n", 2)
-    assert done.status == 0 and done.out.startswith("1\tMcKees Rocks\t") and len(done.out.splitlines()) == 2
+    assert (
+        done.status == 0
+        and done.out.startswith("1\tMcKees Rocks\t")
+        and len(done.out.splitlines()) == 2
+    )
 
 
 def test_a_place_with_many_codes_is_one_candidate_however_it_is_typed():
     rows = [{"name": "Bad Ems", "region": "RP", "postcode": code} for code in "12"]
     names = decoder.NameList([*rows, {"name": "Bad Ems", "region": "BW"}, "Au"])
     for typed in ("Bad Ems", "B, A, D. E M S"):
-        assert [each.details for each in names.match(typed)] == [{"region": "RP"}, {"region": "BW"}, {}]
+        assert [each.details for each in names.match(typed)] == [
+            {"region": "RP"},
+            {"region": "BW"},
+            {},
+        ]
 
 
-@pytest.mark.parametrize("text", ["Boston\nCity, The\nErie", "Al;Rome\nBo;Oslo\nCy;City", "Al,12\nBo,7\nCy,1"])
+@pytest.mark.parametrize(
+    "text", ["Boston\nCity, The\nErie", "Al;Rome\nBo;Oslo\nCy;City", "Al,12\nBo,7\nCy,1"]
+)
 def test_no_row_is_taken_for_a_heading(tmp_path, text):
     (tmp_path / "list").write_text(text)
-    assert decoder.NameList(tmp_path / "list").names in (["Boston", "City, The", "Erie"], ["Al", "Bo", "Cy"])
+    assert decoder.NameList(tmp_path / "list").names in (
+        ["Boston", "City, The", "Erie"],
+        ["Al", "Bo", "Cy"],
+    )

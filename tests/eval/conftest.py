@@ -16,7 +16,11 @@ class Transcriber(random.Random):
 
     def sentence(self, longest=10, alternations=0.0, depth=2, shortest=0, **kinds):
         def alternative():
-            return "@" if self.random() < 0.25 else self.sentence(3, alternations, depth - 1, 1, **kinds)
+            return (
+                "@"
+                if self.random() < 0.25
+                else self.sentence(3, alternations, depth - 1, 1, **kinds)
+            )
 
         def token():
             if depth and self.random() < alternations:
@@ -28,7 +32,9 @@ class Transcriber(random.Random):
     def garbled(self, sentence, rate):
         """With about this share of its words changed, dropped or followed by another."""
         ways = (lambda word: self.word(), lambda word: "", lambda word: f"{word} {self.word()}")
-        return " ".join(self.choice(ways)(word) if self.random() < rate else word for word in sentence.split())
+        return " ".join(
+            self.choice(ways)(word) if self.random() < rate else word for word in sentence.split()
+        )
 
 
 @pytest.fixture

@@ -41,14 +41,25 @@ def least_cost(said, heard, substitution, gap, optional_gap):
 @pytest.mark.parametrize(("unit_costs", "costs"), [(False, (4, 3, 2)), (True, (1, 1, 0))])
 def test_no_reading_has_a_cheaper_alignment(unit_costs, costs, transcriber):
     random = transcriber(1)
-    references, hypotheses = ([random.sentence(4, 0.2, optional=0.2) for _ in range(200)] for _ in "12")
+    references, hypotheses = (
+        [random.sentence(4, 0.2, optional=0.2) for _ in range(200)] for _ in "12"
+    )
     score = eval.score(references, hypotheses, optional_words=True, unit_costs=unit_costs)
     for id, reference, hypothesis in zip(score.ids, references, hypotheses, strict=True):
         steps = score.alignment(id)
-        assert tuple(step.reference.lower() for step in steps if step.reference) in readings(reference)
-        assert tuple(step.hypothesis.lower() for step in steps if step.hypothesis) in readings(hypothesis)
-        cost = sum({"S": costs[0], "C": costs[2] * (None in step)}.get(step.kind, costs[1]) for step in steps)
-        assert cost == min(least_cost(a, b, *costs) for a in readings(reference) for b in readings(hypothesis))
+        assert tuple(step.reference.lower() for step in steps if step.reference) in readings(
+            reference
+        )
+        assert tuple(step.hypothesis.lower() for step in steps if step.hypothesis) in readings(
+            hypothesis
+        )
+        cost = sum(
+            {"S": costs[0], "C": costs[2] * (None in step)}.get(step.kind, costs[1])
+            for step in steps
+        )
+        assert cost == min(
+            least_cost(a, b, *costs) for a in readings(reference) for b in readings(hypothesis)
+        )
 
 
 def all_steps(references, hypotheses, **options):
@@ -61,7 +72,9 @@ def texts(transcriber):
     """Pairs that are unrelated and pairs that are alike, with and without alternations."""
     random = transcriber(2)
     references = [random.sentence(150, rate, optional=0.1, fragments=0.1) for rate in (0, 0.1) * 4]
-    hypotheses = [random.sentence(150, rate, optional=0.1, fragments=0.1) for rate in (0, 0, 0.1, 0.1) * 2]
+    hypotheses = [
+        random.sentence(150, rate, optional=0.1, fragments=0.1) for rate in (0, 0, 0.1, 0.1) * 2
+    ]
     plain = [random.sentence(300) for _ in range(4)]
     return [*references, *plain, "", plain[0]], [
         *hypotheses,
@@ -74,7 +87,9 @@ def texts(transcriber):
 def test_interpreted_and_compiled_agree(texts, monkeypatch):
     results = []
     for interpreted in True, False:
-        monkeypatch.setattr(alignment, "align", partial(edit_distance.align, interpreted=interpreted))
+        monkeypatch.setattr(
+            alignment, "align", partial(edit_distance.align, interpreted=interpreted)
+        )
         results.append(all_steps(*texts))
     assert results[0] == results[1]
 
@@ -89,7 +104,9 @@ def test_blocks_batches_and_workers_change_nothing(unit_costs, texts, monkeypatc
     assert all_steps(*texts, unit_costs=unit_costs, jobs=2) == whole
 
 
-@pytest.mark.parametrize("odd", ["", "<unk> <s>", "<UNK> <unk>", "a\tb", "a\xa0b\u3000c", "été 语音", "a\nb", "a\x01b"])
+@pytest.mark.parametrize(
+    "odd", ["", "<unk> <s>", "<UNK> <unk>", "a\tb", "a\xa0b\u3000c", "été 语音", "a\nb", "a\x01b"]
+)
 def test_words_are_numbered_alike_with_and_without_the_kernel(odd, monkeypatch):
     texts = [f"a {odd} b", "", "b  c "], ["a b", f"c {odd.lower()}", " b c"]
     plain = all_steps(*texts, case_sensitive=True)

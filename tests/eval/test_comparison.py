@@ -18,8 +18,14 @@ def systems(transcriber):
     def systems(seed, rates=(0.2, 0.17), size=200):
         random = transcriber(seed)
         reference = {f"s{number % 3}-{number}": random.sentence(15) for number in range(size)}
-        versions = ({id: random.garbled(text or "@", rate) for id, text in reference.items()} for rate in rates)
-        return [reference, *({id: text.replace("@", "") for id, text in version.items()} for version in versions)]
+        versions = (
+            {id: random.garbled(text or "@", rate) for id, text in reference.items()}
+            for rate in rates
+        )
+        return [
+            reference,
+            *({id: text.replace("@", "") for id, text in version.items()} for version in versions),
+        ]
 
     return systems
 
@@ -30,9 +36,26 @@ def both(peer, write, run):
 
     def both(texts, test):
         reference, first, second = map(write, "rab", texts)
-        piped = run("sclite", "-r", reference, "-h", first, "trn", "a", "-h", second, "trn", "b", "-i", "rm", "-p")
+        piped = run(
+            "sclite",
+            "-r",
+            reference,
+            "-h",
+            first,
+            "trn",
+            "a",
+            "-h",
+            second,
+            "trn",
+            "b",
+            "-i",
+            "rm",
+            "-p",
+        )
         command = [peer("sc_stats"), "-p", "-v", "-n", "-", "-t", test]
-        report = subprocess.run(command, input=piped.out, capture_output=True, errors="replace").stdout
+        report = subprocess.run(
+            command, input=piped.out, capture_output=True, errors="replace"
+        ).stdout
         return eval.compare(eval.score(reference, first), eval.score(reference, second)), report
 
     return both
@@ -42,14 +65,19 @@ def both(peer, write, run):
 def test_matched_pairs_equal_sc_stats(seed, systems, both):
     comparison, report = both(systems(seed), "mapsswe")
     segments, z = re.search(r"# segs: (\d+).*Z Stat: (\S+)\)", report).groups()
-    assert (comparison.segments, -comparison.z) == (int(segments), pytest.approx(float(z), abs=0.0006))
+    assert (comparison.segments, -comparison.z) == (
+        int(segments),
+        pytest.approx(float(z), abs=0.0006),
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_mcnemar_equals_sc_stats(seed, systems, both):
     """On few utterances: when more than 20 are right in only one system, sc_stats gives far too small a chance."""
     comparison, report = both(systems(seed, (0.2, 0.1), size=30), "mcn")
-    assert comparison.mcnemar_p == pytest.approx(float(re.search(r"occurring is ([\d.]+)", report)[1]), abs=0.0006)
+    assert comparison.mcnemar_p == pytest.approx(
+        float(re.search(r"occurring is ([\d.]+)", report)[1]), abs=0.0006
+    )
 
 
 def test_a_small_case_by_arithmetic():
@@ -85,7 +113,10 @@ def test_intervals_equal_a_plain_bootstrap(systems):
     words = np.array([len(text.split()) for text in reference.values()])
     draws = np.random.default_rng(1).integers(len(words), size=(10_000, len(words)))
     change = second.utterance_errors - first.utterance_errors
-    for interval, errors in (first.interval, first.utterance_errors), (eval.compare(first, second).interval, change):
+    for interval, errors in (
+        (first.interval, first.utterance_errors),
+        (eval.compare(first, second).interval, change),
+    ):
         rates = 100 * errors[draws].sum(axis=1) / words[draws].sum(axis=1)
         assert interval == pytest.approx(np.percentile(rates, [2.5, 97.5]), abs=0.2)
 
@@ -96,11 +127,18 @@ def test_systems_on_other_references_are_refused():
 
 
 def test_the_command_compares_each_system_with_the_first(systems, write, run):
-    files = [write(name, texts) for name, texts in zip(("ref", "old", "new"), systems(0, (0.3, 0.1)), strict=True)]
+    files = [
+        write(name, texts)
+        for name, texts in zip(("ref", "old", "new"), systems(0, (0.3, 0.1)), strict=True)
+    ]
     figures = json.loads(run("score", *files, "--json").out)
     old, new, comparison = *figures["systems"].values(), figures["comparisons"]["new"]
     assert old["interval"][0] < old["wer"] < old["interval"][1]
     assert comparison["difference"] == new["wer"] - old["wer"]
     lines = [line.split() for line in run("score", *files, "--changes").out.splitlines()]
     assert [line[0] for line in lines if line[1:2] == ["mended"]] == comparison["mended"]
-    assert lines[-3][-3:] == [str(len(comparison["mended"])), str(len(comparison["broken"])), "better"]
+    assert lines[-3][-3:] == [
+        str(len(comparison["mended"])),
+        str(len(comparison["broken"])),
+        "better",
+    ]

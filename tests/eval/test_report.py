@@ -16,10 +16,30 @@ from relattice import eval
 from relattice.core import Corpus, InputError, InputWarning, Utterance, Vocabulary
 from relattice.lattices import Lattice
 
-ATTACKS = ["<script>window.attacked=1</script>", "<img/src=x/onerror=window.attacked=1>", "<!--", "\"'&amp;{{7*7}}"]
-REFERENCE = {"ann-1": "the cat sat", "ann-2": "on { the / a } mat", "bob-1": "hello", "<b>-1": " ".join(ATTACKS)}
-FIRST = {"ann-1": "the hat mat", "ann-2": "on a mat", "bob-1": "hello there you", "<b>-1": ATTACKS[1]}
-SECOND = {"ann-1": "the cat mat", "ann-2": "on the", "bob-1": "hello there you", "<b>-1": ATTACKS[1]}
+ATTACKS = [
+    "<script>window.attacked=1</script>",
+    "<img/src=x/onerror=window.attacked=1>",
+    "<!--",
+    "\"'&amp;{{7*7}}",
+]
+REFERENCE = {
+    "ann-1": "the cat sat",
+    "ann-2": "on { the / a } mat",
+    "bob-1": "hello",
+    "<b>-1": " ".join(ATTACKS),
+}
+FIRST = {
+    "ann-1": "the hat mat",
+    "ann-2": "on a mat",
+    "bob-1": "hello there you",
+    "<b>-1": ATTACKS[1],
+}
+SECOND = {
+    "ann-1": "the cat mat",
+    "ann-2": "on the",
+    "bob-1": "hello there you",
+    "<b>-1": ATTACKS[1],
+}
 
 
 def lattice(cat):
@@ -33,14 +53,19 @@ def lattice(cat):
 @pytest.fixture
 def report(tmp_path):
     soundfile.write(tmp_path / "tone.wav", 0.3 * np.sin(np.arange(16000) / 4), 8000)
-    utterances = (Utterance(id, tmp_path / "tone.wav", id[:3], id, sex="fm"[id[0] != "a"], end=1.5) for id in REFERENCE)
+    utterances = (
+        Utterance(id, tmp_path / "tone.wav", id[:3], id, sex="fm"[id[0] != "a"], end=1.5)
+        for id in REFERENCE
+    )
     lattices = {"first": [lattice(2)], ATTACKS[0]: [lattice(0)]}
     eval.write_report(
         tmp_path / "report.html",
         {"first": eval.score(REFERENCE, FIRST), ATTACKS[0]: eval.score(REFERENCE, SECOND)},
         title=ATTACKS[0],
         table=eval.Table(["system", ATTACKS[1]], [[ATTACKS[0], "55.4"]], [ATTACKS[1]]),
-        tunings={name: eval.tune(given, REFERENCE, only_present=True) for name, given in lattices.items()},
+        tunings={
+            name: eval.tune(given, REFERENCE, only_present=True) for name, given in lattices.items()
+        },
         lattices=lattices,
         corpus=Corpus(tuple(utterances)),
     )
@@ -71,13 +96,20 @@ def test_each_picture_has_its_path_on_top(report):
     for name, picture in json.loads(gzip.decompress(base64.b64decode(media["lattice"]))):
         arcs = ElementTree.fromstring(picture).findall(".//*[@class='best']/{*}text")
         tops[name] = {arc.text for arc in arcs} - {None}
-    assert tops == {"first": {"the", "hat", "mat"}, ATTACKS[0]: {"the", "cat", "mat"}, "oracle": {"the", "cat", "sat"}}
+    assert tops == {
+        "first": {"the", "hat", "mat"},
+        ATTACKS[0]: {"the", "cat", "mat"},
+        "oracle": {"the", "cat", "sat"},
+    }
 
 
 def test_examples_go_to_where_systems_differ_and_bad_audio_is_only_a_warning(tmp_path, write):
     systems = {"first": eval.score(REFERENCE, FIRST), "second": eval.score(REFERENCE, SECOND)}
     corpus = Corpus(
-        tuple(Utterance(id, write(f"{place}.wav", "no audio"), id, id) for place, id in enumerate(REFERENCE))
+        tuple(
+            Utterance(id, write(f"{place}.wav", "no audio"), id, id)
+            for place, id in enumerate(REFERENCE)
+        )
     )
     with pytest.warns(InputWarning, match="lacks the audio of 2 utterances: .*0.wav.*1.wav"):
         eval.write_report(tmp_path / "report.html", systems, title="", corpus=corpus, examples=2)
@@ -86,7 +118,9 @@ def test_examples_go_to_where_systems_differ_and_bad_audio_is_only_a_warning(tmp
 def test_systems_on_other_references_are_refused(tmp_path):
     with pytest.raises(InputError, match="b and a were not scored on the same utterances"):
         eval.write_report(
-            tmp_path / "r.html", {"a": eval.score(["a"], ["a"]), "b": eval.score(["a b"], ["a"])}, title=""
+            tmp_path / "r.html",
+            {"a": eval.score(["a"], ["a"]), "b": eval.score(["a b"], ["a"])},
+            title="",
         )
     assert not list(tmp_path.iterdir())
 
@@ -112,17 +146,26 @@ class Page:
 
     def call(self, method, **params):
         self.browser.stdin.write(
-            json.dumps({"id": 1, "method": method, "params": params, **self.session}).encode() + b"\0"
+            json.dumps({"id": 1, "method": method, "params": params, **self.session}).encode()
+            + b"\0"
         )
         self.browser.stdin.flush()
-        while "id" not in (message := json.loads(b"".join(iter(lambda: self.browser.stdout.read(1) or b"\0", b"\0")))):
+        while "id" not in (
+            message := json.loads(
+                b"".join(iter(lambda: self.browser.stdout.read(1) or b"\0", b"\0"))
+            )
+        ):
             if message["method"] in ("Runtime.exceptionThrown", "Log.entryAdded"):
                 self.faults.append(message)
         return message["result"]
 
     def __call__(self, script):
         answer = self.call(
-            "Runtime.evaluate", expression=script, awaitPromise=True, returnByValue=True, userGesture=True
+            "Runtime.evaluate",
+            expression=script,
+            awaitPromise=True,
+            returnByValue=True,
+            userGesture=True,
         )
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
@@ -137,19 +180,38 @@ class Page:
         """Set controls, and return the ids of the utterances that are then shown."""
         for id, value in controls.items():
             self(f"byId({id!r}).value = {value!r}; byId({id!r}).dispatchEvent(new Event('input'))")
-        return self("[...document.querySelectorAll('article h3')].map((node) => node.firstChild.data)")
+        return self(
+            "[...document.querySelectorAll('article h3')].map((node) => node.firstChild.data)"
+        )
 
 
 @contextmanager
 def as_model(chromium, path):
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--remote-debugging-pipe", "--window-size=1280,900"]
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--remote-debugging-pipe",
+        "--window-size=1280,900",
+    ]
     flags += [
         "--disable-background-networking",
         "--host-resolver-rules=MAP * ~NOTFOUND",
         f"--user-data-dir={path}.profile",
     ]
-    command = ["timeout", "120", "sh", "-c", 'exec "$@" 3<&0 4>&1 >/dev/null', "sh", chromium, *flags]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as browser:
+    command = [
+        "timeout",
+        "120",
+        "sh",
+        "-c",
+        'exec "$@" 3<&0 4>&1 >/dev/null',
+        "sh",
+        chromium,
+        *flags,
+    ]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as browser:
         page = Page(browser, path)
         yield page
         assert not page.faults
@@ -176,7 +238,10 @@ def test_searching_sorting_and_playing_in_chromium(report, peer):
         ]
         assert page.texts("article:nth-child(4) tr:first-child td") == ATTACKS
         assert page.choose(order="errors") == ["<b>-1", "bob-1", "ann-1", "ann-2"]
-        assert (page.choose(filter="mended"), page.choose(filter="broken")) == (["ann-1"], ["ann-2"])
+        assert (page.choose(filter="mended"), page.choose(filter="broken")) == (
+            ["ann-1"],
+            ["ann-2"],
+        )
         assert page.choose(filter="all", search="THERE you") == ["bob-1"]
         page.click(".confusions:not([hidden]) button")
         assert (page("byId('search').value"), page.choose()) == ("sat>mat", ["ann-1"])
@@ -191,7 +256,12 @@ def test_searching_sorting_and_playing_in_chromium(report, peer):
         while not page.texts(".tabs button"):
             pass
         assert page.texts(".tabs button") == ["first", ATTACKS[0], "oracle"]
-        assert page("document.querySelector('.picture img').decode().then(() => document.images[0].width)") > 100
+        assert (
+            page(
+                "document.querySelector('.picture img').decode().then(() => document.images[0].width)"
+            )
+            > 100
+        )
         assert (page("window.attacked"), page("document.title")) == (None, ATTACKS[0])
 
 
@@ -199,8 +269,12 @@ def test_searching_sorting_and_playing_in_chromium(report, peer):
 def test_ten_thousand_utterances_draw_only_a_page(transcriber, peer, tmp_path):
     random = transcriber(0)
     reference = {f"s{number % 50}-{number}": random.sentence(50) for number in range(10_000)}
-    hypothesis = {id: random.garbled(text, 0.2) for id, text in reference.items()} | {"s49-9999": "needle"}
-    eval.write_report(tmp_path / "report.html", {"only": eval.score(reference, hypothesis)}, title="Large")
+    hypothesis = {id: random.garbled(text, 0.2) for id, text in reference.items()} | {
+        "s49-9999": "needle"
+    }
+    eval.write_report(
+        tmp_path / "report.html", {"only": eval.score(reference, hypothesis)}, title="Large"
+    )
     with as_model(peer("chromium"), tmp_path / "report.html") as page:
         assert (len(page.choose()), page.texts("#count")) == (40, ["10,000 of 10,000"])
         page.click("#more")
@@ -210,11 +284,22 @@ def test_ten_thousand_utterances_draw_only_a_page(transcriber, peer, tmp_path):
 
 def test_lattices_of_other_utterances_get_a_warning(tmp_path):
     systems = {"first": eval.score({"eve-1": "a"}, {"eve-1": "b"})}
-    with pytest.warns(InputWarning, match="lacks the lattices of first: none has an id such as eve-1"):
-        eval.write_report(tmp_path / "report.html", systems, title="", lattices={"first": [lattice(2)]})
+    with pytest.warns(
+        InputWarning, match="lacks the lattices of first: none has an id such as eve-1"
+    ):
+        eval.write_report(
+            tmp_path / "report.html", systems, title="", lattices={"first": [lattice(2)]}
+        )
 
 
 def test_lattices_that_cannot_be_read_leave_no_output(write, run, tmp_path):
     outputs = "--html", tmp_path / "out.html", "--csv", tmp_path / "out.csv"
-    outcome = run("score", write("ref", REFERENCE), write("hyp", FIRST), *outputs, "--lattices", write("bad", "a b\n"))
+    outcome = run(
+        "score",
+        write("ref", REFERENCE),
+        write("hyp", FIRST),
+        *outputs,
+        "--lattices",
+        write("bad", "a b\n"),
+    )
     assert (outcome.status, list(tmp_path.glob("out.*"))) == (2, [])

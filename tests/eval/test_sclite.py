@@ -38,7 +38,12 @@ def test_every_report_has_the_same_counts(sclite):
     assert totals(out) == [2, 6, 5, 1, 0, 1]
     assert "| Sum/Avg|    2      6 | 83.3   16.7    0.0   16.7   33.3   50.0 |" in out
     assert "Percent Total Error       =   33.3%   (   2)" in out
-    assert out.count("(#C #S #D #I) 3 1 0 1\nREF:  the CAT sit down *** \nHYP:  the HAT sit down NOW \n") == 2
+    assert (
+        out.count(
+            "(#C #S #D #I) 3 1 0 1\nREF:  the CAT sit down *** \nHYP:  the HAT sit down NOW \n"
+        )
+        == 2
+    )
     assert '\nC,"(uh)","":C,"yes","yes"\n' in out
 
 
@@ -47,7 +52,9 @@ def test_reports_get_sclites_names_and_stay_in_their_folder(sclite, write, tmp_p
     assert "Writing 'hyp.sys'" in sclite("-r ref -h hyp -i rm -o all").out
     assert sclite("-r ref -h hyp -h other -i rm -o spk dtl -O out -n run -f 0").out == ""
     names = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.*")}
-    in_folder = {f"out/run.{name}.{end}" for name in ("hyp", "other") for end in ("dtl", "spk.a", "spk..._b")}
+    in_folder = {
+        f"out/run.{name}.{end}" for name in ("hyp", "other") for end in ("dtl", "spk.a", "spk..._b")
+    }
     assert names == {"hyp.sys", "hyp.raw", "hyp.pra"} | in_folder
 
 
@@ -75,7 +82,10 @@ def test_a_channel_with_no_hypothesis_is_deleted_with_a_warning(sclite, write):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        *((f"-i rm {flag}", f"sclite's {flag} (") for flag in ("-T", "-d", "-L", "-m", "-P", "-S", "-w")),
+        *(
+            (f"-i rm {flag}", f"sclite's {flag} (")
+            for flag in ("-T", "-d", "-L", "-m", "-P", "-S", "-w")
+        ),
         ("-i rm -x", "no flag -x"),
         ("-i rm -o wws", "-o wws is not supported"),
         ("-i rm -C pie", "-C pie is not supported"),
@@ -93,7 +103,10 @@ def test_a_channel_with_no_hypothesis_is_deleted_with_a_warning(sclite, write):
     ],
 )
 def test_refusals_name_the_cause_and_write_nothing(flags, message, sclite, write, tmp_path):
-    write("stranger", {"a-1": "", "../b-1": "", "é-1": ""}), write("unclosed", {"a-1": "{ a / b", "../b-1": ""})
+    (
+        write("stranger", {"a-1": "", "../b-1": "", "é-1": ""}),
+        write("unclosed", {"a-1": "{ a / b", "../b-1": ""}),
+    )
     outcome = sclite(f"-r ref -h hyp {flags}")
     assert (outcome.status, outcome.out, list(tmp_path.glob("*.*"))) == (2, "", [])
     assert message in outcome.err
@@ -101,7 +114,9 @@ def test_refusals_name_the_cause_and_write_nothing(flags, message, sclite, write
 
 def test_hubscr_may_ask_for_plots_and_is_told_that_none_are_written(sclite, write, tmp_path):
     write("ref", "f A s 0 1 a b\n"), write("hyp", "f A 0.1 0.2 a 0.9\n")
-    outcome = sclite("-r ref stm -h hyp ctm title -F -D -o sum rsum sgml lur dtl pra prf -C det sbhist hist -n out")
+    outcome = sclite(
+        "-r ref stm -h hyp ctm title -F -D -o sum rsum sgml lur dtl pra prf -C det sbhist hist -n out"
+    )
     assert (outcome.status, totals((tmp_path / "out.raw").read_text())) == (0, [1, 2, 1, 0, 1, 0])
     assert "-C det sbhist hist: plots of confidences are not written" in outcome.err
     assert sclite("-r ref stm -h hyp ctm -C none").err == ""

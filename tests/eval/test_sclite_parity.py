@@ -14,10 +14,15 @@ def check(peer, run, tmp_path):
 
     def contents(folder):
         texts = {path.name: path.read_bytes() for path in folder.iterdir()}
-        return {name: re.sub(rb'(?i)(creation.date\W+)[^"]*', rb"\1", text) for name, text in texts.items()}
+        return {
+            name: re.sub(rb'(?i)(creation.date\W+)[^"]*', rb"\1", text)
+            for name, text in texts.items()
+        }
 
     def check(*arguments, reports=REPORTS):
-        ours, theirs = (tmp_path / f"{name}-{len(list(tmp_path.iterdir()))}" for name in ("ours", "theirs"))
+        ours, theirs = (
+            tmp_path / f"{name}-{len(list(tmp_path.iterdir()))}" for name in ("ours", "theirs")
+        )
         theirs.mkdir()
         command = [*map(str, arguments), "-o", *reports, "-f", "0", "-O"]
         subprocess.run([sclite, *command, theirs], check=True, capture_output=True, timeout=60)
@@ -71,8 +76,12 @@ def test_nist_files(command, check, shared, monkeypatch):
 def test_random_alternations_optional_words_and_fragments(cases, flags, check, transcriber, write):
     random = transcriber(cases)
     ids = [f"s{number % 7}-{number}" for number in range(cases)]
-    reference = write("ref", {id: random.sentence(alternations=0.2, optional=0.15, fragments=0.1) for id in ids})
-    hypothesis = write("hyp", {id: random.sentence(alternations=0.05, optional=0.15, fragments=0.1) for id in ids})
+    reference = write(
+        "ref", {id: random.sentence(alternations=0.2, optional=0.15, fragments=0.1) for id in ids}
+    )
+    hypothesis = write(
+        "hyp", {id: random.sentence(alternations=0.05, optional=0.15, fragments=0.1) for id in ids}
+    )
     check("-r", reference, "-h", hypothesis, "-i", "rm", *flags.split(), reports=["all", "dtl"])
 
 
@@ -81,10 +90,20 @@ def test_random_alternations_by_character(check, transcriber, write):
     random = transcriber(0)
     choices = (" / ".join(random.sentence(2, shortest=1) for _ in "123") for _ in range(500))
     reference = {
-        f"s-{number}": f"{random.word()} {{ {choice} }} {random.word()}" for number, choice in enumerate(choices)
+        f"s-{number}": f"{random.word()} {{ {choice} }} {random.word()}"
+        for number, choice in enumerate(choices)
     }
     hypothesis = {id: random.sentence(4) for id in reference}
-    check("-r", write("ref", reference), "-h", write("hyp", hypothesis), "-i", "rm", "-c", reports=["all"])
+    check(
+        "-r",
+        write("ref", reference),
+        "-h",
+        write("hyp", hypothesis),
+        "-i",
+        "rm",
+        "-c",
+        reports=["all"],
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -101,7 +120,10 @@ def timed_words(random, name, count, alternations=0.0, durations=(0.1, 0.2, 0.34
     for _ in range(count):
         time += random.choice([0, 0, 0.01, 0.1, 0.5])
         duration = random.choice(durations)
-        words = [f"{name} {time:.2f} {duration} {random.word(0.1, 0.1)} {random.random():.2f}\n" for _ in "12"]
+        words = [
+            f"{name} {time:.2f} {duration} {random.word(0.1, 0.1)} {random.random():.2f}\n"
+            for _ in "12"
+        ]
         if random.random() < alternations:
             yield f"{name} * * <ALT_BEGIN>\n{words[0]}{name} * * <ALT>\n{words[1]}{name} * * <ALT_END>\n"
         else:
@@ -115,16 +137,32 @@ CHANNELS = ("one A", "one B", "two A")
 @pytest.mark.parametrize("seed", range(12))
 def test_random_segments_with_labels_and_confidences(seed, check, transcriber, write):
     random = transcriber(seed)
-    lines = [';; CATEGORY "0" "" ""\n;; CATEGORY "1" "Sex" "Of the speaker"\n;; LABEL "O" "Overall" "All"\n']
-    lines.append(';; LABEL "F" "Women" "Read by women"\n;; LABEL "M" "Men and//boys" "Read by men"\n')
+    lines = [
+        ';; CATEGORY "0" "" ""\n;; CATEGORY "1" "Sex" "Of the speaker"\n;; LABEL "O" "Overall" "All"\n'
+    ]
+    lines.append(
+        ';; LABEL "F" "Women" "Read by women"\n;; LABEL "M" "Men and//boys" "Read by men"\n'
+    )
     for name in CHANNELS:
         for start in range(0, 60, 3):
             text = random.sentence(alternations=0.1, optional=0.1)
             text = "IGNORE_TIME_SEGMENT_IN_SCORING" if random.random() < 0.1 else text
             end = start + random.choice([1.1, 2.3, 2.7, 3])
-            lines.append(f"{name} S{random.randint(1, 2 + 2 * seed)} {start} {end} <O,{random.choice('FM')}> {text}\n")
+            lines.append(
+                f"{name} S{random.randint(1, 2 + 2 * seed)} {start} {end} <O,{random.choice('FM')}> {text}\n"
+            )
     words = "".join(word for name in CHANNELS for word in timed_words(random, name, 200, 0.05))
-    command = "-r", write("ref", "".join(lines)), "stm", "-h", write("hyp", words), "ctm", "title", "-F", "-D"
+    command = (
+        "-r",
+        write("ref", "".join(lines)),
+        "stm",
+        "-h",
+        write("hyp", words),
+        "ctm",
+        "title",
+        "-F",
+        "-D",
+    )
     check(*command)
     check(*command, reports=["lur"])
 
@@ -134,7 +172,14 @@ def test_random_ctm_files_are_cut_in_the_same_places(seed, check, transcriber, w
     """All words last equally long, since sclite 2.4.10 looks up one duration in the wrong file."""
     random = transcriber(seed)
     reference, hypothesis = (
-        write(file, "".join(word for name in CHANNELS for word in timed_words(random, name, 300, durations=[0.2])))
+        write(
+            file,
+            "".join(
+                word
+                for name in CHANNELS
+                for word in timed_words(random, name, 300, durations=[0.2])
+            ),
+        )
         for file in ("ref", "hyp")
     )
     check("-r", reference, "ctm", "-h", hypothesis, "ctm", "-D")
@@ -156,13 +201,26 @@ def test_random_ctm_files_are_cut_in_the_same_places(seed, check, transcriber, w
 )
 def test_encodings(encoding, flags, text, check, write):
     reference = write("ref", f"{text} (a-1)\n{text} (a-2)\n{text} (a-3)\n".encode(encoding))
-    hypothesis = write("hyp", f"{text.lower()} (a-1)\n{text[::-1]} (a-2)\n (a-3)\n".encode(encoding))
+    hypothesis = write(
+        "hyp", f"{text.lower()} (a-1)\n{text[::-1]} (a-2)\n (a-3)\n".encode(encoding)
+    )
     check("-r", reference, "-h", hypothesis, "-i", "rm", "-e", *flags.split())
 
 
 def test_standard_output(peer, run, write):
-    files = "-r", write("ref", {"a-1": "x y z", "b-1": "y"}), "-h", write("hyp", {"a-1": "x z z z", "b-1": ""})
-    for flags in ["-o", "all", "stdout"], ["-o", "rsum", "sum", "sum", "stdout"], ["-o", "sgml", "stdout"]:
-        theirs = subprocess.run([peer("sclite"), *files, "-i", "rm", *flags], capture_output=True, text=True).stdout
+    files = (
+        "-r",
+        write("ref", {"a-1": "x y z", "b-1": "y"}),
+        "-h",
+        write("hyp", {"a-1": "x z z z", "b-1": ""}),
+    )
+    for flags in (
+        ["-o", "all", "stdout"],
+        ["-o", "rsum", "sum", "sum", "stdout"],
+        ["-o", "sgml", "stdout"],
+    ):
+        theirs = subprocess.run(
+            [peer("sclite"), *files, "-i", "rm", *flags], capture_output=True, text=True
+        ).stdout
         outputs = run("sclite", *files, "-i", "rm", *flags).out, theirs
         assert len({re.sub('creation_date="[^"]*', "", output) for output in outputs}) == 1

@@ -16,7 +16,9 @@ def choice(id, *arcs):
     """A lattice of one word. Each arc is (word, acoustic cost, LM cost)."""
     words, acoustic, costs = zip(*arcs, strict=True)
     ones = np.ones(len(arcs), int)
-    return Lattice.from_arcs(id, VOCABULARY, 0 * ones, ones, VOCABULARY.ids(words), acoustic, costs, 0.0 * ones)
+    return Lattice.from_arcs(
+        id, VOCABULARY, 0 * ones, ones, VOCABULARY.ids(words), acoustic, costs, 0.0 * ones
+    )
 
 
 def demanding(scales, penalties):
@@ -33,7 +35,8 @@ REFERENCE = {"u-1": "right", "u-2": "right", "u-3": "right", "u-4": ""}
 
 
 @pytest.mark.parametrize(
-    ("scales", "penalties"), [((0.2, 0.3), (-0.15, -0.01)), ((11.5, 17), (3, 9)), ((50, 70), (-45, -15))]
+    ("scales", "penalties"),
+    [((0.2, 0.3), (-0.15, -0.01)), ((11.5, 17), (3, 9)), ((50, 70), (-45, -15))],
 )
 def test_the_grid_finds_the_scales_of_any_front_end(scales, penalties):
     tuning = eval.tune(demanding(scales, penalties), REFERENCE)
@@ -43,7 +46,9 @@ def test_the_grid_finds_the_scales_of_any_front_end(scales, penalties):
 
 
 def test_the_grid_widens_while_its_edge_is_best():
-    staircase = [choice(f"v-{step}", ("wrong", 0, 0), ("<eps>", step + 0.5, 0)) for step in range(30)]
+    staircase = [
+        choice(f"v-{step}", ("wrong", 0, 0), ("<eps>", step + 0.5, 0)) for step in range(30)
+    ]
     reference = REFERENCE | {lattice.id: "" for lattice in staircase}
     tuning = eval.tune(demanding((7, 9), (0, 40)) + staircase, reference)
     assert tuning.score.errors == 0
@@ -56,7 +61,10 @@ def test_every_point_has_the_errors_that_scoring_its_best_paths_gives():
     assert tuning.scales == Scales(4, 0)
     for (row, column), errors in np.ndenumerate(tuning.errors):
         scales = Scales(tuning.lm_scales[row], tuning.word_penalties[column])
-        assert errors == eval.score(REFERENCE, {one.id: one.best_path(scales).words for one in given}).errors
+        assert (
+            errors
+            == eval.score(REFERENCE, {one.id: one.best_path(scales).words for one in given}).errors
+        )
 
 
 def test_a_best_point_on_the_edge_of_a_given_grid_is_reported():
@@ -96,10 +104,16 @@ def test_the_command_gives_a_result_for_each_model(tmp_path, run):
     command = "tune", tmp_path / "dev.lat", "--ref", tmp_path / "ref.trn"
     systems = json.loads(run(*command, "--lm", *models, "--json").out)["systems"]
     assert [systems[str(model)]["errors"] for model in models] == [0, 1]
-    assert run(*command, "--grid", "--word-penalties", "-1", "0").out.split()[-3:] == ["1", "1", "100.00"]
+    assert run(*command, "--grid", "--word-penalties", "-1", "0").out.split()[-3:] == [
+        "1",
+        "1",
+        "100.00",
+    ]
 
 
-@pytest.mark.parametrize("flags", ["--lm-scale 3 --lm-scales 4 5", "--word-penalty 0 --word-penalties 1 2"])
+@pytest.mark.parametrize(
+    "flags", ["--lm-scale 3 --lm-scales 4 5", "--word-penalty 0 --word-penalties 1 2"]
+)
 def test_a_value_cannot_be_both_fixed_and_searched(flags, run):
     outcome = run("tune", "dev.lat", "--ref", "ref.trn", *flags.split())
     assert (outcome.status, "give either" in outcome.err) == (2, True)

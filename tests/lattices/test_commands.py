@@ -15,27 +15,39 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     choices = {"a": 0, "b": np.log(3)}, {"[noise]": 0}, {"c": 0, "<eps>": 5}
     lattices.write("x.lat", [chain("u-1", *choices, vocabulary=WORDS, word_aligned=True)])
-    lattices.write("x.ark", map(random_lattice, range(5)), words=write_words(tmp_path / "words.txt"))
+    lattices.write(
+        "x.ark", map(random_lattice, range(5)), words=write_words(tmp_path / "words.txt")
+    )
     lm.save(lm.train_ngram(write_text(tmp_path / "text"), 3, smoothing="witten-bell"), "new.arpa")
 
 
 def test_best_in_each_format(run, tmp_path):
     assert run("lattice", "best", "x.lat").out == "u-1 a c\n"
     assert run("lattice", "best", "x.lat", "--word-penalty", "9", "--hyp", "-").out == "u-1 a\n"
-    assert run("lattice", "best", "x.lat", "--word-penalty", "-9", "--skip-words", "c").out == "u-1 a [noise]\n"
+    assert (
+        run("lattice", "best", "x.lat", "--word-penalty", "-9", "--skip-words", "c").out
+        == "u-1 a [noise]\n"
+    )
     assert run("lattice", "mbr", "x.lat", "--hyp", "x.trn").status == 0
     assert (tmp_path / "x.trn").read_text() == "a c (u-1)\n"
     for flags in ([], ["--mbr"]):
         result = run("lattice", "ctm", "x.lat", *flags)
-        assert (result.out, result.err) == ("u-1 1 0.000 0.100 a 0.750\nu-1 1 0.200 0.100 c 0.993\n", "")
+        assert (result.out, result.err) == (
+            "u-1 1 0.000 0.100 a 0.750\nu-1 1 0.200 0.100 c 0.993\n",
+            "",
+        )
 
 
-@pytest.mark.parametrize("command", ["best --hyp", "ctm -o", "posteriors -o", "oracle --ref ref.txt --hyp"])
+@pytest.mark.parametrize(
+    "command", ["best --hyp", "ctm -o", "posteriors -o", "oracle --ref ref.txt --hyp"]
+)
 def test_any_output_may_be_a_kaldi_specifier(run, tmp_path, command):
     (tmp_path / "ref.txt").write_text("u-1 a c\n")
     assert run("lattice", *command.split(), "ark,t:y.txt", "x.lat").status == 0
     assert (tmp_path / "y.txt").read_text().startswith("u-1 ")
-    assert run("lattice", *command.split(), "ark,t:-", "x.lat").out.startswith((tmp_path / "y.txt").read_text())
+    assert run("lattice", *command.split(), "ark,t:-", "x.lat").out.startswith(
+        (tmp_path / "y.txt").read_text()
+    )
 
 
 def test_lattices_in_a_folder_are_not_overwritten(run, tmp_path):
@@ -51,19 +63,40 @@ def test_a_folder_may_have_a_dot_in_its_name(run, tmp_path):
 
 
 def test_a_ctm_warns_unless_lattices_are_word_aligned(run):
-    assert "not known to be word-aligned" in run("lattice", "ctm", "x.ark", "--words", "words.txt").err
-    assert run("lattice", "ctm", "x.ark", "--words", "words.txt", "--word-aligned", "--lm-scale", "10").err == ""
+    assert (
+        "not known to be word-aligned" in run("lattice", "ctm", "x.ark", "--words", "words.txt").err
+    )
+    assert (
+        run(
+            "lattice", "ctm", "x.ark", "--words", "words.txt", "--word-aligned", "--lm-scale", "10"
+        ).err
+        == ""
+    )
 
 
-@pytest.mark.parametrize("command", ["best", "nbest", "posteriors", "draw", "prune --beam 1 -o y.lat"])
+@pytest.mark.parametrize(
+    "command", ["best", "nbest", "posteriors", "draw", "prune --beam 1 -o y.lat"]
+)
 def test_kaldis_lattices_without_an_lm_scale_get_one_warning(run, command):
-    assert run("lattice", *command.split(), "x.ark", "x.lat", "x.ark").err.count("give --lm-scale") == 1
+    assert (
+        run("lattice", *command.split(), "x.ark", "x.lat", "x.ark").err.count("give --lm-scale")
+        == 1
+    )
     assert run("lattice", *command.split(), "x.ark", "--lm-scale", "1").err == ""
     assert run("lattice", *command.split(), "x.lat").err == ""
 
 
 def test_rescore_writes_lattices_and_words_in_one_pass(run, tmp_path):
-    options = "--words", "words.txt", "--lm", "new.arpa", "--graph-cost", "replace", "--lm-scale", "3"
+    options = (
+        "--words",
+        "words.txt",
+        "--lm",
+        "new.arpa",
+        "--graph-cost",
+        "replace",
+        "--lm-scale",
+        "3",
+    )
     assert run("rescore", "ark:x.ark", *options, "-o", "y.lat", "--hyp", "y.txt").status == 0
     given = lattices.read("x.ark", words="words.txt", lm_scale=3)
     rescored = lattices.rescore(given, lm.load("new.arpa"), graph_cost="replace")
@@ -116,14 +149,26 @@ def test_an_empty_job_is_listed_and_the_other_jobs_are_read(run, tmp_path):
 
 
 def test_pipes(run, tmp_path):
-    command = [sys.executable, "-m", "relattice.cli", "lattice", "convert", "-", "ark:-", "--words", "words.txt"]
+    command = [
+        sys.executable,
+        "-m",
+        "relattice.cli",
+        "lattice",
+        "convert",
+        "-",
+        "ark:-",
+        "--words",
+        "words.txt",
+    ]
     whole = (tmp_path / "x.ark").read_bytes()
     assert subprocess.run(command, input=whole, capture_output=True, check=True).stdout == whole
 
 
 def test_oracle(run, tmp_path):
     (tmp_path / "ref.trn").write_text("b c d (u-1)\n")
-    figures = json.loads(run("lattice", "oracle", "x.lat", "--ref", "ref.trn", "--hyp", "y.txt", "--json").out)
+    figures = json.loads(
+        run("lattice", "oracle", "x.lat", "--ref", "ref.trn", "--hyp", "y.txt", "--json").out
+    )
     assert figures == {"lattices": 1, "words": 3, "errors": 1, "wer": pytest.approx(100 / 3)}
     assert (tmp_path / "y.txt").read_text() == "u-1 b c\n"
 
@@ -132,7 +177,10 @@ def test_an_oracle_does_not_compare_numbers_with_words(run, tmp_path):
     (tmp_path / "words.ref").write_text("utt-0 a\n")
     (tmp_path / "numbers.ref").write_text("utt-0 4\n")
     assert "--words" in run("lattice", "oracle", "x.ark", "--ref", "words.ref").err
-    assert json.loads(run("lattice", "oracle", "x.ark", "--ref", "numbers.ref", "--json").out)["words"] == 1
+    assert (
+        json.loads(run("lattice", "oracle", "x.ark", "--ref", "numbers.ref", "--json").out)["words"]
+        == 1
+    )
 
 
 def test_prune_and_info(run):
@@ -146,7 +194,9 @@ def test_lists_networks_and_pictures(run):
     assert [(row["words"], row["cost"]) for row in rows] == [("a c", 0), ("b c", 1.0986), ("a", 5)]
     slots = json.loads(run("lattice", "sausages", "x.lat").out)["slots"]
     assert [[word["word"] for word in slot] for slot in slots] == [["a", "b"], ["c", "<eps>"]]
-    assert run("lattice", "posteriors", "x.lat").out.startswith("u-1 0 10 0.75 a\nu-1 0 10 0.25 b\n")
+    assert run("lattice", "posteriors", "x.lat").out.startswith(
+        "u-1 0 10 0.75 a\nu-1 0 10 0.25 b\n"
+    )
     assert run("lattice", "draw", "x.lat").out.startswith("<svg")
 
 

@@ -34,7 +34,10 @@ def read_text(tmp_path):
 
 
 def alignments_of(lattice):
-    return sorted(np.concatenate([lattice.alignments.of(arc) for arc in arcs]).tolist() for arcs in all_paths(lattice))
+    return sorted(
+        np.concatenate([lattice.alignments.of(arc) for arc in arcs]).tolist()
+        for arcs in all_paths(lattice)
+    )
 
 
 @pytest.mark.parametrize("to", [*KALDI, "slf"])
@@ -44,7 +47,11 @@ def test_what_is_written_is_read_back(tmp_path, given, words, to):
         assert (other.id, other.frames, other.lm_apart) == (one.id, one.frames, to == "slf")
         assert_same_paths(one, other)
         if to == "slf":
-            assert (other.scales, other.word_aligned, other.times.tolist()) == (one.scales, False, one.times.tolist())
+            assert (other.scales, other.word_aligned, other.times.tolist()) == (
+                one.scales,
+                False,
+                one.times.tolist(),
+            )
             assert other.lm.tolist() == one.lm.tolist()
         else:
             assert alignments_of(other) == alignments_of(one)
@@ -58,26 +65,39 @@ def test_openfst_text_keeps_whole_costs(tmp_path, given, words, name, count, num
     for one, other in zip(given[:count], lattices.read(tmp_path / name, words=words), strict=True):
         assert other.id == (one.id if count > 1 else "x")
         assert other.best_path().words == one.best_path().words
-        np.testing.assert_allclose(sorted(lattices.posteriors(other)), sorted(lattices.posteriors(one)), atol=1e-5)
+        np.testing.assert_allclose(
+            sorted(lattices.posteriors(other)), sorted(lattices.posteriors(one)), atol=1e-5
+        )
 
 
-@pytest.mark.parametrize("text", ["7 3 a 1.5\n7 3 b\n3 2\n", "7 3 x a 1.5\n7 3 y b\n3 2\n", "7 3 a 1.5\n7 3 b 0\n3 2"])
+@pytest.mark.parametrize(
+    "text", ["7 3 a 1.5\n7 3 b\n3 2\n", "7 3 x a 1.5\n7 3 y b\n3 2\n", "7 3 a 1.5\n7 3 b 0\n3 2"]
+)
 def test_acceptors_and_transducers(read_text, text):
-    assert [(path.words, path.cost) for path in lattices.nbest(read_text(text)[0], 5)] == [(("b",), 2), (("a",), 3.5)]
+    assert [(path.words, path.cost) for path in lattices.nbest(read_text(text)[0], 5)] == [
+        (("b",), 2),
+        (("a",), 3.5),
+    ]
 
 
 def test_nbest_lists_come_back(tmp_path, given):
     lattices.write(tmp_path / "x.nbest", given, n=4)
     for one, other in zip(given, lattices.read(tmp_path / "x.nbest"), strict=True):
         expected, found = (
-            {p.words: [p.acoustic, p.lm, p.other] for p in lattices.nbest(each, 4)} for each in (one, other)
+            {p.words: [p.acoustic, p.lm, p.other] for p in lattices.nbest(each, 4)}
+            for each in (one, other)
         )
         assert found == {words: pytest.approx(costs, abs=1e-3) for words, costs in expected.items()}
 
 
 def test_a_list_with_only_text_and_scores(read_text):
-    (lattice,) = read_text('{"id": 1, "text": "a b", "score": -2}\n\n{"id": 1, "text": "a", "score": -1}\n')
-    assert [(path.words, path.cost) for path in lattices.nbest(lattice, 5)] == [(("a",), 1), (("a", "b"), 2)]
+    (lattice,) = read_text(
+        '{"id": 1, "text": "a b", "score": -2}\n\n{"id": 1, "text": "a", "score": -1}\n'
+    )
+    assert [(path.words, path.cost) for path in lattices.nbest(lattice, 5)] == [
+        (("a",), 1),
+        (("a", "b"), 2),
+    ]
 
 
 @pytest.mark.parametrize("form", ["ark,scp", "ark,t,scp"])
@@ -94,7 +114,9 @@ def test_an_scp_file_picks_and_renames(tmp_path, given, words, form):
 def test_a_decoding_folder_is_read_in_the_order_of_its_jobs(tmp_path, given, words, name):
     for job, lattice in enumerate(given, 1):
         lattices.write(f"ark:|gzip -c > {tmp_path}/lat.{job}.gz", [lattice], words=words)
-    assert [each.id for each in lattices.read(name.format(tmp_path), words=words)] == [each.id for each in given]
+    assert [each.id for each in lattices.read(name.format(tmp_path), words=words)] == [
+        each.id for each in given
+    ]
 
 
 def test_commands_are_not_run(tmp_path, read_text):
@@ -113,7 +135,9 @@ def test_a_small_buffer_and_small_batches_change_nothing(tmp_path, words, monkey
     monkeypatch.setattr("relattice.lattices.formats.fst.kaldi.BUFFER_BYTES", 1)
     monkeypatch.setattr("relattice.lattices.batch.BATCH_ARCS", 30)
     found = list(lattices.read(tmp_path / "x.ark", words=words, lm_scale=2, word_penalty=0.5))
-    assert [each.best_path().cost for each in found] == pytest.approx([each.best_path().cost for each in given])
+    assert [each.best_path().cost for each in found] == pytest.approx(
+        [each.best_path().cost for each in given]
+    )
 
 
 def test_without_a_word_list_numbers_stay_numbers_and_words_get_a_list(tmp_path, given, words):
@@ -122,7 +146,9 @@ def test_without_a_word_list_numbers_stay_numbers_and_words_get_a_list(tmp_path,
     assert (tmp_path / "y.ark").read_bytes() == (tmp_path / "x.ark").read_bytes()
     with pytest.warns(InputWarning, match=r"z\.ark\.words\.txt"):
         lattices.write(tmp_path / "z.ark", given)
-    assert_same_paths(next(lattices.read(tmp_path / "z.ark", words=tmp_path / "z.ark.words.txt")), given[0])
+    assert_same_paths(
+        next(lattices.read(tmp_path / "z.ark", words=tmp_path / "z.ark.words.txt")), given[0]
+    )
 
 
 def test_a_word_list_that_does_not_fit_is_noticed(tmp_path, given, words):
@@ -137,7 +163,12 @@ def test_a_word_list_that_does_not_fit_is_noticed(tmp_path, given, words):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("a\nb\n", ":1: expected"), ("a 1\nb 1\n", "two words"), ("", "empty"), ("a 99999999999", "above")],
+    [
+        ("a\nb\n", ":1: expected"),
+        ("a 1\nb 1\n", "two words"),
+        ("", "empty"),
+        ("a 99999999999", "above"),
+    ],
 )
 def test_bad_word_lists(words, text, cause):
     words.write_text(text)
@@ -153,7 +184,9 @@ def test_times_survive_in_kaldis_form_without_alignments(tmp_path, words):
 
 def test_an_empty_lattice_is_reported_and_the_rest_are_read(read_text):
     skipped = []
-    assert [each.id for each in read_text("one \n\ntwo \n0 1 5\n1\n\n", on_skip=skipped.append)] == ["two"]
+    assert [
+        each.id for each in read_text("one \n\ntwo \n0 1 5\n1\n\n", on_skip=skipped.append)
+    ] == ["two"]
     assert [utterance.id for utterance in skipped] == ["one"]
 
 
@@ -168,22 +201,29 @@ def test_a_cut_kaldi_archive_is_refused(tmp_path, given, words, read_text):
 @pytest.mark.parametrize("to", [*KALDI, "slf", "fst", "nbest"])
 def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path, given, words, read_text, to):
     lattices.write(tmp_path / "x.whole", given[:2], to=to, words=words, n=3)
-    whole, random, refused = np.fromfile(tmp_path / "x.whole", np.uint8), np.random.default_rng(0), 0
+    whole, random, refused = (
+        np.fromfile(tmp_path / "x.whole", np.uint8),
+        np.random.default_rng(0),
+        0,
+    )
     for _ in range(150):
         damaged = whole.copy()
-        damaged[random.integers(len(whole), size=2)] = random.choice([*whole[:200], 255, 127, 45], 2)
+        damaged[random.integers(len(whole), size=2)] = random.choice(
+            [*whole[:200], 255, 127, 45], 2
+        )
         try:
             with warnings.catch_warnings(action="ignore", category=InputWarning):
-                assert all(math.isfinite(each.best_path().cost) for each in read_text(damaged.tobytes(), words=words))
+                assert all(
+                    math.isfinite(each.best_path().cost)
+                    for each in read_text(damaged.tobytes(), words=words)
+                )
         except InputError as error:
             assert "x.lat" in str(error)
             refused += 1
     assert refused
 
 
-SLF = (
-    "VERSION=1.0\nN=3 L=2\nI=0 t=0 W=!NULL\nI=1 t=0.5 W=café\nI=2 t=0.7 W=b\nJ=0 S=0 E=1 a=-1 l=-2\nJ=1 S=1 E=2 a=-3\n"
-)
+SLF = "VERSION=1.0\nN=3 L=2\nI=0 t=0 W=!NULL\nI=1 t=0.5 W=café\nI=2 t=0.7 W=b\nJ=0 S=0 E=1 a=-1 l=-2\nJ=1 S=1 E=2 a=-3\n"
 
 
 @pytest.mark.parametrize(
@@ -202,7 +242,11 @@ SLF = (
 )
 def test_slf_as_people_save_it(read_text, data):
     path = read_text(data)[0].best_path()
-    assert (path.timed_words, path.acoustic, path.lm) == ([("café", 0, 0.5, None), ("b", 0.5, 0.2, None)], 4, 2)
+    assert (path.timed_words, path.acoustic, path.lm) == (
+        [("café", 0, 0.5, None), ("b", 0.5, 0.2, None)],
+        4,
+        2,
+    )
 
 
 @pytest.mark.parametrize(
@@ -211,19 +255,29 @@ def test_slf_as_people_save_it(read_text, data):
 def test_slf_quoting(read_text, tmp_path, written, word):
     (lattice,) = read_text(f"N=2 L=1\nJ=0 S=0 E=1 W={written} a=-1 d='x'\n")
     lattices.write(tmp_path / "y.slf", [lattice])
-    assert lattice.best_path().words == next(lattices.read(tmp_path / "y.slf")).best_path().words == (word,)
+    assert (
+        lattice.best_path().words
+        == next(lattices.read(tmp_path / "y.slf")).best_path().words
+        == (word,)
+    )
 
 
 def test_slf_bases_and_scales(read_text):
     link = "N=2 L=1\nJ=0 S=0 E=1 W=a a={} l={} r={}\n"
-    (tens,) = read_text("base=10 lmscale=4 wdpenalty=-1 acscale=0.5 prscale=2\n" + link.format(-2, -3, -5))
+    (tens,) = read_text(
+        "base=10 lmscale=4 wdpenalty=-1 acscale=0.5 prscale=2\n" + link.format(-2, -3, -5)
+    )
     assert tens.scales == Scales(4, math.log(10))
     assert tens.best_path().cost == pytest.approx(math.log(10) * (0.5 * 2 + 4 * 3 + 2 * 5 + 1))
-    assert read_text("base=0\n" + link.format(0.5, 0.25, 1))[0].best_path().cost == pytest.approx(math.log(8))
+    assert read_text("base=0\n" + link.format(0.5, 0.25, 1))[0].best_path().cost == pytest.approx(
+        math.log(8)
+    )
 
 
 def test_slf_words_that_start_at_their_node(read_text):
-    (lattice,) = read_text(SLF.replace("W=!NULL", "W=a").replace("W=b", "W=!SENT_END"), slf_dialect="pocketsphinx")
+    (lattice,) = read_text(
+        SLF.replace("W=!NULL", "W=a").replace("W=b", "W=!SENT_END"), slf_dialect="pocketsphinx"
+    )
     assert lattice.best_path().timed_words == [("a", 0, 0.5, None), ("café", 0.5, 0.2, None)]
     assert lattice.acoustic[lattice.best_path().word_arcs].tolist() == [1, 3]
 
@@ -242,7 +296,10 @@ def test_slf_words_that_start_at_their_node(read_text):
         ("u\n0 1 4\n1\n\n1 2 5\n", ":5: expected the id"),
         ('{"id": "u"}', ":1: expected a hypothesis .* lacks 'text'"),
         ('{"id": "u", "text": "\\ud800", "cost": 1}', ":1: expected a hypothesis"),
-        ("".join(f'{{"id": "{id}", "text": "a", "cost": 1}}\n' for id in "uvu"), "utterance u: .*not together"),
+        (
+            "".join(f'{{"id": "{id}", "text": "a", "cost": 1}}\n' for id in "uvu"),
+            "utterance u: .*not together",
+        ),
         ("u\n0 1 4 nan,1,\n1\n", "utterance u: .*NaN"),
         ("0 1 a 0.5\n0 1 b nan\n1\n", "NaN"),
         ("u\n0 1 4\n1 0 5\n1\n", "utterance u: .*cycle"),
@@ -265,7 +322,9 @@ def test_an_id_never_leaves_the_folder(tmp_path):
 
 def test_an_id_too_long_for_a_file_leaves_no_folder(tmp_path):
     with pytest.raises(InputError, match=r"utterance é+\.\.\.: the id is too long"):
-        lattices.write(tmp_path / "out", [chain("a", {"a": 0}), chain("é" * 200, {"a": 0})], to="slf")
+        lattices.write(
+            tmp_path / "out", [chain("a", {"a": 0}), chain("é" * 200, {"a": 0})], to="slf"
+        )
     assert not list(tmp_path.iterdir())
 
 
@@ -274,7 +333,11 @@ def test_accents_are_composed_in_names_keys_and_escapes(tmp_path, words, read_te
     (tmp_path / "e\u0301.slf.gz").write_text(SLF.replace("é", "e\\314\\201"))
     found = [*lattices.read([tmp_path / "x.ark", tmp_path / "e\u0301.slf.gz"], words=words)]
     found += read_text('{"id": "e\\u0301", "text": "cafe\\u0301", "cost": 1}')
-    assert [(each.id, each.best_path().words[0]) for each in found] == [("é", "a"), ("é", "café"), ("é", "café")]
+    assert [(each.id, each.best_path().words[0]) for each in found] == [
+        ("é", "a"),
+        ("é", "café"),
+        ("é", "café"),
+    ]
 
 
 def test_the_first_version_of_our_archive_is_still_read():
@@ -285,7 +348,9 @@ def test_the_first_version_of_our_archive_is_still_read():
 
 @pytest.mark.parametrize("name", ["compact.ark", "compact.txt", "noncompact.ark", "noncompact.txt"])
 def test_kaldis_files_hold_the_slf_lattice_that_they_were_made_from(shared, name):
-    (lattice,) = lattices.read(shared / "formats/kaldi" / name, words=shared / "formats/kaldi/words.txt")
+    (lattice,) = lattices.read(
+        shared / "formats/kaldi" / name, words=shared / "formats/kaldi/words.txt"
+    )
     (source,) = lattices.read(shared / "formats/slf/theanolm.slf")
     assert (source.id, source.scales) == ("utterance 123", Scales(12.3, -0.7))
     assert (lattice.id, lattice.best_path().words) == ("utt123", ("it", "didn't", "elaborate"))

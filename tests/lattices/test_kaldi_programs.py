@@ -21,14 +21,20 @@ def kaldi(shared, peer, tmp_path_factory):
     peer("lattice-copy")
     folder = tmp_path_factory.mktemp("kaldi")
     (folder / "words.txt").write_bytes((shared / "peers/kaldi/words.txt").read_bytes())
-    (folder / "all.ark").write_bytes(lzma.decompress((shared / "peers/kaldi/dev.ark.xz").read_bytes()))
+    (folder / "all.ark").write_bytes(
+        lzma.decompress((shared / "peers/kaldi/dev.ark.xz").read_bytes())
+    )
 
     def kaldi(script):
-        done = subprocess.run(["bash", "-euo", "pipefail", "-c", script], cwd=folder, capture_output=True, text=True)
+        done = subprocess.run(
+            ["bash", "-euo", "pipefail", "-c", script], cwd=folder, capture_output=True, text=True
+        )
         assert done.returncode == 0, done.stderr
         return [line.split() for line in done.stdout.splitlines() if line.strip()]
 
-    kaldi("lattice-copy ark:all.ark ark,scp:copy.ark,all.scp; sed -n '1~8p' all.scp | head -60 > lat.scp")
+    kaldi(
+        "lattice-copy ark:all.ark ark,scp:copy.ark,all.scp; sed -n '1~8p' all.scp | head -60 > lat.scp"
+    )
     kaldi("lattice-copy scp:lat.scp ark:lat.ark")
     kaldi.folder, kaldi.names = folder, (folder / "words.txt").read_text().split()[::2]
     kaldi.read = lambda name, **more: list(
@@ -44,7 +50,9 @@ def test_best_path(kaldi):
         "lattice-add-penalty --word-ins-penalty=0.5 ark:lat.ark ark:- |"
         f"lattice-best-path --lm-scale={SCALE} ark:- ark,t:-"
     )
-    assert {each.id: each.best_path().words for each in kaldi.read("lat.ark", word_penalty=0.5 * SCALE)} == theirs
+    assert {
+        each.id: each.best_path().words for each in kaldi.read("lat.ark", word_penalty=0.5 * SCALE)
+    } == theirs
 
 
 def test_nbest_and_its_separate_costs(kaldi):
@@ -54,10 +62,15 @@ def test_nbest_and_its_separate_costs(kaldi):
     )
     theirs = defaultdict(dict)
     for key, graph, _, acoustic, _, *labels in rows:
-        theirs[key.rpartition("-")[0]].setdefault(kaldi.words(labels), [float(graph), float(acoustic)])
+        theirs[key.rpartition("-")[0]].setdefault(
+            kaldi.words(labels), [float(graph), float(acoustic)]
+        )
     for lattice in kaldi.read("lat.ark"):
         expected = dict(islice(theirs[lattice.id].items(), 20))
-        found = {path.words: [path.other, path.acoustic] for path in lattices.nbest(lattice, len(expected))}
+        found = {
+            path.words: [path.other, path.acoustic]
+            for path in lattices.nbest(lattice, len(expected))
+        }
         assert found == {words: pytest.approx(costs, rel=1e-5) for words, costs in expected.items()}
 
 
@@ -65,11 +78,14 @@ def test_oracle(kaldi, shared):
     references = read_corpus(shared / "data/librispeech/dev").transcripts
     labels = {name: label for label, name in enumerate(kaldi.names)}
     lines = (
-        " ".join([id, *(str(labels.get(word, labels["#0"])) for word in words)]) for id, words in references.items()
+        " ".join([id, *(str(labels.get(word, labels["#0"])) for word in words)])
+        for id, words in references.items()
     )
     (kaldi.folder / "ref").write_text("\n".join(lines) + "\n")
     rows = kaldi("lattice-oracle --wildcard-symbols=1 ark:lat.ark ark:ref ark:/dev/null ark,t:-")
-    ours = {each.id: lattices.oracle(each, references[each.id]).errors for each in kaldi.read("lat.ark")}
+    ours = {
+        each.id: lattices.oracle(each, references[each.id]).errors for each in kaldi.read("lat.ark")
+    }
     assert ours == {id: int(errors) for id, errors in rows}
 
 
@@ -79,7 +95,9 @@ def test_posteriors(kaldi):
     for lattice, (_, *fields) in zip(kaldi.read("lat.ark")[:12], rows, strict=True):
         ours = Counter()
         for arc, chance in enumerate(lattices.posteriors(lattice)):
-            for frame, label in enumerate(lattice.alignments.of(arc).tolist(), lattice.times[lattice.sources[arc]]):
+            for frame, label in enumerate(
+                lattice.alignments.of(arc).tolist(), lattice.times[lattice.sources[arc]]
+            ):
                 ours[frame, label] += chance
         frames = [frame.strip(" [").split() for frame in " ".join(fields).split("]")[:-1]]
         theirs = {
@@ -91,15 +109,23 @@ def test_posteriors(kaldi):
 
 
 def test_minimum_bayes_risk(kaldi):
-    theirs = kaldi.transcripts(f"lattice-mbr-decode --acoustic-scale={1 / SCALE} ark:lat.ark ark,t:- ark,t:risks")
+    theirs = kaldi.transcripts(
+        f"lattice-mbr-decode --acoustic-scale={1 / SCALE} ark:lat.ark ark,t:- ark,t:risks"
+    )
     networks = {each.id: lattices.confusion_network(each) for each in kaldi.read("lat.ark")}
     assert {id: network.words for id, network in networks.items()} == theirs
     risks = {id: float(risk) for id, risk in kaldi("cat risks")}
-    assert {id: network.expected_errors for id, network in networks.items()} == pytest.approx(risks, abs=2e-3)
-    rows = kaldi(f"lattice-to-ctm-conf --print-args=false --acoustic-scale={1 / SCALE} ark:lat.ark -")
+    assert {id: network.expected_errors for id, network in networks.items()} == pytest.approx(
+        risks, abs=2e-3
+    )
+    rows = kaldi(
+        f"lattice-to-ctm-conf --print-args=false --acoustic-scale={1 / SCALE} ark:lat.ark -"
+    )
     confidences = [word.confidence for network in networks.values() for word in network.timed_words]
     gaps = np.abs(np.subtract(confidences, [float(row[5]) for row in rows if row[4] != "1"]))
-    assert (gaps < 0.011).mean() > 0.995  # where two alignments are equally good, Kaldi's rounding chooses
+    assert (
+        gaps < 0.011
+    ).mean() > 0.995  # where two alignments are equally good, Kaldi's rounding chooses
     assert gaps.max() < 0.05
 
 
@@ -114,26 +140,38 @@ def test_combination(kaldi):
 
 
 def test_pruning_and_depth(kaldi):
-    rows = kaldi(f"lattice-prune --inv-acoustic-scale={SCALE} --beam=3 ark:lat.ark ark:- | lattice-depth ark:- ark,t:-")
-    ours = {each.id: lattices.statistics(lattices.prune(each, beam=3)).depth for each in kaldi.read("lat.ark")}
+    rows = kaldi(
+        f"lattice-prune --inv-acoustic-scale={SCALE} --beam=3 ark:lat.ark ark:- | lattice-depth ark:- ark,t:-"
+    )
+    ours = {
+        each.id: lattices.statistics(lattices.prune(each, beam=3)).depth
+        for each in kaldi.read("lat.ark")
+    }
     assert ours == pytest.approx({id: float(depth) for id, depth in rows}, rel=1e-4)
 
 
 @pytest.mark.parametrize("to", ["kaldi", "kaldi-text", "kaldi-plain", "kaldi-plain-text"])
 def test_kaldi_reads_what_we_write_with_its_alignments(kaldi, to):
-    lattices.write(kaldi.folder / "ours", kaldi.read("lat.ark")[:20], to=to, words=kaldi.folder / "words.txt")
+    lattices.write(
+        kaldi.folder / "ours", kaldi.read("lat.ark")[:20], to=to, words=kaldi.folder / "words.txt"
+    )
     script = f"lattice-best-path --lm-scale={SCALE} ark:{{}} ark,t:words ark,t:frames; head -qn 20 words frames"
     assert kaldi(script.format("ours")) == kaldi(script.format("lat.ark"))
 
 
 @pytest.mark.parametrize(
-    "flags", ["ark,t:theirs", "--write-compact=false ark:theirs", "--write-compact=false ark,t:theirs"]
+    "flags",
+    ["ark,t:theirs", "--write-compact=false ark:theirs", "--write-compact=false ark,t:theirs"],
 )
 def test_we_read_what_kaldi_writes(kaldi, flags):
     *options, target = flags.split()
     kaldi(f"lattice-copy {' '.join(options)} 'scp:head -5 lat.scp |' {target}")
     for one, other in zip(kaldi.read("lat.ark")[:5], kaldi.read("theirs"), strict=True):
-        assert (one.id, one.frames, one.best_path().words) == (other.id, other.frames, other.best_path().words)
+        assert (one.id, one.frames, one.best_path().words) == (
+            other.id,
+            other.frames,
+            other.best_path().words,
+        )
         assert one.best_path().cost == pytest.approx(other.best_path().cost, rel=1e-5)
 
 
@@ -169,12 +207,20 @@ def models(kaldi, shared):
 
 
 @pytest.mark.filterwarnings("ignore:the old LM")
-@pytest.mark.parametrize(("old", "exact"), [("old.arpa", False), ("G.fst", False), ("old.arpa", True)])
+@pytest.mark.parametrize(
+    ("old", "exact"), [("old.arpa", False), ("G.fst", False), ("old.arpa", True)]
+)
 def test_rescoring_with_a_pruned_trigram_as_the_old_model(kaldi, models, old, exact):
     def graph_costs(given):
-        return {(each.id, path.words): path.lm + path.other for each in given for path in lattices.nbest(each, 5)}
+        return {
+            (each.id, path.words): path.lm + path.other
+            for each in given
+            for path in lattices.nbest(each, 5)
+        }
 
-    ours = lattices.rescore(kaldi.read("lat.ark"), models("new.arpa"), old_lm=models(old), exact_old_lm=exact)
+    ours = lattices.rescore(
+        kaldi.read("lat.ark"), models("new.arpa"), old_lm=models(old), exact_old_lm=exact
+    )
     agree = graph_costs(ours) == pytest.approx(graph_costs(kaldi.read("rescored.ark")), abs=0.01)
     assert agree != exact
 

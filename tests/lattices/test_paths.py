@@ -11,7 +11,9 @@ SEEDS = range(40)
 
 
 def test_from_arcs_sorts_and_trims():
-    lattice = Lattice.from_arcs("u", WORDS, [2, 0, 1, 0, 4], [1, 2, 5, 3, 1], [5, 4, 0, 6, 7], [1, 2, 3, 4, 5])
+    lattice = Lattice.from_arcs(
+        "u", WORDS, [2, 0, 1, 0, 4], [1, 2, 5, 3, 1], [5, 4, 0, 6, 7], [1, 2, 3, 4, 5]
+    )
     assert lattice.targets.tolist() == [1, 2, 3]
     assert lattice.acoustic.tolist() == [2, 1, 3]
     assert lattice.best_path().words == ("a", "b")
@@ -23,7 +25,9 @@ def test_only_epsilon_enters_the_end_and_markers_are_on_no_arc():
 
 
 def test_huge_node_numbers_take_no_memory():
-    assert Lattice.from_arcs("u", WORDS, [0, 10**9], [10**9, 2 * 10**9], [4, 5], 0).best_path().words == ("a", "b")
+    assert Lattice.from_arcs(
+        "u", WORDS, [0, 10**9], [10**9, 2 * 10**9], [4, 5], 0
+    ).best_path().words == ("a", "b")
 
 
 @pytest.mark.parametrize(
@@ -75,7 +79,10 @@ def distance(one, other):
 def test_oracle_equals_brute_force():
     for seed, lattice in enumerate(map(random_lattice, SEEDS)):
         reference = list(np.random.default_rng(seed).choice(list("abcdz"), seed % 6))
-        ranks = [(distance(words_of(lattice, arcs), reference), cost_of(lattice, arcs)) for arcs in all_paths(lattice)]
+        ranks = [
+            (distance(words_of(lattice, arcs), reference), cost_of(lattice, arcs))
+            for arcs in all_paths(lattice)
+        ]
         path = lattices.oracle(lattice, [word.upper() for word in reference])
         assert (path.errors, path.cost) == pytest.approx(min(ranks))
         assert distance(path.words, reference) == path.errors
@@ -84,8 +91,12 @@ def test_oracle_equals_brute_force():
 def test_beam_keeps_exactly_the_arcs_of_good_paths():
     for lattice in map(random_lattice, SEEDS):
         limit = lattice.best_path().cost + 2 * 3.0
-        good = {arc for arcs in all_paths(lattice) if cost_of(lattice, arcs) <= limit for arc in arcs}
-        assert sorted(lattices.prune(lattice, beam=3.0).acoustic) == sorted(lattice.acoustic[list(good)])
+        good = {
+            arc for arcs in all_paths(lattice) if cost_of(lattice, arcs) <= limit for arc in arcs
+        }
+        assert sorted(lattices.prune(lattice, beam=3.0).acoustic) == sorted(
+            lattice.acoustic[list(good)]
+        )
 
 
 def test_density_bounds_the_arcs_and_keeps_the_best_path():
@@ -99,11 +110,16 @@ def test_density_bounds_the_arcs_and_keeps_the_best_path():
 
 def test_timed_words_have_posteriors_as_confidences():
     lattice = chain("u", {"a": 0, "b": np.log(3)}, {"[noise]": 0}, {"a": 0}, frame_shift=0.03)
-    assert lattices.timed_words(lattice) == [("a", 0.0, 0.3, pytest.approx(0.75)), ("a", 0.6, 0.3, pytest.approx(1))]
+    assert lattices.timed_words(lattice) == [
+        ("a", 0.0, 0.3, pytest.approx(0.75)),
+        ("a", 0.6, 0.3, pytest.approx(1)),
+    ]
 
 
 def test_a_word_is_supported_by_its_copies_at_nearby_times():
     lattice = Lattice.from_arcs(
         "u", WORDS, [0, 0, 1, 2], [1, 2, 3, 3], [4, 4, 5, 6], [0, 0, 0, 1e-4], times=[0, 9, 11, 20]
     )
-    assert [word.confidence for word in lattices.timed_words(lattice)] == pytest.approx([1, 0.5], abs=1e-3)
+    assert [word.confidence for word in lattices.timed_words(lattice)] == pytest.approx(
+        [1, 0.5], abs=1e-3
+    )

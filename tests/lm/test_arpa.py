@@ -43,15 +43,24 @@ def load(tmp_path, text):
 
 def as_arpa(table):
     orders = range(1, max(map(len, table)) + 1)
-    lines = [[f"{p} {' '.join(g)} {b}\n" for g, (p, b) in table.items() if len(g) == n] for n in orders]
+    lines = [
+        [f"{p} {' '.join(g)} {b}\n" for g, (p, b) in table.items() if len(g) == n] for n in orders
+    ]
     header = "".join(f"ngram {n}={len(lines[n - 1])}\n" for n in orders)
-    return f"\\data\\\n{header}" + "".join(f"\n\\{n}-grams:\n{''.join(lines[n - 1])}" for n in orders) + "\\end\\\n"
+    return (
+        f"\\data\\\n{header}"
+        + "".join(f"\n\\{n}-grams:\n{''.join(lines[n - 1])}" for n in orders)
+        + "\\end\\\n"
+    )
 
 
 def probes(table, count=300):
     """Sentences that run through listed n-grams and out of them."""
     rng, ngrams = random.Random(0), [*table, ("never-seen",)]
-    lines = ([w for g in rng.choices(ngrams, k=3) for w in g if w not in ("<s>", "</s>")] for _ in range(count))
+    lines = (
+        [w for g in rng.choices(ngrams, k=3) for w in g if w not in ("<s>", "</s>")]
+        for _ in range(count)
+    )
     return [line for line in lines if line]
 
 
@@ -65,7 +74,9 @@ def probes(table, count=300):
         ARPA.replace("\t", "  ").replace("\n", " \r\n\r\n"),
         ARPA.replace("2=3", "2=3\nngram 3=0").replace("\\end", "\\3-grams:\n\n\\end"),
         ARPA.replace("<unk>", "<UNK>").replace("-99", "-inf"),
-        ARPA.replace("-0.125", "-1.25E-01").replace("-0.2\t", "-.2\t").replace("-1\t", "-1.000000000000000000000\t"),
+        ARPA.replace("-0.125", "-1.25E-01")
+        .replace("-0.2\t", "-.2\t")
+        .replace("-1\t", "-1.000000000000000000000\t"),
         ARPA.encode("utf-16"),
         gzip.compress(ARPA.replace("é", "e\u0301").encode("utf-8-sig")),
     ],
@@ -99,10 +110,16 @@ def test_small_faults_are_read_with_a_warning(tmp_path, old, new, message):
         ("", "not a language model"),
         ("just some text\n", "not a language model"),
         ("\\data\\\n\\end\\\n", "lists no unigrams"),
-        (ARPA.replace("-0.2\ta café", "-0.2\ta"), 'model:14: expected a log probability, 2 words .* found "-0.2\ta"'),
+        (
+            ARPA.replace("-0.2\ta café", "-0.2\ta"),
+            'model:14: expected a log probability, 2 words .* found "-0.2\ta"',
+        ),
         (ARPA.replace("-0.75", "nan"), "model:10: expected a log probability"),
         (ARPA.replace("-0.75", "-0,75"), "model:10: expected a log probability"),
-        (ARPA.replace("café\n\n", "café au lait\n\n"), "model:10: expected a log probability, 1 word"),
+        (
+            ARPA.replace("café\n\n", "café au lait\n\n"),
+            "model:10: expected a log probability, 1 word",
+        ),
         (ARPA.replace("\\2-", "\\3-"), "model:12: expected .2-grams"),
     ],
     ids=range(8),
@@ -154,15 +171,21 @@ def test_high_orders_are_read(tmp_path, order):
 @pytest.mark.parametrize("name", [*FILES.split(), "turtle.lm", "unused_backoffs.arpa"])
 def test_other_tools_files(shared, name):
     path = shared / "formats/arpa" / name
-    table = parse_arpa((gzip.decompress if name.endswith(".gz") else bytes)(path.read_bytes()).decode())
-    assert costs(lm.load(path), probes(table)) == pytest.approx(arpa_costs(table, probes(table)), abs=1e-4)
+    table = parse_arpa(
+        (gzip.decompress if name.endswith(".gz") else bytes)(path.read_bytes()).decode()
+    )
+    assert costs(lm.load(path), probes(table)) == pytest.approx(
+        arpa_costs(table, probes(table)), abs=1e-4
+    )
 
 
 def test_kenlm_scores_what_we_write_as_we_do(peer, tmp_path, text, held_out):
     model = lm.prune(lm.train_ngram(text, 4), 1e-4)
     lm.save(model, tmp_path / "model.arpa")
     with write(tmp_path / "text", held_out).open() as file:
-        output = subprocess.check_output([peer("query"), tmp_path / "model.arpa"], stdin=file, text=True)
+        output = subprocess.check_output(
+            [peer("query"), tmp_path / "model.arpa"], stdin=file, text=True
+        )
     theirs = np.array(re.findall(r"=\d+ \d+ (\S+)\t", output), float)
     assert costs(model, held_out) / -LN10 == pytest.approx(theirs, abs=1e-5)
 

@@ -16,7 +16,9 @@ from relattice.lm.association.similarity import read_groups
 
 def frequencies(lines):
     uses = Counter(word for line in lines for word in (*line, "</s>"))
-    return {word: count / (uses.total() + 0.5) for word, count in uses.items()}  # <unk> has half a count
+    return {
+        word: count / (uses.total() + 0.5) for word, count in uses.items()
+    }  # <unk> has half a count
 
 
 def association(lines, least, delta):
@@ -33,7 +35,10 @@ def association(lines, least, delta):
         shares = [pairs[each, word] / totals[each] for each in history if (each, word) in pairs]
         shares = [share for share in shares if share >= delta]
         binomials = [math.comb(2 * len(shares), m) for m in range(1, len(shares) + 1)]
-        return sum(k / sum(binomials) * share for k, share in zip(binomials, shares, strict=True)) or unigram[word]
+        return (
+            sum(k / sum(binomials) * share for k, share in zip(binomials, shares, strict=True))
+            or unigram[word]
+        )
 
     return score
 
@@ -60,14 +65,22 @@ def test_delta_is_the_best_on_dev(text, dev):
 
 
 def test_the_two_integrated_forms(text, dev):
-    lines, base, wa = sentences(15, seed=3), lm.train_ngram(text), lm.train_association(text, least_count=2)
+    lines, base, wa = (
+        sentences(15, seed=3),
+        lm.train_ngram(text),
+        lm.train_association(text, least_count=2),
+    )
     plain, associated = scores(base, lines), scores(wa, lines)
     rarity = np.array(costs_by(lambda word, _: frequencies(list(text))[word], lines))
-    assert scores(lm.integrate(base, wa, form="paper"), lines) == pytest.approx(plain + associated, 1e-5)
+    assert scores(lm.integrate(base, wa, form="paper"), lines) == pytest.approx(
+        plain + associated, 1e-5
+    )
     assert scores(lm.integrate(base, wa, gain=0.3), lines) == pytest.approx(
         plain + 0.3 * (associated - rarity), abs=1e-5
     )
-    fitted, too_high = (lm.perplexity(lm.integrate(base, wa, dev, gain=gain), dev).ppl for gain in (None, 1.5))
+    fitted, too_high = (
+        lm.perplexity(lm.integrate(base, wa, dev, gain=gain), dev).ppl for gain in (None, 1.5)
+    )
     assert fitted <= lm.perplexity(base, dev).ppl + 1e-4 < too_high
 
 
@@ -81,19 +94,31 @@ def test_the_improved_trigram_equals_the_formulas(text, uniform, divided):
     lines, held_out, unigram = list(text), sentences(40, seed=3), frequencies(list(text))
     groups = [["w1", "w4", "w5"], ["w5", "w2"], ["w9", "stranger"]]
     classes = {"w0": "L", "w3": "L", "w1": "R", "w6": "R", "w2": "B", "w7": "B", "w4": "plain"}
-    left, right = ({word: name for word, name in classes.items() if name in names} for names in ("LB", "RB"))
-    pairs = Counter((right.get(u, u), left.get(w, w)) for line in lines for u, w in pairwise(["<s>", *line, "</s>"]))
+    left, right = (
+        {word: name for word, name in classes.items() if name in names} for names in ("LB", "RB")
+    )
+    pairs = Counter(
+        (right.get(u, u), left.get(w, w))
+        for line in lines
+        for u, w in pairwise(["<s>", *line, "</s>"])
+    )
     triples = Counter(
-        tuple(("<s>", "<s>", *line, "</s>")[at : at + 3]) for line in lines for at in range(len(line) + 1)
+        tuple(("<s>", "<s>", *line, "</s>")[at : at + 3])
+        for line in lines
+        for at in range(len(line) + 1)
     )
 
     def score(word, history):
         before = ("<s>", *history)[-2:]
         u = right.get(before[1], before[1])
-        bigram = pairs[u, left.get(word, word)] / sum(count for pair, count in pairs.items() if pair[0] == u)
+        bigram = pairs[u, left.get(word, word)] / sum(
+            count for pair, count in pairs.items() if pair[0] == u
+        )
         if word in left:
             members = [other for other in left if left[other] == left[word]]
-            bigram *= 1 / len(members) if uniform else unigram[word] / sum(map(unigram.get, members))
+            bigram *= (
+                1 / len(members) if uniform else unigram[word] / sum(map(unigram.get, members))
+            )
         elif divided and before[1] in right:
             bigram /= 2
         similar = {word, *(other for group in groups if word in group for other in group)}
@@ -105,7 +130,9 @@ def test_the_improved_trigram_equals_the_formulas(text, uniform, divided):
         return 0.1 * unigram[word] + 0.3 * bigram + 0.6 * borrowed
 
     special = lm.SpecialClasses(classes, {"L": "left", "R": "right", "B": "both"}, uniform, divided)
-    model = lm.train_improved_trigram(text, similar=groups, special=special, weights=[0.1, 0.3, 0.6])
+    model = lm.train_improved_trigram(
+        text, similar=groups, special=special, weights=[0.1, 0.3, 0.6]
+    )
     assert scores(model, held_out) == pytest.approx(costs_by(score, held_out), 1e-5)
 
 
@@ -116,7 +143,9 @@ def test_its_weights_are_the_best_on_normalised_perplexity(text, dev):
 
 
 def test_files_of_special_classes_and_similar_words(tmp_path):
-    path = write(tmp_path / "file", [["number", "Both", "one", "two"], [], ["number", "both", "six"]])
+    path = write(
+        tmp_path / "file", [["number", "Both", "one", "two"], [], ["number", "both", "six"]]
+    )
     assert lm.SpecialClasses.read(path) == lm.SpecialClasses(
         dict.fromkeys(["one", "two", "six"], "number"), {"number": "both"}
     )

@@ -24,11 +24,16 @@ def command(run, tmp_path, monkeypatch):
 
 
 def test_from_text_to_a_pruned_mixture(command):
-    command("train ngram train.txt --order 4 --cutoffs 0 0 1 --vocab-size 25 --memory 1K -j 2 -o a.arpa.gz")
+    command(
+        "train ngram train.txt --order 4 --cutoffs 0 0 1 --vocab-size 25 --memory 1K -j 2 -o a.arpa.gz"
+    )
     command("train ngram train.txt --smoothing jelinek-mercer --dev dev.txt -o b.lm --compact")
     mixed = json.loads(command("mix a.arpa.gz b.lm --dev dev.txt -o mixed.lm --json").out)
     with pytest.warns(UserWarning, match="vocabularies differ"):
-        assert mixed["weights"] == lm.mix([lm.load("a.arpa.gz"), lm.load("b.lm")], "dev.txt").weights.tolist()
+        assert (
+            mixed["weights"]
+            == lm.mix([lm.load("a.arpa.gz"), lm.load("b.lm")], "dev.txt").weights.tolist()
+        )
     command("prune mixed.lm --size 200 -o small.arpa")
     command("convert small.arpa small.lm")
     facts = json.loads(command("info small.lm --json").out)
@@ -69,7 +74,9 @@ def test_raw_text_to_standard_output(command):
 )
 def test_standard_input(command, monkeypatch, line, name):
     command("train ngram train.txt -o a.arpa")
-    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(Path(name).read_bytes()))))
+    monkeypatch.setattr(
+        "sys.stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(Path(name).read_bytes())))
+    )
     assert command(line.format("-")).out == command(line.format(name)).out != ""
 
 
@@ -92,7 +99,8 @@ def test_bad_input(command, line, message):
 
 
 @pytest.mark.parametrize(
-    "name", ["train ngram", "train distant", "train cache", "mix", "ppl", "convert", "prune", "info"]
+    "name",
+    ["train ngram", "train distant", "train cache", "mix", "ppl", "convert", "prune", "info"],
 )
 def test_help_has_an_example(command, name):
     assert f"Example: relattice lm {name} " in command(f"{name} --help").out
@@ -101,4 +109,6 @@ def test_help_has_an_example(command, name):
 def test_the_manuals_own_model_runs(capsys):
     manual = (Path(__file__).parents[2] / "docs/language-models.md").read_text(encoding="utf-8")
     exec(re.search(r"```python\n(import math.*?)```", manual, re.DOTALL)[1], {})
-    assert float(capsys.readouterr().out) == pytest.approx((1 / 4 * 5 / 8 * 5 / 8 * 1 / 8) ** (-1 / 4))
+    assert float(capsys.readouterr().out) == pytest.approx(
+        (1 / 4 * 5 / 8 * 5 / 8 * 1 / 8) ** (-1 / 4)
+    )

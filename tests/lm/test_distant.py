@@ -16,7 +16,9 @@ def test_equals_the_formula(text, held_out, order, cutoff):
     for line in text:
         words = [*["<s>"] * order, *line, "</s>"]
         unigram.update(words[order:])
-        pairs.update((d, words[i - d], words[i]) for i in range(order, len(words)) for d in range(1, order))
+        pairs.update(
+            (d, words[i - d], words[i]) for i in range(order, len(words)) for d in range(1, order)
+        )
 
     def probability(word, history):
         history, plain = ("<s>",) * order + history, unigram[word] / unigram.total()

@@ -28,13 +28,17 @@ def test_the_compact_form_is_small_and_close(tmp_path, words):
     lm.save(model, tmp_path / "fast")
     lm.save(model, tmp_path / "compact", compact=True)
     compact = lm.load(tmp_path / "compact")
-    assert (tmp_path / "compact").stat().st_size < (tmp_path / "fast").stat().st_size * (0.6 if words > 3000 else 0.3)
+    assert (tmp_path / "compact").stat().st_size < (tmp_path / "fast").stat().st_size * (
+        0.6 if words > 3000 else 0.3
+    )
     assert costs(compact, held_out) == pytest.approx(costs(model, held_out), abs=0.15)
     assert costs(compact, held_out).mean() == pytest.approx(costs(model, held_out).mean(), abs=2e-3)
     for ours, exact in zip(compact.bigram_table(), model.bigram_table(), strict=True):
         np.testing.assert_allclose(ours, exact, atol=0.1)
     lm.save(compact, tmp_path / "unpacked")
-    assert costs(lm.load(tmp_path / "unpacked"), held_out) == pytest.approx(costs(compact, held_out), abs=1e-5)
+    assert costs(lm.load(tmp_path / "unpacked"), held_out) == pytest.approx(
+        costs(compact, held_out), abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -66,7 +70,12 @@ def test_a_damaged_file_is_refused(text, tmp_path, change, message):
 
 @pytest.mark.parametrize(
     ("version", "content", "message"),
-    [(2, {}, "upgrade"), (1, {"$model": "future"}, "upgrade"), (1, {}, "damaged"), (1, {"$model": "ngram"}, "damaged")],
+    [
+        (2, {}, "upgrade"),
+        (1, {"$model": "future"}, "upgrade"),
+        (1, {}, "damaged"),
+        (1, {"$model": "ngram"}, "damaged"),
+    ],
 )
 def test_a_file_that_this_release_cannot_use(tmp_path, version, content, message):
     store.save(tmp_path / "model", "language model", version, content)

@@ -18,7 +18,10 @@ WORDS = "abc"
 
 
 def chances(model, sentences):
-    scorer, found = model.scorer(vocabulary := core.Vocabulary(word for each in sentences for word in each)), []
+    scorer, found = (
+        model.scorer(vocabulary := core.Vocabulary(word for each in sentences for word in each)),
+        [],
+    )
     for sentence in sentences:
         state, cost = scorer.start([lm.Context()]), 0.0
         for word in sentence:
@@ -37,18 +40,32 @@ def compiled(jsgf, form=lm.synbi, **options):
 
 
 def joined(parts, jsgf, regex):
-    return f"({jsgf.join(part[0] for part in parts)})", f"(?:{regex.join(part[1] for part in parts)})"
+    return (
+        f"({jsgf.join(part[0] for part in parts)})",
+        f"(?:{regex.join(part[1] for part in parts)})",
+    )
 
 
 # Each is JSGF, and the same as a regular expression.
 EXPANSIONS = st.recursive(
-    st.sampled_from([*((word, word) for word in WORDS), ("<NULL>", "(?:)"), ("<VOID>", "(?!)"), ("<ab>", "(?:a+b)")]),
+    st.sampled_from(
+        [
+            *((word, word) for word in WORDS),
+            ("<NULL>", "(?:)"),
+            ("<VOID>", "(?!)"),
+            ("<ab>", "(?:a+b)"),
+        ]
+    ),
     lambda inner: st.one_of(
         st.lists(inner, min_size=2, max_size=3).map(lambda parts: joined(parts, " ", "")),
         st.lists(inner, min_size=2, max_size=3).map(lambda parts: joined(parts, " | ", "|")),
-        st.tuples(inner, inner).map(lambda two: (f"(/3/ {two[0][0]} | /.5/ {two[1][0]})", joined(two, "", "|")[1])),
+        st.tuples(inner, inner).map(
+            lambda two: (f"(/3/ {two[0][0]} | /.5/ {two[1][0]})", joined(two, "", "|")[1])
+        ),
         inner.map(lambda part: (f"[{part[0]}]", f"(?:{part[1]})?")),
-        st.tuples(inner, st.sampled_from("*+")).map(lambda x: (f"({x[0][0]}){x[1]}", f"(?:{x[0][1]}){x[1]}")),
+        st.tuples(inner, st.sampled_from("*+")).map(
+            lambda x: (f"({x[0][0]}){x[1]}", f"(?:{x[0][1]}){x[1]}")
+        ),
     ),
     max_leaves=7,
 )
@@ -71,12 +88,16 @@ def test_a_synbi_accepts_exactly_its_grammars_sentences(expansion):
 
 def test_weights_are_exact_where_sentences_begin_alike():
     model = compiled("public <s> = /3/ call ann | /1/ call [old] bob | /0/ stop;")
-    found = [chance(model, each) for each in ("call ann", "call bob", "call old bob", "stop", "call")]
+    found = [
+        chance(model, each) for each in ("call ann", "call bob", "call old bob", "stop", "call")
+    ]
     assert found == pytest.approx([0.75, 0.125, 0.125, 0, 0])
 
 
 def test_comments_tags_quotes_and_imports(tmp_path):
-    (tmp_path / "numbers.gram").write_text("grammar x.numbers; public <digit> = one | two; <hidden> = no;")
+    (tmp_path / "numbers.gram").write_text(
+        "grammar x.numbers; public <digit> = one | two; <hidden> = no;"
+    )
     text = """#JSGF V1.0 UTF-8 en;
     /** The main one. */ grammar main; import <x.numbers.*>;
     public <go> = fly {action; |} to "new york" <numbers.digit>; // a remark
@@ -89,7 +110,10 @@ def test_comments_tags_quotes_and_imports(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("public <s> = a\n  | (b c;", r'line 2, column 9: expected "\)" for the bracket on line 2, column 5'),
+        (
+            "public <s> = a\n  | (b c;",
+            r'line 2, column 9: expected "\)" for the bracket on line 2, column 5',
+        ),
         ("public <s> = a | | b;", "line 1, column 18: expected a word"),
         ("public <s> = a\npublic <t> = b;", 'line 2, column 12: expected ";"'),
         ("public <s> = a;\n<unused> = <t>;", "line 2, column 12: the rule <t> is not defined"),
@@ -102,22 +126,37 @@ def test_comments_tags_quotes_and_imports(tmp_path):
         ("import <far.*>; public <s> = a;", "column 8: no file far.jsgf"),
         ("<s> = a;", "no rule is public"),
         ("public <s> = a <VOID>;", "allows no sentence"),
-        pytest.param("public <s> = " + "(" * 5000 + "a" + ")" * 5000 + ";", "nested more than 100", id="brackets"),
         pytest.param(
-            "public " + "".join(f"<r{n}> = <r{n + 1}>;" for n in range(999)) + "<r999> = a;", "nested", id="rules"
+            "public <s> = " + "(" * 5000 + "a" + ")" * 5000 + ";",
+            "nested more than 100",
+            id="brackets",
+        ),
+        pytest.param(
+            "public " + "".join(f"<r{n}> = <r{n + 1}>;" for n in range(999)) + "<r999> = a;",
+            "nested",
+            id="rules",
         ),
     ],
 )
 def test_a_fault_names_its_line_and_column(tmp_path, run, text, message):
     (tmp_path / "g.jsgf").write_text(text)
     done = run("lm", "train", "synbi", tmp_path / "g.jsgf", "-o", tmp_path / "g.lm")
-    assert done.status == 2 and re.search(f"g.jsgf: .*{message}", done.err) and not (tmp_path / "g.lm").exists()
+    assert (
+        done.status == 2
+        and re.search(f"g.jsgf: .*{message}", done.err)
+        and not (tmp_path / "g.lm").exists()
+    )
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("public " + "".join(f"<r{n}> = <r{n + 1}> <r{n + 1}>;" for n in range(60)) + "<r60> = a;", "expands to more"),
+        (
+            "public "
+            + "".join(f"<r{n}> = <r{n + 1}> <r{n + 1}>;" for n in range(60))
+            + "<r60> = a;",
+            "expands to more",
+        ),
         ("public <s> = (a | b)* a" + " (a | b)" * 60 + ";", "too ambiguous"),
     ],
     ids=["doubling", "ambiguous"],
@@ -136,23 +175,34 @@ CITIES = ["AACHEN", "AALEN", "AMBERG", "BAMBERG", "BERGEN", "A", "ALEN"]
 def test_synbitri_is_a_prefix_tree_and_then_a_trigram_of_the_later_places(k):
     def steps(name):
         words = ["<s>", *name, "</s>"]
-        return [((n < k, *words[0 if n < k else max(n - 1, 0) : n + 1]), words[n + 1]) for n in range(len(words) - 1)]
+        return [
+            ((n < k, *words[0 if n < k else max(n - 1, 0) : n + 1]), words[n + 1])
+            for n in range(len(words) - 1)
+        ]
 
     counts = Counter(step for name in CITIES for step in steps(name))
     totals = Counter(history for history, _ in counts.elements())
     tried = [*CITIES, "AMBERGEN", "BAMBERGEN", "AALERG", "CHEN", "BERG"]
-    expected = [math.prod(counts[step] / max(totals[step[0]], 1) for step in steps(name)) for name in tried]
-    assert chances(lm.synbitri(lm.Templates.of(map(list, CITIES)), k), tried) == pytest.approx(expected, rel=1e-5)
+    expected = [
+        math.prod(counts[step] / max(totals[step[0]], 1) for step in steps(name)) for name in tried
+    ]
+    assert chances(lm.synbitri(lm.Templates.of(map(list, CITIES)), k), tried) == pytest.approx(
+        expected, rel=1e-5
+    )
 
 
 def test_refining_adds_real_utterances_also_after_saving(tmp_path):
     lm.save(compiled("public <s> = call (ann | bob);", lm.synbitri, k=1), tmp_path / "a.lm")
     model = lm.load(tmp_path / "a.lm").refined(lm.Text.of(["CALL ANN", "ring bob"]), prior=2)
-    assert [chance(model, each) for each in ("call ann", "call bob", "ring bob")] == pytest.approx([0.5, 0.25, 0.25])
+    assert [chance(model, each) for each in ("call ann", "call bob", "ring bob")] == pytest.approx(
+        [0.5, 0.25, 0.25]
+    )
 
 
 def test_lex_lm_and_the_loop():
-    assert chances(lm.lex_lm(lm.Templates.of(map(list, CITIES))), [*CITIES, "AA"]) == pytest.approx([1 / 7] * 7 + [0])
+    assert chances(lm.lex_lm(lm.Templates.of(map(list, CITIES))), [*CITIES, "AA"]) == pytest.approx(
+        [1 / 7] * 7 + [0]
+    )
     assert chance(lm.word_loop("ab"), "b a") == pytest.approx(1 / 27)
     with pytest.raises(InputError, match="endlessly many"):
         compiled("public <s> = a+;", lm.lex_lm)
@@ -164,7 +214,21 @@ def test_the_commands(tmp_path, run):
     given = tmp_path / "names.txt", "--spell", "-o", tmp_path / "a.lm"
     assert run("lm", "train", "lex-lm", *given).status == 0
     assert chance(lm.load(tmp_path / "a.lm"), "DOUBLE A L E N") == pytest.approx(0.25)
-    assert run("lm", "train", "synbitri", *given, "-k", 1, "--refine", tmp_path / "real.txt", "--prior", 1).status == 0
+    assert (
+        run(
+            "lm",
+            "train",
+            "synbitri",
+            *given,
+            "-k",
+            1,
+            "--refine",
+            tmp_path / "real.txt",
+            "--prior",
+            1,
+        ).status
+        == 0
+    )
     assert chance(lm.load(tmp_path / "a.lm"), "U L M") == pytest.approx(0.75)
 
 
@@ -177,4 +241,6 @@ def test_stored_files_of_version_1_open():
 def test_a_list_of_sentences_keeps_its_signs(tmp_path):
     lines = ["text, please", "yes; please", '"go home" now', "no", "stop"]
     (tmp_path / "list.txt").write_text("\n".join(lines))
-    assert [chance(lm.synbi(tmp_path / "list.txt"), line) for line in lines] == pytest.approx([0.2] * 5)
+    assert [chance(lm.synbi(tmp_path / "list.txt"), line) for line in lines] == pytest.approx(
+        [0.2] * 5
+    )

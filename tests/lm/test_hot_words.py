@@ -19,15 +19,26 @@ def base():
 def cost(model, sentence):
     words = sentence.split()
     vocabulary, count = core.Vocabulary(words), len(words)
-    lattice = lattices.Lattice.from_arcs("u", vocabulary, range(count), range(1, count + 1), vocabulary.ids(words), 0)
+    lattice = lattices.Lattice.from_arcs(
+        "u", vocabulary, range(count), range(1, count + 1), vocabulary.ids(words), 0
+    )
     return next(lattices.rescore([lattice], model, quiet=True)).best_path().lm
 
 
-@given(st.dictionaries(PHRASES, st.integers(-3, 9), max_size=6), st.lists(PHRASES, min_size=1, max_size=3))
+@given(
+    st.dictionaries(PHRASES, st.integers(-3, 9), max_size=6),
+    st.lists(PHRASES, min_size=1, max_size=3),
+)
 def test_each_occurrence_of_a_phrase_earns_its_boost(base, boosts, said):
     text = " ".join(said)
-    earned = sum(boost * text.startswith(phrase, at) for phrase, boost in boosts.items() for at in range(len(text)))
-    assert cost(lm.with_hot_words(base, boosts), text) == pytest.approx(cost(base, text) - earned, abs=1e-3)
+    earned = sum(
+        boost * text.startswith(phrase, at)
+        for phrase, boost in boosts.items()
+        for at in range(len(text))
+    )
+    assert cost(lm.with_hot_words(base, boosts), text) == pytest.approx(
+        cost(base, text) - earned, abs=1e-3
+    )
 
 
 def test_a_word_that_the_model_lacks_is_boosted_in_the_models_case(base):
@@ -57,7 +68,10 @@ def test_a_stack_keeps_its_settings(base, tmp_path):
 )
 def test_lists_as_people_save_them(base, tmp_path, text):
     (tmp_path / "hot.txt").write_bytes(text.encode())
-    assert lm.with_hot_words(base, tmp_path / "hot.txt", boost=4).boosts == {("a", "b"): 2.5, ("c",): 4}
+    assert lm.with_hot_words(base, tmp_path / "hot.txt", boost=4).boosts == {
+        ("a", "b"): 2.5,
+        ("c",): 4,
+    }
 
 
 def test_a_bad_boost_is_refused(base, tmp_path):

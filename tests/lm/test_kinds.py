@@ -36,7 +36,11 @@ COMMANDS = {
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch, text, dev, run):
     monkeypatch.chdir(tmp_path)
-    write(Path("text"), text), write(Path("dev"), dev), write(Path("special"), [["x", "both", "w1", "w2"]])
+    (
+        write(Path("text"), text),
+        write(Path("dev"), dev),
+        write(Path("special"), [["x", "both", "w1", "w2"]]),
+    )
     write(Path("tagged"), ([f"{word}/{len(word)}" for word in line] for line in text))
     lm.save(lm.train_ngram(text, 2, 28), "base")
     assert run("lm", "classes", "text", "--count", 4, "-o", "classes").status == 0
@@ -51,7 +55,9 @@ def test_each_kind_trains_mixes_and_plays_the_shannon_game(run, command):
     assert COMMANDS[command] in run("lm", "info", "model").out
     assert run("lm", "mix", "model", "base", "--dev", "dev", "-o", "mixed").status == 0
     assert json.loads(run("lm", "ppl", "mixed", "dev", "--json").out)["ppl"] < 25
-    game = json.loads(run("lm", "shannon", "model", "dev", "--listed", 10, "--json").out)["with_unknown"]
+    game = json.loads(run("lm", "shannon", "model", "dev", "--listed", 10, "--json").out)[
+        "with_unknown"
+    ]
     assert game["words"] == 80 > game["in_list"] > game["first_five"] > max(game["first"], 15)
 
 
@@ -59,7 +65,10 @@ def test_each_kind_trains_mixes_and_plays_the_shannon_game(run, command):
 def test_no_output_replaces_an_input(run, command):
     for name in set(command.split()[2:]) & {path.name for path in Path().iterdir()}:
         before = Path(name).read_bytes()
-        assert run("lm", *command.split(), "-o", name).status == 2 and Path(name).read_bytes() == before
+        assert (
+            run("lm", *command.split(), "-o", name).status == 2
+            and Path(name).read_bytes() == before
+        )
 
 
 @pytest.mark.parametrize(
@@ -93,7 +102,9 @@ def of_every_kind():
         lm.with_unknown_class(lm.train_skip(text, 2, 3), text),
         lm.LmaPrime(ngram, lm.train_classes(text, classes, 2), 0.7, 0.2),
         lm.integrate(ngram, lm.train_association(text, least_count=2)),
-        lm.train_improved_trigram(text, weights=[1, 2, 3], special=lm.SpecialClasses(classes, {"1": "both"})),
+        lm.train_improved_trigram(
+            text, weights=[1, 2, 3], special=lm.SpecialClasses(classes, {"1": "both"})
+        ),
         lm.train_phrase_model(text, 3, 2),
         lm.AdaptiveMixture(lm.Mixture([lm.self_adapting(ngram), lm.train_documents(text)], [1, 2])),
     ]
@@ -124,7 +135,9 @@ def test_an_input_in_another_case_gives_the_same_model(run, command, held_out):
     for name in ("text", "dev", "phrases", "classes", "similar", "special"):
         lines = Path(name).read_text().upper()
         Path(f"@{name}").write_text(
-            lines if name in ("text", "dev", "phrases") else lines.replace(" ", ", " * (name != "classes") or ";")
+            lines
+            if name in ("text", "dev", "phrases")
+            else lines.replace(" ", ", " * (name != "classes") or ";")
         )
     for arguments, output in ((command, "shouted"), (command.replace("@", ""), "plain")):
         assert run("lm", *arguments.split(), "-o", output).status == 0
@@ -134,19 +147,30 @@ def test_an_input_in_another_case_gives_the_same_model(run, command, held_out):
 @pytest.mark.filterwarnings("ignore:the language model has")
 def test_a_stacks_parts_may_differ_in_case_and_a_stack_keeps_its_settings_as_a_base(text, held_out):
     base, shouted = lm.train_ngram(text), lm.Text.of(" ".join(line).upper() for line in text)
-    one, other = (lm.Stack([base, lm.train_skip(each)], [0.5, 0.5], lm_scale=9, mbr=True) for each in (text, shouted))
+    one, other = (
+        lm.Stack([base, lm.train_skip(each)], [0.5, 0.5], lm_scale=9, mbr=True)
+        for each in (text, shouted)
+    )
     assert costs(one, held_out) == pytest.approx(costs(other, held_out))
     longer = lm.integrate(one, lm.train_association(text))
     assert (len(longer.parts), longer.lm_scale, longer.mbr) == (4, 9, True)
 
 
 def test_a_mixture_of_scores_is_fitted_on_its_own_perplexity(text, dev):
-    parts = lm.integrate(lm.train_ngram(text), lm.train_association(text), form="paper"), lm.train_ngram(text, 1)
-    grid = [lm.perplexity(lm.Mixture(parts, [share, 1 - share]), dev).ppl for share in (0.1, 0.5, 0.9, 0.99)]
+    parts = (
+        lm.integrate(lm.train_ngram(text), lm.train_association(text), form="paper"),
+        lm.train_ngram(text, 1),
+    )
+    grid = [
+        lm.perplexity(lm.Mixture(parts, [share, 1 - share]), dev).ppl
+        for share in (0.1, 0.5, 0.9, 0.99)
+    ]
     assert lm.perplexity(lm.mix(parts, dev), dev).ppl <= min(grid) + 1e-3
 
 
-@pytest.mark.parametrize("command", ["train cache text", "train improved-trigram text --weights 0 0 1 --similar 1"])
+@pytest.mark.parametrize(
+    "command", ["train cache text", "train improved-trigram text --weights 0 0 1 --similar 1"]
+)
 def test_a_game_with_impossible_words_is_still_json(run, command):
     run("lm", *command.split(), "-o", "model")
     game = json.loads(run("lm", "shannon", "model", "dev", "--json").out)["with_unknown"]

@@ -9,12 +9,16 @@ from relattice.core import InputError, InputWarning
 def test_a_mixture_is_the_weighted_mean(text, held_out):
     parts = [lm.train_ngram(text, 3), lm.train_distant(text), lm.train_cache(text, 20)]
     expected = np.array([0.5, 0.25, 0.25]) @ [np.exp(-costs(part, held_out)) for part in parts]
-    assert costs(lm.mix(parts, weights=[2, 1, 1]), held_out) == pytest.approx(-np.log(expected), abs=1e-5)
+    assert costs(lm.mix(parts, weights=[2, 1, 1]), held_out) == pytest.approx(
+        -np.log(expected), abs=1e-5
+    )
 
 
 def test_fitted_weights_beat_all_others(text, dev):
     parts = [lm.train_ngram(text, 4), lm.train_distant(text)]
-    best = min(lm.perplexity(lm.mix(parts, weights=[w, 1 - w]), dev).ppl for w in np.linspace(0, 1, 21))
+    best = min(
+        lm.perplexity(lm.mix(parts, weights=[w, 1 - w]), dev).ppl for w in np.linspace(0, 1, 21)
+    )
     assert lm.perplexity(lm.mix(parts, dev), dev).ppl <= best * (1 + 1e-5)
 
 
@@ -37,7 +41,9 @@ def test_merging_lists_every_ngram_with_the_mixtures_probability(text, dev, tmp_
     for ngram, (log, _) in tables[2].items():
         if ngram[-1] != "<s>" and (len(ngram) == 3 or ngram[0] == "<s>"):
             words = [word for word in ngram if word not in ("<s>", "</s>")]
-            assert costs(mixture, [words])[-1 if ngram[-1] == "</s>" else -2] / -LN10 == pytest.approx(log, abs=1e-5)
+            assert costs(mixture, [words])[
+                -1 if ngram[-1] == "</s>" else -2
+            ] / -LN10 == pytest.approx(log, abs=1e-5)
     merged = lm.perplexity(lm.load(tmp_path / "model.arpa"), dev)
     assert merged.ppl == pytest.approx(lm.perplexity(mixture, dev).ppl, rel=0.05)
 

@@ -28,13 +28,19 @@ def segmented(line, phrases):
 
 
 @pytest.mark.filterwarnings("ignore:the text has only")
-@given(st.lists(st.text("abc", min_size=1, max_size=12), min_size=1, max_size=20), st.integers(0, 15), st.booleans())
+@given(
+    st.lists(st.text("abc", min_size=1, max_size=12), min_size=1, max_size=20),
+    st.integers(0, 15),
+    st.booleans(),
+)
 def test_segmenting_applies_the_joins_one_after_another(lines, count, by_count):
     lines = list(map(list, lines))
     phrases = lm.find_phrases(lm.Text.of(lines), count, "count" if by_count else "likelihood")
     others = [*lines, list("aaaaabababccabcd")]
     assert len(phrases) <= count
-    assert list(phrases.segment(lm.Text.of(others))) == [segmented(line, phrases) for line in others]
+    assert list(phrases.segment(lm.Text.of(others))) == [
+        segmented(line, phrases) for line in others
+    ]
 
 
 def test_the_first_join_is_the_commonest_pair_or_the_one_that_raises_the_likelihood_most():
@@ -45,7 +51,10 @@ def test_the_first_join_is_the_commonest_pair_or_the_one_that_raises_the_likelih
         uses = Counter(unit for line in lines for unit in (*joined(line, *pair), "</s>"))
         return sum(count * math.log(count / uses.total()) for count in uses.values())
 
-    best = [next(iter(lm.find_phrases(lm.Text.of(lines), 1, by).units.values())) for by in ("count", "likelihood")]
+    best = [
+        next(iter(lm.find_phrases(lm.Text.of(lines), 1, by).units.values()))
+        for by in ("count", "likelihood")
+    ]
     assert best == [pairs.most_common(1)[0][0], max(pairs, key=likelihood)] and best[0] != best[1]
 
 
@@ -61,9 +70,15 @@ def test_a_sentences_probability_is_the_sum_over_all_ways_to_cut_it(text, order)
 
     def cuts(line):
         starts = [
-            name for length in range(1, len(line) + 1) if (name := "_".join(line[:length])) in model.units.vocabulary
+            name
+            for length in range(1, len(line) + 1)
+            if (name := "_".join(line[:length])) in model.units.vocabulary
         ]
-        return [[name, *rest] for name in starts for rest in cuts(line[name.count("_") + 1 :])] if line else [[]]
+        return (
+            [[name, *rest] for name in starts for rest in cuts(line[name.count("_") + 1 :])]
+            if line
+            else [[]]
+        )
 
     lines = sentences(30, seed=3)
     assert max(len(cuts(line)) for line in lines) > 4

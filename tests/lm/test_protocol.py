@@ -20,7 +20,10 @@ class Repeater:
 
     def logprob(self, histories, words):
         return [
-            self.shift + math.log(1 / self.size if len(history) < 2 else 0.5 / self.size + 0.5 * (word == history[1]))
+            self.shift
+            + math.log(
+                1 / self.size if len(history) < 2 else 0.5 / self.size + 0.5 * (word == history[1])
+            )
             for history, word in zip(histories, words, strict=True)
         ]
 
@@ -35,7 +38,9 @@ def other_trigram():
 
 
 def improved_trigram(text, dev):
-    special = lm.SpecialClasses({f"w{n}": "abc"[n % 3] for n in range(3, 12)}, {"a": "left", "b": "both"}, divided=True)
+    special = lm.SpecialClasses(
+        {f"w{n}": "abc"[n % 3] for n in range(3, 12)}, {"a": "left", "b": "both"}, divided=True
+    )
     return lm.train_improved_trigram(text, dev, similar=lm.similar_words(text, 3), special=special)
 
 
@@ -46,12 +51,18 @@ MODELS = {
     "pruned": lambda text, dev, path: lm.prune(lm.train_ngram(text, 4), size=300),
     "compact": lambda text, dev, path: compacted(lm.train_ngram(text, 4, cutoffs=[0, 2]), path),
     "distant": lambda text, dev, path: lm.train_distant(text, 3, dev=dev),
-    "distant with cut-offs": lambda text, dev, path: lm.train_distant(text, 4, 20, dev, "EM", [1, 3, 10_000]),
+    "distant with cut-offs": lambda text, dev, path: lm.train_distant(
+        text, 4, 20, dev, "EM", [1, 3, 10_000]
+    ),
     "distant with a wide state": lambda text, dev, path: lm.train_distant(text, 13, weights="A"),
     "cache": lambda text, dev, path: lm.train_cache(text, 4),
     "mixture": lambda text, dev, path: lm.mix([lm.train_distant(text), other_trigram()], dev),
-    "nested": lambda text, dev, path: lm.mix([lm.mix([other_trigram()], dev), lm.train_cache(text, 9)], dev),
-    "merged": lambda text, dev, path: lm.merge(lm.mix([lm.train_ngram(text, 2), other_trigram()], dev)),
+    "nested": lambda text, dev, path: lm.mix(
+        [lm.mix([other_trigram()], dev), lm.train_cache(text, 9)], dev
+    ),
+    "merged": lambda text, dev, path: lm.merge(
+        lm.mix([lm.train_ngram(text, 2), other_trigram()], dev)
+    ),
     "frequencies": lambda text, dev, path: lm.Unigram(text.vocabulary, text.frequencies()),
     "distant bigram": lambda text, dev, path: lm.train_skip(text, 3, cutoff=1),
     "distant trigram": lambda text, dev, path: lm.train_skip(text, 2, 3),
@@ -61,16 +72,30 @@ MODELS = {
     "LMA'": lambda text, dev, path: lm.train_lma(text, dev, 8, prime=True),
     "UNK class": lambda text, dev, path: lm.with_unknown_class(lm.train_ngram(text, 2, 20), text),
     "association": lambda text, dev, path: lm.train_association(text, dev=dev, least_count=3),
-    "integrated": lambda text, dev, path: lm.integrate(lm.train_ngram(text), lm.train_association(text), gain=0.3),
+    "integrated": lambda text, dev, path: lm.integrate(
+        lm.train_ngram(text), lm.train_association(text), gain=0.3
+    ),
     "improved trigram": lambda text, dev, path: improved_trigram(text, dev),
     "phrases": lambda text, dev, path: lm.train_phrase_model(text, 25),
-    "adapted": lambda text, dev, path: lm.adapt(lm.prune(lm.train_ngram(text, 4), size=300), dev, beta=0.9),
-    "adapted distant bigram": lambda text, dev, path: lm.adapt(lm.train_skip(text), dev, dev, background=text),
-    "self-adapting": lambda text, dev, path: replace(lm.self_adapting(lm.train_ngram(text), text), prior=9, words=3),
+    "adapted": lambda text, dev, path: lm.adapt(
+        lm.prune(lm.train_ngram(text, 4), size=300), dev, beta=0.9
+    ),
+    "adapted distant bigram": lambda text, dev, path: lm.adapt(
+        lm.train_skip(text), dev, dev, background=text
+    ),
+    "self-adapting": lambda text, dev, path: replace(
+        lm.self_adapting(lm.train_ngram(text), text), prior=9, words=3
+    ),
     "documents": lambda text, dev, path: lm.train_documents(text, documents=4),
-    "adaptive": lambda text, dev, path: lm.adaptive_mixture(lm.mix([lm.train_skip(text), other_trigram()], dev), 9),
-    "broadcast news": lambda text, dev, path: lm.train_broadcast([text], lm.Text.of(sentences(50, seed=7)), dev),
-    "own class": lambda text, dev, path: lm.from_logprob(Repeater(text.vocabulary.words[4:]), text.vocabulary),
+    "adaptive": lambda text, dev, path: lm.adaptive_mixture(
+        lm.mix([lm.train_skip(text), other_trigram()], dev), 9
+    ),
+    "broadcast news": lambda text, dev, path: lm.train_broadcast(
+        [text], lm.Text.of(sentences(50, seed=7)), dev
+    ),
+    "own class": lambda text, dev, path: lm.from_logprob(
+        Repeater(text.vocabulary.words[4:]), text.vocabulary
+    ),
 }
 pytestmark = pytest.mark.filterwarnings("ignore:the vocabularies differ")
 
@@ -90,17 +115,23 @@ def test_sums_to_one(model, held_out):
 
 def test_distribution_is_what_advance_gives_in_any_vocabulary(model, held_out):
     scorer = model.scorer(core.Vocabulary(["w7", "stranger", "w0", "w29", "w1"]))
-    states = np.append(states_along(scorer, held_out[:6]), states_along(scorer, held_out[:3], CONTEXT))
+    states = np.append(
+        states_along(scorer, held_out[:6]), states_along(scorer, held_out[:3], CONTEXT)
+    )
     rows = scorer.distribution(states)
     assert np.isinf(rows[:, :2]).all()
     assert rows[:, 5] == pytest.approx(rows[:, 3])
     for word in range(2, 9):
-        assert rows[:, word] == pytest.approx(scorer.advance(states, np.full(len(states), word, np.int32))[0], abs=1e-5)
+        assert rows[:, word] == pytest.approx(
+            scorer.advance(states, np.full(len(states), word, np.int32))[0], abs=1e-5
+        )
 
 
 def test_a_batch_scores_as_its_sentences_do_alone(model, held_out):
     together = costs(model, [line for sentence in held_out for line in (sentence, [])])
-    assert together == pytest.approx(np.concatenate([costs(model, [line]) for line in held_out]), abs=1e-6)
+    assert together == pytest.approx(
+        np.concatenate([costs(model, [line]) for line in held_out]), abs=1e-6
+    )
 
 
 def test_equal_keys_have_equal_futures_if_the_history_is_bounded(model, held_out):
@@ -109,7 +140,9 @@ def test_equal_keys_have_equal_futures_if_the_history_is_bounded(model, held_out
     _, firsts, groups = np.unique(scorer.merge_keys(states), return_index=True, return_inverse=True)
     assert len(firsts) <= len(states) / 2 or model.history is None or model.contextual
     if model.history is not None:
-        np.testing.assert_allclose(scorer.distribution(states), scorer.distribution(states[firsts][groups]), atol=1e-5)
+        np.testing.assert_allclose(
+            scorer.distribution(states), scorer.distribution(states[firsts][groups]), atol=1e-5
+        )
 
 
 def test_kept_states_outlive_much_other_work(model, held_out):
@@ -137,7 +170,9 @@ def test_saving_changes_nothing(model, held_out, tmp_path, name):
             lm.save(model, tmp_path / name)
         return
     lm.save(model, tmp_path / name)
-    assert costs(lm.load(tmp_path / name), held_out) == pytest.approx(costs(model, held_out), abs=1e-6)
+    assert costs(lm.load(tmp_path / name), held_out) == pytest.approx(
+        costs(model, held_out), abs=1e-6
+    )
 
 
 def test_an_ngram_state_is_the_longest_history_that_can_be_extended():
@@ -162,7 +197,12 @@ def test_a_users_model_sees_only_the_history_that_it_asks_for():
             return np.zeros(len(words))
 
     costs(lm.from_logprob(heard := Listener(), "ab", history=2), ["a x b", "a x b"])
-    assert heard == [(("<s>",), "a"), (("<s>", "a"), "<unk>"), (("a", "<unk>"), "b"), (("<unk>", "b"), "</s>")]
+    assert heard == [
+        (("<s>",), "a"),
+        (("<s>", "a"), "<unk>"),
+        (("a", "<unk>"), "b"),
+        (("<unk>", "b"), "</s>"),
+    ]
 
 
 def test_a_users_model_that_answers_wrongly_is_named():
@@ -170,7 +210,9 @@ def test_a_users_model_that_answers_wrongly_is_named():
         def logprob(self, histories, words):
             return None
 
-    with pytest.raises(InputError, match=r"Mute\.logprob must return one log probability for each word"):
+    with pytest.raises(
+        InputError, match=r"Mute\.logprob must return one log probability for each word"
+    ):
         costs(lm.from_logprob(Mute(), "ab"), ["a"])
 
 
@@ -203,5 +245,8 @@ def test_coverage_folds_case_and_charges_for_missing_words(text):
 def test_case_is_folded_for_a_small_model_that_lacks_most_words_in_any_case(text):
     model, strangers = lm.train_ngram(text), [f"STRANGER{index}" for index in range(20)]
     with pytest.warns(UserWarning, match="2 words only in another case"):
-        assert VocabularyMap(model, core.Vocabulary(["W0", "W1", *strangers])).respelled == {"W0": "w0", "W1": "w1"}
+        assert VocabularyMap(model, core.Vocabulary(["W0", "W1", *strangers])).respelled == {
+            "W0": "w0",
+            "W1": "w1",
+        }
     assert not VocabularyMap(model, core.Vocabulary(["W0", "w1", "w2", *strangers])).respelled

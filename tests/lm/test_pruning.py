@@ -49,11 +49,14 @@ def test_a_size_is_met_closely_and_costs_less_the_larger_it_is(text):
 @pytest.mark.parametrize("order", [1, 3])
 def test_pruning_nothing_changes_nothing(text, held_out, options, order):
     model = lm.train_ngram(text, order)
-    assert costs(lm.prune(model, **options), held_out) == pytest.approx(costs(model, held_out), abs=1e-4)
+    assert costs(lm.prune(model, **options), held_out) == pytest.approx(
+        costs(model, held_out), abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(
-    ("options", "message"), [({}, "either a threshold"), ({"size": 5}, "33 unigrams"), ({"threshold": -1}, "0 or more")]
+    ("options", "message"),
+    [({}, "either a threshold"), ({"size": 5}, "33 unigrams"), ({"threshold": -1}, "0 or more")],
 )
 def test_bad_settings_are_refused(text, options, message):
     with pytest.raises(InputError, match=message):

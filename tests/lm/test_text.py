@@ -15,11 +15,17 @@ def read(tmp_path, content, **options):
     return [" ".join(words) for words in lm.read_text(tmp_path / "text", **options)]
 
 
-@given(st.lists(st.lists(st.text("ab!é語", min_size=1, max_size=20), min_size=1, max_size=5), min_size=1))
+@given(
+    st.lists(
+        st.lists(st.text("ab!é語", min_size=1, max_size=20), min_size=1, max_size=5), min_size=1
+    )
+)
 def test_words_of_any_length_come_back(lines):
     text = lm.Text.of(lines)
     assert list(text) == lines
-    assert text.vocabulary.words[4:] == tuple(dict.fromkeys(word for line in lines for word in line))
+    assert text.vocabulary.words[4:] == tuple(
+        dict.fromkeys(word for line in lines for word in line)
+    )
 
 
 def test_the_table_of_words_grows():
@@ -70,7 +76,13 @@ def test_empty_text_is_refused(tmp_path):
 @pytest.mark.parametrize(
     "expected",
     [
-        ["Mr. J. Smith paid 3.50 for it, e.g. Today.", '"Why?" he asked.', "So did I.", "Then... nothing!", "Go."],
+        [
+            "Mr. J. Smith paid 3.50 for it, e.g. Today.",
+            '"Why?" he asked.',
+            "So did I.",
+            "Then... nothing!",
+            "Go.",
+        ],
         ["« Où est-il ? »", "M. Dupont l'ignore."],
         ["Он ушёл.", "Она осталась."],
         ["他说「好。」", "我们走吧！", "好"],  # noqa: RUF001

@@ -24,7 +24,9 @@ ROWS = [
 def sclite_counts(sclite, folder, name):
     files = "-r", "reference.trn", "trn", "-h", f"{slug(name)}.trn", "trn"
     command = [sclite, *files, "-i", "rm", "-o", "rsum", "stdout"]
-    report = subprocess.run(command, cwd=folder / "transcripts", capture_output=True, text=True, check=True).stdout
+    report = subprocess.run(
+        command, cwd=folder / "transcripts", capture_output=True, text=True, check=True
+    ).stdout
     return [int(number) for number in re.findall(r"\d+", re.search(r"\| Sum .*", report)[0])[1:6]]
 
 
@@ -57,7 +59,9 @@ def test_the_recipe_runs_from_nothing_and_then_resumes(tones, tmp_path, run):
     assert (first.status, [each["id"] for each in results["skipped"]]) == (3, ["9-1-0000"])
     assert results == json.loads((tmp_path / "out/results.json").read_text())
     assert list(systems)[:8] == [*ROWS, "lattice upper bound"] and "tri: trigram" in systems
-    assert all((system["perplexity"] or 0) < 9 for system in systems.values())  # seven words, all as likely
+    assert all(
+        (system["perplexity"] or 0) < 9 for system in systems.values()
+    )  # seven words, all as likely
     lost = len(tones.corpus("test").transcripts["9-1-0000"])
     assert all(lost <= system["errors"] <= lost + 3 for system in systems.values())
     assert systems["d-3-gram B"]["accuracy_women"] > systems["d-3-gram B"]["accuracy_men"]
@@ -68,12 +72,18 @@ def test_the_recipe_runs_from_nothing_and_then_resumes(tones, tmp_path, run):
     assert "Utterances skipped: 1." in again.out
 
 
-@pytest.mark.parametrize("folders", [["train"], ["train", "dev"], ["train", "dev", "test"], ["other"]])
+@pytest.mark.parametrize(
+    "folders", [["train"], ["train", "dev"], ["train", "dev", "test"], ["other"]]
+)
 def test_any_librispeech_folder_gives_three_sets_of_different_speakers(tones, tmp_path, folders):
     for name in folders:
-        shutil.copytree(tones.data / "LibriSpeech" / name.replace("other", "train"), tmp_path / f"{name}-clean")
+        shutil.copytree(
+            tones.data / "LibriSpeech" / name.replace("other", "train"), tmp_path / f"{name}-clean"
+        )
     material = find_material(tmp_path, None, tmp_path / "out")
-    speakers = [set(corpus.by_speaker()) for corpus in (material.train, material.dev, material.test)]
+    speakers = [
+        set(corpus.by_speaker()) for corpus in (material.train, material.dev, material.test)
+    ]
     assert all(speakers) and len(set.union(*speakers)) == sum(map(len, speakers))
     assert material.text is None and material.lexicon.pronunciations("cat") == [("K", "AE", "T")]
 
@@ -87,8 +97,16 @@ def demo(tmp_path_factory):
 def test_the_demo_decodes_rescores_and_scores(demo):
     experiment, folder = demo
     accuracies = {system.name: system.score.accuracy for system in experiment.systems}
-    assert list(accuracies) == [*ROWS, "bundled stack", "lattice upper bound"] and "synthetic" in experiment.title
-    assert 75 < accuracies["bigram first pass"] < accuracies["lattice upper bound"] == max(accuracies.values())
+    assert (
+        list(accuracies) == [*ROWS, "bundled stack", "lattice upper bound"]
+        and "synthetic" in experiment.title
+    )
+    assert (
+        75
+        < accuracies["bigram first pass"]
+        < accuracies["lattice upper bound"]
+        == max(accuracies.values())
+    )
     assert experiment["trigram"].perplexity < experiment["bigram first pass"].perplexity
     assert (folder / "report.html").stat().st_size > 10_000
 
@@ -104,8 +122,14 @@ def test_the_recipes_counts_equal_sclites_on_real_speech(shared, peer, tmp_path)
         listings = sorted((shared / "data/librispeech" / name).rglob("*.trans.txt"))
         for listing in listings[:chapters]:
             shutil.copytree(
-                listing.parent, Path(tmp_path, "data", name, listing.parent.name), copy_function=shutil.copyfile
+                listing.parent,
+                Path(tmp_path, "data", name, listing.parent.name),
+                copy_function=shutil.copyfile,
             )
     experiment = recipes.maud(tmp_path / "out", tmp_path / "data", front_end=None)
-    assert 20 < experiment["d-3-gram B"].score.accuracy < experiment["lattice upper bound"].score.accuracy
+    assert (
+        20
+        < experiment["d-3-gram B"].score.accuracy
+        < experiment["lattice upper bound"].score.accuracy
+    )
     assert_counts_equal_sclites(peer("sclite"), tmp_path / "out")

@@ -16,7 +16,9 @@ from relattice.recipes.data.material import find_material
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         server = self.server
-        start = int(self.headers["Range"].removeprefix("bytes=").rstrip("-")) if server.resumes else 0
+        start = (
+            int(self.headers["Range"].removeprefix("bytes=").rstrip("-")) if server.resumes else 0
+        )
         server.starts.append(start)
         if server.cuts and server.cuts[0] is None:
             self.send_error(404)
@@ -49,10 +51,13 @@ def serve(monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
 
     def serve(*contents, cuts=(), resumes=True):
-        server.files = {f"/31/{number}.tar.gz": packed(files) for number, files in enumerate(contents)}
+        server.files = {
+            f"/31/{number}.tar.gz": packed(files) for number, files in enumerate(contents)
+        }
         server.cuts, server.resumes, server.starts = list(cuts), resumes, []
         archives = [
-            openslr.Archive(name[1:], len(data), hashlib.md5(data).hexdigest()) for name, data in server.files.items()
+            openslr.Archive(name[1:], len(data), hashlib.md5(data).hexdigest())
+            for name, data in server.files.items()
         ]
         monkeypatch.setattr(openslr, "MINI_LIBRISPEECH", archives)
         return server
@@ -70,7 +75,12 @@ def test_without_data_the_recipe_downloads_it_once(serve, tones, tmp_path):
     server = serve(files("train"), files("dev"))
     for _ in range(2):
         material = find_material(None, None, tmp_path)
-    assert (len(material.train), len(material.dev), len(material.test), server.starts) == (84, 3, 3, [0, 0])
+    assert (len(material.train), len(material.dev), len(material.test), server.starts) == (
+        84,
+        3,
+        3,
+        [0, 0],
+    )
 
 
 @pytest.mark.parametrize(("resumes", "starts"), [(True, [0, 30, 50]), (False, [0, 0, 0])])
@@ -85,7 +95,9 @@ def test_a_failed_run_keeps_its_bytes_for_the_next(serve, tmp_path):
     with pytest.raises(InputError, match=r"0\.tar\.gz: cannot be downloaded \(Not Found\)"):
         openslr.download_mini_librispeech(tmp_path)
     server.cuts.clear()
-    assert (openslr.download_mini_librispeech(tmp_path) / "a.txt").exists() and server.starts[-1] == 30
+    assert (openslr.download_mini_librispeech(tmp_path) / "a.txt").exists() and server.starts[
+        -1
+    ] == 30
 
 
 def test_a_wrong_checksum_leaves_nothing(serve, tmp_path):

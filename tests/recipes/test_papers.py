@@ -11,7 +11,11 @@ from tone_speech import LEXICON, sentence
 
 from relattice import eval, recipes
 
-CHINESE = ["我们/PRON 是/AUX 中国/PROPN 人/NOUN", "他/PRON 买/VERB 三/NUM 本/NOUN 书/NOUN", "她/PRON 有/VERB 事/NOUN"]
+CHINESE = [
+    "我们/PRON 是/AUX 中国/PROPN 人/NOUN",
+    "他/PRON 买/VERB 三/NUM 本/NOUN 书/NOUN",
+    "她/PRON 有/VERB 事/NOUN",
+]
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +34,10 @@ def data(tones, tmp_path_factory):
         "speeches-dev",
         "speeches-test",
     ):
-        write(folder / f"text/{name}.txt", (sentence(rng) for _ in range(300 if "train" in name else 40)))
+        write(
+            folder / f"text/{name}.txt",
+            (sentence(rng) for _ in range(300 if "train" in name else 40)),
+        )
     for name in ("vocab-20k", "vocab-40k"):
         write(folder / f"text/{name}.txt", ([word] for word in LEXICON))
     write(folder / "text/tagged-masc.txt", [["the/DT", "Cat/NNP", "a/CD"]])
@@ -44,7 +51,9 @@ def data(tones, tmp_path_factory):
 def results(run, *command):
     first, again = run(*command, "--json"), run(*command)
     assert first.status == again.status == 0, first.err
-    assert "making" in first.err and "making" not in again.err and "Claims, on our data" in again.out
+    assert (
+        "making" in first.err and "making" not in again.err and "Claims, on our data" in again.out
+    )
     found = json.loads(first.out)
     assert found == json.loads((command[command.index("--out") + 1] / "results.json").read_text())
     return found["tables"], {claim["claim"]: claim["verdict"] for claim in found["claims"]}
@@ -52,13 +61,19 @@ def results(run, *command):
 
 def test_distant_on_raw_prose(tmp_path, run):
     prose = " ".join(
-        f"{' '.join(line).capitalize()}{random.Random(len(line)).choice('.!?')}" for line in sentences(600)
+        f"{' '.join(line).capitalize()}{random.Random(len(line)).choice('.!?')}"
+        for line in sentences(600)
     )
     (tmp_path / "prose").write_text(prose)
-    tables, claims = results(run, "recipe", "distant", "--text", tmp_path / "prose", "--out", tmp_path / "out")
+    tables, claims = results(
+        run, "recipe", "distant", "--text", tmp_path / "prose", "--out", tmp_path / "out"
+    )
     assert sum(title.startswith("Shannon game") for title in tables) == 8
     rows = tables["Shannon game, weights B, with unknown words"]
-    assert [(row["model"], row["words"]) for row in rows[4:6]] == [("d-3-gram B", 60), ("    the paper's", 10_000)]
+    assert [(row["model"], row["words"]) for row in rows[4:6]] == [
+        ("d-3-gram B", 60),
+        ("    the paper's", 10_000),
+    ]
     assert claims["Annealing beats the vote counts, which the sequel calls Baum-Welch"] == "holds"
     assert (tmp_path / "out/annealing-d-3-gram.svg").exists()
 
@@ -66,14 +81,20 @@ def test_distant_on_raw_prose(tmp_path, run):
 @pytest.mark.slow
 def test_distant_with_speech(data, tmp_path, run):
     tables, _ = results(run, "recipe", "distant", "--data", data, "--out", tmp_path)
-    assert tables["Word errors on the bundled recogniser's lattices"][-1]["model"] == "d-3-gram annealed on errors"
+    assert (
+        tables["Word errors on the bundled recogniser's lattices"][-1]["model"]
+        == "d-3-gram annealed on errors"
+    )
 
 
 @pytest.mark.slow
 def test_word_association(data, tmp_path, run):
     tables, claims = results(run, "recipe", "word-association", "--data", data, "--out", tmp_path)
     rows = {row["model"]: row for row in tables["Pinyin to text"]}
-    assert (rows["trigram"]["character accuracy"], rows["integrated"]["the paper's"]) == (100, 95.43)
+    assert (rows["trigram"]["character accuracy"], rows["integrated"]["the paper's"]) == (
+        100,
+        95.43,
+    )
     assert claims["Chinese: the trigram beats the bigram"] == "does not hold"  # both are perfect
 
 
@@ -82,8 +103,15 @@ def test_broadcast_news(data, tmp_path, run):
     tables, _ = results(run, "recipe", "broadcast-news", "--data", data, "--out", tmp_path)
     assert {title[:7] for title in tables} >= {f"Table {number}" for number in range(1, 10)}
     steps = tables["The stack on our speaker-adapted GMM's lattices, part by part"]
-    assert [row["model"] for row in steps[-3:-1]] == ["+ phone durations", "+ MBR"] and steps[-2]["test"] < 15
-    assert run("rescore", tmp_path / "lattices-words/test.lat", "--lm", tmp_path / "own-lattices.stack").status == 0
+    assert [row["model"] for row in steps[-3:-1]] == ["+ phone durations", "+ MBR"] and steps[-2][
+        "test"
+    ] < 15
+    assert (
+        run(
+            "rescore", tmp_path / "lattices-words/test.lat", "--lm", tmp_path / "own-lattices.stack"
+        ).status
+        == 0
+    )
 
 
 @pytest.mark.parametrize("name", ["distant", "word-association", "broadcast-news"])
@@ -101,5 +129,13 @@ def test_verdicts():
         findings.judge_errors("", score(200), score(wrong), 0.2 if wrong != 199 else 0)
     for after in (79, 95, 101):
         findings.judge_lower("", "perplexity", 100, after, 0.21)
-    verdicts = ["holds", "holds in part", "not shown", "does not hold", "holds", "holds in part", "does not hold"]
+    verdicts = [
+        "holds",
+        "holds in part",
+        "not shown",
+        "does not hold",
+        "holds",
+        "holds in part",
+        "does not hold",
+    ]
     assert [claim.verdict for claim in findings.claims] == verdicts

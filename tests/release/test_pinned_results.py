@@ -68,7 +68,10 @@ def test_transcribing_with_hot_words(pinned):
 
 def test_transcribing_read_speech(shared, pinned):
     corpus = core.read_corpus(shared / "data/librispeech/dev")
-    pinned(transcript.text for transcript in decoder.Recogniser().transcribe_all(corpus.utterances[:300:100]))
+    pinned(
+        transcript.text
+        for transcript in decoder.Recogniser().transcribe_all(corpus.utterances[:300:100])
+    )
 
 
 @pytest.mark.parametrize("name", ["first pass", "distant", "stack"])
@@ -79,7 +82,8 @@ def test_stored_lattices(name, pinned):
         found = list(lattices.rescore(found, lm.load(decoder.bundled(name))))
     words, figures = best_paths(found)
     score = eval.score(
-        DEMO.subset(lattice.id for lattice in found), dict(zip((x.id for x in found), words, strict=True))
+        DEMO.subset(lattice.id for lattice in found),
+        dict(zip((x.id for x in found), words, strict=True)),
     )
     of_least_risk = [" ".join(lattices.confusion_network(lattice).words) for lattice in found]
     confidences = [word.confidence for word in lattices.timed_words(found[0])]

@@ -32,7 +32,9 @@ class Grammar:
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         arcs = self.offsets, self.words, self.costs, self.targets
-        return _follow(*arcs, self.backoffs, self.shorter, frozen(states, np.int64), frozen(words, np.int32))
+        return _follow(
+            *arcs, self.backoffs, self.shorter, frozen(states, np.int64), frozen(words, np.int32)
+        )
 
     def back_off(self, states: I64) -> tuple[F32, I64]:
         return self.backoffs.take(states), self.shorter.take(states)
@@ -49,7 +51,9 @@ def read_grammar(data: bytes, path: StrPath, words: StrPath | None) -> tuple[Gra
         ids = np.where(columns.targets == end, EOS, symbols.ids(columns.labels))
         if "#0" in symbols.vocabulary:
             ids[ids == symbols.vocabulary.id("#0")] = EPSILON
-        vocabulary = Vocabulary(symbols.vocabulary[id] for id in np.flatnonzero(np.bincount(ids)).tolist())
+        vocabulary = Vocabulary(
+            symbols.vocabulary[id] for id in np.flatnonzero(np.bincount(ids)).tolist()
+        )
         ids = vocabulary.ids(symbols.vocabulary)[ids]
         return _indexed(columns, ids, int(graphs.entries[0]), end + 1), vocabulary
 
@@ -63,7 +67,9 @@ def _parsed(data: bytes) -> openfst.Graphs:
     except struct.error:
         raise InputError(_DAMAGED) from None
     if graph_type != b"vector":
-        raise InputError("only vector FSTs are read; convert this one with fstconvert --fst_type=vector")
+        raise InputError(
+            "only vector FSTs are read; convert this one with fstconvert --fst_type=vector"
+        )
     entry = np.frombuffer(bytearray().join([b"G ", sizes, memoryview(data)[place:]]), np.uint8)
     graphs = openfst.parse(entry, b" ", openfst.LAYOUTS[arc_type], 1, alignments=False)
     if not graphs.keys or not len(graphs.columns.graph) or not graphs.columns.graph.min() > -np.inf:
@@ -83,8 +89,14 @@ def _indexed(columns: openfst.Columns, words: I32, start: int, state_count: int)
     keys = columns.sources.astype(np.int64) << 32 | words
     order = np.argsort(keys, kind="stable")
     if not np.diff(keys[order]).all():
-        raise InputError("a state has two arcs for one word, or two back-offs, so this is no n-gram's G.fst")
-    backoffs, shorter, is_backoff = np.zeros(state_count, np.float32), np.arange(state_count), words == EPSILON
+        raise InputError(
+            "a state has two arcs for one word, or two back-offs, so this is no n-gram's G.fst"
+        )
+    backoffs, shorter, is_backoff = (
+        np.zeros(state_count, np.float32),
+        np.arange(state_count),
+        words == EPSILON,
+    )
     backoffs[columns.sources[is_backoff]] = np.minimum(columns.graph[is_backoff], 1e4)
     shorter[columns.sources[is_backoff]] = columns.targets[is_backoff]
     depth, reached = 1, np.arange(state_count)
@@ -99,7 +111,14 @@ def _indexed(columns: openfst.Columns, words: I32, start: int, state_count: int)
 
 @kernel
 def _follow(
-    offsets: I64, labels: I32, weights: F32, targets: I32, backoffs: F32, shorter: I64, states: I64, words: I32
+    offsets: I64,
+    labels: I32,
+    weights: F32,
+    targets: I32,
+    backoffs: F32,
+    shorter: I64,
+    states: I64,
+    words: I32,
 ) -> tuple[F32, I64]:
     costs, after = np.zeros(len(words), np.float32), np.empty(len(words), np.int64)
     for query in range(len(words)):

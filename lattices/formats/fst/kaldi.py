@@ -44,7 +44,9 @@ def read(
         with naming(path, f"utterance {key[:100]}" if is_entry else f"after utterance {previous}"):
             mark, layout = _header(start)
             most_arcs = 1 if one else batching.BATCH_ARCS
-            graphs = openfst.parse(buffer[:held], mark, layout, most_arcs, alignments=reading.alignments)
+            graphs = openfst.parse(
+                buffer[:held], mark, layout, most_arcs, alignments=reading.alignments
+            )
             if not graphs.keys:
                 _check_unfinished(graphs, held, len(buffer))
                 buffer = np.concatenate([buffer, np.empty_like(buffer)])
@@ -68,7 +70,9 @@ def _header(start: bytes) -> tuple[bytes, Layout]:
     except struct.error:
         raise InputError("the archive is truncated") from None
     if graph_type != b"vector" or flags:
-        raise InputError("only vector FSTs without symbol tables are read as lattices; print this one with fstprint")
+        raise InputError(
+            "only vector FSTs without symbol tables are read as lattices; print this one with fstprint"
+        )
     return start[entry.start(2) : sizes], openfst.LAYOUTS[arc_type]
 
 
@@ -84,12 +88,22 @@ def _check_unfinished(graphs: Graphs, held: int, room: int) -> None:
 
 def _batch(graphs: Graphs, reading: Reading) -> Batch:
     columns, symbols = graphs.columns, reading.symbols
-    vocabulary, words = (symbols.vocabulary, symbols.ids(columns.labels)) if symbols else numbered(columns.labels)
-    alignments = Alignments(columns.begins, columns.lengths, columns.alignment) if columns.lengths.any() else None
+    vocabulary, words = (
+        (symbols.vocabulary, symbols.ids(columns.labels)) if symbols else numbered(columns.labels)
+    )
+    alignments = (
+        Alignments(columns.begins, columns.lengths, columns.alignment)
+        if columns.lengths.any()
+        else None
+    )
     lm = np.zeros(len(words), np.float32)
-    arcs = Arcs(columns.sources, columns.targets, words, columns.acoustic, lm, columns.graph, alignments)
+    arcs = Arcs(
+        columns.sources, columns.targets, words, columns.acoustic, lm, columns.graph, alignments
+    )
     ids = [unicodedata.normalize("NFC", key) for key in graphs.keys]
-    batch = build(ids, vocabulary, graphs.starts, graphs.entries, arcs, None, reading.on_skip, lm_apart=False)
+    batch = build(
+        ids, vocabulary, graphs.starts, graphs.entries, arcs, None, reading.on_skip, lm_apart=False
+    )
     return timed(batch, reading)
 
 
@@ -99,7 +113,9 @@ def timed(batch: Batch, reading: Reading) -> Batch:
     if graph.alignments is None:
         return batch
     times = _times(graph.offsets, graph.targets, graph.alignments.lengths)
-    return batch.with_fields(times=times, alignments=graph.alignments if reading.alignments else None)
+    return batch.with_fields(
+        times=times, alignments=graph.alignments if reading.alignments else None
+    )
 
 
 @kernel
@@ -111,7 +127,9 @@ def _times(offsets: I32, targets: I32, lengths: I32) -> I32:
     return times
 
 
-def write(file: IO[bytes], batch: Batch, labeller: Labeller, *, compact: bool) -> Iterator[tuple[str, int]]:
+def write(
+    file: IO[bytes], batch: Batch, labeller: Labeller, *, compact: bool
+) -> Iterator[tuple[str, int]]:
     """Yields each lattice's id, and the size of what followed its key."""
     batch, columns = stored(batch, labeller, compact=compact)
     cells, bounds = openfst.encode(batch.starts, batch.graph.offsets, columns, compact)
@@ -129,7 +147,9 @@ def stored(batch: Batch, labeller: Labeller, *, compact: bool) -> tuple[Batch, C
     graph = batch.graph
     assert graph.alignments is not None
     labels, costs = frozen(labeller(graph), np.int32), frozen(graph.lm + graph.other, np.float32)
-    return batch, Columns(graph.sources, graph.targets, labels, costs, graph.acoustic, *graph.alignments)
+    return batch, Columns(
+        graph.sources, graph.targets, labels, costs, graph.acoustic, *graph.alignments
+    )
 
 
 def _stand_in(batch: Batch) -> Alignments:

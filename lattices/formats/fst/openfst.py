@@ -96,14 +96,24 @@ def parse(data: U8, mark: bytes, layout: Layout, most_arcs: int, *, alignments: 
     sources, targets, labels, begins, lengths = (np.empty(room, np.int32) for _ in range(5))
     alignment = np.empty(len(data) // 4 * alignments, np.int32)
     columns = Columns(
-        sources, targets, labels, np.empty(room, np.float32), np.empty(room, np.float32), begins, lengths, alignment
+        sources,
+        targets,
+        labels,
+        np.empty(room, np.float32),
+        np.empty(room, np.float32),
+        begins,
+        lengths,
+        alignment,
     )
     index = np.empty((len(data) // (len(mark) + SIZES.size) + 1, 2), np.int32)
     keys = np.empty(len(data), np.uint8)
     totals = _parse(data, np.frombuffer(mark, np.uint8), layout, most_arcs, columns, index, keys)
     count, arcs, frames, key_bytes, used, stop = totals
     whole = Columns._make([*(column[:arcs] for column in columns[:-1]), alignment[:frames]])
-    names = [name.decode(errors="backslashreplace") for name in keys[:key_bytes].tobytes().split(b" ")[:-1]]
+    names = [
+        name.decode(errors="backslashreplace")
+        for name in keys[:key_bytes].tobytes().split(b" ")[:-1]
+    ]
     return Graphs(whole, index[: count + 1, 0].copy(), index[:count, 1].copy(), names, used, stop)
 
 
@@ -124,7 +134,9 @@ def _parse(
         start, states = cells[2], cells[4]
         if cells[5] != 0 or states < 0 or start < -1 or start >= max(states, 0):
             return count, arcs, frames, key_bytes, used, DAMAGED
-        cell, new_arcs, new_frames, stop = _states(cells, floats, halves, double, layout, first, out, arcs, frames)
+        cell, new_arcs, new_frames, stop = _states(
+            cells, floats, halves, double, layout, first, out, arcs, frames
+        )
         if stop == WHOLE:
             size = max(states, 1) + 1
             index[count, 1], index[count + 1, 0] = first + max(start, 0), first + size
@@ -152,12 +164,22 @@ def _key(data: U8, place: int, mark: U8, keys: U8, key_end: int) -> tuple[int, i
 
 @step
 def _states(
-    cells: I32, floats: F32, halves: I32, double: F64, layout: Layout, first: int, out: Columns, arc: int, frames: int
+    cells: I32,
+    floats: F32,
+    halves: I32,
+    double: F64,
+    layout: Layout,
+    first: int,
+    out: Columns,
+    arc: int,
+    frames: int,
 ) -> tuple[int, int, int, int]:
     """Read one graph. Returns the cells used, the arcs and frames so far, and WHOLE or not."""
     states, cell = cells[4], _SIZES_CELLS
     for state in range(states):
-        cell, after, stop = _weight(cells, floats, halves, double, layout, cell, 2, out, arc, frames)
+        cell, after, stop = _weight(
+            cells, floats, halves, double, layout, cell, 2, out, arc, frames
+        )
         if stop != WHOLE or cells[cell] < 0 or cells[cell + 1] != 0:
             return cell, arc, frames, DAMAGED if stop == WHOLE else stop
         if out.graph[arc] != np.inf:
@@ -166,10 +188,16 @@ def _states(
         cell += 2
         for _ in range(cells[cell - 2]):
             labels = cell
-            cell, frames, stop = _weight(cells, floats, halves, double, layout, cell + 2, 1, out, arc, frames)
+            cell, frames, stop = _weight(
+                cells, floats, halves, double, layout, cell + 2, 1, out, arc, frames
+            )
             if stop != WHOLE or not 0 <= cells[cell] < states:
                 return cell, arc, frames, DAMAGED if stop == WHOLE else stop
-            out.sources[arc], out.targets[arc], out.labels[arc] = first + state, first + cells[cell], cells[labels + 1]
+            out.sources[arc], out.targets[arc], out.labels[arc] = (
+                first + state,
+                first + cells[cell],
+                cells[labels + 1],
+            )
             if layout.costs == 2 and not layout.compact and cells[labels] != 0:
                 out.lengths[arc] = 1
                 if len(out.alignment):
@@ -200,7 +228,10 @@ def _weight(
     if length < 0 or end + length + following > len(cells):
         return cell, frames, DAMAGED if length < 0 else CUT_SHORT
     if layout.cells == 1:
-        out.graph[arc], out.acoustic[arc] = floats[cell], floats[cell + 1] if layout.costs == 2 else 0
+        out.graph[arc], out.acoustic[arc] = (
+            floats[cell],
+            floats[cell + 1] if layout.costs == 2 else 0,
+        )
     else:
         halves[0], halves[1] = cells[cell], cells[cell + 1]
         out.graph[arc] = double[0]
@@ -215,20 +246,29 @@ def _weight(
 
 @step
 def _copy(source: I32, begin: int, target: I32, place: int, length: int) -> None:
-    for offset in range(length):  # unsigned indices cannot wrap around, so this becomes a vector copy
+    for offset in range(
+        length
+    ):  # unsigned indices cannot wrap around, so this becomes a vector copy
         target[np.uint64(place + offset)] = source[np.uint64(begin + offset)]
 
 
 def encode(starts: I32, offsets: I32, columns: Columns, compact: bool) -> tuple[I32, I64]:
     """The sizes and states of each lattice, and where each begins. If not `compact`, no arc may have two frames."""
-    room = _SIZES_CELLS * len(starts) + 5 * len(offsets) + 6 * len(columns.targets) + int(columns.lengths.sum())
+    room = (
+        _SIZES_CELLS * len(starts)
+        + 5 * len(offsets)
+        + 6 * len(columns.targets)
+        + int(columns.lengths.sum())
+    )
     cells, bounds = np.empty(room, np.int32), np.zeros(len(starts), np.int64)
     _encode(starts, offsets, columns, compact, cells, cells.view(np.float32), bounds)
     return cells, bounds
 
 
 @kernel(allocates=False)
-def _encode(starts: I32, offsets: I32, arcs: Columns, compact: bool, cells: I32, floats: F32, bounds: I64) -> None:
+def _encode(
+    starts: I32, offsets: I32, arcs: Columns, compact: bool, cells: I32, floats: F32, bounds: I64
+) -> None:
     """A node's first arc into the end becomes its final weight. The end is a state only if it has others."""
     for lattice in range(len(starts) - 1):
         first, end, head = starts[lattice], starts[lattice + 1] - 1, bounds[lattice]
@@ -236,14 +276,21 @@ def _encode(starts: I32, offsets: I32, arcs: Columns, compact: bool, cells: I32,
         for node in range(first, end):
             final = -1
             for arc in range(offsets[node + 1] - 1, offsets[node] - 1, -1):
-                final = arc if arcs.targets[arc] == end and (compact or arcs.lengths[arc] == 0) else final
+                final = (
+                    arc
+                    if arcs.targets[arc] == end and (compact or arcs.lengths[arc] == 0)
+                    else final
+                )
             cell = _put_weight(arcs, final, np.inf, compact, cells, floats, cell)
             cells[cell], cells[cell + 1] = offsets[node + 1] - offsets[node] - (final >= 0), 0
             cell += 2
             for arc in range(offsets[node], offsets[node + 1]):
                 if arc != final:
                     aligned = arcs.alignment[arcs.begins[arc]] if arcs.lengths[arc] else 0
-                    cells[cell], cells[cell + 1] = arcs.labels[arc] if compact else aligned, arcs.labels[arc]
+                    cells[cell], cells[cell + 1] = (
+                        arcs.labels[arc] if compact else aligned,
+                        arcs.labels[arc],
+                    )
                     cell = _put_weight(arcs, arc, 0.0, compact, cells, floats, cell + 2) + 1
                     cells[cell - 1] = arcs.targets[arc] - first
                     states = max(states, arcs.targets[arc] - first + 1)
@@ -257,7 +304,9 @@ def _encode(starts: I32, offsets: I32, arcs: Columns, compact: bool, cells: I32,
 
 
 @step
-def _put_weight(arcs: Columns, arc: int, otherwise: float, compact: bool, cells: I32, floats: F32, cell: int) -> int:
+def _put_weight(
+    arcs: Columns, arc: int, otherwise: float, compact: bool, cells: I32, floats: F32, cell: int
+) -> int:
     """Write an arc's weight, or for arc -1 the costs `otherwise`. Returns the next cell."""
     floats[cell], floats[cell + 1] = otherwise, otherwise
     if arc >= 0:

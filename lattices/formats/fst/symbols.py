@@ -40,7 +40,9 @@ class Symbols:
         ids = self._ids.take(labels, mode="clip")
         if labels.min(initial=0) < 0 or ids.min(initial=0) == UNLISTED:
             label = labels[((labels < 0) | (ids == UNLISTED)).argmax()]
-            raise InputError(f"word number {label} is not in {self.path}; is that the word list of this file?")
+            raise InputError(
+                f"word number {label} is not in {self.path}; is that the word list of this file?"
+            )
         return ids
 
     def labels(self, vocabulary: Vocabulary) -> I32:
@@ -61,7 +63,9 @@ def numbered(labels: I32) -> tuple[Vocabulary, I32]:
 
 def is_numbered(vocabulary: Vocabulary) -> bool:
     words = vocabulary.words[len(MARKERS) :]
-    return bool(words) and all(word.isdecimal() and word[0] != "0" and len(word) < 10 for word in words)
+    return bool(words) and all(
+        word.isdecimal() and word[0] != "0" and len(word) < 10 for word in words
+    )
 
 
 class Labeller:
@@ -81,7 +85,9 @@ class Labeller:
         labels = self._labels.take(lattice.words)
         if self.symbols and labels.min(initial=0) == UNLISTED:
             words = (lattice.vocabulary[id] for id in np.unique(lattice.words[labels == UNLISTED]))
-            raise InputError(f"the word list lacks words of the lattices: {some(words)}", self.symbols.path)
+            raise InputError(
+                f"the word list lacks words of the lattices: {some(words)}", self.symbols.path
+            )
         return labels
 
     def _table(self, vocabulary: Vocabulary) -> I32:
@@ -89,12 +95,18 @@ class Labeller:
             return self.symbols.labels(vocabulary)
         if is_numbered(vocabulary) and not self.invented:
             self._kept_numbers = True
-            return np.array([0] * len(MARKERS) + list(map(int, vocabulary.words[len(MARKERS) :])), np.int32)
+            return np.array(
+                [0] * len(MARKERS) + list(map(int, vocabulary.words[len(MARKERS) :])), np.int32
+            )
         if self._kept_numbers:
             if len(vocabulary) > len(MARKERS):
-                raise InputError("some lattices hold numbers and others words; give a word list with --words")
+                raise InputError(
+                    "some lattices hold numbers and others words; give a word list with --words"
+                )
             return np.zeros(len(MARKERS), np.int32)
-        return np.array([self.invented.setdefault(word, len(self.invented)) for word in vocabulary], np.int32)
+        return np.array(
+            [self.invented.setdefault(word, len(self.invented)) for word in vocabulary], np.int32
+        )
 
     def word_list(self) -> Iterator[str]:
         return (f"{word} {label}" for word, label in self.invented.items())
@@ -119,7 +131,11 @@ def _columns_by_line(text: str, path: StrPath) -> tuple[list[str], list[str]]:
     for number, line in enumerate(text.split("\n"), 1):
         if fields := [field.decode() for field in line.encode().split()]:
             if len(fields) != 2 or not fields[1].isdecimal():
-                raise InputError(f'expected "word number" as in Kaldi\'s words.txt, found "{line[:60]}"', path, number)
+                raise InputError(
+                    f'expected "word number" as in Kaldi\'s words.txt, found "{line[:60]}"',
+                    path,
+                    number,
+                )
             words.append(fields[0])
             numbers.append(fields[1])
     return words, numbers

@@ -34,7 +34,9 @@ def read(lines: Lines, path: StrPath, reading: Reading) -> Iterator[Draft]:
         return
     for number, fields in chain([first], rows):
         if len(fields) > 1:
-            raise InputError("expected the id of a lattice; a blank line ends the one before", path, number)
+            raise InputError(
+                "expected the id of a lattice; a blank line ends the one before", path, number
+            )
         if fields:
             yield _draft(fields[0], _body(rows, path), path, reading)
 
@@ -65,16 +67,23 @@ def _draft(id: str, rows: list[_Row], path: StrPath, reading: Reading) -> Draft:
                 labels, weight = fields[2 : 2 + labels_per_arc], fields[2 + labels_per_arc :]
             graph, acoustic, string = _weight(weight, labels)
         except ValueError:
-            raise InputError(f'{_EXPECTED}; found "{" ".join(fields)[:80]}"', path, number) from None
+            raise InputError(
+                f'{_EXPECTED}; found "{" ".join(fields)[:80]}"', path, number
+            ) from None
         arcs.append((source, target, labels[-1], acoustic, 0.0, graph))
         strings.append(string)
     if rows and all(len(fields) > 2 for _, fields in rows):
-        raise InputError("the lattice has no final state; is the file truncated?", path, rows[-1][0])
+        raise InputError(
+            "the lattice has no final state; is the file truncated?", path, rows[-1][0]
+        )
     end = len(nodes) or 1
     with naming(path, f"utterance {id}"):
         words = _words({arc[2] for arc in arcs}, reading)
         alignments = _alignments(strings) if any("," in fields[-1] for _, fields in rows) else None
-    arcs = [(source, end if target < 0 else target, words[label], a, b, c) for source, target, label, a, b, c in arcs]
+    arcs = [
+        (source, end if target < 0 else target, words[label], a, b, c)
+        for source, target, label, a, b, c in arcs
+    ]
     return Draft(id, path, arcs, 0, end, alignments=alignments, properties={"lm_apart": False})
 
 
@@ -86,7 +95,9 @@ def _labels_per_arc(rows: list[_Row]) -> int:
         if len(fields) == 3 or (len(fields) == 4 and _PAIR_OF_COSTS.match(fields[3])):
             return 1
     fourth = [fields[3] for _, fields in rows if len(fields) == 4]
-    weights = all(map(_is_number, fourth)) and not all(field.isdecimal() or field.isalpha() for field in fourth)
+    weights = all(map(_is_number, fourth)) and not all(
+        field.isdecimal() or field.isalpha() for field in fourth
+    )
     return 1 if weights else 2
 
 
@@ -104,7 +115,11 @@ def _weight(fields: list[str], labels: list[str]) -> tuple[float, float, str]:
     if len(fields) > 1 or len(parts) > 3:
         raise ValueError
     aligned = labels[0] if len(labels) == 2 and labels[0] != "0" else ""
-    return float(parts[0]), float(parts[1]) if len(parts) > 1 else 0.0, parts[2] if len(parts) == 3 else aligned
+    return (
+        float(parts[0]),
+        float(parts[1]) if len(parts) > 1 else 0.0,
+        parts[2] if len(parts) == 3 else aligned,
+    )
 
 
 def _words(labels: set[str], reading: Reading) -> dict[str, str]:
@@ -134,16 +149,24 @@ def kaldi_entries(batch: Batch, labeller: Labeller, *, compact: bool) -> Iterato
     """Each lattice's id, and what follows it in a text archive."""
     for lattice in batch:
         shaped, arcs = kaldi.stored(Batch.of(lattice), labeller, compact=compact)
-        frames, labels = list(map(str, arcs.alignment.tolist())), list(map(str, arcs.labels.tolist()))
+        frames, labels = (
+            list(map(str, arcs.alignment.tolist())),
+            list(map(str, arcs.labels.tolist())),
+        )
         spans = zip(arcs.begins.tolist(), (arcs.begins + arcs.lengths).tolist(), strict=True)
         strings = ["_".join(frames[begin:end]) for begin, end in spans]
         weights = [
-            f"{graph},{acoustic}" for graph, acoustic in zip(numbers(arcs.graph), numbers(arcs.acoustic), strict=True)
+            f"{graph},{acoustic}"
+            for graph, acoustic in zip(numbers(arcs.graph), numbers(arcs.acoustic), strict=True)
         ]
         if compact:
-            weights = [f"{weight},{string}" for weight, string in zip(weights, strings, strict=True)]
+            weights = [
+                f"{weight},{string}" for weight, string in zip(weights, strings, strict=True)
+            ]
         else:
-            labels = [f"{string or 0}\t{label}" for string, label in zip(strings, labels, strict=True)]
+            labels = [
+                f"{string or 0}\t{label}" for string, label in zip(strings, labels, strict=True)
+            ]
         can_be_final = [compact or not string for string in strings]
         yield lattice.id, "\n" + "".join(_lines(shaped.graph, labels, weights, can_be_final)) + "\n"
 
@@ -151,10 +174,14 @@ def kaldi_entries(batch: Batch, labeller: Labeller, *, compact: bool) -> Iterato
 def openfst_text(lattice: Lattice, labeller: Labeller) -> str:
     """A transducer whose weights are whole costs over the LM scale. Labels are numbers if there is a word list."""
     names = (
-        labeller(lattice).tolist() if labeller.symbols else [lattice.vocabulary[id] for id in lattice.words.tolist()]
+        labeller(lattice).tolist()
+        if labeller.symbols
+        else [lattice.vocabulary[id] for id in lattice.words.tolist()]
     )
     labels = [f"{name}\t{name}" for name in names]
-    return "".join(_lines(lattice, labels, numbers(unit_costs(lattice)), [True] * lattice.arc_count))
+    return "".join(
+        _lines(lattice, labels, numbers(unit_costs(lattice)), [True] * lattice.arc_count)
+    )
 
 
 def numbers(costs: F32 | F64) -> list[str]:
@@ -162,7 +189,9 @@ def numbers(costs: F32 | F64) -> list[str]:
     return (costs + 0).astype(np.float32).astype(str).tolist()  # type: ignore[no-any-return]
 
 
-def _lines(lattice: Lattice, labels: list[str], weights: list[str], can_be_final: Iterable[bool]) -> Iterator[str]:
+def _lines(
+    lattice: Lattice, labels: list[str], weights: list[str], can_be_final: Iterable[bool]
+) -> Iterator[str]:
     end, finals, end_is_state = lattice.node_count - 1, {}, False
     columns = lattice.sources.tolist(), lattice.targets.tolist(), labels, weights, can_be_final
     for source, target, label, weight, is_fit in zip(*columns, strict=True):

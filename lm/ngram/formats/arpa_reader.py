@@ -60,8 +60,12 @@ def read_arpa(blocks: Iterable[bytes], path: StrPath, jobs: int | None = None) -
 
     orders: dict[int, list[Rows]] = {}
     found: dict[int, int] = {}
-    rest = (part for parts in (unigram_lines, [lines], sections) for part in parts if part.section > 0)
-    for rows, listed in parallel_map(lambda work: _parse(*work, spellings, path), _with_room(rest), jobs):
+    rest = (
+        part for parts in (unigram_lines, [lines], sections) for part in parts if part.section > 0
+    )
+    for rows, listed in parallel_map(
+        lambda work: _parse(*work, spellings, path), _with_room(rest), jobs
+    ):
         order = rows.words.shape[1]
         found[order] = found.get(order, 0) + listed
         if len(rows.costs):
@@ -70,9 +74,13 @@ def read_arpa(blocks: Iterable[bytes], path: StrPath, jobs: int | None = None) -
         raise InputError("the ARPA file lists no unigrams", path)
     _report(path, promised, found, [rows for pieces in orders.values() for rows in pieces])
     unigrams, repeated_words = _by_id(orders[1], len(vocabulary))
-    builder, repeats = build_trie([[unigrams], *(orders.get(n, []) for n in range(2, max(orders) + 1))], jobs)
+    builder, repeats = build_trie(
+        [[unigrams], *(orders.get(n, []) for n in range(2, max(orders) + 1))], jobs
+    )
     if repeats + repeated_words:
-        warn(f"{path}: {counted(repeats + repeated_words, 'n-gram')} listed again; the likeliest listing counts")
+        warn(
+            f"{path}: {counted(repeats + repeated_words, 'n-gram')} listed again; the likeliest listing counts"
+        )
     return NgramModel(vocabulary, builder.finish())
 
 
@@ -99,12 +107,17 @@ def _sections(blocks: Iterable[bytes], path: StrPath) -> Iterator[_Lines]:
                 return
             elif section != _PROSE:
                 if int(heading[2]) != section + 1:
-                    raise InputError(f"expected \\{section + 1}-grams:, found \\{name.decode()}", path, number)
+                    raise InputError(
+                        f"expected \\{section + 1}-grams:, found \\{name.decode()}", path, number
+                    )
                 if (section := section + 1) > _HIGHEST_ORDER:
                     raise InputError(f"orders above {_HIGHEST_ORDER} are not read", path, number)
             start, number = heading.end(), number + 1
     if section == _PROSE:
-        raise InputError("not a language model: expected a relattice model, or an ARPA file with a \\data\\ line", path)
+        raise InputError(
+            "not a language model: expected a relattice model, or an ARPA file with a \\data\\ line",
+            path,
+        )
     raise InputError("the ARPA file is truncated: it has no \\end\\", path, number - 1)
 
 
@@ -118,11 +131,16 @@ def _headings(block: bytes) -> Iterator[re.Match[bytes]]:
 
 def _with_room(parts: Iterable[_Lines]) -> Iterator[tuple[_Lines, Rows]]:
     """Each piece with empty rows to fill. They are cut from large arrays, whose pages cost far less to get."""
-    spare, size = Rows(np.empty((0, 0), np.int32), np.empty(0, np.float32), np.empty(0, np.float32)), 0
+    spare, size = (
+        Rows(np.empty((0, 0), np.int32), np.empty(0, np.float32), np.empty(0, np.float32)),
+        0,
+    )
     for lines in parts:
         if lines.section != spare.words.shape[1] or lines.length > len(spare.costs):
             size = max(lines.length, min(4 * size, _MOST_CELLS // max(lines.section, 4)))
-            spare = Rows(np.empty((size, lines.section), np.int32), *np.empty((2, size), np.float32))
+            spare = Rows(
+                np.empty((size, lines.section), np.int32), *np.empty((2, size), np.float32)
+            )
         yield lines, Rows._make(column[: lines.length] for column in spare)
         spare = Rows._make(column[lines.length :] for column in spare)
 
@@ -131,7 +149,9 @@ def _parse(lines: _Lines, room: Rows, spellings: WordTable, path: StrPath) -> tu
     """The usable n-grams, and how many were listed."""
     order, data = lines.section, np.frombuffer(lines.text, np.uint8)
     table = spellings.slots, spellings.letters, spellings.starts
-    listed, fault = _parse_lines(data, order, *table, room.words.reshape(-1), room.costs, room.backoffs)
+    listed, fault = _parse_lines(
+        data, order, *table, room.words.reshape(-1), room.costs, room.backoffs
+    )
     if fault >= 0:
         line = lines.text[fault : lines.text.index(b"\n", fault)].decode()
         cause = f'expected a log probability, {counted(order, "word")} and perhaps a back-off, found "{line[:80]}"'
@@ -144,12 +164,18 @@ def _parse(lines: _Lines, room: Rows, spellings: WordTable, path: StrPath) -> tu
     return rows, listed
 
 
-def _report(path: StrPath, promised: dict[int, int], found: dict[int, int], pieces: list[Rows]) -> None:
+def _report(
+    path: StrPath, promised: dict[int, int], found: dict[int, int], pieces: list[Rows]
+) -> None:
     for order in sorted(promised.keys() | found.keys()):
         if (said := promised.get(order, 0)) != (listed := found.get(order, 0)):
-            warn(f"{path}: the header promises {counted(said, f'{order}-gram')}, but the file lists {listed:,}")
+            warn(
+                f"{path}: the header promises {counted(said, f'{order}-gram')}, but the file lists {listed:,}"
+            )
     if unusable := sum(found.values()) - sum(len(rows.costs) for rows in pieces):
-        warn(f"{path}: left out {counted(unusable, 'n-gram')} with <eps> or with a word that is not a unigram")
+        warn(
+            f"{path}: left out {counted(unusable, 'n-gram')} with <eps> or with a word that is not a unigram"
+        )
     if positive := sum(int(np.count_nonzero(rows.costs < 0)) for rows in pieces):
         warn(f"{path}: {counted(positive, 'n-gram')} with a probability above 1, used as written")
 
@@ -161,7 +187,9 @@ def _by_id(pieces: list[Rows], size: int) -> tuple[Rows, int]:
     costs, backoffs = np.full(size, UNKNOWN_FLOOR, np.float32), np.zeros(size, np.float32)
     costs[distinct.words[:, 0]], backoffs[distinct.words[:, 0]] = distinct.costs, distinct.backoffs
     costs[[EPSILON, BOS]] = np.inf
-    return Rows(np.arange(size, dtype=np.int32)[:, None], costs, backoffs), len(listed.costs) - len(distinct.costs)
+    return Rows(np.arange(size, dtype=np.int32)[:, None], costs, backoffs), len(listed.costs) - len(
+        distinct.costs
+    )
 
 
 @step
@@ -212,7 +240,9 @@ def _cost(data: U8, place: int) -> tuple[int, float]:
 
 
 @step
-def _parse_line(data: U8, place: int, slots: Slots, pending: I64, first: int, order: int) -> tuple[int, float, float]:
+def _parse_line(
+    data: U8, place: int, slots: Slots, pending: I64, first: int, order: int
+) -> tuple[int, float, float]:
     """Where the line ends, its cost (NaN if it is faulty) and its back-off. Its words are left in `pending`."""
     place, cost = _cost(data, place)
     for index in range(first, first + order):
@@ -231,7 +261,14 @@ def _parse_line(data: U8, place: int, slots: Slots, pending: I64, first: int, or
 
 @kernel
 def _parse_lines(
-    data: U8, order: int, slots: Slots, letters: U8, starts: I64, words: I32, costs: F32, backoffs: F32
+    data: U8,
+    order: int,
+    slots: Slots,
+    letters: U8,
+    starts: I64,
+    words: I32,
+    costs: F32,
+    backoffs: F32,
 ) -> tuple[int, int]:
     """Returns the rows filled, and where the first faulty line starts, or -1. A word that is not known gets id 0."""
     pending = np.empty((_LINES_AHEAD * order, 3), np.int64)
@@ -241,7 +278,9 @@ def _parse_lines(
         while place < len(data) and row - first < _LINES_AHEAD:
             line, place = place, _skip_blanks(data, place)
             if data[np.uint64(place)] != NEWLINE:
-                place, cost, backoff = _parse_line(data, place, slots, pending, (row - first) * order, order)
+                place, cost, backoff = _parse_line(
+                    data, place, slots, pending, (row - first) * order, order
+                )
                 if np.isnan(cost + backoff):
                     return row, line
                 costs[row], backoffs[row] = cost, backoff
@@ -249,5 +288,7 @@ def _parse_lines(
             place += 1
         for index in range((row - first) * order):
             start, end, key = pending[index, 0], pending[index, 1], np.uint64(pending[index, 2])
-            words[first * order + index] = id_of(slots[slot_of(data, start, end, key, slots, letters, starts)]["entry"])
+            words[first * order + index] = id_of(
+                slots[slot_of(data, start, end, key, slots, letters, starts)]["entry"]
+            )
     return row, -1

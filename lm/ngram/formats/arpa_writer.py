@@ -24,21 +24,31 @@ def write_arpa(model: NgramModel, path: StrPath, jobs: int | None = None) -> Non
     letters = np.append(model.vocabulary.to_array(), np.uint8(NEWLINE))
     starts = np.append(0, np.flatnonzero(letters == NEWLINE) + 1)
     lengths = np.diff(starts)
-    unlisted = [EPSILON] if model.has_unknown or (trie.ngrams["word"] == UNKNOWN).sum() > 1 else [EPSILON, UNKNOWN]
+    unlisted = (
+        [EPSILON]
+        if model.has_unknown or (trie.ngrams["word"] == UNKNOWN).sum() > 1
+        else [EPSILON, UNKNOWN]
+    )
     counts[0] = len(model.vocabulary) - len(unlisted)
 
     def format(rows: Rows) -> U8:
         order = rows.words.shape[1]
         if order == 1:
             rows = Rows._make(np.delete(column, unlisted, axis=0) for column in rows)
-        text = np.empty(lengths[rows.words].sum() + 2 * (_LONGEST_NUMBER + 1) * len(rows.costs), np.uint8)
+        text = np.empty(
+            lengths[rows.words].sum() + 2 * (_LONGEST_NUMBER + 1) * len(rows.costs), np.uint8
+        )
         return text[: _format(*rows, order < model.order, letters, starts, text)]
 
     with open_output(path) as file:
-        file.write(b"\\data\\\n" + b"".join(b"ngram %d=%d\n" % pair for pair in enumerate(counts, 1)))
+        file.write(
+            b"\\data\\\n" + b"".join(b"ngram %d=%d\n" % pair for pair in enumerate(counts, 1))
+        )
         for order in range(1, model.order + 1):
             file.write(b"\n\\%d-grams:\n" % order)
-            for text in track(parallel_map(format, list_ngrams(trie, order), jobs), f"Writing {order}-grams"):
+            for text in track(
+                parallel_map(format, list_ngrams(trie, order), jobs), f"Writing {order}-grams"
+            ):
                 file.write(text.data)
         file.write(b"\n\\end\\\n")
 
@@ -64,7 +74,9 @@ def _put_logarithm(cost: float, text: U8, place: int) -> int:
 
 
 @kernel(allocates=False)
-def _format(words: I32, costs: F32, backoffs: F32, with_backoffs: bool, letters: U8, starts: I64, text: U8) -> int:
+def _format(
+    words: I32, costs: F32, backoffs: F32, with_backoffs: bool, letters: U8, starts: I64, text: U8
+) -> int:
     place = 0
     for row in range(len(costs)):
         place = _put_logarithm(costs[row], text, place)

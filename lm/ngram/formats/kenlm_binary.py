@@ -52,16 +52,25 @@ class KenlmModel(LanguageModel):
 
 def _listed_words(path: StrPath) -> Vocabulary:
     """The module cannot list its words, but the file ends with them."""
-    with Path(path).open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+    with (
+        Path(path).open("rb") as file,
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+    ):
         start = data.rfind(_FIRST_WORD)
         if start < 0:
-            raise InputError("this KenLM binary lists no words; build it again without `build_binary -v`", path)
+            raise InputError(
+                "this KenLM binary lists no words; build it again without `build_binary -v`", path
+            )
         return Vocabulary(data[start:].decode(errors="replace").split("\0")[:-1])
 
 
 class _KenlmScorer(Scorer):
     def __init__(self, model: KenlmModel, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._model, self._ids = vocabulary, model, word_ids(model.vocabulary, vocabulary)
+        self.vocabulary, self._model, self._ids = (
+            vocabulary,
+            model,
+            word_ids(model.vocabulary, vocabulary),
+        )
         self._numbers: dict[Any, int] = {}
         self._states: list[Any] = []
 
@@ -71,11 +80,20 @@ class _KenlmScorer(Scorer):
         return np.full(len(contexts), self._number(state), np.int64)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        score, new_state, spellings = self._model.model.BaseScore, self._model.kenlm.State, self._model.vocabulary.words
+        score, new_state, spellings = (
+            self._model.model.BaseScore,
+            self._model.kenlm.State,
+            self._model.vocabulary.words,
+        )
         logs, after = np.empty(len(words)), np.empty(len(words), np.int64)
-        for index, (state, word) in enumerate(zip(states.tolist(), self._ids[words].tolist(), strict=True)):
+        for index, (state, word) in enumerate(
+            zip(states.tolist(), self._ids[words].tolist(), strict=True)
+        ):
             reached = new_state()
-            logs[index], after[index] = score(self._states[state], spellings[word], reached), self._number(reached)
+            logs[index], after[index] = (
+                score(self._states[state], spellings[word], reached),
+                self._number(reached),
+            )
         costs = -LN10 * logs
         if not self._model.has_unknown:
             costs[self._ids[words] == UNKNOWN] += UNKNOWN_FLOOR + LN10 * _KENLM_FLOOR
