@@ -1,8 +1,11 @@
-"""Everything that touches numba's insides. Only `kernels.py` imports this, and only when a kernel runs."""
+"""Compiling kernels with numba. Only `kernels.py` imports this, and only when a kernel first runs.
 
-import hashlib
+Three things here lean on numba's internals: the cache, the options that make small steps cheap, and
+the prefetch instruction. Each is left out if a release of numba lacks what it needs, which costs
+speed and changes no result.
+"""
+
 import os
-import pickle
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,95 +14,64 @@ from typing import Any
 
 import numba
 import platformdirs
-from llvmlite import ir
-from numba.core import caching, cgutils
-from numba.core.runtime import rtsys
 from numba.extending import intrinsic
+
+_CHANGED_INTERNALS = (ImportError, AttributeError, TypeError)
 
 
 def cache_folder() -> Path:
+    """Where machine code is kept: under `RELATTICE_CACHE`, or in the user's cache folder."""
     chosen = os.environ.get("RELATTICE_CACHE")
     return Path(chosen or platformdirs.user_cache_dir("relattice")) / "kernels"
 
 
 def compile_cached(function: FunctionType, digest: str, options: Mapping[str, object]) -> Any:
     """A dispatcher whose machine code is kept under `digest`, if there is anywhere to keep it."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    tuning = _known_options({"no_cfunc_wrapper": True, **options})
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **tuning)(function)
     if not numba.config.DISABLE_JIT:
         checked = "-checked" if numba.config.BOUNDSCHECK else ""
         folder = cache_folder() / f"{function.__module__}-{digest}{checked}"
-        with suppress(RuntimeError):  # no folder can be written: compile on each run
-            dispatcher._cache = _cache_in(folder)(function)
+        # numba raises RuntimeError if the folder cannot be written. Every run then compiles.
+        with suppress(RuntimeError, *_CHANGED_INTERNALS):
+            from .kernel_cache import cache_in
+
+            dispatcher._cache = cache_in(folder)(function)
     return dispatcher
 
 
-class _Entries(caching.IndexDataCacheFile):  # type: ignore[misc]
-    """A file for each signature, named after it, and no index.
-
-    numba's own numbers its files, so two processes that compile different signatures at once can take one number.
-    """
-
-    def save(self, key: Any, data: Any) -> None:
-        self._save_data(self._name_of(key), (key, data))
-
-    def load(self, key: Any) -> Any:
-        saved_key, data = self._load_data(self._name_of(key))
-        return data if saved_key == key else None
-
-    def _name_of(self, key: Any) -> Any:
-        return self._data_name(
-            int.from_bytes(hashlib.sha256(f"{numba.__version__} {key}".encode()).digest()[:8])
-        )
-
-
-def _cache_in(folder: Path) -> Any:
-    class Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
-        def get_cache_path(self) -> str:
-            return str(folder)
-
-        def get_source_stamp(self) -> str:
-            return folder.name
-
-    class Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
-        _locator_classes = (Locator,)
-
-    class Cache(caching.FunctionCache):  # type: ignore[misc]
-        """A damaged entry or a full disk costs a compilation, not the run."""
-
-        _impl_class = Storage
-
-        def __init__(self, function: FunctionType) -> None:
-            super().__init__(function)
-            self._cache_file = _Entries(str(folder), self._impl.filename_base, folder.name)
-
-        def load_overload(self, signature: Any, context: Any) -> Any:
-            """numba's own would first import all that it needs to compile, which takes a third of a second."""
-            rtsys.initialize(context)
-            try:
-                return self._load_overload(signature, context)
-            except (EOFError, OSError, pickle.UnpicklingError):
-                return None
-
-        def save_overload(self, signature: Any, result: Any) -> None:
-            with suppress(EOFError, OSError, pickle.UnpicklingError):
-                super().save_overload(signature, result)
-
-    return Cache
+def _known_options(options: Mapping[str, object]) -> dict[str, object]:
+    """Those that this release of numba takes. It raises an error for any other."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """The compiled form of `kernels.prefetch`."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        offset = context.cast(builder, arguments[1], index, numba.intp)
-        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
-        word = ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        for_reading, in_all_levels, as_data = word(0), word(3), word(1)
-        builder.call(function, [address, for_reading, in_all_levels, as_data])
+        with suppress(*_CHANGED_INTERNALS):
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            offset = context.cast(builder, arguments[1], index, numba.intp)
+            _emit_prefetch(builder, builder.gep(data, [offset]))
         return context.get_dummy_value()
 
     return numba.void(array, index), generate
+
+
+def _emit_prefetch(builder: Any, address: Any) -> None:
+    from llvmlite import ir
+    from numba.core import cgutils
+
+    int32 = ir.IntType(32)
+    signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    for_reading = int32(0)
+    in_all_levels = int32(3)
+    as_data = int32(1)
+    pointer = builder.bitcast(address, cgutils.voidptr_t)
+    builder.call(function, [pointer, for_reading, in_all_levels, as_data])

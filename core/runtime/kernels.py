@@ -1,9 +1,9 @@
 """The decorators that turn a Python function into a cached numba kernel.
 
-They differ from `numba.njit(cache=True)` in three ways. numba is imported on the first call, since that takes
-most of a second. The cache is keyed on the source of every kernel that a kernel can call, where numba's own
-goes stale when a callee in another file changes. And a kernel can also run interpreted, for inputs too small
-to wait for numba.
+They differ from `numba.njit(cache=True)` in three ways. numba is imported on the first call, since
+that takes most of a second. The cache is keyed on the source of every kernel that a kernel can
+call, where numba's own goes stale when a callee in another file changes. And a kernel can also run
+interpreted, for inputs too small to wait for numba.
 """
 
 import hashlib
@@ -21,7 +21,10 @@ _lock = threading.RLock()
 
 
 class Kernel(Generic[_P, _R]):
-    """A function that numba compiles when it is first called. It releases the GIL and checks no bounds."""
+    """A function that numba compiles when it is first called.
+
+    It releases the GIL and checks no bounds.
+    """
 
     def __init__(self, function: Callable[_P, _R], **options: object) -> None:
         update_wrapper(self, function)
@@ -33,7 +36,8 @@ class Kernel(Generic[_P, _R]):
         try:
             return (self._compiled or self.compiled)(*args, **kwargs)
         except SystemError as error:
-            # numba runs Python to hand back arrays, and wraps whatever a signal handler raises there, as for Ctrl-C.
+            # numba runs Python to hand back arrays, and wraps whatever a signal handler raises
+            # there, as for Ctrl-C.
             cause: BaseException = error
             while isinstance(cause, SystemError) and cause.__cause__:
                 cause = cause.__cause__
@@ -89,9 +93,11 @@ def kernel(
 def kernel(function: Any = None, /, *, allocates: bool = True, reorder_sums: bool = False) -> Any:
     """Make a kernel. It cannot be recursive.
 
-    With `allocates=False` it counts no references, which can cost more than the work of a hot loop; it can
-    then neither make nor return an array. `reorder_sums` lets floating-point sums use vector instructions.
-    Unlike numba's blanket `fastmath`, it keeps infinity, which means "no path" here.
+    Args:
+        allocates: If false, the kernel counts no references, which can cost more than the work of
+            a hot loop. It can then neither make nor return an array.
+        reorder_sums: Let floating-point sums use vector instructions. Unlike numba's blanket
+            `fastmath`, this keeps infinity, which means "no path" here.
     """
     fastmath = {"reassoc", "contract", "nsz"} if reorder_sums else False
 
@@ -102,16 +108,16 @@ def kernel(function: Any = None, /, *, allocates: bool = True, reorder_sums: boo
 
 
 def step(function: Callable[_P, _R]) -> Kernel[_P, _R]:
-    """Make a named step of a kernel: inlined, free of reference counting, and not callable from Python.
+    """Make a named step of a kernel, which is inlined and free of reference counting.
 
-    A step can neither make nor return an array.
+    A step can neither make nor return an array, and Python cannot call it.
     """
     return Kernel(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 @Intrinsic
 def prefetch(array: Any, index: Any) -> None:
-    """Inside a kernel: start loading `array[index]` into the processor's cache. Any index is safe."""
+    """In a kernel, start loading `array[index]` into the processor's cache. Any index is safe."""
 
 
 def _names(code: CodeType) -> Iterator[str]:
@@ -123,7 +129,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 @cache
 def _digest(module: str) -> str:
-    """A hash of all that compiled code from `module` can depend on: source, callees, constants, tuples."""
+    """A hash of what a module's machine code depends on: source, callees, constants and tuples."""
     scope = vars(sys.modules[module])
     digest = hashlib.sha256(Path(scope["__file__"]).read_bytes())
     if module == __name__:

@@ -72,6 +72,20 @@ def test_processes_that_start_at_once_on_a_cold_cache_keep_each_others_code(twic
     assert twice("twice(0), twice(0.5), len(twice.compiled.stats.cache_hits)") == ["2", "2.5", "2"]
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.UserWideCacheLocator",
+        "del caching.Cache._load_overload",
+        "del caching.IndexDataCacheFile._data_name",
+        "del cpu.CPUTargetOptions",
+    ],
+)
+def test_changed_internals_of_numba_cost_only_the_cache(twice, change):
+    changed = f"exec('import numba; from numba.core import caching, cpu; {change}')"
+    assert twice(f"{changed} or twice(0)") == ["2"]
+
+
 def test_the_interpreted_form_needs_no_numba(twice):
     assert twice("twice.interpreted(0), 'numba' in sys.modules") == ["2", "False"]
 
