@@ -51,7 +51,7 @@ if TYPE_CHECKING:
     from .text.text import Text, read_text
     from .unigram import Unigram
 else:
-    __getattr__ = lazy_names(__name__)
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "AdaptiveMixture",

@@ -5,10 +5,11 @@ them out. Because every call takes whole arrays, one rescoring core and one perp
 a model written in Python costs one call for thousands of arcs, and a compiled one can prefetch its look-ups.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from typing import Any, ClassVar, TypeVar
 
@@ -19,6 +20,7 @@ from ..core.errors import InputError
 from ..core.io.store import Content
 from ..core.vocabulary import EOS, MARKERS, Vocabulary
 from .lookahead import BigramTable
+from .settings import DecodingSettings
 
 _Item = TypeVar("_Item")
 
@@ -170,6 +172,9 @@ class LanguageModel(ABC):
     is_costly: bool = False
     """Whether it is so slow that rescoring should prune first, and walk few lattices at a time."""
 
+    settings: DecodingSettings = DecodingSettings()
+    """The LM scale, word penalty and other settings that were tuned for it."""
+
     shipped_once: ClassVar[bool] = True
 
     kind: ClassVar[str] = ""
@@ -195,6 +200,12 @@ class LanguageModel(ABC):
         at_start = np.minimum(scorer.distribution(scorer.start([Context()]))[0], np.log(size) + 2)
         at_start[:EOS] = np.inf
         return BigramTable.of(at_start, np.zeros(size), np.zeros(size + 1), [], [])
+
+    def with_settings(self, **changes: Any) -> "LanguageModel":
+        """The same model with some fields of its `settings` changed."""
+        model = copy.copy(self)
+        model.settings = replace(self.settings, **changes)
+        return model
 
     def look_as_far_as(self, parts: Sequence["LanguageModel"]) -> None:
         """For the constructor of a model that is made of others."""

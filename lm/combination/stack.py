@@ -15,6 +15,7 @@ from ...core.io.store import Content
 from ...core.vocabulary import EOS, Vocabulary
 from ..lookahead import BigramTable
 from ..protocol import LanguageModel, Scorer
+from ..settings import DecodingSettings
 from ..states import JointScorer
 from ..vocabulary_map import VocabularyMap
 
@@ -86,6 +87,9 @@ class Stack(LanguageModel):
             float, (offset, other_weight, duration_weight)
         )
         self.lm_scale, self.word_penalty, self.mbr = lm_scale, word_penalty, bool(mbr)
+        self.settings = DecodingSettings(
+            self.other_weight, self.duration_weight, lm_scale, word_penalty, self.mbr
+        )
         self.look_as_far_as([part for part, _ in self.used])
         others = (part for part in parts if part.vocabulary != self.vocabulary)
         self.folded = [part for part in others if VocabularyMap(part, self.vocabulary).respelled]
@@ -100,6 +104,9 @@ class Stack(LanguageModel):
     @staticmethod
     def of(model: LanguageModel) -> "Stack":
         return model if isinstance(model, Stack) else Stack([model], [1])
+
+    def with_settings(self, **changes: Any) -> "Stack":
+        return replace(self, **changes)
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _StackScorer(self, vocabulary)
