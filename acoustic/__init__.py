@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .score_files import read_scores
     from .training.stages import StageName, Training, train
 else:
-    __getattr__ = lazy_names(__name__)
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "AcousticModel",

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .runtime.stages import Stage, Stages, claimed
     from .vocabulary import Vocabulary
 else:
-    __getattr__ = lazy_names(__name__)
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "Corpus",

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .search.first_pass import Beams
     from .transcript import Transcript
 else:
-    __getattr__ = lazy_names(__name__)
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "Beams",

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .wer.counts import Counts
     from .wer.scoring import Score, score
 else:
-    __getattr__ = lazy_names(__name__)
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "Comparison",

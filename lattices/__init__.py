@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .rescoring.context import read_recordings
     from .rescoring.old_lm import load_old_lm
 else:
-    __getattr__ = lazy_names(__name__)
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "Alignments",

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .maud_experiment import maud
     from .spelling_experiment import spelling
 else:
-    __getattr__ = lazy_names(__name__)
+    __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
     "Experiment",
