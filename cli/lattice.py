@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import App, Parameter
 
 from ..core.errors import InputError, Skipped, warn
-from ..core.io.files import plain_suffix
+from ..core.io.output_names import check_output_name
 from .common.lattice_options import File, Hypotheses, Lattices, Output, Reading, To
 from .common.options import Jobs, Json, Normalise, print_json
 
@@ -307,8 +307,7 @@ def draw(
     from .. import lattices as api
     from ..core.io.text import write_lines
 
-    if plain_suffix(output) not in ("", ".svg"):
-        raise InputError("the drawing is SVG; give a name that ends in .svg", output)
+    check_output_name(output, [".svg"], what="a drawing")
     reading = reading or Reading()
     reading.protect(lattices, output)
     lattice = next((each for each in reading.weighed(lattices) if id in (None, each.id)), None)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core.arrays import I32, I64, U8
 from ...core.errors import StrPath, warn
-from ...core.io.files import open_output, plain_suffix
+from ...core.io.files import open_output
+from ...core.io.output_names import output_format
 from ...core.runtime.kernels import kernel
 from ...core.vocabulary import Vocabulary
 from ..algorithms.confidence import timed_words
@@ -27,11 +28,16 @@ def write_hypotheses(
 
     With `mbr`, the words are those of least expected errors. `ctm` asks for that format whatever the name.
     """
+    suffix = ".ctm" if ctm else hypothesis_format(path)
     with open_output(path) as file:
-        for _ in transcribing(
-            file, ".ctm" if ctm else plain_suffix(path), batches_of(lattices), mbr
-        ):
+        for _ in transcribing(file, suffix, batches_of(lattices), mbr):
             pass
+
+
+def hypothesis_format(path: StrPath) -> str:
+    """The format that the name of a file of transcripts asks for."""
+    formats = {".txt": ".txt", ".ark": ".txt", ".trn": ".trn", ".ctm": ".ctm"}
+    return output_format(path, formats, ".txt", what="transcripts")
 
 
 def chosen_words(lattice: Lattice, *, mbr: bool = False) -> tuple[str, ...]:

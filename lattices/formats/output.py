@@ -12,6 +12,7 @@ from urllib.parse import quote
 
 from ...core.errors import InputError, StrPath, warn
 from ...core.io.files import STANDARD_STREAM, open_output, plain_suffix
+from ...core.io.output_names import output_format
 from ...core.io.text import write_lines
 from ..batch import Batch, batches_of
 from ..lattice import Lattice
@@ -19,12 +20,13 @@ from . import native, nbest_lists, places, slf
 from .fst import kaldi
 from .fst import text as fst_text
 from .fst.symbols import Labeller, Symbols
-from .hypotheses import one_field, transcribing
+from .hypotheses import hypothesis_format, one_field, transcribing
 
 Format = Literal[
     "native", "kaldi", "kaldi-text", "kaldi-plain", "kaldi-plain-text", "slf", "fst", "nbest"
 ]
 _BY_SUFFIX: dict[str, Format] = {
+    ".lat": "native",
     ".ark": "kaldi",
     ".txt": "kaldi-text",
     ".slf": "slf",
@@ -75,7 +77,7 @@ def write(
     with ExitStack() as stack:
         if hypotheses is not None:
             batches = transcribing(
-                stack.enter_context(open_output(hypotheses)), plain_suffix(hypotheses), batches, mbr
+                stack.enter_context(open_output(hypotheses)), hypothesis_format(hypotheses), batches, mbr
             )
         if to in ("slf", "fst") and (_is_folder(output.path) or _is_bare(output.path)):
             return _write_folder(Path(output.path), batches, to, labeller)
@@ -102,7 +104,11 @@ def _format_of(output: places.Output) -> Format:
     suffix = plain_suffix(output.path)
     if output.options or (suffix[1:].isdecimal() and Path(output.path).name.startswith("lat.")):
         return "kaldi-text" if "t" in output.options else "kaldi"
-    return _BY_SUFFIX.get(suffix, "slf" if _is_folder(output.path) else "native")
+    if _is_folder(output.path):
+        return _BY_SUFFIX.get(suffix, "slf")
+    if suffix == ".scp":
+        return "kaldi"
+    return output_format(output.path, _BY_SUFFIX, "native", what="lattices")
 
 
 def _write_kaldi(
