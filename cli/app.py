@@ -1,92 +1,77 @@
-"""The table of commands, and how any of them ends: results on standard output, an honest exit status."""
+"""The table of commands, and how each of them starts and ends.
+
+Results go to standard output, and warnings and errors to standard error. Bad input ends with one
+message and exit status 2. A command's module is imported only when it runs, which keeps start-up
+short.
+"""
 
 import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from cyclopts import App, CycloptsError, Parameter
 
 from ..core.errors import InputError, InputWarning
+from ..core.io.overwriting import protecting_inputs
 from ..core.runtime.progress import show_progress
+from .common.file_arguments import declare_files, expand_patterns
 from .common.interrupts import INTERRUPTED, stop_promptly
 from .common.options import UNTIL_THE_END
 
-BAD_INPUT, BROKEN_PIPE = 2, 141
+BAD_INPUT = 2
+BROKEN_PIPE = 141
 
-# Name, where it is, what it does. A command's module is imported only when the command runs.
+
+class _Command(NamedTuple):
+    name: str
+    place: str
+    """Its module in this package, and the function or group of commands there."""
+    summary: str
+
+
+_SUMMARY = "Decode speech into word lattices, rescore them with any language model, count errors."
 _COMMANDS = (
-    (
-        "demo",
-        "recipes:demo",
-        "Decode, rescore and score a minute of speech, and print the MAUD table.",
-    ),
-    ("transcribe", "decode:transcribe", "Write down what is said in audio files."),
-    ("decode", "decode:decode", "Turn a corpus into word lattices."),
-    ("rescore", "rescore:rescore", "Put another language model's scores on lattices."),
-    (
-        "tune",
-        "tune:tune",
-        "Find the LM scale and word penalty, or a whole stack's weights, with the fewest errors.",
-    ),
-    ("score", "score:score", "Count word errors against a reference."),
-    ("sclite", "sclite:app", "Score as NIST's sclite does, with its flags and its reports."),
-    ("am", "am:app", "Train acoustic models, and align speech with its transcripts."),
-    ("lm", "lm.app:app", "Train, mix, convert and evaluate language models."),
-    ("lattice", "lattice:app", "Convert, search and inspect lattices."),
-    ("spell", "spell:spell", "Find a spelled name in a list."),
-    ("pinyin", "lm.association:pinyin", "Turn pinyin into Chinese text."),
-    ("recipe", "recipes:app", "Run a whole experiment."),
+    _Command("demo", "recipes:demo", "Decode, rescore and score a minute of speech."),
+    _Command("transcribe", "decode:transcribe", "Write down what is said in audio files."),
+    _Command("decode", "decode:decode", "Turn a corpus into word lattices."),
+    _Command("rescore", "rescore:rescore", "Put another language model's scores on lattices."),
+    _Command("tune", "tune:tune", "Find the scales and weights that give the fewest errors."),
+    _Command("score", "score:score", "Count word errors against a reference."),
+    _Command("sclite", "sclite:app", "Score as NIST's sclite does, with its flags and reports."),
+    _Command("am", "am:app", "Train acoustic models, and align speech with its transcripts."),
+    _Command("lm", "lm.app:app", "Train, mix, convert and evaluate language models."),
+    _Command("lattice", "lattice:app", "Convert, search and inspect lattices."),
+    _Command("spell", "spell:spell", "Find a spelled name in a list."),
+    _Command("pinyin", "lm.association:pinyin", "Turn pinyin into Chinese text."),
+    _Command("recipe", "recipes:app", "Run a whole experiment."),
 )
 
 
-def _version() -> str:
-    from importlib.metadata import version
-
-    return version("relattice")
-
-
-def _application(chosen: Sequence[str]) -> App:
-    app = App(
-        name="relattice",
-        help="Decode speech into word lattices, rescore them with any language model, and count the errors.",
-        help_format="plaintext",
-        version=_version,
-        default_parameter=Parameter(negative=(), allow_leading_hyphen=False),
-        result_action="return_value",
-        suppress_keyboard_interrupt=False,
-    )
-    for order, (name, place, summary) in enumerate(_COMMANDS):
-        shown = (
-            None if name in chosen else summary
-        )  # a summary would hide the chosen command's own help
-        app.command(f"{__package__}.{place}", name=name, help=shown, sort_key=order)
-    return app
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status. Without `arguments`, the process is taken to be the command's own."""
+    """Run a command, and return its exit status.
+
+    Args:
+        arguments: The words after `relattice`. By default they are those of the process, which is
+            then taken to be the command's own: Ctrl-C ends it, and its output is UTF-8.
+
+    Returns:
+        0 for success, 2 for bad input, and 3 if some utterances were skipped.
+    """
     if arguments is None:
         arguments = sys.argv[1:]
-        stop_promptly()
-        if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-            sys.stdout.reconfigure(
-                encoding="utf-8", errors="backslashreplace"
-            )  # as every file that we write
+        _take_over_process()
     try:
-        with warnings.catch_warnings(), show_progress(), UNTIL_THE_END:
+        with warnings.catch_warnings(), show_progress(), protecting_inputs(), UNTIL_THE_END:
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _show_warning
-            status = _application(arguments[:1])(arguments, exit_on_error=False, print_error=False)
-            sys.stdout.flush()
-            return status or 0
+            return _run(arguments)
     except (InputError, CycloptsError) as error:
         return _fail(str(error))
     except BrokenPipeError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or the last flush fails again
+        _discard_standard_output()
         return BROKEN_PIPE
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
@@ -95,6 +80,51 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return INTERRUPTED
+
+
+def _run(arguments: Sequence[str]) -> int:
+    app = _application(chosen=arguments[0] if arguments else None)
+    command, parsed, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
+    if command.__module__.startswith(__package__):  # and not the printer of help or the version
+        expand_patterns(parsed)
+        declare_files(parsed)
+    status: int | None = command(*parsed.args, **parsed.kwargs)
+    sys.stdout.flush()
+    return status or 0
+
+
+def _application(chosen: str | None) -> App:
+    app = App(
+        name="relattice",
+        help=_SUMMARY,
+        help_format="plaintext",
+        version=_version,
+        default_parameter=Parameter(negative=(), allow_leading_hyphen=False),
+    )
+    for order, command in enumerate(_COMMANDS):
+        # A summary given here would hide the chosen command's own, longer help.
+        summary = None if command.name == chosen else command.summary
+        place = f"{__package__}.{command.place}"
+        app.command(place, name=command.name, help=summary, sort_key=order)
+    return app
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("relattice")
+
+
+def _take_over_process() -> None:
+    stop_promptly()
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        # Redirected output is UTF-8 whatever the locale, like every file that we write.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
+def _discard_standard_output() -> None:
+    """Keep the interpreter's last flush from failing again on a closed pipe."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _fail(message: str) -> int:

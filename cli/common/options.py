@@ -50,6 +50,7 @@ LexiconPath = Annotated[
 
 
 def join(cluster: str | None) -> None:
+    """Send the rest of the command's work to the cluster at this address, if there is one."""
     from ...core.runtime.cluster import use_cluster
 
     UNTIL_THE_END.enter_context(use_cluster(cluster))
@@ -65,6 +66,7 @@ def model_files(model: str | None) -> list[Path]:
 
 
 def print_json(figures: object) -> None:
+    """Print figures for `--json`."""
     print(json.dumps(figures, indent=2, ensure_ascii=False))
 
 

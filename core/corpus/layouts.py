@@ -10,6 +10,7 @@ from pathlib import Path
 from ..errors import InputError, StrPath, some, warn
 from ..io.fields import read_list
 from ..io.files import plain_suffix
+from ..io.overwriting import declare_inputs
 from ..io.text import read_lines
 from ..io.transcripts import read_transcripts
 from .manifests import MANIFEST_SUFFIXES, read_manifest
@@ -64,7 +65,9 @@ def read_corpus(path: StrPath) -> Corpus:
         id for id, count in Counter(utterance.id for utterance in utterances).items() if count > 1
     ]:
         raise InputError(f"more than one utterance has the id {some(repeated)}", path)
-    return Corpus(tuple(sorted(utterances, key=lambda utterance: utterance.id)), path)
+    corpus = Corpus(tuple(sorted(utterances, key=lambda utterance: utterance.id)), path)
+    declare_inputs(corpus.files)
+    return corpus
 
 
 def gather_audio(paths: Sequence[StrPath]) -> Corpus:

@@ -1,4 +1,8 @@
-"""Opening users' files, compressed or not, and writing ours so that none is ever half there."""
+"""Opening users' files, compressed or not, and writing ours so that none is ever half there.
+
+An output is written as a hidden draft beside its final name, and renamed once it is whole. A run
+that fails or is interrupted therefore leaves the earlier file as it was.
+"""
 
 import bz2
 import glob
@@ -7,6 +11,7 @@ import io
 import lzma
 import os
 import secrets
+import shutil
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -15,29 +20,36 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from ..errors import InputError, StrPath
+from .overwriting import check_input, check_output
+from .overwriting import is_stream as is_stream
 
 STANDARD_STREAM = "-"
+_BUFFER_BYTES = 1 << 16
+_LONGEST_DRAFT_STEM = 50  # characters; at four bytes each, a draft's name still fits in 255
 _drafts: set[Path] = set()
 
+# "BZh" could start a text, so the block size and the first block's marker are matched too.
+_BZIP2_SIGNATURES = tuple(
+    b"BZh%d%s" % (level, marker) for level in range(1, 10) for marker in (b"1AY", b"\x17rE")
+)
 _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[IO[bytes]], Any]] = {
     (b"\x1f\x8b",): gzip.open,
-    tuple(
-        b"BZh%d%s" % (level, block) for level in range(1, 10) for block in (b"1AY", b"\x17rE")
-    ): bz2.open,
+    _BZIP2_SIGNATURES: bz2.open,
     (b"\xfd7zXZ\x00",): lzma.open,
 }
 _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
-    ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
+    ".gz": lambda file: gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0),
     ".bz2": lambda file: bz2.BZ2File(file, "wb"),
     ".xz": lambda file: lzma.LZMAFile(file, "wb"),  # noqa: SIM115
 }
 
 
 class _Decompressed(io.RawIOBase):
-    """A decompressing stream whose faults name the file."""
+    """A decompressing stream whose errors name the file."""
 
     def __init__(self, stream: io.BufferedIOBase, path: StrPath) -> None:
-        self._stream, self._path = stream, path
+        self._stream = stream
+        self._path = path
 
     def readable(self) -> bool:
         return True
@@ -51,90 +63,110 @@ class _Decompressed(io.RawIOBase):
             raise InputError(f"the compressed file is damaged ({error})", self._path) from None
 
 
+class _NamedOutput(io.FileIO):
+    """A file whose write errors name the output, so that a full disk blames the right one."""
+
+    def __init__(self, file: Path, mode: str, output: Path) -> None:
+        super().__init__(file, mode)
+        self._output = output
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            error.filename = os.fspath(self._output)
+            raise
+
+
 @contextmanager
 def open_input(path: StrPath) -> Iterator[io.BufferedReader]:
-    """The bytes of a file, or of standard input for "-". gzip, bzip2 and xz are told from the content.
+    """Open a file, or standard input for "-", to read its bytes.
 
-    The result is seekable only if it is a plain file, which can then also be mapped.
+    gzip, bzip2 and xz are recognised by their content, and decompressed. The result is seekable
+    only if it is a plain file, which can then also be mapped into memory.
     """
     with ExitStack() as stack:
         if os.fspath(path) == STANDARD_STREAM:
             file = cast(io.BufferedReader, sys.stdin.buffer)
         else:
+            check_input(path)
             try:
                 file = stack.enter_context(Path(path).open("rb"))
             except OSError as error:
                 raise InputError(describe(error, path), path) from None
         start = file.peek(8)
-        for magic, decompress in _DECOMPRESSORS.items():
-            if start.startswith(magic):
-                file = io.BufferedReader(
-                    _Decompressed(stack.enter_context(decompress(file)), path), 1 << 16
-                )
+        for signatures, decompress in _DECOMPRESSORS.items():
+            if start.startswith(signatures):
+                stream = stack.enter_context(decompress(file))
+                file = io.BufferedReader(_Decompressed(stream, path), _BUFFER_BYTES)
         yield file
 
 
 @contextmanager
 def open_output(path: StrPath) -> Iterator[IO[bytes]]:
-    """A file that appears only once it is whole, compressed if named .gz, .bz2 or .xz; "-" is standard output."""
+    """Open a file that appears only once it is whole, or standard output for "-".
+
+    It is compressed if its name ends in .gz, .bz2 or .xz. A file that it replaces keeps its mode.
+    """
     if os.fspath(path) == STANDARD_STREAM:
         sys.stdout.flush()
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    compress = _COMPRESSORS.get(Path(path).suffix.lower())
-    with _replacing(Path(path)) as file, ExitStack() as stack:
-        yield stack.enter_context(compress(file)) if compress else file
+    path = Path(path)
+    if path.is_dir():
+        raise InputError("is a folder; give the name of a file to write", path)
+    with ExitStack() as stack:
+        opened = _open_named(path, "ab", path) if is_stream(path) else _replacing(path)
+        file = stack.enter_context(opened)
+        if compress := _COMPRESSORS.get(path.suffix.lower()):
+            file = stack.enter_context(compress(file))
+        yield file
+
+
+def _open_named(file: Path, mode: str, output: Path) -> IO[bytes]:
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        return io.BufferedWriter(_NamedOutput(file, mode, output), _BUFFER_BYTES)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", output) from None
 
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    if path.is_dir():
-        raise InputError("is a folder; give the name of a file to write", path)
-    is_device = is_stream(path)
-    target = path if is_device else path.resolve()
-    draft = (
-        target
-        if is_device
-        else target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
-    )
+    """A draft that takes the place of `path`, or of the file that it links to, when closed."""
+    check_output(path)
+    target = path.resolve()
+    draft = target.with_name(f"{_draft_stem(target)}.{secrets.token_hex(4)}.partial")
+    _drafts.add(draft)
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        _drafts.update([] if is_device else [draft])
-        file = draft.open("ab" if is_device else "wb")
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", path) from None
-    try:
-        with file:
+        with _open_named(draft, "wb", path) as file:
+            # The mode is set first, so that a private file is private while it is written. There
+            # may be no earlier file, and some file systems keep no modes.
+            with suppress(OSError):
+                shutil.copymode(target, draft)
             yield file
-        if not is_device:
-            draft.replace(target)
-    except OSError as error:
-        error.filename = error.filename or (os.fspath(path) if error.errno else None)
-        raise
+        draft.replace(target)
     finally:
-        if not is_device:
-            draft.unlink(missing_ok=True)
-            _drafts.discard(draft)
+        with suppress(OSError):
+            draft.unlink()
+        _drafts.discard(draft)
 
 
-def is_stream(path: Path) -> bool:
-    """Whether it is a device, a pipe or an open file by its number, which renaming would destroy."""
-    is_numbered = path.as_posix().startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/"))
-    return is_numbered or (path.exists() and not path.is_file())
+def _draft_stem(path: Path) -> str:
+    return f".{path.name[:_LONGEST_DRAFT_STEM]}"
 
 
 def sweep_drafts(path: Path) -> None:
-    """Remove what killed runs left of this output. No other run may be writing it."""
-    for draft in (
-        *path.parent.glob(f".{glob.escape(path.name[:100])}.*.partial"),
-        *path.glob(".*.partial"),
-    ):
+    """Remove what killed runs left of this file or folder. No other run may be writing it."""
+    beside = path.parent.glob(f"{glob.escape(_draft_stem(path))}.*.partial")
+    inside = path.glob(".*.partial")
+    for draft in [*beside, *inside]:
         draft.unlink()
 
 
 def discard_drafts() -> None:
-    """For a process that must end at once: remove the outputs that are not yet whole."""
+    """Remove the outputs that are not yet whole, for a process that must end at once."""
     for draft in list(_drafts):
         with suppress(OSError):
             draft.unlink()
@@ -143,14 +175,18 @@ def discard_drafts() -> None:
 def plain_suffix(path: StrPath) -> str:
     """The suffix that tells a format, in lower case: ".trn" for "dev.TRN.gz"."""
     name = Path(os.fspath(path).lower())
-    return (name.with_suffix("") if name.suffix in _COMPRESSORS else name).suffix
+    if name.suffix in _COMPRESSORS:
+        name = name.with_suffix("")
+    return name.suffix
 
 
 def describe(error: OSError, path: StrPath) -> str:
-    """Why a file could not be opened."""
+    """Why a file could not be opened for reading, in words for a message."""
     if isinstance(error, FileNotFoundError):
         return "no such file or folder"
-    return "is a folder, not a file" if Path(path).is_dir() else f"cannot be read: {error.strerror}"
+    if os.path.isdir(path):  # noqa: PTH112  Path.is_dir raises for a name that is too long
+        return "is a folder, not a file"
+    return f"cannot be read: {error.strerror}"
 
 
 def refuse_overwriting(inputs: Iterable[StrPath | None], outputs: Iterable[StrPath | None]) -> None:

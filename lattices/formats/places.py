@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ...core.errors import InputError, StrPath
 from ...core.io.files import STANDARD_STREAM, plain_suffix
+from ...core.io.overwriting import declare_inputs
 from ...core.io.text import read_lines
 
 _SPECIFIER = re.compile(r"((?:[a-z]{1,3},)*(?:ark|scp)(?:,[a-z]{1,3})*):(.*)", re.DOTALL)
@@ -32,7 +33,11 @@ class Output(NamedTuple):
 def input_files(names: StrPath | Iterable[StrPath]) -> list[str]:
     """The files to read, in order."""
     names = [names] if isinstance(names, str | os.PathLike) else names
-    return [file for name in names for file in _files(os.fspath(name))]
+    files = [file for name in names for file in _files(os.fspath(name))]
+    declare_inputs(files)
+    # These formats are written as a folder with a file for each lattice.
+    declare_inputs({Path(file).parent for file in files if plain_suffix(file) in (".slf", ".fst")})
+    return files
 
 
 def every_input(names: StrPath | Iterable[StrPath]) -> list[str]:

@@ -11,7 +11,7 @@ import pytest
 
 from relattice.core import InputError, InputWarning, Stages, Vocabulary, read_lines, write_lines
 from relattice.core.io import store
-from relattice.core.io.files import open_output, refuse_overwriting
+from relattice.core.io.files import open_output
 from relattice.core.io.text import read_blocks
 
 TEXT = "première ligne\n\nœuf à la coque\n"
@@ -67,15 +67,6 @@ def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(tmp_path):
         file.write(b"half")
         raise KeyboardInterrupt
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out", "earlier\n")]
-
-
-def test_an_output_may_not_name_an_input_or_another_output(tmp_path):
-    write_lines(tmp_path / "in", [])
-    refuse_overwriting([tmp_path / "in", None], [tmp_path / "out", "-", None])
-    with pytest.raises(InputError, match="also an input"):
-        refuse_overwriting([tmp_path / "in"], [tmp_path / ".." / tmp_path.name / "in"])
-    with pytest.raises(InputError, match="two outputs"):
-        refuse_overwriting([], [tmp_path / "out", tmp_path / "out"])
 
 
 @pytest.mark.parametrize("name", ["model", "model.xz"])
