@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import I32, U8
 from .errors import InputError, StrPath
-from .io.fields import read_list
+from .io.tables import read_list
 
 EPSILON, BOS, EOS, UNKNOWN = range(4)
 MARKERS = ("<eps>", "<s>", "</s>", "<unk>")

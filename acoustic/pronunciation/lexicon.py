@@ -11,8 +11,8 @@ import numpy as np
 
 from ...core.arrays import F32, I32, I64, offsets_of
 from ...core.errors import InputError, StrPath, counted, some, warn
-from ...core.io.fields import list_lines
 from ...core.io.store import Content
+from ...core.io.tables import list_lines
 from ...core.io.text import read_lines
 from ...core.vocabulary import MARKERS, UNKNOWN, Vocabulary
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError, StrPath, some, warn
-from ..io.fields import read_list
 from ..io.files import plain_suffix
 from ..io.overwriting import declare_inputs
+from ..io.tables import read_list
 from ..io.text import read_lines
 from ..io.transcripts import read_transcripts
 from .manifests import MANIFEST_SUFFIXES, read_manifest

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..errors import InputError
-from ..io.sheets import Row, named_cells, read_sheet, sheet_lines
+from ..io.tables import Row, named_cells, table_lines, table_rows
 from ..io.text import Lines
 from .utterances import Utterance, id_from_name
 
@@ -23,9 +23,9 @@ _COLUMNS = {
 
 
 def read_manifest(path: Path) -> Iterator[Utterance]:
-    lines = sheet_lines(path)
+    lines = table_lines(path)
     is_json = any(line.lstrip().startswith(("{", "[")) for _, line in lines[:1])
-    rows = list(_json_rows(lines, path)) if is_json else read_sheet(lines, _COLUMNS, path)
+    rows = list(_json_rows(lines, path)) if is_json else table_rows(lines, _COLUMNS, path)
     if rows is None:
         raise InputError(
             'expected a manifest: JSON Lines, or a table with the headings "audio" and "text"', path
@@ -69,7 +69,7 @@ def _json_rows(lines: Lines, path: Path) -> Iterator[Row]:
             raise InputError(
                 f"expected one JSON object on each line, such as {example}", path, number
             ) from None
-        yield number, named_cells(cells, _COLUMNS)
+        yield Row(number, named_cells(cells, _COLUMNS))
 
 
 def _recording_names(entries: Sequence[str]) -> dict[str, str]:

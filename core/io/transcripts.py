@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..errors import InputError, StrPath
-from .fields import list_lines
 from .files import plain_suffix
-from .text import Lines, read_blocks, write_lines
+from .tables import list_lines
+from .text import Lines, read_text, write_lines
 
 Transcripts = dict[str, tuple[str, ...]]
 """The words of each utterance, by its id."""
@@ -41,10 +41,6 @@ def id_first_lines(lines: Lines, path: StrPath) -> Lines:
             cause = 'the text is in several cells; head the columns "id" and "text", and quote a text with separators'
             raise InputError(cause, path, number)
     return rows
-
-
-def read_text(path: StrPath) -> str:
-    return b"".join(read_blocks(path)).decode()
 
 
 def content_lines(text: str) -> Lines:

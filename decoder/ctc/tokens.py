@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.errors import InputError, StrPath, some, warn
-from ...core.io.transcripts import read_text
+from ...core.io.text import read_text
 from ...core.vocabulary import Vocabulary
 from ...lm.vocabulary_map import recasing
 

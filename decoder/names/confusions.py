@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import F64
 from ...core.errors import InputError, StrPath
-from ...core.io.sheets import read_sheet, sheet_lines
+from ...core.io.tables import table_lines, table_rows
 from ...core.io.text import write_lines
 from ...core.vocabulary import EPSILON, MARKERS
 
@@ -45,7 +45,7 @@ class Confusions:
 
     @classmethod
     def read(cls, path: StrPath) -> "Confusions":
-        rows = read_sheet(sheet_lines(path), _COLUMNS, path)
+        rows = table_rows(table_lines(path), _COLUMNS, path)
         if not rows:
             raise InputError('expected a table with the headings "said", "heard" and "count"', path)
         counts: dict[tuple[str, str], float] = {}

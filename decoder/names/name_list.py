@@ -14,8 +14,8 @@ import numpy as np
 
 from ...core.arrays import F32, I32, frozen, offsets_of, ragged
 from ...core.errors import InputError, StrPath, counted, some, warn
-from ...core.io.lists import NAMES, listed_entries
-from ...core.io.transcripts import read_text
+from ...core.io.tables import NAMES, listed_entries
+from ...core.io.text import read_text
 from ...core.runtime.kernels import kernel, step
 from ...core.vocabulary import MARKERS, Vocabulary
 from ...lattices.algorithms.sausages import confusion_network

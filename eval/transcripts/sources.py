@@ -9,13 +9,12 @@ from pathlib import Path
 from ...core.corpus.utterances import Corpus
 from ...core.errors import InputError, StrPath, warn
 from ...core.io.files import plain_suffix
-from ...core.io.text import Lines
+from ...core.io.text import Lines, read_text
 from ...core.io.transcripts import (
     content_lines,
     id_first_lines,
     is_trn,
     parse_transcripts,
-    read_text,
 )
 from .timed import Channel, Declaration, Mark, Segment, parse_ctm, parse_declarations, parse_stm
 

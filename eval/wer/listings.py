@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from ...core.errors import InputError, StrPath, counted, some, warn
-from ...core.io.fields import read_list
+from ...core.io.tables import read_list
 from ...core.io.transcripts import ID_HEADINGS
 from ..tables import Table, pad, printable, width
 from .alignment import Step

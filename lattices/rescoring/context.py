@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.errors import InputError, StrPath, counted, some, warn
-from ...core.io.fields import cells, read_list
+from ...core.io.tables import cells, read_list
 from ...lm.protocol import Context
 from ..algorithms.confidence import best_words_with_confidences
 from ..batch import Batch

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...core.arrays import F32, F64, I32, I64, Bools, frozen, offsets_of
 from ...core.errors import InputError, StrPath, some
-from ...core.io.fields import listed_words, read_list
 from ...core.io.store import Content
+from ...core.io.tables import listed_words, read_list
 from ..classes.word_classes import WordClasses
 from ..ngram.pairs import PairTable
 from ..text.text import Text

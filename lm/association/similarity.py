@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import offsets_of
 from ...core.errors import InputError, StrPath
-from ...core.io.fields import listed_words
+from ...core.io.tables import listed_words
 from ...core.io.text import read_lines
 from ...core.vocabulary import UNKNOWN, Vocabulary
 from ..classes.exchange import cluster_words

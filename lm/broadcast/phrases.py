@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import F64, I32, I64, Bools, frozen
 from ...core.errors import InputError, StrPath, counted, warn
-from ...core.io.fields import listed_words, read_list
+from ...core.io.tables import listed_words, read_list
 from ...core.io.text import write_lines
 from ...core.runtime.jobs import parallel_map
 from ...core.runtime.kernels import kernel

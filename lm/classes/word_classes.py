@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import I32
 from ...core.errors import InputError, StrPath, counted, some, warn
-from ...core.io.fields import listed_words, read_list
+from ...core.io.tables import listed_words, read_list
 from ...core.io.text import read_lines, write_lines
 from ...core.vocabulary import MARKERS, Vocabulary
 

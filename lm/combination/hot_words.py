@@ -11,9 +11,9 @@ import numpy as np
 
 from ...core.arrays import F32, I32, I64
 from ...core.errors import InputError, StrPath
-from ...core.io.lists import NAMES, listed_entries
 from ...core.io.store import Content
-from ...core.io.transcripts import read_text
+from ...core.io.tables import NAMES, listed_entries
+from ...core.io.text import read_text
 from ...core.vocabulary import MARKERS, UNKNOWN, Vocabulary
 from ..lookahead import BigramTable
 from ..protocol import Context, LanguageModel, Scorer

@@ -17,8 +17,8 @@ from ...core.arrays import F32, F64, I32, I64, frozen, offsets_of
 from ...core.errors import InputError, StrPath
 from ...core.io import store
 from ...core.io.files import plain_suffix
-from ...core.io.lists import listed_entries
-from ...core.io.transcripts import read_text
+from ...core.io.tables import listed_entries
+from ...core.io.text import read_text
 from ...core.vocabulary import BOS, EOS, MARKERS, UNKNOWN, Vocabulary
 from ..lookahead import BigramTable
 from ..protocol import Context, LanguageModel, Scorer

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core.errors import InputError, StrPath, some
-from ...core.io.transcripts import read_text
+from ...core.io.text import read_text
 from ...core.vocabulary import MARKERS
 from ..storage import GRAMMAR_SUFFIXES
 from .automata import Automaton, Deterministic
