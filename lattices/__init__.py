@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     from .formats.hypotheses import chosen_words, write_hypotheses
     from .formats.input import read
     from .formats.output import write
-    from .lattice import Alignments, Lattice, Scales
-    from .paths import Path, TimedWord
+    from .lattice import Alignments, Lattice, Path, Scales, TimedWord
     from .rescoring.api import rescore
     from .rescoring.context import read_recordings
     from .rescoring.old_lm import load_old_lm

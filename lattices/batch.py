@@ -1,4 +1,7 @@
-"""Many lattices as one set of arrays, so that Python is paid for once a batch and not once a lattice."""
+"""Many lattices as one set of arrays, so that Python's overhead is paid once for a whole batch.
+
+Joining or splitting a batch copies or slices each array once, in time linear in the arcs.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,49 +10,38 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import I32, frozen, offsets_of
-from .lattice import Alignments, Lattice
+from .arcs import Alignments
+from .lattice import Lattice, column_fields
 
 BATCH_ARCS = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Lattices that share a vocabulary and their properties, side by side in one graph."""
+    """Lattices that share a vocabulary, columns and properties, side by side in one graph."""
 
     ids: Sequence[str]
     starts: I32
     """Lattice i has the nodes from starts[i] up to starts[i + 1]."""
     graph: Lattice
+    start_times: Sequence[float] = ()
+    """Each lattice's `start_time`. If none are given, all have that of `graph`."""
 
     def __post_init__(self) -> None:
-        vars(self)["starts"] = frozen(self.starts, np.int32)
+        fields = vars(self)
+        fields["starts"] = frozen(self.starts, np.int32)
+        if not len(self.start_times):
+            fields["start_times"] = [self.graph.start_time] * len(self.ids)
 
     @staticmethod
     def of(*lattices: Lattice) -> "Batch":
-        first, ids = lattices[0], [lattice.id for lattice in lattices]
+        """One batch of lattices that are alike. `batches_of` takes any."""
+        ids = [lattice.id for lattice in lattices]
         if len(lattices) == 1:
-            return Batch(ids, np.array([0, first.node_count], np.int32), first)
-        node_counts = [lattice.node_count for lattice in lattices]
-        arc_counts = [lattice.arc_count for lattice in lattices]
-        starts, first_arcs = offsets_of(node_counts), offsets_of(arc_counts)
-        optional = [name for name in ("times", "durations") if getattr(first, name) is not None]
-        names = ["targets", "words", "acoustic", "lm", "other", *optional]
-        fields: dict[str, Any] = {
-            name: np.concatenate([getattr(each, name) for each in lattices]) for name in names
-        }
-        fields["targets"] += np.repeat(starts[:-1], arc_counts)
-        ends = np.concatenate([lattice.offsets[1:] for lattice in lattices]) + np.repeat(
-            first_arcs[:-1], node_counts
-        )
-        if parts := [lattice.alignments for lattice in lattices if lattice.alignments is not None]:
-            begins, lengths, labels = (
-                np.concatenate(column) for column in zip(*parts, strict=True)
-            )
-            begins += np.repeat(offsets_of([len(part.labels) for part in parts[:-1]]), arc_counts)
-            fields["alignments"] = Alignments(begins, lengths, labels)
-        return Batch(
-            ids, starts.astype(np.int32), replace(first, offsets=np.append(0, ends), **fields)
-        )
+            return Batch(ids, np.array([0, lattices[0].node_count], np.int32), lattices[0])
+        starts = offsets_of([lattice.node_count for lattice in lattices]).astype(np.int32)
+        start_times = [lattice.start_time for lattice in lattices]
+        return Batch(ids, starts, _joined(lattices, starts), start_times)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -58,41 +50,39 @@ class Batch:
         return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, index: int) -> Lattice:
-        graph, start, stop = self.graph, self.starts[index], self.starts[index + 1]
+        graph = self.graph
+        start = self.starts[index]
+        stop = self.starts[index + 1]
         arcs = slice(graph.offsets[start], graph.offsets[stop])
         return replace(
             graph,
             id=self.ids[index],
+            start_time=self.start_times[index],
             offsets=graph.offsets[start : stop + 1] - arcs.start,
             targets=graph.targets[arcs] - start,
             words=graph.words[arcs],
-            acoustic=graph.acoustic[arcs],
-            lm=graph.lm[arcs],
-            other=graph.other[arcs],
             times=None if graph.times is None else graph.times[start:stop],
-            durations=None if graph.durations is None else graph.durations[arcs],
-            alignments=graph.alignments and _part(graph.alignments, arcs),
+            alignments=graph.alignments and _sliced(graph.alignments, arcs),
+            **column_fields({name: costs[arcs] for name, costs in graph.columns.items()}),
         )
 
     def with_fields(self, **fields: Any) -> "Batch":
-        return Batch(self.ids, self.starts, replace(self.graph, **fields))
+        """The same lattices with some fields of `graph` replaced."""
+        return Batch(self.ids, self.starts, replace(self.graph, **fields), self.start_times)
 
     def rebuilt(self, starts: I32, offsets: I32, targets: I32, nodes: I32, arcs: I32) -> "Batch":
-        """The same utterances in a new shape, whose nodes and arcs are copies of our `nodes` and `arcs`."""
+        """The same utterances in a new shape, made of copies of our `nodes` and `arcs`."""
         graph = self.graph
-        shaped = replace(
+        reshaped = replace(
             graph,
             offsets=offsets,
             targets=targets,
+            words=graph.words.take(arcs),
             times=None if graph.times is None else graph.times.take(nodes),
-            durations=None if graph.durations is None else graph.durations.take(arcs),
             alignments=graph.alignments and graph.alignments.taken(arcs),
-            **{
-                name: getattr(graph, name).take(arcs)
-                for name in ("words", "acoustic", "lm", "other")
-            },
+            **column_fields({name: costs.take(arcs) for name, costs in graph.columns.items()}),
         )
-        return Batch(self.ids, starts, shaped)
+        return Batch(self.ids, starts, reshaped, self.start_times)
 
 
 class Stream(Iterator[Lattice]):
@@ -100,62 +90,97 @@ class Stream(Iterator[Lattice]):
 
     def __init__(self, batches: Iterable[Batch]) -> None:
         self._batches = iter(batches)
-        self._opened: Iterator[Lattice] = iter(())
+        self._current: Iterator[Lattice] = iter(())
 
     def __next__(self) -> Lattice:
-        while (lattice := next(self._opened, None)) is None:
-            self._opened = iter(next(self._batches))
+        while (lattice := next(self._current, None)) is None:
+            self._current = iter(next(self._batches))
         return lattice
 
     def batches(self) -> Iterator[Batch]:
-        yield from _gathered(self._opened)
+        """The lattices that have not been taken yet, in batches."""
+        yield from _gathered(self._current)
         yield from self._batches
 
 
 def batches_of(
     lattices: Lattice | Iterable[Lattice], most_arcs: int | None = None
 ) -> Iterator[Batch]:
+    """The lattices in order, in batches of at most `most_arcs` arcs or of one larger lattice."""
     if isinstance(lattices, Stream) and most_arcs is None:
         return lattices.batches()
     return _gathered([lattices] if isinstance(lattices, Lattice) else lattices, most_arcs)
 
 
 def _gathered(lattices: Iterable[Lattice], most_arcs: int | None = None) -> Iterator[Batch]:
+    limit = most_arcs or BATCH_ARCS
     group: list[Lattice] = []
-    arcs = 0
+    group_properties: tuple[object, ...] = ()
+    arc_count = 0
     for lattice in lattices:
-        if group and (
-            arcs + lattice.arc_count > (most_arcs or BATCH_ARCS)
-            or _kind(lattice) != _kind(group[0])
-        ):
+        properties = _shared_properties(lattice)
+        if group and (arc_count + lattice.arc_count > limit or properties != group_properties):
             yield Batch.of(*group)
-            group, arcs = [], 0
+            group = []
+            arc_count = 0
         group.append(lattice)
-        arcs += lattice.arc_count
+        group_properties = properties
+        arc_count += lattice.arc_count
     if group:
         yield Batch.of(*group)
 
 
-def _kind(lattice: Lattice) -> tuple[object, ...]:
-    """What the lattices of a batch have in common."""
-    optional = (
-        lattice.times is None,
-        lattice.alignments is None,
-        lattice.durations is None,
-        lattice.skip_words,
-        lattice.recording,
-    )
+def _shared_properties(lattice: Lattice) -> tuple[object, ...]:
+    """What the lattices of a batch must have in common."""
     return (
         lattice.vocabulary,
         lattice.frame_shift,
         lattice.scales,
         lattice.word_aligned,
         lattice.lm_apart,
-        optional,
+        lattice.skip_words,
+        lattice.recording,
+        lattice.times is None,
+        lattice.alignments is None,
+        tuple(lattice.columns),
     )
 
 
-def _part(alignments: Alignments, arcs: slice) -> Alignments:
-    begins, lengths = alignments.begins[arcs], alignments.lengths[arcs]
+def _joined(lattices: Sequence[Lattice], starts: I32) -> Lattice:
+    """One graph that holds all the lattices, whose first nodes are `starts`."""
+    first = lattices[0]
+    arc_counts = [lattice.arc_count for lattice in lattices]
+    targets = np.concatenate([lattice.targets for lattice in lattices])
+    targets += np.repeat(starts[:-1], arc_counts)
+    arc_ends = np.concatenate([lattice.offsets[1:] for lattice in lattices])
+    arc_ends = arc_ends + np.repeat(offsets_of(arc_counts)[:-1], np.diff(starts))
+    all_columns = [lattice.columns for lattice in lattices]
+    columns = {name: np.concatenate([own[name] for own in all_columns]) for name in first.columns}
+    times = [lattice.times for lattice in lattices if lattice.times is not None]
+    alignments = [lattice.alignments for lattice in lattices if lattice.alignments is not None]
+    return replace(
+        first,
+        offsets=np.append(0, arc_ends),
+        targets=targets,
+        words=np.concatenate([lattice.words for lattice in lattices]),
+        times=np.concatenate(times) if times else None,
+        alignments=_joined_alignments(alignments, arc_counts) if alignments else None,
+        **column_fields(columns),
+    )
+
+
+def _joined_alignments(parts: Sequence[Alignments], arc_counts: Sequence[int]) -> Alignments:
+    first_labels = offsets_of([len(part.labels) for part in parts[:-1]])
+    begins = np.concatenate([part.begins for part in parts])
+    begins += np.repeat(first_labels, arc_counts)
+    lengths = np.concatenate([part.lengths for part in parts])
+    return Alignments(begins, lengths, np.concatenate([part.labels for part in parts]))
+
+
+def _sliced(alignments: Alignments, arcs: slice) -> Alignments:
+    """The alignments of a run of arcs, with only the labels that they use."""
+    begins = alignments.begins[arcs]
+    lengths = alignments.lengths[arcs]
     first = begins.min()
-    return Alignments(begins - first, lengths, alignments.labels[first : (begins + lengths).max()])
+    stop = (begins + lengths).max()
+    return Alignments(begins - first, lengths, alignments.labels[first:stop])

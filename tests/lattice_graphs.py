@@ -1,11 +1,13 @@
 """Random lattices, and slow, plain ways to get their answers."""
 
+import zlib
+
 import networkx as nx
 import numpy as np
 
 from relattice.core import Vocabulary
 from relattice.lattices import Alignments, Lattice, Scales
-from relattice.lm.protocol import Context
+from relattice.lm.protocol import Context, LanguageModel, Scorer
 
 WORDS = Vocabulary(["a", "b", "c", "d", "[noise]"])
 
@@ -138,3 +140,39 @@ def write_words(path, vocabulary=WORDS):
     words = ["<eps>", *reversed(vocabulary.words[3:]), "#0", "<s>", "</s>"]
     path.write_text("".join(f"{word} {label}\n" for label, word in enumerate(words)))
     return path
+
+
+class Scrambled(LanguageModel):
+    """Any history gives any word an arbitrary but fixed cost."""
+
+    def __init__(self, history, words="abcd", unknown=None):
+        self.history, self.vocabulary, self.unknown = history, Vocabulary(words), unknown
+
+    def scorer(self, vocabulary):
+        return ScrambledScorer(self, vocabulary)
+
+
+class ScrambledScorer(Scorer):
+    def __init__(self, model, vocabulary):
+        self.model, self.words = model, model.vocabulary.ids(vocabulary)
+        self.histories, self.states = {0: ()}, {(): 0}
+
+    def start(self, contexts):
+        return np.zeros(len(contexts), np.int64)
+
+    def advance(self, states, words):
+        costs, after = [], []
+        for state, word in zip(states.tolist(), self.words[words].tolist(), strict=True):
+            history = (*self.histories[state], word)
+            costs.append(
+                self.model.unknown
+                if word == 3 and self.model.unknown
+                else zlib.crc32(bytes(history)) / 2**30
+            )
+            history = history[-self.model.history :] if self.model.history else history
+            after.append(self.states.setdefault(history, len(self.states)))
+            self.histories[after[-1]] = history
+        return np.array(costs, np.float32), np.array(after, np.int64)
+
+    def keep(self, states):
+        self.histories = {state: self.histories[state] for state in states.tolist()}

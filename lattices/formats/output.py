@@ -5,6 +5,7 @@ import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Literal, get_args
@@ -121,7 +122,7 @@ def _write_kaldi(
 ) -> None:
     offset = 0
     for batch in batches:
-        batch = Batch([one_field(id) for id in batch.ids], batch.starts, batch.graph)
+        batch = replace(batch, ids=[one_field(id) for id in batch.ids])
         entries = _write_kaldi_text if to.endswith("text") else kaldi.write
         for key, size in entries(file, batch, labeller, compact="plain" not in to):
             offset += len(key.encode()) + 1

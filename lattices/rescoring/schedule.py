@@ -9,7 +9,7 @@ from ...core.arrays import I32, I64, Bools
 from ...core.runtime.kernels import kernel
 from ...core.vocabulary import EPSILON
 from ..batch import Batch
-from ..building import group_by
+from ..topsort import group_by
 from ..fillers import fillers
 
 NOTHING_ASKED = -1

@@ -1,9 +1,9 @@
-import zlib
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from lattice_graphs import (
+    Scrambled,
     all_paths,
     assert_same_paths,
     chain,
@@ -15,44 +15,7 @@ from lattice_graphs import (
 )
 
 from relattice import lattices, lm
-from relattice.core import InputError, InputWarning, Vocabulary
-from relattice.lm.protocol import LanguageModel, Scorer
-
-
-class Scrambled(LanguageModel):
-    """Any history gives any word an arbitrary but fixed cost."""
-
-    def __init__(self, history, words="abcd", unknown=None):
-        self.history, self.vocabulary, self.unknown = history, Vocabulary(words), unknown
-
-    def scorer(self, vocabulary):
-        return ScrambledScorer(self, vocabulary)
-
-
-class ScrambledScorer(Scorer):
-    def __init__(self, model, vocabulary):
-        self.model, self.words = model, model.vocabulary.ids(vocabulary)
-        self.histories, self.states = {0: ()}, {(): 0}
-
-    def start(self, contexts):
-        return np.zeros(len(contexts), np.int64)
-
-    def advance(self, states, words):
-        costs, after = [], []
-        for state, word in zip(states.tolist(), self.words[words].tolist(), strict=True):
-            history = (*self.histories[state], word)
-            costs.append(
-                self.model.unknown
-                if word == 3 and self.model.unknown
-                else zlib.crc32(bytes(history)) / 2**30
-            )
-            history = history[-self.model.history :] if self.model.history else history
-            after.append(self.states.setdefault(history, len(self.states)))
-            self.histories[after[-1]] = history
-        return np.array(costs, np.float32), np.array(after, np.int64)
-
-    def keep(self, states):
-        self.histories = {state: self.histories[state] for state in states.tolist()}
+from relattice.core import InputError, InputWarning
 
 
 def assert_rescored(before, after, model, old=None):
