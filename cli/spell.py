@@ -1,24 +1,25 @@
 """`relattice spell`, and `relattice am confusions`, which trains for it."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from ..core.errors import InputError
-from ..core.io.files import refuse_overwriting
+from ..core.errors import InputError, warn
+from ..core.io.output_names import check_output_name
 from .common.options import (
     CorpusPath,
     Jobs,
     Json,
     LexiconPath,
     ModelPath,
-    model_files,
     print_json,
     report_skipped,
 )
 
 if TYPE_CHECKING:
-    from ..decoder import Candidate
+    from ..decoder import Candidate, NameList
+    from ..decoder.names.name_list import Heard
 
 
 def spell(
@@ -56,46 +57,48 @@ def spell(
     if bool(audio) == (letters is not None):
         raise InputError("give either audio or --letters")
     counts = decoder.Confusions.read(confusions or decoder.bundled("confusions"))
-    speech, hmms = (gather_audio(audio), acoustic_model(model)) if audio else (None, None)
-    known = hmms.lexicon_with(lexicon) if hmms else None
-    listed = decoder.NameList(names, None if known is None else known.entries)
-    chosen = listed.within(region, area_code) if region or area_code else listed
-    if speech is None:
-        _print({"": chosen.match(letters or "", n, confusions=counts, partial=partial)}, json)
+
+    def matcher(name_list: "NameList") -> Callable[["Heard"], list["Candidate"]]:
+        if region or area_code:
+            name_list = name_list.within(region, area_code)
+        return lambda heard: name_list.match(heard, n, confusions=counts, partial=partial)
+
+    if letters is not None:
+        if model or lexicon:
+            warn("--model and --lexicon have no effect with --letters")
+        match = matcher(decoder.NameList(names))
+        _print({"": match(letters)}, json, with_ids=False)
         return 0
-    heard = decoder.letter_recogniser(hmms, listed.words, lexicon=known).decode(speech, jobs)
-    found = {
-        each.id: chosen.match(each, n, confusions=counts, partial=partial)
-        for each in heard.required()
-    }
-    _print(
-        {each.id: found[each.id] for each in speech if each.id in found},
-        json,
-        with_ids=len(speech) > 1,
-    )
-    return report_skipped(heard.skipped)
+
+    speech = gather_audio(audio)
+    hmms = acoustic_model(model)
+    pronunciations = hmms.lexicon_with(lexicon)
+    name_list = decoder.NameList(names, pronunciations.entries)
+    match = matcher(name_list)
+    recogniser = decoder.letter_recogniser(hmms, name_list.words, lexicon=pronunciations)
+    lattices = recogniser.decode(speech, jobs)
+    found = {lattice.id: match(lattice) for lattice in lattices.required()}
+    in_order = {each.id: found[each.id] for each in speech if each.id in found}
+    _print(in_order, json, with_ids=len(speech) > 1)
+    return report_skipped(lattices.skipped)
 
 
-def _print(found: dict[str, list["Candidate"]], json: bool, with_ids: bool = False) -> None:
+def _print(found: dict[str, list["Candidate"]], json: bool, *, with_ids: bool) -> None:
     if json:
-        described = {
-            id: [
-                {"rank": rank, "name": name, "cost": cost, **more}
-                for rank, (name, cost, more) in enumerate(each, 1)
-            ]
-            for id, each in found.items()
-        }
-        print_json(
-            {
-                "utterances": [
-                    {"id": id, "candidates": candidates} for id, candidates in described.items()
-                ]
-            }
-        )
+        utterances = [{"id": id, "candidates": _records(each)} for id, each in found.items()]
+        print_json({"utterances": utterances})
         return
     for id, candidates in found.items():
+        prefix = [id] if with_ids else []
         for rank, (name, cost, details) in enumerate(candidates, 1):
-            print(*[id] * with_ids, rank, name, f"{cost:.2f}", *details.values(), sep="\t")
+            print(*prefix, rank, name, f"{cost:.2f}", *details.values(), sep="\t")
+
+
+def _records(candidates: list["Candidate"]) -> list[dict[str, object]]:
+    return [
+        {"rank": rank, "name": name, "cost": cost, **details}
+        for rank, (name, cost, details) in enumerate(candidates, 1)
+    ]
 
 
 def confusions(
@@ -112,19 +115,19 @@ def confusions(
 ) -> int:
     """Count which letters a model hears for which, for `relattice spell`.
 
-    The corpus holds spelled names, transcribed as in "S M I T H", by speakers that the model was not trained on.
+    The corpus holds spelled names, transcribed as in "S M I T H", by speakers that the model was
+    not trained on.
 
     Example: relattice am confusions data/spelled --model exp/am -o confusions.tsv
     """
     from .. import core, decoder
 
+    check_output_name(output, [".tsv"], what="a table of confusions")
     skipped: list[core.Skipped] = []
     speech = core.read_corpus(corpus).transcribed(skipped)
-    refuse_overwriting([*speech.files, *model_files(model), lexicon], [output])
     said = speech.transcripts
-    words = sorted({word.upper() for each in said.values() for word in each})
-    heard = decoder.letter_recogniser(model, words, lexicon=lexicon).decode(speech, jobs)
-    decoder.Confusions.train(
-        (said[each.id], each.best_path().words) for each in heard.required()
-    ).write(output)
-    return report_skipped(skipped + heard.skipped)
+    letters = sorted({letter.upper() for words in said.values() for letter in words})
+    lattices = decoder.letter_recogniser(model, letters, lexicon=lexicon).decode(speech, jobs)
+    pairs = ((said[lattice.id], lattice.best_path().words) for lattice in lattices.required())
+    decoder.Confusions.train(pairs).write(output)
+    return report_skipped(skipped + lattices.skipped)

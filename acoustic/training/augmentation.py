@@ -1,7 +1,7 @@
-"""Other voices, rooms and channels, made from stored cepstra so that a network never sees an utterance twice.
+"""Data augmentation: other voices, rooms and channels, so that a network sees no utterance twice.
 
-Each change is made on the mel spectrum that the cepstra stand for. That is a rough copy of changing the audio,
-at a thousandth of its cost, and the alignment stays valid.
+Each change is made on the mel spectrum that the stored cepstra stand for. That is a rough copy of
+changing the audio, at a thousandth of its cost, and the alignment stays valid.
 """
 
 from functools import cache
@@ -12,63 +12,97 @@ from ...core.arrays import F32, F64, I64
 from ...core.runtime.kernels import kernel
 from ..frontend.features import FRAME_SHIFT, band_centres, cosine_transform
 
-_TELEPHONE_TOP = 3900.0
+_REVERBERATED_SHARE = 0.2
+_NOISY_SHARE = 0.25
+_TELEPHONE_SHARE = 0.08
+_MASKED_SHARE = 0.4
+_TELEPHONE_TOP_HERTZ = 3900.0
+_FRAMES_PER_TIME_MASK = 120
 
 
 def distort(cepstra: F32, random: np.random.Generator, warp: float) -> F32:
-    """Cepstra, less their speaker's mean, with the vocal tract changed by up to `warp` and perhaps more."""
-    centres = band_centres()
-    sources = np.interp(
-        centres * random.uniform(1 - warp, 1 + warp), centres, np.arange(len(centres))
-    )
-    stretching = np.maximum(0, 1 - np.abs(np.arange(len(centres))[:, None] - sources))
-    spectrum = cepstra @ (_inverse_cosines() @ stretching) * random.uniform(0.85, 1.15)
+    """Change the length of the vocal tract, and at random add reverberation, noise and masks.
+
+    Args:
+        cepstra: One row for each frame, with the speaker's mean removed.
+        random: The source of every choice.
+        warp: The largest relative change of frequencies.
+    """
+    to_spectrum = _inverse_cosine_transform() @ _frequency_warp(random.uniform(1 - warp, 1 + warp))
+    contrast = random.uniform(0.85, 1.15)
+    spectrum = cepstra @ to_spectrum * contrast
     mean = spectrum.mean(axis=0)
-    if random.random() < 0.2:
-        fading = 10 ** (
-            -6 * FRAME_SHIFT / random.uniform(0.2, 0.9)
-        )  # 60 dB in the reverberation time
-        spectrum = np.log(_echoed(np.exp(spectrum), fading, 10 ** random.uniform(-1, 0.4)))
-    if random.random() < 0.25:
-        colour = random.normal(0, [3.5, 2.0, 1.5, 1.0]) @ _inverse_cosines()[1:5] + random.uniform(
-            -3.5, 1.0
-        )
-        spectrum = np.log(
-            np.exp(spectrum) + np.exp(colour + random.normal(0, 0.35, spectrum.shape))
-        )
+    if random.random() < _REVERBERATED_SHARE:
+        spectrum = _with_reverberation(spectrum, random)
+    if random.random() < _NOISY_SHARE:
+        spectrum = _with_noise(spectrum, random)
     spectrum -= spectrum.mean(axis=0) - mean
-    if random.random() < 0.08:
-        spectrum[:, centres > _TELEPHONE_TOP] = 0
-    elif random.random() < 0.4:
-        lowest = random.integers(len(centres))
-        spectrum[:, lowest : lowest + random.integers(1, 4)] = 0
+    _mask_bands(spectrum, random)
     return np.asarray(spectrum @ cosine_transform(), np.float32)
 
 
 def excerpt(cepstra: F32, length: int, random: np.random.Generator) -> tuple[F32, I64]:
-    """`length` frames at another tempo from anywhere in the utterance, taken as a loop, and where each came from."""
-    times = (
-        random.uniform(0, len(cepstra)) + np.arange(length) * random.uniform(0.85, 1.15)
-    ) % len(cepstra)
+    """Cut `length` frames at another tempo from anywhere in an utterance, taken as a loop.
+
+    Returns:
+        The frames, a few of them masked, and the nearest original frame of each.
+    """
+    start = random.uniform(0, len(cepstra))
+    tempo = random.uniform(0.85, 1.15)
+    times = (start + np.arange(length) * tempo) % len(cepstra)
     before = times.astype(np.int64)
-    after, share = np.minimum(before + 1, len(cepstra) - 1), (times - before).astype(np.float32)
-    frames = cepstra[before] + share[:, None] * (cepstra[after] - cepstra[before])
-    for start in random.integers(length, size=length // 120):
-        frames[start : start + random.integers(7)] = 0
-    return frames, np.where(share < 0.5, before, after)
+    after = np.minimum(before + 1, len(cepstra) - 1)
+    fraction = (times - before).astype(np.float32)
+    frames = cepstra[before] + fraction[:, None] * (cepstra[after] - cepstra[before])
+    for first in random.integers(length, size=length // _FRAMES_PER_TIME_MASK):
+        frames[first : first + random.integers(7)] = 0
+    return frames, np.where(fraction < 0.5, before, after)
+
+
+def _frequency_warp(factor: float) -> F64:
+    """The matrix that gives each band the interpolated value at `factor` times its frequency."""
+    centres = band_centres()
+    bands = np.arange(len(centres))
+    sources = np.interp(centres * factor, centres, bands)
+    return np.asarray(np.maximum(0, 1 - np.abs(bands[:, None] - sources)))
+
+
+def _with_reverberation(spectrum: F64, random: np.random.Generator) -> F64:
+    reverberation_time = random.uniform(0.2, 0.9)  # seconds in which the echo falls by 60 dB
+    decay = 10 ** (-6 * FRAME_SHIFT / reverberation_time)
+    strength = 10 ** random.uniform(-1, 0.4)
+    return np.log(_add_echo(np.exp(spectrum), decay, strength))
+
+
+def _with_noise(spectrum: F64, random: np.random.Generator) -> F64:
+    colour = random.normal(0, [3.5, 2.0, 1.5, 1.0]) @ _inverse_cosine_transform()[1:5]
+    level = random.uniform(-3.5, 1.0)
+    noise = colour + level + random.normal(0, 0.35, spectrum.shape)
+    return np.asarray(np.log(np.exp(spectrum) + np.exp(noise)))
+
+
+def _mask_bands(spectrum: F64, random: np.random.Generator) -> None:
+    """Sometimes silence the bands that a telephone lacks, or a few adjacent ones."""
+    centres = band_centres()
+    if random.random() < _TELEPHONE_SHARE:
+        spectrum[:, centres > _TELEPHONE_TOP_HERTZ] = 0
+    elif random.random() < _MASKED_SHARE:
+        lowest = random.integers(len(centres))
+        spectrum[:, lowest : lowest + random.integers(1, 4)] = 0
 
 
 @cache
-def _inverse_cosines() -> F64:
+def _inverse_cosine_transform() -> F64:
     return np.asarray(np.linalg.pinv(cosine_transform()), np.float64)
 
 
 @kernel
-def _echoed(power: F64, fading: float, strength: float) -> F64:
+def _add_echo(power: F64, decay: float, strength: float) -> F64:
+    """Add to each frame, in place, an exponentially fading average of those before it."""
     tail = np.zeros(power.shape[1])
-    for time in range(len(power)):
+    for frame in range(len(power)):
         for band in range(len(tail)):
-            direct = power[time, band]
-            power[time, band] += strength * tail[band]
-            tail[band] = fading * tail[band] + (1 - fading) * direct
+            direct = power[frame, band]
+            power[frame, band] += strength * tail[band]
+            tail[band] = decay * tail[band] + (1 - decay) * direct
     return power

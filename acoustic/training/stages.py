@@ -1,16 +1,12 @@
-"""Training from a flat start, in stages that each begin from the alignments of the one before.
+"""Training an acoustic model from a flat start, as a row of stages that a second run resumes.
 
-seed   context-independent phones, on the shortest utterances
-mono   context-independent phones on all the speech, with mixtures grown in two steps; no later stage needs it
-tri    cross-word triphones, tied by decision trees
-lda    the same on spliced cepstra, projected by LDA and MLLT
-sat    the same, trained on features that fMLLR has fitted to each speaker
-net    a small network, trained on the alignments of those, in place of their Gaussians
+The features are computed once and stored. The GMM stages are those of `schedules`, and the stage
+"net" then trains a small network on their alignments, to take the place of their Gaussians.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -30,14 +26,15 @@ from ..hmm.transcript_graph import transcript_graph
 from ..model import SPELLER_FILE, AcousticModel
 from ..pronunciation.g2p import Speller
 from ..pronunciation.lexicon import Lexicon
+from .examples import Example, examples_of
 from .network_training import train_network
-from .trainer import Example, Trainer, examples_of, flat_start
+from .schedules import SCHEDULES, SEED, SEED_HOURS, ModelSize, Schedule, shortest
+from .trainer import Trainer, flat_start
 
 StageName = Literal["mono", "tri", "lda", "sat", "net"]
 
-_SEED_HOURS, _TRI_HOURS = 1.0, 5.0
-_LDA_SIZE = 40
-_FEATURES = "features", 1
+_FEATURES_KIND = "features"
+_FEATURES_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -48,16 +45,11 @@ class Training:
     utterances: int
     """How many the model was trained on."""
     skipped: tuple[Skipped, ...]
+    """The utterances that could not be read or aligned, each with the reason."""
     seconds: float
     """Processor time of all its stages, whenever they ran."""
     key: str
     """A hash of all that it was made from, for later stages to depend on."""
-
-
-@dataclass(frozen=True)
-class _Size:
-    densities: int
-    gaussians: int
 
 
 def train(
@@ -72,205 +64,139 @@ def train(
     epochs: float = 8,
     jobs: int | None = None,
 ) -> Training:
-    """Train up to `stage`, and save the model in the folder `out`. A second call resumes where the first stopped.
+    """Train an acoustic model from transcribed speech, and save it.
 
-    By default the numbers of tied `densities` and of `gaussians` follow from the hours of speech. `epochs` is for
-    the network.
+    Args:
+        corpus: The speech, with its transcripts.
+        lexicon: The pronunciations, or their file. Words that it lacks are trained as `<unk>`.
+        out: The model's folder. A second call resumes there where the first one stopped.
+        stage: The last stage: monophones ("mono"), triphones ("tri"), with LDA and MLLT ("lda"),
+            with speaker-adaptive training ("sat"), or a network trained on top of those ("net").
+        hmm_order: 2 gives second-order HMMs, whose transitions depend on the last two states.
+        densities: The number of tied states. By default it follows from the hours of speech.
+        gaussians: The number of Gaussians in all. By default it follows from the hours too.
+        epochs: How long the network is trained.
+        jobs: The number of workers. By default, all cores. The model does not depend on it.
+
+    Returns:
+        The model, with the utterances that were skipped and the time that training took.
     """
-    if stage not in _LADDERS or hmm_order not in (1, 2):
-        raise InputError(f"expected a stage of {some(_LADDERS)} and an HMM order of 1 or 2")
+    if stage not in SCHEDULES or hmm_order not in (1, 2):
+        raise InputError(f"expected a stage of {some(SCHEDULES)} and an HMM order of 1 or 2")
     if not all(number is None or 0 < number < np.inf for number in (densities, gaussians, epochs)):
         raise InputError("the numbers of densities, Gaussians and epochs must be positive")
-    words = lexicon if isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
-    words.check_covers(
-        [word for said in corpus.transcripts.values() for word in said],
-        "trained as <unk>",
-        corpus.path,
-    )
+    if not isinstance(lexicon, Lexicon):
+        lexicon = Lexicon.read(lexicon)
+    spoken = [word for words in corpus.transcripts.values() for word in words]
+    lexicon.check_covers(spoken, "trained as <unk>", corpus.path)
+
     with claimed(out):
-        return _climb(
-            corpus, words, Path(out), stage, hmm_order, (densities, gaussians), epochs, jobs
+        run = _Run(corpus, lexicon, Path(out), hmm_order, jobs)
+        *earlier, last = SCHEDULES[stage]
+        for schedule in earlier:
+            run.train_mixtures(schedule, schedule.default_size(run.hours))
+        default = last.default_size(run.hours)
+        size = ModelSize(densities or default.densities, gaussians or default.gaussians)
+        run.train_mixtures(last, size)
+        if stage == "net":
+            run.train_network(epochs)
+        return run.finish()
+
+
+class _Run:
+    """The stages of one training. Each is made only if its folder does not hold it already."""
+
+    def __init__(
+        self, corpus: Corpus, lexicon: Lexicon, out: Path, hmm_order: int, jobs: int | None
+    ) -> None:
+        self._corpus = corpus
+        self._lexicon = lexicon
+        self._out = out
+        self._hmm_order = hmm_order
+        self._jobs = jobs
+        self._stages = Stages(out / "stages")
+        self._features = self._stages.run("features", self._store_features, corpus.utterances)
+        self._done: list[Stage] = [self._features]
+        self.hours: float = self._features.notes["hours"]
+
+    def train_mixtures(self, schedule: Schedule, size: ModelSize) -> None:
+        start = self._flat_start if schedule is SEED else self._from_last_stage
+        make = partial(self._make, start, lambda trainer: schedule.run(trainer, size))
+        inputs = (self._done[-1], self._lexicon.content(), self._hmm_order, size)
+        self._done.append(self._stages.run(schedule.name, make, *inputs))
+
+    def train_network(self, epochs: float) -> None:
+        checkpoint = self._stages.folder / "net.checkpoint"
+
+        def add_network(trainer: Trainer) -> None:
+            for _ in range(2):
+                trainer.align()
+                trainer.adapt_to_speakers()
+            network = train_network(trainer, epochs, checkpoint, self._jobs)
+            trainer.model = replace(trainer.model, network=network)
+
+        make = partial(self._make, self._from_last_stage, add_network)
+        self._done.append(self._stages.run("net", make, self._done[-1], epochs))
+        checkpoint.unlink(missing_ok=True)
+
+    def finish(self) -> Training:
+        """Save the last stage's model, with a model that pronounces new words."""
+        g2p = Stages(self._out).run(SPELLER_FILE, self._train_g2p, self._lexicon.content())
+        last = self._done[-1]
+        model = replace(AcousticModel.load(last.path), folder=self._out)
+        model.save(self._out)
+        skipped = [*self._features.notes["skipped"], *last.notes["skipped"]]
+        return Training(
+            model=model,
+            utterances=last.notes["utterances"],
+            skipped=tuple(Skipped(**entry) for entry in skipped),
+            seconds=sum(stage.seconds for stage in [*self._done, g2p]),
+            key=last.key,
         )
 
-
-def _climb(
-    corpus: Corpus,
-    words: Lexicon,
-    out: Path,
-    stage: StageName,
-    hmm_order: int,
-    wanted: tuple[int | None, int | None],
-    epochs: float,
-    jobs: int | None,
-) -> Training:
-    stages, checkpoint = Stages(Path(out, "stages")), Path(out, "stages", "net.checkpoint")
-    done = [stages.run("features", partial(_store_features, corpus, jobs), corpus.utterances)]
-    examples = cache(lambda: list(_load_examples(done[0].path, corpus, words)))
-
-    def climb(rung: _Rung, size: _Size, before: Stage, path: Path) -> dict[str, Any]:
+    def _make(
+        self, start: Callable[[], Trainer], work: Callable[[Trainer], None], path: Path
+    ) -> dict[str, Any]:
+        """Train one stage, save its model at `path`, and return the notes to keep with it."""
         with single_threaded_blas():
-            if rung is _seed:
-                trainer = flat_start(
-                    words, hmm_order, delta_projection(), _shortest(examples(), _SEED_HOURS), jobs
-                )
-            else:
-                trainer = Trainer(
-                    replace(AcousticModel.load(before.path), lexicon=words), examples(), jobs
-                )
-            rung(trainer, size)
+            trainer = start()
+            work(trainer)
             trainer.refit_lexicon()
             trainer.fit_durations()
         trainer.model.save(path)
         return {"skipped": trainer.skipped, "utterances": len(trainer.aligned)}
 
-    def add_network(trainer: Trainer, _: _Size) -> None:
-        for _pass in range(2):
-            trainer.align()
-            trainer.adapt_to_speakers()
-        trainer.model = replace(
-            trainer.model, network=train_network(trainer, epochs, checkpoint, jobs)
-        )
+    def _flat_start(self) -> Trainer:
+        examples = shortest(self._examples, SEED_HOURS)
+        return flat_start(self._lexicon, self._hmm_order, delta_projection(), examples, self._jobs)
 
-    for rung in _LADDERS[stage]:
-        size = _usual_size(rung, done[0].notes["hours"])
-        if rung is _LADDERS[stage][-1]:
-            size = _Size(wanted[0] or size.densities, wanted[1] or size.gaussians)
-        make = partial(climb, rung, size, done[-1])
-        done.append(
-            stages.run(rung.__name__.lstrip("_"), make, done[-1], words.content(), hmm_order, size)
-        )
-    if stage == "net":
-        done.append(
-            stages.run("net", partial(climb, add_network, size, done[-1]), done[-1], epochs)
-        )
-        checkpoint.unlink(missing_ok=True)
-    speller = Stages(out).run(
-        SPELLER_FILE, lambda path: Speller.train(words, jobs=jobs).save(path), words.content()
-    )
-    model = replace(AcousticModel.load(done[-1].path), folder=Path(out))
-    model.save(out)
-    skipped = tuple(
-        Skipped(**entry) for entry in (*done[0].notes["skipped"], *done[-1].notes["skipped"])
-    )
-    return Training(
-        model,
-        done[-1].notes["utterances"],
-        skipped,
-        sum(each.seconds for each in (*done, speller)),
-        done[-1].key,
-    )
+    def _from_last_stage(self) -> Trainer:
+        model = replace(AcousticModel.load(self._done[-1].path), lexicon=self._lexicon)
+        return Trainer(model, self._examples, self._jobs)
 
+    def _train_g2p(self, path: Path) -> None:
+        Speller.train(self._lexicon, jobs=self._jobs).save(path)
 
-def _seed(trainer: Trainer, size: _Size) -> None:
-    for _ in track(range(5), "flat start"):
-        trainer.align()
-        trainer.refit_mixtures(0)
-    _grow(trainer, size, "seed", 16, {trainer.align: range(0, 16, 2)})
+    def _store_features(self, path: Path) -> dict[str, Any]:
+        skipped: list[Skipped] = []
+        corpus = self._corpus.transcribed(skipped)
+        speakers = read_speaker_features(corpus, skipped, self._jobs)
+        features = Results((each for speaker in speakers for each in speaker), skipped)
+        utterances = list(track(features.required(), "features", len(corpus)))
+        cepstra = np.concatenate([each.cepstra for each in utterances])
+        content = {
+            "ids": [each.utterance.id for each in utterances],
+            "offsets": offsets_of([len(each.cepstra) for each in utterances]),
+            "cepstra": cepstra,
+        }
+        store.save(path, _FEATURES_KIND, _FEATURES_VERSION, content)
+        return {"skipped": skipped, "hours": len(cepstra) * FRAME_SHIFT / 3600}
 
-
-def _mono(trainer: Trainer, size: _Size) -> None:
-    _grow(trainer, size, "mono", 12, {trainer.align: (0, 4, 9)})
-
-
-def _large_mono(trainer: Trainer, size: _Size) -> None:
-    """With no context to tell a phone's variants apart, its mixtures must hold them all."""
-    _grow(trainer, size, "large mono", 10, {trainer.align: (0,)})
-
-
-def _tri(trainer: Trainer, size: _Size) -> None:
-    trainer.align()
-    trainer.restart_mixtures(size.densities)
-    _grow(trainer, size, "tri", 14, {trainer.align: (4, 9)})
-
-
-def _quick_tri(trainer: Trainer, size: _Size) -> None:
-    """Triphones that serve only to align for the next stage."""
-    trainer.examples = _shortest(trainer.examples, _TRI_HOURS)
-    _tri(trainer, size)
-
-
-def _lda(trainer: Trainer, size: _Size) -> None:
-    trainer.align()
-    trainer.project_by_lda(_LDA_SIZE)
-    trainer.restart_mixtures(size.densities)
-    _grow(trainer, size, "lda", 20, {trainer.rotate_by_mllt: (1, 3, 5, 9), trainer.align: (7, 14)})
-
-
-def _sat(trainer: Trainer, size: _Size) -> None:
-    trainer.align()
-    trainer.adapt_to_speakers()
-    trainer.restart_mixtures(size.densities)
-    _grow(trainer, size, "sat", 20, {trainer.adapt_to_speakers: (2, 5, 10), trainer.align: (7, 14)})
-    trainer.fit_unadapted_mixtures(passes=3)
-
-
-_Rung = Callable[[Trainer, _Size], None]
-_LADDERS: dict[str, tuple[_Rung, ...]] = {
-    "mono": (_seed, _mono, _large_mono),
-    "tri": (_seed, _tri),
-    "lda": (_seed, _quick_tri, _lda),
-    "sat": (_seed, _quick_tri, _lda, _sat),
-    "net": (_seed, _quick_tri, _lda, _sat),
-}
-
-
-def _grow(
-    trainer: Trainer,
-    size: _Size,
-    label: str,
-    passes: int,
-    steps: dict[Callable[[], None], Sequence[int]],
-) -> None:
-    """Passes of EM, with each of `steps` before the passes listed for it. The last quarter splits no Gaussians."""
-    targets = np.geomspace(
-        len(trainer.model.mixtures.weights), size.gaussians, passes * 3 // 4 + 1
-    )[1:]
-    for number in track(range(passes), label):
-        for step, when in steps.items():
-            if number in when:
-                step()
-        trainer.refit_mixtures(round(targets[number]) if number < len(targets) else 0)
-
-
-def _usual_size(rung: _Rung, hours: float) -> _Size:
-    if rung is _seed:
-        return _Size(0, round(1000 * min(hours / _SEED_HOURS, 1) ** 0.5))
-    if rung in (_mono, _large_mono):
-        return _Size(0, round((2000 if rung is _mono else 5000) * hours**0.5))
-    if rung is _quick_tri:
-        hours = min(hours, _TRI_HOURS) / 2
-    return _Size(round(680 * hours**0.5), round(4800 * hours**0.7))
-
-
-def _shortest(examples: Sequence[Example], hours: float) -> list[Example]:
-    ordered = sorted(examples, key=lambda example: len(example.cepstra))
-    ends = np.cumsum([len(example.cepstra) for example in ordered]) * FRAME_SHIFT / 3600
-    return ordered[: np.searchsorted(ends, hours) + 1]
-
-
-def _store_features(corpus: Corpus, jobs: int | None, path: Path) -> dict[str, Any]:
-    skipped: list[Skipped] = []
-    corpus = corpus.transcribed(skipped)
-    speech = (
-        heard for speaker in read_speaker_features(corpus, skipped, jobs) for heard in speaker
-    )
-    heard = list(track(Results(speech, skipped).required(), "features", len(corpus)))
-    offsets = offsets_of([len(each.cepstra) for each in heard])
-    cepstra = np.concatenate([each.cepstra for each in heard])
-    store.save(
-        path,
-        *_FEATURES,
-        {"ids": [each.utterance.id for each in heard], "offsets": offsets, "cepstra": cepstra},
-    )
-    return {"skipped": skipped, "hours": len(cepstra) * FRAME_SHIFT / 3600}
-
-
-def _load_examples(path: Path, corpus: Corpus, lexicon: Lexicon) -> Iterator[Example]:
-    _, content = store.load(path, *_FEATURES)
-    utterances = {utterance.id: utterance for utterance in corpus}
-    return examples_of(
-        (id, utterances[id].session, cepstra, transcript_graph(utterances[id].words or (), lexicon))
-        for id, cepstra in zip(
-            content["ids"], np.split(content["cepstra"], content["offsets"][1:-1]), strict=True
-        )
-    )
+    @cached_property
+    def _examples(self) -> list[Example]:
+        _, content = store.load(self._features.path, _FEATURES_KIND, _FEATURES_VERSION)
+        by_id = {utterance.id: utterance for utterance in self._corpus}
+        utterances = [by_id[id] for id in content["ids"]]
+        cepstra = np.split(content["cepstra"], content["offsets"][1:-1])
+        graphs = [transcript_graph(each.words or (), self._lexicon) for each in utterances]
+        return examples_of(utterances, cepstra, graphs)

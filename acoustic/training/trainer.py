@@ -1,19 +1,20 @@
-"""The steps that every stage of training is made of, each one pass over the speech.
+"""The steps that every stage of training is made of. Each is one pass over the speech.
 
-Sums are taken over fixed chunks of utterances, so that no result depends on the workers.
+Statistics are summed over fixed chunks of utterances, in order, so that no result depends on the
+number of workers.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...core.arrays import F32, F64, I32
+from ...core.arrays import F32, F64
 from ...core.errors import InputError, Skipped
-from ...core.runtime.cluster import Resident, distributed_map
+from ...core.runtime.cluster import distributed_map
 from ...core.runtime.jobs import batches
 from ..frontend import transforms
 from ..frontend.features import FRAME_SHIFT, splice
@@ -25,44 +26,14 @@ from ..hmm.tree import tie
 from ..hmm.viterbi import ForcedPath, force
 from ..model import AcousticModel
 from ..pronunciation.lexicon import Lexicon
+from .examples import BUNDLE_SIZE, Example
 from .gmm_fitting import refit, single_gaussians
 
-_CHUNK, _ALIGNED_AT_ONCE = 128, 16
+_ALIGNED_AT_ONCE = 16
 _MLLT_STRIDE = 8  # one frame in so many is plenty for one matrix
+_FEW_SECONDS = 60
+_PAUSE_PRIOR_USES = 4  # the weight of the overall rate of pauses in each pronunciation's
 _Result = TypeVar("_Result")
-
-
-@dataclass(eq=False)
-class Example:
-    id: str
-    speaker: str
-    bundle: Resident[list[tuple[F32, TranscriptGraph]]]
-    place: int
-    """Its cepstra and graph are at this place of the bundle."""
-    path: ForcedPath | None = None
-    """The newest alignment, if there was one."""
-
-    @property
-    def cepstra(self) -> F32:
-        return self.bundle.value[self.place][0]
-
-    @property
-    def graph(self) -> TranscriptGraph:
-        return self.bundle.value[self.place][1]
-
-    @property
-    def labels(self) -> I32:
-        assert self.path is not None
-        return self.path.labels
-
-
-def examples_of(speech: Iterable[tuple[str, str, F32, TranscriptGraph]]) -> Iterator[Example]:
-    """From each utterance's id, speaker, cepstra and graph."""
-    for chunk in batches(speech, _CHUNK):
-        bundle = Resident([(cepstra, graph) for _, _, cepstra, graph in chunk])
-        yield from (
-            Example(id, speaker, bundle, place) for place, (id, speaker, _, _) in enumerate(chunk)
-        )
 
 
 class _Snapshot(NamedTuple):
@@ -72,230 +43,235 @@ class _Snapshot(NamedTuple):
     transforms: dict[str, F32]
 
     def features(self, example: Example) -> F32:
-        return transforms.adapt(
-            self.model.features(example.cepstra), self.transforms.get(example.speaker)
-        )
+        """The example's features, adapted to its speaker if there is a transform."""
+        features = self.model.features(example.cepstra)
+        return transforms.adapt(features, self.transforms.get(example.speaker))
 
-    def aligned(self, example: Example) -> ForcedPath | Skipped:
+    def align(self, examples: list[Example]) -> list[ForcedPath | Skipped]:
+        return [self._align(example) for example in examples]
+
+    def _align(self, example: Example) -> ForcedPath | Skipped:
         mixtures = self.model.densities(self.transforms.get(example.speaker))
         try:
             return force(example.graph, self.features(example), self.model.hmms, mixtures)
         except InputError as error:
             return Skipped(example.id, str(error))
 
+    def mixture_statistics(self, examples: list[Example]) -> F64:
+        """The count, sum and sum of squares of each Gaussian."""
+        mixtures = self.model.adapted or self.model.mixtures
+        moments = np.zeros(mixtures.linear.rows.shape)
+        for example in examples:
+            densities = self.model.hmms.densities_of(example.labels)
+            accumulate(mixtures.linear, expand(self.features(example)), densities, moments)
+        return moments
+
+    def mllt_statistics(self, examples: list[Example]) -> transforms.TransformSums:
+        mixtures = self.model.mixtures
+        features = np.concatenate([self.features(each)[::_MLLT_STRIDE] for each in examples])
+        labels = np.concatenate([each.labels[::_MLLT_STRIDE] for each in examples])
+        densities = self.model.hmms.densities_of(labels)
+        gaussians = likeliest_gaussians(mixtures.linear, expand(features), densities)
+        return transforms.mllt_sums(features, gaussians, mixtures)
+
+    def speaker_transform(self, examples: list[Example]) -> F32:
+        """The fMLLR transform for the examples of one speaker."""
+        aligned = ((example.cepstra, example.labels) for example in examples)
+        return self.model.speaker_transform(aligned, self.transforms.get(examples[0].speaker))
+
 
 class Trainer:
-    """A model under training, the alignments of its examples and, in adaptive training, the speakers' transforms."""
+    """A model under training, with its examples' alignments and its speakers' transforms."""
 
     def __init__(self, model: AcousticModel, examples: Sequence[Example], jobs: int | None) -> None:
-        self.model, self.examples, self._jobs = model, examples, jobs
+        self.model = model
+        self.examples = examples
         self.transforms: dict[str, F32] = {}
         self.skipped: list[Skipped] = []
-
-    @property
-    def now(self) -> _Snapshot:
-        return _Snapshot(self.model, self.transforms)
+        self._jobs = jobs
 
     @property
     def aligned(self) -> list[Example]:
+        """The examples that have an alignment."""
         return [example for example in self.examples if example.path]
 
     def align(self) -> None:
-        now, self.skipped = self.now, []
-        chunks = batches(
-            (replace(example, path=None) for example in self.examples), _ALIGNED_AT_ONCE
-        )
-        found = distributed_map(
-            lambda chunk: list(map(now.aligned, chunk)), chunks, self._jobs, blas=True
-        )
-        for outcome, example in zip(chain.from_iterable(found), self.examples, strict=True):
-            example.path = None if isinstance(outcome, Skipped) else outcome
-            self.skipped += [outcome] if isinstance(outcome, Skipped) else []
+        """Align every example by Viterbi, and estimate the transitions from the alignments."""
+        # The old alignments need not travel to a cluster's workers.
+        unaligned = (replace(example, path=None) for example in self.examples)
+        chunks = batches(unaligned, _ALIGNED_AT_ONCE)
+        outcomes = distributed_map(self._snapshot().align, chunks, self._jobs, blas=True)
+        self.skipped = []
+        for outcome, example in zip(chain.from_iterable(outcomes), self.examples, strict=True):
+            if isinstance(outcome, Skipped):
+                example.path = None
+                self.skipped.append(outcome)
+            else:
+                example.path = outcome
         if not self.aligned:
-            first, seconds = (
-                self.skipped[0],
-                sum(len(each.cepstra) for each in self.examples) * FRAME_SHIFT,
-            )
-            advice = f". {seconds:.0f} s of speech may be too little to train on" * (seconds < 60)
-            raise InputError(
-                f"no utterance could be aligned; the first, {first.id}: {first.reason}{advice}"
-            )
-        self.refit_transitions()
-
-    def refit_transitions(self) -> None:
+            raise InputError(self._why_nothing_aligned())
         hmms = self.model.hmms
         durations = reduce(np.add, (hmms.durations(example.labels) for example in self.aligned))
         self.model = replace(self.model, hmms=hmms.refitted(durations))
 
-    def refit_mixtures(self, gaussians: int) -> float:
-        """One step of EM with splitting. Returns the mean cost of a frame before it."""
-        now = self.now
-
-        def moments_of(chunk: list[Example]) -> tuple[F64, float]:
-            mixtures = now.model.adapted or now.model.mixtures
-            moments = np.zeros(mixtures.linear.rows.shape)
-            cost = 0.0
-            for example in chunk:
-                densities = now.model.hmms.densities_of(example.labels)
-                cost += accumulate(
-                    mixtures.linear, expand(now.features(example)), densities, moments
-                )
-            return moments, cost
-
-        moments, cost = reduce(
-            lambda a, b: (np.add(a[0], b[0], out=a[0]), a[1] + b[1]), self._each_chunk(moments_of)
-        )
-        fitted = refit(self.model.adapted or self.model.mixtures, moments, gaussians)
-        self.model = (
-            replace(self.model, adapted=fitted)
-            if self.model.adapted
-            else replace(self.model, mixtures=fitted)
-        )
-        return cost / float(moments[:, 0].sum())
+    def refit_mixtures(self, gaussians: int) -> None:
+        """Make one step of EM, and split towards so many `gaussians`; 0 splits none."""
+        statistics = self._each_chunk(self._snapshot().mixture_statistics)
+        moments = next(statistics)
+        for more in statistics:
+            moments += more
+        if self.model.adapted:
+            self.model = replace(self.model, adapted=refit(self.model.adapted, moments, gaussians))
+        else:
+            mixtures = refit(self.model.mixtures, moments, gaussians)
+            self.model = replace(self.model, mixtures=mixtures)
 
     def restart_mixtures(self, densities: int | None = None) -> None:
-        """Start again from one Gaussian for each density; given their number, tie triphone states anew first."""
-        hmms, size = self.model.hmms, self.model.projection.shape[1]
+        """Start again from single Gaussians. Given a number of `densities`, tie the states anew."""
+        snapshot = self._snapshot()
+        hmms = self.model.hmms
+        dimension = self.model.projection.shape[1]
+        width = expand(np.zeros((0, dimension), np.float32)).shape[1]
         labels = np.unique(np.concatenate([np.unique(example.labels) for example in self.aligned]))
-        by_label = np.zeros((len(labels), expand(np.zeros((0, size), np.float32)).shape[1]))
+        by_label = np.zeros((len(labels), width))
         for example in self.aligned:
-            add_rows(
-                expand(self.now.features(example)),
-                np.searchsorted(labels, example.labels).astype(np.int32),
-                by_label,
-            )
+            rows = np.searchsorted(labels, example.labels).astype(np.int32)
+            add_rows(expand(snapshot.features(example)), rows, by_label)
         if densities is not None:
-            hmms = replace(hmms, tying=tie(labels, by_label, hmms.label_shape, size, densities))
-        by_density = np.zeros((hmms.densities, by_label.shape[1]))
+            tying = tie(labels, by_label, hmms.label_shape, dimension, densities)
+            hmms = replace(hmms, tying=tying)
+        by_density = np.zeros((hmms.densities, width))
         np.add.at(by_density, hmms.densities_of(labels), by_label)
-        mixtures = single_gaussians(by_density, size)
-        self.model = replace(
-            self.model, hmms=hmms, mixtures=mixtures, adapted=mixtures if self.transforms else None
-        )
+        mixtures = single_gaussians(by_density, dimension)
+        adapted = mixtures if self.transforms else None
+        self.model = replace(self.model, hmms=hmms, mixtures=mixtures, adapted=adapted)
 
-    def project_by_lda(self, size: int) -> None:
-        """Replace the projection. The mixtures must be restarted after this."""
-        hmms, width = self.model.hmms, len(self.model.projection)
+    def project_by_lda(self, dimension: int) -> None:
+        """Replace the projection of the spliced cepstra. The mixtures must then be restarted."""
+        hmms = self.model.hmms
+        width = len(self.model.projection)
 
-        def sums_of(chunk: list[Example]) -> tuple[F64, F64]:
-            class_sums, scatter = np.zeros((hmms.densities, width)), np.zeros((width, width))
-            for example in chunk:
+        def statistics(examples: list[Example]) -> tuple[F64, F64]:
+            class_sums = np.zeros((hmms.densities, width))
+            scatter = np.zeros((width, width))
+            for example in examples:
                 spliced = splice(example.cepstra)
                 add_rows(spliced, hmms.densities_of(example.labels), class_sums)
                 scatter += spliced.T @ spliced
             return class_sums, scatter
 
-        class_sums, scatter = reduce(
-            lambda a, b: (a[0] + b[0], a[1] + b[1]), self._each_chunk(sums_of)
-        )
-        self.model = replace(
-            self.model, projection=transforms.lda(class_sums, self.occupancy(), scatter, size)
-        )
+        class_sums, scatter = statistics([])
+        for chunk_sums, chunk_scatter in self._each_chunk(statistics):
+            class_sums += chunk_sums
+            scatter += chunk_scatter
+        projection = transforms.lda(class_sums, self.occupancy(), scatter, dimension)
+        self.model = replace(self.model, projection=projection)
 
     def occupancy(self) -> F64:
-        """The frames of each density."""
+        """The number of frames that are aligned to each density."""
         hmms = self.model.hmms
-        counts = (
-            np.bincount(hmms.densities_of(each.labels), minlength=hmms.densities)
-            for each in self.aligned
-        )
-        return np.asarray(reduce(np.add, counts), np.float64)
+        counts = np.zeros(hmms.densities)
+        for example in self.aligned:
+            counts += np.bincount(hmms.densities_of(example.labels), minlength=hmms.densities)
+        return counts
 
     def rotate_by_mllt(self) -> None:
-        """Turn the features so that diagonal Gaussians fit them better."""
-        now, mixtures = self.now, self.model.mixtures
-
-        def sums_of(chunk: list[Example]) -> transforms.TransformSums:
-            features = np.concatenate([now.features(example)[::_MLLT_STRIDE] for example in chunk])
-            labels = np.concatenate([example.labels[::_MLLT_STRIDE] for example in chunk])
-            gaussians = likeliest_gaussians(
-                mixtures.linear, expand(features), now.model.hmms.densities_of(labels)
-            )
-            return transforms.mllt_sums(features, gaussians, mixtures)
-
-        turn = transforms.solve(reduce(transforms.TransformSums.plus, self._each_chunk(sums_of)))
-        turned = replace(mixtures, means=mixtures.means @ turn)
-        self.model = replace(self.model, projection=self.model.projection @ turn, mixtures=turned)
+        """Transform the features so that diagonal Gaussians fit them better."""
+        statistics = self._each_chunk(self._snapshot().mllt_statistics)
+        mllt = transforms.solve(reduce(transforms.TransformSums.plus, statistics))
+        mixtures = replace(self.model.mixtures, means=self.model.mixtures.means @ mllt)
+        self.model = replace(self.model, projection=self.model.projection @ mllt, mixtures=mixtures)
 
     def adapt_to_speakers(self) -> None:
-        now, speakers = self.now, dict[str, list[Example]]()
+        """Estimate each speaker's fMLLR transform."""
+        speakers: dict[str, list[Example]] = {}
         for example in self.aligned:
             speakers.setdefault(example.speaker, []).append(example)
-
-        def transform(said: list[Example]) -> F32:
-            aligned = ((example.cepstra, example.labels) for example in said)
-            return now.model.speaker_transform(aligned, now.transforms.get(said[0].speaker))
-
-        found = list(distributed_map(transform, speakers.values(), self._jobs, blas=True))
-        self.transforms = dict(zip(speakers, found, strict=True))
+        estimate = self._snapshot().speaker_transform
+        estimated = list(distributed_map(estimate, speakers.values(), self._jobs, blas=True))
+        self.transforms = dict(zip(speakers, estimated, strict=True))
 
     def fit_unadapted_mixtures(self, passes: int) -> None:
-        """Give an adapted model the densities that its first pass needs, for speakers that it does not know yet."""
-        adapted, kept = self.model.adapted, self.transforms
+        """Give an adapted model the densities of its first pass, which knows no speaker yet."""
+        adapted = self.model.adapted
         assert adapted is not None
-        self.model, self.transforms = replace(self.model, mixtures=adapted, adapted=None), {}
+        unadapted = replace(self.model, mixtures=adapted, adapted=None)
+        trainer = Trainer(unadapted, self.examples, self._jobs)
         for _ in range(passes):
-            self.refit_mixtures(0)
-        self.model, self.transforms = replace(self.model, adapted=adapted), kept
+            trainer.refit_mixtures(0)
+        self.model = replace(trainer.model, adapted=adapted)
 
     def refit_lexicon(self) -> None:
-        """How often each pronunciation is used, and how often silence follows it."""
+        """Estimate how often each pronunciation is used, and how often silence follows it."""
         lexicon = self.model.lexicon
-        uses, pauses = np.zeros((2, len(lexicon.words)))
-        for example in self.aligned:
-            assert example.path is not None
-            entries, places = (
-                example.graph.entries[example.path.arcs],
-                example.graph.places[example.path.arcs],
-            )
-            ends = np.flatnonzero((np.diff(entries) != 0) | (np.diff(places) != 0))
-            ends = ends[entries[ends] != NO_ENTRY]
-            np.add.at(uses, entries[ends], 1)
-            np.add.at(pauses, entries[ends], entries[ends + 1] == NO_ENTRY)
-        most = np.zeros(len(lexicon.vocabulary))
-        np.maximum.at(most, lexicon.words, uses)
-        costs = np.where(
-            most[lexicon.words] > 0, np.log((most[lexicon.words] + 1) / (uses + 1)), lexicon.costs
-        )
-        usual = (pauses.sum() + 1) / (uses.sum() + 2)
-        smoothed = (pauses + 4 * usual) / (uses + 4)
-        lexicon = replace(
-            lexicon, costs=costs.astype(np.float32), pauses=smoothed.astype(np.float32)
-        )
+        uses, pauses = self._count_pronunciations()
+        most_used = np.zeros(len(lexicon.vocabulary))
+        np.maximum.at(most_used, lexicon.words, uses)
+        most_of_word = most_used[lexicon.words]
+        costs = np.where(most_of_word > 0, np.log((most_of_word + 1) / (uses + 1)), lexicon.costs)
+        overall_rate = (pauses.sum() + 1) / (uses.sum() + 2)
+        rates = (pauses + _PAUSE_PRIOR_USES * overall_rate) / (uses + _PAUSE_PRIOR_USES)
+        lexicon = replace(lexicon, costs=costs.astype(np.float32), pauses=rates.astype(np.float32))
         self.model = replace(self.model, lexicon=lexicon)
 
     def fit_durations(self) -> None:
-        said = (
-            SaidWords.from_labels(example.labels, self.model.hmms.label_shape)
-            for example in self.aligned
-        )
-        self.model = replace(self.model, durations=Durations.fit(said))
+        """Estimate the model of words' and phones' durations."""
+        shape = self.model.hmms.label_shape
+        words = (SaidWords.from_labels(example.labels, shape) for example in self.aligned)
+        self.model = replace(self.model, durations=Durations.fit(words))
+
+    def _count_pronunciations(self) -> tuple[F64, F64]:
+        """How often each entry of the lexicon was aligned, and how often before silence."""
+        uses = np.zeros(len(self.model.lexicon.words))
+        pauses = np.zeros_like(uses)
+        for example in self.aligned:
+            assert example.path is not None
+            entries = example.graph.entries[example.path.arcs]
+            positions = example.graph.places[example.path.arcs]
+            last_frames = np.flatnonzero((np.diff(entries) != 0) | (np.diff(positions) != 0))
+            word_ends = last_frames[entries[last_frames] != NO_ENTRY]
+            np.add.at(uses, entries[word_ends], 1)
+            np.add.at(pauses, entries[word_ends], entries[word_ends + 1] == NO_ENTRY)
+        return uses, pauses
+
+    def _why_nothing_aligned(self) -> str:
+        first = self.skipped[0]
+        message = f"no utterance could be aligned; the first, {first.id}: {first.reason}"
+        seconds = sum(len(example.cepstra) for example in self.examples) * FRAME_SHIFT
+        if seconds < _FEW_SECONDS:
+            message += f". {seconds:.0f} s of speech may be too little to train on"
+        return message
+
+    def _snapshot(self) -> _Snapshot:
+        return _Snapshot(self.model, self.transforms)
 
     def _each_chunk(self, work: Callable[[list[Example]], _Result]) -> Iterator[_Result]:
-        return distributed_map(work, batches(self.aligned, _CHUNK), self._jobs, blas=True)
+        return distributed_map(work, batches(self.aligned, BUNDLE_SIZE), self._jobs, blas=True)
 
 
 def flat_start(
     lexicon: Lexicon, order: int, projection: F32, examples: Sequence[Example], jobs: int | None
 ) -> Trainer:
-    """Context-independent Gaussians from alignments that give each phone of an utterance the same time."""
+    """Context-independent Gaussians, from alignments that give every state the same time."""
     hmms = Hmms.untied(len(lexicon.phones), order)
     for example in examples:
-        example.path = _even_path(example.graph, len(example.cepstra), hmms)
-    nothing = np.zeros((0, 0), np.float32)
-    untrained = Mixtures(np.zeros(1, np.int64), nothing, nothing, nothing)
+        example.path = _equal_alignment(example.graph, len(example.cepstra), hmms)
+    empty = np.zeros((0, 0), np.float32)
+    untrained = Mixtures(np.zeros(1, np.int64), empty, empty, empty)
     trainer = Trainer(AcousticModel(lexicon, hmms, projection, untrained), examples, jobs)
     trainer.restart_mixtures()
     return trainer
 
 
-def _even_path(graph: TranscriptGraph, frames: int, hmms: Hmms) -> ForcedPath:
-    """Through silence, the words without pauses, and silence. The last arc out of a junction never leads to a pause."""
-    last_arc_from = dict(zip(graph.sources.tolist(), range(len(graph.sources)), strict=True))
+def _equal_alignment(graph: TranscriptGraph, frames: int, hmms: Hmms) -> ForcedPath:
+    """Spread the frames evenly over silence, the words without pauses, and silence."""
+    # The last arc out of a junction never leads to a pause.
+    last_arc_from = {source: arc for arc, source in enumerate(graph.sources.tolist())}
     arcs = [0]
     while (junction := int(graph.targets[arcs[-1]])) in last_arc_from:
         arcs.append(last_arc_from[junction])
-    places, states = np.divmod(np.arange(frames) * (len(arcs) * STATES) // frames, STATES)
-    chosen = np.array(arcs, np.int32)[places]
-    labels = np.ravel_multi_index((*graph.contexts[chosen].T, states), hmms.label_shape)
-    return ForcedPath(chosen, labels.astype(np.int32), np.inf)
+    states_along_path = np.arange(frames) * (len(arcs) * STATES) // frames
+    phones_along_path, states = np.divmod(states_along_path, STATES)
+    frame_arcs = np.array(arcs, np.int32)[phones_along_path]
+    labels = np.ravel_multi_index((*graph.contexts[frame_arcs].T, states), hmms.label_shape)
+    return ForcedPath(frame_arcs, labels.astype(np.int32), np.inf)

@@ -19,8 +19,19 @@ def letter_recogniser(
     *,
     lexicon: Lexicon | StrPath | None = None,
 ) -> Recogniser:
-    """A loop over `words`, such as a list's, and over all letters from A to Z that the lexicon has."""
-    hmms = acoustic_model(model)
-    known = hmms.lexicon_with(lexicon)
-    loop = word_loop([*filter(known.entries, ascii_uppercase), *words])
-    return Recogniser(hmms, loop, lexicon=known, word_penalty=_LETTER_PENALTY * hmms.lm_scale)
+    """Make a recogniser that hears any string of letters.
+
+    Args:
+        model: An acoustic model or its folder. By default, the bundled one.
+        words: What may be said besides those letters from A to Z that the lexicon has, such as the
+            `words` of a `NameList`.
+        lexicon: Pronunciations in place of the model's own.
+
+    Returns:
+        A recogniser whose lattices `NameList.match` takes.
+    """
+    model = acoustic_model(model)
+    lexicon = model.lexicon_with(lexicon)
+    letters = [letter for letter in ascii_uppercase if lexicon.entries(letter)]
+    loop = word_loop([*letters, *words])
+    return Recogniser(model, loop, lexicon=lexicon, word_penalty=_LETTER_PENALTY * model.lm_scale)

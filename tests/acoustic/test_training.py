@@ -7,8 +7,8 @@ import pytest
 import soundfile
 
 from relattice import acoustic, decoder, eval
-from relattice.acoustic.training import network_training
-from relattice.acoustic.training import stages as ladder
+from relattice.acoustic.training import network_training, schedules
+from relattice.acoustic.training.optimiser import Optimiser
 from relattice.core import InputError
 
 
@@ -61,18 +61,19 @@ def test_an_interrupted_run_resumes_to_the_same_model_with_any_workers(
         )
 
     def interrupt_at_the_third(*arguments):
-        if arguments[4] == 3:
+        if arguments[2] == 3:
             raise KeyboardInterrupt
         update(*arguments)
 
     monkeypatch.setattr(network_training, "_WIDTH", 32)
-    whole, update = train(tmp_path / "whole", 1), network_training._update
+    whole = train(tmp_path / "whole", 1)
+    update = Optimiser.step
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(network_training, "_CHECKPOINT_EVERY", 2)
-        patch.setattr(network_training, "_update", interrupt_at_the_third)
+        patch.setattr(network_training, "_UPDATES_PER_CHECKPOINT", 2)
+        patch.setattr(Optimiser, "step", interrupt_at_the_third)
         train(tmp_path / "pieces", 3)
     assert not (tmp_path / "pieces" / "acoustic.model").exists()
-    monkeypatch.setattr(ladder, "_grow", None)  # no earlier stage may run again
+    monkeypatch.setattr(schedules, "_grow", None)  # no earlier stage may run again
     assert stored(train(tmp_path / "pieces", 2).model, tmp_path / "a") == stored(
         whole.model, tmp_path / "b"
     )
