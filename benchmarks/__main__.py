@@ -23,7 +23,8 @@ NAMES = (
 def main() -> int:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
-        description="Time relattice beside its peers, which are found on PATH. Exits with 1 if a target is missed.",
+        description="Time relattice beside its peers, which are found on PATH. "
+        "Exits with 1 if a target is missed.",
     )
     parser.add_argument(
         "names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; all by default"

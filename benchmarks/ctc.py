@@ -1,6 +1,7 @@
-"""CTC decoding beside pyctcdecode and flashlight-text, on the same outputs of wav2vec2-base-960h and the same 4-gram.
+"""CTC decoding beside pyctcdecode and flashlight-text.
 
-All settings are tuned on dev. Times are processor time on one thread, without loading.
+All decode the same outputs of wav2vec2-base-960h with the same 4-gram. All settings are tuned on
+dev. Times are processor time on one thread, without loading.
 """
 
 import json
@@ -211,7 +212,7 @@ def _speed(bench: Bench) -> Iterator[Result]:
 
 
 def _hot_words(bench: Bench) -> Iterator[Result]:
-    """A part's unknown words, and rare known ones. pyctcdecode's hot words have their default weight."""
+    """A part's unknown words, and rare known ones. pyctcdecode keeps its default weight."""
     model, weights = _fourgram(bench), _tuned(bench, _fourgram(bench))
 
     def listed(part: str) -> list[str]:

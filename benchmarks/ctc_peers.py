@@ -1,6 +1,7 @@
-"""Runs pyctcdecode or flashlight-text in an environment of their own: `python ctc_peers.py JOB.json`.
+"""Runs pyctcdecode or flashlight-text in their own environment: `python ctc_peers.py JOB.json`.
 
-Prints, for each of the job's settings, the words of each utterance and the processor time without loading.
+For each of the job's settings, it prints the words of each utterance and the processor time
+without loading.
 """
 
 import json

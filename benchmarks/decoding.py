@@ -1,7 +1,7 @@
 """The acoustic front end and the first pass, beside Kaldi's GMM recipe and PocketSphinx.
 
-Kaldi's error rates on whole sets are those of the shared folder's peers/README.md, from the same speech, lexicon and
-LMs. Its decoder, and PocketSphinx, run live on parts of the test set.
+Kaldi's error rates on whole sets are those of the shared folder's peers/README.md, from the same
+speech, lexicon and LMs. Its decoder, and PocketSphinx, run live on parts of the test set.
 """
 
 import json
@@ -76,7 +76,8 @@ def _first_pass(bench: Bench) -> Iterator[Result]:
 
     def kaldi(folder: Path) -> str:
         listing = f"sed -i 's| {folder.name}/| {folder}/|' {folder.name}/wav.scp"
-        return f"{listing}; bash {shlex.quote(str(bench.shared / 'peers/kaldi-decode'))} {folder.name} kaldi"
+        script = shlex.quote(str(bench.shared / "peers/kaldi-decode"))
+        return f"{listing}; bash {script} {folder.name} kaldi"
 
     def build_graph(record: Path) -> None:
         record.write_text(str(bench.shell(f"rm -rf kaldi; {kaldi(one)}", one_core=True).processor))
@@ -182,7 +183,10 @@ def _accuracy(bench: Bench, stage: acoustic.StageName) -> Iterator[Result]:
 def _richness(
     dev: list[lattices.Lattice], found: list[lattices.Lattice], corpus: core.Corpus
 ) -> Iterator[Result]:
-    """Kaldi's lattices are determinised, so ours lose their duplicates too, at the beam that gives its depth on dev."""
+    """Kaldi's lattices are determinised, so ours lose their duplicates too.
+
+    Our beam is the one that gives Kaldi's depth on dev.
+    """
 
     def thinned(some: list[lattices.Lattice], beam: float) -> list[lattices.Lattice]:
         return [

@@ -1,6 +1,6 @@
-"""What all benchmarks share: timing whole processes, keeping prepared inputs, and the table of results.
+"""What all benchmarks share: timing whole processes, prepared inputs, and the table of results.
 
-A benchmark is a module with `ROWS`, which maps each row's name to a function that yields its results:
+A benchmark is a module with `ROWS`, which maps each row's name to a function that yields results:
 
     def _large(bench: Bench) -> Iterator[Result]:
         text = bench.prepared("text", write_text)
@@ -25,7 +25,8 @@ from relattice.eval import Score, Table, compare
 
 RELATTICE = (sys.executable, "-m", "relattice.cli")
 
-# A process starts with its parent's peak memory, so a small Python of its own stands between us and the command.
+# A process starts with its parent's peak memory, so a small Python of its own stands between us
+# and the command.
 _TIMER = """
 import os, sys, time
 report, one_core, *command = sys.argv[1:]
@@ -129,7 +130,7 @@ class Bench:
         raise NotRun(f"{name} is not on PATH")
 
     def prepared(self, name: str, make: Callable[[Path], object]) -> Path:
-        """The file or folder `name` in the work folder. `make(path)` writes it, unless an earlier run did."""
+        """The file or folder `name` in the work folder. If it is missing, `make` writes it."""
         path = self.work / name
         if not path.exists():
             with tempfile.TemporaryDirectory(dir=self.work) as folder:
@@ -138,7 +139,7 @@ class Bench:
         return path
 
     def run(self, *command: str | float | Path, one_core: bool = False, repeat: int = 1) -> Run:
-        """Time a whole process. Of several runs the fastest counts, so a repeat leaves out compilation."""
+        """Time a whole process. The fastest run counts, so a repeat leaves out compilation."""
         runs = (self._run_once([str(part) for part in command], one_core) for _ in range(repeat))
         return min(runs, key=lambda run: run.clock)
 
@@ -164,8 +165,9 @@ class Bench:
             except NotRun as reason:
                 notes.append(f"Row {name} was not run to its end: {reason}")
         columns = ["job", "relattice", "peer", "peer's", "times better", "target", "met"]
+        table = Table(columns, [result.cells() for result in results], notes)
         print(
-            f"## {title}\n\n{Table(columns, [result.cells() for result in results], notes).markdown()}\n",
+            f"## {title}\n\n{table.markdown()}\n",
             flush=True,
         )
         return not notes and all(result.met for result in results)

@@ -1,4 +1,7 @@
-"""The papers' models and the stack: training on books-train with vocab-40k, and rescoring beside Kaldi's 4-gram."""
+"""The papers' models and the stack: training, and rescoring beside Kaldi's 4-gram.
+
+All are trained on books-train with vocab-40k.
+"""
 
 import time
 from collections.abc import Callable, Iterator
@@ -117,7 +120,7 @@ def _rescoring(bench: Bench) -> Iterator[Result]:
 
 
 def _catalogue(bench: Bench) -> Iterator[Result]:
-    """One model of each kind. Errors are on Kaldi's test lattices, with LM scale and word penalty tuned on dev."""
+    """One model of each kind, on Kaldi's test lattices, with the scales tuned on dev."""
     books = lm.read_text(bench.text("books-train"), bench.text("vocab-40k").with_suffix(""))
     dev, test = lm.read_text(bench.text("books-dev")), lm.read_text(bench.text("books-test"))
     test = lm.Text.of(

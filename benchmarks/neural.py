@@ -1,4 +1,4 @@
-"""GPT-2 in the stack, on Kaldi's lattices: beside the 4-gram alone, and beside rescoring 100-best lists."""
+"""GPT-2 in the stack, on Kaldi's lattices: beside the 4-gram, and beside 100-best rescoring."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -61,7 +61,7 @@ def _whole(bench: Bench) -> Iterator[Result]:
 
 
 def _lists(bench: Bench) -> Iterator[Result]:
-    """The lists are drawn after the count-based stack, and share their prefixes as the lattices do."""
+    """The lists are drawn after the count-based stack, and share prefixes as the lattices do."""
     trial = _trial(bench)
     recordings = trial.corpora["test"].recordings
     chosen = set(sorted(set(recordings.values()))[::SAMPLE])

@@ -1,4 +1,7 @@
-"""The n-gram toolkit beside KenLM, on the unpruned 4-gram of books-train with vocab-40k (50 million n-grams)."""
+"""The n-gram toolkit beside KenLM.
+
+The model is the unpruned 4-gram of books-train with vocab-40k, which has 50 million n-grams.
+"""
 
 import json
 import lzma

@@ -1,4 +1,4 @@
-"""Rescoring beside Kaldi: its bigram lattices of the test speech, and the unpruned 4-gram of books-train."""
+"""Rescoring beside Kaldi: its bigram lattices, and the unpruned 4-gram of books-train."""
 
 import compileall
 import lzma
@@ -133,7 +133,7 @@ def _a_minute_of_kaldi(bench: Bench) -> tuple[int, Run]:
 
 
 def _agreement(bench: Bench, ours: str, theirs: str) -> float:
-    """The percentage of utterances with the same words, given our transcripts and Kaldi's word numbers."""
+    """The percentage of utterances with the same words, from our words and Kaldi's word ids."""
     names = {
         number: word for word, number in map(str.split, _words(bench).read_text().splitlines())
     }

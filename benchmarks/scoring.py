@@ -1,4 +1,4 @@
-"""Scoring beside sclite and jiwer. References are real prose; hypotheses are made from them by seeded errors."""
+"""Scoring beside sclite and jiwer. References are real prose; hypotheses have seeded errors."""
 
 import json
 import random

@@ -23,7 +23,7 @@ def with_noise(samples: F32, random: np.random.Generator) -> F32:
 
 
 def with_echo(samples: F32, random: np.random.Generator) -> F32:
-    """A synthetic room that takes 0.5 s to fall by 60 dB, with as much reverberant energy as direct."""
+    """A synthetic room that falls by 60 dB in 0.5 s, with as much reverberant energy as direct."""
     response = random.normal(size=RATE // 2) * np.geomspace(1, 1e-3, RATE // 2)
     response /= np.linalg.norm(response)
     response[0] = 1
@@ -41,7 +41,7 @@ def at_8_khz(samples: F32, _: np.random.Generator) -> F32:
 def write_kaldi_folder(
     utterances: Iterable[core.Utterance], folder: Path, degrade: Degradation | None = None
 ) -> None:
-    """A data folder that Kaldi, PocketSphinx and relattice all read, when run from the folder above it."""
+    """A data folder that Kaldi, PocketSphinx and relattice all read from the folder above it."""
     folder.mkdir()
     corpus, random = core.Corpus(tuple(utterances)), np.random.default_rng(0)
     for utterance in corpus:

@@ -1,7 +1,8 @@
 """Spelling-to-sound on words of CMUdict that it did not learn from.
 
-A seeded shuffle of the words gives 10,000 to test and 5,000 to dev, and the rest train. Settings are chosen on dev.
-A word is right if it matches any of its pronunciations, and its phone errors are counted against the nearest one.
+A seeded shuffle of the words gives 10,000 to test and 5,000 to dev, and the rest train. Settings
+are chosen on dev. A word is right if it matches any of its pronunciations, and its phone errors
+are counted against the nearest one.
 """
 
 import random

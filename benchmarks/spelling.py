@@ -1,4 +1,7 @@
-"""The speed of list matching, of Lex_LM and of changing dialogue contexts, with the bundled model on AN4's names."""
+"""The speed of list matching, of Lex_LM and of changing dialogue contexts.
+
+The bundled model decodes AN4's spelled names.
+"""
 
 import random
 import time
@@ -25,7 +28,7 @@ def _sample(bench: Bench) -> core.Corpus:
 
 
 def _names(bench: Bench, size: int | None = None) -> decoder.NameList:
-    """The spelled names and all places, filled up with the start of one place joined to the end of another."""
+    """The spelled names and all places, filled up with places' starts joined to others' ends."""
     places, choice = list(_an4(bench).places.values()), random.Random(0)
     names = dict.fromkeys([*_an4(bench).names.values(), *places])
     while len(names) < (size or 0):

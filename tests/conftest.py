@@ -1,4 +1,4 @@
-"""Fixtures for all tests. With RELATTICE_NO_SKIPS set, as in .ci/full, a test that would skip fails."""
+"""Fixtures for all tests. With RELATTICE_NO_SKIPS set, as in .ci/full, a skip is a failure."""
 
 import os
 import shutil
@@ -43,7 +43,7 @@ def pytest_runtest_setup(item):
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of real speech, text and other tools' files, which is no part of the repository."""
+    """The folder of real speech, text and other tools' files, which is outside the repository."""
     folder = Path(os.environ.get("RELATTICE_SHARED") or Path(__file__).parents[2] / "shared")
     if not (folder / "data").is_dir():
         pytest.skip("needs the shared data: set RELATTICE_SHARED")

@@ -42,7 +42,10 @@ def training(tones, out):
 def test_killed_training_resumes_to_the_same_model_and_keeps_others_out(tones, tmp_path, run):
     tones.model("tri")
     command = *training(tones, tmp_path), "--stage", "tri"
-    hanging = "import time, relattice.acoustic.training.trainer as trainer; trainer.tie = lambda *_: time.sleep(999)"
+    hanging = (
+        "import time, relattice.acoustic.training.trainer as trainer; "
+        "trainer.tie = lambda *_: time.sleep(999)"
+    )
     with start(*command, prelude=hanging) as process:
         try:
             wait_for((tmp_path / "stages/.seed.done").exists, process)
@@ -109,7 +112,10 @@ def test_ctrl_c_ends_a_kernel_that_never_would(tmp_path, sign):
     )
     (tmp_path / "text").write_text("a b\n")
     (tmp_path / "a.lm").write_text("earlier")
-    prelude = f"sys.path.append({str(tmp_path)!r}); import endless, signal; signal.signal(2, signal.default_int_handler)"
+    prelude = (
+        f"sys.path.append({str(tmp_path)!r}); import endless, signal; "
+        "signal.signal(2, signal.default_int_handler)"
+    )
     with start(
         "lm", "train", "ngram", tmp_path / "text", "-o", tmp_path / "a.lm", prelude=prelude
     ) as process:

@@ -1,6 +1,7 @@
-"""Seeded damage to a small valid file of each format: it is read and used, or refused with a message that names it.
+"""A small file of each format, damaged at random, is used or refused by a message that names it.
 
-RELATTICE_FUZZ sets the number of damaged files for each format. With NUMBA_BOUNDSCHECK=1, kernels check their indices.
+RELATTICE_FUZZ sets the number of damaged files for each format. With NUMBA_BOUNDSCHECK=1, kernels
+check their indices.
 """
 
 import io
@@ -134,7 +135,8 @@ SCORED = {
     "trn": "a { b / c d / @ } (uh) fr- (s-1)\nc (s-2)\n",
     "stm": ';; LABEL "F" "Women" "By women"\nf A s 0 2 <F> a { b / @ }\nf A t 3 4.5 <F> c (uh)\n',
     "ctm": "".join(f"f A {mark}\n" for mark in MARKS),
-    "glm": "* case_sensitive = 'F'\nA => B / [ ] __ [ ]\n;; INPUT_DEPENDENT_APPLICATION = \"hyp\"\n[C] => [{C / D}]\n",
+    "glm": "* case_sensitive = 'F'\nA => B / [ ] __ [ ]\n"
+    ';; INPUT_DEPENDENT_APPLICATION = "hyp"\n[C] => [{C / D}]\n',
 }
 
 
@@ -281,9 +283,15 @@ def test_audio(tmp_path, format):
     fuzz(tmp_path / "given", use)
 
 
-GRAMMAR = '#JSGF V1.0;\ngrammar g;\npublic <s> = /2/ call <who>+ {tag} | /1/ [ "go on" ] stop*;\n<who> = (a | b) [<who>];\n'
+GRAMMAR = (
+    '#JSGF V1.0;\ngrammar g;\npublic <s> = /2/ call <who>+ {tag} | /1/ [ "go on" ] stop*;\n'
+    "<who> = (a | b) [<who>];\n"
+)
 TABLE = 'name;state;area code\nAalen;BW;07361\n"Bad-Köln";NRW;0221\n'
-MANIFEST = '{"audio": "a.wav", "text": "a b", "offset": 1, "duration": 2.5}\n{"audio": "b.wav", "id": "b"}\n'
+MANIFEST = (
+    '{"audio": "a.wav", "text": "a b", "offset": 1, "duration": 2.5}\n'
+    '{"audio": "b.wav", "id": "b"}\n'
+)
 SMALL_FILES = {
     "g.jsgf": (
         GRAMMAR,

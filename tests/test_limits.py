@@ -1,4 +1,4 @@
-"""The limits of docs/formats.md: what is within them works, and what is past them is refused in little memory."""
+"""What is within the limits of docs/formats.md works. The rest is refused in little memory."""
 
 import struct
 import tracemalloc

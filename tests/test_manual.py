@@ -1,4 +1,4 @@
-"""The manual's examples run, its links lead somewhere, and it lists every public name and command."""
+"""The manual's examples run, its links lead somewhere, and it lists every name and command."""
 
 import importlib
 import json

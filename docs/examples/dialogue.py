@@ -1,6 +1,9 @@
-"""Asks for a name, a city and a number, each with its own model: python dialogue.py [NAME.wav CITY.wav NUMBER.wav]
+"""Asks for a name, a city and a number, each with its own language model.
 
-The answers beside this file are synthetic speech, by the Piper voice en_US-john-medium (rhasspy/piper-voices).
+Usage: python dialogue.py [NAME.wav CITY.wav NUMBER.wav]
+
+The answers beside this file are synthetic speech, by the Piper voice en_US-john-medium
+(rhasspy/piper-voices).
 """
 
 import sys

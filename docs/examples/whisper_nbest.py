@@ -1,4 +1,7 @@
-"""Writes Whisper's N best for short recordings as lists to rescore: python whisper_nbest.py OUT AUDIO..."""
+"""Writes Whisper's N best for short recordings, as lists to rescore.
+
+Usage: python whisper_nbest.py OUT AUDIO...
+"""
 
 import json
 import sys

@@ -33,7 +33,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
 
 @pytest.fixture
 def pinned(request):
-    """pinned(words=..., figures=...) compares strings exactly, and numbers as nearly as processors agree."""
+    """pinned(words=..., figures=...) compares strings exactly, and numbers within rounding."""
 
     def check(words=(), figures=(), tolerance=1e-3):
         results = json.loads(PINNED.read_text("utf-8"))
