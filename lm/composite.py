@@ -12,6 +12,8 @@ from functools import cached_property
 
 from .protocol import LanguageModel
 
+_LONGEST_SUMMARY = 110
+
 
 class CompositeModel(LanguageModel):
     """A model whose scorer calls the scorers of other models.
@@ -84,3 +86,18 @@ class CompositeModel(LanguageModel):
         guides = [part.guide for part in self._submodels]
         remaining = [guide for guide in guides if guide is not None]
         return self._with_submodels(remaining) if len(remaining) == len(guides) else None
+
+
+def weighted_summary(noun: str, weights: Sequence[float], parts: Sequence[LanguageModel]) -> str:
+    """The `repr` of a model of weighted parts. Where they would fill a line, only their kinds show.
+
+    `relattice lm info` lists the parts in full.
+    """
+    terms = [f"{weight:.3f} x {part!r}" for weight, part in zip(weights, parts, strict=True)]
+    whole = f"<{noun} of {' + '.join(terms)}>"
+    if len(whole) <= _LONGEST_SUMMARY:
+        return whole
+    kinds = [part.kind or type(part).__name__ for part in parts]
+    terms = [f"{weight:.3f} x {kind}" for weight, kind in zip(weights, kinds, strict=True)]
+    by_kind = f"<{noun} of {' + '.join(terms)}>"
+    return by_kind if len(by_kind) <= _LONGEST_SUMMARY else f"<{noun} of {len(parts)} models>"

@@ -1,240 +1,246 @@
-"""Hot words: words and phrases that are made likelier than a model thinks, also if it lacks them."""
+"""Hot words: words and phrases that are made likelier than a model thinks, also if it lacks them.
+
+This is also called contextual biasing. A phrase matcher runs beside the model and takes a boost
+off the cost of each phrase's last word, which adds little to the time of scoring.
+"""
 
 import math
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from ...core import word_forms
 from ...core.arrays import F32, I32, I64
-from ...core.errors import InputError, StrPath
+from ...core.errors import StrPath
 from ...core.io.store import Content
-from ...core.io.tables import NAMES, listed_entries
-from ...core.io.text import read_text
 from ...core.vocabulary import MARKERS, UNKNOWN, Vocabulary
+from ..composite import CompositeModel
 from ..lookahead import BigramTable
-from ..protocol import Context, LanguageModel, Scorer
+from ..protocol import Context, LanguageModel, Scorer, summary
 from ..states import JointScorer
 from ..vocabulary_map import UNK_PENALTY, recasing, word_ids
+from .hot_word_lists import checked_boost, read_hot_words
+from .phrase_matcher import PhraseMatcher
 from .stack import Stack
 
 HotWords = Mapping[str, float] | Iterable[str] | StrPath
-"""Words and phrases with their boosts, or all with the usual one, or a file of them."""
+"""Words and phrases with their boosts, or all with the default one, or a file of them."""
 
 BOOST = 8.0
-_RAREST = 16.0  # what a word that the model lacks costs at most, before its boost
-_LARGEST_BOOST, _LARGEST_AFTER_A_SPACE = 1000.0, 50  # 747 is a part of "Boeing 747"
-_BOOSTED = re.compile(r"(.*?\S)\s*(?:[\s,:]|:\s)\s*([-+]?(?:\d+[.,]?\d*|\.\d+))")
+_MAX_NEW_WORD_COST = 16.0
+"""What a word that the model lacks costs at most, before its boost."""
+_OPENING_SIGNS = '"(\u00a1\u00ab\u00bf\u201c\u201e\u3008\u300a\u300c\u300e\u3010'
+_CLOSING_SIGNS = '")!?.;\u00bb\u201c\u201d\u3002\u3009\u300b\u300d\u300f\u3011'
 
 
 def with_hot_words(
     model: LanguageModel, hot_words: HotWords, boost: float = BOOST
 ) -> LanguageModel:
-    """The model with a boost taken off the cost of each hot word or phrase, which makes it e ^ boost times as likely.
+    """Favour some words and phrases, whether the model knows them or not.
 
-    A file has one on each line, and after it perhaps its boost. They are found in any letter case.
+    They are found in any letter case and Unicode form. Chinese, Japanese and Thai entries need no
+    spaces, and are found however the model cuts them into words.
+
+    Args:
+        model: Any model. Its decoding settings are kept.
+        hot_words: The entries, or a mapping from them to their boosts, or a file with one on each
+            line and perhaps its boost after it.
+        boost: The boost of an entry that has none. It is taken off the cost, so it makes the entry
+            e ** boost times as likely.
+
+    Returns:
+        A model for rescoring or decoding. It is a score, and does not sum to 1.
+
+    Example:
+        >>> from relattice import lm
+        >>> model = lm.with_hot_words(lm.train_ngram("books.txt", 2), {"Hendrie Theatre": 12})
+        >>> model.vocabulary.spelled("hendrie") is not None
+        True
     """
-    boosts = as_boosts(hot_words, boost)
+    fitting = _EntryFitter(model)
+    boosts = {}
+    for entry, own_boost in as_boosts(hot_words, boost).items():
+        boosts |= dict.fromkeys(fitting.phrases(entry), own_boost)
     if not isinstance(model, Stack):
         return HotWordModel(model, boosts)
+    # A stack stays a stack, so that it keeps its attributes.
     inner = Stack(model.parts, model.weights, model.offset, guide_weights=model.guide_weights)
-    return replace(
-        model, parts=(HotWordModel(inner, boosts),), weights=[1], offset=0.0, guide_weights=None
-    )
+    boosted = HotWordModel(inner, boosts)
+    return replace(model, parts=(boosted,), weights=[1], offset=0.0, guide_weights=None)
 
 
 def as_boosts(hot_words: HotWords | None, boost: float = BOOST) -> dict[str, float]:
-    if isinstance(hot_words, str | os.PathLike):
-        return _read(hot_words, boost)
+    """Hot words in any of their forms, as a mapping from entries to boosts."""
     if hot_words is None:
         return {}
-    return dict(hot_words) if isinstance(hot_words, Mapping) else dict.fromkeys(hot_words, boost)
+    if isinstance(hot_words, str | os.PathLike):
+        return read_hot_words(hot_words, boost)
+    if isinstance(hot_words, Mapping):
+        return dict(hot_words)
+    return dict.fromkeys(hot_words, boost)
 
 
-def _read(path: StrPath, usual: float) -> dict[str, float]:
-    boosts: dict[str, float] = {}
-    for number, row in listed_entries(
-        read_text(path), path, {**NAMES, "boost": "boost weight score"}
-    ):
-        found = None if "boost" in row else _BOOSTED.fullmatch(row["name"])
-        if (
-            found
-            and found[2].isdecimal()
-            and float(found[2]) > _LARGEST_AFTER_A_SPACE
-            and ":" not in found[0]
-        ):
-            found = None
-        phrases, boost = found.groups() if found else (row["name"], row.get("boost", str(usual)))
-        try:
-            listed = (phrase.strip(' ":') for phrase in phrases.split(","))
-            boosts |= dict.fromkeys(listed, _checked(float(boost.replace(",", "."))))
-        except ValueError:
-            cause = f'expected a boost from {-_LARGEST_BOOST:g} to {_LARGEST_BOOST:g}, found "{boost[:40]}"'
-            raise InputError(cause, path, number) from None
-    return boosts
+class _EntryFitter:
+    """Turns entries as people write them into phrases of a model's words."""
+
+    def __init__(self, model: LanguageModel) -> None:
+        self._model = model
+
+    def __contains__(self, word: object) -> bool:
+        return isinstance(word, str) and self._model.vocabulary.spelled(word) is not None
+
+    def phrases(self, entry: str) -> list[str]:
+        """The entry with its unknown words whole, and cut into known words if that can be done."""
+        entry = word_forms.canonical(entry)
+        if self._model.knows_all_words:
+            return [entry]
+        words = [self._tidied(word) for word in word_forms.split_words(entry, self)]
+        pieces = [piece for word in words for piece in self._pieces(word)]
+        if word_forms.has_unspaced(entry) and self._is_over_characters:
+            return [" ".join(pieces)]
+        if all(piece in self for piece in pieces):
+            return [" ".join(words), " ".join(pieces)]
+        return [" ".join(words)]
+
+    def _tidied(self, word: str) -> str:
+        """An unknown word loses its quotation marks and stops, and gets plain letters."""
+        if word in self:
+            return word
+        plain = word_forms.compatible(word).replace("\u2019", "'")
+        if plain in self:
+            return plain
+        return plain.lstrip(_OPENING_SIGNS).rstrip(_CLOSING_SIGNS) or word
+
+    def _pieces(self, word: str) -> list[str]:
+        if word in self:
+            return [word]
+        return word_forms.segment(word.replace("-", " "), self) or [word]
+
+    @cached_property
+    def _is_over_characters(self) -> bool:
+        """Whether the model has single characters of unspaced scripts, and no longer words."""
+        unspaced = [word for word in self._model.vocabulary if word_forms.has_unspaced(word)]
+        return bool(unspaced) and all(len(word) == 1 for word in unspaced)
 
 
-def _checked(boost: float) -> float:
-    if not abs(boost) <= _LARGEST_BOOST:
-        raise InputError(
-            f"a boost must be from {-_LARGEST_BOOST:g} to {_LARGEST_BOOST:g}, not {boost}"
-        )
-    return float(boost)
+class HotWordModel(CompositeModel):
+    """A base model with boosts. A word that the base lacks is its `<unk>`, with the usual penalty.
 
-
-class HotWordModel(LanguageModel):
-    """A phrase gets its boost at its last word. A word that the base lacks is its `<unk>`, with the usual penalty."""
+    Args:
+        base: The model to boost.
+        boosts: Phrases, with spaces between their words, and what each earns at its last word.
+    """
 
     kind = "hot words"
     normalised = False
 
     def __init__(self, base: LanguageModel, boosts: Mapping[str, float]) -> None:
-        self.base, known = base, base.vocabulary
+        self.base = base
+        self.settings = base.settings
+        known = base.vocabulary
         recase = recasing(known.words[len(MARKERS) :]) or str
-
-        def spelled(phrase: str) -> tuple[str, ...]:
-            return tuple(
-                known.spelled(word) or recase(word)
-                for word in phrase.split()
-                if word.lower() not in MARKERS
-            )
-
-        self.boosts = {
-            words: _checked(boost) for phrase, boost in boosts.items() if (words := spelled(phrase))
-        }
-        self.words = Vocabulary(word.casefold() for words in self.boosts for word in words)
-        new = [word for words in self.boosts for word in words if word not in known]
-        self.vocabulary = Vocabulary((*known, *new)) if new else known
-        self.look_as_far_as([base])
+        self.boosts: dict[tuple[str, ...], float] = {}
+        for phrase, boost in boosts.items():
+            written = [w for w in word_forms.split_fields(phrase) if w.lower() not in MARKERS]
+            words = tuple(known.spelled(word) or recase(word) for word in written)
+            if words:
+                self.boosts[words] = checked_boost(boost)
+        new_words = [word for words in self.boosts for word in words if word not in known]
+        self.vocabulary = Vocabulary((*known, *new_words)) if new_words else known
+        self._matcher = PhraseMatcher(self.boosts)
         if base.history is not None:
-            self.history = max([base.history, *(len(words) - 1 for words in self.boosts)])
-        self.knows_all_words = base.knows_all_words
-
-    @cached_property
-    def guide(self) -> LanguageModel | None:
-        return self.base.guide and HotWordModel(self.base.guide, self._given)
+            self.history = max(base.history, self._matcher.longest - 1)
 
     @property
-    def _given(self) -> dict[str, float]:
+    def _phrases(self) -> dict[str, float]:
         return {" ".join(words): boost for words, boost in self.boosts.items()}
 
-    @cached_property
-    def matcher(self) -> "_Matcher":
-        phrases = {
-            tuple(self.words.id(word.casefold()) for word in words): boost
-            for words, boost in self.boosts.items()
-        }
-        return _Matcher(phrases, len(self.words))
+    @property
+    def _submodels(self) -> Sequence[LanguageModel]:
+        return [self.base]
+
+    def _with_submodels(self, submodels: Sequence[LanguageModel]) -> "HotWordModel":
+        return HotWordModel(submodels[0], self._phrases)
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
-        return _BoostedScorer(self, vocabulary)
+        return _HotWordScorer(self, vocabulary)
 
     def bigram_table(self) -> BigramTable:
-        """Each word of a phrase looks ahead with its share of the boost. A word never looks cheaper than nothing."""
-        table, new = (
-            self.base.bigram_table(),
-            np.arange(len(self.base.vocabulary), len(self.vocabulary)),
-        )
+        """The base's, with the new words. Each word of a phrase has its share of the boost."""
+        table = self.base.bigram_table()
+        new_words = np.arange(len(self.base.vocabulary), len(self.vocabulary))
         shares = np.zeros(len(self.vocabulary), np.float32)
         for phrase, boost in self.boosts.items():
             np.maximum.at(shares, self.vocabulary.ids(phrase), boost / len(phrase))
-        unseen = min(table.unigram[UNKNOWN] + UNK_PENALTY * (not self.knows_all_words), _RAREST)
-        unseen = math.inf if table.is_closed else unseen
-        words, unigram = (
-            np.append(table.words, new).astype(np.int32),
-            np.append(table.unigram, np.full(len(new), unseen)),
-        )
-        histories = np.append(table.histories, np.full(len(new), table.histories[UNKNOWN]))
-        unigram, costs = (
-            np.maximum(costs - shares[ids], np.minimum(costs, 0))
-            for costs, ids in ((unigram, words), (table.costs, words[table.successors]))
-        )
+
+        def boosted(costs: F32, words: I32) -> F32:
+            """A boost never makes a word look cheaper than nothing."""
+            return np.asarray(np.maximum(costs - shares[words], np.minimum(costs, 0)), np.float32)
+
+        words = np.append(table.words, new_words).astype(np.int32)
+        unigram = np.append(table.unigram, np.full(len(new_words), self._new_word_cost(table)))
+        histories = np.append(table.histories, np.full(len(new_words), table.histories[UNKNOWN]))
         return BigramTable.of(
-            unigram, table.backoff, table.offsets, table.successors, costs, words, histories
+            boosted(unigram, words),
+            table.backoff,
+            table.offsets,
+            table.successors,
+            boosted(table.costs, words[table.successors]),
+            words,
+            histories,
         )
+
+    def _new_word_cost(self, table: BigramTable) -> float:
+        if table.is_closed:
+            return math.inf
+        penalty = 0.0 if self.knows_all_words else UNK_PENALTY
+        return min(float(table.unigram[UNKNOWN] + penalty), _MAX_NEW_WORD_COST)
 
     def describe(self) -> dict[str, object]:
         return super().describe() | {"phrases": len(self.boosts), "parts": [self.base.describe()]}
 
     def content(self, compact: bool) -> Content:
-        return {"base": self.base, "boosts": list(self._given.items())}
+        return {"base": self.base, "boosts": list(self._phrases.items())}
 
     @classmethod
     def from_content(cls, content: Content) -> "HotWordModel":
         return cls(content["base"], dict(content["boosts"]))
 
     def __repr__(self) -> str:
-        return f"<{repr(self.base).strip('<>')}, with {len(self.boosts):,} hot words>"
+        return f"<{summary(self.base)}, with {len(self.boosts):,} hot words>"
 
 
-class _Matcher:
-    """Aho and Corasick's automaton. A state is the longest ending of the words so far that begins a longer phrase."""
+class _MatchScorer(Scorer):
+    """The matcher as a scorer, whose "costs" are the boosts."""
 
-    def __init__(self, phrases: Mapping[tuple[int, ...], float], size: int) -> None:
-        beginnings = dict.fromkeys(
-            [(), *(words[:end] for words in phrases for end in range(1, len(words)))]
-        )
-        states = {words: state for state, words in enumerate(beginnings)}
-
-        def state_of(words: tuple[int, ...]) -> int:
-            return next(
-                states[words[start:]] for start in range(len(words) + 1) if words[start:] in states
-            )
-
-        steps = sorted(
-            (states[words[:-1]] * size + words[-1], words) for words in {*phrases, *states} if words
-        )
-        self._size, self._keys = size, np.array([*(key for key, _ in steps), 1 << 62])
-        self._after = np.array([state_of(words) for _, words in steps], np.int64)
-        endings = ((words[start:] for start in range(len(words))) for _, words in steps)
-        self._boosts = np.array(
-            [sum(phrases.get(ending, 0) for ending in each) for each in endings], np.float32
-        )
-        self._shorter = np.array([state_of(words[1:]) for words in states])
-
-    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        """The boost that each word earns, and the state after it."""
-        boosts, after = np.zeros(len(words), np.float32), np.zeros(len(words), np.int64)
-        unsettled = np.flatnonzero(words > UNKNOWN)
-        states = states[unsettled]
-        while len(unsettled):
-            keys = states * self._size + words[unsettled]
-            found = self._keys[steps := np.searchsorted(self._keys, keys)] == keys
-            boosts[unsettled[found]], after[unsettled[found]] = (
-                self._boosts[steps[found]],
-                self._after[steps[found]],
-            )
-            again = ~found & (states > 0)
-            unsettled, states = unsettled[again], self._shorter[states[again]]
-        return boosts, after
-
-
-class _Boosts(Scorer):
-    def __init__(self, model: HotWordModel, vocabulary: Vocabulary) -> None:
-        self._matcher, self._ids = model.matcher, model.words.ids(map(str.casefold, vocabulary))
+    def __init__(self, matcher: PhraseMatcher, vocabulary: Vocabulary) -> None:
+        self._matcher = matcher
+        self._labels = matcher.labels(vocabulary)
 
     def start(self, contexts: Sequence[Context]) -> I64:
         return np.zeros(len(contexts), np.int64)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        return self._matcher.advance(states, self._ids.take(words))
+        return self._matcher.advance(states, self._labels.take(words))
 
 
-class _BoostedScorer(JointScorer):
+class _HotWordScorer(JointScorer):
     def __init__(self, model: HotWordModel, vocabulary: Vocabulary) -> None:
-        super().__init__([model.base.scorer(vocabulary), _Boosts(model, vocabulary)])
+        super().__init__([model.base.scorer(vocabulary), _MatchScorer(model._matcher, vocabulary)])
         self.vocabulary = vocabulary
         self._is_new = word_ids(model.vocabulary, vocabulary) >= len(model.base.vocabulary)
-        self._is_new &= not model.knows_all_words
+        if model.knows_all_words:
+            self._is_new[:] = False
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         (costs, boosts), after = self.advance_parts(states, words)
         is_new = self._is_new.take(words) & (costs < np.inf)
-        return np.where(is_new, np.minimum(costs + UNK_PENALTY, _RAREST), costs) - boosts, after
+        as_new_words = np.minimum(costs + UNK_PENALTY, _MAX_NEW_WORD_COST)
+        return np.where(is_new, as_new_words, costs) - boosts, after
 
     def finish(self, states: I64) -> F32:
-        (base, own), _ = self.parts(states)
-        return base.finish(own)
+        (base, base_states), _ = self.parts(states)
+        return base.finish(base_states)

@@ -1,10 +1,12 @@
-"""A stack: models whose costs are added with weights, and all else that tuning on word errors finds."""
+"""A stack: a log-linear combination of models, whose costs are added with weights.
 
-import math
+Nothing is summed over the vocabulary, so a word costs one look-up in each part, and the result is a
+score and not a probability. Weights may be negative.
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +14,8 @@ from numpy.typing import ArrayLike
 from ...core.arrays import F32, I32, I64
 from ...core.errors import InputError
 from ...core.io.store import Content
-from ...core.vocabulary import EOS, Vocabulary
+from ...core.vocabulary import EOS, MARKERS, Vocabulary
+from ..composite import CompositeModel, weighted_summary
 from ..lookahead import BigramTable
 from ..protocol import LanguageModel, Scorer
 from ..settings import DecodingSettings
@@ -20,31 +23,55 @@ from ..states import JointScorer
 from ..vocabulary_map import VocabularyMap
 
 MAX_COST = 100.0
-"""What a part charges at most, so that no one part can forbid a word, or with a negative weight force it."""
-_SETTINGS = ("offset", "other_weight", "duration_weight", "lm_scale", "word_penalty", "mbr")
+"""The most that a part charges, so that it can neither forbid a word nor, if negated, force one."""
+
+_Value = TypeVar("_Value")
+
+
+class _SettingView(Generic[_Value]):
+    """An attribute that stands for the field of the same name in the model's `settings`."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, model: LanguageModel | None, owner: type | None = None) -> _Value:
+        value: _Value = getattr(model.settings if model else DecodingSettings(), self._name)
+        return value
+
+    def __set__(self, model: LanguageModel, value: _Value) -> None:
+        changes: dict[str, Any] = {self._name: value}
+        model.settings = replace(model.settings, **changes)
 
 
 @dataclass(eq=False, repr=False, init=False)
-class Stack(LanguageModel):
-    """A log-linear combination, over the first vocabulary among its parts. It is a score, and does not sum to 1."""
+class Stack(CompositeModel):
+    """Models whose costs are added with weights. It is a score, and does not sum to 1.
+
+    Its vocabulary is that of the first part that has one. `train_stack` makes the recommended
+    stack, and `eval.tune_stack` fits one to word errors. `dataclasses.replace` changes any field.
+
+    Example:
+        >>> from relattice import lm
+        >>> parts = [lm.train_ngram("books.txt", 3), lm.train_skip("books.txt", 1)]
+        >>> stack = lm.Stack(parts, [0.8, 0.2], lm_scale=12)
+        >>> stack.settings.lm_scale
+        12.0
+    """
 
     kind = "stack"
 
     parts: tuple[LanguageModel, ...]
     weights: Sequence[float]
     offset: float
-    """Added to each word's cost, in place of the sum over the vocabulary that would make it a probability."""
-    other_weight: float
-    """Of a lattice's `other` costs: pronunciations, silences, and in Kaldi's lattices the HMM transitions."""
-    duration_weight: float
-    """Of the cost of phone durations, in lattices that have it."""
-    lm_scale: float | None
-    word_penalty: float | None
-    """Rescored lattices take these two as their scales, and keep their own in place of None."""
-    mbr: bool
-    """Whether the commands write the words of least expected errors, and not the best path's."""
-    guide_weights: Sequence[float] | None
-    """Beside a neural part: the weights that suit the other parts alone, with which they prune for it."""
+    """Added to each word's cost, in place of the log of the sum over the vocabulary."""
+    other_weight: _SettingView[float] = _SettingView()  # noqa: RUF009
+    """This and the next four are views of `settings`, which describes them."""
+    duration_weight: _SettingView[float] = _SettingView()  # noqa: RUF009
+    lm_scale: _SettingView[float | None] = _SettingView()  # noqa: RUF009
+    word_penalty: _SettingView[float | None] = _SettingView()  # noqa: RUF009
+    mbr: _SettingView[bool] = _SettingView()  # noqa: RUF009
+    guide_weights: Sequence[float] | None = None
+    """Beside a neural part, the weights with which the other parts alone prune for it."""
 
     def __init__(
         self,
@@ -59,139 +86,153 @@ class Stack(LanguageModel):
         guide_weights: Sequence[float] | None = None,
     ) -> None:
         given = np.array(weights, np.float64)
-        numbers = [
-            *given.ravel(),
-            offset,
-            other_weight,
-            duration_weight,
-            lm_scale or 0,
-            word_penalty or 0,
-        ]
-        if not parts or given.shape != (len(parts),) or not all(map(math.isfinite, numbers)):
+        if not parts or given.shape != (len(parts),) or not np.isfinite([*given, offset]).all():
             raise InputError(
-                f"a stack needs at least one model, and a finite weight for each; found {given.tolist()}"
+                "a stack needs at least one model, and a finite weight for each; "
+                f"found {given.tolist()}"
             )
-        if guide_weights is not None and not (
-            len(guide_weights) == len(parts) and np.isfinite(guide_weights).all()
-        ):
-            raise InputError(f"expected a finite guide weight for each part; found {guide_weights}")
-        self.guide_weights = None if guide_weights is None else list(map(float, guide_weights))
+        self.parts = tuple(parts)
+        self.weights = given.tolist()
+        self.offset = float(offset)
+        self.guide_weights = _checked_guide_weights(guide_weights, len(parts))
+        self.settings = DecodingSettings(other_weight, duration_weight, lm_scale, word_penalty, mbr)
+
         self._leader = next((part for part in parts if not part.knows_all_words), parts[0])
-        self.parts, self.weights, self.vocabulary = (
-            tuple(parts),
-            given.tolist(),
-            self._leader.vocabulary,
-        )
+        self.vocabulary = self._leader.vocabulary
         self.knows_all_words = self._leader.knows_all_words
-        self.offset, self.other_weight, self.duration_weight = map(
-            float, (offset, other_weight, duration_weight)
-        )
-        self.lm_scale, self.word_penalty, self.mbr = lm_scale, word_penalty, bool(mbr)
-        self.settings = DecodingSettings(
-            self.other_weight, self.duration_weight, lm_scale, word_penalty, self.mbr
-        )
-        self.look_as_far_as([part for part, _ in self.used])
-        others = (part for part in parts if part.vocabulary != self.vocabulary)
-        self.folded = [part for part in others if VocabularyMap(part, self.vocabulary).respelled]
-        """The parts whose words are in another letter case."""
         self.normalised = self.weights == [1] and not offset and parts[0].normalised
+        self.folded = [part for part in parts if _is_in_another_case(part, self.vocabulary)]
+        """The parts whose words are in another letter case."""
 
     @property
     def used(self) -> list[tuple[LanguageModel, float]]:
+        """The parts whose weight is not 0, with their weights. If all are 0, the first."""
         weighted = list(zip(self.parts, self.weights, strict=True))
         return [(part, weight) for part, weight in weighted if weight] or weighted[:1]
 
     @staticmethod
     def of(model: LanguageModel) -> "Stack":
-        return model if isinstance(model, Stack) else Stack([model], [1])
+        """The `model` itself if it is a stack, or else a stack of it alone, with its settings."""
+        if isinstance(model, Stack):
+            return model
+        return Stack([model], [1], **asdict(model.settings))
 
-    def with_settings(self, **changes: Any) -> "Stack":
-        return replace(self, **changes)
+    @property
+    def _submodels(self) -> list[LanguageModel]:
+        return [part for part, _ in self.used]
+
+    def _with_submodels(self, submodels: Sequence[LanguageModel]) -> "Stack":
+        return Stack(submodels, [weight for _, weight in self.used], self.offset)
+
+    def _build_guide(self) -> LanguageModel | None:
+        """The first part that stays takes over whatever weight the costly ones have."""
+        given = self.guide_weights or self.weights
+        guides = []
+        weights = []
+        for part, weight in zip(self.parts, given, strict=True):
+            if part.guide is not None:
+                guides.append(part.guide)
+                weights.append(weight)
+        if not guides:
+            return None
+        weights[0] = sum(given) - sum(weights[1:])
+        return replace(self, parts=tuple(guides), weights=weights, guide_weights=None)
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _StackScorer(self, vocabulary)
-
-    @cached_property
-    def guide(self) -> LanguageModel | None:
-        """Without `guide_weights`, the first of the other parts takes over the weight of those that are left out."""
-        given = self.guide_weights or self.weights
-        if not (
-            quick := [
-                (part.guide, weight)
-                for part, weight in zip(self.parts, given, strict=True)
-                if part.guide
-            ]
-        ):
-            return None
-        parts, (_, *others) = zip(*quick, strict=True)
-        return replace(
-            self, parts=parts, weights=[sum(given) - sum(others), *others], guide_weights=None
-        )
 
     def bigram_table(self) -> BigramTable:
         return self._leader.bigram_table()
 
     def describe(self) -> dict[str, object]:
-        settings = {name: value for name in _SETTINGS if (value := getattr(self, name)) is not None}
-        return (
-            super().describe()
-            | settings
-            | {"weights": self.weights, "parts": [p.describe() for p in self.parts]}
-        )
+        settings = asdict(self.settings)
+        return {
+            "kind": self.kind,
+            "vocabulary": len(self.vocabulary) - len(MARKERS),
+            "offset": self.offset,
+            **{name: value for name, value in settings.items() if value is not None},
+            "weights": self.weights,
+            "parts": [part.describe() for part in self.parts],
+        }
 
     def content(self, compact: bool) -> Content:
         return {
-            name: getattr(self, name) for name in ("parts", "weights", *_SETTINGS, "guide_weights")
+            "parts": self.parts,
+            "weights": self.weights,
+            "offset": self.offset,
+            **asdict(self.settings),
+            "guide_weights": self.guide_weights,
         }
 
     @classmethod
     def from_content(cls, content: Content) -> "Stack":
-        settings = {name: content[name] for name in ("parts", "weights", *_SETTINGS)}
-        return cls(**settings, guide_weights=content.get("guide_weights"))
+        settings = {name: content[name] for name in asdict(DecodingSettings())}
+        return cls(
+            content["parts"],
+            content["weights"],
+            content["offset"],
+            guide_weights=content.get("guide_weights"),
+            **settings,
+        )
 
     def __repr__(self) -> str:
-        return f"<stack of {', '.join(f'{weight:.2f} x {part}' for part, weight in self.used)}>"
+        return weighted_summary("stack", [weight for _, weight in self.used], self._submodels)
+
+
+def _checked_guide_weights(weights: Sequence[float] | None, count: int) -> list[float] | None:
+    if weights is None:
+        return None
+    if len(weights) != count or not np.isfinite(weights).all():
+        raise InputError(f"expected a finite guide weight for each part; found {weights}")
+    return [float(weight) for weight in weights]
+
+
+def _is_in_another_case(part: LanguageModel, vocabulary: Vocabulary) -> bool:
+    return part.vocabulary != vocabulary and bool(VocabularyMap(part, vocabulary).respelled)
 
 
 def wants_mbr(model: LanguageModel | None) -> bool:
-    return isinstance(model, Stack) and model.mbr
+    """Whether there is a model, and it was tuned for minimum Bayes risk decoding."""
+    return model is not None and model.settings.mbr
 
 
 def with_scales(
     model: LanguageModel, lm_scale: float | None, word_penalty: float | None
 ) -> LanguageModel:
-    """Scales that a user gives take the place of a stack's own."""
-    given = {"lm_scale": lm_scale, "word_penalty": word_penalty}
-    chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    return replace(model, **chosen) if isinstance(model, Stack) else model
+    """The model with the scales that a user gave in place of those that it was tuned with."""
+    changes = {}
+    for name, given in (("lm_scale", lm_scale), ("word_penalty", word_penalty)):
+        if given is not None and getattr(model.settings, name) is not None:
+            changes[name] = given
+    return model.with_settings(**changes)
 
 
 class _StackScorer(JointScorer):
     def __init__(self, model: Stack, vocabulary: Vocabulary) -> None:
-        super().__init__(
-            [
-                VocabularyMap(part, vocabulary, fold_case=True).scorer()
-                if part in model.folded
-                else part.scorer(vocabulary)
-                for part, _ in model.used
-            ]
-        )
-        self.vocabulary, self._offset = vocabulary, model.offset
+        scorers = []
+        for part, _ in model.used:
+            if part in model.folded:
+                scorers.append(VocabularyMap(part, vocabulary, fold_case=True).scorer())
+            else:
+                scorers.append(part.scorer(vocabulary))
+        super().__init__(scorers)
+        self.vocabulary = vocabulary
+        self._offset = model.offset
         self._weights = [np.float32(weight) for _, weight in model.used]
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, after = self.advance_parts(states, words)
-        return self._added(list(costs)), after
+        return self._weighted_sum(list(costs)), after
 
     def peek(self, states: I64, words: I32) -> F32:
-        return self._added([scorer.peek(own, words) for scorer, own in self.parts(states)])
+        return self._weighted_sum([scorer.peek(own, words) for scorer, own in self.parts(states)])
 
     def distribution(self, states: I64) -> F32:
-        rows = self._added([scorer.distribution(own) for scorer, own in self.parts(states)])
+        rows = self._weighted_sum([scorer.distribution(own) for scorer, own in self.parts(states)])
         rows[:, :EOS] = np.inf
         return rows
 
-    def _added(self, costs: Sequence[F32]) -> F32:
+    def _weighted_sum(self, costs: Sequence[F32]) -> F32:
         total = np.full_like(costs[0], self._offset)
         for weight, part in zip(self._weights, costs, strict=True):
             total += weight * np.minimum(part, np.float32(MAX_COST))

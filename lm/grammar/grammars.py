@@ -22,7 +22,6 @@ from ...core.io.text import read_text
 from ...core.vocabulary import BOS, EOS, MARKERS, UNKNOWN, Vocabulary
 from ..lookahead import BigramTable
 from ..protocol import Context, LanguageModel, Scorer
-from ..storage import GRAMMAR_SUFFIXES
 from ..text.text import TextSource, as_text
 from ..vocabulary_map import word_ids
 from .automata import (
@@ -34,7 +33,8 @@ from .automata import (
     prefix_tree,
     with_shared_endings,
 )
-from .jsgf import compile_jsgf, is_jsgf
+from .detection import GRAMMAR_SUFFIXES, is_jsgf
+from .jsgf import compile_jsgf
 
 History = tuple[str, ...]
 Counts = dict[History, dict[str, float]]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from ...core.errors import InputError, StrPath, some
 from ...core.io.text import read_text
 from ...core.vocabulary import MARKERS
-from ..storage import GRAMMAR_SUFFIXES
 from .automata import Automaton, Deterministic
+from .detection import GRAMMAR_SUFFIXES
 
 DEEPEST = 100
 """Of rules and brackets inside each other."""
@@ -69,13 +69,6 @@ class _Grammar:
             if not owner or owner in (grammar.name, grammar.name.rpartition(".")[2]):
                 return grammar, name
         raise reference.fault(f"the rule {reference.text} is not defined")
-
-
-def is_jsgf(text: str) -> bool:
-    return (
-        re.search(r"\A\s*#JSGF|^\s*(public\s+)?<[^<>\s]+>\s*=", text, re.IGNORECASE | re.MULTILINE)
-        is not None
-    )
 
 
 def compile_jsgf(text: str, path: StrPath | None, rule: str | None) -> Deterministic:

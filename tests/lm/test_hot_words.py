@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import pytest
@@ -6,6 +7,7 @@ from hypothesis import strategies as st
 
 from relattice import core, lattices, lm
 from relattice.core import InputError
+from relattice.lm.combination.hot_words import as_boosts
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
 PHRASES = st.lists(st.sampled_from("abc"), min_size=1, max_size=4).map(" ".join)
@@ -86,3 +88,75 @@ def test_numbers_and_commas_in_a_list(base, tmp_path):
     (tmp_path / "hot.txt").write_text("boeing 747\nwindows 11\t3\nann, bob\n")
     expected = {("boeing", "747"): 4, ("windows", "11"): 3, ("ann",): 4, ("bob",): 4}
     assert lm.with_hot_words(base, tmp_path / "hot.txt", boost=4).boosts == expected
+
+
+def every_cut(text):
+    for gaps in itertools.product(("", " "), repeat=len(text) - 1):
+        yield "".join(map("".join, zip(text, (*gaps, ""), strict=True)))
+
+
+@pytest.mark.parametrize(
+    "entry", ["清华大学", "清华 大学", "《清华大学》", "さくら", "มะลิ", "唱K歌"]
+)
+def test_an_unspaced_entry_is_found_however_it_is_cut(entry):
+    text = entry.strip("《》").replace(" ", "")
+    cuts = list(every_cut(text))
+    plain = lm.train_ngram(lm.Text.of([*cuts, f"去 去{text} {text}去"]), 2)
+    model = lm.with_hot_words(plain, {entry: 3})
+    for cut in cuts:
+        assert cost(model, f"去 {cut} 去") == pytest.approx(
+            cost(plain, f"去 {cut} 去") - 3, abs=1e-3
+        )
+    for other in (f"去{text}", f"{text}去", " ".join(text[:-1])):
+        assert cost(model, other) == pytest.approx(cost(plain, other), abs=1e-3)
+
+
+def test_only_a_model_of_words_gets_an_unspaced_entry_as_a_word():
+    characters = lm.train_ngram(lm.Text.of(["我 去 清 华"]), 2)
+    assert lm.with_hot_words(characters, ["清华园"]).boosts == {("清", "华", "园"): 8}
+    words = lm.train_ngram(lm.Text.of(["我 去 清华 园"]), 2)
+    assert lm.with_hot_words(words, ["清华园"]).boosts == {("清华园",): 8, ("清华", "园"): 8}
+
+
+@pytest.mark.parametrize(
+    ("entry", "said", "other"),
+    [
+        ("Işıl", "ışıl", "isil"),
+        ("İpek", "ipek", "ıpek"),
+        ("Buße", "buße", "busse"),
+        ("FUSSWEG", "fußweg", "weg"),
+        ("O\u2019Neil", "o'neil", "neil"),
+        ("“Dr. Who”", "dr who", "who"),
+        ("Jean-Luc", "jean luc", "jean"),
+        ("Rene\u0301e", "renée", "renee"),
+        ("\u1109\u1165\u110b\u116e\u11af", "서울", "서"),
+        ("\uff2e\uff28\uff2b", "nhk", "n"),
+        ("St\u00a0Ives", "st ives", "ives"),
+    ],
+)
+def test_an_entry_meets_the_models_form_of_its_words(entry, said, other):
+    plain = lm.train_ngram(lm.Text.of([other, said]), 2)
+    model = lm.with_hot_words(plain, {entry: 3})
+    assert cost(model, said) == pytest.approx(cost(plain, said) - 3, abs=1e-3)
+    assert cost(model, other) == pytest.approx(cost(plain, other), abs=1e-3)
+
+
+def test_a_list_typed_on_a_chinese_keyboard(tmp_path):
+    text = "上海\u3001深圳\uff0c广州\n杭州\uff1a3\n苏州\u3000\uff15\n"
+    (tmp_path / "hot.txt").write_text(text, "utf-8")
+    assert as_boosts(tmp_path / "hot.txt") == {
+        "上海": 8,
+        "深圳": 8,
+        "广州": 8,
+        "杭州": 3,
+        "苏州": 5,
+    }
+
+
+@pytest.mark.parametrize(
+    "text", ["term,boost\nann,3\nbob,4\n", "boost\n3\n4\n", "id\tweight\n1\t3\n"]
+)
+def test_a_table_without_its_word_column_is_refused(base, tmp_path, text):
+    (tmp_path / "hot.csv").write_text(text)
+    with pytest.raises(InputError, match=r"hot\.csv:1: .*no column"):
+        lm.with_hot_words(base, tmp_path / "hot.csv")
