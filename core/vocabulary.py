@@ -8,6 +8,7 @@ import numpy as np
 from .arrays import I32, U8
 from .errors import InputError, StrPath
 from .io.tables import read_list
+from .word_forms import CaseIndex
 
 EPSILON, BOS, EOS, UNKNOWN = range(4)
 MARKERS = ("<eps>", "<s>", "</s>", "<unk>")
@@ -70,12 +71,12 @@ class Vocabulary:
 
     def spelled(self, word: str) -> str | None:
         """The word as it is here, if need be in another letter case; None for a marker or an unknown word."""
-        found = word if word in self else self._folded.get(word.casefold())
+        found = word if word in self else self._folded.find(word)
         return found if found and self.id(found) > UNKNOWN else None
 
     @cached_property
-    def _folded(self) -> dict[str, str]:
-        return {word.casefold(): word for word in reversed(self.words)}
+    def _folded(self) -> CaseIndex:
+        return CaseIndex(self.words)
 
     @property
     def shipped_once(self) -> bool:
