@@ -21,8 +21,8 @@ from ...core.runtime.jobs import parallel_map
 from ...core.runtime.kernels import kernel, step
 from ...core.runtime.progress import track
 from ...core.vocabulary import EOS, UNKNOWN, Vocabulary
+from ..ngram.count_tables import PairTable
 from ..ngram.counting import U32, positions_by_word
-from ..ngram.pairs import PairTable
 from ..protocol import Context, LanguageModel, Scorer
 from ..sampling import Cuts, log_masses, true_costs
 from ..states import Prefixes
@@ -95,7 +95,7 @@ class AssociationModel(LanguageModel):
     @classmethod
     def from_content(cls, content: Content) -> "AssociationModel":
         vocabulary = Vocabulary.from_array(content["vocabulary"])
-        pairs = PairTable.from_content(content["pairs"], len(vocabulary)).within(len(vocabulary))
+        pairs = PairTable.from_content(content["pairs"], len(vocabulary)).checked(len(vocabulary))
         return cls(
             vocabulary,
             checked_frequencies(content["unigram"], vocabulary),

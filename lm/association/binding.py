@@ -15,7 +15,7 @@ from ...core.errors import InputError, StrPath, some
 from ...core.io.store import Content
 from ...core.io.tables import listed_words, read_list
 from ..classes.word_classes import WordClasses
-from ..ngram.pairs import PairTable
+from ..ngram.count_tables import PairTable
 from ..text.text import Text
 from ..text.workspace import Workspace
 
@@ -124,7 +124,7 @@ class BindingBigram:
         )
         if min(earlier.min(), later.min()) < 0 or max(earlier.max(), later.max()) >= words:
             raise ValueError("a word's class is out of range")
-        pairs = PairTable.from_content(content["pairs"], words).within(words)
+        pairs = PairTable.from_content(content["pairs"], words).checked(words)
         return cls(
             pairs,
             earlier,

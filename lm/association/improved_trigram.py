@@ -17,8 +17,7 @@ from ...core.io.store import Content
 from ...core.vocabulary import Vocabulary
 from ..combination.annealing import anneal_perplexity
 from ..combination.weights import LinearModel, checked_weights
-from ..ngram.pairs import PairTable
-from ..ngram.triples import TripleTable
+from ..ngram.count_tables import PairTable, TripleTable
 from ..protocol import Scorer
 from ..states import WindowScorer
 from ..text.text import TextSource, VocabularySource, as_text
@@ -73,7 +72,7 @@ class ImprovedTrigram(LinearModel):
             checked_frequencies(content["unigram"], vocabulary),
             BindingBigram.from_content(content["bigram"], size),
             TripleTable.from_content(content["triples"], size),
-            PairTable.from_content(content["similar"], size).within(size),
+            PairTable.from_content(content["similar"], size).checked(size),
             checked_weights(content["weights"], 3),
         )
 

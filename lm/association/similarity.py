@@ -11,7 +11,7 @@ from ...core.io.tables import listed_words
 from ...core.io.text import read_lines
 from ...core.vocabulary import UNKNOWN, Vocabulary
 from ..classes.exchange import cluster_words
-from ..ngram.pairs import PairTable
+from ..ngram.count_tables import PairTable
 from ..text.text import TextSource, VocabularySource, as_text
 
 _LARGEST_GROUP, _MOST_CLASSES = 1000, 2000

@@ -16,8 +16,8 @@ from ...core.arrays import F32, F64, I32, I64, offsets_of, ragged
 from ...core.errors import InputError, counted, some, warn
 from ...core.io.store import Content
 from ...core.vocabulary import BOS, EOS, Vocabulary
+from ..ngram.count_tables import PairTable
 from ..ngram.model import NgramModel
-from ..ngram.pairs import PairTable
 from ..ngram.smoothing import train_ngram
 from ..ngram.trie import Records
 from ..protocol import Context, LanguageModel, Scorer

@@ -16,7 +16,7 @@ from ...core.runtime.jobs import parallel_map
 from ...core.runtime.kernels import kernel
 from ...core.runtime.progress import track
 from ...core.vocabulary import BOS, UNKNOWN, Vocabulary
-from ..ngram.pairs import PairTable
+from ..ngram.count_tables import PairTable
 from ..text.text import Text, TextSource, VocabularySource, as_text
 from ..text.workspace import Workspace
 

@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...core.runtime.kernels import kernel, step
 from ...core.runtime.progress import track
 from ...core.vocabulary import MARKERS
-from ..ngram.pairs import PairTable
+from ..ngram.count_tables import PairTable
 from ..text.text import TextSource, VocabularySource, as_text
 from ..text.workspace import Workspace
 from .word_classes import WordClasses

@@ -22,7 +22,7 @@ from ..combination.annealing import anneal_perplexity
 from ..combination.weights import LinearModel, checked_weights, fit_weights, floored
 from ..evaluation import text_for
 from ..lookahead import BigramTable
-from ..ngram.pairs import PairTable, padded
+from ..ngram.count_tables import PairTable, padded
 from ..ngram.smoothing import checked_cutoffs
 from ..protocol import Scorer
 from ..states import WindowScorer

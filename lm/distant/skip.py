@@ -15,9 +15,9 @@ from ...core.errors import InputError
 from ...core.io.store import Content
 from ...core.runtime.kernels import kernel
 from ...core.vocabulary import BOS, Vocabulary
+from ..ngram.count_tables import TripleTable
 from ..ngram.model import NgramModel
 from ..ngram.smoothing import train_ngram
-from ..ngram.triples import TripleTable
 from ..protocol import LanguageModel, Scorer
 from ..states import WindowScorer
 from ..text.text import Text, TextSource, VocabularySource, as_text

@@ -1,19 +1,23 @@
 """How a back-off model lies in memory and on disk, and how a batch of words is looked up in it.
 
-N-grams are numbered order by order, sorted by history and then by word, so a history's successors are one range.
-A unigram's number is its word's id, and 0, which `<eps>` leaves free, is the empty history. A scorer's state is
-such a number.
+N-grams are numbered order by order, sorted by history and then by word, so the successors of a
+history are one range. A unigram's number is its word's id. The number 0, which `<eps>` leaves
+free, is the empty history. A scorer's state is such a number.
 
-A long range is not searched from its middle. It owns one entry of the `guide` for every few n-grams, which says
-where each equal share of the vocabulary begins in it. A look-up thus touches three places, as a hash table with
-separate states would touch two, but the guide costs one byte for each n-gram and the successors stay in order.
-The look-ups of a batch take each of the three steps together, so that their cache misses overlap.
+A long range is not searched from its middle. It owns one entry of the `guide` table for every few
+n-grams, which says where each equal share of the vocabulary begins in the range. A look-up thus
+touches three places in memory: the history, the guide and the n-gram. A hash table with separate
+states would touch two, but the guide costs only one byte for each n-gram, and the successors stay
+in order. The look-ups of a batch take each step together, so that their cache misses overlap.
+
+Whether a look-up hits or backs off cannot be predicted, so the kernels choose with bit masks and
+not with branches.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,15 +28,20 @@ from ...core.io.store import Content
 from ...core.runtime.kernels import kernel, prefetch, step
 
 NGRAM = np.dtype([("word", np.uint32), ("cost", np.float32), ("state", np.uint32)], align=True)
-"""`state` is the longest suffix, the n-gram itself included, that has successors or a back-off cost."""
+"""`state` is the longest suffix, or the n-gram itself, that has successors or a back-off cost."""
 HISTORY = np.dtype(
     [("first", np.uint32), ("backoff", np.float32), ("shorter", np.uint32)], align=True
 )
 """`first` is the first successor, and `shorter` the longest proper suffix that is listed."""
 _QUERY = np.dtype(
     [
-        *((name, np.uint32) for name in ("index", "word", "state", "low", "size", "long")),
-        ("cost", np.float32),
+        ("index", np.uint32),  # its place in the caller's batch
+        ("word", np.uint32),
+        ("state", np.uint32),  # the history that is being tried
+        ("low", np.uint32),  # the start of the range to search, or an entry of the guide
+        ("size", np.uint32),  # the length of that range; after the search, 1 for a hit and else 0
+        ("long", np.uint32),  # this column lists the slots of the queries with long ranges
+        ("cost", np.float32),  # the back-off costs so far
     ],
     align=True,
 )
@@ -41,14 +50,25 @@ Records = NDArray[Any]
 U32 = NDArray[np.uint32]
 
 GUIDE_STRIDE = 4
+"""The guide has one entry for this many n-grams."""
 SHORT_RANGE = 12
-_BLOCK = 64
-_GROUP = 8
-_PIECE = 1 << 17
+"""A range of up to this many successors is searched without the guide."""
+_QUERIES_IN_FLIGHT = 64
+_QUERIES_PER_GROUP = 8
+_PIECE_SIZE = 1 << 17
+
+
+class Piece(NamedTuple):
+    """One worker's share of an order: some consecutive histories and all their successors."""
+
+    histories: slice
+    ngrams: slice
 
 
 @dataclass(frozen=True, eq=False)
 class Trie:
+    """The tables of a back-off model. They are read-only, and may be mapped from a file."""
+
     bounds: tuple[int, ...]
     """The n-grams of order n are those from bounds[n - 1] up to bounds[n]."""
     ngrams: Records
@@ -60,132 +80,144 @@ class Trie:
 
     @property
     def order(self) -> int:
+        """The length of the longest n-grams."""
         return len(self.bounds) - 1
 
     def level(self, order: int) -> slice:
+        """The numbers of the n-grams of one order."""
         return slice(self.bounds[order - 1], self.bounds[order])
 
     def advance(self, states: ArrayLike, words: ArrayLike) -> tuple[F32, I64]:
         """The cost of each word after its history, and the state after it."""
-        return self._look_up(frozen(states, np.int64), frozen(words, np.int32), True)
-
-    def advance_along(self, states: I64, words: I32, fronts: I64) -> F32:
-        """`Scorer.advance_along` in one call: between look-ups, Python would run from a cold cache."""
-        sizes = np.diff(fronts)
-        if (
-            fronts[0]
-            or fronts[-1] != len(words)
-            or not ((sizes >= 0) & (sizes <= len(states))).all()
-        ):
-            raise ValueError("the fronts do not fit the words and the states")
-        return _walk(
-            self.ngrams,
-            self.histories,
-            self.guide,
-            self.shares,
-            states,
-            frozen(words, np.int32),
-            fronts,
-        )
+        return self._look_up(states, words, to_states=True)
 
     def match(self, states: ArrayLike, words: ArrayLike) -> tuple[F32, I64]:
-        """The cost of each word after its history, and the longest listed n-gram that ends with it."""
-        return self._look_up(frozen(states, np.int64), frozen(words, np.int32), False)
+        """The cost of each word after its history, and the longest listed n-gram that it ends."""
+        return self._look_up(states, words, to_states=False)
 
-    def _look_up(self, states: I64, words: I32, to_states: bool) -> tuple[F32, I64]:
+    def advance_along(self, states: I64, words: I32, fronts: I64) -> F32:
+        """`Scorer.advance_along` in one kernel, since Python between look-ups cools the cache."""
+        sizes = np.diff(fronts)
+        covers_words = fronts[0] == 0 and fronts[-1] == len(words)
+        if not covers_words or (sizes < 0).any() or (sizes > len(states)).any():
+            raise ValueError("the fronts do not fit the words and the states")
+        return _score_sentences(*self._tables, states, frozen(words, np.int32), fronts)
+
+    @property
+    def _tables(self) -> tuple[Records, Records, U32, U32]:
+        return self.ngrams, self.histories, self.guide, self.shares
+
+    def _look_up(self, states: ArrayLike, words: ArrayLike, to_states: bool) -> tuple[F32, I64]:
+        states = frozen(states, np.int64)
+        words = frozen(words, np.int32)
         if len(states) != len(words):
             raise ValueError(f"{len(states)} states for {len(words)} words")
-        costs, found = np.empty(len(words), np.float32), np.empty(len(words), np.int64)
-        _look_up(
-            self.ngrams,
-            self.histories,
-            self.guide,
-            self.shares,
-            states,
-            words,
-            to_states,
-            costs,
-            found,
-        )
+        costs = np.empty(len(words), np.float32)
+        found = np.empty(len(words), np.int64)
+        _look_up(*self._tables, states, words, to_states, costs, found)
         return costs, found
 
-    def pieces(self, order: int) -> Iterator[tuple[slice, slice]]:
-        """The n-grams of an order above 1 in pieces for workers: a slice of histories, and one of their successors."""
+    def pieces(self, order: int) -> Iterator[Piece]:
+        """The n-grams of an order above 1, cut into pieces for workers."""
         first = self.histories["first"]
         start, stop = self.bounds[order - 2 : order]
         while start < stop:
-            end = min(start + _PIECE, stop)
-            while end > start + 1 and first[end] - first[start] > 2 * _PIECE:
+            end = min(start + _PIECE_SIZE, stop)
+            while end > start + 1 and first[end] - first[start] > 2 * _PIECE_SIZE:
                 end = (start + end) // 2
-            yield slice(start, end), slice(int(first[start]), int(first[end]))
+            yield Piece(slice(start, end), slice(int(first[start]), int(first[end])))
             start = end
 
     def fanouts(self, histories: slice) -> U32:
-        """How many successors each of these has."""
+        """How many successors each of these histories has."""
         return np.diff(self.histories["first"][histories.start : histories.stop + 1])
 
     def parents(self, histories: slice) -> I64:
-        """The history of each of their successors."""
+        """For each successor of these histories, the number of its history."""
         return np.repeat(np.arange(histories.start, histories.stop), self.fanouts(histories))
 
     def content(self) -> Content:
-        tables = {
+        """What a file holds."""
+        return {
+            "bounds": self.bounds,
+            "guide": self.guide,
+            "shares": self.shares,
             "ngrams": self.ngrams.view(np.uint32),
             "histories": self.histories.view(np.uint32),
         }
-        return {"bounds": self.bounds, "guide": self.guide, "shares": self.shares, **tables}
 
     @classmethod
-    def from_content(cls, content: Content, words: int) -> "Trie":
-        """Checks sizes only, so as not to read a mapped file. Look-ups clamp their indices; all else calls `check`."""
+    def from_content(cls, content: Content, vocabulary_size: int) -> "Trie":
+        """The reverse of `content`.
+
+        It checks sizes only, so as not to read a mapped file. Look-ups clamp their indices, and
+        all other work calls `check` first.
+        """
         bounds = tuple(map(int, content["bounds"]))
         ngrams, histories, guide, shares = (
             frozen(content[name], np.uint32).reshape(-1)
             for name in ("ngrams", "histories", "guide", "shares")
         )
         trie = cls(bounds, ngrams.view(NGRAM), histories.view(HISTORY), guide, shares)
-        sizes = len(trie.ngrams), len(trie.histories), len(guide), len(shares)
-        if (
-            bounds[:2] != (0, words)
-            or sorted(bounds) != list(bounds)
-            or sizes != table_sizes(bounds)
-        ):
+        bounds_fit = bounds[:2] == (0, vocabulary_size) and sorted(bounds) == list(bounds)
+        if not bounds_fit or tuple(map(len, trie._tables)) != table_sizes(bounds):
             raise ValueError("the n-gram tables do not fit together")
         return trie
 
     def check(self) -> None:
-        """Raise unless every index is in its range."""
-        first, shorter = self.histories["first"], self.histories["shorter"]
-        sound = self.ngrams["word"].max() < self.bounds[1] and bool((first[:-1] <= first[1:]).all())
-        sound &= self.ngrams["state"].max() < len(self.histories) - 1
+        """Raise an InputError unless every index is in its range."""
+        first = self.histories["first"]
+        shorter = self.histories["shorter"]
+        conditions = [
+            self.ngrams["word"].max() < self.bounds[1],
+            self.ngrams["state"].max() < len(self.histories) - 1,
+            (first[:-1] <= first[1:]).all(),
+        ]
         for order, (start, end) in enumerate(pairwise(self.bounds[:-1]), 1):
-            sound &= (first[start], first[end]) == self.bounds[order : order + 2]
-            sound &= shorter[start:end].max(initial=0) < max(start, 1)
-        if not sound:
+            conditions.append((first[start], first[end]) == self.bounds[order : order + 2])
+            conditions.append(shorter[start:end].max(initial=0) < max(start, 1))
+        if not all(conditions):
             raise InputError("the language model's file is damaged: an index is out of range")
 
 
-def table_sizes(bounds: tuple[int, ...]) -> tuple[int, int, int, int]:
+class TableSizes(NamedTuple):
     """The lengths of a trie's four arrays."""
-    return bounds[-1], max(bounds[-2], 1) + 1, bounds[-1] // GUIDE_STRIDE + 2, bounds[1]
+
+    ngrams: int
+    histories: int
+    guide: int
+    shares: int
+
+
+def table_sizes(bounds: tuple[int, ...]) -> TableSizes:
+    """The lengths of the arrays of a trie with these `Trie.bounds`."""
+    return TableSizes(
+        ngrams=bounds[-1],
+        histories=max(bounds[-2], 1) + 1,
+        guide=bounds[-1] // GUIDE_STRIDE + 2,
+        shares=bounds[1],
+    )
 
 
 @step
 def guide_entries(low: Any, high: Any) -> tuple[int, int]:
-    """The first entry of the guide that a long range owns, and into how many parts its entries cut the range."""
+    """The first entry of the guide that a long range owns, and into how many parts it is cut."""
     entry = (low + GUIDE_STRIDE - 1) // GUIDE_STRIDE
     return entry, high // GUIDE_STRIDE - entry - 1
 
 
 @step
 def _clamped(value: Any, limit: Any) -> Any:
-    """An index that is safe whatever the file holds, and that numba need not test for being negative."""
+    """An index that is safe whatever the file holds, and that numba need not test for its sign."""
     return np.int64(min(np.uint32(value), np.uint32(limit)))
 
 
 @step
 def _group_by_state(states: I64, last_state: int, order: U32, starts: U32) -> None:
-    """Order the queries so that neighbours look at the same part of the tables, and share address translations."""
+    """Fill `order` by a counting sort of the queries on the high bits of their states.
+
+    Neighbours then look at the same pages of the tables, and share address translations.
+    """
     scale = ((len(starts) - 1) << 32) // (last_state + 1)
     for state in states:
         starts[np.uint32(_clamped(state, last_state) * scale >> 32) + 1] += 1
@@ -198,15 +230,18 @@ def _group_by_state(states: I64, last_state: int, order: U32, starts: U32) -> No
 
 
 @step
-def _admit(histories: Records, query: Any, state: Any) -> None:
+def _set_history(histories: Records, query: Any, state: Any) -> None:
+    """Give a query the history to try next, and prefetch both ends of its range."""
     query["state"] = state
     prefetch(histories, state)
     prefetch(histories, state + 1)
 
 
 @step
-def _aim(ngrams: Records, query: Any, low: Any, high: Any) -> None:
-    query["low"], query["size"] = low, max(high - low, 0)
+def _set_range(ngrams: Records, query: Any, low: Any, high: Any) -> None:
+    """Give a query the n-grams to search, and prefetch them."""
+    query["low"] = low
+    query["size"] = max(high - low, 0)
     for quarter in range(4):
         prefetch(ngrams, low + (quarter * (high - low) >> 2))
     prefetch(ngrams, high - 1)
@@ -216,8 +251,11 @@ def _aim(ngrams: Records, query: Any, low: Any, high: Any) -> None:
 def _find_ranges(
     ngrams: Records, histories: Records, guide: U32, shares: U32, queries: Records, count: int
 ) -> int:
-    """Aim each query at its history's successors. Those with many are listed in `long`; returns their number."""
-    long = 0
+    """Point each query at its history's successors, or at the guide if they are many.
+
+    Returns the number of the latter queries, whose slots are listed in the column `long`.
+    """
+    long_count = 0
     for slot in range(count):
         query = queries[slot]
         low = _clamped(histories[query["state"]]["first"], len(ngrams))
@@ -227,48 +265,54 @@ def _find_ranges(
             query["low"] = entry + (np.int64(shares[query["word"]]) * parts >> 32)
             prefetch(guide, query["low"])
             prefetch(guide, query["low"] + 1)
-            queries[np.uint64(long)]["long"] = slot
-            long += 1
+            queries[np.uint64(long_count)]["long"] = slot
+            long_count += 1
         else:
-            _aim(ngrams, query, low, high)
-    return long
+            _set_range(ngrams, query, low, high)
+    return long_count
 
 
 @step
-def _narrow_ranges(ngrams: Records, guide: U32, queries: Records, long: int) -> None:
-    for index in range(long):
+def _narrow_long_ranges(ngrams: Records, guide: U32, queries: Records, long_count: int) -> None:
+    """Point each query that waits at the guide at the part of its range that holds its word."""
+    for index in range(long_count):
         query = queries[queries[index]["long"]]
-        low, high = guide[query["low"]], guide[query["low"] + np.uint32(1)]
-        _aim(ngrams, query, _clamped(low, len(ngrams)), _clamped(high, len(ngrams)))
+        low = guide[query["low"]]
+        high = guide[query["low"] + np.uint32(1)]
+        _set_range(ngrams, query, _clamped(low, len(ngrams)), _clamped(high, len(ngrams)))
 
 
 @step
 def _halved(ngrams: Records, low: Any, size: Any, word: Any) -> tuple[Any, Any]:
+    """One step of a binary search: the start and the size of the half that holds the word."""
     half = size >> 1
-    return low + (
-        half & ((np.int64(ngrams[np.uint64(low + half)]["word"]) - word - 1) >> 63)
-    ), size - half
+    middle_word = np.int64(ngrams[np.uint64(low + half)]["word"])
+    upper_half_mask = (middle_word - word - 1) >> 63  # all ones if middle_word <= word
+    return low + (half & upper_half_mask), size - half
 
 
 @step
 def _search(ngrams: Records, queries: Records, count: int) -> None:
-    """Move each query to the last n-gram of its range whose word is no later. Short ranges take no branch."""
+    """Move each query to the last n-gram of its range whose word is no later than its own.
+
+    A range of up to 16 always takes four steps, so that the loop's end is never mispredicted.
+    """
     for slot in range(count):
         query = queries[slot]
-        low, size, word = (
-            _clamped(query["low"], len(ngrams) - 1),
-            np.int64(query["size"]),
-            np.int64(query["word"]),
-        )
+        low = _clamped(query["low"], len(ngrams) - 1)
+        size = np.int64(query["size"])
+        word = np.int64(query["word"])
         while size > 16:
             low, size = _halved(ngrams, low, size, word)
         for _ in range(4):
             low, size = _halved(ngrams, low, size, word)
-        query["low"], query["size"] = low, size & (ngrams[np.uint64(low)]["word"] == word)
+        is_same_word = ngrams[np.uint64(low)]["word"] == word
+        query["low"] = low
+        query["size"] = size & is_same_word
 
 
 @step
-def _answer(
+def _answer_or_back_off(
     ngrams: Records,
     histories: Records,
     queries: Records,
@@ -277,26 +321,32 @@ def _answer(
     costs: F32,
     found: I64,
 ) -> int:
-    """Write down what was found, and back the other queries off. Returns how many still wait."""
+    """Write down each query's answer, and return how many must try a shorter history.
+
+    A query that missed gets the unigram's answer, which a later hit overwrites. Those that go on
+    are moved to the first slots.
+    """
     waiting = 0
     for slot in range(count):
         query = queries[slot]
-        index, word, state, missed = (
-            query["index"],
-            query["word"],
-            query["state"],
-            1 - np.int64(query["size"]),
-        )
+        index = query["index"]
+        word = query["word"]
+        state = query["state"]
+        missed = 1 - np.int64(query["size"])
+        missed_mask = -missed
         shorter = _clamped(histories[state]["shorter"], max(np.int64(state) - 1, 0))
-        cost = query["cost"] + np.float32(missed) * histories[state]["backoff"]
-        place = np.uint32(
-            query["low"] ^ ((query["low"] ^ word) & -missed)
-        )  # after a miss, the unigram
-        costs[index] = cost + ngrams[place]["cost"]
-        found[index] = ngrams[place]["state"] if to_states else place
+        backoff_cost = query["cost"] + np.float32(missed) * histories[state]["backoff"]
+
+        # This is `word if missed else query["low"]`, since a unigram's number is its word.
+        ngram = np.uint32(query["low"] ^ ((query["low"] ^ word) & missed_mask))
+        costs[index] = backoff_cost + ngrams[ngram]["cost"]
+        found[index] = ngrams[ngram]["state"] if to_states else ngram
+
         query = queries[np.uint64(waiting)]
-        query["index"], query["word"], query["cost"] = index, word, cost
-        _admit(histories, query, shorter & -missed)
+        query["index"] = index
+        query["word"] = word
+        query["cost"] = backoff_cost
+        _set_history(histories, query, shorter & missed_mask)
         waiting += missed & (shorter > 0)
     return waiting
 
@@ -313,30 +363,32 @@ def _look_up(
     costs: F32,
     found: I64,
 ) -> None:
-    queries, order = np.empty(_BLOCK, _QUERY), np.empty(len(words), np.uint32)
-    _group_by_state(
-        states, len(histories) - 2, order, np.zeros(len(words) // _GROUP + 2, np.uint32)
-    )
-    count = taken = 0
+    """Fill `costs` and `found`. Each round fills the free slots and tries one history in each."""
+    last_state = len(histories) - 2
+    queries = np.empty(_QUERIES_IN_FLIGHT, _QUERY)
+    order = np.empty(len(words), np.uint32)
+    group_starts = np.zeros(len(words) // _QUERIES_PER_GROUP + 2, np.uint32)
+    _group_by_state(states, last_state, order, group_starts)
+    count = 0
+    taken = 0
     while count or taken < len(words):
-        while count < _BLOCK and taken < len(words):
-            query, index = queries[np.uint64(count)], order[np.uint64(taken)]
-            query["index"], query["word"], query["cost"] = (
-                index,
-                _clamped(words[index], len(shares) - 1),
-                0,
-            )
-            _admit(histories, query, _clamped(states[index], len(histories) - 2))
+        while count < _QUERIES_IN_FLIGHT and taken < len(words):
+            query = queries[np.uint64(count)]
+            index = order[np.uint64(taken)]
+            query["index"] = index
+            query["word"] = _clamped(words[index], len(shares) - 1)
+            query["cost"] = 0
+            _set_history(histories, query, _clamped(states[index], last_state))
             count += 1
             taken += 1
-        long = _find_ranges(ngrams, histories, guide, shares, queries, count)
-        _narrow_ranges(ngrams, guide, queries, long)
+        long_count = _find_ranges(ngrams, histories, guide, shares, queries, count)
+        _narrow_long_ranges(ngrams, guide, queries, long_count)
         _search(ngrams, queries, count)
-        count = _answer(ngrams, histories, queries, count, to_states, costs, found)
+        count = _answer_or_back_off(ngrams, histories, queries, count, to_states, costs, found)
 
 
 @kernel
-def _walk(
+def _score_sentences(
     ngrams: Records,
     histories: Records,
     guide: U32,
@@ -345,11 +397,11 @@ def _walk(
     words: I32,
     fronts: I64,
 ) -> F32:
+    """The costs of every first word, then of every second word, and so on."""
     costs = np.empty(len(words), np.float32)
     for front in range(len(fronts) - 1):
         span = slice(fronts[front], fronts[front + 1])
-        running = states[
-            : span.stop - span.start
-        ]  # a query's state is read before its answer is written
+        # States are advanced in place: a query's state is read before its answer is written.
+        running = states[: span.stop - span.start]
         _look_up(ngrams, histories, guide, shares, running, words[span], True, costs[span], running)
     return costs

@@ -1,50 +1,71 @@
-"""Reading ARPA files as any well-known tool writes them. Blocks of lines are parsed on all cores."""
+"""Reading ARPA files as any well-known tool writes them.
 
-import math
+The file streams through in blocks of lines, which are parsed on all cores. The unigrams come
+first and give the vocabulary. Two dialects differ in meaning and not only in layout:
+
+- IRSTLM's `build-lm.sh` writes "iARPA", whose probabilities are not yet interpolated with the
+  lower orders. They are interpolated here, as its `compile-lm` does.
+- HTK's tools write `!ENTER`, `!EXIT` and `!!UNK` for the markers.
+"""
+
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import F32, I32, I64, U8
+from ....core.arrays import I32
 from ....core.errors import InputError, StrPath, counted, warn
 from ....core.io.text import count_lines
 from ....core.runtime.jobs import parallel_map
-from ....core.runtime.kernels import kernel, prefetch, step
 from ....core.runtime.progress import track
-from ....core.vocabulary import BOS, EPSILON, Vocabulary
-from ...text.word_table import NEWLINE, SPACE, Slots, WordTable, home_of, id_of, scan_word, slot_of
+from ....core.vocabulary import BOS, EOS, EPSILON, MARKERS, Vocabulary
+from ...text.word_table import WordTable
 from ...vocabulary_map import UNKNOWN_FLOOR
 from ..listing import Rows, build_trie, joined, likeliest
 from ..model import NgramModel
-
-LN10 = math.log(10)
-IMPOSSIBLE = -99.0
-"""What ARPA files write for the logarithm of 0."""
+from .arpa_lines import parse_lines
 
 _HEADING = re.compile(rb"[ \t]*\\(data\\|end\\|(\d{1,18})-grams:)[ \t]*\n", re.IGNORECASE)
 _COUNT = re.compile(rb"ngram\s+(\d{1,18})\s*=\s*(\d{1,18})", re.IGNORECASE)
-_PROSE, _HEADER, _END = -2, 0, -1
-_MINUS, _PLUS, _POINT, _ZERO, _E, _I, _N, _F = b"-+.0einf"
-_LOWER_CASE = 32
-_LINES_AHEAD = 16
-_MOST_CELLS = 1 << 24
-_HIGHEST_ORDER = 64
-_POWERS = 10.0 ** np.arange(-64, 65)
+_IRSTLM_FORM = re.compile(rb"\s*([iq]ARPA)[ \t\d]*\n")
+_HTK_MARKERS = {"!ENTER": "<s>", "!EXIT": "</s>", "!!UNK": "<unk>"}
+_MAX_BUFFER_CELLS = 1 << 24
+_MAX_ORDER = 64
+
+# A section is an order from 1 up, or one of these.
+_PREAMBLE = -2
+_END = -1
+_HEADER = 0
 
 
 class _Lines(NamedTuple):
+    """Consecutive lines of one section."""
+
     section: int
-    """An order, or one of the constants above."""
-    first: int
+    first_number: int
     length: int
     text: bytes
 
 
+class _Words(NamedTuple):
+    """The words of a file's unigrams."""
+
+    table: WordTable
+    vocabulary: Vocabulary
+    ids: I32 | None
+    """The vocabulary's id for each of the table's, if they differ."""
+
+
 def read_arpa(blocks: Iterable[bytes], path: StrPath, jobs: int | None = None) -> NgramModel:
-    """`blocks` are the file's whole lines, as `clean_blocks` gives them."""
-    sections = _sections(track(blocks, "Reading n-grams"), path)
+    """The model of an ARPA file. `blocks` are its whole lines, as `clean_blocks` gives them."""
+    blocks = iter(track(blocks, "Reading n-grams"))
+    first_block = next(blocks, b"")
+    is_iarpa = _is_iarpa(first_block, path)
+    sections = _sections(chain([first_block], blocks), path)
+
     promised: dict[int, int] = {}
     unigram_lines = []
     for lines in sections:
@@ -54,241 +75,207 @@ def read_arpa(blocks: Iterable[bytes], path: StrPath, jobs: int | None = None) -
             unigram_lines.append(lines)
         else:
             break
-    fields = (line.split(None, 2) for part in unigram_lines for line in part.text.split(b"\n"))
-    spellings = WordTable(row[1].decode() for row in fields if len(row) > 1)
-    vocabulary = Vocabulary(spellings.words())
-
-    orders: dict[int, list[Rows]] = {}
-    found: dict[int, int] = {}
-    rest = (
-        part for parts in (unigram_lines, [lines], sections) for part in parts if part.section > 0
-    )
-    for rows, listed in parallel_map(
-        lambda work: _parse(*work, spellings, path), _with_room(rest), jobs
-    ):
-        order = rows.words.shape[1]
-        found[order] = found.get(order, 0) + listed
-        if len(rows.costs):
-            orders.setdefault(order, []).append(rows)
+    words = _words_of(unigram_lines)
+    orders, found = _parse_sections(chain(unigram_lines, [lines], sections), words, path, jobs)
     if 1 not in orders:
         raise InputError("the ARPA file lists no unigrams", path)
-    _report(path, promised, found, [rows for pieces in orders.values() for rows in pieces])
-    unigrams, repeated_words = _by_id(orders[1], len(vocabulary))
-    builder, repeats = build_trie(
-        [[unigrams], *(orders.get(n, []) for n in range(2, max(orders) + 1))], jobs
-    )
-    if repeats + repeated_words:
-        warn(
-            f"{path}: {counted(repeats + repeated_words, 'n-gram')} listed again; the likeliest listing counts"
+    _warn_of_faults(path, promised, found, orders)
+
+    unigrams, repeated_words = _unigrams_by_id(orders[1], len(words.vocabulary))
+    higher_orders = [orders.get(order, []) for order in range(2, max(orders) + 1)]
+    builder, repeats = build_trie([[unigrams], *higher_orders], jobs, interpolate=is_iarpa)
+    repeats += repeated_words
+    if repeats:
+        warn(f"{path}: {counted(repeats, 'n-gram')} listed again; the likeliest listing counts")
+    return NgramModel(words.vocabulary, builder.finish())
+
+
+def _is_iarpa(first_block: bytes, path: StrPath) -> bool:
+    """IRSTLM names its own forms on the first line. The quantised one has codes for costs."""
+    form = _IRSTLM_FORM.match(first_block)
+    if form and form[1] == b"qARPA":
+        raise InputError(
+            "IRSTLM's quantised form, qARPA, is not read; give the file that it was made from", path
         )
-    return NgramModel(vocabulary, builder.finish())
+    return form is not None
 
 
 def _sections(blocks: Iterable[bytes], path: StrPath) -> Iterator[_Lines]:
-    """The lines after `\\data\\` in pieces, each within one section. The last piece is an empty `_END`."""
-    section, number = _PROSE, 1
+    """The lines after `\\data\\`, in pieces within one section. The last is an empty `_END`."""
+    section = _PREAMBLE
+    number = 1
     for block in blocks:
         start = 0
         for heading in [*_headings(block), None]:
             text = block[start : heading.start() if heading else len(block)]
-            count = count_lines(text)
-            if section != _PROSE:
-                yield _Lines(section, number, count, text)
-            number += count
+            length = count_lines(text)
+            if section != _PREAMBLE:
+                yield _Lines(section, number, length, text)
+            number += length
             if heading is None:
                 break
-            name = heading[1].lower()
-            if name == b"data\\":
-                if section > _HEADER:
-                    raise InputError("a second \\data\\ begins before \\end\\", path, number)
-                section = _HEADER
-            elif section != _PROSE and name == b"end\\":
+            section = _next_section(section, heading, path, number)
+            if section == _END:
                 yield _Lines(_END, number, 0, b"")
                 return
-            elif section != _PROSE:
-                if int(heading[2]) != section + 1:
-                    raise InputError(
-                        f"expected \\{section + 1}-grams:, found \\{name.decode()}", path, number
-                    )
-                if (section := section + 1) > _HIGHEST_ORDER:
-                    raise InputError(f"orders above {_HIGHEST_ORDER} are not read", path, number)
-            start, number = heading.end(), number + 1
-    if section == _PROSE:
+            start = heading.end()
+            number += 1
+    if section == _PREAMBLE:
         raise InputError(
-            "not a language model: expected a relattice model, or an ARPA file with a \\data\\ line",
+            "not a language model: "
+            "expected a relattice model, or an ARPA file with a \\data\\ line",
             path,
         )
     raise InputError("the ARPA file is truncated: it has no \\end\\", path, number - 1)
 
 
 def _headings(block: bytes) -> Iterator[re.Match[bytes]]:
-    place = 0
-    while (place := block.find(b"\\", place)) >= 0:
-        if heading := _HEADING.match(block, block.rfind(b"\n", 0, place) + 1):
+    """Backslashes are rare, so finding them first is far faster than matching every line."""
+    place = block.find(b"\\")
+    while place >= 0:
+        line_start = block.rfind(b"\n", 0, place) + 1
+        if heading := _HEADING.match(block, line_start):
             yield heading
-        place = block.index(b"\n", place)
+        place = block.find(b"\\", block.index(b"\n", place))
 
 
-def _with_room(parts: Iterable[_Lines]) -> Iterator[tuple[_Lines, Rows]]:
-    """Each piece with empty rows to fill. They are cut from large arrays, whose pages cost far less to get."""
-    spare, size = (
-        Rows(np.empty((0, 0), np.int32), np.empty(0, np.float32), np.empty(0, np.float32)),
-        0,
-    )
-    for lines in parts:
-        if lines.section != spare.words.shape[1] or lines.length > len(spare.costs):
-            size = max(lines.length, min(4 * size, _MOST_CELLS // max(lines.section, 4)))
-            spare = Rows(
-                np.empty((size, lines.section), np.int32), *np.empty((2, size), np.float32)
-            )
-        yield lines, Rows._make(column[: lines.length] for column in spare)
-        spare = Rows._make(column[lines.length :] for column in spare)
+def _next_section(section: int, heading: re.Match[bytes], path: StrPath, number: int) -> int:
+    """The section that a heading opens. Before `\\data\\`, any other heading is only prose."""
+    name = heading[1].lower().decode()
+    if name == "data\\":
+        if section > _HEADER:
+            raise InputError("a second \\data\\ begins before \\end\\", path, number)
+        return _HEADER
+    if section == _PREAMBLE:
+        return _PREAMBLE
+    if name == "end\\":
+        return _END
+    order = int(heading[2])
+    if order != section + 1:
+        raise InputError(f"expected \\{section + 1}-grams:, found \\{name}", path, number)
+    if order > _MAX_ORDER:
+        raise InputError(f"orders above {_MAX_ORDER} are not read", path, number)
+    return order
 
 
-def _parse(lines: _Lines, room: Rows, spellings: WordTable, path: StrPath) -> tuple[Rows, int]:
+def _words_of(unigram_lines: Sequence[_Lines]) -> _Words:
+    lines = (line for part in unigram_lines for line in part.text.split(b"\n"))
+    rows = (line.split(None, 2) for line in lines)
+    listed = [row[1].decode() for row in rows if len(row) > 1]
+    table = WordTable(listed)
+    spellings = table.words()
+    markers = [word for word in listed if word[0] == "<" and word.lower() in MARKERS]
+    missing = set(MARKERS) - {marker.lower() for marker in markers}
+    aliases = {
+        alias: marker
+        for alias, marker in _HTK_MARKERS.items()
+        if marker in missing and alias in spellings
+    }
+    if not aliases:
+        return _Words(table, Vocabulary([*markers, *spellings]), None)
+    spellings = [aliases.get(word, word) for word in spellings]
+    vocabulary = Vocabulary([*markers, *spellings])
+    return _Words(table, vocabulary, vocabulary.ids([*MARKERS, *spellings]))
+
+
+def _parse_sections(
+    pieces: Iterable[_Lines], words: _Words, path: StrPath, jobs: int | None
+) -> tuple[dict[int, list[Rows]], Counter[int]]:
+    """The usable n-grams of each order that has some, and how many each order lists."""
+    orders = defaultdict(list)
+    found: Counter[int] = Counter()
+    work = _with_buffers(lines for lines in pieces if lines.section > _HEADER)
+    for rows, listed in parallel_map(lambda item: _parse(*item, words, path), work, jobs):
+        order = rows.words.shape[1]
+        found[order] += listed
+        if len(rows.costs):
+            orders[order].append(rows)
+    return dict(orders), found
+
+
+def _with_buffers(pieces: Iterable[_Lines]) -> Iterator[tuple[_Lines, Rows]]:
+    """Each piece with empty rows to fill, cut from large arrays, whose pages cost less to get."""
+    size = 0
+    spare = _empty_rows(0, 0)
+    for lines in pieces:
+        order = lines.section
+        if order != spare.words.shape[1] or lines.length > len(spare.costs):
+            size = max(lines.length, min(4 * size, _MAX_BUFFER_CELLS // max(order, 4)))
+            spare = _empty_rows(size, order)
+        yield lines, spare.take(slice(lines.length))
+        spare = spare.take(slice(lines.length, None))
+
+
+def _empty_rows(size: int, order: int) -> Rows:
+    costs, backoffs = np.empty((2, size), np.float32)
+    return Rows(np.empty((size, order), np.int32), costs, backoffs)
+
+
+def _parse(lines: _Lines, buffer: Rows, words: _Words, path: StrPath) -> tuple[Rows, int]:
     """The usable n-grams, and how many were listed."""
-    order, data = lines.section, np.frombuffer(lines.text, np.uint8)
-    table = spellings.slots, spellings.letters, spellings.starts
-    listed, fault = _parse_lines(
-        data, order, *table, room.words.reshape(-1), room.costs, room.backoffs
+    listed, fault = parse_lines(
+        np.frombuffer(lines.text, np.uint8),
+        lines.section,
+        words.table.slots,
+        words.table.letters,
+        words.table.starts,
+        buffer.words.reshape(-1),
+        buffer.costs,
+        buffer.backoffs,
     )
     if fault >= 0:
-        line = lines.text[fault : lines.text.index(b"\n", fault)].decode()
-        cause = f'expected a log probability, {counted(order, "word")} and perhaps a back-off, found "{line[:80]}"'
-        if fault + len(line.encode()) + 1 == len(lines.text):
-            cause += "; is the file truncated?"
-        raise InputError(cause, path, lines.first + lines.text.count(b"\n", 0, fault))
-    rows = Rows._make(column[:listed] for column in room)
+        raise _faulty_line(lines, fault, path)
+    rows = buffer.take(slice(listed))
+    if words.ids is not None:
+        rows.words[:] = words.ids[rows.words]
     if listed and rows.words.min() == EPSILON:
-        rows = Rows._make(column[rows.words.all(axis=1)] for column in rows)
+        rows = rows.take((rows.words != EPSILON).all(axis=1))
     return rows, listed
 
 
-def _report(
-    path: StrPath, promised: dict[int, int], found: dict[int, int], pieces: list[Rows]
+def _faulty_line(lines: _Lines, start: int, path: StrPath) -> InputError:
+    end = lines.text.index(b"\n", start)
+    line = lines.text[start:end].decode()
+    words = counted(lines.section, "word")
+    cause = f'expected a log probability, {words} and perhaps a back-off, found "{line[:80]}"'
+    if end + 1 == len(lines.text):
+        cause += "; is the file truncated?"
+    return InputError(cause, path, lines.first_number + lines.text.count(b"\n", 0, start))
+
+
+def _warn_of_faults(
+    path: StrPath,
+    promised: Mapping[int, int],
+    found: Counter[int],
+    orders: Mapping[int, Sequence[Rows]],
 ) -> None:
     for order in sorted(promised.keys() | found.keys()):
-        if (said := promised.get(order, 0)) != (listed := found.get(order, 0)):
-            warn(
-                f"{path}: the header promises {counted(said, f'{order}-gram')}, but the file lists {listed:,}"
-            )
-    if unusable := sum(found.values()) - sum(len(rows.costs) for rows in pieces):
+        if promised.get(order, 0) != found[order]:
+            expected = counted(promised.get(order, 0), f"{order}-gram")
+            warn(f"{path}: the header promises {expected}, but the file lists {found[order]:,}")
+    pieces = list(chain.from_iterable(orders.values()))
+    unusable = found.total() - sum(len(rows.costs) for rows in pieces)
+    if unusable:
         warn(
-            f"{path}: left out {counted(unusable, 'n-gram')} with <eps> or with a word that is not a unigram"
+            f"{path}: left out {counted(unusable, 'n-gram')} "
+            "with <eps> or with a word that is not a unigram"
         )
-    if positive := sum(int(np.count_nonzero(rows.costs < 0)) for rows in pieces):
-        warn(f"{path}: {counted(positive, 'n-gram')} with a probability above 1, used as written")
+    above_one = sum(int(np.count_nonzero(rows.costs < 0)) for rows in pieces)
+    if above_one:
+        warn(f"{path}: {counted(above_one, 'n-gram')} with a probability above 1, used as written")
+    if not any(EOS in rows.words for rows in orders[1]):
+        warn(f"{path}: the model has no </s>, so every sentence's end gets a probability of 1e-10")
 
 
-def _by_id(pieces: list[Rows], size: int) -> tuple[Rows, int]:
-    """Unigrams in the order of their ids, with the floor for markers that are not listed, and how many repeat."""
+def _unigrams_by_id(pieces: Sequence[Rows], vocabulary_size: int) -> tuple[Rows, int]:
+    """Unigrams in the order of ids, with the floor for unlisted markers, and how many repeat."""
     listed = joined(pieces)
     distinct = likeliest(listed, listed.words[:, 0].astype(np.int64))
-    costs, backoffs = np.full(size, UNKNOWN_FLOOR, np.float32), np.zeros(size, np.float32)
-    costs[distinct.words[:, 0]], backoffs[distinct.words[:, 0]] = distinct.costs, distinct.backoffs
+    ids = distinct.words[:, 0]
+    costs = np.full(vocabulary_size, UNKNOWN_FLOOR, np.float32)
+    costs[ids] = distinct.costs
     costs[[EPSILON, BOS]] = np.inf
-    return Rows(np.arange(size, dtype=np.int32)[:, None], costs, backoffs), len(listed.costs) - len(
-        distinct.costs
-    )
-
-
-@step
-def _skip_blanks(data: U8, place: int) -> int:
-    while data[np.uint64(place)] <= SPACE and data[np.uint64(place)] != NEWLINE:
-        place += 1
-    return place
-
-
-@step
-def _digits(data: U8, place: int, value: float) -> tuple[int, float]:
-    while 0 <= data[np.uint64(place)] - _ZERO <= 9:
-        value = 10 * value + (data[np.uint64(place)] - _ZERO)
-        place += 1
-    return place, value
-
-
-@step
-def _signed(data: U8, place: int) -> tuple[int, int]:
-    if data[np.uint64(place)] == _MINUS:
-        return place + 1, -1
-    return place + int(data[np.uint64(place)] == _PLUS), 1
-
-
-@step
-def _cost(data: U8, place: int) -> tuple[int, float]:
-    """Where the base-10 logarithm at `place` ends, and its value as a cost, or NaN if it is not a number."""
-    start, sign = _signed(data, place)
-    place, value = _digits(data, start, 0.0)
-    figures, exponent = place - start, 0
-    if data[np.uint64(place)] == _POINT:
-        end, value = _digits(data, place + 1, value)
-        exponent, place = place + 1 - end, end
-        figures -= exponent
-    if not figures:
-        is_infinite = data[place] | _LOWER_CASE == _I and data[place + 1] | _LOWER_CASE == _N
-        if sign < 0 and is_infinite and data[place + 2] | _LOWER_CASE == _F:
-            return scan_word(data, place)[0], -IMPOSSIBLE * LN10
-        return place, np.nan
-    if data[np.uint64(place)] | _LOWER_CASE == _E:
-        start, exponent_sign = _signed(data, place + 1)
-        place, power = _digits(data, start, 0.0)
-        exponent += exponent_sign * int(min(power, 999.0))
-    logarithm = sign * value * _POWERS[min(max(exponent, -64), 64) + 64]
-    if data[np.uint64(place)] > SPACE or logarithm > -IMPOSSIBLE:
-        return place, np.nan
-    return place, -max(logarithm, -1e30) * LN10
-
-
-@step
-def _parse_line(
-    data: U8, place: int, slots: Slots, pending: I64, first: int, order: int
-) -> tuple[int, float, float]:
-    """Where the line ends, its cost (NaN if it is faulty) and its back-off. Its words are left in `pending`."""
-    place, cost = _cost(data, place)
-    for index in range(first, first + order):
-        start = _skip_blanks(data, place)
-        place, key = scan_word(data, start)
-        pending[index, 0], pending[index, 1], pending[index, 2] = start, place, np.int64(key)
-        prefetch(slots, home_of(key, slots))
-        if place == start:
-            cost = np.nan
-    place, backoff = _skip_blanks(data, place), 0.0
-    if data[np.uint64(place)] != NEWLINE:
-        place, backoff = _cost(data, place)
-        place = _skip_blanks(data, place)
-    return place, cost if data[np.uint64(place)] == NEWLINE else np.nan, backoff
-
-
-@kernel
-def _parse_lines(
-    data: U8,
-    order: int,
-    slots: Slots,
-    letters: U8,
-    starts: I64,
-    words: I32,
-    costs: F32,
-    backoffs: F32,
-) -> tuple[int, int]:
-    """Returns the rows filled, and where the first faulty line starts, or -1. A word that is not known gets id 0."""
-    pending = np.empty((_LINES_AHEAD * order, 3), np.int64)
-    place = row = 0
-    while place < len(data):
-        first = row
-        while place < len(data) and row - first < _LINES_AHEAD:
-            line, place = place, _skip_blanks(data, place)
-            if data[np.uint64(place)] != NEWLINE:
-                place, cost, backoff = _parse_line(
-                    data, place, slots, pending, (row - first) * order, order
-                )
-                if np.isnan(cost + backoff):
-                    return row, line
-                costs[row], backoffs[row] = cost, backoff
-                row += 1
-            place += 1
-        for index in range((row - first) * order):
-            start, end, key = pending[index, 0], pending[index, 1], np.uint64(pending[index, 2])
-            words[first * order + index] = id_of(
-                slots[slot_of(data, start, end, key, slots, letters, starts)]["entry"]
-            )
-    return row, -1
+    backoffs = np.zeros(vocabulary_size, np.float32)
+    backoffs[ids] = distinct.backoffs
+    words = np.arange(vocabulary_size, dtype=np.int32)[:, None]
+    return Rows(words, costs, backoffs), len(listed.costs) - len(distinct.costs)

@@ -1,4 +1,7 @@
-"""KenLM's binary files, through the user's own `kenlm` module. It answers one word at a time, so ARPA is faster."""
+"""KenLM's binary files, read through the user's own `kenlm` module.
+
+The module answers one word at a time from Python, so the same model is far faster as ARPA.
+"""
 
 import mmap
 import os
@@ -14,13 +17,16 @@ from ....core.errors import InputError, StrPath
 from ....core.vocabulary import UNKNOWN, Vocabulary
 from ...protocol import Context, LanguageModel, Scorer
 from ...vocabulary_map import UNKNOWN_FLOOR, word_ids
-from .arpa_reader import LN10
+from .arpa_lines import LN10
 
 _FIRST_WORD = b"<unk>\0"
 _KENLM_FLOOR = -100.0
+"""The base-10 logarithm that KenLM gives `<unk>` in a model that has none."""
 
 
 class KenlmModel(LanguageModel):
+    """A back-off model in a file of KenLM's `build_binary`."""
+
     kind = "KenLM binary"
 
     def __init__(self, path: StrPath) -> None:
@@ -28,17 +34,18 @@ class KenlmModel(LanguageModel):
             self.kenlm = import_module("kenlm")
         except ImportError:
             cause = (
-                "this is a KenLM binary, which only KenLM can read. Give the ARPA file that it was built from, "
-                "or run `pip install kenlm`, which needs a C++ compiler"
+                "this is a KenLM binary, which only KenLM can read. Give the ARPA file that it "
+                "was built from, or run `pip install kenlm`, which needs a C++ compiler"
             )
             raise InputError(cause, path) from None
-        settings = self.kenlm.Config()
-        settings.show_progress = False
+        config = self.kenlm.Config()
+        config.show_progress = False
         try:
-            self.model = self.kenlm.Model(os.fspath(path), settings)
+            self.model = self.kenlm.Model(os.fspath(path), config)
         except OSError as error:
             raise InputError(f"the kenlm module refuses this KenLM binary: {error}", path) from None
-        self.vocabulary, self.history = _listed_words(path), self.model.order - 1
+        self.vocabulary = _listed_words(path)
+        self.history = self.model.order - 1
         empty = self.kenlm.State()
         self.model.NullContextWrite(empty)
         self.has_unknown = self.model.BaseScore(empty, "<unk>", self.kenlm.State()) != _KENLM_FLOOR
@@ -65,12 +72,12 @@ def _listed_words(path: StrPath) -> Vocabulary:
 
 
 class _KenlmScorer(Scorer):
+    """A state is the number of one of KenLM's, in the order in which they were reached."""
+
     def __init__(self, model: KenlmModel, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._model, self._ids = (
-            vocabulary,
-            model,
-            word_ids(model.vocabulary, vocabulary),
-        )
+        self.vocabulary = vocabulary
+        self._model = model
+        self._ids = word_ids(model.vocabulary, vocabulary)
         self._numbers: dict[Any, int] = {}
         self._states: list[Any] = []
 
@@ -80,23 +87,19 @@ class _KenlmScorer(Scorer):
         return np.full(len(contexts), self._number(state), np.int64)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        score, new_state, spellings = (
-            self._model.model.BaseScore,
-            self._model.kenlm.State,
-            self._model.vocabulary.words,
-        )
-        logs, after = np.empty(len(words)), np.empty(len(words), np.int64)
-        for index, (state, word) in enumerate(
-            zip(states.tolist(), self._ids[words].tolist(), strict=True)
-        ):
+        score = self._model.model.BaseScore
+        new_state = self._model.kenlm.State
+        spellings = self._model.vocabulary.words
+        words = self._ids[words]
+        logarithms = np.empty(len(words))
+        after = np.empty(len(words), np.int64)
+        for index, (state, word) in enumerate(zip(states.tolist(), words.tolist(), strict=True)):
             reached = new_state()
-            logs[index], after[index] = (
-                score(self._states[state], spellings[word], reached),
-                self._number(reached),
-            )
-        costs = -LN10 * logs
+            logarithms[index] = score(self._states[state], spellings[word], reached)
+            after[index] = self._number(reached)
+        costs = -LN10 * logarithms
         if not self._model.has_unknown:
-            costs[self._ids[words] == UNKNOWN] += UNKNOWN_FLOOR + LN10 * _KENLM_FLOOR
+            costs[words == UNKNOWN] += UNKNOWN_FLOOR + LN10 * _KENLM_FLOOR
         return costs.astype(np.float32), after
 
     def _number(self, state: Any) -> int:
