@@ -14,6 +14,7 @@ import numpy as np
 
 from ....core.arrays import F32, I32, I64
 from ....core.errors import InputError, StrPath
+from ....core.io.overwriting import check_input
 from ....core.vocabulary import UNKNOWN, Vocabulary
 from ...protocol import Context, LanguageModel, Scorer
 from ...vocabulary_map import UNKNOWN_FLOOR, word_ids
@@ -30,6 +31,7 @@ class KenlmModel(LanguageModel):
     kind = "KenLM binary"
 
     def __init__(self, path: StrPath) -> None:
+        check_input(path)
         try:
             self.kenlm = import_module("kenlm")
         except ImportError:
