@@ -1,0 +1,195 @@
+"""The front end of HMMs: cepstra, speaker adaptation and the first pass.
+
+A model from speaker-adaptive training searches twice. A quick pass guesses the words, from which
+each speaker gets an fMLLR transform, and the full pass then searches the transformed features.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from ...acoustic.adaptation import adapt_to
+from ...acoustic.frontend.features import (
+    FRAME_SHIFT,
+    RATE,
+    MfccComputer,
+    mean_of,
+    utterance_mfcc,
+)
+from ...acoustic.frontend.pauses import speech_segments
+from ...acoustic.model import AcousticModel
+from ...acoustic.pronunciation.lexicon import Lexicon
+from ...acoustic.pronunciation.phrase_lexicon import lexicon_with_phrases
+from ...core.arrays import F32
+from ...core.corpus.utterances import Utterance
+from ...core.errors import InputError, StrPath
+from ...core.runtime.cluster import distributed_map
+from ...core.runtime.jobs import single_threaded_blas
+from ...core.runtime.progress import track
+from ...core.vocabulary import EPSILON
+from ...lattices.lattice import Lattice, Scales
+from ...lm.broadcast.phrase_model import PhraseModel
+from ...lm.protocol import LanguageModel
+from ..front_end import Encoder, FrameDecoder, Piece, Segment
+from ..search.first_pass import Beams
+from ..search.search import Search
+from .hmm_pass import HmmPass
+from .phrase_words import PhraseSplitter
+
+_FRAMES_AT_ONCE = 2048
+_MAX_FRAMES_WITH_DURATIONS = 12_000
+"""Phone durations need all frame costs at once, which a longer utterance is spared."""
+_QUICK_BEAM = 11.0
+_QUICK_MAX_ACTIVE = 2000
+
+
+class MfccEncoder(Encoder):
+    """Turns samples into cepstra."""
+
+    rate = RATE
+
+    def encode(self, blocks: Iterable[F32], jobs: int | None) -> F32:
+        with single_threaded_blas():
+            return np.concatenate(list(map(MfccComputer(), blocks)))
+
+    def encode_utterance(self, utterance: Utterance, jobs: int | None) -> F32:
+        with single_threaded_blas():
+            return utterance_mfcc(utterance)
+
+
+class _AdaptedPiece(NamedTuple):
+    piece: Piece
+    transform: F32 | None
+    """Its speaker's fMLLR transform, if the model adapts."""
+
+
+class _Guess(NamedTuple):
+    piece: Piece
+    words: list[str]
+    """What the quick pass found."""
+
+
+class HmmDecoder(FrameDecoder):
+    """Turns cepstra, less their speaker's mean, into lattices of plain words."""
+
+    frame_shift = FRAME_SHIFT
+    shipped_once = True
+
+    def __init__(
+        self,
+        model: AcousticModel,
+        lm: LanguageModel,
+        scales: Scales,
+        *,
+        lexicon: Lexicon | StrPath | None,
+        phrase_variants: Lexicon | StrPath | None,
+        beams: Beams | None,
+        adapt: bool,
+    ) -> None:
+        self.model = model
+        self._adapts = adapt and model.adapted is not None
+        self._lexicon = model.lexicon_with(lexicon, covering=lm.vocabulary)
+        self._phrase_splitter: PhraseSplitter | None = None
+        if isinstance(lm, PhraseModel):
+            self._lexicon = lexicon_with_phrases(self._lexicon, lm.phrases, phrase_variants)
+            self._phrase_splitter = PhraseSplitter(lm, self._lexicon)
+            lm = lm.units
+        elif phrase_variants is not None:
+            raise InputError("variants of phrases need a phrase model in the first pass")
+        topology = model.hmms.topology
+        self.first_pass = HmmPass(topology, self._lexicon, lm, scales, beams, model.durations)
+
+    def split(self, frames: F32) -> list[Segment]:
+        """The stretches of speech, less their mean. A grammar gets them as one sentence."""
+        spans = speech_segments(frames) if len(frames) else []
+        if not spans:
+            spans = [slice(0, 0)]
+        if self.first_pass.is_closed:
+            spans = [slice(spans[0].start, spans[-1].stop)]
+        mean = mean_of(frames[span] for span in spans)
+        return [Segment(span.start, frames[span] - mean) for span in spans]
+
+    def lattices(
+        self, pieces: Iterable[Piece], jobs: int | None, count: int | None = None
+    ) -> Iterator[Lattice]:
+        """A lattice for each piece. Their `count`, if known, is for the progress bar."""
+        if self._adapts:
+            adapted = self._adapted(pieces, jobs)
+        else:
+            adapted = (_AdaptedPiece(piece, None) for piece in pieces)
+        return track(distributed_map(self._lattice, adapted, jobs, blas=True), "decoding", count)
+
+    def decode_costs(self, id: str, costs: F32) -> Lattice:
+        """The lattice for the negative log likelihoods of [frame, density]."""
+        return self.with_plain_words(self.first_pass.decode(costs, id, FRAME_SHIFT))
+
+    def with_plain_words(self, lattice: Lattice) -> Lattice:
+        """A lattice of the first pass with any phrases cut into their words."""
+        return lattice if self._phrase_splitter is None else self._phrase_splitter(lattice)
+
+    def warm_up(self) -> None:
+        """Load the kernels and allocate the searches, so that the first utterance need not wait."""
+        passes = [self.first_pass, self._quick_pass] if self._adapts else [self.first_pass]
+        for first_pass in passes:
+            with first_pass.searching() as search:
+                search.advance(np.zeros((1, first_pass.densities), np.float32))
+
+    def _lattice(self, adapted: _AdaptedPiece) -> Lattice:
+        piece, transform = adapted
+        keeps_costs = len(piece.frames) <= _MAX_FRAMES_WITH_DURATIONS
+        kept_costs: list[F32] = []
+
+        def run(search: Search) -> None:
+            kept_costs.clear()  # a grammar's search may run twice
+            for costs in self._frame_costs(piece.frames, transform):
+                search.advance(costs)
+                if keeps_costs:
+                    kept_costs.append(costs)
+
+        with self.first_pass.searched(run, piece.id) as search:
+            costs = _joined(kept_costs)
+            lattice = self.first_pass.lattice(search, piece.id, FRAME_SHIFT, costs=costs)
+        return self.with_plain_words(replace(lattice, recording=piece.recording))
+
+    def _frame_costs(self, cepstra: F32, transform: F32 | None) -> Iterator[F32]:
+        for start in range(0, len(cepstra), _FRAMES_AT_ONCE):
+            yield self.model.frame_costs(cepstra, transform, start, start + _FRAMES_AT_ONCE)
+
+    @cached_property
+    def _quick_pass(self) -> HmmPass:
+        """The narrow search that only serves to adapt."""
+        beams = self.first_pass.beams
+        beam = min(beams.beam, _QUICK_BEAM)
+        narrow = replace(beams, beam=beam, lattice_beam=0.0, max_active=_QUICK_MAX_ACTIVE)
+        return self.first_pass.with_beams(narrow)
+
+    def _adapted(self, pieces: Iterable[Piece], jobs: int | None) -> Iterator[_AdaptedPiece]:
+        guesses = distributed_map(self._guess, pieces, jobs, blas=True)
+        by_speaker = groupby(guesses, key=lambda guess: guess.piece.speaker)
+        speakers = (list(group) for _, group in by_speaker)
+        for speaker in distributed_map(self._adapt_to_speaker, speakers, jobs, blas=True):
+            yield from speaker
+
+    def _guess(self, piece: Piece) -> _Guess:
+        with self._quick_pass.searching() as search:
+            for costs in self._frame_costs(piece.frames, None):
+                search.advance(costs)
+            lattice = self._quick_pass.lattice(search, piece.id, FRAME_SHIFT)
+        word_ids = lattice.words[lattice.best_path().arcs]
+        return _Guess(piece, [lattice.vocabulary[id] for id in word_ids if id != EPSILON])
+
+    def _adapt_to_speaker(self, guesses: list[_Guess]) -> list[_AdaptedPiece]:
+        speech = ((guess.piece.frames, guess.words) for guess in guesses if guess.words)
+        transform = adapt_to(self.model, self._lexicon, speech)
+        return [_AdaptedPiece(guess.piece, transform) for guess in guesses]
+
+
+def _joined(blocks: list[F32]) -> F32 | None:
+    """The blocks as one matrix, without a copy if there is only one."""
+    if not blocks:
+        return None
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
