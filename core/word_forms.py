@@ -409,3 +409,11 @@ def join_words(words: Iterable[str]) -> str:
     return (
         text if text.isascii() else _compiled(f"(?<=[{UNSPACED}]) (?=[{UNSPACED}])").sub("", text)
     )
+
+
+def display_width(text: str) -> int:
+    """The columns that text fills: two for a wide character, and none for a mark on a letter."""
+    if text.isascii():
+        return len(text)
+    shown = (each for each in text if unicodedata.category(each) not in ("Mn", "Me", "Cf"))
+    return sum(2 if unicodedata.east_asian_width(each) in "WF" else 1 for each in shown)

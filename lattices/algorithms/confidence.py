@@ -1,7 +1,10 @@
-"""The best path's words, with their times and how sure the lattice is of each."""
+"""Word confidences for the best path, from arc posteriors, in time about linear in the arcs.
+
+One arc's posterior is too low a confidence, since a lattice holds the same word many times with
+slightly different times. So the posteriors of all those arcs are summed.
+"""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -11,61 +14,90 @@ from ..batch import Batch
 from ..fillers import written
 from ..lattice import Lattice, Scales
 from ..paths import TimedWord, best_arcs, times_of
-from .forward_backward import arc_slack, posteriors
+from .forward_backward import batch_posteriors, posteriors
 
 
 def timed_words(lattice: Lattice, scales: Scales | None = None) -> list[TimedWord]:
-    """The best path's words. A confidence is the posterior of the same word at an overlapping time."""
-    times, path = times_of(lattice), lattice.best_path(scales)
-    begins, ends = times[lattice.sources], times[lattice.targets]
-    support = _support(path.word_arcs, lattice.words, begins, ends, posteriors(lattice, scales))
+    """The words of the best path, with their times and confidences.
+
+    Args:
+        lattice: A lattice with times. They are the words' own only if it is word-aligned.
+        scales: The LM scale and word penalty. By default, the lattice's own.
+
+    Returns:
+        The words, without fillers and `<unk>`. A confidence is the posterior probability of the
+        same word at an overlapping time.
+
+    Raises:
+        InputError: The lattice has no times.
+    """
+    times = times_of(lattice)
+    path = lattice.best_path(scales)
+    confidences = _confidences(
+        path.word_arcs,
+        lattice.words,
+        times[lattice.sources],
+        times[lattice.targets],
+        posteriors(lattice, scales),
+    )
     return [
-        word._replace(confidence=min(sure, 1.0))
-        for word, sure in zip(path.timed_words, support.tolist(), strict=True)
+        word._replace(confidence=min(confidence, 1.0))
+        for word, confidence in zip(path.timed_words, confidences.tolist(), strict=True)
     ]
 
 
 def best_words_with_confidences(batch: Batch) -> Iterator[tuple[list[str], list[float]]]:
-    """The same for a batch, without times. Where there are none, a confidence is that of the word anywhere."""
-    graph, (arcs, bounds) = batch.graph, best_arcs(batch, [batch.graph.scales])
-    chances, spoken = (
-        np.exp(-np.maximum(arc_slack(batch, summed=True), 0)),
-        written(graph)[graph.words],
-    )
+    """The best path's words and their confidences, for each lattice of a batch.
+
+    In a lattice without times, a confidence is the posterior of the word at any place.
+    """
+    graph = batch.graph
+    path_arcs, path_bounds = best_arcs(batch, [graph.scales])
+    probabilities = batch_posteriors(batch)
+    has_word = written(graph)[graph.words]
     times = np.zeros(graph.node_count, np.int32) if graph.times is None else graph.times
-    begins, ends = times[graph.sources], times[graph.targets]
-    for (start, stop), (first, end) in zip(
-        pairwise(bounds), pairwise(graph.offsets[batch.starts]), strict=True
-    ):
-        chosen, own = arcs[start:stop][spoken[arcs[start:stop]]], slice(first, end)
-        support = _support(chosen - first, graph.words[own], begins[own], ends[own], chances[own])
-        yield (
-            [graph.vocabulary.words[id] for id in graph.words[chosen].tolist()],
-            np.minimum(support, 1).tolist(),
+    begins = times[graph.sources]
+    ends = times[graph.targets]
+    arc_bounds = graph.offsets[batch.starts]
+    for index in range(len(batch)):
+        path = path_arcs[path_bounds[index] : path_bounds[index + 1]]
+        word_arcs = path[has_word[path]]
+        own = slice(arc_bounds[index], arc_bounds[index + 1])
+        confidences = _confidences(
+            word_arcs - own.start, graph.words[own], begins[own], ends[own], probabilities[own]
         )
+        words = [graph.vocabulary.words[id] for id in graph.words[word_arcs].tolist()]
+        yield words, np.minimum(confidences, 1).tolist()
 
 
 @kernel
-def _support(chosen: I32, words: I32, begins: I32, ends: I32, probabilities: F64) -> F64:
-    """Each arc votes for the one chosen arc with its word that it overlaps most."""
-    votes = np.zeros(len(chosen))
-    place = 0
+def _confidences(path: I32, words: I32, begins: I32, ends: I32, probabilities: F64) -> F64:
+    """Each arc gives its posterior to the arc of `path` with the same word that it overlaps most.
+
+    Arcs come roughly in the order of time, so `first` moves little from one to the next.
+    """
+    totals = np.zeros(len(path))
+    first = 0  # the first arc of the path that does not end before the arc at hand begins
     for arc in range(len(words)):
-        while place > 0 and ends[chosen[place - 1]] >= begins[arc]:
-            place -= 1
-        while place < len(chosen) and ends[chosen[place]] < begins[arc]:
-            place += 1
-        winner, widest = -1, 0.0
-        for index in range(place, len(chosen)):
-            rival = chosen[index]
-            if begins[rival] > ends[arc]:
+        while first > 0 and ends[path[first - 1]] >= begins[arc]:
+            first -= 1
+        while first < len(path) and ends[path[first]] < begins[arc]:
+            first += 1
+        best_index = -1
+        best_overlap = 0.0
+        for index in range(first, len(path)):
+            path_arc = path[index]
+            if begins[path_arc] > ends[arc]:
                 break
-            overlap = min(ends[arc], ends[rival]) - max(begins[arc], begins[rival])
-            score = (
-                overlap + 0.5 * (arc == rival) + 0.25 * (begins[arc] == begins[rival])
-            )  # for words of no frames
-            if words[rival] == words[arc] and score > widest:
-                winner, widest = index, score
-        if winner >= 0:
-            votes[winner] += probabilities[arc]
-    return votes
+            overlap = float(min(ends[arc], ends[path_arc]) - max(begins[arc], begins[path_arc]))
+            # Fractions of a frame break ties, and let words of no frames overlap at all.
+            if arc == path_arc:
+                overlap += 0.5
+            if begins[arc] == begins[path_arc]:
+                overlap += 0.25
+            if words[path_arc] == words[arc] and overlap > best_overlap:
+                best_index = index
+                best_overlap = overlap
+        if best_index >= 0:
+            totals[best_index] += probabilities[arc]
+    return totals

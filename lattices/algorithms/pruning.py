@@ -1,4 +1,4 @@
-"""Dropping the arcs that only poor paths use."""
+"""Beam pruning: dropping the arcs that only poor paths use, in time linear in the arcs."""
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from ..lattice import Lattice, Scales
 from ..paths import best_arcs, times_of
 from .forward_backward import arc_slack
 
-_ROUNDING = 1e-7  # arcs of one path have the same slack but for this, and must stay or go together
+ROUNDING = 1e-7
+"""The arcs of one path have the same slack but for this, and must stay or go together."""
 
 
 def prune(
@@ -18,9 +19,27 @@ def prune(
     density: float | None = None,
     scales: Scales | None = None,
 ) -> Lattice:
-    """Keep the arcs of paths within `beam` of the best, and of those at most `density` arcs a frame.
+    """Make a lattice smaller, as Kaldi's lattice-prune does. The best path always stays.
 
-    As in Kaldi, the beam measures cost / LM scale. The best path always stays.
+    Args:
+        lattice: Any lattice.
+        beam: Keep the arcs of paths this near the best. As in Kaldi, it measures cost / LM scale.
+        density: Of those, keep the best, at most this many for each frame of the utterance.
+        scales: The LM scale and word penalty. By default, the lattice's own.
+
+    Returns:
+        A lattice of the remaining arcs, with their costs, times and alignments.
+
+    Raises:
+        InputError: A limit is negative, or `density` is given for a lattice without times.
+
+    Example:
+        >>> from relattice import core, lattices
+        >>> words = core.Vocabulary(["good", "could"])
+        >>> ids = words.ids(["good", "could"])
+        >>> lattice = lattices.Lattice.from_arcs("a-1", words, [0, 0], [1, 1], ids, [1.0, 9.0])
+        >>> [path.words for path in lattices.nbest(lattices.prune(lattice, beam=4), 5)]
+        [('good',)]
     """
     for name, limit in (("beam", beam), ("density", density)):
         if limit is not None and not limit >= 0:
@@ -28,17 +47,21 @@ def prune(
     most_arcs = np.inf
     if density is not None:
         times = times_of(lattice)
-        most_arcs = density * max(int(times[-1] - times[0]), 1)
+        frames = int(times[-1] - times[0])
+        most_arcs = density * max(frames, 1)
     return smallest(lattice, scales or lattice.scales, np.inf if beam is None else beam, most_arcs)
 
 
 def smallest(
     lattice: Lattice, scales: Scales, beam: float = np.inf, most_arcs: float = np.inf
 ) -> Lattice:
+    """The best path, and the arcs within `beam` that are among the `most_arcs` best."""
     batch = Batch.of(lattice)
     slack = arc_slack(batch, scales)
-    wanted = slack <= beam + _ROUNDING
+    wanted = slack <= beam + ROUNDING
     if most_arcs < lattice.arc_count:
-        wanted &= slack < np.partition(slack, int(most_arcs))[int(most_arcs)] - _ROUNDING
-    wanted[best_arcs(batch, [scales])[0]] = True
+        cutoff = np.partition(slack, int(most_arcs))[int(most_arcs)]
+        wanted &= slack < cutoff - ROUNDING
+    best_path, _ = best_arcs(batch, [scales])
+    wanted[best_path] = True
     return keeping(batch, wanted).graph

@@ -1,4 +1,4 @@
-"""How large and how dense lattices are."""
+"""How large and how dense lattices are, in one pass that is linear in the arcs."""
 
 import math
 from collections.abc import Iterable
@@ -6,56 +6,72 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..batch import batches_of
+from ..batch import Batch, batches_of
 from ..lattice import Lattice
 from .forward_backward import distances
 
 
 @dataclass(frozen=True)
 class Statistics:
+    """The size of a set of lattices, as `statistics` counts it."""
+
     lattices: int
     nodes: int
     arcs: int
     distinct_words: int
     log10_paths: float
-    """The mean over the lattices."""
+    """The base-10 logarithm of a lattice's number of paths, averaged over the lattices."""
     seconds: float
-    """This and the next two count only lattices with times."""
+    """The length of the speech. This and the next two count only lattices with times."""
     density: float | None
-    """Arcs over frames, which `prune` can bound."""
+    """Arcs divided by frames, which `prune` can bound."""
     depth: float | None
-    """How many arcs cross a frame on average, as by Kaldi's lattice-depth."""
+    """How many arcs cross a frame on average, as Kaldi's lattice-depth counts."""
 
 
 def statistics(lattices: Lattice | Iterable[Lattice]) -> Statistics:
-    """The totals for one lattice or many."""
-    count = nodes = arcs = timed_arcs = frames = crossings = 0
+    """Count the nodes, arcs, words and paths of lattices.
+
+    Args:
+        lattices: One lattice or many. A stream is read once, in constant memory.
+
+    Returns:
+        The totals. Density and depth are None if no lattice has times.
+    """
+    count = nodes = arcs = 0
+    timed_arcs = frames = arc_frames = 0
     seconds = log_paths = 0.0
     words: set[str] = set()
     for batch in batches_of(lattices):
-        graph, firsts, lasts = batch.graph, batch.starts[:-1], batch.starts[1:] - 1
-        count, nodes, arcs = count + len(batch), nodes + graph.node_count, arcs + graph.arc_count
+        graph = batch.graph
+        count += len(batch)
+        nodes += graph.node_count
+        arcs += graph.arc_count
         words.update(graph.vocabulary[id] for id in np.unique(graph.words).tolist() if id)
-        backward = distances(
-            batch.starts, graph.offsets, graph.targets, np.zeros(graph.arc_count), True
-        )[1]
-        log_paths -= float(backward[firsts].sum())
-        if (times := graph.times) is not None:
-            length = int((times[lasts] - times[firsts]).sum())
-            timed_arcs, frames, seconds = (
-                timed_arcs + graph.arc_count,
-                frames + length,
-                seconds + length * graph.frame_shift,
-            )
-            crossings += int((times[graph.targets] - times[graph.sources]).sum())
-    density, depth = (timed_arcs / frames, crossings / frames) if frames else (None, None)
+        log_paths += _summed_log_paths(batch)
+        if graph.times is not None:
+            start_times = graph.times[batch.starts[:-1]]
+            end_times = graph.times[batch.starts[1:] - 1]
+            batch_frames = int((end_times - start_times).sum())
+            timed_arcs += graph.arc_count
+            frames += batch_frames
+            seconds += batch_frames * graph.frame_shift
+            arc_frames += int((graph.times[graph.targets] - graph.times[graph.sources]).sum())
     return Statistics(
-        count,
-        nodes,
-        arcs,
-        len(words),
-        log_paths / math.log(10) / max(count, 1),
-        seconds,
-        density,
-        depth,
+        lattices=count,
+        nodes=nodes,
+        arcs=arcs,
+        distinct_words=len(words),
+        log10_paths=log_paths / math.log(10) / max(count, 1),
+        seconds=seconds,
+        density=timed_arcs / frames if frames else None,
+        depth=arc_frames / frames if frames else None,
     )
+
+
+def _summed_log_paths(batch: Batch) -> float:
+    """Where every arc is free, the total probability of a lattice is its number of paths."""
+    graph = batch.graph
+    free = np.zeros(graph.arc_count)
+    _, backward = distances(batch.starts, graph.offsets, graph.targets, free, True)
+    return -float(backward[batch.starts[:-1]].sum())

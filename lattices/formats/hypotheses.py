@@ -13,7 +13,7 @@ from ...core.io.output_names import output_format
 from ...core.runtime.kernels import kernel
 from ...core.vocabulary import Vocabulary
 from ..algorithms.confidence import timed_words
-from ..algorithms.sausages import confusion_network, least_risky
+from ..algorithms.sausages import confusion_network, mbr_words
 from ..batch import Batch, batches_of
 from ..lattice import Lattice
 from ..paths import best_ids, times_of
@@ -42,7 +42,7 @@ def hypothesis_format(path: StrPath) -> str:
 
 def chosen_words(lattice: Lattice, *, mbr: bool = False) -> tuple[str, ...]:
     """The best path's words, or those of least expected errors."""
-    return least_risky(lattice) if mbr else lattice.best_path().words
+    return mbr_words(lattice) if mbr else lattice.best_path().words
 
 
 def transcribing(

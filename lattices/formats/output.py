@@ -78,7 +78,10 @@ def write(
     with ExitStack() as stack:
         if hypotheses is not None:
             batches = transcribing(
-                stack.enter_context(open_output(hypotheses)), hypothesis_format(hypotheses), batches, mbr
+                stack.enter_context(open_output(hypotheses)),
+                hypothesis_format(hypotheses),
+                batches,
+                mbr,
             )
         if to in ("slf", "fst") and (_is_folder(output.path) or _is_bare(output.path)):
             return _write_folder(Path(output.path), batches, to, labeller)

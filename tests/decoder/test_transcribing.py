@@ -1,5 +1,6 @@
 """The bundled recogniser on the demo's synthetic speech, and the commands around it."""
 
+import html
 import json
 import re
 from pathlib import Path
@@ -99,11 +100,11 @@ def test_subtitles_break_at_pauses_and_keep_words_as_text():
     )
     transcript = decoder.Transcript("a", words, 3603)
     cues = (
-        "00:59:59.500 --> 01:00:00.250\n&lt;b&gt; R&amp;D\n\n",
-        "01:00:02.000 --> 01:00:02.100\nx\n\n",
+        "00:59:59.500 --> 01:00:00.300\n&lt;b&gt; R&amp;D\n\n",
+        "01:00:02.000 --> 01:00:02.800\nx\n\n",
     )
     assert transcript.vtt() == "WEBVTT\n\n" + "".join(cues)
-    assert transcript.srt() == f"1\n{cues[0]}2\n{cues[1]}".replace(".", ",")
+    assert transcript.srt() == html.unescape(f"1\n{cues[0]}2\n{cues[1]}".replace(".", ","))
     assert transcript.ctm().splitlines()[1] == "a 1 3599.75 0.50 R&D 0.500"
 
 

@@ -67,7 +67,7 @@ def test_deduplicating_leaves_each_string_its_best_path(beam):
 
 
 def test_deduplicating_narrows_the_beam_before_it_runs_out_of_room(monkeypatch):
-    monkeypatch.setattr("relattice.lattices.algorithms.deduplication.LEAST_ROOM", 0)
+    monkeypatch.setattr("relattice.lattices.algorithms.deduplication.MIN_ARC_LIMIT", 0)
     random, sources = np.random.default_rng(0), np.repeat(np.arange(60), 6)
     targets = np.minimum(sources + np.tile([1, 2, 3], 120), 60)
     lattice = Lattice.from_arcs(

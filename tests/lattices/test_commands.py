@@ -122,7 +122,7 @@ def test_rescore_writes_lattices_and_words_in_one_pass(run, tmp_path):
         ("lattice best x.lat --lm-scal 5", "--lm-scal: no such option"),
         ("lattice prune x.lat -o out", "--beam"),
         ("lattice draw x.lat --id nobody -o out", "nobody"),
-        ("lattice draw x.lat -o out.png", "out.png: the drawing is SVG"),
+        ("lattice draw x.lat -o out.png", "out.png: this name promises an image"),
         ("lattice combine x.lat x.lat --weights 1 -o out", "weight for each"),
     ],
 )
