@@ -1,28 +1,32 @@
-"""Zhang and Huang's word association (WA): the words of the sentence so far that go with the next, at any distance.
+"""Zhang and Huang's word association (WA): earlier words that go with the next, at any distance.
 
-a(w | v) is the share of the pairs that start with v and end with w. The earlier words with a(w | v) >= delta,
-v_1 (farthest) to v_l (nearest), give w the score
+a(w | v) is the share that end with w, of the pairs in a sentence that start with v. The earlier
+words with a(w | v) >= delta, v_1 (farthest) to v_l (nearest), give w this score (equations 7, 8):
 
     sum over m of k_m a(w | v_m),   k_m = C(2l, m) / sum over t = 1..l of C(2l, t)
 
-The paper's denominator stops at m, a misprint. With no such word the score is w's frequency, which is our rule.
+The paper's denominator stops at m, a misprint. With no such word the score is w's frequency, which
+is our rule. Counting takes time quadratic in a sentence's length, and scoring a word linear time.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import F32, F64, I32, I64, frozen, offsets_of
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from ...core.io.store import Content
 from ...core.runtime.jobs import parallel_map
 from ...core.runtime.kernels import kernel, step
 from ...core.runtime.progress import track
 from ...core.vocabulary import EOS, UNKNOWN, Vocabulary
 from ..ngram.count_tables import PairTable
-from ..ngram.counting import U32, positions_by_word
+from ..ngram.counting import positions_by_word
+from ..ngram.trie import U32
 from ..protocol import Context, LanguageModel, Scorer
 from ..sampling import Cuts, log_masses, true_costs
 from ..states import Prefixes
@@ -31,23 +35,41 @@ from ..text.workspace import Workspace
 from ..unigram import checked_frequencies, costs_of
 from ..vocabulary_map import word_ids
 
-DELTAS = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
-_USUAL_DELTA, _DEV_WORDS = 1e-3, 2000
-_LONGEST_SENTENCE, _POSITIONS_AT_ONCE = 10_000, 1 << 19
+DELTAS_TO_TRY = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
+DEV_SAMPLE_WORDS = 2000
+_DEFAULT_DELTA = 1e-3
+_MAX_SENTENCE_WORDS = 10_000
+_POSITIONS_PER_PIECE = 1 << 19
+# The columns of `Prefixes.nodes`.
+_PARENT, _WORD = range(2)
+
+
+class _Associations(NamedTuple):
+    """Sparse rows of the pairs that reach delta."""
+
+    offsets: I64
+    words: I32
+    strengths: F32
+    """a(w | v)."""
 
 
 @dataclass(eq=False, repr=False)
 class AssociationModel(LanguageModel):
-    """It is a score, and does not sum to 1."""
+    """Zhang and Huang's word association. It is a score, and does not sum to 1.
+
+    Get one from `train_association`, and join it to an n-gram with `integrate`.
+    """
 
     kind = "association"
     normalised = False
 
     vocabulary: Vocabulary
     unigram: F64
+    """Each word's frequency, which is its score if no earlier word goes with it."""
     pairs: PairTable
-    """A row for each later word, with the earlier ones. A row's total is that word's as the earlier one."""
+    """A row for each later word, of the earlier ones. A word's total is as the earlier one."""
     delta: float
+    """The weakest association that counts."""
 
     def __post_init__(self) -> None:
         self.history = None
@@ -55,32 +77,27 @@ class AssociationModel(LanguageModel):
             raise InputError(f"delta must be from 0 to 1, not {self.delta}")
 
     @cached_property
-    def strong(self) -> tuple[I64, I32, F32]:
-        """The rows of the pairs that reach delta, with a(w | v)."""
-        return self._reaching(self.pairs, self.pairs.totals[self.pairs.successors])
+    def strong(self) -> _Associations:
+        """The pairs that reach delta, in a row for each later word: offsets, words and a(w | v)."""
+        return self._reaching_delta(self.pairs, self.pairs.totals[self.pairs.successors])
 
     @cached_property
-    def strong_by_earlier(self) -> tuple[I64, I32, F32]:
-        turned = self.pairs.transposed()
-        return self._reaching(turned, np.repeat(self.pairs.totals, np.diff(turned.offsets)))
+    def strong_by_earlier(self) -> _Associations:
+        """The same pairs as `strong`, in a row for each earlier word."""
+        by_earlier = self.pairs.transposed()
+        totals = np.repeat(self.pairs.totals, np.diff(by_earlier.offsets))
+        return self._reaching_delta(by_earlier, totals)
 
-    def _reaching(self, pairs: PairTable, totals: I64) -> tuple[I64, I32, F32]:
-        shares = pairs.counts / np.maximum(totals, 1)
-        kept = shares >= self.delta
-        return (
-            offsets_of(kept)[pairs.offsets],
-            pairs.successors[kept],
-            shares[kept].astype(np.float32),
-        )
+    def _reaching_delta(self, pairs: PairTable, totals: I64) -> _Associations:
+        strengths = pairs.counts / np.maximum(totals, 1)
+        kept = strengths >= self.delta
+        offsets = offsets_of(kept)[pairs.offsets]
+        return _Associations(offsets, pairs.successors[kept], strengths[kept].astype(np.float32))
 
     def trimmed(self) -> "AssociationModel":
-        """The same scores, without the pairs that only a lower delta would use."""
-        return replace(
-            self,
-            pairs=self.pairs.keeping(
-                self.pairs.counts >= self.delta * self.pairs.totals[self.pairs.successors]
-            ),
-        )
+        """A smaller model with the same scores, without the pairs that only a lower delta uses."""
+        totals = self.pairs.totals[self.pairs.successors]
+        return replace(self, pairs=self.pairs.keeping(self.pairs.counts >= self.delta * totals))
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _AssociationScorer(self, vocabulary)
@@ -89,19 +106,19 @@ class AssociationModel(LanguageModel):
         return super().describe() | {"pairs": len(self.pairs.counts), "delta": self.delta}
 
     def content(self, compact: bool) -> Content:
-        words = {"vocabulary": self.vocabulary.to_array(), "unigram": self.unigram}
-        return {**words, "pairs": self.pairs.content(compact), "delta": self.delta}
+        return {
+            "vocabulary": self.vocabulary.to_array(),
+            "unigram": self.unigram,
+            "pairs": self.pairs.content(compact),
+            "delta": self.delta,
+        }
 
     @classmethod
     def from_content(cls, content: Content) -> "AssociationModel":
         vocabulary = Vocabulary.from_array(content["vocabulary"])
+        unigram = checked_frequencies(content["unigram"], vocabulary)
         pairs = PairTable.from_content(content["pairs"], len(vocabulary)).checked(len(vocabulary))
-        return cls(
-            vocabulary,
-            checked_frequencies(content["unigram"], vocabulary),
-            pairs,
-            float(content["delta"]),
-        )
+        return cls(vocabulary, unigram, pairs, float(content["delta"]))
 
     def __repr__(self) -> str:
         return f"<word associations of {len(self.pairs.counts):,} pairs, with delta {self.delta:g}>"
@@ -116,90 +133,118 @@ def train_association(
     delta: float | None = None,
     jobs: int | None = None,
 ) -> AssociationModel:
-    """Count every ordered pair of words in a sentence, and keep those seen at least `least_count` times.
+    """Train Zhang and Huang's word association, from every ordered pair of words in a sentence.
 
-    Without a `delta` it gets the one with the lowest perplexity on a sample of `dev`, or else 0.001.
+    A word's score is a weighted mean of a(w | v), its share of the pairs that start with v, over
+    the earlier words v of its sentence. Nearer words weigh more.
+
+    Args:
+        text: A file or files with a sentence on each line, or a `Text`.
+        vocabulary: As for `train_ngram`.
+        dev: Text to fit delta on.
+        least_count: Drop pairs seen less often than this.
+        delta: The weakest association that counts. By default the value with the lowest perplexity
+            on a sample of `dev`, or else 0.001.
+        jobs: How many cores to use. By default, all.
+
+    Returns:
+        A score, which is of little use alone. `integrate` joins it to an n-gram.
     """
     if least_count < 1:
         raise InputError(f"the least count must be at least 1, not {least_count}")
+    if delta is not None and dev is not None:
+        warn("delta is given, so the dev text is not used")
     dev = None if dev is None else as_text(dev)
     text = as_text(text, vocabulary)
-    pairs = _count(text, least_count, jobs)
-    table = replace(pairs.transposed(), totals=pairs.totals)
+    by_earlier = _count_pairs(text, least_count, jobs)
+    by_later = replace(by_earlier.transposed(), totals=by_earlier.totals)
     model = AssociationModel(
-        text.vocabulary, text.frequencies(), table, _USUAL_DELTA if delta is None else delta
+        text.vocabulary, text.frequencies(), by_later, _DEFAULT_DELTA if delta is None else delta
     )
     if delta is not None or dev is None:
         return model
-
-    def costs(rows: list[F32], words: I32) -> list[float]:
-        return [float((true_costs(each, words) + log_masses(each)).sum()) for each in rows]
-
-    rivals = [replace(model, delta=delta) for delta in DELTAS]
-    totals = np.sum(list(Cuts.anywhere(model, dev, _DEV_WORDS).ask(rivals, costs, jobs)), axis=0)
-    return rivals[int(totals.argmin())]
+    return _with_best_delta(model, dev, jobs)
 
 
-def _count(text: Text, least: int, jobs: int | None) -> PairTable:
-    if (lengths := np.diff(text.offsets) - 2).max() > _LONGEST_SENTENCE:
-        cause = f"it has {lengths.max():,} words, and pairs are counted in at most {_LONGEST_SENTENCE:,}"
+def normalised_cost(costs: F32, words: I32) -> float:
+    """The total cost of the words, once each one's row of scores is normalised."""
+    return float((true_costs(costs, words) + log_masses(costs)).sum())
+
+
+def _with_best_delta(model: AssociationModel, dev: Text, jobs: int | None) -> AssociationModel:
+    def total_costs(distributions: list[F32], words: I32) -> list[float]:
+        return [normalised_cost(costs, words) for costs in distributions]
+
+    candidates = [replace(model, delta=delta) for delta in DELTAS_TO_TRY]
+    sample = Cuts.anywhere(model, dev, DEV_SAMPLE_WORDS)
+    totals = np.sum(list(sample.ask(candidates, total_costs, jobs)), axis=0)
+    return candidates[int(totals.argmin())]
+
+
+def _count_pairs(text: Text, least_count: int, jobs: int | None) -> PairTable:
+    """A row for each earlier word. Workers take runs of words with about equally many uses."""
+    lengths = np.diff(text.offsets) - 2
+    if lengths.max() > _MAX_SENTENCE_WORDS:
         raise InputError(
-            f"{cause}; try --split-sentences", place=f"sentence {lengths.argmax() + 1:,}"
+            f"it has {lengths.max():,} words, and pairs are counted in at most "
+            f"{_MAX_SENTENCE_WORDS:,}; try --split-sentences",
+            place=f"sentence {lengths.argmax() + 1:,}",
         )
-    counts = text.counts()
-    positions, starts = positions_by_word(text, counts, Workspace()), offsets_of(counts)
-    cuts = np.unique(
-        np.searchsorted(starts, np.arange(0, starts[-1], _POSITIONS_AT_ONCE)).clip(
-            UNKNOWN, len(counts)
-        )
-    )
-    pieces = list(zip(cuts, [*cuts[1:], len(counts)], strict=True))
-    rows = parallel_map(
-        lambda piece: _rows(text.words, positions, starts, piece[0], piece[1], least), pieces, jobs
-    )
-    fanouts, words, seen = map(
-        np.concatenate, zip(*track(rows, "Counting pairs", len(pieces)), strict=True)
-    )
-    return PairTable.of(offsets_of(np.append(np.zeros(UNKNOWN, np.int64), fanouts)), words, seen)
+    word_counts = text.counts()
+    positions = positions_by_word(text, word_counts, Workspace())
+    starts = offsets_of(word_counts)
+    cuts = np.searchsorted(starts, np.arange(0, starts[-1], _POSITIONS_PER_PIECE))
+    cuts = np.unique(cuts.clip(UNKNOWN, len(word_counts)))
+    pieces = list(pairwise([*cuts.tolist(), len(word_counts)]))
+
+    def count(piece: tuple[int, int]) -> tuple[I64, I32, I32]:
+        return _count_rows(text.words, positions, starts, *piece, least_count)
+
+    rows = track(parallel_map(count, pieces, jobs), "Counting pairs", len(pieces))
+    fanouts, later_words, counts = map(np.concatenate, zip(*rows, strict=True))
+    fanouts = np.append(np.zeros(UNKNOWN, np.int64), fanouts)  # `<s>` and `</s>` start no pair
+    return PairTable.of(offsets_of(fanouts), later_words, counts)
 
 
 @kernel
-def _rows(
-    words: I32, positions: U32, starts: I64, first: int, end: int, least: int
+def _count_rows(
+    words: I32, positions: U32, starts: I64, first: int, end: int, least_count: int
 ) -> tuple[I64, I32, I32]:
-    """For each word from `first` up to `end`: how many later words are kept; then those words, and their counts."""
-    tally, touched = np.zeros(len(starts), np.int64), np.empty(len(starts), np.int32)
-    fanouts, successors, counts = (
-        np.zeros(end - first, np.int64),
-        [np.int32(0)][:0],
-        [np.int32(0)][:0],
-    )
+    """The rows of the words from `first` up to `end`: their lengths, later words and counts."""
+    row = np.zeros(len(starts), np.int64)
+    touched = np.empty(len(starts), np.int32)
+    fanouts = np.zeros(end - first, np.int64)
+    # These are empty lists whose type numba can infer.
+    successors = [np.int32(0)][:0]
+    counts = [np.int32(0)][:0]
     for earlier in range(first, end):
         distinct = 0
         for position in positions[starts[earlier] : starts[earlier + 1]]:
-            place, word = np.uint64(position), np.uint32(earlier)
+            place = np.uint64(position)
+            word = np.uint32(earlier)
             while word != EOS:
                 place += np.uint64(1)
                 word = np.uint32(words[place])
+                # The word is always written, and kept only if new: a branch would be mispredicted.
                 touched[distinct] = word
-                distinct += tally[word] == 0
-                tally[word] += 1
+                distinct += int(row[word] == 0)
+                row[word] += 1
         for later in np.sort(touched[:distinct]):
-            if tally[later] >= least:
+            if row[later] >= least_count:
                 successors.append(later)
-                counts.append(np.int32(min(tally[later], 2**31 - 1)))
+                counts.append(np.int32(min(row[later], 2**31 - 1)))
                 fanouts[earlier - first] += 1
-            tally[later] = 0
+            row[later] = 0
     return fanouts, np.array(successors), np.array(counts)
 
 
 class _AssociationScorer(Scorer):
+    """A state is the whole sentence so far."""
+
     def __init__(self, model: AssociationModel, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._model, self._ids = (
-            vocabulary,
-            model,
-            word_ids(model.vocabulary, vocabulary),
-        )
+        self.vocabulary = vocabulary
+        self._model = model
+        self._ids = word_ids(model.vocabulary, vocabulary)
         self._prefixes = Prefixes()
 
     def start(self, contexts: Sequence[Context]) -> I64:
@@ -209,25 +254,17 @@ class _AssociationScorer(Scorer):
         return self.peek(states, words), self._prefixes.extended(states, self._ids.take(words))
 
     def peek(self, states: I64, words: I32) -> F32:
-        model, states = self._model, self._prefixes.checked(states)
+        states = self._prefixes.checked(states)
         words = self._ids.take(words)
-        order = np.argsort(words, kind="stable")
-        return costs_of(
-            _scores(
-                self._prefixes.nodes,
-                *model.strong,
-                frozen(model.unigram, np.float64),
-                states,
-                words,
-                order,
-            )
-        )
+        by_word = np.argsort(words, kind="stable")
+        unigram = frozen(self._model.unigram, np.float64)
+        scores = _scores(self._prefixes.nodes, *self._model.strong, unigram, states, words, by_word)
+        return costs_of(scores)
 
     def distribution(self, states: I64) -> F32:
-        model, states = self._model, self._prefixes.checked(states)
-        rows = _all_scores(
-            self._prefixes.nodes, *model.strong_by_earlier, model.unigram.astype(np.float32), states
-        )
+        states = self._prefixes.checked(states)
+        unigram = self._model.unigram.astype(np.float32)
+        rows = _all_scores(self._prefixes.nodes, *self._model.strong_by_earlier, unigram, states)
         return costs_of(rows).take(self._ids, axis=1)
 
     def merge_keys(self, states: I64) -> I64:
@@ -235,14 +272,21 @@ class _AssociationScorer(Scorer):
 
 
 @step
-def _binomial_mean(nearest_first: F32, count: int) -> float:
-    """The binomials would overflow, so each is taken as a share of the one before."""
-    weight, total, weights = 1.0, 0.0, 0.0
-    for rank in range(count):
+def _next_binomial_ratio(size: int, rank: int) -> float:
+    """k of the next farther word over k of this one. The binomials themselves would overflow."""
+    return (size - rank) / (size + rank + 1)
+
+
+@step
+def _binomial_mean(nearest_first: F32, size: int) -> float:
+    weight = 1.0
+    total = 0.0
+    total_weight = 0.0
+    for rank in range(size):
         total += weight * nearest_first[rank]
-        weights += weight
-        weight *= (count - rank) / (count + rank + 1)
-    return total / weights
+        total_weight += weight
+        weight *= _next_binomial_ratio(size, rank)
+    return total / total_weight
 
 
 @kernel
@@ -250,68 +294,74 @@ def _scores(
     nodes: I32,
     offsets: I64,
     earlier: I32,
-    shares: F32,
+    strengths: F32,
     unigram: F64,
     states: I64,
     words: I32,
-    order: I64,
+    by_word: I64,
 ) -> F32:
-    """Queries are taken word by word, so that each word's row is spread out once and then read without a search."""
-    scores, spread, found = (
-        np.empty(len(words), np.float32),
-        np.zeros(len(unigram), np.float32),
-        np.empty(64, np.float32),
-    )
+    """Queries are taken word by word, so each word's row is made dense once and never searched."""
+    scores = np.empty(len(words), np.float32)
+    dense_row = np.zeros(len(unigram), np.float32)
+    found = np.empty(64, np.float32)
     word = 0
-    for query in order:
+    for query in by_word:
         if words[query] != word:
-            _spread(offsets, earlier, shares, word, spread, 0)
+            for place in range(offsets[word], offsets[word + 1]):
+                dense_row[np.uint32(earlier[place])] = 0
             word = words[query]
-            _spread(offsets, earlier, shares, word, spread, 1)
-        node, count = states[query], 0
-        while nodes[node, 0] != node:
-            if count == len(found):
+            for place in range(offsets[word], offsets[word + 1]):
+                dense_row[np.uint32(earlier[place])] = strengths[place]
+        node = states[query]
+        size = 0
+        while nodes[node, _PARENT] != node:
+            if size == len(found):
                 found = np.concatenate((found, found))
-            found[count] = spread[nodes[node, 1]]
-            count += found[count] > 0
-            node = nodes[node, 0]
-        scores[query] = _binomial_mean(found, count) if count else unigram[word]
+            # It is always written, and kept only if above 0: a branch would be mispredicted.
+            found[size] = dense_row[nodes[node, _WORD]]
+            size += int(found[size] > 0)
+            node = nodes[node, _PARENT]
+        scores[query] = _binomial_mean(found, size) if size else unigram[word]
     return scores
 
 
 @step
-def _spread(offsets: I64, earlier: I32, shares: F32, word: int, spread: F32, factor: int) -> None:
-    for place in range(offsets[word], offsets[word + 1]):
-        spread[np.uint32(earlier[place])] = shares[place] * np.float32(factor)
+def _count_set_sizes(nodes: I32, offsets: I64, later: I32, node: int, sizes: I32) -> None:
+    """For every word, how many words of the sentence so far are in its association set."""
+    sizes[:] = 0
+    while nodes[node, _PARENT] != node:
+        earlier = nodes[node, _WORD]
+        for place in range(offsets[earlier], offsets[earlier + 1]):
+            sizes[np.uint32(later[place])] += 1
+        node = nodes[node, _PARENT]
 
 
 @kernel
 def _all_scores(
-    nodes: I32, offsets: I64, later: I32, shares: F32, unigram: F32, states: I64
+    nodes: I32, offsets: I64, later: I32, strengths: F32, unigram: F32, states: I64
 ) -> F32:
-    """The same mean for every word at once: one walk counts each word's set, and a second adds it up."""
-    rows, sizes = (
-        np.zeros((len(states), len(unigram)), np.float32),
-        np.empty((2, len(unigram)), np.int32),
-    )
-    weights = np.empty((2, len(unigram)), np.float32)
+    """`_binomial_mean` for every word at once, in two walks back over the sentence."""
+    rows = np.zeros((len(states), len(unigram)), np.float32)
+    sizes = np.empty(len(unigram), np.int32)
+    ranks = np.empty(len(unigram), np.int32)
+    weights = np.empty(len(unigram), np.float32)
+    total_weights = np.empty(len(unigram), np.float32)
     for query in range(len(states)):
-        sizes[:], weights[0], weights[1] = 0, 1, 0
-        for walk in range(2):
-            node = states[query]
-            while nodes[node, 0] != node:
-                for place in range(offsets[nodes[node, 1]], offsets[nodes[node, 1] + 1]):
-                    word = np.uint32(later[place])
-                    if walk:
-                        rows[query, word] += weights[0, word] * shares[place]
-                        weights[1, word] += weights[0, word]
-                        weights[0, word] *= (sizes[0, word] - sizes[1, word]) / (
-                            sizes[0, word] + sizes[1, word] + 1
-                        )
-                    sizes[walk, word] += 1
-                node = nodes[node, 0]
-        for other in range(len(unigram)):
-            rows[query, other] = (
-                rows[query, other] / weights[1, other] if sizes[0, other] else unigram[other]
-            )
+        row = rows[query]
+        node = states[query]
+        _count_set_sizes(nodes, offsets, later, node, sizes)
+        ranks[:] = 0
+        weights[:] = 1
+        total_weights[:] = 0
+        while nodes[node, _PARENT] != node:
+            earlier = nodes[node, _WORD]
+            for place in range(offsets[earlier], offsets[earlier + 1]):
+                word = np.uint32(later[place])
+                row[word] += weights[word] * strengths[place]
+                total_weights[word] += weights[word]
+                weights[word] *= _next_binomial_ratio(sizes[word], ranks[word])
+                ranks[word] += 1
+            node = nodes[node, _PARENT]
+        for id in range(len(unigram)):
+            row[id] = row[id] / total_weights[id] if sizes[id] else unigram[id]
     return rows

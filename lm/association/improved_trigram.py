@@ -1,8 +1,11 @@
-"""Zhang and Huang's improved trigram: l0 P(w) + l1 B + l2 P^(w | h), with B from `binding.py`.
+"""Zhang and Huang's improved trigram, their equation 6: l0 P(w) + l1 B + l2 P^(w | h).
 
-P^ lets a word borrow from the set S of itself and its similar words. With f a count and P a relative frequency,
+B is the bigram of `binding.py`. P^ lets a word borrow from the set S of itself and its similar
+words (equations 4 and 5). With f a count and P a relative frequency:
 
-    P^(w | h) = sum over v in S of f(h, v) P(v | h) / sum over v in S of f(h, v)      (0 if no v was seen after h)
+    P^(w | h) = sum over v in S of f(h, v) P(v | h) / sum over v in S of f(h, v)
+
+It is 0 if no v was seen after h. A word costs one binary search for each member of S.
 """
 
 from collections.abc import Iterable, Sequence
@@ -28,7 +31,7 @@ from .similarity import similarity_table
 
 @dataclass(eq=False, repr=False)
 class ImprovedTrigram(LinearModel):
-    """It is a score, and does not sum to 1."""
+    """The model of `train_improved_trigram`. It is a score, and does not sum to 1."""
 
     kind = "improved trigram"
     normalised = False
@@ -38,7 +41,9 @@ class ImprovedTrigram(LinearModel):
     bigram: BindingBigram
     triples: TripleTable
     similar: PairTable
+    """A row for each word, with itself and its similar words."""
     weights: F64
+    """l0, l1 and l2."""
 
     def __post_init__(self) -> None:
         self.history = 2
@@ -47,26 +52,26 @@ class ImprovedTrigram(LinearModel):
         return replace(self, weights=checked_weights(weights, 3))
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
-        return _ImprovedScorer(self, vocabulary)
+        return _ImprovedTrigramScorer(self, vocabulary)
 
     def describe(self) -> dict[str, object]:
         counts = [len(self.bigram.pairs.counts), len(self.triples.words.counts)]
         return super().describe() | {"ngrams": counts, "weights": self.weights.tolist()}
 
     def content(self, compact: bool) -> Content:
-        tables = {
-            name: getattr(self, name).content(compact) for name in ("bigram", "triples", "similar")
-        }
         return {
             "vocabulary": self.vocabulary.to_array(),
             "unigram": self.unigram,
             "weights": self.weights,
-            **tables,
+            "bigram": self.bigram.content(compact),
+            "triples": self.triples.content(compact),
+            "similar": self.similar.content(compact),
         }
 
     @classmethod
     def from_content(cls, content: Content) -> "ImprovedTrigram":
-        size = len(vocabulary := Vocabulary.from_array(content["vocabulary"]))
+        vocabulary = Vocabulary.from_array(content["vocabulary"])
+        size = len(vocabulary)
         return cls(
             vocabulary,
             checked_frequencies(content["unigram"], vocabulary),
@@ -90,7 +95,28 @@ def train_improved_trigram(
     weights: Sequence[float] | None = None,
     jobs: int | None = None,
 ) -> ImprovedTrigram:
-    """`similar` are groups of words. The weights are given, or annealed on the normalised perplexity of `dev`."""
+    """Train Zhang and Huang's improved trigram.
+
+    It is a weighted sum of a unigram, a bigram in which special classes stand for their words, and
+    a trigram in which each word borrows the counts of similar words.
+
+    Args:
+        text: A file or files with a sentence on each line, or a `Text`.
+        dev: Text on whose normalised perplexity the weights are annealed.
+        vocabulary: As for `train_ngram`.
+        similar: Groups of similar words, as from `similar_words`.
+        special: Classes such as names and numbers, and the sides on which they bind.
+        weights: Those of the unigram, the bigram and the trigram, in place of `dev`.
+        jobs: How many cores to use. By default, all.
+
+    Returns:
+        A score, which does not sum to 1.
+
+    >>> from relattice import lm
+    >>> groups = lm.similar_words("books.txt", size=4)
+    >>> lm.train_improved_trigram("books.txt", similar=groups, weights=[0.1, 0.3, 0.6]).normalised
+    False
+    """
     if (dev is None) == (weights is None):
         raise InputError("give either dev text to fit the weights on, or the weights")
     dev = None if dev is None else as_text(dev)
@@ -103,54 +129,51 @@ def train_improved_trigram(
         similarity_table(similar, text.vocabulary),
         checked_weights(np.ones(3) if weights is None else weights, 3),
     )
-    return (
-        model if dev is None else model.reweighted(anneal_perplexity(model, dev, jobs=jobs).weights)
-    )
+    if dev is None:
+        return model
+    return model.reweighted(anneal_perplexity(model, dev, jobs=jobs).weights)
 
 
-class _ImprovedScorer(WindowScorer):
+class _ImprovedTrigramScorer(WindowScorer):
     def __init__(self, model: ImprovedTrigram, vocabulary: Vocabulary) -> None:
         super().__init__(model.vocabulary, vocabulary, 2)
         self._model = model
 
     def costs(self, windows: I64, words: I32) -> F32:
         model = self._model
-        rows, trigram = model.triples.rows(windows[:, 1], windows[:, 0]), np.zeros(len(words))
-        heard = np.flatnonzero(rows)
-        owners, places = ragged(model.similar.offsets, words[heard])
-        counts = model.triples.words.counts_of(
-            rows[heard][owners], model.similar.successors[places]
-        )
-        trigram[heard] = _borrowed(owners, counts, len(heard)) / np.maximum(
-            model.triples.words.totals[rows[heard]], 1
-        )
+        rows = model.triples.rows(windows[:, 1], windows[:, 0])
+        seen = np.flatnonzero(rows)  # the queries whose history was seen
+        rows = rows[seen]
+        queries, places = ragged(model.similar.offsets, words[seen])
+        counts = model.triples.words.counts_of(rows[queries], model.similar.successors[places])
+        totals = np.maximum(model.triples.words.totals[rows], 1)
+        trigram = np.zeros(len(words))
+        trigram[seen] = _count_weighted_means(queries, counts, len(seen)) / totals
         return self._mixed(model.unigram[words], model.bigram.scores(windows[:, 0], words), trigram)
 
     def distribution(self, states: I64) -> F32:
-        model, windows = self._model, self.windows(states)
-        costs = np.empty((len(states), len(self._ids)), np.float32)
-        for each, earlier, row in zip(
-            costs, windows[:, 0], model.triples.rows(*windows.T[::-1]), strict=True
-        ):
+        model = self._model
+        windows = self.windows(states)
+        rows = model.triples.rows(windows[:, 1], windows[:, 0])
+        distributions = np.empty((len(states), len(self._ids)), np.float32)
+        for costs, earlier, row in zip(distributions, windows[:, 0], rows, strict=True):
+            # Similarity is mutual, so each word seen here lends its count to the words of its row.
             words, counts = model.triples.listed(row)
-            owners, places = ragged(model.similar.offsets, words)
-            trigram = _borrowed(
-                model.similar.successors[places], counts[owners], len(model.unigram)
-            )
+            lenders, places = ragged(model.similar.offsets, words)
+            borrowers = model.similar.successors[places]
+            trigram = _count_weighted_means(borrowers, counts[lenders], len(model.unigram))
             trigram /= max(model.triples.words.totals[row], 1)
-            each[:] = self._mixed(model.unigram, model.bigram.all_scores(earlier), trigram).take(
-                self._ids
-            )
-        return costs
+            mixed = self._mixed(model.unigram, model.bigram.all_scores(earlier), trigram)
+            costs[:] = mixed.take(self._ids)
+        return distributions
 
     def _mixed(self, unigram: F64, bigram: F32 | F64, trigram: F64) -> F32:
-        first, second, third = self._model.weights
-        return costs_of(first * unigram + second * bigram + third * trigram)
+        weights = self._model.weights
+        return costs_of(weights[0] * unigram + weights[1] * bigram + weights[2] * trigram)
 
 
-def _borrowed(borrowers: I32 | I64, counts: I32, size: int) -> F64:
-    """For each borrower, the mean of its lenders' counts, weighted by those counts."""
-    squares, sums = (
-        np.bincount(borrowers, counts.astype(np.float64) ** power, size) for power in (2, 1)
-    )
-    return squares / np.maximum(sums, 1)
+def _count_weighted_means(groups: I32 | I64, counts: I32, size: int) -> F64:
+    """For each of `size` groups, the mean of its counts, weighted by those same counts."""
+    weights = counts.astype(np.float64)
+    squares = np.bincount(groups, weights**2, size)
+    return squares / np.maximum(np.bincount(groups, weights, size), 1)

@@ -1,4 +1,8 @@
-"""Sets of similar words, for the improved trigram's smoothing."""
+"""Sets of similar words, for the improved trigram's smoothing.
+
+They come from a file, or from exchange clustering of the text. The table of a group is quadratic
+in its size, which is why that is limited.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -14,41 +18,49 @@ from ..classes.exchange import cluster_words
 from ..ngram.count_tables import PairTable
 from ..text.text import TextSource, VocabularySource, as_text
 
-_LARGEST_GROUP, _MOST_CLASSES = 1000, 2000
+_MAX_GROUP_SIZE = 1000
+_MAX_CLASSES = 2000
 
 
 def similar_words(
     text: TextSource, size: int = 8, vocabulary: VocabularySource = None, *, jobs: int | None = None
 ) -> list[list[str]]:
-    """Groups of up to `size` words that share a class of `cluster_words`, and are about as frequent."""
-    if not 1 <= size <= _LARGEST_GROUP:
+    """Find groups of similar words, for `train_improved_trigram`.
+
+    Args:
+        text: A file or files with a sentence on each line, or a `Text`.
+        size: The most words in a group, up to 1,000.
+        vocabulary: As for `train_ngram`.
+        jobs: How many cores to use. By default, all.
+
+    Returns:
+        Groups whose words share a class of `cluster_words`, and are next to each other in it by
+        frequency. Every word is in one group.
+    """
+    if not 1 <= size <= _MAX_GROUP_SIZE:
         raise InputError(
-            f"a group of similar words has from 1 to {_LARGEST_GROUP:,} words, not {size}"
+            f"a group of similar words has from 1 to {_MAX_GROUP_SIZE:,} words, not {size}"
         )
     text = as_text(text, vocabulary)
+    class_count = min(len(text.vocabulary) // size + 1, _MAX_CLASSES)
     members = defaultdict(list)
-    for word, name in cluster_words(
-        text, min(len(text.vocabulary) // size + 1, _MOST_CLASSES), passes=5, jobs=jobs
-    ).items():
+    for word, name in cluster_words(text, class_count, passes=5, jobs=jobs).items():
         members[name].append(word)
-    return [
-        words[start : start + size]
-        for words in members.values()
-        for start in range(0, len(words), size)
-    ]
+    groups = []
+    for words in members.values():
+        groups += [words[start : start + size] for start in range(0, len(words), size)]
+    return groups
 
 
 def read_groups(path: StrPath) -> list[list[str]]:
-    """From a file in which each line lists words that are similar to each other."""
+    """Read a file in which each line lists words that are similar to each other."""
     groups = []
     for number, line in read_lines(path):
-        groups.append(listed_words(line))
-        if len(groups[-1]) > _LARGEST_GROUP:
-            raise InputError(
-                f"a line may list {_LARGEST_GROUP:,} similar words, not {len(groups[-1]):,}",
-                path,
-                number,
-            )
+        words = listed_words(line)
+        if len(words) > _MAX_GROUP_SIZE:
+            cause = f"a line may list {_MAX_GROUP_SIZE:,} similar words, not {len(words):,}"
+            raise InputError(cause, path, number)
+        groups.append(words)
     if max(map(len, groups), default=0) < 2:
         raise InputError("no line lists two similar words", path)
     return groups
@@ -57,13 +69,14 @@ def read_groups(path: StrPath) -> list[list[str]]:
 def similarity_table(groups: Iterable[Sequence[str]], vocabulary: Vocabulary) -> PairTable:
     """A row for each word, with itself and all that share a group with it."""
     size = len(vocabulary)
-    keys = [np.arange(size) * (size + 1)]
+    group_keys = []  # a pair's key is its first word times the size, plus its second word
     for group in groups:
-        ids = vocabulary.ids(vocabulary.spelled(word) or "<unk>" for word in group).astype(np.int64)
-        keys.append(np.add.outer(ids[ids > UNKNOWN] * size, ids[ids > UNKNOWN]).ravel())
-    if len(keys) > 1 and not any(map(len, keys[1:])):
+        ids = vocabulary.ids(vocabulary.spelled(word) or "<unk>" for word in group)
+        known = ids[ids > UNKNOWN].astype(np.int64)
+        group_keys.append(np.add.outer(known * size, known).ravel())
+    if group_keys and not any(map(len, group_keys)):
         raise InputError("none of the similar words is in the vocabulary")
-    words, similar = np.divmod(np.unique(np.concatenate(keys)), size)
-    return PairTable.of(
-        offsets_of(np.bincount(words, minlength=size)), similar, np.ones(len(similar), np.int32)
-    )
+    own_keys = np.arange(size) * size + np.arange(size)
+    words, similar = np.divmod(np.unique(np.concatenate([own_keys, *group_keys])), size)
+    offsets = offsets_of(np.bincount(words, minlength=size))
+    return PairTable.of(offsets, similar, np.ones(len(similar), np.int32))

@@ -1,4 +1,8 @@
-"""Klakow et al.'s Broadcast News model: several corpora, each adapted to the target domain, mixed adaptively."""
+"""Klakow et al.'s Broadcast News model: several corpora, each adapted to the target, then mixed.
+
+This module only assembles it. It trains up to four models on each remote corpus, and a word then
+costs a look-up in each of up to six parts for each corpus.
+"""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -17,7 +21,8 @@ from ..text.text import Text, TextSource, VocabularySource, as_text
 from .adaptive_mixture import AdaptiveMixture, adaptive_mixture
 from .fma import adapt
 
-_PRUNING = 0.3  # over the corpus's words, this is the threshold to which its fourgram is pruned
+_PRUNING_SCALE = 0.3
+"""A corpus's fourgram is pruned to a threshold of this over its number of words."""
 
 
 def train_corpus_model(
@@ -28,10 +33,20 @@ def train_corpus_model(
     *,
     jobs: int | None = None,
 ) -> Mixture:
-    """The six-part model of one remote corpus, over its vocabulary, with each beta and the weights fitted on `dev`.
+    """Train the model of one remote corpus, as in table 6 of Klakow et al.'s paper.
 
-    Its parts are a pruned fourgram and a trigram, each plain and adapted, and adapted bigrams at distances 2 and 3.
-    With order 3, it has the three of those that look two words back.
+    Its six parts are a pruned fourgram and a trigram, each plain and adapted by FMA, and adapted
+    bigrams at distances 2 and 3.
+
+    Args:
+        text: The remote corpus, whose vocabulary the model has.
+        in_domain: Text of the target domain, to adapt to.
+        dev: Other text of that domain, to fit each beta and the weights on.
+        order: 4, or 3 for only the three parts that look no more than two words back.
+        jobs: How many cores to use. By default, all.
+
+    Returns:
+        The mixture of the parts.
     """
     if order not in (3, 4):
         raise InputError(f"the order must be 3 or 4, not {order}")
@@ -40,16 +55,15 @@ def train_corpus_model(
     def adapted(model: LanguageModel) -> LanguageModel:
         return adapt(model, in_domain, dev, background=text, jobs=jobs)
 
-    ngrams = (
-        [prune(train_ngram(text, 4, jobs=jobs), _PRUNING / len(text.words), jobs=jobs)]
-        if order == 4
-        else []
-    )
-    ngrams.append(train_ngram(text, 3, jobs=jobs))
-    distant = [adapted(train_skip(text, distance, jobs=jobs)) for distance in range(2, order)]
-    return mix(
-        [*(each for ngram in ngrams for each in (ngram, adapted(ngram))), *distant], dev, jobs=jobs
-    )
+    parts: list[LanguageModel] = []
+    if order == 4:
+        threshold = _PRUNING_SCALE / len(text.words)
+        fourgram = prune(train_ngram(text, 4, jobs=jobs), threshold, jobs=jobs)
+        parts += [fourgram, adapted(fourgram)]
+    trigram = train_ngram(text, 3, jobs=jobs)
+    parts += [trigram, adapted(trigram)]
+    parts += [adapted(train_skip(text, distance, jobs=jobs)) for distance in range(2, order)]
+    return mix(parts, dev, jobs=jobs)
 
 
 def train_broadcast(
@@ -62,33 +76,45 @@ def train_broadcast(
     window: int | None = None,
     jobs: int | None = None,
 ) -> AdaptiveMixture:
-    """An adaptive mixture of the in-domain n-gram and of `train_corpus_model` for each remote corpus.
+    """Train the model of all corpora, as in table 7 of Klakow et al.'s Broadcast News paper.
 
-    A number as the vocabulary keeps the words that are commonest when each corpus counts the same.
+    Args:
+        remote: The corpora from other domains. Each gets a `train_corpus_model`.
+        in_domain: Text of the target domain, which also gets a plain n-gram.
+        dev: Other text of that domain, to fit on.
+        order: 3 for the paper's trigram model, 4 for its fourgram one.
+        vocabulary: As for `train_ngram`. A number keeps the words that are commonest when each
+            corpus counts the same. By default, every word of every corpus.
+        window: As for `adaptive_mixture`.
+        jobs: How many cores to use. By default, all.
+
+    Returns:
+        An adaptive mixture of the in-domain n-gram and the model of each remote corpus.
     """
     if not remote or isinstance(remote, str):
         raise InputError("give a list of at least one remote corpus")
-    dev, texts = as_text(dev), [as_text(each) for each in (in_domain, *remote)]
+    dev = as_text(dev)
+    texts = [as_text(source) for source in (in_domain, *remote)]
     if vocabulary is None or isinstance(vocabulary, int):
-        vocabulary = shared_vocabulary(texts, vocabulary)
-    own, *others = (text.over(vocabulary) for text in texts)
-    parts: list[LanguageModel] = [train_ngram(own, order, jobs=jobs)]
-    for number, text in enumerate(others, 1):
-        announce(f"Remote corpus {number} of {len(others)}")
-        parts.append(train_corpus_model(text, own, dev, order, jobs=jobs))
-    return adaptive_mixture(mix(parts, dev, jobs=jobs), window, dev, jobs=jobs)
+        vocabulary = _shared_vocabulary(texts, vocabulary)
+    target, *corpora = (text.over(vocabulary) for text in texts)
+    parts: list[LanguageModel] = [train_ngram(target, order, jobs=jobs)]
+    for number, corpus in enumerate(corpora, 1):
+        announce(f"Remote corpus {number} of {len(corpora)}")
+        parts.append(train_corpus_model(corpus, target, dev, order, jobs=jobs))
+    mixture = mix(parts, dev, jobs=jobs)
+    return adaptive_mixture(mixture, window, dev if window is None else None, jobs=jobs)
 
 
-def shared_vocabulary(texts: Sequence[Text], size: int | None) -> Vocabulary:
+def _shared_vocabulary(texts: Sequence[Text], size: int | None) -> Vocabulary:
+    """All words of the texts, or the `size` with the highest sum of frequencies."""
     words = Vocabulary(word for text in texts for word in text.vocabulary)
     if size is None:
         return words
     if size < 1:
         raise InputError(f"a vocabulary needs at least 1 word, not {size}")
-    shares = np.sum(
-        [np.bincount(words.ids(text.vocabulary), text.frequencies(), len(words)) for text in texts],
-        axis=0,
-    )
-    return Vocabulary(
-        words[id] for id in len(MARKERS) + np.argsort(-shares[len(MARKERS) :], kind="stable")[:size]
-    )
+    frequencies = np.zeros(len(words))
+    for text in texts:
+        frequencies += np.bincount(words.ids(text.vocabulary), text.frequencies(), len(words))
+    ranks = np.argsort(-frequencies[len(MARKERS) :], kind="stable")
+    return Vocabulary(words[id] for id in ranks[:size] + len(MARKERS))

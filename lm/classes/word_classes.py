@@ -8,9 +8,11 @@ import numpy as np
 
 from ...core.arrays import I32
 from ...core.errors import InputError, StrPath, counted, some, warn
+from ...core.io.output_names import check_output_name
 from ...core.io.tables import listed_words, read_list
 from ...core.io.text import read_lines, write_lines
 from ...core.vocabulary import MARKERS, Vocabulary
+from ...core.word_forms import CaseIndex, split_words
 
 _UNLISTED = "<other>"
 _COLUMNS = {"word": "word words token", "class": "class tag pos category cluster"}
@@ -18,68 +20,90 @@ _COLUMNS = {"word": "word words token", "class": "class tag pos category cluster
 
 @dataclass(frozen=True, repr=False)
 class WordClasses(Mapping[str, str]):
-    """The name of each word's class."""
+    """A read-only mapping from each word to the name of its class, for `train_classes`.
+
+    >>> from relattice import lm
+    >>> lm.WordClasses({"red": "ADJ", "boat": "NOUN"}).write("classes.txt")
+    >>> lm.WordClasses.read("classes.txt")["boat"]
+    'NOUN'
+    """
 
     names: Mapping[str, str]
+    """The name of each word's class."""
 
     @classmethod
     def read(cls, path: StrPath) -> "WordClasses":
-        """From `word class` lines."""
+        """Read the file at `path`, which has `word class` lines, as `mkcls` and `write` make."""
         names: dict[str, str] = {}
         for number, line in read_list(path, _COLUMNS):
-            fields = line.split()
-            if len(fields := fields if len(fields) == 2 else listed_words(line)) not in (0, 2):
+            fields = split_words(line)
+            if len(fields) != 2:
+                fields = listed_words(line)
+            if not fields:
+                continue
+            if len(fields) != 2:
                 raise InputError(f'expected "word class", found "{line[:60]}"', path, number)
-            if fields and names.setdefault(fields[0], fields[1]) != fields[1]:
-                raise InputError(
-                    f'"{fields[0]}" is already in the class "{names[fields[0]]}"', path, number
-                )
+            word, name = fields
+            if names.setdefault(word, name) != name:
+                raise InputError(f'"{word}" is already in the class "{names[word]}"', path, number)
         if not names:
             raise InputError("the file lists no words", path)
         return cls(names)
 
     @classmethod
     def from_tagged(cls, path: StrPath) -> "WordClasses":
-        """From text written as `word/TAG`. A word's class is its commonest tag."""
+        """Read text written as `word/TAG` from `path`. A word's class is its commonest tag."""
         tags: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        untagged, first = 0, ""
+        untagged = 0
+        example = ""
         for number, line in read_lines(path):
-            for token in line.split():
+            for token in split_words(line):
                 word, _, tag = token.rpartition("/")
                 if word and tag:
                     tags[word][tag] += 1
                 else:
-                    untagged, first = untagged + 1, first or f'"{token[:40]}" on line {number}'
+                    untagged += 1
+                    example = example or f'"{token[:40]}" on line {number}'
         if untagged >= sum(map(Counter.total, tags.values())):
-            raise InputError(f"expected word/TAG, found {first or 'no words'}", path)
+            raise InputError(f"expected word/TAG, found {example or 'no words'}", path)
         if untagged:
-            warn(f"{path}: passed over {counted(untagged, 'token')} with no tag, such as {first}")
-        ranked = sorted(tags, key=lambda word: -tags[word].total())
-        return cls({word: tags[word].most_common(1)[0][0] for word in ranked})
+            warn(f"{path}: passed over {counted(untagged, 'token')} with no tag, such as {example}")
+        commonest_first = sorted(tags, key=lambda word: -tags[word].total())
+        return cls({word: tags[word].most_common(1)[0][0] for word in commonest_first})
 
     def write(self, path: StrPath) -> None:
+        """Write `word class` lines to `path`, or to standard output for "-"."""
+        check_classes_name(path)
         write_lines(path, (f"{word} {name}" for word, name in self.items()))
 
     def names_for(self, vocabulary: Vocabulary) -> list[str | None]:
-        """Each word's class, or None. A word that is listed only in another case takes that one's class."""
-        folded = {word.casefold(): name for word, name in reversed(list(self.items()))}
-        words = vocabulary.words[len(MARKERS) :]
-        return [None] * len(MARKERS) + [
-            self.names.get(word) or folded.get(word.casefold()) for word in words
-        ]
+        """For each id of `vocabulary`, the word's class or None.
+
+        A word that is listed only in another letter case takes that spelling's class.
+        """
+        spellings = CaseIndex(self.names)
+        names: list[str | None] = [None] * len(MARKERS)
+        for word in vocabulary.words[len(MARKERS) :]:
+            listed = word if word in self.names else spellings.find(word)
+            names.append(None if listed is None else self.names[listed])
+        return names
 
     def numbered(self, vocabulary: Vocabulary) -> tuple[Vocabulary, I32]:
-        """The classes as a vocabulary, and each word's id in it. Markers are their own; unlisted words share one."""
+        """The classes as a vocabulary of their own, and the class id of each word of `vocabulary`.
+
+        Each marker is its own class. Words that have no class share one, with a warning.
+        """
+        words = vocabulary.words[len(MARKERS) :]
         names = self.names_for(vocabulary)[len(MARKERS) :]
-        if unlisted := [
-            vocabulary[id] for id, name in enumerate(names, len(MARKERS)) if name is None
-        ]:
-            if len(unlisted) == len(names):
-                raise InputError(f"no word of the text has a class: {some(unlisted)}")
+        unlisted = [word for word, name in zip(words, names, strict=True) if name is None]
+        if unlisted and len(unlisted) == len(words):
+            raise InputError(f"no word of the text has a class: {some(unlisted)}")
+        if unlisted:
             warn(
-                f"no class is given for {counted(len(unlisted), 'word')}, so they share one: {some(unlisted)}"
+                f"no class is given for {counted(len(unlisted), 'word')}, "
+                f"so they share one: {some(unlisted)}"
             )
-        labels = [f"[{name or _UNLISTED}]" for name in names]
+        labels = [f"[{name or _UNLISTED}]" for name in names]  # so that none is taken for a marker
         classes = Vocabulary(labels)
         return classes, np.append(np.arange(len(MARKERS), dtype=np.int32), classes.ids(labels))
 
@@ -94,3 +118,8 @@ class WordClasses(Mapping[str, str]):
 
     def __repr__(self) -> str:
         return f"<{counted(len(self), 'word')} in {len(set(self.values())):,} classes>"
+
+
+def check_classes_name(path: StrPath) -> None:
+    """Refuse a name that promises something other than `word class` lines."""
+    check_output_name(path, what="word classes")

@@ -1,4 +1,8 @@
-"""The cache: a word is as likely as it was frequent among the last few hundred. It is made to be mixed."""
+"""The cache model of Langlois and Smaïli's second paper, which is made to be mixed.
+
+A word is as likely as it was frequent among the last few hundred. Each query scans that window,
+so its cost grows with the cache's size.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import F32, F64, I32, I64
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from ...core.io.store import Content
 from ...core.runtime.kernels import kernel
 from ...core.vocabulary import BOS, EOS, Vocabulary
@@ -18,15 +22,17 @@ from ..text.text import TextSource, VocabularySource, as_text
 from ..unigram import costs_of
 from ..vocabulary_map import word_ids
 
-_SIZES = (50, 100, 200, 500, 1000, 2000, 5000)
-_USUAL_SIZE = 500
+_SIZES_TO_TRY = (50, 100, 200, 500, 1000, 2000, 5000)
+_DEFAULT_SIZE = 500
+# The columns of `Prefixes.nodes`.
+_PARENT, _WORD = range(2)
 
 
 @dataclass(eq=False, repr=False)
 class CacheModel(LanguageModel):
-    """P(w) is w's share of the last `size` words and sentence ends of the document; with none, its unigram.
+    """P(w) is w's share of the document's last `size` words and sentence ends.
 
-    A word that a recogniser heard counts for as much as its confidence.
+    An empty cache gives the unigram. A word from a recogniser counts for as much as its confidence.
     """
 
     kind = "cache"
@@ -74,102 +80,139 @@ def train_cache(
     beside: LanguageModel | None = None,
     jobs: int | None = None,
 ) -> CacheModel:
-    """A cache, with the text's unigram for when it is empty.
+    """Make a cache model: P(w) is w's share of the last words of the document or the recording.
 
-    Without a `size`, it gets the one that does best on `dev` when mixed with `beside`, or else with that unigram.
-    Without either, it holds 500 words.
+    It gives any other word a probability of 0, so `mix` it with another model.
+
+    Args:
+        text: Text whose word frequencies serve while the cache is empty.
+        size: How many words it holds. By default the best number on `dev`, or else 500.
+        vocabulary: As for `train_ngram`. By default that of `beside`, or else the text's.
+        dev: Text, with a blank line between documents, to fit the size on.
+        beside: The model that it will be mixed with. The size is fitted for that mixture, or else
+            for one with the text's unigram.
+        jobs: How many cores to use. By default, all.
+
+    Returns:
+        The cache alone.
+
+    >>> from relattice import lm
+    >>> trigram = lm.train_ngram("books.txt")
+    >>> cache = lm.train_cache("books.txt", 200, beside=trigram)
+    >>> lm.mix([trigram, cache], weights=[0.9, 0.1]).contextual
+    True
     """
+    if size is not None and dev is not None:
+        warn("the cache's size is given, so the dev text is not used")
+    if beside and vocabulary is not None and dev is None:
+        warn("with a vocabulary and no dev text, the model beside the cache is not used")
     text = text_for(beside, text) if beside and vocabulary is None else as_text(text, vocabulary)
     counts = text.counts() + 0.5
     counts[:EOS] = 0
     unigram = counts / counts.sum()
     if size is not None or dev is None:
-        return CacheModel(text.vocabulary, unigram, _USUAL_SIZE if size is None else size)
-    held_out = text_for(CacheModel(text.vocabulary, unigram, 1), dev)
-    base = (
-        np.exp(-word_costs(beside, held_out, jobs=jobs))
-        if beside
-        else unigram[held_out.words[held_out.words != BOS]]
-    )
+        return CacheModel(text.vocabulary, unigram, _DEFAULT_SIZE if size is None else size)
 
-    def likelihood(cache: CacheModel) -> float:
-        both = np.array([base, np.exp(-word_costs(cache, held_out, jobs=jobs))], np.float64)
-        return float(np.log((fit_weights(both)[:, None] * both).sum(axis=0)).sum())
+    candidates = [CacheModel(text.vocabulary, unigram, size) for size in _SIZES_TO_TRY]
+    dev = text_for(candidates[0], dev)
+    if beside:
+        base = np.exp(-word_costs(beside, dev, jobs=jobs))
+    else:
+        base = unigram[dev.words[dev.words != BOS]]
 
-    return max((CacheModel(text.vocabulary, unigram, size) for size in _SIZES), key=likelihood)
+    def log_likelihood(cache: CacheModel) -> float:
+        probabilities = np.array([base, np.exp(-word_costs(cache, dev, jobs=jobs))], np.float64)
+        mixed = (fit_weights(probabilities)[:, None] * probabilities).sum(axis=0)
+        return float(np.log(mixed).sum())
+
+    return max(candidates, key=log_likelihood)
 
 
 class _CacheScorer(Scorer):
-    """A root of the states stands for the words before the sentence, and its label is their number."""
+    """A state is the sentence so far. The label of its root is the number of its context."""
 
     def __init__(self, model: CacheModel, vocabulary: Vocabulary) -> None:
-        self.vocabulary, self._model, self._ids = (
-            vocabulary,
-            model,
-            word_ids(model.vocabulary, vocabulary),
-        )
+        self.vocabulary = vocabulary
+        self._model = model
+        self._ids = word_ids(model.vocabulary, vocabulary)
         self._prefixes = Prefixes()
-        self._earlier, self._sureness = np.empty(0, np.int32), np.empty(0, np.float32)
-        """For each root, the words before the sentence, latest first, and what each counts for."""
+        # For each context in turn, the words before the sentence, latest first.
+        self._earlier_words = np.empty(0, np.int32)
+        self._confidences = np.empty(0, np.float32)
         self._offsets = np.zeros(1, np.int64)
 
     def start(self, contexts: Sequence[Context]) -> I64:
         windows = [self._window(context) for context in contexts]
-        labels, sizes = (
-            np.arange(len(windows)) + len(self._offsets) - 1,
-            [len(words) for words, _ in windows],
-        )
-        self._offsets = np.append(
-            self._offsets, len(self._earlier) + np.cumsum(sizes, dtype=np.int64)
-        )
-        self._earlier = np.concatenate([self._earlier, *(words for words, _ in windows)])
-        self._sureness = np.concatenate([self._sureness, *(sureness for _, sureness in windows)])
+        words = [window[0] for window in windows]
+        confidences = [window[1] for window in windows]
+        labels = np.arange(len(windows)) + len(self._offsets) - 1
+        ends = len(self._earlier_words) + np.cumsum(list(map(len, words)), dtype=np.int64)
+        self._offsets = np.append(self._offsets, ends)
+        self._earlier_words = np.concatenate([self._earlier_words, *words])
+        self._confidences = np.concatenate([self._confidences, *confidences])
         return self._prefixes.roots(labels)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         return self.peek(states, words), self._prefixes.extended(states, self._ids.take(words))
 
     def peek(self, states: I64, words: I32) -> F32:
-        states, words = self._prefixes.checked(states), self._ids.take(words)
-        earlier = self._earlier, self._sureness, self._offsets
-        shares = _shares(self._prefixes.nodes, *earlier, self._model.size, states, words)
+        words = self._ids.take(words)
+        shares = _window_shares(
+            self._prefixes.nodes,
+            self._earlier_words,
+            self._confidences,
+            self._offsets,
+            self._model.size,
+            self._prefixes.checked(states),
+            words,
+        )
         return costs_of(np.where(np.isnan(shares), self._model.unigram[words], shares))
 
     def merge_keys(self, states: I64) -> I64:
         return self._prefixes.merge_keys(states)
 
     def _window(self, context: Context) -> tuple[I32, F32]:
+        """The last words of a context, latest first, and their confidences."""
+        size = self._model.size
         words: list[str] = []
-        sureness: list[float] = []
+        confidences: list[float] = []
         for index in reversed(range(len(context.sentences))):
             words += ["</s>", *reversed(context.sentences[index])]
-            sureness += reversed(context.sureness(index))
-            if len(words) >= self._model.size:
+            confidences += reversed(context.sureness(index))
+            if len(words) >= size:
                 break
-        return self._model.vocabulary.ids(words[: self._model.size]), np.array(
-            sureness[: self._model.size], np.float32
-        )
+        return self._model.vocabulary.ids(words[:size]), np.array(confidences[:size], np.float32)
 
 
 @kernel(reorder_sums=True)
-def _shares(
-    nodes: I32, earlier: I32, sureness: F32, offsets: I64, size: int, states: I64, words: I32
+def _window_shares(
+    nodes: I32, earlier: I32, confidences: F32, offsets: I64, size: int, states: I64, words: I32
 ) -> F64:
-    """Each word's share of the window in its state, or NaN if that is empty."""
+    """Each word's share of the window in its state, or NaN if that is empty.
+
+    The window is the sentence so far, and then as many of the context's words as still fit.
+    """
     shares = np.empty(len(words))
     for query in range(len(words)):
-        node, word, seen, hits = states[query], words[query], 0, np.float32(0)
-        while seen < size and nodes[node, 0] != node:
-            hits += np.float32(nodes[node, 1] == word)
+        word = words[query]
+        node = states[query]
+        seen = 0
+        hits = np.float32(0)
+        while seen < size and nodes[node, _PARENT] != node:
+            if nodes[node, _WORD] == word:
+                hits += np.float32(1)
             seen += 1
-            node = nodes[node, 0]
+            node = nodes[node, _PARENT]
         total = np.float32(seen)
         if seen < size:
-            start = offsets[nodes[node, 1]]
-            span = slice(start, min(start + size - seen, offsets[nodes[node, 1] + 1]))
-            window, weights = earlier[span], sureness[span]
+            context = nodes[node, _WORD]
+            start = offsets[context]
+            end = min(start + size - seen, offsets[context + 1])
+            window = earlier[start:end]
+            weights = confidences[start:end]
             for index in range(len(window)):
-                hits += weights[index] * np.float32(window[index] == word)
-                total += weights[index]
+                weight = weights[index]
+                hits += weight if window[index] == word else np.float32(0)
+                total += weight
         shares[query] = hits / total if total else np.nan
     return shares

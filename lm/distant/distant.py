@@ -2,8 +2,9 @@
 
     P(w | h) = a_zero / V + a_uni P(w) + sum over d = 1..n-1 of a_d P_d(w | the word d places back)
 
-P_d is a relative frequency. Where the earlier word has no pairs at that distance, or a cut-off has dropped some,
-their mass goes to the unigram, so that the model always sums to 1.
+P_d is a relative frequency. Where the earlier word has no pairs at that distance, or a cut-off has
+dropped some, their mass goes to the unigram, so that the model always sums to 1. The tables and
+the time for a word grow only linearly with the order.
 """
 
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import F32, F64, I32, I64
-from ...core.errors import InputError, some
+from ...core.errors import InputError, some, warn
 from ...core.io.store import Content
 from ...core.runtime.progress import announce
 from ...core.vocabulary import BOS, EOS, Vocabulary
@@ -31,35 +32,47 @@ from ..text.workspace import Workspace
 from ..unigram import costs_of
 
 Fitting = Literal["A", "B", "EM", "annealing"]
-_MOST_HELD_OUT = 10_000
+_MAX_HELD_OUT_SENTENCES = 10_000
 
 
 @dataclass(eq=False, repr=False)
 class DistantModel(LinearModel):
-    """A d-n-gram. Its weights are those of the zerogram, the unigram and then each distance."""
+    """Langlois and Smaïli's d-n-gram, a linear mixture of distant bigrams. See `train_distant`."""
 
     kind = "distant"
 
     vocabulary: Vocabulary
     unigram: F64
+    """Each word's relative frequency."""
     pairs: Sequence[PairTable]
+    """The counts at each distance from 1."""
     weights: F64
+    """Those of the zerogram, the unigram and then each distance."""
 
     def __post_init__(self) -> None:
         self.history = len(self.pairs)
 
     @property
     def order(self) -> int:
+        """One more than the longest distance."""
         return len(self.pairs) + 1
 
     def reweighted(self, weights: ArrayLike) -> "DistantModel":
+        """The same counts with other `weights`: the zerogram's, the unigram's, each distance's."""
         return replace(self, weights=checked_weights(weights, self.order + 1))
 
     def refitted(
         self, dev: TextSource | None, weights: Fitting | Sequence[float] = "B"
     ) -> "DistantModel":
-        """The same counts, with weights fitted on `dev` in another way, or with given ones."""
+        """The same counts with new weights, which takes no new pass over the training text.
+
+        Args:
+            dev: Text to fit on, or None if the weights are given.
+            weights: A method of `train_distant`, or the weights themselves.
+        """
         if not isinstance(weights, str):
+            if dev is not None:
+                warn("the weights are given, so the dev text is not used")
             return self.reweighted(weights)
         if weights not in get_args(Fitting):
             raise InputError(f'weights are fitted by {some(get_args(Fitting))}; not by "{weights}"')
@@ -69,54 +82,68 @@ class DistantModel(LinearModel):
             return self.reweighted(anneal_perplexity(self, dev).weights)
         tokens = padded(text_for(self, dev), len(self.pairs), Workspace()).words
         places = np.flatnonzero(tokens != BOS)
-        windows, words = tokens[places[:, None] - np.arange(1, self.order)], tokens[places]
+        words = tokens[places]
+        windows = tokens[places[:, None] - np.arange(1, self.order)]
         if weights == "EM":
             return replace(self, weights=fit_weights(np.array(self.components(windows, words))))
         return replace(self, weights=floored(self._votes(windows, words, weights)))
 
     def components(self, windows: I64 | I32, words: I32) -> list[F64]:
-        """Each component's probability of each word. A row of `windows` has the nearest word first."""
+        """For each component, in the order of the weights, its probability of each word.
+
+        Args:
+            windows: For each word, a row with the ids of the words before it, nearest first.
+            words: The ids of the words to predict.
+        """
+        zerogram = np.full(len(words), 1 / (len(self.vocabulary) - EOS))
         unigram = self.unigram[words]
         distant = [
             pairs.frequencies(earlier, words) + pairs.unlisted[earlier] * unigram
             for pairs, earlier in zip(self.pairs, windows.T, strict=True)
         ]
-        return [np.full(len(words), 1 / (len(self.vocabulary) - EOS)), unigram, *distant]
+        return [zerogram, unigram, *distant]
 
     def _votes(self, windows: I32, words: I32, method: str) -> I64:
-        found = np.array(
-            [pairs.frequencies(windows[:, index], words) for index, pairs in enumerate(self.pairs)]
+        """The paper's vote counts for the zerogram, the unigram and each distance."""
+        by_distance = zip(self.pairs, windows.T, strict=True)
+        frequencies = np.array(
+            [pairs.frequencies(earlier, words) for pairs, earlier in by_distance]
         )
-        seen, known = found.any(axis=0), self.unigram[words] > 0
+        has_seen_pair = frequencies.any(axis=0)
         if method == "A":
-            distances = np.count_nonzero(found, axis=1)
+            distance_votes = np.count_nonzero(frequencies, axis=1)
         else:
-            distances = np.bincount(found.argmax(axis=0)[seen], minlength=len(found))
-        return np.array([np.sum(~seen & ~known), np.sum(~seen & known), *distances])
+            best_distances = frequencies.argmax(axis=0)[has_seen_pair]
+            distance_votes = np.bincount(best_distances, minlength=len(frequencies))
+        is_seen_word = self.unigram[words] > 0
+        zerogram_votes = np.count_nonzero(~has_seen_pair & ~is_seen_word)
+        unigram_votes = np.count_nonzero(~has_seen_pair & is_seen_word)
+        return np.array([zerogram_votes, unigram_votes, *distance_votes])
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _DistantScorer(self, vocabulary)
 
     def bigram_table(self) -> BigramTable:
-        """With the unigram in place of each farther distance."""
-        (zero, _, near, *_), pairs = self.weights, self.pairs[0]
-        rest = (1 - zero - near) * self.unigram + zero / len(self.unigram)
-        rest[:EOS] = 0
-        earlier = np.repeat(np.arange(len(rest)), np.diff(pairs.offsets))
-        backoff = 1 + near * pairs.unlisted / rest.sum()
-        listed = (
-            near * pairs.counts / pairs.totals[earlier] + backoff[earlier] * rest[pairs.successors]
-        )
+        """The look-ahead for a search: the model with the unigram for each distance beyond 1."""
+        zerogram_weight = self.weights[0]
+        bigram_weight = self.weights[2]
+        pairs = self.pairs[0]
+        unigram_weight = 1 - zerogram_weight - bigram_weight
+        lower = unigram_weight * self.unigram + zerogram_weight / len(self.unigram)
+        lower[:EOS] = 0
+        backoff = 1 + bigram_weight * pairs.unlisted / lower.sum()
+        earlier = np.repeat(np.arange(len(lower)), np.diff(pairs.offsets))
+        listed = bigram_weight * pairs.counts / pairs.totals[earlier]
+        listed += backoff[earlier] * lower[pairs.successors]
         with np.errstate(divide="ignore"):
             return BigramTable.of(
-                -np.log(rest), -np.log(backoff), pairs.offsets, pairs.successors, -np.log(listed)
+                -np.log(lower), -np.log(backoff), pairs.offsets, pairs.successors, -np.log(listed)
             )
 
     def describe(self) -> dict[str, object]:
-        pairs = [len(table.counts) for table in self.pairs]
         return super().describe() | {
             "order": self.order,
-            "pairs": pairs,
+            "pairs": [len(table.counts) for table in self.pairs],
             "weights": self.weights.tolist(),
         }
 
@@ -136,7 +163,8 @@ class DistantModel(LinearModel):
         return cls(vocabulary, unigram, pairs, checked_weights(content["weights"], len(pairs) + 2))
 
     def __repr__(self) -> str:
-        return f"<d-{self.order}-gram model of {sum(len(table.counts) for table in self.pairs):,} pairs>"
+        pairs = sum(len(table.counts) for table in self.pairs)
+        return f"<d-{self.order}-gram model of {pairs:,} pairs>"
 
 
 def train_distant(
@@ -149,12 +177,29 @@ def train_distant(
     *,
     jobs: int | None = None,
 ) -> DistantModel:
-    """Train a d-n-gram, with distances 1 to `order` - 1.
+    """Train Langlois and Smaïli's d-n-gram.
 
-    Weights are fitted on `dev`, or without it on the last twentieth of the text. With "A", every distance that has
-    seen a dev word's pair gets a vote; with "B", only the one that gives it the highest probability; "EM" and
-    "annealing" maximise likelihood. Pairs seen no more often than their distance's cut-off are dropped; the last
-    cut-off serves the rest.
+    It is a linear mixture of a zerogram, a unigram and one unsmoothed bigram for each distance.
+
+    Args:
+        text: A file or files with a sentence on each line, or a `Text`.
+        order: One more than the longest distance.
+        vocabulary: As for `train_ngram`.
+        dev: Text to fit the weights on. By default, the last twentieth of the text.
+        weights: How to fit them, or the weights themselves. With "A", every distance that has seen
+            a dev word's pair gets a vote. With "B", only the one that gives it the highest
+            probability does. "EM" and "annealing" maximise the likelihood.
+        cutoffs: For each distance from 1, drop pairs seen no more often than this. The last one
+            serves all longer distances.
+        jobs: How many cores to use. By default, all.
+
+    Returns:
+        A model that sums to 1, and is counted on all of the text.
+
+    >>> from relattice import lm
+    >>> model = lm.train_distant("books.txt", order=3, dev="dev.txt", weights="EM")
+    >>> len(model.weights)  # the zerogram, the unigram, and distances 1 and 2
+    4
     """
     if order < 2:
         raise InputError(f"a d-n-gram's order must be at least 2, not {order}")
@@ -162,27 +207,35 @@ def train_distant(
     dev = None if dev is None else as_text(dev)
     text = as_text(text, vocabulary)
     if dev is None and isinstance(weights, str):
-        if len(text) < 2:
-            raise InputError(
-                "one sentence is too little to hold some out; give dev text, or the weights"
-            )
-        cut = len(text) - min(max(len(text) // 20, 1), _MOST_HELD_OUT)
-        announce(f"No dev text: fitting the weights on the last {len(text) - cut:,} sentences")
-        trial = _count(text.part(0, cut), limits, jobs).refitted(text.part(cut, len(text)), weights)
-        weights = trial.weights.tolist()
+        weights = _held_out_weights(text, limits, weights, jobs)
     return _count(text, limits, jobs).refitted(dev, weights)
 
 
+def _held_out_weights(
+    text: Text, cutoffs: Sequence[int], method: Fitting, jobs: int | None
+) -> list[float]:
+    """Weights fitted on the end of the text, for a model of the rest."""
+    if len(text) < 2:
+        raise InputError(
+            "one sentence is too little to hold some out; give dev text, or the weights"
+        )
+    held_out = min(max(len(text) // 20, 1), _MAX_HELD_OUT_SENTENCES)
+    announce(f"No dev text: fitting the weights on the last {held_out:,} sentences")
+    cut = len(text) - held_out
+    model = _count(text.part(0, cut), cutoffs, jobs)
+    return list(model.refitted(text.part(cut, len(text)), method).weights)
+
+
 def _count(text: Text, cutoffs: Sequence[int], jobs: int | None) -> DistantModel:
+    """The model with equal weights."""
     counts = text.counts()
     counts[BOS] = 0
     pairs = [
         PairTable.count(text, distance, cutoff, Workspace(), jobs)
         for distance, cutoff in enumerate(cutoffs, 1)
     ]
-    return DistantModel(
-        text.vocabulary, counts / counts.sum(), pairs, floored(np.ones(len(pairs) + 2))
-    )
+    weights = floored(np.ones(len(pairs) + 2))
+    return DistantModel(text.vocabulary, counts / counts.sum(), pairs, weights)
 
 
 class _DistantScorer(WindowScorer):
@@ -191,27 +244,26 @@ class _DistantScorer(WindowScorer):
         self._model = model
 
     def costs(self, windows: I64, words: I32) -> F32:
+        components = self._model.components(windows, words)
         mixed = np.zeros(len(words))
-        for weight, component in zip(
-            self._model.weights, self._model.components(windows, words), strict=True
-        ):
+        for weight, component in zip(self._model.weights, components, strict=True):
             mixed += weight * component
         return costs_of(mixed)
 
     def distribution(self, states: I64) -> F32:
-        model = self._model
-        zerogram, unigram, *distances = model.weights
         costs = np.empty((len(states), len(self._ids)), np.float32)
         for row, window in zip(costs, self.windows(states).tolist(), strict=True):
-            parts = list(zip(distances, model.pairs, window, strict=True))
-            mixed = model.unigram * (
-                unigram + sum(weight * pairs.unlisted[word] for weight, pairs, word in parts)
-            )
-            mixed[EOS:] += zerogram / (len(mixed) - EOS)
-            for weight, pairs, word in parts:
-                listed = slice(*pairs.offsets[word : word + 2])
-                mixed[pairs.successors[listed]] += (
-                    weight / max(pairs.totals[word], 1) * pairs.counts[listed]
-                )
-            row[:] = costs_of(mixed).take(self._ids)
+            row[:] = costs_of(self._probabilities_after(window)).take(self._ids)
         return costs
+
+    def _probabilities_after(self, window: Sequence[int]) -> F64:
+        model = self._model
+        zerogram_weight, unigram_weight, *distance_weights = model.weights
+        distances = list(zip(distance_weights, model.pairs, window, strict=True))
+        unigram_weight += sum(weight * pairs.unlisted[word] for weight, pairs, word in distances)
+        mixed: F64 = unigram_weight * model.unigram
+        mixed[EOS:] += zerogram_weight / (len(mixed) - EOS)
+        for weight, pairs, word in distances:
+            row = pairs.row(word)
+            mixed[pairs.successors[row]] += weight / max(pairs.totals[word], 1) * pairs.counts[row]
+        return mixed

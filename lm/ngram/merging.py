@@ -76,6 +76,13 @@ def merge(mixture: Mixture, *, jobs: int | None = None) -> NgramModel:
     return NgramModel(vocabulary, builder.finish())
 
 
+def is_backoff_model(model: LanguageModel) -> bool:
+    """Whether `as_ngram` takes it, and so whether it can be written as ARPA."""
+    if isinstance(model, Mixture):
+        return all(map(is_backoff_model, model.parts))
+    return isinstance(model, NgramModel)
+
+
 def as_ngram(model: LanguageModel, jobs: int | None = None) -> NgramModel:
     """The model itself, or a mixture of n-grams merged. Any other kind is an InputError."""
     if isinstance(model, Mixture):

@@ -33,7 +33,18 @@ ngram 2=3
 """
 LINES = [["a", "café"], ["x", "a", "a"]]
 LOGS = [-0.1, -0.2, -1, -2.5, -0.3, -0.625, -1.125]
-FILES = "100.lm.gz 104.lm.gz csrnab-wb3.arpa missing_backoffs.arpa missing_bos.arpa test.arpa test_nounk.arpa toy0.arpa"
+FILES = [
+    "100.lm.gz",
+    "104.lm.gz",
+    "csrnab-wb3.arpa",
+    "missing_backoffs.arpa",
+    "missing_bos.arpa",
+    "test.arpa",
+    "test_nounk.arpa",
+    "toy0.arpa",
+    "turtle.lm",
+    "unused_backoffs.arpa",
+]
 
 
 def load(tmp_path, text):
@@ -168,7 +179,7 @@ def test_high_orders_are_read(tmp_path, order):
     assert logs == pytest.approx([*(-1 / n for n in range(1, order + 1)), -1 / order, -2])
 
 
-@pytest.mark.parametrize("name", [*FILES.split(), "turtle.lm", "unused_backoffs.arpa"])
+@pytest.mark.parametrize("name", FILES)
 def test_other_tools_files(shared, name):
     path = shared / "formats/arpa" / name
     table = parse_arpa(

@@ -1,4 +1,4 @@
-"""Word association, the improved trigram and the two together, against the formulas written out plainly."""
+"""Word association, the improved trigram and the two together, against plain formulas."""
 
 import math
 from collections import Counter
@@ -45,7 +45,8 @@ def association(lines, least, delta):
 
 def test_association_on_a_text_worked_by_hand():
     model = lm.train_association(lm.Text.of(["a b c", "a a c"]), least_count=1, delta=0)
-    # a is the first of 8 pairs, 3 of them with c; b of 2, one with c. With l = 2 the weights are 4/10 and 6/10.
+    # a is the first of 8 pairs, 3 of them with c; b of 2, one with c.
+    # With l = 2 the weights are 4/10 and 6/10.
     assert math.exp(-scores(model, [["a", "b", "c"]])[2]) == pytest.approx(0.4 * 3 / 8 + 0.6 / 2)
 
 
@@ -78,9 +79,8 @@ def test_the_two_integrated_forms(text, dev):
     assert scores(lm.integrate(base, wa, gain=0.3), lines) == pytest.approx(
         plain + 0.3 * (associated - rarity), abs=1e-5
     )
-    fitted, too_high = (
-        lm.perplexity(lm.integrate(base, wa, dev, gain=gain), dev).ppl for gain in (None, 1.5)
-    )
+    fitted = lm.perplexity(lm.integrate(base, wa, dev), dev).ppl
+    too_high = lm.perplexity(lm.integrate(base, wa, gain=1.5), dev).ppl
     assert fitted <= lm.perplexity(base, dev).ppl + 1e-4 < too_high
 
 
