@@ -1,22 +1,40 @@
 """relattice lm: training, mixing, converting and evaluating language models."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from cyclopts import App, Parameter
+from cyclopts import App
 
 from ...core.errors import InputError
-from ...core.io.files import STANDARD_STREAM, refuse_overwriting
 from ..common.options import Device, Jobs, Json, print_json
-from .options import AS_IT_IS, Compact, File, Files, Output, Reading
-from .train import app as train
+from . import broadcast, distant, train
+from .options import (
+    AS_IT_IS,
+    STANDARD_OUTPUT,
+    Compact,
+    File,
+    Output,
+    Reading,
+    TextOutput,
+    Texts,
+    Vocab,
+    VocabSize,
+    Weights,
+    can_print_figures,
+    check_model_output,
+    chosen_vocabulary,
+    load_models,
+)
 
 app = App(name="lm", help="Train, mix, convert and evaluate language models.")
-app.command(train)
-for _place in ("distant:shannon", "distant:anneal", "broadcast:adapt", "broadcast:phrases"):
-    app.command(f"{__package__}.{_place}", name=_place.partition(":")[2])
+app.command(train.app)
+app.command(distant.shannon)
+app.command(distant.anneal)
+app.command(broadcast.adapt)
+app.command(broadcast.phrases)
 
 
 @app.command
@@ -26,22 +44,25 @@ def mix(
     *,
     output: Output,
     dev: Path | None = None,
-    weights: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
+    weights: Weights = None,
     merge: bool = False,
     adaptive: bool = False,
     compact: Compact = False,
     reading: Reading = AS_IT_IS,
+    device: Device = None,
     json: Json = False,
     jobs: Jobs = None,
 ) -> None:
-    """Mix models linearly, and print their weights. Their vocabularies may differ.
+    """Mix models linearly, and print their weights.
+
+    Their vocabularies may differ.
 
     Example: relattice lm mix books.arpa news.arpa --dev dev.txt -o mixed.arpa
 
     Parameters
     ----------
     models
-        Our files or ARPA files.
+        Our files, ARPA files or hf:NAME.
     dev
         Text to fit the weights on.
     weights
@@ -55,12 +76,20 @@ def mix(
 
     if merge and adaptive:
         raise InputError("give either --merge or --adaptive")
-    refuse_overwriting([*models, dev], [output])
-    held_out = reading.read_dev(dev)
-    mixture = lm.mix([lm.load(path, jobs=jobs) for path in models], held_out, weights, jobs=jobs)
-    final = lm.adaptive_mixture(mixture, dev=held_out, jobs=jobs) if adaptive else mixture
-    lm.save(lm.merge(mixture, jobs=jobs) if merge else final, output, compact=compact, jobs=jobs)
-    if str(output) == STANDARD_STREAM:
+    check_model_output(output, compact, is_backoff=not adaptive)
+    if dev is None:
+        reading.warn_if_given()
+    dev_text = reading.read_optional(dev)
+    parts = load_models(models, jobs=jobs, device=device, output=output, compact=compact)
+    mixture = lm.mix(parts, dev_text, weights, jobs=jobs)
+    result: lm.LanguageModel = mixture
+    if merge:
+        result = lm.merge(mixture, jobs=jobs)
+    if adaptive:
+        result = lm.adaptive_mixture(mixture, dev=dev_text, jobs=jobs)
+    lm.save(result, output, compact=compact, jobs=jobs)
+
+    if not can_print_figures(output, json):
         return
     if json:
         print_json({"models": list(map(str, models)), "weights": mixture.weights.tolist()})
@@ -72,7 +101,7 @@ def mix(
 @app.command
 def ppl(
     model: File,
-    text: Files,
+    text: Texts,
     /,
     *,
     reading: Reading = AS_IT_IS,
@@ -88,20 +117,15 @@ def ppl(
     ----------
     model
         Our file, an ARPA file, a KenLM binary, a grammar or hf:NAME.
-    text
-        A sentence on each line, and a blank line between documents.
     """
     from ... import lm
 
-    held_out = reading.read(text)
-    result = lm.perplexity(lm.load(model, device=device, jobs=jobs), held_out, jobs=jobs)
+    test_text = reading.read(text)
+    (loaded,) = load_models([model], jobs=jobs, device=device)
+    result = lm.perplexity(loaded, test_text, jobs=jobs)
     if json:
-        print_json(
-            {
-                name: None if value == float("inf") else value
-                for name, value in asdict(result).items()
-            }
-        )
+        figures = asdict(result).items()  # JSON has no infinity
+        print_json({name: None if value == math.inf else value for name, value in figures})
         return
     print(f"perplexity             {result.ppl:,.2f}")
     print(f"without unknown words  {result.ppl_no_oov:,.2f}")
@@ -112,41 +136,42 @@ def ppl(
 
 @app.command
 def classes(
-    text: Files,
+    text: Texts,
     /,
     *,
-    output: Annotated[File, Parameter(name=("--output", "-o"))] = Path(STANDARD_STREAM),
+    output: TextOutput = STANDARD_OUTPUT,
     count: int = 300,
-    vocab: Path | None = None,
+    vocab: Vocab = None,
+    vocab_size: VocabSize = None,
     seed: int = 0,
     reading: Reading = AS_IT_IS,
     jobs: Jobs = None,
 ) -> None:
-    """Put the words of a text in classes by exchange clustering, and write `word class` lines.
+    """Put a text's words in classes, by exchange clustering.
+
+    It writes `word class` lines, for `lm train class` and `lm train lma`.
 
     Example: relattice lm classes books.txt --count 1000 -o classes.txt
 
     Parameters
     ----------
-    text
-        A sentence on each line.
-    output
-        By default, standard output.
     count
         How many classes.
-    vocab
-        A file of the words to class. By default, every word of the text.
     seed
-        Of the first assignment.
+        The seed of the first, random assignment.
     """
     from ... import lm
+    from ...lm.classes.word_classes import check_classes_name
 
-    refuse_overwriting([*text, vocab], [output])
-    lm.cluster_words(reading.read(text, vocab), count, seed=seed, jobs=jobs).write(output)
+    check_classes_name(output)
+    words = reading.read(text, chosen_vocabulary(vocab, vocab_size))
+    lm.cluster_words(words, count, seed=seed, jobs=jobs).write(output)
 
 
 @app.command
-def convert(source: File, output: File, /, *, compact: Compact = False, jobs: Jobs = None) -> None:
+def convert(
+    source: File, /, output: Output, *, compact: Compact = False, jobs: Jobs = None
+) -> None:
     """Turn an ARPA file into ours, which opens at once, or back.
 
     Example: relattice lm convert books.arpa.gz books.lm
@@ -155,13 +180,11 @@ def convert(source: File, output: File, /, *, compact: Compact = False, jobs: Jo
     ----------
     source
         Our file or an ARPA file.
-    output
-        ARPA if named .arpa, else ours; compressed if .gz, .bz2 or .xz follows.
     """
     from ... import lm
 
-    refuse_overwriting([source], [output])
-    lm.save(lm.load(source, verify=True, jobs=jobs), output, compact=compact, jobs=jobs)
+    (model,) = load_models([source], jobs=jobs, verify=True, output=output, compact=compact)
+    lm.save(model, output, compact=compact, jobs=jobs)
 
 
 @app.command
@@ -190,17 +213,13 @@ def prune(
     """
     from ... import lm
 
-    refuse_overwriting([model], [output])
-    lm.save(
-        lm.prune(lm.load(model, jobs=jobs), threshold, size, jobs=jobs),
-        output,
-        compact=compact,
-        jobs=jobs,
-    )
+    check_model_output(output, compact, is_backoff=True)
+    pruned = lm.prune(lm.load(model, jobs=jobs), threshold, size, jobs=jobs)
+    lm.save(pruned, output, compact=compact, jobs=jobs)
 
 
 @app.command
-def info(model: File, /, *, verify: bool = False, json: Json = False) -> None:
+def info(model: File, /, *, verify: bool = False, json: Json = False, jobs: Jobs = None) -> None:
     """Say what a model is.
 
     Example: relattice lm info books.lm
@@ -214,22 +233,26 @@ def info(model: File, /, *, verify: bool = False, json: Json = False) -> None:
     """
     from ... import lm
 
-    facts = lm.load(model, verify=verify).describe()
+    facts = lm.load(model, verify=verify, jobs=jobs).describe()
     if json:
         print_json(facts)
     else:
-        print(*_lines(facts), sep="\n")
+        print(*_fact_lines(facts), sep="\n")
 
 
-def _lines(facts: Mapping[str, Any]) -> Iterator[str]:
+def _fact_lines(facts: Mapping[str, Any]) -> Iterator[str]:
+    """A line for each fact, and an indented block for each part."""
     for name, value in facts.items():
         values = value if isinstance(value, list) else [value]
         if name == "parts":
             for number, part in enumerate(values, 1):
                 yield f"part {number}"
-                yield from (f"  {line}" for line in _lines(part))
+                yield from (f"  {line}" for line in _fact_lines(part))
         else:
-            formats = {int: ",", float: ".4g"}
-            yield f"{name:<11} " + "  ".join(
-                format(item, formats.get(type(item), "")) for item in values
-            )
+            yield f"{name:<11} " + "  ".join(map(_formatted, values))
+
+
+def _formatted(value: object) -> str:
+    if type(value) is int:
+        return f"{value:,}"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

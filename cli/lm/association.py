@@ -7,9 +7,10 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from ...core.errors import InputError
-from ...core.io.files import STANDARD_STREAM, refuse_overwriting
+from ...core.io.files import STANDARD_STREAM
+from ...core.io.output_names import check_output_name
 from ..common.options import Jobs
-from .options import File, Texts, Training
+from .options import STANDARD_OUTPUT, File, TextOutput, Texts, Training, Weights
 
 
 def train_wa(
@@ -24,7 +25,7 @@ def train_wa(
     delta: float | None = None,
     least_count: int = 10,
 ) -> None:
-    """Train word association, alone or integrated with another model.
+    """Train word association, alone or with another model.
 
     Example: relattice lm train wa books.txt --dev dev.txt --base trigram.lm -o integrated.lm
 
@@ -33,54 +34,47 @@ def train_wa(
     dev
         Text to fit delta and the gain on.
     base
-        The model to integrate it with, whose vocabulary it takes.
+        The model to integrate it with. Its vocabulary is the default.
     form
-        The paper adds the two models' logs. The corrected form, the default, first takes off the word's frequency.
+        The paper adds the two models' logs. The corrected form, the default, first takes off the
+        word's frequency.
     gain
-        The weight of the association in the corrected form. By default the best on --dev, or else 0.2.
+        The weight of the association in the corrected form. By default the best on --dev, or else
+        0.2.
     delta
         The weakest association that counts. By default the best on --dev, or else 0.001.
     least_count
         Drop pairs seen less often than this.
     """
     from ... import lm
-    from ...lm.evaluation import text_for
+    from ...lm.association.integrated import train_integrated
 
     if base is None and (form or gain is not None):
         raise InputError(
             "--form and --gain are for the integrated model; name the other part with --base"
         )
-    held_out, other = (
-        training.begin(text, dev, base),
-        lm.load(base, jobs=training.jobs) if base else None,
-    )
-    words = training.read(text)
-    together = (
-        other is not None and form != "paper" and gain is None
-    )  # then delta is fitted with the gain
-    words = text_for(other, words) if other and training.vocabulary is None else words
-    model = lm.train_association(
-        words,
-        None,
-        None if together else held_out,
-        least_count=least_count,
-        delta=delta,
-        jobs=training.jobs,
-    )
-    if other is None:
-        return training.save(model)
-    deltas = None if delta is None else [delta]
-    return training.save(
-        lm.integrate(
-            other,
-            model,
-            held_out,
+    dev_text = training.begin(dev)
+    jobs = training.jobs
+    model: lm.LanguageModel
+    if base is None:
+        model = lm.train_association(
+            training.read(text), dev=dev_text, least_count=least_count, delta=delta, jobs=jobs
+        )
+    else:
+        base_model = lm.load(base, jobs=jobs)
+        words = training.read(text)
+        model = train_integrated(
+            base_model,
+            words,
+            None if training.vocabulary is None else words.vocabulary,
+            dev_text,
             form=form or "corrected",
             gain=gain,
-            deltas=deltas,
-            jobs=training.jobs,
+            delta=delta,
+            least_count=least_count,
+            jobs=jobs,
         )
-    )
+    training.save(model)
 
 
 def train_improved_trigram(
@@ -89,26 +83,30 @@ def train_improved_trigram(
     *,
     training: Training,
     dev: Path | None = None,
-    weights: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
+    weights: Weights = None,
     similar: str = "8",
     special: Path | None = None,
     uniform: bool = False,
     divided: bool = False,
 ) -> None:
-    """Train the improved trigram, which smooths over similar words and treats some words as their classes.
+    """Train a trigram that is smoothed over similar words.
 
-    Example: relattice lm train improved-trigram books.txt --dev dev.txt --special special.txt -o improved.lm
+    This is Zhang and Huang's improved trigram. Its bigram treats some words as their classes.
+
+    Example: relattice lm train improved-trigram books.txt --dev dev.txt -o improved.lm
 
     Parameters
     ----------
     dev
         Text to fit the weights on.
     weights
-        Of the unigram, the bigram and the trigram, in place of --dev.
+        The weights of the unigram, the bigram and the trigram, in place of --dev.
     similar
-        A file with a group of similar words on each line, or the size of the groups to find in the text; 1 for none.
+        A file with a group of similar words on each line, or the size of the groups to find in the
+        text; 1 for none.
     special
-        A file with a class on each line: its name, then left, right or both for where it binds, then its words.
+        A file with a class on each line: its name, then left, right or both for where it binds,
+        then its words.
     uniform
         The words of a special class share it equally, and not by frequency.
     divided
@@ -117,26 +115,19 @@ def train_improved_trigram(
     from ... import lm
     from ...lm.association.similarity import read_groups
 
-    listing = None if similar.isdecimal() else Path(similar)
-    held_out, groups = (
-        training.begin(text, dev, listing, special),
-        read_groups(listing) if listing else [],
-    )
+    dev_text = training.begin(dev)
+    groups = [] if similar.isdecimal() else read_groups(similar)
     if (dev is None) == (weights is None):
         raise InputError("give either --dev or --weights")
-    classes = replace(
-        lm.SpecialClasses.read(special) if special else lm.SpecialClasses(),
-        uniform=uniform,
-        divided=divided,
+    classes = lm.SpecialClasses.read(special) if special else lm.SpecialClasses()
+    classes = replace(classes, uniform=uniform, divided=divided)
+    words = training.read(text)
+    if similar.isdecimal() and int(similar) != 1:
+        groups = lm.similar_words(words, int(similar), jobs=training.jobs)
+    model = lm.train_improved_trigram(
+        words, dev_text, similar=groups, special=classes, weights=weights, jobs=training.jobs
     )
-    words, jobs = training.read(text), training.jobs
-    if listing is None and int(similar) != 1:
-        groups = lm.similar_words(words, int(similar), jobs=jobs)
-    training.save(
-        lm.train_improved_trigram(
-            words, held_out, similar=groups, special=classes, weights=weights, jobs=jobs
-        )
-    )
+    training.save(model)
 
 
 def pinyin(
@@ -152,9 +143,7 @@ def pinyin(
             help="A model of Chinese words, as from `lm train ... --characters chinese-words`."
         ),
     ],
-    output: Annotated[
-        File, Parameter(name=("--output", "-o"), help="By default, standard output.")
-    ] = Path(STANDARD_STREAM),
+    output: TextOutput = STANDARD_OUTPUT,
     jobs: Jobs = None,
 ) -> None:
     """Turn pinyin into Chinese text, line by line. What is not pinyin stays as it is.
@@ -164,8 +153,7 @@ def pinyin(
     from ... import core, decoder
     from ...lm import load
 
-    refuse_overwriting([text, lm], [output])
+    check_output_name(output, what="plain text")
     converter = decoder.PinyinConverter(load(lm, jobs=jobs))
-    core.write_lines(
-        output, converter.convert((line for _, line in core.read_lines(text)), jobs=jobs)
-    )
+    lines = (line for _, line in core.read_lines(text))
+    core.write_lines(output, converter.convert(lines, jobs=jobs))

@@ -6,18 +6,24 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from ...core.errors import InputError
-from ...core.io.files import refuse_overwriting
 from ..common.options import Jobs
 from .options import (
     AS_IT_IS,
+    STANDARD_OUTPUT,
     Compact,
     Cutoffs,
     File,
     Files,
     Output,
     Reading,
+    TextOutput,
     Texts,
     Training,
+    Vocab,
+    VocabSize,
+    check_model_output,
+    chosen_vocabulary,
+    load_models,
     save_model,
 )
 
@@ -31,23 +37,31 @@ def phrases(
     text: Texts,
     /,
     *,
-    output: Annotated[
-        File, Parameter(name=("--output", "-o"), help="By default, standard output.")
-    ] = Path("-"),
-    count: Annotated[int, Parameter(help="How many to find.")] = 330,
+    output: TextOutput = STANDARD_OUTPUT,
+    count: int = 330,
     by: By = "likelihood",
-    vocab: Annotated[Path | None, Parameter(help="A file of the words that may join.")] = None,
+    vocab: Vocab = None,
+    vocab_size: VocabSize = None,
     reading: Reading = AS_IT_IS,
     jobs: Jobs = None,
 ) -> None:
-    """Find phrases, and list the joins that make them, for `lm train phrase` and `am train`.
+    """Find a text's phrases, such as "going to".
+
+    It lists the joins that make them, for `lm train phrase` and `am train`.
 
     Example: relattice lm phrases books.txt --count 226 -o phrases.txt
+
+    Parameters
+    ----------
+    count
+        How many to find.
     """
     from ... import lm
+    from ...lm.broadcast.phrases import check_phrases_name
 
-    refuse_overwriting([*text, vocab], [output])
-    lm.find_phrases(reading.read(text, vocab), count, by, jobs=jobs).write(output)
+    check_phrases_name(output)
+    words = reading.read(text, chosen_vocabulary(vocab, vocab_size))
+    lm.find_phrases(words, count, by, jobs=jobs).write(output)
 
 
 def train_phrase(
@@ -60,7 +74,9 @@ def train_phrase(
     order: int = 3,
     cutoffs: Cutoffs = None,
 ) -> None:
-    """Train an n-gram over words and phrases. It serves in the first pass, and on lattices of plain words.
+    """Train an n-gram over words and phrases.
+
+    It serves in the first pass, and on lattices of plain words.
 
     Example: relattice lm train phrase books.txt --phrases phrases.txt --order 2 -o phrases.lm
 
@@ -75,13 +91,11 @@ def train_phrase(
     """
     from ... import lm
 
-    training.begin(text, None, None if phrases.isdecimal() else Path(phrases))
+    training.begin()
     chosen = int(phrases) if phrases.isdecimal() else lm.Phrases.read(phrases)
-    training.save(
-        lm.train_phrase_model(
-            training.read(text), chosen, order, None, cutoffs, by=by, jobs=training.jobs
-        )
-    )
+    words = training.read(text)
+    model = lm.train_phrase_model(words, chosen, order, cutoffs=cutoffs, by=by, jobs=training.jobs)
+    training.save(model)
 
 
 def train_broadcast_news(
@@ -94,9 +108,12 @@ def train_broadcast_news(
     order: Literal[3, 4] = 4,
     window: int | None = None,
 ) -> None:
-    """Train a Broadcast News model: each corpus adapted to a little text of your domain, and all mixed adaptively.
+    """Adapt several corpora to your domain, and mix them.
 
-    Example: relattice lm train broadcast-news books.txt news.txt --in-domain own.txt --dev dev.txt -o all.lm
+    This is the Broadcast News model: each corpus is adapted to a little text of the domain, and the
+    weights of the mixture follow the recording.
+
+    Example: relattice lm train broadcast-news a.txt b.txt --in-domain own.txt --dev dev.txt -o x.lm
 
     Parameters
     ----------
@@ -113,13 +130,15 @@ def train_broadcast_news(
     """
     from ... import lm
 
-    training.begin(corpora, None, in_domain, dev)
-    held_out, own, *remote = (training.reading.read([path]) for path in (dev, in_domain, *corpora))
-    training.save(
-        lm.train_broadcast(
-            remote, own, held_out, order, training.vocabulary, window=window, jobs=training.jobs
-        )
+    training.begin()
+    vocabulary = training.vocabulary
+    dev_text = training.reading.read(dev)
+    target = training.reading.read(in_domain)
+    remote = [training.reading.read(path) for path in corpora]
+    model = lm.train_broadcast(
+        remote, target, dev_text, order, vocabulary, window=window, jobs=training.jobs
     )
+    training.save(model)
 
 
 def adapt(
@@ -136,7 +155,9 @@ def adapt(
     reading: Reading = AS_IT_IS,
     jobs: Jobs = None,
 ) -> None:
-    """Move a model towards the word frequencies of another domain, by fast marginal adaptation.
+    """Move a model towards the word frequencies of another domain.
+
+    The method is fast marginal adaptation (FMA).
 
     Example: relattice lm adapt books.arpa speeches.txt --dev dev.txt -o adapted.arpa
 
@@ -151,27 +172,30 @@ def adapt(
     beta
         How far to go, from 0 to about 1. By default the best on --dev, or else 0.5.
     background
-        The text that the model was trained on. Without it, its word frequencies are derived from the model.
+        The text that the model was trained on. Without it, its word frequencies are derived from
+        the model.
     unsupervised
-        With no in-domain text: make a model that adapts to the first pass's words for each recording.
+        With no in-domain text: make a model that adapts to the first pass's words for each
+        recording.
     """
     from ... import lm
+    from ...lm.broadcast.fma import DEFAULT_BETA
 
     if unsupervised == bool(in_domain) or (unsupervised and dev):
         raise InputError("give either in-domain text, or --unsupervised without --dev")
-    refuse_overwriting([model, in_domain, dev, background], [output])
-    own, held_out, usual = map(reading.read_dev, (in_domain, dev, background))
-    given = lm.load(model, jobs=jobs)
-    if own is None:
-        return save_model(
-            lm.self_adapting(given, usual, beta=0.5 if beta is None else beta),
-            output,
-            compact,
-            jobs,
+    check_model_output(output, compact, is_backoff=not unsupervised)
+    if unsupervised and not background:
+        reading.warn_if_given()
+    target = reading.read_optional(in_domain)
+    dev_text = reading.read_optional(dev)
+    background_text = reading.read_optional(background)
+    (given,) = load_models([model], jobs=jobs, output=output, compact=compact)
+    adapted: lm.LanguageModel
+    if target is None:
+        beta = DEFAULT_BETA if beta is None else beta
+        adapted = lm.self_adapting(given, background_text, beta=beta)
+    else:
+        adapted = lm.adapt(
+            given, target, dev_text, beta=beta, background=background_text, jobs=jobs
         )
-    return save_model(
-        lm.adapt(given, own, held_out, beta=beta, background=usual, jobs=jobs),
-        output,
-        compact,
-        jobs,
-    )
+    save_model(adapted, output, compact, jobs)

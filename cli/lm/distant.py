@@ -1,27 +1,32 @@
 """Commands for the models and measures of Langlois and Smaïli's papers."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
-from ...core.errors import InputError
-from ...core.io.files import STANDARD_STREAM, refuse_overwriting
+from ...core.errors import InputError, warn
 from ..common import lattice_options
-from ..common.options import Jobs, Json, print_json
+from ..common.options import Device, Jobs, Json, print_json
 from .options import (
     AS_IT_IS,
     CLUSTERED,
     Classes,
+    Compact,
     Cutoffs,
     File,
-    Files,
     Output,
     Reading,
     Texts,
     Training,
+    can_print_figures,
+    check_model_output,
+    load_models,
     save_model,
 )
+
+if TYPE_CHECKING:
+    from ...lm import Annealing
 
 
 def train_distant(
@@ -34,7 +39,7 @@ def train_distant(
     weights: Literal["A", "B", "EM", "annealing"] = "B",
     cutoffs: Cutoffs = None,
 ) -> None:
-    """Train a d-n-gram: a mixture of one bigram for each distance.
+    """Train a d-n-gram: a mixture of distant bigrams.
 
     Example: relattice lm train distant books.txt --order 3 --dev dev.txt --weights EM -o books.d3
 
@@ -45,18 +50,20 @@ def train_distant(
     dev
         Text to fit the weights on. By default, the end of the training text.
     weights
-        A: each distance that has seen a dev word's pair gets a vote. B: only the best one. Else, maximum likelihood.
+        With A, each distance that has seen a dev word's pair gets a vote. With B, only the best one
+        does. The others maximise the likelihood.
     cutoffs
-        For each distance from 1, drop pairs seen no more often than this. The last serves the longer distances.
+        For each distance from 1, drop pairs seen no more often than this. The last serves the
+        longer distances.
     """
     from ... import lm
 
-    held_out = training.begin(text, dev)
-    training.save(
-        lm.train_distant(
-            training.read(text), order, None, held_out, weights, cutoffs, jobs=training.jobs
-        )
+    dev_text = training.begin(dev)
+    words = training.read(text)
+    model = lm.train_distant(
+        words, order, dev=dev_text, weights=weights, cutoffs=cutoffs, jobs=training.jobs
     )
+    training.save(model)
 
 
 def train_skip(
@@ -66,9 +73,11 @@ def train_skip(
     training: Training,
     distance: int = 2,
     order: Literal[2, 3] = 2,
-    cutoff: int = 0,
+    cutoff: Annotated[int, Parameter(alias=("--cutoffs", "--prune"))] = 0,
 ) -> None:
-    """Train a smoothed distant bigram or trigram, to mix or to stack with an n-gram.
+    """Train a smoothed distant bigram or trigram.
+
+    It is made to be mixed or stacked with an n-gram.
 
     Example: relattice lm train skip books.txt --distance 3 -o distance-3.lm
 
@@ -79,14 +88,13 @@ def train_skip(
     order
         2 for a history of one word, 3 for two adjacent ones.
     cutoff
-        Drop pairs seen no more often than this.
+        Drop pairs seen no more often than this one number.
     """
     from ... import lm
 
-    training.begin(text, None)
-    training.save(
-        lm.train_skip(training.read(text), distance, order, None, cutoff, jobs=training.jobs)
-    )
+    training.begin()
+    words = training.read(text)
+    training.save(lm.train_skip(words, distance, order, cutoff=cutoff, jobs=training.jobs))
 
 
 def train_lma(
@@ -111,17 +119,27 @@ def train_lma(
     """
     from ... import lm
 
-    training.begin(text, None, dev, classes.file)
-    held_out, chosen = training.reading.read([dev]), classes.chosen()
-    training.save(
-        lm.train_lma(training.read(text), held_out, chosen, prime=prime, jobs=training.jobs)
-    )
+    training.begin()
+    dev_text = training.reading.read(dev)
+    chosen = classes.chosen()
+    words = training.read(text)
+    training.save(lm.train_lma(words, dev_text, chosen, prime=prime, jobs=training.jobs))
 
 
 def train_unk_class(
-    text: Texts, /, *, base: Path, output: Output, reading: Reading = AS_IT_IS
+    text: Texts,
+    /,
+    *,
+    base: Path,
+    output: Output,
+    compact: Compact = False,
+    reading: Reading = AS_IT_IS,
+    jobs: Jobs = None,
 ) -> None:
-    """Make <unk> a class: each unknown word gets its probability over the number of such words in the text.
+    """Make a model's <unk> a class of many words.
+
+    Each unknown word gets the probability of <unk>, divided by the number of distinct words of the
+    text that the model lacks.
 
     Example: relattice lm train unk-class books.txt --base books.d3 -o open.d3
 
@@ -132,25 +150,27 @@ def train_unk_class(
     """
     from ... import lm
 
-    refuse_overwriting([*text, base], [output])
-    save_model(lm.with_unknown_class(lm.load(base), reading.read(text)), output)
+    check_model_output(output, compact)
+    model = lm.with_unknown_class(lm.load(base, jobs=jobs), reading.read(text))
+    save_model(model, output, compact, jobs)
 
 
 def shannon(
     model: File,
-    text: Files,
+    text: Texts,
     /,
     *,
     sentences: int = 10_000,
     listed: int = 5000,
     seed: int = 0,
     reading: Reading = AS_IT_IS,
+    device: Device = None,
     json: Json = False,
     jobs: Jobs = None,
 ) -> None:
-    """Play the Shannon game: have a model guess the next word of sentences cut at random.
+    """Play the Shannon game: have a model guess the next word.
 
-    Words that tie rank in the order of the vocabulary.
+    Sentences are cut at random places. Words that tie rank in the order of the vocabulary.
 
     Example: relattice lm shannon books.d3 test.txt
 
@@ -158,27 +178,22 @@ def shannon(
     ----------
     model
         Any language model.
-    text
-        A sentence on each line.
     sentences
         How many to cut.
     listed
         How many words the model may list.
     seed
-        Of the choice of sentences and places.
+        The seed of the choice of sentences and places.
     """
-    from ... import eval, lm
+    from ... import eval
 
-    held_out = reading.read(text)
-    game = eval.shannon(
-        lm.load(model, jobs=jobs),
-        held_out,
-        sentences=sentences,
-        listed=listed,
-        seed=seed,
-        jobs=jobs,
-    )
-    print_json(game.figures()) if json else print(game.table())
+    test_text = reading.read(text)
+    (player,) = load_models([model], jobs=jobs, device=device)
+    game = eval.shannon(player, test_text, sentences=sentences, listed=listed, seed=seed, jobs=jobs)
+    if json:
+        print_json(game.figures())
+    else:
+        print(game.table())
 
 
 def anneal(
@@ -191,15 +206,19 @@ def anneal(
     ref: Path | None = None,
     plot: Path | None = None,
     seed: int = 0,
+    compact: Compact = False,
     rescoring: lattice_options.Rescoring | None = None,
     lattice_reading: lattice_options.Reading | None = None,
     reading: Reading = AS_IT_IS,
+    device: Device = None,
     json: Json = False,
     jobs: Jobs = None,
 ) -> int:
-    """Fit a model's linear weights by simulated annealing, on perplexity or on word errors.
+    """Fit a model's linear weights by simulated annealing.
 
-    Example: relattice lm anneal books.d3 --lattices dev.lat --ref dev/text --plot course.svg -o annealed.d3
+    It lowers either the perplexity of a text or the word errors of lattices.
+
+    Example: relattice lm anneal books.d3 --lattices dev.lat --ref dev/text -o annealed.d3
 
     Parameters
     ----------
@@ -214,7 +233,7 @@ def anneal(
     plot
         Where to draw its course, as SVG.
     seed
-        Of the random moves.
+        The seed of the random moves.
     """
     from ... import eval, lm
     from ...lm.combination.weights import LinearModel
@@ -223,42 +242,42 @@ def anneal(
         raise InputError("give either --dev, or --lattices and --ref")
     if plot and plot.suffix.lower() != ".svg":
         raise InputError("the plot is SVG, so its name must end in .svg", plot)
-    source, rescoring = (
-        lattice_reading or lattice_options.Reading(),
-        rescoring or lattice_options.Rescoring(),
-    )
-    refuse_overwriting(
-        [model, dev, ref, *lattices, source.words, *rescoring.inputs], [output, plot]
-    )
-    given = lm.load(model, jobs=jobs)
-    if ref:
-        found = eval.anneal_errors(
-            source.read(lattices), ref, given, seed=seed, jobs=jobs, **rescoring.arguments(source)
-        )
+    if dev and (rescoring or lattice_reading):
+        warn("no lattices are read, so the options for reading and rescoring them have no effect")
+    source = lattice_reading or lattice_options.Reading()
+    (given,) = load_models([model], jobs=jobs, device=device, output=output, compact=compact)
+    if dev:
+        found = lm.anneal_perplexity(given, reading.read(dev), seed=seed, jobs=jobs)
     else:
-        found = lm.anneal_perplexity(
-            given, reading.read([dev] if dev else []), seed=seed, jobs=jobs
+        assert ref
+        reading.warn_if_given()
+        arguments = (rescoring or lattice_options.Rescoring()).arguments(source)
+        found = eval.anneal_errors(
+            source.read(lattices), ref, given, seed=seed, jobs=jobs, **arguments
         )
-    assert isinstance(given, LinearModel)
+    assert isinstance(given, LinearModel)  # annealing refuses any other
     if plot:
         eval.plot_annealing(plot, found)
-    save_model(given.reweighted(found.weights), output)
-    first, moves = float(found.course[0, 1]), len(found.course) - 1
-    if str(output) == STANDARD_STREAM:
-        return source.status()
-    if json:
-        print_json(
-            {
-                "measure": found.measure,
-                "first": first,
-                "lowest": found.energy,
-                "moves": moves,
-                "weights": found.weights.tolist(),
-            }
-        )
-    else:
-        print(
-            f"{found.measure}: {first:.2f} with equal weights, {found.energy:.2f} after {moves:,} moves"
-        )
-        print("weights:", *(f"{weight:.4f}" for weight in found.weights))
+    save_model(given.reweighted(found.weights), output, compact, jobs)
+    if can_print_figures(output, json):
+        _print_annealing(found, json)
     return source.status()
+
+
+def _print_annealing(found: "Annealing", json: bool) -> None:
+    first = float(found.course[0, 1])
+    moves = len(found.course) - 1
+    if json:
+        figures = {
+            "measure": found.measure,
+            "first": first,
+            "lowest": found.energy,
+            "moves": moves,
+            "weights": found.weights.tolist(),
+        }
+        print_json(figures)
+        return
+    print(
+        f"{found.measure}: {first:.2f} with equal weights, {found.energy:.2f} after {moves:,} moves"
+    )
+    print("weights:", *(f"{weight:.4f}" for weight in found.weights))

@@ -1,21 +1,26 @@
-"""relattice lm train: one command for each kind of model. The papers' models have modules of their own."""
+"""relattice lm train: a command for each kind of model. Each paper's have their own module."""
 
 from pathlib import Path
 from typing import Literal
 
 from cyclopts import App
 
+from ...core.errors import warn
+from . import association, broadcast, distant, grammars
 from .options import CLUSTERED, Classes, Cutoffs, Texts, Training
 
-app = App(name="train", help="Train a model on text.")
-for _module, _kinds in {
-    "distant": "distant skip lma unk-class",
-    "association": "wa improved-trigram",
-    "broadcast": "phrase broadcast-news",
-    "grammars": "synbi synbitri lex-lm",
-}.items():
-    for _kind in _kinds.split():
-        app.command(f"{__package__}.{_module}:train_{_kind.replace('-', '_')}", name=_kind)
+app = App(name="train", help="Train a model on text, or compile a grammar.")
+app.command(distant.train_distant, name="distant")
+app.command(distant.train_skip, name="skip")
+app.command(distant.train_lma, name="lma")
+app.command(distant.train_unk_class, name="unk-class")
+app.command(association.train_wa, name="wa")
+app.command(association.train_improved_trigram, name="improved-trigram")
+app.command(broadcast.train_phrase, name="phrase")
+app.command(broadcast.train_broadcast_news, name="broadcast-news")
+app.command(grammars.train_synbi, name="synbi")
+app.command(grammars.train_synbitri, name="synbitri")
+app.command(grammars.train_lex_lm, name="lex-lm")
 
 
 @app.command
@@ -39,7 +44,8 @@ def ngram(
     order
         The length of the longest n-grams.
     cutoffs
-        For each order from 1, drop n-grams seen no more often than this. The last serves the higher orders.
+        For each order from 1, drop n-grams seen no more often than this. The last serves the higher
+        orders.
     smoothing
         Kneser-Ney is the modified, interpolated kind, as in KenLM.
     dev
@@ -49,26 +55,25 @@ def ngram(
     """
     from ... import lm
 
-    held_out, words = training.begin(text, dev, arpa=True), training.read(text, memory)
-    training.save(
-        lm.train_ngram(
-            words,
-            order,
-            None,
-            cutoffs,
-            smoothing=smoothing,
-            dev=held_out,
-            memory=memory,
-            jobs=training.jobs,
-        )
+    dev_text = training.begin(dev, is_backoff=True)
+    model = lm.train_ngram(
+        training.read(text, memory),
+        order,
+        cutoffs=cutoffs,
+        smoothing=smoothing,
+        dev=dev_text,
+        memory=memory,
+        jobs=training.jobs,
     )
+    training.save(model)
 
 
 @app.command
 def stack(text: Texts, /, *, training: Training, dev: Path) -> None:
-    """Train the recommended model for rescoring: a 4-gram, class n-grams, distant bigrams, WA and similar documents.
+    """Train the recommended model for rescoring.
 
-    It serves as it is, and `relattice tune -o` fits it to your lattices.
+    It is a log-linear stack of a 4-gram, class n-grams, distant bigrams, word association and
+    similar documents. It serves as it is, and `relattice tune -o` fits it to your lattices.
 
     Example: relattice lm train stack books.txt --dev dev.txt --vocab words.txt -o books.stack
 
@@ -79,9 +84,9 @@ def stack(text: Texts, /, *, training: Training, dev: Path) -> None:
     """
     from ... import lm
 
-    training.begin(text, None, dev)
-    held_out = training.reading.read([dev])
-    training.save(lm.train_stack(training.read(text), held_out, jobs=training.jobs))
+    training.begin()
+    dev_text = training.reading.read(dev)
+    training.save(lm.train_stack(training.read(text), dev_text, jobs=training.jobs))
 
 
 @app.command(name="class")
@@ -94,7 +99,9 @@ def class_ngram(
     order: int = 3,
     cutoffs: Cutoffs = None,
 ) -> None:
-    """Train an n-gram over word classes, to mix or to stack with one over words.
+    """Train an n-gram over word classes.
+
+    It is made to be mixed or stacked with an n-gram over words.
 
     Example: relattice lm train class books.txt --classes 300 --order 4 -o classes.lm
 
@@ -107,11 +114,10 @@ def class_ngram(
     """
     from ... import lm
 
-    training.begin(text, None, classes.file)
+    training.begin()
     chosen = classes.chosen()
-    training.save(
-        lm.train_classes(training.read(text), chosen, order, None, cutoffs, jobs=training.jobs)
-    )
+    words = training.read(text)
+    training.save(lm.train_classes(words, chosen, order, cutoffs=cutoffs, jobs=training.jobs))
 
 
 @app.command
@@ -124,7 +130,9 @@ def cache(
     dev: Path | None = None,
     beside: Path | None = None,
 ) -> None:
-    """Make a cache of a document's last words, to mix with another model.
+    """Make a cache of a document's last words.
+
+    It is made to be mixed with another model.
 
     Example: relattice lm train cache books.txt --dev dev.txt --beside books.lm -o cache.lm
 
@@ -139,18 +147,20 @@ def cache(
     """
     from ... import lm
 
-    held_out, other = (
-        training.begin(text, dev, beside),
-        lm.load(beside, jobs=training.jobs) if beside else None,
-    )
-    training.save(
-        lm.train_cache(training.read(text), size, None, held_out, beside=other, jobs=training.jobs)
-    )
+    dev_text = training.begin(dev)
+    if training.compact:
+        warn("a cache has no n-grams, so --compact has no effect")
+    other = lm.load(beside, jobs=training.jobs) if beside else None
+    words = training.read(text)
+    training.save(lm.train_cache(words, size, dev=dev_text, beside=other, jobs=training.jobs))
 
 
 @app.command
 def documents(text: Texts, /, *, training: Training, documents: int = 1000) -> None:
-    """Keep each document's word frequencies, to favour those most like a recording. It is a part for a stack.
+    """Train a topic model of the text's documents.
+
+    It keeps each document's word frequencies, and favours those most like a recording. It is a part
+    for a stack.
 
     Example: relattice lm train documents books.txt -o documents.lm
 
@@ -161,5 +171,5 @@ def documents(text: Texts, /, *, training: Training, documents: int = 1000) -> N
     """
     from ... import lm
 
-    training.begin(text, None)
+    training.begin()
     training.save(lm.train_documents(training.read(text), documents=documents))

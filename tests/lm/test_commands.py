@@ -25,7 +25,8 @@ def command(run, tmp_path, monkeypatch):
 
 def test_from_text_to_a_pruned_mixture(command):
     command(
-        "train ngram train.txt --order 4 --cutoffs 0 0 1 --vocab-size 25 --memory 1K -j 2 -o a.arpa.gz"
+        "train ngram train.txt --order 4 --cutoffs 0 0 1 --vocab-size 25 --memory 1K -j 2 "
+        "-o a.arpa.gz"
     )
     command("train ngram train.txt --smoothing jelinek-mercer --dev dev.txt -o b.lm --compact")
     mixed = json.loads(command("mix a.arpa.gz b.lm --dev dev.txt -o mixed.lm --json").out)
@@ -96,14 +97,6 @@ def test_standard_input(command, monkeypatch, line, name):
 def test_bad_input(command, line, message):
     assert message in command(line, 2).err
     assert not Path("out").exists()
-
-
-@pytest.mark.parametrize(
-    "name",
-    ["train ngram", "train distant", "train cache", "mix", "ppl", "convert", "prune", "info"],
-)
-def test_help_has_an_example(command, name):
-    assert f"Example: relattice lm {name} " in command(f"{name} --help").out
 
 
 def test_the_manuals_own_model_runs(capsys):

@@ -21,7 +21,8 @@ COMMANDS = {
     "train wa text --dev dev --base base": "stack",
     "train wa text --base base --form paper --delta 0.1": "stack",
     "train improved-trigram text --dev dev --special special --similar 3": "improved trigram",
-    "train improved-trigram text --weights 1 2 3 --similar classes --uniform --divided": "improved trigram",
+    "train improved-trigram text --weights 1 2 3 --similar classes --special special "
+    "--uniform --divided": "improved trigram",
     "train phrase text --phrases 9 --by count": "phrase",
     "train phrase text --phrases phrases --order 2": "phrase",
     "train broadcast-news text dev --in-domain dev --dev dev --order 3 --vocab-size 25": "adaptive",
@@ -36,11 +37,9 @@ COMMANDS = {
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch, text, dev, run):
     monkeypatch.chdir(tmp_path)
-    (
-        write(Path("text"), text),
-        write(Path("dev"), dev),
-        write(Path("special"), [["x", "both", "w1", "w2"]]),
-    )
+    write(Path("text"), text)
+    write(Path("dev"), dev)
+    write(Path("special"), [["x", "both", "w1", "w2"]])
     write(Path("tagged"), ([f"{word}/{len(word)}" for word in line] for line in text))
     lm.save(lm.train_ngram(text, 2, 28), "base")
     assert run("lm", "classes", "text", "--count", 4, "-o", "classes").status == 0
@@ -49,7 +48,7 @@ def files(tmp_path, monkeypatch, text, dev, run):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_kind_trains_mixes_and_plays_the_shannon_game(run, command):
-    done = run("lm", *command.split(), "-o", "model", *["--compact"] * ("unk-class" not in command))
+    done = run("lm", *command.split(), "-o", "model", "--compact")
     assert done.status == 0, done.err
     assert json.loads(run("lm", "info", "model", "--json").out)["kind"] == COMMANDS[command]
     assert COMMANDS[command] in run("lm", "info", "model").out
