@@ -32,7 +32,11 @@ _SPHINX = (
     "give the ARPA file, or make one with pocketsphinx_lm_convert"
 )
 _GIVE_ARPA = "give the ARPA file that it was made from"
+_IRSTLM = "IRSTLM's binary models are not read; make an ARPA file with `compile-lm --text=yes`"
 _NOT_READ = {
+    b"blmt": _IRSTLM,
+    b"Qblmt": f"IRSTLM's quantised models are not read; {_GIVE_ARPA}",
+    b"SRILM_BINARY_NGRAM": "SRILM's binary models are not read; make ARPA with `ngram -write-lm`",
     b"\0B<ConstArpaLm>": f"Kaldi's .carpa form is not read; {_GIVE_ARPA}",
     b"\xd6\xfd\xb2\x7e": f"an FST serves only as the old LM of a rescoring; {_GIVE_ARPA}",
     b"Trie Language Model": _SPHINX,

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from ...core.errors import InputError
-from ...core.io.files import refuse_overwriting
-from .options import File, save_model
+from .options import File, check_model_output, save_model
 
 if TYPE_CHECKING:
     from ...lm import Templates
@@ -32,7 +31,7 @@ class Compiling:
 
         if self.rule and self.spell:
             raise InputError("--rule is for a grammar, and --spell for a list")
-        refuse_overwriting([path, *other_inputs], [self.output])
+        check_model_output(self.output)
         return (
             decoder.NameList(path).templates() if self.spell else lm.Templates.read(path, self.rule)
         )

@@ -21,7 +21,7 @@ def test_files_of_every_version_still_open(name):
 
 @pytest.mark.parametrize("words", [200, 3000, 70_000])
 def test_the_compact_form_is_small_and_close(tmp_path, words):
-    """With words of one, two and three bytes, and histories with more successors than a byte counts."""
+    """With words of one to three bytes, and histories with more successors than a byte counts."""
     lines = sentences(6000, min(words, 3000))
     vocabulary = core.Vocabulary(f"w{index}" for index in reversed(range(words)))
     model, held_out = lm.train_ngram(lm.Text.of(lines[200:]), 4, vocabulary), lines[:400]

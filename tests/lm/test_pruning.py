@@ -14,7 +14,7 @@ def table_of(model, tmp_path):
 
 
 def test_drops_the_ngrams_of_least_relative_entropy(text, tmp_path):
-    """Each loss is summed over the whole vocabulary, and words are weighed by the bigrams' stationary distribution."""
+    """Each loss is summed over all words, with histories weighed by the stationary distribution."""
     model, threshold = lm.train_ngram(text, 3), 4e-4
     table, words = table_of(model, tmp_path), model.vocabulary.words[2:]
 

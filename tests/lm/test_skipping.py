@@ -14,7 +14,8 @@ from relattice.core import InputError
 def test_a_distant_bigram_on_a_text_worked_by_hand():
     """At distance 2 the pairs are <s> a (twice), <s> b, <s> c, a c, a </s> and b </s>."""
     model = lm.train_skip(lm.Text.of(["a b c", "a c"]), 2)
-    # Distinct words before: a 1, b 1, c 2, </s> 2 (b and a), of 6. Discounts of 0.5 and 1 leave half to five words.
+    # Distinct words before: a 1, b 1, c 2, </s> 2 (b and a), of 6.
+    # Discounts of 0.5 and 1 leave half to five words.
     unigram = {"c": 1 / 6 + 0.1, "b": 0.5 / 6 + 0.1}
     after_a = {"c": 0.5 / 2 + 0.5 * unigram["c"], "b": 0.5 * unigram["b"]}
     assert [math.exp(-costs(model, [f"a b {word}"])[2]) for word in after_a] == pytest.approx(
