@@ -1,10 +1,15 @@
-"""What the first pass heard in the rest of an utterance's recording. It is never the utterance's own words."""
+"""Context across utterances: the first pass's words for the rest of an utterance's recording.
+
+Cache, topic and other adaptive models read it. It never holds the utterance's own words, which
+would only confirm the first pass. Lattices are held in memory until their recording is whole.
+"""
 
 import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from ...core.errors import InputError, StrPath, counted, some, warn
 from ...core.io.tables import cells, read_list
@@ -19,138 +24,184 @@ _COLUMNS = {
     "start": "start",
     "end": "end",
 }
-_REACH, _MOST_SENTENCES = (
-    100,
-    1000,
-)  # utterances on each side that count as heard, and before it that are given
+_COUNTING_WINDOW = 100
+"""The words of so many utterances on each side are counted in `Context.heard`."""
+_MOST_SENTENCES = 1000
+"""The most earlier utterances in `Context.sentences`."""
+_NEGLIGIBLE_COUNT = 1e-6
+
+
+class _Segment(NamedTuple):
+    recording: str
+    start: float
 
 
 def read_recordings(path: StrPath) -> dict[str, str]:
-    """Each utterance's recording, in the order spoken: from `utterance recording` lines, segments, or a corpus."""
+    """Read which recording each utterance is from, for the `recordings` argument of `rescore`.
+
+    Args:
+        path: A file of `utterance recording` lines in the order spoken, Kaldi's `segments`, or a
+            corpus folder.
+
+    Returns:
+        Each utterance's recording, in the order spoken.
+    """
     if Path(path).is_dir():
         from ...core.corpus.layouts import read_corpus
 
         return read_corpus(path).recordings
-    found: dict[str, tuple[str, float]] = {}
+    segments: dict[str, _Segment] = {}
     for number, line in read_list(path, _COLUMNS):
-        if not (fields := cells(line)):
+        fields = cells(line)
+        if not fields:
             continue
-        try:
-            id, recording, start, _ = fields if len(fields) == 4 else (*fields, "0", "0")
-            entry = recording, float(start)
-        except ValueError:
-            raise InputError(
-                f'expected "utterance recording", found "{line[:60]}"', path, number
-            ) from None
-        if found.setdefault(id, entry) != entry:
-            raise InputError(f'"{id}" is already in the recording "{found[id][0]}"', path, number)
-    return {id: found[id][0] for id in sorted(found, key=lambda id: found[id][1])}
+        segment = _segment_of(fields)
+        if segment is None:
+            raise InputError(f'expected "utterance recording", found "{line[:60]}"', path, number)
+        id = fields[0]
+        earlier = segments.setdefault(id, segment)
+        if earlier != segment:
+            cause = f'"{id}" is already in the recording "{earlier.recording}"'
+            raise InputError(cause, path, number)
+    in_order = sorted(segments, key=lambda id: segments[id].start)
+    return {id: segments[id].recording for id in in_order}
+
+
+def _segment_of(fields: Sequence[str]) -> _Segment | None:
+    """What a line says of its utterance, or None if it has neither of the two forms."""
+    if len(fields) == 2:
+        return _Segment(fields[1], 0.0)
+    try:
+        _, recording, start, _ = fields
+        return _Segment(recording, float(start))
+    except ValueError:
+        return None
 
 
 @dataclass
-class _Said:
+class _Hypothesis:
+    """The first pass's words for an utterance, and its context once that is known."""
+
     words: Sequence[str]
     confidences: Sequence[float]
+    start_time: float
     context: Context | None = None
 
 
 def with_contexts(
     batches: Iterable[Batch], recordings: Mapping[str, str] | None
 ) -> Iterator[tuple[Batch, list[Context]]]:
-    """Each batch, in order, with its contexts."""
-    gathering, waiting = _Gathering(recordings), deque[tuple[Batch, list[_Said]]]()
+    """Each batch, in order, with a context for each of its lattices."""
+    collector = _RecordingCollector(recordings)
+    waiting: deque[tuple[Batch, list[_Hypothesis]]] = deque()
 
     def ready() -> Iterator[tuple[Batch, list[Context]]]:
-        while waiting and all(each.context for each in waiting[0][1]):
-            batch, said = waiting.popleft()
-            yield batch, [each.context for each in said if each.context]
+        while waiting:
+            batch, hypotheses = waiting[0]
+            contexts = [each.context for each in hypotheses if each.context is not None]
+            if len(contexts) < len(hypotheses):
+                return
+            waiting.popleft()
+            yield batch, contexts
 
     for batch in batches:
-        said = [_Said(*each) for each in best_words_with_confidences(batch)]
-        waiting.append((batch, said))
-        for id, each in zip(batch.ids, said, strict=True):
-            gathering.add(id, batch.graph.recording, each)
+        best = zip(best_words_with_confidences(batch), batch.start_times, strict=True)
+        hypotheses = [_Hypothesis(words, confidences, time) for (words, confidences), time in best]
+        waiting.append((batch, hypotheses))
+        for id, hypothesis in zip(batch.ids, hypotheses, strict=True):
+            collector.add(id, batch.graph.recording, hypothesis)
         yield from ready()
-    gathering.finish()
+    collector.finish()
     yield from ready()
 
 
-class _Gathering:
-    """A recording is whole once all its listed utterances have come; without a list, once another one's comes."""
+class _RecordingCollector:
+    """Groups utterances by recording, and gives them their contexts when a recording is whole.
+
+    With a list, that is once all its listed utterances have come. Without one, it is once an
+    utterance of another recording comes.
+    """
 
     def __init__(self, recordings: Mapping[str, str] | None) -> None:
-        self._listed, self._sizes = recordings, Counter((recordings or {}).values())
-        self._ranks = {id: rank for rank, id in enumerate(recordings or ())}
-        self._open: dict[str, dict[str, _Said]] = {}
+        self._listed = recordings
+        self._listed_sizes = Counter((recordings or {}).values())
+        self._listed_places = {id: place for place, id in enumerate(recordings or ())}
+        self._open: dict[str, dict[str, _Hypothesis]] = {}
         self._closed: set[str] = set()
-        self._unlisted: list[str] = []
-        self._scattered: dict[str, None] = {}
+        self._unlisted_ids: list[str] = []
+        self._reopened: dict[str, None] = {}
 
-    def add(self, id: str, own: str | None, said: _Said) -> None:
-        if self._listed is not None:
-            name = self._listed.get(id, "")
-            self._unlisted += [id] * (id not in self._listed)
-        else:
-            name = (
-                own
-                if own is not None
-                else found[1]
-                if (found := _LIBRISPEECH_ID.fullmatch(id))
-                else ""
-            )
-            for other in self._open.keys() - {name}:
+    def add(self, id: str, own_recording: str | None, hypothesis: _Hypothesis) -> None:
+        recording = self._recording_of(id, own_recording)
+        if self._listed is None:
+            for other in self._open.keys() - {recording}:
                 self._close(other)
-        if not name:
-            said.context = Context()
+        elif id not in self._listed:
+            self._unlisted_ids.append(id)
+        if not recording:
+            hypothesis.context = Context()
             return
-        if id in self._open.get(name, ()):
-            self._close(name)
-        if name in self._closed:
-            self._scattered[name] = None
-        self._open.setdefault(name, {})[id] = said
-        if len(self._open[name]) == self._sizes[name]:
-            self._close(name)
+        if id in self._open.get(recording, ()):
+            self._close(recording)
+        if recording in self._closed:
+            self._reopened[recording] = None
+        self._open.setdefault(recording, {})[id] = hypothesis
+        if len(self._open[recording]) == self._listed_sizes[recording]:
+            self._close(recording)
 
     def finish(self) -> None:
-        for name in list(self._open):
-            self._close(name)
-        if ids := self._unlisted:
+        for recording in list(self._open):
+            self._close(recording)
+        if self._unlisted_ids:
+            lattices = counted(len(self._unlisted_ids), "lattice")
+            ids = some(self._unlisted_ids)
+            warn(f"no recording is listed for {lattices}: {ids}; each stands alone")
+        if self._reopened:
             warn(
-                f"no recording is listed for {counted(len(ids), 'lattice')}: {some(ids)}; each stands alone"
-            )
-        if names := self._scattered:
-            cause = "are repeated or not adjacent, so each run of them had only its own context"
-            warn(
-                f"the lattices of {counted(len(names), 'recording')} {cause}: {some(names)}; try --recordings"
+                f"the lattices of {counted(len(self._reopened), 'recording')} are repeated or not "
+                f"adjacent, so each run of them had only its own context: {some(self._reopened)}; "
+                "try --recordings"
             )
 
-    def _close(self, name: str) -> None:
-        utterances = self._open.pop(name)
-        self._closed.add(name)
-        _give_contexts(
-            [utterances[id] for id in sorted(utterances, key=lambda id: self._ranks.get(id, 0))]
-        )
+    def _recording_of(self, id: str, own_recording: str | None) -> str:
+        """The recording's name, or "" for an utterance that stands alone."""
+        if self._listed is not None:
+            return self._listed.get(id, "")
+        if own_recording is not None:
+            return own_recording
+        match = _LIBRISPEECH_ID.fullmatch(id)
+        return match[1] if match else ""
+
+    def _close(self, recording: str) -> None:
+        hypotheses = self._open.pop(recording)
+        self._closed.add(recording)
+
+        def spoken_order(id: str) -> tuple[int, float]:
+            return self._listed_places.get(id, 0), hypotheses[id].start_time
+
+        _give_contexts([hypotheses[id] for id in sorted(hypotheses, key=spoken_order)])
 
 
-def _give_contexts(recording: Sequence[_Said]) -> None:
-    sentences, confidences = (
-        [each.words for each in recording],
-        [each.confidences for each in recording],
-    )
-    heard: dict[str, float] = {}
+def _give_contexts(recording: Sequence[_Hypothesis]) -> None:
+    """Slide a window over the recording, counting each word by its confidence."""
+    sentences = [each.words for each in recording]
+    confidences = [each.confidences for each in recording]
+    counts: dict[str, float] = {}
 
     def count(place: int, sign: int) -> None:
-        if 0 <= place < len(recording):
-            for word, sure in zip(sentences[place], confidences[place], strict=True):
-                if (total := heard.pop(word, 0.0) + sign * sure) > 1e-6:
-                    heard[word] = total
+        if not 0 <= place < len(recording):
+            return
+        for word, confidence in zip(sentences[place], confidences[place], strict=True):
+            total = counts.pop(word, 0.0) + sign * confidence
+            if total > _NEGLIGIBLE_COUNT:
+                counts[word] = total
 
-    for place in range(_REACH):
+    for place in range(_COUNTING_WINDOW):
         count(place, 1)
-    for place, said in enumerate(recording):
-        count(place + _REACH, 1)
-        count(place - _REACH - 1, -1)
+    for place, hypothesis in enumerate(recording):
+        count(place + _COUNTING_WINDOW, 1)
+        count(place - _COUNTING_WINDOW - 1, -1)
         count(place, -1)
-        before = slice(max(place - _MOST_SENTENCES, 0), place)
-        said.context = Context(sentences[before], confidences[before], dict(heard))
+        earlier = slice(max(place - _MOST_SENTENCES, 0), place)
+        hypothesis.context = Context(sentences[earlier], confidences[earlier], dict(counts))
         count(place, 1)

@@ -1,162 +1,245 @@
 """The rescoring core: one walk that puts any language models' costs on a batch of lattices.
 
-A node is split into one copy for each history that the models tell apart. The walk goes front by front, where a
-front is the nodes at one depth of every lattice in the batch, and asks each model once a front. Each answer
-(a cost, a state and a merge key from every model) is kept in a numbered slot, and a copy is just the slot of
-the cheapest path into it.
+A node is split into one copy for each history that the models tell apart, as in composition with an
+on-demand FST. The walk goes front by front, where a front is the nodes at one depth of every
+lattice in the batch, and asks each model once a front. Each answer (a cost, a state and a merge key
+from every model) is kept in a numbered slot, and a copy is just the slot of the cheapest path into
+it. Time and memory go with the arcs of the result, times the number of models.
 """
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.arrays import F32, F64, I32, I64, Bools
 from ...core.runtime.kernels import kernel
 from ...lm.protocol import Context, Scorer
 from ..batch import Batch
-from .schedule import NOTHING_ASKED, Plan, plan_walk
-from .state_merging import Answers, Copies, Places, Search, arrivals_at, merge_front, slot_after
+from .schedule import NO_QUERY, Plan, plan_walk
+from .state_merging import Copies, Layout, Pruning, Slots, arrivals_at, merge_front, slot_after
 
-_Table = TypeVar("_Table", Answers, Copies)
+_Table = TypeVar("_Table", Slots, Copies)
+
+_FIRST_ROOM_PER_ARC = 8
+"""Memory costs nothing until it is written, and the tables grow if they need more."""
 
 
 class Expansion(NamedTuple):
+    """The lattices with their nodes split, and what the models made of them."""
+
     batch: Batch
     costs: F32
     """A row for each model, with its cost on each arc of the new batch."""
-    margins: F64
-    """For each old node, the beam that the limit on copies left it, or infinity if it was not reached."""
+    effective_beams: F64
+    """For each input node, the beam that the limit on copies left it, or else infinity."""
 
 
 def expand(
     batch: Batch,
     scorers: Sequence[Scorer],
     contexts: Sequence[Context],
-    asked: Bools,
-    search: Search,
-    frees: bool,
+    is_scored: Bools,
+    pruning: Pruning,
+    frees_states: bool,
 ) -> Expansion:
-    """Score the words that `asked` marks. If `frees`, tell the scorers after each front which states live on."""
-    graph, models = batch.graph, len(scorers)
-    plan = plan_walk(batch, asked)
-    first_copy, copy_count, first_slot = np.zeros((3, graph.node_count), np.int32)
-    first_link, margins = np.empty(graph.arc_count, np.int32), np.full(graph.node_count, np.inf)
-    places = Places(first_copy, copy_count, first_slot, first_link, margins)
-    room = 8 * graph.arc_count  # it costs nothing until it is used, and grows if need be
-    states, keys = np.empty((2, models, room), np.int64)
-    answers = Answers(np.empty((models, room), np.float32), states, keys, np.zeros(room, np.int32))
-    copies = Copies(np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32))
-    slots = arrivals = len(batch)
-    copy_total = link_total = 0
-    for row, scorer in enumerate(scorers):
-        states[row, :slots] = scorer.start(contexts)
-        keys[row, :slots] = scorer.merge_keys(states[row, :slots])
-    alive, table = np.arange(slots), np.empty(0, np.int32)
-    for front in range(len(plan.fronts) - 2):
-        copies = _with_room(copies, len(batch) + link_total + arrivals)
-        table = table if 4 * arrivals <= len(table) else np.empty(8 * arrivals, np.int32)
-        totals = merge_front(
-            plan, search, answers, copies, places, table, front, copy_total, link_total, slots
+    """Split the nodes by history, and have each scorer score each arc.
+
+    Args:
+        batch: The lattices.
+        scorers: One for each model.
+        contexts: One for each lattice.
+        is_scored: For each word id, whether the scorers are asked about it.
+        pruning: What decides between histories where not all can be kept.
+        frees_states: Tell the scorers after each front which of their states are still needed.
+    """
+    walk = _Walk(batch, scorers, plan_walk(batch, is_scored), pruning)
+    walk.start(contexts)
+    # The last front holds the end nodes, which are not split.
+    for front in range(len(walk.plan.fronts) - 2):
+        new_slots = walk.merge(front)
+        walk.score(front, new_slots)
+        if frees_states:
+            walk.free_states(front, new_slots)
+    return walk.finish()
+
+
+class _Walk:
+    """The tables of one expansion, and how full they are."""
+
+    def __init__(
+        self, batch: Batch, scorers: Sequence[Scorer], plan: Plan, pruning: Pruning
+    ) -> None:
+        self.plan = plan
+        self._batch = batch
+        self._scorers = scorers
+        self._pruning = pruning
+        graph = batch.graph
+        self._layout = Layout(
+            first_copy=np.zeros(graph.node_count, np.int32),
+            copy_count=np.zeros(graph.node_count, np.int32),
+            first_slot=np.zeros(graph.node_count, np.int32),
+            first_link=np.empty(graph.arc_count, np.int32),
+            effective_beams=np.full(graph.node_count, np.inf),
         )
-        copy_total, link_total, questions, arrivals = totals
-        answers = _with_room(answers, slots + questions)
-        before, words = np.empty((models, questions), np.int64), np.empty(questions, np.int32)
-        _ask(plan, answers, copies, places, front, before, words)
-        new = slice(slots, slots + questions)
-        for row, scorer in enumerate(scorers if questions else ()):
-            answers.costs[row, new], after = scorer.advance(before[row], words)
-            answers.states[row, new], answers.keys[row, new] = after, scorer.merge_keys(after)
-        slots += questions
-        if frees:
-            alive = np.append(alive, np.arange(new.start, new.stop))
-            alive = alive[answers.last_front[alive] > front]
-            for row, scorer in enumerate(scorers):
-                scorer.keep(answers.states[row, alive])
-    copy_count[batch.starts[1:] - 1] = 1
-    starts, offsets, targets, nodes, arcs, costs, endings = _assemble(
-        batch.starts, plan, answers, copies, places
-    )
-    for row, scorer in enumerate(scorers):
-        costs[row, endings[0]] = scorer.finish(answers.states[row, endings[1]])
-    return Expansion(batch.rebuilt(starts, offsets, targets, nodes, arcs), costs, margins)
+        room = _FIRST_ROOM_PER_ARC * graph.arc_count
+        states, keys = np.empty((2, len(scorers), room), np.int64)
+        costs = np.empty((len(scorers), room), np.float32)
+        self._slots = Slots(costs, states, keys, last_front=np.zeros(room, np.int32))
+        self._copies = Copies(np.empty(room, np.int32), np.empty(room), np.empty(room, np.int32))
+        self._hash_table = np.empty(0, np.int32)
+        self._copy_total = 0
+        self._link_total = 0
+        # The first slots hold the lattices' start states.
+        self._slot_total = len(batch)
+        self._arrivals = len(batch)
+        self._live_slots = np.arange(len(batch))
+
+    def start(self, contexts: Sequence[Context]) -> None:
+        starts = slice(len(self._batch))
+        for row, scorer in enumerate(self._scorers):
+            self._slots.states[row, starts] = scorer.start(contexts)
+            self._slots.keys[row, starts] = scorer.merge_keys(self._slots.states[row, starts])
+
+    def merge(self, front: int) -> slice:
+        """Make the copies of a front's nodes. Returns the slots for the words that leave them."""
+        most_copies = len(self._batch) + self._link_total + self._arrivals
+        self._copies = _with_room(self._copies, most_copies)
+        if len(self._hash_table) < 4 * self._arrivals:
+            self._hash_table = np.empty(8 * self._arrivals, np.int32)
+        self._copy_total, self._link_total, query_count, self._arrivals = merge_front(
+            self.plan,
+            self._pruning,
+            self._slots,
+            self._copies,
+            self._layout,
+            self._hash_table,
+            front,
+            self._copy_total,
+            self._link_total,
+            self._slot_total,
+        )
+        new_slots = slice(self._slot_total, self._slot_total + query_count)
+        self._slot_total = new_slots.stop
+        self._slots = _with_room(self._slots, self._slot_total)
+        return new_slots
+
+    def score(self, front: int, new_slots: slice) -> None:
+        """Fill a front's slots, with one call to each model."""
+        slots = self._slots
+        query_count = new_slots.stop - new_slots.start
+        states = np.empty((len(self._scorers), query_count), np.int64)
+        words = np.empty(query_count, np.int32)
+        _collect_queries(self.plan, slots, self._copies, self._layout, front, states, words)
+        if query_count == 0:
+            return
+        for row, scorer in enumerate(self._scorers):
+            slots.costs[row, new_slots], after = scorer.advance(states[row], words)
+            slots.states[row, new_slots] = after
+            slots.keys[row, new_slots] = scorer.merge_keys(after)
+
+    def free_states(self, front: int, new_slots: slice) -> None:
+        """Let the scorers drop the states that no later front needs."""
+        candidates = np.append(self._live_slots, np.arange(new_slots.start, new_slots.stop))
+        self._live_slots = candidates[self._slots.last_front[candidates] > front]
+        for row, scorer in enumerate(self._scorers):
+            scorer.keep(self._slots.states[row, self._live_slots])
+
+    def finish(self) -> Expansion:
+        """Turn the copies into lattices, and put the cost of `</s>` on the arcs into their ends."""
+        batch = self._batch
+        self._layout.copy_count[batch.starts[1:] - 1] = 1
+        starts, offsets, targets, nodes, arcs, costs, final_arcs, final_slots = _assemble(
+            batch.starts, self.plan, self._slots, self._copies, self._layout
+        )
+        for row, scorer in enumerate(self._scorers):
+            costs[row, final_arcs] = scorer.finish(self._slots.states[row, final_slots])
+        expanded = batch.rebuilt(starts, offsets, targets, nodes, arcs)
+        return Expansion(expanded, costs, self._layout.effective_beams)
 
 
 def _with_room(table: _Table, size: int) -> _Table:
+    """The table, made longer if its arrays have fewer than `size` entries in a row."""
     if size <= table[0].shape[-1]:
         return table
-    columns: list[Any] = list(table)
-    return type(table)(
-        *(
-            np.pad(each, [(0, 0)] * (each.ndim - 1) + [(0, 2 * size - each.shape[-1])])
-            for each in columns
-        )
-    )
+    arrays: list[Any] = list(table)
+    return type(table)(*(_lengthened(array, 2 * size) for array in arrays))
+
+
+def _lengthened(array: NDArray[Any], length: int) -> Any:
+    longer = np.zeros((*array.shape[:-1], length), array.dtype)
+    longer[..., : array.shape[-1]] = array
+    return longer
 
 
 @kernel(allocates=False)
-def _ask(
-    plan: Plan,
-    answers: Answers,
-    copies: Copies,
-    places: Places,
-    front: int,
-    states: I64,
-    words: I32,
+def _collect_queries(
+    plan: Plan, slots: Slots, copies: Copies, layout: Layout, front: int, states: I64, words: I32
 ) -> None:
     """Fill in each model's state, and the word, for each slot of a front."""
-    first_slot = places.first_slot[plan.nodes[plan.fronts[front]]]
+    first_slot = layout.first_slot[plan.nodes[plan.fronts[front]]]
     for index in range(plan.fronts[front], plan.fronts[front + 1]):
         node = plan.nodes[index]
         for arc in range(plan.offsets[node], plan.offsets[node + 1]):
-            for copy in range(places.copy_count[node]):
-                slot = slot_after(plan, copies, places, node, arc, copy)
-                answers.last_front[slot] = max(
-                    answers.last_front[slot], plan.depths[plan.targets[arc]]
-                )
-                if plan.questions[arc] != NOTHING_ASKED:
-                    words[slot - first_slot] = plan.words[arc]
-                    history = copies.slots[places.first_copy[node] + copy]
+            target_front = plan.depths[plan.targets[arc]]
+            for copy in range(layout.copy_count[node]):
+                slot = slot_after(plan, copies, layout, node, arc, copy)
+                slots.last_front[slot] = max(slots.last_front[slot], target_front)
+                if plan.queries[arc] != NO_QUERY:
+                    query = slot - first_slot
+                    words[query] = plan.words[arc]
+                    slot_before = copies.slots[layout.first_copy[node] + copy]
                     for model in range(len(states)):
-                        states[model, slot - first_slot] = answers.states[model, history]
+                        states[model, query] = slots.states[model, slot_before]
 
 
 @kernel
 def _assemble(
-    starts: I32, plan: Plan, answers: Answers, copies: Copies, places: Places
-) -> tuple[I32, I32, I32, I32, I32, F32, I32]:
-    """The copies as lattices, each model's costs, and the arcs into end nodes over the slots to finish there."""
-    node_count, last_front = starts[-1], len(plan.fronts) - 2
-    renumbered = np.zeros(node_count + 1, np.int32)
-    arc_total = ending_total = 0
+    starts: I32, plan: Plan, slots: Slots, copies: Copies, layout: Layout
+) -> tuple[I32, I32, I32, I32, I32, F32, I32, I32]:
+    """The arguments for `Batch.rebuilt`, each model's costs, and the final arcs and their slots."""
+    node_count = starts[-1]
+    last_front = len(plan.fronts) - 2
+    first_new_node = np.zeros(node_count + 1, np.int32)
+    arc_total = 0
+    final_total = 0
     for node in range(node_count):
-        renumbered[node + 1] = renumbered[node] + places.copy_count[node]
-        arc_total += places.copy_count[node] * (plan.offsets[node + 1] - plan.offsets[node])
+        first_new_node[node + 1] = first_new_node[node] + layout.copy_count[node]
+        arc_total += layout.copy_count[node] * (plan.offsets[node + 1] - plan.offsets[node])
         if plan.depths[node] == last_front:
-            ending_total += arrivals_at(plan, places, node)
-    nodes, offsets = np.empty(renumbered[-1], np.int32), np.zeros(renumbered[-1] + 1, np.int32)
-    targets, arcs = np.empty(arc_total, np.int32), np.empty(arc_total, np.int32)
-    costs, endings = (
-        np.zeros((len(answers.costs), arc_total), np.float32),
-        np.empty((2, ending_total), np.int32),
-    )
-    new = ending = 0
+            final_total += arrivals_at(plan, layout, node)
+
+    nodes = np.empty(first_new_node[-1], np.int32)
+    offsets = np.zeros(first_new_node[-1] + 1, np.int32)
+    targets = np.empty(arc_total, np.int32)
+    arcs = np.empty(arc_total, np.int32)
+    costs = np.zeros((len(slots.costs), arc_total), np.float32)
+    final_arcs = np.empty(final_total, np.int32)
+    final_slots = np.empty(final_total, np.int32)
+    new_arc = 0
+    final = 0
     for node in range(node_count):
-        for copy in range(places.copy_count[node]):
+        for copy in range(layout.copy_count[node]):
             for arc in range(plan.offsets[node], plan.offsets[node + 1]):
-                slot = slot_after(plan, copies, places, node, arc, copy)
-                arcs[new], targets[new] = arc, renumbered[plan.targets[arc]]
+                slot = slot_after(plan, copies, layout, node, arc, copy)
+                arcs[new_arc] = arc
+                targets[new_arc] = first_new_node[plan.targets[arc]]
                 if plan.depths[plan.targets[arc]] == last_front:
-                    endings[0, ending], endings[1, ending] = new, slot
-                    ending += 1
+                    final_arcs[final] = new_arc
+                    final_slots[final] = slot
+                    final += 1
                 else:
-                    targets[new] += copies.links[places.first_link[arc] + copy]
-                if plan.questions[arc] != NOTHING_ASKED:
+                    targets[new_arc] += copies.links[layout.first_link[arc] + copy]
+                if plan.queries[arc] != NO_QUERY:
                     for model in range(len(costs)):
-                        costs[model, new] = answers.costs[model, slot]
-                new += 1
-            nodes[renumbered[node] + copy], offsets[renumbered[node] + copy + 1] = node, new
+                        costs[model, new_arc] = slots.costs[model, slot]
+                new_arc += 1
+            new_node = first_new_node[node] + copy
+            nodes[new_node] = node
+            offsets[new_node + 1] = new_arc
+
     new_starts = np.empty(len(starts), np.int32)
     for lattice in range(len(starts)):
-        new_starts[lattice] = renumbered[starts[lattice]]
-    return new_starts, offsets, targets, nodes, arcs, costs, endings
+        new_starts[lattice] = first_new_node[starts[lattice]]
+    return new_starts, offsets, targets, nodes, arcs, costs, final_arcs, final_slots

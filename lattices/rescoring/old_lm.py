@@ -1,9 +1,10 @@
 """The first pass's language model, as Kaldi applied it.
 
-In Kaldi's graph a back-off is an epsilon arc, which a path may take even where the n-gram is listed. A sentence
-thus costs its cheapest way through the graph, which can be less than the model's true score. That way can also
-back off early so as not to pay for it later, so a state here is a history together with what it would cost to be
-in each of its shorter ones.
+In Kaldi's G.fst a back-off is an epsilon arc, which a path may take even where the n-gram is
+listed. A sentence thus costs its cheapest way through the graph, which can be less than the model's
+true score. That way can also back off early so as not to pay for it later, so a state here is a
+history together with what it would cost to be in each of its shorter ones. A word therefore takes
+one look-up for each order of the model.
 """
 
 from collections.abc import Sequence
@@ -22,27 +23,40 @@ from ...lm.states import StateTable, joint_keys
 from ...lm.storage import read_model
 from ...lm.vocabulary_map import word_ids
 from ..formats.fst.openfst import MAGIC
+from .state_merging import IMPOSSIBLE
 
-_GRAIN = 2.0**20  # costs are kept in states as whole multiples of one over this
+_FIXED_POINT_SCALE = 2.0**20
+"""A state holds only integers, so its costs are multiplied by this and rounded."""
 
 
 class BackoffGraph(Protocol):
+    """A back-off model as an automaton: an n-gram model's trie, or a G.fst."""
+
     @property
-    def start(self) -> int: ...
+    def start(self) -> int:
+        """The state after `<s>`."""
 
     @property
     def depth(self) -> int:
         """The most states on a chain of back-offs."""
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        """Back off only until the word is found."""
+        """Each word's cost and the state after it, backing off only until the word is found."""
 
     def back_off(self, states: I64) -> tuple[F32, I64]:
-        """The cost of backing off and where it leads. The last state of a chain stays, at no cost."""
+        """The cost of backing off and where it leads. A chain's last state stays, at no cost."""
 
 
 def load_old_lm(path: StrPath, words: StrPath | None = None) -> LanguageModel:
-    """A model to pass to `rescore` as `old_lm`: any that `lm.load` opens, or a G.fst with its `words.txt`."""
+    """Read the first pass's language model, to pass to `rescore` as `old_lm`.
+
+    Args:
+        path: Any model that `lm.load` opens, or Kaldi's G.fst.
+        words: The `words.txt` that goes with a G.fst.
+
+    Returns:
+        The model. That of a G.fst is good only for subtracting: it scores whole sentences.
+    """
     with open_input(path) as file:
         if file.peek(len(MAGIC)).startswith(MAGIC):
             from ..formats.fst.grammar import read_grammar
@@ -60,39 +74,47 @@ def as_in_kaldi(model: LanguageModel) -> LanguageModel:
 
 
 class CheapestPath(LanguageModel):
-    """A score whose total for a whole sentence is that of the cheapest path; one word's cost means little."""
+    """Gives a whole sentence the cost of its cheapest path. One word's cost means little."""
 
     normalised = False
 
     def __init__(self, vocabulary: Vocabulary, graph: BackoffGraph) -> None:
-        self.vocabulary, self.graph, self.history = vocabulary, graph, graph.depth - 1
+        self.vocabulary = vocabulary
+        self.graph = graph
+        self.history = graph.depth - 1
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
+        ids = word_ids(self.vocabulary, vocabulary)
         if isinstance(self.graph, _NgramGraph) and self.graph.depth == 2:
-            return _BigramScorer(self.graph, word_ids(self.vocabulary, vocabulary), vocabulary)
-        return _ChainScorer(self.graph, word_ids(self.vocabulary, vocabulary), vocabulary)
+            return _BigramScorer(self.graph, ids, vocabulary)
+        return _ChainScorer(self.graph, ids, vocabulary)
 
 
 class _NgramGraph:
+    """An n-gram model as a `BackoffGraph`."""
+
     def __init__(self, model: NgramModel) -> None:
-        self.trie, self.depth = model.trie, model.order
+        self.trie = model.trie
+        self.depth = model.order
         self.start = int(self.trie.ngrams["state"][BOS])
-        words = self.trie.level(1)
-        self.word_costs = np.array(self.trie.ngrams["cost"][words])
-        self.word_backoffs = np.array(self.trie.histories["backoff"][words])
+        unigrams = self.trie.level(1)
+        self.unigram_costs = np.array(self.trie.ngrams["cost"][unigrams])
+        self.unigram_backoffs = np.array(self.trie.histories["backoff"][unigrams])
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         return self.trie.advance(states, words)
 
     def back_off(self, states: I64) -> tuple[F32, I64]:
         histories = self.trie.histories.take(states, mode="clip")
-        return histories["backoff"] * (states > 0), histories["shorter"].astype(np.int64)
+        costs = np.where(states > 0, histories["backoff"], np.float32(0))
+        return costs, histories["shorter"].astype(np.int64)
 
 
 @dataclass
 class _GraphScorer(Scorer):
     graph: BackoffGraph
     ids: I32
+    """The graph's id for each of the caller's."""
     vocabulary: Vocabulary
 
     def start(self, contexts: Sequence[Context]) -> I64:
@@ -100,16 +122,15 @@ class _GraphScorer(Scorer):
 
 
 class _BigramScorer(_GraphScorer):
-    """Both ways to a word end in the same state, so only the cheaper matters."""
+    """In a bigram both ways to a word end in the same state, so only the cheaper one matters."""
 
     graph: _NgramGraph
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         words = self.ids.take(words)
         costs, after = self.graph.advance(states, words)
-        backed_off = self.graph.word_backoffs.take(
-            states, mode="clip"
-        ) + self.graph.word_costs.take(words)
+        backoffs = self.graph.unigram_backoffs.take(states, mode="clip")
+        backed_off = backoffs + self.graph.unigram_costs.take(words)
         return np.minimum(costs, backed_off, out=costs), after
 
 
@@ -121,17 +142,17 @@ class _ChainScorer(_GraphScorer):
         self._rows = StateTable(graph.depth)
 
     def start(self, contexts: Sequence[Context]) -> I64:
-        return self._joined(np.zeros((1, len(contexts))), super().start(contexts)[None])
+        return self._states_of(np.zeros((1, len(contexts))), super().start(contexts)[None])
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        costs, after = self._ways(states, self.ids.take(words))
-        paid = np.where(after == after[0], costs, np.inf).min(axis=0)
-        return paid.astype(np.float32), self._joined(costs - paid, after)
+        costs, arrivals = self._transitions(states, self.ids.take(words))
+        to_longest_history = np.where(arrivals == arrivals[0], costs, np.inf).min(axis=0)
+        after = self._states_of(costs - to_longest_history, arrivals)
+        return to_longest_history.astype(np.float32), after
 
     def finish(self, states: I64) -> F32:
-        return np.asarray(
-            self._ways(states, np.full(len(states), EOS, np.int32))[0].min(axis=0), np.float32
-        )
+        costs, _ = self._transitions(states, np.full(len(states), EOS, np.int32))
+        return np.asarray(costs.min(axis=0), np.float32)
 
     def merge_keys(self, states: I64) -> I64:
         return joint_keys(self._rows[states].T, len(states))
@@ -139,25 +160,27 @@ class _ChainScorer(_GraphScorer):
     def keep(self, states: I64) -> None:
         self._rows.keep(states)
 
-    def _ways(self, states: I64, words: I32) -> tuple[F64, I64]:
-        """For each history of each state, longest first: the cost of going on from there, and where that leads."""
+    def _transitions(self, states: I64, words: I32) -> tuple[F64, I64]:
+        """Each word's cost and where it leads, with a row for each history, longest first."""
         rows = self._rows[states].T
-        chain = [rows[0]]
-        for _ in rows[1:]:
-            chain.append(self.graph.back_off(chain[-1])[1])
-        costs, after = self.graph.advance(np.concatenate(chain), np.tile(words, len(chain)))
-        totals = np.minimum(costs, 1e4, dtype=np.float64).reshape(rows.shape)
-        totals[1:] += rows[1:] / _GRAIN
-        return totals, after.reshape(rows.shape)
+        histories = [rows[0]]
+        for _ in range(1, self.graph.depth):
+            _, shorter = self.graph.back_off(histories[-1])
+            histories.append(shorter)
+        repeated_words = np.tile(words, len(histories))
+        costs, arrivals = self.graph.advance(np.concatenate(histories), repeated_words)
+        totals = np.minimum(costs, IMPOSSIBLE, dtype=np.float64).reshape(rows.shape)
+        totals[1:] += rows[1:] / _FIXED_POINT_SCALE
+        return totals, arrivals.reshape(rows.shape)
 
-    def _joined(self, costs: F64, arrivals: I64) -> I64:
-        """The states in which these ways end. The first ends in the longest history, which is paid for."""
-        history, cost = arrivals[0], np.zeros(len(arrivals[0]))
-        columns = [history]
+    def _states_of(self, costs: F64, arrivals: I64) -> I64:
+        """The states in which transitions end. The first row's have the longest history."""
+        history = arrivals[0]
+        extra_cost = np.zeros(len(history))
+        fields = [history]
         for _ in range(1, self.graph.depth):
             backoff, history = self.graph.back_off(history)
-            cost = np.minimum(
-                cost + backoff, np.where(arrivals == history, costs, np.inf).min(axis=0)
-            )
-            columns.append(np.rint(cost * _GRAIN).astype(np.int64))
-        return self._rows.add(np.column_stack(columns))
+            arriving_directly = np.where(arrivals == history, costs, np.inf).min(axis=0)
+            extra_cost = np.minimum(extra_cost + backoff, arriving_directly)
+            fields.append(np.rint(extra_cost * _FIXED_POINT_SCALE).astype(np.int64))
+        return self._rows.add(np.column_stack(fields))

@@ -1,22 +1,33 @@
-"""Fitting a language model to a lattice's words, which may differ in case, be unknown to it, or be fillers."""
+"""Fitting a language model to the words of some lattices, once for each vocabulary.
+
+A word may be in another case than the model's, be unknown to it, or be a filler. In a script
+without spaces it may also be several of the model's words, since no two tools cut such text alike.
+A batch whose words need none of this care gets the model's own scorer, at full speed.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ...core.arrays import F32, I32, I64, Bools
-from ...core.vocabulary import Vocabulary
+from ...core.vocabulary import EPSILON, Vocabulary
+from ...core.word_forms import has_unspaced, segment
 from ...lm.protocol import DelegatingScorer, LanguageModel, Scorer
 from ...lm.vocabulary_map import VocabularyMap
 
 _VOSK_UNKNOWN = "[unk]"
-"""It looks like a filler, but would beat every real word if it cost nothing. It scores as `<unk>`."""
+"""It looks like a filler, but would beat every real word if it cost nothing. It scores as <unk>."""
 
 
-class WordFit:
-    """What one model makes of each word id of one vocabulary."""
+class VocabularyFit:
+    """What one model makes of each word id of one vocabulary.
 
-    @property
-    def shipped_once(self) -> bool:
-        return self._coverage.vocabulary.shipped_once
+    Attributes:
+        passed_over: The ids that cost nothing and leave the history as it is.
+        is_split: The ids that are scored as several of the model's words.
+        unknown: The ids that are scored as `<unk>`, with a penalty.
+        folds_case: Whether letter case is ignored.
+    """
 
     def __init__(
         self,
@@ -25,30 +36,55 @@ class WordFit:
         fillers: Bools,
         *,
         scores_fillers: bool,
-        folds: bool,
+        splits_words: bool,
+        fold_case: bool,
     ) -> None:
-        """With `scores_fillers`, only those fillers are passed over that the model does not know.
+        """Compare the two vocabularies.
 
-        `folds` says that case was already ignored for earlier lattices, so that it is again, and without a warning.
+        Args:
+            model: The model.
+            vocabulary: The lattices' words.
+            fillers: Which of them are fillers.
+            scores_fillers: Pass over only those fillers that the model does not know.
+            splits_words: Cut an unknown word of a script without spaces into known ones.
+            fold_case: Ignore case without a warning, as was decided for earlier lattices.
         """
-        self._coverage = VocabularyMap(model, vocabulary, fold_case=folds or None)
-        self._coverage.missing[vocabulary.id(_VOSK_UNKNOWN)] = False
-        self.folds = folds or bool(self._coverage.respelled)
+        self.model = model
+        self._vocabulary = vocabulary
+        splits = _splits(model, vocabulary) if splits_words else {}
+        pieces = [piece for word in splits.values() for piece in word]
+        with_pieces = Vocabulary([*vocabulary.words, *pieces]) if splits else vocabulary
+        self._map = VocabularyMap(model, with_pieces, fold_case=fold_case or None)
+        self._map.missing[vocabulary.id(_VOSK_UNKNOWN)] = False
+        self._pieces = _piece_table(splits, len(vocabulary), with_pieces)
+        self.folds_case = fold_case or bool(self._map.respelled)
+
+        is_missing = self._map.missing[: len(vocabulary)]
         self.passed_over: Bools = fillers
-        if scores_fillers:
-            self.passed_over = fillers & (self._coverage.missing | model.knows_all_words)
-        self.unknown: Bools = self._coverage.missing & ~self.passed_over
+        if scores_fillers and not model.knows_all_words:
+            self.passed_over = fillers & is_missing
+        self.is_split: Bools = np.zeros(len(vocabulary), np.bool_)
+        self.is_split[list(splits)] = True
+        self.is_split &= ~self.passed_over
+        self.unknown: Bools = is_missing & ~self.passed_over & ~self.is_split
+
+    @property
+    def shipped_once(self) -> bool:
+        """Whether a cluster's workers keep it between tasks."""
+        return self._vocabulary.shipped_once
 
     def scorer(self, present: Bools, unk_penalty: float) -> Scorer:
-        """A scorer for the word ids marked as present: the model's own, if they need no care."""
-        scorer = self._coverage.scorer(unk_penalty if (present & self.unknown).any() else None)
-        return (
-            _PassingOver(scorer, self.passed_over) if (present & self.passed_over).any() else scorer
-        )
+        """A scorer for the word ids that are marked as present."""
+        scorer = self._map.scorer(unk_penalty if (present & self.unknown).any() else None)
+        if (present & self.is_split).any():
+            scorer = _Splitting(scorer, self._pieces)
+        if (present & self.passed_over).any():
+            scorer = _PassingOver(scorer, self.passed_over)
+        return scorer
 
 
 class Unmerged(DelegatingScorer):
-    """Only paths in the very same state merge."""
+    """A scorer under which only paths in the very same state merge."""
 
     def merge_keys(self, states: I64) -> I64:
         return states
@@ -62,7 +98,52 @@ class _PassingOver(DelegatingScorer):
         self._marked = marked
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        costs, after = np.zeros(len(words), np.float32), states.copy()
-        if (scored := ~self._marked[words]).any():
+        costs = np.zeros(len(words), np.float32)
+        after = states.copy()
+        scored = ~self._marked[words]
+        if scored.any():
             costs[scored], after[scored] = self._inner.advance(states[scored], words[scored])
         return costs, after
+
+
+class _Splitting(DelegatingScorer):
+    """A word costs what its pieces cost, one after another."""
+
+    def __init__(self, inner: Scorer, pieces: I32) -> None:
+        super().__init__(inner)
+        self._pieces = pieces
+
+    def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
+        costs = np.zeros(len(words), np.float32)
+        after = states.copy()
+        for row in self._pieces:
+            pieces = row[words]
+            unfinished = pieces != EPSILON
+            if not unfinished.any():
+                break
+            more, after[unfinished] = self._inner.advance(after[unfinished], pieces[unfinished])
+            costs[unfinished] += more
+        return costs, after
+
+
+def _splits(model: LanguageModel, vocabulary: Vocabulary) -> dict[int, list[str]]:
+    """By id, the model's words that make up each unspaced word that it lacks, if it has all."""
+    known = model.vocabulary
+    if model.knows_all_words or not has_unspaced("".join(vocabulary.words)):
+        return {}
+    splits = {}
+    for id, word in enumerate(vocabulary.words):
+        if word not in known and has_unspaced(word):
+            pieces = segment(word, known)
+            if len(pieces) > 1 and all(piece in known for piece in pieces):
+                splits[id] = pieces
+    return splits
+
+
+def _piece_table(splits: Mapping[int, Sequence[str]], size: int, pieces: Vocabulary) -> I32:
+    """Row n has the id of each word's nth piece, or epsilon. A word that is whole is one piece."""
+    table = np.full((max(map(len, splits.values()), default=1), size), EPSILON, np.int32)
+    table[0] = np.arange(size)
+    for id, words in splits.items():
+        table[: len(words), id] = pieces.ids(words)
+    return table
