@@ -1,25 +1,29 @@
-"""A corpus: utterances with their audio and, where known, their words and speakers."""
+"""A corpus: utterances with their audio and, where known, their words and speakers.
+
+These are plain records. No audio is opened until an utterance is decoded or trained on.
+"""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import InputError, Skipped, StrPath, some
+from ..io.files import STANDARD_STREAM
 from ..io.transcripts import Transcripts
 
-KALDI_LISTS = ("wav.scp", "text", "utt2spk", "spk2gender", "segments")
+_KALDI_LISTS = ("wav.scp", "text", "utt2spk", "spk2gender", "segments")
 
 
 def id_from_name(name: str) -> str:
-    """Ids hold no spaces or parentheses, which would end them in a transcript file, and no undecodable bytes."""
+    """A name as an id, without undecodable bytes and the spaces or brackets that would end one."""
     return re.sub(r"[\s()\ud800-\udfff]+", "_", unicodedata.normalize("NFC", name))
 
 
 @dataclass(frozen=True)
 class Utterance:
-    """A stretch of speech: a whole audio file, or the part of it from `start` to `end`, in seconds."""
+    """A stretch of speech: a whole audio file, or a part or one channel of it."""
 
     id: str
     audio: Path | None
@@ -27,32 +31,51 @@ class Utterance:
     speaker: str
     recording: str
     words: tuple[str, ...] | None = None
+    """None if it has no transcript."""
     sex: str | None = None
     """"f" or "m"."""
     start: float = 0.0
+    """In seconds from the start of the file."""
     end: float | None = None
+    """In seconds from the start of the file; None for its end."""
+    channel: int | None = field(default=None, kw_only=True)
+    """Counted from 1; None for the mean of all channels."""
 
     @property
     def session(self) -> str:
-        """What shares a voice and a channel: a speaker in one recording, or in all that are not cut into utterances."""
-        return self.speaker if self.recording == self.id else f"{self.speaker} {self.recording}"
+        """A name for the utterances that share a voice and a microphone with this one.
+
+        They are a speaker's in one recording, or all of a speaker's that are whole recordings.
+        """
+        if self.recording == self.id:
+            return self.speaker
+        return f"{self.speaker} {self.recording}"
 
     @property
     def group(self) -> str:
-        """Its recording, or its session if it is a whole one. Decoding it depends on nothing outside this group."""
-        return self.session if self.recording == self.id else f" {self.recording}"
+        """A name for all the utterances that decoding this one can depend on.
+
+        They are those of its recording, or of its session if it is a whole recording.
+        """
+        if self.recording == self.id:
+            return self.session
+        return f" {self.recording}"  # the space keeps it apart from any speaker's name
 
 
 def whole_file(audio: StrPath) -> Utterance:
     """An audio file as a speaker and a recording of its own, named after its stem."""
-    id = id_from_name(Path(audio).stem)
-    return Utterance(id, Path(audio), id, id)
+    path = Path(audio)
+    id = "stdin" if str(path) == STANDARD_STREAM else id_from_name(path.stem)
+    return Utterance(id, path, speaker=id, recording=id)
 
 
 @dataclass(frozen=True)
 class Corpus:
+    """Utterances in a fixed order, as `read_corpus` gives them. Iterate over it to get them."""
+
     utterances: tuple[Utterance, ...]
     path: Path | None = None
+    """The folder or file that it was read from."""
 
     def __iter__(self) -> Iterator[Utterance]:
         return iter(self.utterances)
@@ -62,46 +85,47 @@ class Corpus:
 
     @property
     def transcripts(self) -> Transcripts:
+        """The words of each utterance that has a transcript, by its id."""
         return {utterance.id: utterance.words for utterance in self if utterance.words is not None}
 
     @property
     def recordings(self) -> dict[str, str]:
-        """Each utterance's recording, in the order spoken."""
-        return {
-            utterance.id: utterance.recording
-            for utterance in sorted(self, key=lambda each: each.start)
-        }
+        """Each utterance's recording by its id, in the order spoken."""
+        spoken = sorted(self, key=lambda utterance: utterance.start)
+        return {utterance.id: utterance.recording for utterance in spoken}
 
     @property
     def files(self) -> list[Path]:
         """Its audio, and the lists and transcripts in its folder, which no output may replace."""
-        audio = list(dict.fromkeys(utterance.audio for utterance in self if utterance.audio))
-        chapters = [
-            file
-            for folder in {file.parent for file in audio}
-            for file in folder.glob("*.trans.txt")
-        ]
-        lists = [self.path / name for name in ("", *KALDI_LISTS)] if self.path else []
-        sphinx = (
-            [*self.path.glob("etc/*"), self.path.parent / f"{self.path.stem}.transcription"]
-            if self.path
-            else []
-        )
-        return [*audio, *chapters, *lists, *sphinx]
+        files = list(dict.fromkeys(utterance.audio for utterance in self if utterance.audio))
+        for folder in {audio.parent for audio in files}:
+            files += folder.glob("*.trans.txt")
+        if self.path:
+            files += [self.path, *(self.path / name for name in _KALDI_LISTS)]
+            files += self.path.glob("etc/*")
+            files.append(self.path.parent / f"{self.path.stem}.transcription")
+        return files
 
     def transcribed(self, skipped: list[Skipped]) -> "Corpus":
-        """The utterances that have a transcript. The others are added to `skipped`."""
-        if not self.transcripts:
+        """The utterances that have a transcript. It is an error if none has.
+
+        Args:
+            skipped: A list, to which the other utterances are added.
+        """
+        transcripts = self.transcripts
+        if not transcripts:
             raise InputError("the corpus has no transcripts", self.path)
-        skipped += (
-            Skipped(each.id, "it has audio but no transcript")
-            for each in self
-            if each.words is None
-        )
-        return self.subset(self.transcripts)
+        for utterance in self:
+            if utterance.words is None:
+                skipped.append(Skipped(utterance.id, "it has audio but no transcript"))
+        return self.subset(transcripts)
 
     def subset(self, ids: Iterable[str]) -> "Corpus":
-        """The utterances with these ids, in the corpus's order."""
+        """A corpus of some of the utterances, in the same order.
+
+        Args:
+            ids: Their ids, which must all be in the corpus.
+        """
         wanted = dict.fromkeys(ids)
         known = {utterance.id for utterance in self}
         if missing := [id for id in wanted if id not in known]:
@@ -109,16 +133,16 @@ class Corpus:
         return Corpus(tuple(utterance for utterance in self if utterance.id in wanted), self.path)
 
     def by_session(self) -> list[Utterance]:
-        """The utterances with those of each session adjacent, and the sessions of each recording."""
-        ranks: dict[str, int] = {}
-        return sorted(
-            self,
-            key=lambda each: [
-                ranks.setdefault(name, len(ranks)) for name in (each.group, each.session)
-            ],
-        )
+        """The utterances, with those of a session adjacent, and the sessions of a recording too."""
+        first_seen: dict[str, int] = {}
+
+        def rank(name: str) -> int:
+            return first_seen.setdefault(name, len(first_seen))
+
+        return sorted(self, key=lambda utterance: (rank(utterance.group), rank(utterance.session)))
 
     def by_speaker(self) -> dict[str, list[Utterance]]:
+        """Each speaker's utterances, in the corpus's order."""
         groups: dict[str, list[Utterance]] = {}
         for utterance in self:
             groups.setdefault(utterance.speaker, []).append(utterance)

@@ -253,7 +253,7 @@ def _warn_of_title(lines: Lines, path: StrPath) -> None:
 def _rows_under(headings: _Headings, lines: Lines, path: StrPath) -> Iterator[Row]:
     width = len(headings.titles)
     separator = headings.separator if width > 1 else "\t"
-    for number, record in split_records(lines, separator, path):
+    for number, record in _split_records(lines, separator, path):
         if any(record[width:]):
             found = f"{len(record)} cells are under {width} headings"
             raise InputError(f'{found}; quote a cell that holds "{separator}"', path, number)
@@ -264,7 +264,7 @@ def _rows_under(headings: _Headings, lines: Lines, path: StrPath) -> Iterator[Ro
         yield Row(number, {name: record[index] for name, index in wanted if record[index]})
 
 
-def split_records(lines: Lines, separator: str, path: StrPath) -> Iterator[tuple[int, list[str]]]:
+def _split_records(lines: Lines, separator: str, path: StrPath) -> Iterator[tuple[int, list[str]]]:
     """Each row's first line number and all its cells. A quoted cell may span lines."""
     if separator in "\t|":
         # Writers of these seldom quote, so a quotation mark may be part of the text.

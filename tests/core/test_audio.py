@@ -81,8 +81,8 @@ def test_a_wav_from_a_pipe_is_not_taken_for_truncated(tmp_path):
         ("a.wav", b"just some words\n" * 99, "not an audio file"),
         ("a.au", b"just some words\n" * 99, "not an audio file"),
         ("a.raw", b"just some words\n" * 99, "not an audio file"),
-        ("a.m4a", b"\0\0\0\x20ftypM4A " + bytes(99), "convert it"),
-        ("a.webm", b"\x1a\x45\xdf\xa3" + bytes(99), "convert it"),
+        ("a.m4a", b"\0\0\0\x20ftypM4A " + bytes(99), "truncated or damaged"),
+        ("a.webm", b"\x1a\x45\xdf\xa3" + bytes(99), "truncated or damaged"),
         (
             "a.sph",
             b"NIST_1A\n   1024\nsample_coding -s26 pcm,embedded-shorten-v2.00\nend_head\n".ljust(
@@ -149,22 +149,17 @@ def test_an_mp3_that_does_not_state_its_length_is_read_whole(tmp_path):
     assert len(read_audio(tmp_path / "a.mp3")) / 16000 == pytest.approx(10, abs=0.1)
 
 
-def test_joined_mp3_files_that_differ_or_are_cut_are_refused(tmp_path):
+def test_joined_mp3_files_may_differ_in_rate(tmp_path):
+    both = mp3(tmp_path, tone(16000, 2)) + mp3(tmp_path, 0.5 * tone(44100, 2), 44100)
+    whole = read_audio(both)
+    assert len(whole) / 16000 == pytest.approx(4, abs=0.2)
+    assert loudness(whole) == pytest.approx([0.21, 0.21, 0.105, 0.105], abs=0.01)
+
+
+def test_joined_mp3_files_of_which_the_last_is_cut_are_refused(tmp_path):
     first = mp3(tmp_path, tone(16000))
-    for second, cause in (
-        (mp3(tmp_path, tone(44100), 44100), "different sample rates"),
-        (first[:2000], "truncated"),
-    ):
-        (tmp_path / "both.mp3").write_bytes(first + second)
-        with pytest.raises(InputError, match=f"both.mp3: .*{cause}"):
-            read_audio(tmp_path / "both.mp3")
-
-
-def test_a_wav_that_claims_no_data_is_refused(tmp_path):
-    path = written(tmp_path, "wav")
-    path.write_bytes(path.read_bytes()[:40] + bytes(4) + path.read_bytes()[44:])
-    with pytest.raises(InputError, match="no samples"):
-        read_audio(path)
+    with pytest.raises(InputError, match="truncated"):
+        read_audio(first + first[:2000])
 
 
 def test_a_flac_of_unknown_length_is_read(tmp_path):

@@ -2,7 +2,8 @@ import pytest
 
 from relattice import core
 from relattice.core import InputError, Utterance, read_corpus
-from relattice.core.corpus.layouts import gather_audio, id_from_name
+from relattice.core.corpus.layouts import gather_audio
+from relattice.core.corpus.utterances import id_from_name
 
 
 def write(root, files):
@@ -56,7 +57,7 @@ def test_a_folder_of_audio(tmp_path):
     ("files", "message"),
     [
         ({"notes.txt": ""}, "no utterances"),
-        ({"wav.scp": "a sox a.wav -t wav - |\n"}, "wav.scp:1: .*Commands are not run"),
+        ({"wav.scp": "a my-decoder a.wav |\n"}, "wav.scp:1: .*Commands are not run"),
         ({"wav.scp": "a a.wav\n\na b.wav\n"}, "wav.scp:3: .*already on line 1"),
         ({"wav.scp": "a a.wav\n", "segments": "u a 2 1\n"}, "segments:1: .*start before end"),
         ({"a.wav": "", "a.flac": ""}, "more than one utterance has the id a"),
