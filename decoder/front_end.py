@@ -36,7 +36,9 @@ class Encoder(ABC):
         """The frames of an utterance's audio. Raises InputError if that cannot be used."""
         if utterance.audio is None:
             raise InputError("it has a transcript but no audio")
-        blocks = audio_blocks(utterance.audio, self.rate, utterance.start, utterance.end)
+        blocks = audio_blocks(
+            utterance.audio, self.rate, utterance.start, utterance.end, channel=utterance.channel
+        )
         return self.encode(blocks, jobs)
 
     def encode_all(

@@ -55,7 +55,12 @@ def utterance_mfcc(utterance: Utterance) -> F32:
         raise InputError("it has a transcript but no audio")
     cepstra = np.concatenate(
         list(
-            map(MfccComputer(), audio_blocks(utterance.audio, RATE, utterance.start, utterance.end))
+            map(
+                MfccComputer(),
+                audio_blocks(
+                    utterance.audio, RATE, utterance.start, utterance.end, channel=utterance.channel
+                ),
+            )
         )
     )
     if not len(cepstra):

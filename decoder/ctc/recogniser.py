@@ -106,7 +106,9 @@ def _scores(network: CtcNetwork, utterance: Utterance) -> F32:
     if utterance.audio is None:
         raise InputError("it has a transcript but no audio")
     return network.scores(
-        audio_blocks(utterance.audio, network.rate, utterance.start, utterance.end)
+        audio_blocks(
+            utterance.audio, network.rate, utterance.start, utterance.end, channel=utterance.channel
+        )
     )
 
 

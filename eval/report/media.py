@@ -110,13 +110,20 @@ def _clip(utterance: Utterance) -> str | InputError:
 
     assert utterance.audio
     try:
-        samples = read_audio(utterance.audio, _RATE, utterance.start, utterance.end)
+        samples = read_audio(
+            utterance.audio, _RATE, utterance.start, utterance.end, channel=utterance.channel
+        )
     except InputError as fault:
         return fault
     seconds = len(samples) / _RATE
     kind = _PLAYABLE.get(utterance.audio.suffix.lower())
     is_whole = not utterance.start and utterance.end is None and seconds <= _LONGEST_CLIP
-    if kind and is_whole and utterance.audio.stat().st_size <= seconds * _MOST_BYTES_A_SECOND:
+    if (
+        kind
+        and is_whole
+        and not utterance.channel
+        and utterance.audio.stat().st_size <= seconds * _MOST_BYTES_A_SECOND
+    ):
         content = utterance.audio.read_bytes()
     else:
         format, kind = (
