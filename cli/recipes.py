@@ -26,7 +26,8 @@ def maud(
     data: Annotated[
         str | None,
         Parameter(
-            help="A LibriSpeech folder, or see docs/recipes.md. By default, mini LibriSpeech is downloaded."
+            help="A LibriSpeech folder, or see docs/recipes.md. "
+            "By default, mini LibriSpeech is downloaded."
         ),
     ] = None,
     text: Annotated[
@@ -47,12 +48,8 @@ def maud(
     """
     from .. import recipes
 
-    return _report(
-        recipes.maud(
-            out, data, text=text, front_end=None if front_end == "none" else front_end, jobs=jobs
-        ),
-        json,
-    )
+    stage = None if front_end == "none" else front_end
+    return _report(recipes.maud(out, data, text=text, front_end=stage, jobs=jobs), json)
 
 
 @app.command
@@ -68,7 +65,9 @@ def distant(
     jobs: Jobs = None,
     json: Json = False,
 ) -> int:
-    """The Shannon games of the d-n-gram paper, and its sequel's tables on annealing, the cache and distant bigrams.
+    """The Shannon games of the d-n-gram paper, and the tables of its sequel.
+
+    Those are on annealing, the cache and distant bigrams.
 
     Example: relattice recipe distant --data data --out exp/distant
     """
@@ -129,7 +128,9 @@ def demo(
     jobs: Jobs = None,
     json: Json = False,
 ) -> int:
-    """Decode, rescore and score a minute of speech with the bundled models, and print the MAUD table.
+    """Decode, rescore and score a minute of speech with the bundled models.
+
+    It prints the table of the MAUD experiment.
 
     Example: relattice demo --out demo
     """

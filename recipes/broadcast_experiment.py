@@ -1,22 +1,25 @@
 """Klakow et al.'s nine tables on our corpora, and then the stack that is built on all five papers.
 
-For perplexity, the target domain is the State of the Union speeches, whose latest twentieth stands for the paper's
-acoustic transcripts. For word errors it is the books, with the training speech's own transcripts.
+For perplexity, the target domain is the State of the Union speeches, whose latest twentieth stands
+for the paper's acoustic transcripts. For word errors it is the books, with the training speech's
+own transcripts. M is the order of an n-gram, as in the paper.
 """
 
 import gc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 from .. import acoustic, core, decoder, eval, lm
-from .common import phrase_tables
 from .common.findings import Cell, Findings
 from .common.notebook import Notebook
-from .common.stack_tables import context_table, stack_table
-from .common.trials import Trial, decoded_trial, kaldi_trial, speech_of
+from .common.phrase_tables import PhraseTables, perplexity_per_word
+from .common.stack_tables import StackTables
+from .common.text_sizes import running_words, vocabulary_size
+from .common.trials import Trial, add_skipped, decoded_trial, kaldi_trial, speech_of
 from .data.corpus_setting import Setting
 from .data.material import VOCABULARY_SIZE, needed_file
 
@@ -31,16 +34,23 @@ _FILES = (
     "reports-train",
     "vocab-40k",
 )
-_FIRST_PASS_CUTOFFS, _SMALL_VOCABULARY = (0, 3), 5000
-Papers = Mapping[str, tuple[float, float | None]]  # each model's perplexity and errors
-_TABLE_5: Papers = {
-    "M=2 remote": (395.2, 43.4),
-    "M=2 remote, adapted": (313.4, 43.0),
-    "M=2 target": (241.9, 42.0),
-    "M=2 target + transcripts": (239.0, 41.8),
-    "M=2 target + transcripts + remote, adapted": (224.3, 41.2),
+_FIRST_PASS_CUTOFFS = (0, 3)
+_SMALL_VOCABULARY = 5000
+
+
+class _PaperRow(NamedTuple):
+    perplexity: float
+    errors: float | None = None
+
+
+_TABLE_5 = {
+    "M=2 remote": _PaperRow(395.2, 43.4),
+    "M=2 remote, adapted": _PaperRow(313.4, 43.0),
+    "M=2 target": _PaperRow(241.9, 42.0),
+    "M=2 target + transcripts": _PaperRow(239.0, 41.8),
+    "M=2 target + transcripts + remote, adapted": _PaperRow(224.3, 41.2),
 }
-_TABLE_6 = {
+_TABLE_6_WEIGHTS = {
     "M=4": 0.179,
     "M=4 adapted": 0.184,
     "M=3": 0.102,
@@ -48,19 +58,17 @@ _TABLE_6 = {
     "d=2 adapted": 0.040,
     "d=3 adapted": 0.081,
 }
-_TABLE_7 = (0.801, 0.150, 0.032, 0.017)
-_TABLE_8: Papers = {
-    "M=3 target + transcripts": (175.0, 39.4),
-    "M=3 all": (152.5, 38.6),
-    "M=4 target": (171.0, None),
-    "M=4 all": (147.7, None),
+_TABLE_7_WEIGHTS = (0.801, 0.150, 0.032, 0.017)
+_TABLE_8 = {
+    "M=3 target + transcripts": _PaperRow(175.0, 39.4),
+    "M=3 all": _PaperRow(152.5, 38.6),
+    "M=4 target": _PaperRow(171.0),
+    "M=4 all": _PaperRow(147.7),
 }
-_TABLE_9 = {
+_TABLE_9_PERPLEXITIES = {
     "M=2 target": 215.7,
     "M=2 target + transcripts + remote, adapted": 195.9,
     "M=3 target": 149.9,
-}
-_TABLE_9 |= {
     "M=3 target + transcripts": 146.6,
     "M=3 all": 127.4,
     "M=4 target": 144.4,
@@ -71,24 +79,39 @@ _TABLE_9 |= {
 def broadcast_news(
     out: str | PathLike[str], data: str | PathLike[str], *, jobs: int | None = None
 ) -> Findings:
-    """Run it in the folder `out`, which also gets the tuned stacks. It trains two acoustic models."""
-    out, data, findings = Path(out), Path(data), Findings("The Broadcast News models")
+    """Run the Broadcast News paper's experiments, which include training two acoustic models.
+
+    Args:
+        out: The folder for results, models and the tuned stacks. Whatever an earlier run finished
+            there is not done again.
+        data: A folder of speech and text, laid out as in docs/recipes.md.
+        jobs: The number of threads. By default, all cores.
+
+    Returns:
+        The paper's nine tables and those of the stack, and a verdict on each claim.
+    """
+    out = Path(out)
+    data = Path(data)
+    findings = Findings("The Broadcast News models")
     findings.notes.append(
-        "The paper's figures are on American broadcast news and newspapers, and were not measured here."
+        "The paper's figures are on American broadcast news and newspapers, "
+        "and were not measured here."
     )
     files = {name: needed_file(data / "text", f"{name}.txt") for name in _FILES}
     study = _Study(data, out, files, findings, Notebook(out / "notes", files), jobs)
     with core.claimed(out):
-        plain = study.own_trial(None)
-        study.phrase_tables(plain)
-        study.corpus_tables(plain)
-        study.stack_tables(plain)
+        trial = study.own_trial(phrases=None)
+        study.phrase_tables(trial)
+        study.corpus_tables(trial)
+        study.stack_tables(trial)
         findings.save(out)
     return findings
 
 
 @dataclass
 class _Study:
+    """The steps of the experiment, and the texts that they share, which are read on first use."""
+
     data: Path
     out: Path
     files: Mapping[str, Path]
@@ -101,169 +124,156 @@ class _Study:
         self.books: Callable[[], lm.Text] = cache(
             lambda: self.text("books-train").over(self.files["vocab-40k"])
         )
-        parts = [
-            "train",
-            "dev",
-            "test",
-            *(["test-other"] if (self.data / "librispeech/test-other").is_dir() else []),
-        ]
-        self.speech = speech_of(self.data, self.findings.skipped, *parts)
-
-    @cached_property
-    def speeches(self) -> Setting:
-        whole = self.text("speeches-train")
-        cut = len(whole) - len(whole) // 20
-        target = whole.part(0, cut).over(VOCABULARY_SIZE)
-        remote = {
-            name: self.text(f"{name}-train").over(target.vocabulary)
-            for name in ("books", "reports", "news")
-        }
-        latest, dev = (
-            text.over(target.vocabulary)
-            for text in (whole.part(cut, len(whole)), self.text("speeches-dev"))
-        )
-        return Setting(target, latest, remote, dev, self.jobs)
-
-    @cached_property
-    def read_speech(self) -> Setting:
-        words = self.books().vocabulary
-        remote = {
-            name: self.text(f"{name}-train").over(words) for name in ("speeches", "reports", "news")
-        }
-        return Setting(
-            self.books(),
-            self.transcripts("train").over(words),
-            remote,
-            self.transcripts("dev").over(words),
-            self.jobs,
-        )
-
-    def transcripts(self, part: str) -> lm.Text:
-        return lm.Text.of(self.speech[part].transcripts.values())
-
-    def phrases(self, name: str, text: Callable[[], lm.Text], count: int) -> lm.Phrases:
-        def find(path: Path) -> None:
-            lm.find_phrases(text(), count, jobs=self.jobs).write(path)
-
-        return lm.Phrases.read(
-            core.Stages(self.out / "phrases").run(f"{name}.txt", find, self.files, count).path
-        )
+        self.test_parts = ["test"]
+        if (self.data / "librispeech/test-other").is_dir():
+            self.test_parts.append("test-other")
+        self.speech = speech_of(self.data, self.findings.skipped, "train", "dev", *self.test_parts)
 
     def own_trial(self, phrases: lm.Phrases | None) -> Trial:
-        """Train a speaker-adapted GMM, with or without phrases in its lexicon, and decode with a bigram."""
-        name, train = "phrases" if phrases else "words", self.speech["train"]
+        """Train a speaker-adapted GMM, with or without phrases, and decode with a bigram."""
+        name = "phrases" if phrases else "words"
+        train = self.speech["train"]
         lexicon = acoustic.Lexicon.read(needed_file(self.data, "lexicon.txt"))
         if phrases:
-            train, lexicon = (
-                acoustic.corpus_with_phrases(train, phrases),
-                acoustic.lexicon_with_phrases(lexicon, phrases),
-            )
+            train = acoustic.corpus_with_phrases(train, phrases)
+            lexicon = acoustic.lexicon_with_phrases(lexicon, phrases)
         training = acoustic.train(train, lexicon, self.out / f"am-{name}", jobs=self.jobs)
-        self.findings.skipped += (
-            each for each in training.skipped if each not in self.findings.skipped
-        )
+        add_skipped(self.findings.skipped, training.skipped)
 
-        @cache
-        def recogniser() -> decoder.Recogniser:
+        def bigram() -> lm.LanguageModel:
+            books = self.books()
+            cutoffs = _FIRST_PASS_CUTOFFS
             if phrases:
-                return decoder.Recogniser(
-                    training.model,
-                    lm.train_phrase_model(
-                        self.books(), phrases, 2, None, _FIRST_PASS_CUTOFFS, jobs=self.jobs
-                    ),
-                )
-            return decoder.Recogniser(
-                training.model,
-                lm.train_ngram(self.books(), 2, None, _FIRST_PASS_CUTOFFS, jobs=self.jobs),
-            )
+                return lm.train_phrase_model(books, phrases, 2, None, cutoffs, jobs=self.jobs)
+            return lm.train_ngram(books, 2, None, cutoffs, jobs=self.jobs)
 
-        parts = {part: corpus for part, corpus in self.speech.items() if part != "train"}
-        source, stages = (
-            [training.key, self.files["books-train"], self.files["vocab-40k"]],
-            core.Stages(self.out / f"lattices-{name}"),
-        )
         return decoded_trial(
             "our speaker-adapted GMM's lattices",
-            parts,
-            recogniser,
-            source,
-            stages,
+            {part: self.speech[part] for part in ("dev", *self.test_parts)},
+            lambda: decoder.Recogniser(training.model, bigram()),
+            [training.key, self.files["books-train"], self.files["vocab-40k"]],
+            core.Stages(self.out / f"lattices-{name}"),
             self.findings.skipped,
             self.jobs,
         )
 
-    def phrase_tables(self, plain: Trial) -> None:
-        shared, small = (
-            (self.findings, self.notebook, self.jobs),
-            cache(lambda: self.books().over(_SMALL_VOCABULARY)),
+    def phrase_tables(self, without_phrases: Trial) -> None:
+        """Tables 1 to 4, with the paper's numbers of phrases."""
+        tables = PhraseTables(self.findings, self.notebook, self.jobs)
+        small_books = cache(lambda: self.books().over(_SMALL_VOCABULARY))
+        book_phrases = partial(self._phrases, "books-5k", small_books, 3831)
+        tables.perplexity_table(
+            1, "the books over 5,000 words", small_books, self.text("books-test"), book_phrases
         )
-        many = partial(self.phrases, "books-5k", small, 3831)
-        phrase_tables.perplexity_table(
-            1, "the books over 5,000 words", small, self.text("books-test"), many, *shared
-        )
-        few = many().first(226)
-        phrase_tables.error_table({0: plain, 226: self.own_trial(few)}, self.books, few, *shared)
-        phrase_tables.perplexity_table(
-            3,
-            "the speeches",
-            lambda: self.speeches.target,
-            self.text("speeches-test"),
-            self.speech_phrases,
-            *shared,
-        )
-        phrase_tables.commonest_table(self.speeches.target, self.speech_phrases(), self.findings)
 
-    def speech_phrases(self) -> lm.Phrases:
-        return self.phrases("speeches", lambda: self.speeches.target, 330)
+        commonest = book_phrases().first(226)
+        trials = {0: without_phrases, 226: self.own_trial(commonest)}
+        tables.error_table(trials, self.books, commonest)
 
-    def perplexity(self, name: str) -> float:
-        return self.notebook.perplexity(
-            name, self.speeches.models[name], self.text("speeches-test"), self.jobs
-        ).ppl
+        test = self.text("speeches-test")
+        tables.perplexity_table(
+            3, "the speeches", lambda: self.speeches.target, test, self._speech_phrases
+        )
+        tables.commonest_table(self.speeches.target, self._speech_phrases())
 
     def corpus_tables(self, trial: Trial) -> None:
-        findings, lower = self.findings, self.findings.judge_lower
+        """Tables 5 to 9, on adaptation and on combining corpora."""
         errors = self._perplexity_and_errors("Table 5: adaptation of bigrams", _TABLE_5, trial)
         self._weight_tables()
         errors |= self._perplexity_and_errors("Table 8: all corpora together", _TABLE_8, trial)
-        self._final_table()
-        (remote, adapted, *_), (near, everything, *_) = _TABLE_5, _TABLE_8
-        lower(
-            "FMA cuts a remote bigram's perplexity by 21%",
-            "perplexity",
-            self.perplexity(remote),
-            self.perplexity(adapted),
-            0.21,
-        )
-        findings.judge_errors("FMA cuts its errors by 1%", errors[remote], errors[adapted], 0.009)
-        lower(
-            "All corpora cut the trigram's perplexity by 13%",
-            "perplexity",
-            self.perplexity(near),
-            self.perplexity(everything),
-            0.13,
-        )
-        findings.judge_errors(
-            "All corpora cut the trigram's errors by 2%", errors[near], errors[everything], 0.02
+        self._table_9()
+        self._unknown_word_table()
+
+        def judge_perplexity(claim: str, baseline: str, system: str, cut: float) -> None:
+            before = self._perplexity(baseline)
+            self.findings.judge_lower(claim, "perplexity", before, self._perplexity(system), cut)
+
+        def judge_errors(claim: str, baseline: str, system: str, cut: float) -> None:
+            self.findings.judge_errors(claim, errors[baseline], errors[system], cut)
+
+        bigrams = ("M=2 remote", "M=2 remote, adapted")
+        judge_perplexity("FMA cuts a remote bigram's perplexity by 21%", *bigrams, 0.21)
+        judge_errors("FMA cuts its errors by 1%", *bigrams, 0.009)
+        trigrams = ("M=3 target + transcripts", "M=3 all")
+        judge_perplexity("All corpora cut the trigram's perplexity by 13%", *trigrams, 0.13)
+        judge_errors("All corpora cut the trigram's errors by 2%", *trigrams, 0.02)
+
+    def stack_tables(self, own: Trial) -> None:
+        """The recommended stack part by part, on Kaldi's lattices if they are at hand, and ours."""
+        del self.speeches, self.read_speech  # their models take gigabytes
+        gc.collect()
+
+        def train(path: Path) -> None:
+            lm.save(lm.train_stack(self.books(), self.text("books-dev"), jobs=self.jobs), path)
+
+        trained = core.Stages(self.out).run("books.stack", train, self.files)
+        tables = StackTables(trained, self.text("books-dev"), self.findings, self.notebook)
+        kaldi = kaldi_trial(self.data, self.jobs)
+        if kaldi:
+            saved = self.out / "kaldi-lattices.stack"
+            tables.part_table(kaldi, saved, aim=0.18, aim_without_context=0.13)
+        tables.part_table(own, self.out / "own-lattices.stack", aim=0.2)
+        tables.context_table(kaldi or own, self.books)
+
+    @cached_property
+    def speeches(self) -> Setting:
+        """The corpora for perplexity."""
+        whole = self.text("speeches-train")
+        cut = len(whole) - len(whole) // 20
+        target = whole.part(0, cut).over(VOCABULARY_SIZE)
+        words = target.vocabulary
+        return Setting(
+            target=target,
+            transcripts=whole.part(cut, len(whole)).over(words),
+            remote=self._remote_texts(["books", "reports", "news"], words),
+            dev=self.text("speeches-dev").over(words),
+            jobs=self.jobs,
         )
 
+    @cached_property
+    def read_speech(self) -> Setting:
+        """The corpora for word errors."""
+        words = self.books().vocabulary
+        return Setting(
+            target=self.books(),
+            transcripts=self._transcripts("train").over(words),
+            remote=self._remote_texts(["speeches", "reports", "news"], words),
+            dev=self._transcripts("dev").over(words),
+            jobs=self.jobs,
+        )
+
+    def _remote_texts(self, names: Sequence[str], words: core.Vocabulary) -> dict[str, lm.Text]:
+        return {name: self.text(f"{name}-train").over(words) for name in names}
+
+    def _transcripts(self, part: str) -> lm.Text:
+        return lm.Text.of(self.speech[part].transcripts.values())
+
+    def _phrases(self, name: str, text: Callable[[], lm.Text], count: int) -> lm.Phrases:
+        def find(path: Path) -> None:
+            lm.find_phrases(text(), count, jobs=self.jobs).write(path)
+
+        stage = core.Stages(self.out / "phrases").run(f"{name}.txt", find, self.files, count)
+        return lm.Phrases.read(stage.path)
+
+    def _speech_phrases(self) -> lm.Phrases:
+        return self._phrases("speeches", lambda: self.speeches.target, 330)
+
+    def _perplexity(self, name: str) -> float:
+        model = self.speeches.models[name]
+        return self.notebook.perplexity(name, model, self.text("speeches-test"), self.jobs).ppl
+
     def _perplexity_and_errors(
-        self, title: str, papers: Papers, trial: Trial
+        self, title: str, papers: Mapping[str, _PaperRow], trial: Trial
     ) -> dict[str, eval.Score]:
+        """Add a table of these models, and return their scores on the test set."""
         scores = {
             name: self.notebook.errors(name, trial, self.read_speech.models[name])
             for name in papers
         }
-        rows: list[list[Cell]] = [
-            [
-                name,
-                self.perplexity(name),
-                papers[name][0],
-                *(score.wer for score in scores[name].values()),
-                papers[name][1],
-            ]
-            for name in papers
-        ]
+        rows: list[list[Cell]] = []
+        for name, paper in papers.items():
+            errors = [score.wer for score in scores[name].values()]
+            rows.append([name, self._perplexity(name), paper.perplexity, *errors, paper.errors])
         columns = (
             "model",
             "perplexity",
@@ -271,118 +281,72 @@ class _Study:
             *(f"errors, {part}" for part in trial.found),
             "the paper's errors",
         )
-        note = "For perplexity the target is the speeches and the books are remote; for errors, the reverse."
+        note = (
+            "For perplexity the target is the speeches and the books are remote; "
+            "for errors, the reverse."
+        )
         self.findings.add_table(title, columns, rows, [note])
-        return {name: found["test"] for name, found in scores.items()}
+        return {name: by_part["test"] for name, by_part in scores.items()}
 
     def _weight_tables(self) -> None:
-        whole = self.notebook.value("weights", lambda: self.speeches.models["M=4 all"]().describe())
-        for title, names, weights, papers in (
-            (
-                "Table 6: weights inside the model of the books",
-                _TABLE_6,
-                whole["parts"][1]["weights"],
-                _TABLE_6.values(),
-            ),
-            (
-                "Table 7: weights of the corpora, for the speeches",
-                ["speeches", *self.speeches.remote],
-                whole["weights"],
-                _TABLE_7,
-            ),
-        ):
+        def add_table(
+            title: str, names: Iterable[str], ours: Iterable[float], papers: Iterable[float]
+        ) -> None:
             rows = [
                 [name, f"{weight:.3f}", f"{paper:.3f}"]
-                for name, weight, paper in zip(names, weights, papers, strict=True)
+                for name, weight, paper in zip(names, ours, papers, strict=True)
             ]
             self.findings.add_table(title, ("part", "weight", "the paper's"), rows)
 
-    def _final_table(self) -> None:
-        phrases, test = self.speech_phrases(), self.text("speeches-test")
-        setting, words = (
-            cache(lambda: self.speeches.with_phrases(phrases)),
-            self.speeches.target.vocabulary,
+        whole = self.notebook.value("weights", lambda: self.speeches.models["M=4 all"]().describe())
+        books = whole["parts"][1]
+        add_table(
+            "Table 6: weights inside the model of the books",
+            _TABLE_6_WEIGHTS,
+            books["weights"],
+            _TABLE_6_WEIGHTS.values(),
         )
+        add_table(
+            "Table 7: weights of the corpora, for the speeches",
+            ["speeches", *self.speeches.remote],
+            whole["weights"],
+            _TABLE_7_WEIGHTS,
+        )
+
+    def _table_9(self) -> None:
+        phrases = self._speech_phrases()
+        with_phrases = cache(lambda: self.speeches.with_phrases(phrases))
 
         def measure(name: str) -> float:
-            return phrase_tables.per_word(
-                setting().models[name](), phrases, test.over(words), self.jobs
-            )
+            test = self.text("speeches-test").over(self.speeches.target.vocabulary)
+            return perplexity_per_word(with_phrases().models[name](), phrases, test, self.jobs)
 
         rows: list[list[Cell]] = [
-            ["M=2 target, without phrases", self.perplexity("M=2 target"), 236.3]
+            ["M=2 target, without phrases", self._perplexity("M=2 target"), 236.3]
         ]
-        rows += (
-            [name, self.notebook.value(f"table 9 {name}", partial(measure, name)), paper]
-            for name, paper in _TABLE_9.items()
-        )
-        self.findings.add_table(
-            "Table 9: perplexity of the speeches, with phrases",
-            ("model", "perplexity", "the paper's"),
-            rows,
-        )
+        for name, paper in _TABLE_9_PERPLEXITIES.items():
+            ours = self.notebook.value(f"table 9 {name}", partial(measure, name))
+            rows.append([name, ours, paper])
+        title = "Table 9: perplexity of the speeches, with phrases"
+        self.findings.add_table(title, ("model", "perplexity", "the paper's"), rows)
 
+    def _unknown_word_table(self) -> None:
+        def row(
+            name: str, text: lm.Text, known: core.Vocabulary, paper: float | None = None
+        ) -> list[Cell]:
+            unknown = float(text.over(known).counts()[known.id("<unk>")])
+            return [name, vocabulary_size(known), 100 * unknown / running_words(text), paper]
+
+        test = self.text("speeches-test")
+        words = self.speeches.target.vocabulary
         whole = self.text("speeches-train")
         latest = whole.part(len(self.speeches.target), len(whole))
-        cases: list[tuple[str, lm.Text, core.Vocabulary, float | None]] = [
-            ("speeches", test, words, 0.49),
-            (
-                "speeches, with the transcripts' words added",
-                test,
-                core.Vocabulary([*words, *(word for each in latest for word in each)]),
-                0.48,
-            ),
-            *(
-                (f"speech, {part}", self.transcripts(part), self.books().vocabulary, None)
-                for part in list(self.speech)[2:]
-            ),
-        ]
+        more_words = core.Vocabulary([*words, *(word for sentence in latest for word in sentence)])
         rows = [
-            [
-                name,
-                len(known) - 4,
-                100
-                * float(text.over(known).counts()[known.id("<unk>")])
-                / (len(text.words) - 2 * len(text)),
-                paper,
-            ]
-            for name, text, known, paper in cases
+            row("speeches", test, words, 0.49),
+            row("speeches, with the transcripts' words added", test, more_words, 0.48),
         ]
-        self.findings.add_table(
-            "Words outside the vocabulary",
-            ("test set", "vocabulary", "percent", "the paper's"),
-            rows,
-        )
-
-    def stack_tables(self, own: Trial) -> None:
-        def train(path: Path) -> None:
-            lm.save(lm.train_stack(self.books(), self.text("books-dev"), jobs=self.jobs), path)
-
-        del self.speeches, self.read_speech  # their models take gigabytes
-        gc.collect()
-        trained, kaldis = (
-            core.Stages(self.out).run("books.stack", train, self.files),
-            kaldi_trial(self.data, self.jobs),
-        )
-        if kaldis:
-            stack_table(
-                kaldis,
-                trained,
-                self.text("books-dev"),
-                self.out / "kaldi-lattices.stack",
-                (0.18, 0.13),
-                self.findings,
-                self.notebook,
-            )
-        stack_table(
-            own,
-            trained,
-            self.text("books-dev"),
-            self.out / "own-lattices.stack",
-            (0.2, None),
-            self.findings,
-            self.notebook,
-        )
-        context_table(
-            kaldis or own, trained, self.books, self.text("books-dev"), self.findings, self.notebook
-        )
+        for part in self.test_parts:
+            rows.append(row(f"speech, {part}", self._transcripts(part), self.books().vocabulary))
+        columns = ("test set", "vocabulary", "percent", "the paper's")
+        self.findings.add_table("Words outside the vocabulary", columns, rows)

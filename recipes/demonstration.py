@@ -1,4 +1,4 @@
-"""The MAUD experiment in small: the bundled models on a minute of synthetic speech, or on any corpus."""
+"""The MAUD experiment in small: the bundled models on a minute of speech, or on any corpus."""
 
 import time
 from os import PathLike
@@ -15,23 +15,31 @@ def demo(
     *,
     jobs: int | None = None,
 ) -> Experiment:
-    """Decode `data` with the bundled models, rescore and score it, and write the results into `out` if given."""
+    """Decode speech with the bundled models, rescore it with each bundled LM, and score it.
+
+    Args:
+        data: A corpus with transcripts. By default, a minute of bundled synthetic speech.
+        out: A folder for the transcripts, the lattices and an HTML report. By default nothing is
+            written.
+        jobs: The number of threads. By default, all cores.
+
+    Returns:
+        The experiment, whose `table()` has a row for each language model.
+    """
     corpus = core.read_corpus(Path(__file__).with_name("demo_speech") if data is None else data)
     speech = "synthetic speech from two Piper voices" if data is None else str(data)
     skipped: list[core.Skipped] = []
-    experiment = Experiment(
-        f"The bundled models on {speech}", corpus.transcribed(skipped), skipped=skipped
-    )
+    test = corpus.transcribed(skipped)
+    experiment = Experiment(f"The bundled models on {speech}", test, skipped=skipped)
 
     models = bundled_lms()
-    recogniser = decoder.Recogniser(lm=models[FIRST_PASS])
+    bigram = models.pop(FIRST_PASS)
+    recogniser = decoder.Recogniser(lm=bigram)
     core.announce("Decoding. The first run also compiles the kernels, which takes about a minute.")
     started = time.process_time()
-    decoding = recogniser.decode(experiment.test, jobs)
+    decoding = recogniser.decode(test, jobs)
     first_pass = list(decoding.required())
-    experiment.add(
-        FIRST_PASS, models.pop(FIRST_PASS), first_pass, seconds=time.process_time() - started
-    )
+    experiment.add(FIRST_PASS, bigram, first_pass, seconds=time.process_time() - started)
     skipped += decoding.skipped
 
     for name, model in models.items():

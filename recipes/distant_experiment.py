@@ -1,22 +1,29 @@
-"""Langlois and Smaïli's experiments on text: the d-n-gram in the Shannon game, and the sequel's tables."""
+"""Langlois and Smaïli's experiments on text.
 
-from collections.abc import Callable
+Their first paper plays the Shannon game with the d-n-gram, against their earlier models LMA and
+LMA'. Its sequel adds simulated annealing, a cache, and distant bigrams beside a trigram.
+"""
+
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cache, cached_property, partial
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from .. import core, eval, lm
 from .common.findings import Cell, Findings
-from .common.notebook import Notebook
+from .common.notebook import LazyModel, Notebook
+from .common.text_sizes import running_words, vocabulary_size
 from .common.trials import Trial, english_trial
 from .data.material import VOCABULARY_SIZE, needed_file
 
 _Method = Literal["A", "B", "EM", "annealing"]
 _METHODS: tuple[_Method, ...] = ("A", "B", "EM", "annealing")
-_RIVALS, _PERPLEXITY_SENTENCES = ("LMA", "LMA'"), 3000
+_EARLIER_MODELS = ("LMA", "LMA'")
+_PERPLEXITY_SENTENCES = 3000
+_FEWEST_SENTENCES = 100
 _GAME_COLUMNS = (
     "words",
     "in list",
@@ -49,36 +56,37 @@ def distant(
     text: str | PathLike[str] | None = None,
     jobs: int | None = None,
 ) -> Findings:
-    """Run them on the books in `data`, with word errors on its speech; or on the raw prose in `text`."""
-    out, findings = Path(out), Findings("Distant language models")
+    """Run the experiments of the two papers on distant language models.
+
+    Args:
+        out: The folder for results and plots. Whatever an earlier run finished there is not done
+            again.
+        data: A folder of books and speech, laid out as in docs/recipes.md.
+        text: Raw prose in any language, in place of `data`. No word errors are then counted.
+        jobs: The number of threads. By default, all cores.
+
+    Returns:
+        The papers' tables, and a verdict on each of their claims.
+    """
+    out = Path(out)
     if text is not None:
-        sources = [Path(text)]
-        whole = lm.read_text(text, split_sentences=True, normalise=True, case="lower")
-        if (held := len(whole) // 10) < 10:
-            raise core.InputError(
-                f"the text has {len(whole)} sentences, and the recipe needs at least 100", text
-            )
-        train = whole.part(0, len(whole) - 2 * held).over(VOCABULARY_SIZE)
-        dev, test = (
-            whole.part(len(whole) - end * held, len(whole) - (end - 1) * held) for end in (2, 1)
-        )
+        texts = _split_prose(Path(text))
     elif data is not None:
-        names = "books-train.txt", "books-dev.txt", "books-test.txt", "vocab-20k.txt"
-        sources = [needed_file(Path(data, "text"), name) for name in names]
-        train, dev, test = (
-            lm.read_text(sources[0], sources[3]),
-            lm.read_text(sources[1]),
-            lm.read_text(sources[2]),
-        )
+        texts = _read_books(Path(data, "text"))
     else:
         raise core.InputError("give a folder of data, or a text")
+
+    findings = Findings("Distant language models")
+    findings.notes.append(
+        f"Trained on {running_words(texts.train):,} words of {texts.sources[0].name}, with a "
+        f"vocabulary of {vocabulary_size(texts.train.vocabulary):,}. The papers' figures are on "
+        "Le Monde, and were not measured here."
+    )
     with core.claimed(out):
-        findings.notes.append(
-            f"Trained on {len(train.words) - 2 * len(train):,} words of {sources[0].name}, with a vocabulary of "
-            f"{len(train.vocabulary) - 4:,}. The papers' figures are on Le Monde, and were not measured here."
-        )
-        study = _Study(train, dev, test, findings, Notebook(out / "notes", sources), out, jobs)
+        notebook = Notebook(out / "notes", texts.sources)
+        study = _Study(texts.train, texts.dev, texts.test, findings, notebook, out, jobs)
         study.shannon_tables()
+        study.judge_shannon_claims()
         study.annealing_table()
         study.parameter_table()
         study.cache_table()
@@ -89,8 +97,37 @@ def distant(
     return findings
 
 
+class _Texts(NamedTuple):
+    train: lm.Text
+    dev: lm.Text
+    test: lm.Text
+    sources: list[Path]
+
+
+def _split_prose(path: Path) -> _Texts:
+    """The last tenth is the test set, and the tenth before it is dev."""
+    whole = lm.read_text(path, split_sentences=True, normalise=True, case="lower")
+    if len(whole) < _FEWEST_SENTENCES:
+        needed = f"the recipe needs at least {_FEWEST_SENTENCES}"
+        raise core.InputError(f"the text has {len(whole)} sentences, and {needed}", path)
+    test_start = len(whole) - len(whole) // 10
+    dev_start = test_start - len(whole) // 10
+    train = whole.part(0, dev_start).over(VOCABULARY_SIZE)
+    dev = whole.part(dev_start, test_start)
+    return _Texts(train, dev, whole.part(test_start, len(whole)), [path])
+
+
+def _read_books(folder: Path) -> _Texts:
+    names = ("books-train.txt", "books-dev.txt", "books-test.txt", "vocab-20k.txt")
+    sources = [needed_file(folder, name) for name in names]
+    train, dev, test, vocabulary = sources
+    return _Texts(lm.read_text(train, vocabulary), lm.read_text(dev), lm.read_text(test), sources)
+
+
 @dataclass
 class _Study:
+    """The tables in the papers' order, and then the models and measurements that they share."""
+
     train: lm.Text
     dev: lm.Text
     test: lm.Text
@@ -99,230 +136,130 @@ class _Study:
     out: Path
     jobs: int | None
 
-    @cached_property
-    def models(self) -> dict[str, Callable[[], lm.LanguageModel]]:
-        """Each is trained when it is first needed."""
-        train, dev, jobs = self.train, self.dev, self.jobs
-        counted = cache(lambda order: lm.train_distant(train, order, dev=dev, jobs=jobs))
-        ngram = cache(lambda order: lm.train_ngram(train, order, jobs=jobs))
-        skip = cache(lambda distance, order=2: lm.train_skip(train, distance, order, jobs=jobs))
-        classes = cache(lambda: lm.train_classes(train, 300, 3, jobs=jobs))
-        recent = cache(lambda: lm.train_cache(train, dev=dev, beside=counted(3), jobs=jobs))
-
-        def mixed(*parts: lm.LanguageModel) -> lm.Mixture:
-            return lm.mix(parts, dev, jobs=jobs)
-
-        def weighted(order: int, method: _Method) -> lm.LanguageModel:
-            if method != "annealing":
-                return counted(order).refitted(dev, method)
-            course = lm.anneal_perplexity(counted(order), dev, jobs=jobs)
-            eval.plot_annealing(self.out / f"annealing-d-{order}-gram.svg", course)
-            return counted(order).reweighted(course.weights)
-
-        def with_cache(order: int) -> lm.LanguageModel:
-            return mixed(weighted(order, "EM"), recent())
-
-        trainers: dict[str, Callable[[], lm.LanguageModel]] = {
-            **{
-                f"d-{order}-gram {method}": partial(weighted, order, method)
-                for order, method in product((2, 3, 4), _METHODS)
-            },
-            **{f"d-{order}-gram + cache": partial(with_cache, order) for order in (2, 3, 4)},
-            "LMA": lambda: mixed(ngram(3), classes()),
-            "LMA'": lambda: lm.LmaPrime.fit(ngram(3), classes(), dev, jobs),
-            "bigram": lambda: ngram(2),
-            "smoothed d-4-gram": lambda: mixed(ngram(2), skip(2), skip(3)),
-            "trigram": lambda: ngram(3),
-            "trigram + distance-3 bigram": lambda: mixed(ngram(3), skip(3)),
-            "trigram + distant trigrams": lambda: mixed(ngram(3), skip(2, 3), skip(3, 3)),
-            "4-gram": lambda: ngram(4),
-        }
-        return {name: cache(trainer) for name, trainer in trainers.items()}
-
-    def model(self, name: str, unk_class: bool = False) -> lm.LanguageModel:
-        return (
-            lm.with_unknown_class(self.models[name](), self.train)
-            if unk_class
-            else self.models[name]()
-        )
-
-    def perplexity(self, name: str, unk_class: bool = False) -> lm.Perplexity:
-        sample = self.test.part(0, _PERPLEXITY_SENTENCES)
-        return self.notebook.perplexity(
-            f"{name} {unk_class}", partial(self.model, name, unk_class), sample, self.jobs
-        )
-
-    def game(self, name: str, unknown: bool = True, unk_class: bool = False) -> eval.Guesses:
-        def play() -> object:
-            return asdict(eval.shannon(self.model(name, unk_class), self.test, jobs=self.jobs))
-
-        game = self.notebook.value(f"Shannon game {name} {unk_class}", play)
-        return eval.Guesses(**game["with_unknown" if unknown else "without_unknown"])
-
-    def game_row(self, name: str, unknown: bool = True, unk_class: bool = False) -> list[Cell]:
-        plain = self.perplexity(name, unk_class)
-        return [
-            name,
-            *list(asdict(self.game(name, unknown, unk_class)).values())[:-1],
-            plain.ppl if unknown else plain.ppl_no_oov,
-        ]
-
-    def weights(self, name: str) -> str:
-        weights = self.notebook.value(
-            f"weights {name}", lambda: self.model(name).describe().get("weights", [])
-        )
-        return " ".join(f"{weight:.3f}" for weight in weights)
-
     def shannon_tables(self) -> None:
         for unk_class, method, unknown in product((False, True), "AB", (True, False)):
             rows: list[list[Cell]] = []
-            for name in (*_RIVALS, f"d-3-gram {method}", f"d-4-gram {method}"):
-                rows.append(self.game_row(name, unknown, unk_class))
-                rows += [] if unk_class else [["    the paper's", *_PAPER[name, unknown]]]
-            title = (
-                f"Shannon game, weights {method}, {'with' if unknown else 'without'} unknown words"
-            )
-            self.findings.add_table(
-                title + ", UNK as a class" * unk_class, ("model", *_GAME_COLUMNS), rows
-            )
+            for name in (*_EARLIER_MODELS, f"d-3-gram {method}", f"d-4-gram {method}"):
+                rows.append(self._game_row(name, unknown=unknown, unk_class=unk_class))
+                if not unk_class:
+                    rows.append(["    the paper's", *_PAPER[name, unknown]])
+            title = f"Shannon game, weights {method}, "
+            title += "with unknown words" if unknown else "without unknown words"
+            if unk_class:
+                title += ", UNK as a class"
+            self.findings.add_table(title, ("model", *_GAME_COLUMNS), rows)
         self.findings.notes.append(
-            f"Plain perplexity is on the first {_PERPLEXITY_SENTENCES:,} test sentences. Words that tie in the Shannon "
-            "game rank in the order of the vocabulary."
+            f"Plain perplexity is on the first {_PERPLEXITY_SENTENCES:,} test sentences. Words "
+            "that tie in the Shannon game rank in the order of the vocabulary."
         )
-        lower, d3, d4, d3_a = self.findings.judge_lower, "d-3-gram B", "d-4-gram B", "d-3-gram A"
 
+    def judge_shannon_claims(self) -> None:
         def missed(name: str) -> int:
-            return self.game(name).words - self.game(name).in_list
+            game = self._game(name)
+            return game.words - game.in_list
 
-        def rank(name: str) -> float | None:
-            return self.game(name).mean_rank
+        def judge_missed(claim: str, worse: str, better: str) -> None:
+            self.findings.judge_lower(claim, "missed", missed(worse), missed(better))
 
-        for rival in _RIVALS:
-            lower(
-                f"The d-3-gram lists more of the true words than {rival}",
-                "missed",
-                missed(rival),
-                missed(d3),
-            )
-        lower("The d-3-gram has a lower mean rank than LMA", "mean rank", rank("LMA"), rank(d3))
-        self._judge("The d-3-gram has a lower perplexity than LMA", "LMA", d3)
-        self._judge("Weights B give a lower perplexity than A", d3_a, d3)
-        lower(
-            "The d-4-gram lists more of the true words than the d-3-gram",
-            "missed",
-            missed(d3),
-            missed(d4),
-        )
-        lower("The d-3-gram ranks them higher all the same", "mean rank", rank(d4), rank(d3))
-        plain, with_class = (
-            self.game(d3, False, unk_class).mean_rank for unk_class in (False, True)
-        )
-        lower("With UNK as a class, known words rank higher", "mean rank", plain, with_class)
+        def judge_rank(claim: str, worse: eval.Guesses, better: eval.Guesses) -> None:
+            self.findings.judge_lower(claim, "mean rank", worse.mean_rank, better.mean_rank)
 
-    def _judge(self, claim: str, worse: str, better: str, cut: float = 0.0) -> None:
-        self.findings.judge_lower(
-            claim, "perplexity", self.perplexity(worse).ppl, self.perplexity(better).ppl, cut
+        d3 = "d-3-gram B"
+        d4 = "d-4-gram B"
+        for earlier in _EARLIER_MODELS:
+            judge_missed(f"The d-3-gram lists more of the true words than {earlier}", earlier, d3)
+        judge_rank("The d-3-gram has a lower mean rank than LMA", self._game("LMA"), self._game(d3))
+        self._judge_perplexity("The d-3-gram has a lower perplexity than LMA", "LMA", d3)
+        self._judge_perplexity("Weights B give a lower perplexity than A", "d-3-gram A", d3)
+        judge_missed("The d-4-gram lists more of the true words than the d-3-gram", d3, d4)
+        judge_rank("The d-3-gram ranks them higher all the same", self._game(d4), self._game(d3))
+        judge_rank(
+            "With UNK as a class, known words rank higher",
+            self._game(d3, unknown=False),
+            self._game(d3, unknown=False, unk_class=True),
         )
 
     def annealing_table(self) -> None:
         names = [f"d-{order}-gram {method}" for order, method in product((3, 4), _METHODS)]
-        rows = [[*self.game_row(name), self.weights(name)] for name in names]
-        notes = [
-            "Weights are the zerogram's, the unigram's and each distance's. The sequel's own figures are illegible."
-        ]
+        note = (
+            "Weights are the zerogram's, the unigram's and each distance's. "
+            "The sequel's own figures are illegible."
+        )
         self.findings.add_table(
             "Annealing beside the other ways to fit weights",
             ("model", *_GAME_COLUMNS, "weights"),
-            rows,
-            notes,
+            [[*self._game_row(name), self._weights(name)] for name in names],
+            [note],
         )
-        for claim, worse, better in (
-            (
-                "Annealing beats the vote counts, which the sequel calls Baum-Welch",
-                "d-4-gram B",
-                "d-4-gram annealing",
-            ),
-            (
-                "With annealing, the d-4-gram beats the d-3-gram",
-                "d-3-gram annealing",
-                "d-4-gram annealing",
-            ),
-        ):
-            self._judge(claim, worse, better)
+        self._judge_perplexity(
+            "Annealing beats the vote counts, which the sequel calls Baum-Welch",
+            worse="d-4-gram B",
+            better="d-4-gram annealing",
+        )
+        self._judge_perplexity(
+            "With annealing, the d-4-gram beats the d-3-gram",
+            worse="d-3-gram annealing",
+            better="d-4-gram annealing",
+        )
 
     def parameter_table(self) -> None:
         def count() -> list[list[int]]:
-            trigram, pairs = self.model("trigram"), self.model("d-3-gram B")
-            assert isinstance(trigram, lm.NgramModel) and isinstance(pairs, lm.DistantModel)
-            return [
-                trigram.counts,
-                [trigram.counts[0], *(len(table.counts) for table in pairs.pairs)],
-            ]
+            trigram = self._model("trigram")
+            distant = self._model("d-3-gram B")
+            assert isinstance(trigram, lm.NgramModel) and isinstance(distant, lm.DistantModel)
+            unigrams = trigram.counts[0]
+            return [trigram.counts, [unigrams, *(len(table.counts) for table in distant.pairs)]]
 
-        trigram, pairs = self.notebook.value("parameters", count)
-        rows = [
-            ["trigram", *trigram, sum(trigram), 10_879_399],
-            ["d-3-gram", *pairs, sum(pairs), 5_156_054],
-        ]
-        columns = (
-            "model",
-            "unigrams",
-            "bigrams",
-            "trigrams or distant bigrams",
-            "all",
-            "the paper's",
+        trigram, distant = self.notebook.value("parameters", count)
+        self.findings.add_table(
+            "Parameters",
+            ("model", "unigrams", "bigrams", "trigrams or distant bigrams", "all", "the paper's"),
+            [
+                ["trigram", *trigram, sum(trigram), 10_879_399],
+                ["d-3-gram", *distant, sum(distant), 5_156_054],
+            ],
         )
-        self.findings.add_table("Parameters", columns, rows)
-        self.findings.judge_lower(
-            "The d-3-gram has about half a trigram's parameters",
-            "parameters",
-            sum(trigram),
-            sum(pairs),
-            0.526,
-        )
+        claim = "The d-3-gram has about half a trigram's parameters"
+        self.findings.judge_lower(claim, "parameters", sum(trigram), sum(distant), cut=0.526)
 
     def cache_table(self) -> None:
-        papers = {"d-2-gram EM": 98.5, "d-4-gram + cache": 92.4}
-        names = [f"d-{order}-gram {kind}" for kind, order in product(("EM", "+ cache"), (2, 3, 4))]
-        self._perplexity_table("The cache", {name: papers.get(name) for name in names})
-        self._judge(
-            "Distant bigrams and a cache cut the bigram's perplexity by 6%",
-            names[0],
-            names[-1],
-            0.062,
-        )
+        papers = {
+            "d-2-gram EM": 98.5,
+            "d-3-gram EM": None,
+            "d-4-gram EM": None,
+            "d-2-gram + cache": None,
+            "d-3-gram + cache": None,
+            "d-4-gram + cache": 92.4,
+        }
+        self._perplexity_table("The cache", papers)
+        claim = "Distant bigrams and a cache cut the bigram's perplexity by 6%"
+        self._judge_perplexity(claim, "d-2-gram EM", "d-4-gram + cache", cut=0.062)
 
     def trigram_table(self) -> None:
-        near, far = "trigram + distance-3 bigram", "trigram + distant trigrams"
+        with_bigram = "trigram + distance-3 bigram"
+        with_trigrams = "trigram + distant trigrams"
         papers = {
             "bigram": None,
             "smoothed d-4-gram": None,
             "trigram": 71.61,
-            near: 70.73,
-            far: None,
+            with_bigram: 70.73,
+            with_trigrams: None,
             "4-gram": None,
         }
         self._perplexity_table("Kneser-Ney n-grams with smoothed distant ones", papers)
-        self._judge(
-            "A distance-3 bigram cuts the trigram's perplexity by 1%", "trigram", near, 0.012
-        )
-        self._judge("Distant trigrams do better than the distant bigram", near, far)
-
-    def _perplexity_table(self, title: str, papers: dict[str, float | None]) -> None:
-        rows: list[list[Cell]] = [
-            [name, self.weights(name), self.perplexity(name).ppl, paper]
-            for name, paper in papers.items()
-        ]
-        self.findings.add_table(title, ("model", "weights", "perplexity", "the paper's"), rows)
+        claim = "A distance-3 bigram cuts the trigram's perplexity by 1%"
+        self._judge_perplexity(claim, "trigram", with_bigram, cut=0.012)
+        claim = "Distant trigrams do better than the distant bigram"
+        self._judge_perplexity(claim, with_bigram, with_trigrams)
 
     def error_table(self, trial: Trial) -> None:
         def annealed() -> lm.LanguageModel:
-            model = self.model("d-3-gram B")
+            model = self._model("d-3-gram B")
+            assert isinstance(model, lm.DistantModel)
             course = eval.anneal_errors(
                 trial.found["dev"], trial.corpora["dev"], model, jobs=self.jobs
             )
             eval.plot_annealing(self.out / "annealing-errors.svg", course)
-            assert isinstance(model, lm.DistantModel)
             return model.reweighted(course.weights)
 
         names = (
@@ -334,14 +271,95 @@ class _Study:
             "trigram + distance-3 bigram",
             "LMA",
         )
-        models = {name: self.models[name] for name in names} | {
-            "d-3-gram annealed on errors": annealed
-        }
+        models = {name: self._models[name] for name in names}
+        models["d-3-gram annealed on errors"] = annealed
         scores = {name: self.notebook.errors(name, trial, model) for name, model in models.items()}
         self.findings.add_errors(f"Word errors on {trial.description}", scores, "bigram")
-        for claim, baseline, system in (
-            ("The d-3-gram makes fewer errors than a bigram", "bigram", "d-3-gram B"),
-            ("Annealing on errors beats weights B", "d-3-gram B", "d-3-gram annealed on errors"),
-            ("A distance-3 bigram helps the trigram", "trigram", "trigram + distance-3 bigram"),
-        ):
+
+        def judge(claim: str, baseline: str, system: str) -> None:
             self.findings.judge_errors(claim, scores[baseline]["test"], scores[system]["test"])
+
+        judge("The d-3-gram makes fewer errors than a bigram", "bigram", "d-3-gram B")
+        judge("Annealing on errors beats weights B", "d-3-gram B", "d-3-gram annealed on errors")
+        judge("A distance-3 bigram helps the trigram", "trigram", "trigram + distance-3 bigram")
+
+    @cached_property
+    def _models(self) -> dict[str, LazyModel]:
+        """Each is trained when it is first needed."""
+        train = self.train
+        dev = self.dev
+        jobs = self.jobs
+        distant = cache(lambda order: lm.train_distant(train, order, dev=dev, jobs=jobs))
+        ngram = cache(lambda order: lm.train_ngram(train, order, jobs=jobs))
+        skip = cache(lambda distance, order=2: lm.train_skip(train, distance, order, jobs=jobs))
+        classes = cache(lambda: lm.train_classes(train, 300, 3, jobs=jobs))
+        word_cache = cache(lambda: lm.train_cache(train, dev=dev, beside=distant(3), jobs=jobs))
+
+        def mixed(*parts: lm.LanguageModel) -> lm.Mixture:
+            return lm.mix(parts, dev, jobs=jobs)
+
+        def weighted(order: int, method: _Method) -> lm.LanguageModel:
+            if method != "annealing":
+                return distant(order).refitted(dev, method)
+            course = lm.anneal_perplexity(distant(order), dev, jobs=jobs)
+            eval.plot_annealing(self.out / f"annealing-d-{order}-gram.svg", course)
+            return distant(order).reweighted(course.weights)
+
+        def with_cache(order: int) -> lm.LanguageModel:
+            return mixed(weighted(order, "EM"), word_cache())
+
+        trainers: dict[str, LazyModel] = {
+            "LMA": lambda: mixed(ngram(3), classes()),
+            "LMA'": lambda: lm.LmaPrime.fit(ngram(3), classes(), dev, jobs),
+            "bigram": lambda: ngram(2),
+            "smoothed d-4-gram": lambda: mixed(ngram(2), skip(2), skip(3)),
+            "trigram": lambda: ngram(3),
+            "trigram + distance-3 bigram": lambda: mixed(ngram(3), skip(3)),
+            "trigram + distant trigrams": lambda: mixed(ngram(3), skip(2, 3), skip(3, 3)),
+            "4-gram": lambda: ngram(4),
+        }
+        for order in (2, 3, 4):
+            trainers[f"d-{order}-gram + cache"] = partial(with_cache, order)
+            for method in _METHODS:
+                trainers[f"d-{order}-gram {method}"] = partial(weighted, order, method)
+        return {name: cache(trainer) for name, trainer in trainers.items()}
+
+    def _model(self, name: str, unk_class: bool = False) -> lm.LanguageModel:
+        model = self._models[name]()
+        return lm.with_unknown_class(model, self.train) if unk_class else model
+
+    def _perplexity(self, name: str, unk_class: bool = False) -> lm.Perplexity:
+        model = partial(self._model, name, unk_class)
+        sample = self.test.part(0, _PERPLEXITY_SENTENCES)
+        return self.notebook.perplexity(f"{name} {unk_class}", model, sample, self.jobs)
+
+    def _game(self, name: str, *, unknown: bool = True, unk_class: bool = False) -> eval.Guesses:
+        def play() -> object:
+            return asdict(eval.shannon(self._model(name, unk_class), self.test, jobs=self.jobs))
+
+        game = self.notebook.value(f"Shannon game {name} {unk_class}", play)
+        return eval.Guesses(**game["with_unknown" if unknown else "without_unknown"])
+
+    def _game_row(self, name: str, *, unknown: bool = True, unk_class: bool = False) -> list[Cell]:
+        """The game's figures. Its plain perplexity, of one word in a sentence, is replaced."""
+        whole_sentences = self._perplexity(name, unk_class)
+        game = self._game(name, unknown=unknown, unk_class=unk_class)
+        *figures, _ = asdict(game).values()
+        return [name, *figures, whole_sentences.ppl if unknown else whole_sentences.ppl_no_oov]
+
+    def _weights(self, name: str) -> str:
+        weights = self.notebook.value(
+            f"weights {name}", lambda: self._model(name).describe().get("weights", [])
+        )
+        return " ".join(f"{weight:.3f}" for weight in weights)
+
+    def _perplexity_table(self, title: str, papers: Mapping[str, float | None]) -> None:
+        rows: list[list[Cell]] = [
+            [name, self._weights(name), self._perplexity(name).ppl, paper]
+            for name, paper in papers.items()
+        ]
+        self.findings.add_table(title, ("model", "weights", "perplexity", "the paper's"), rows)
+
+    def _judge_perplexity(self, claim: str, worse: str, better: str, cut: float = 0.0) -> None:
+        before = self._perplexity(worse).ppl
+        self.findings.judge_lower(claim, "perplexity", before, self._perplexity(better).ppl, cut)

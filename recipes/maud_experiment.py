@@ -1,11 +1,12 @@
 """Langlois and Smaïli's MAUD experiment.
 
-Context-independent HMM2 phones and a bigram make word lattices; a d-3-gram rescores them; sclite's alignment
-counts the errors. The paper blames its result on those phones and on keeping the d-3-gram out of the search, so
-further rows remove each limit. Scales are tuned on dev, and test is only reported on.
+Context-independent HMM2 phones and a bigram make word lattices; a d-3-gram rescores them; sclite's
+alignment counts the errors. The paper blames its result on those phones and on keeping the d-3-gram
+out of the search, so further rows remove each limit. Scales are tuned on dev, and test is only
+reported on.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from os import PathLike
@@ -26,6 +27,7 @@ from .common.experiment import (
     rescored,
     slug,
 )
+from .common.notebook import LazyModel
 from .common.trials import decoded
 from .data.material import Material, find_material
 
@@ -40,12 +42,27 @@ def maud(
     front_end: Literal["tri", "lda", "sat", "net"] | None = "sat",
     jobs: int | None = None,
 ) -> Experiment:
-    """Run the experiment in the folder `out`, resuming whatever an earlier run finished there."""
+    """Run the MAUD experiment: train, decode, rescore with each language model, and score.
+
+    Args:
+        out: The folder for models, lattices and results. Whatever an earlier run finished there is
+            not done again.
+        data: A LibriSpeech folder, or one laid out as in docs/recipes.md. By default, mini
+            LibriSpeech is downloaded.
+        text: Text to train the language models on, in place of the books in `data` or the bundled
+            models.
+        front_end: The stage to which a second, stronger acoustic model is trained, or None to have
+            only the paper's.
+        jobs: The number of threads. By default, all cores.
+
+    Returns:
+        The experiment, whose `table()` has a row for each system.
+    """
     out = Path(out)
+    data_folder = None if data is None else Path(data)
+    text_file = None if text is None else Path(text)
     with core.claimed(out):
-        material = find_material(
-            None if data is None else Path(data), None if text is None else Path(text), out
-        )
+        material = find_material(data_folder, text_file, out)
         experiment = Experiment(
             "The MAUD experiment",
             material.test,
@@ -55,26 +72,22 @@ def maud(
         models = _language_models(material, core.Stages(out / "lm"), jobs)
         run = _Run(material, experiment, core.Stages(out / "lattices"), jobs)
 
+        # The paper's system, and then its d-3-gram inside the search.
         run.train(out / "am-mono", "mono", hmm_order=2)
         run.rescore_with(models)
         run.search_with(IN_SEARCH, models[D3_B], experiment[D3_B].tuning)
-        experiment.notes += [
-            experiment.verdict(D3_B, FIRST_PASS),
-            experiment.verdict(IN_SEARCH, D3_B),
-        ]
-        experiment.notes += [
-            experiment.verdict(name, TRIGRAM) for name in (WITH_WA, *NEWS.values())
-        ]
+        experiment.notes.append(experiment.verdict(D3_B, FIRST_PASS))
+        experiment.notes.append(experiment.verdict(IN_SEARCH, D3_B))
+        for name in (WITH_WA, *NEWS.values()):
+            experiment.notes.append(experiment.verdict(name, TRIGRAM))
 
+        # The same language models over context-dependent phones.
         if front_end:
+            prefix = f"{front_end}: "
             run.train(out / f"am-{front_end}", front_end, hmm_order=1)
-            run.rescore_with(
-                {name: model for name, model in models.items() if name != D3_A},
-                prefix=f"{front_end}: ",
-            )
-            experiment.notes.append(
-                experiment.verdict(f"{front_end}: {D3_B}", f"{front_end}: {FIRST_PASS}")
-            )
+            del models[D3_A]
+            run.rescore_with(models, prefix)
+            experiment.notes.append(experiment.verdict(prefix + D3_B, prefix + FIRST_PASS))
 
         experiment.save(out)
     return experiment
@@ -90,54 +103,53 @@ class _Model:
 def _language_models(
     material: Material, stages: core.Stages, jobs: int | None
 ) -> dict[str, _Model]:
-    if (path := material.text) is None:
-        return {
-            name: _Model(model, [name, decoder.bundled("acoustic")])
-            for name, model in bundled_lms().items()
-        }
-    text = cache(lambda: material.read_text(path))
-    distant = cache(
-        lambda: lm.train_distant(text(), 3, dev=material.dev_text, weights="B", jobs=jobs)
-    )
+    """The model of each row: trained on the material's text, or else the bundled one."""
+    text_file = material.text
+    if text_file is None:
+        bundle = decoder.bundled("acoustic")
+        return {name: _Model(model, [name, bundle]) for name, model in bundled_lms().items()}
+
+    dev_text = material.dev_text
+    text = cache(lambda: material.read_text(text_file))
+    distant = cache(lambda: lm.train_distant(text(), 3, dev=dev_text, weights="B", jobs=jobs))
     trigram = cache(lambda: lm.train_ngram(text(), 3, jobs=jobs))
 
     def with_association() -> lm.LanguageModel:
-        return lm.integrate(
-            trigram(), lm.train_association(text(), jobs=jobs), material.dev_text, jobs=jobs
-        )
+        return lm.integrate(trigram(), lm.train_association(text(), jobs=jobs), dev_text, jobs=jobs)
 
     def news(order: Literal[3, 4]) -> lm.LanguageModel:
         """The text is the remote corpus, and the training speech's transcripts are the domain."""
-        own, dev = (
-            lm.Text.of(corpus.transcripts.values()) for corpus in (material.train, material.dev)
-        )
-        return lm.train_broadcast([text()], own, dev, order, text().vocabulary, jobs=jobs)
+        domain = lm.Text.of(material.train.transcripts.values())
+        dev = lm.Text.of(material.dev.transcripts.values())
+        return lm.train_broadcast([text()], domain, dev, order, text().vocabulary, jobs=jobs)
 
-    trainers = {
-        FIRST_PASS: ("bigram.lm", lambda: lm.train_ngram(text(), 2, jobs=jobs)),
-        D3_A: ("d-3-gram-a.lm", lambda: distant().refitted(material.dev_text, "A")),
-        D3_B: ("d-3-gram-b.lm", distant),
-        TRIGRAM: ("trigram.lm", trigram),
-        WITH_WA: ("trigram-wa.lm", with_association),
-        NEWS[3]: ("news-trigram.lm", lambda: news(3)),
-        NEWS[4]: ("news-fourgram.lm", lambda: news(4)),
-    }
-    models = {}
-    for name, (file, train) in trainers.items():
-        inputs = (
-            path,
+    def stored(file: str, train: LazyModel) -> _Model:
+        stage = stages.run(
+            file,
+            lambda path: lm.save(train(), path),
+            text_file,
             material.vocabulary or material.lexicon,
-            material.dev_text,
+            dev_text,
             material.train.transcripts,
             material.dev.transcripts,
         )
-        stage = stages.run(file, lambda path, train=train: lm.save(train(), path), *inputs)  # type: ignore[misc]
-        models[name] = _Model(lm.load(stage.path), stage)
-    return models
+        return _Model(lm.load(stage.path), stage)
+
+    return {
+        FIRST_PASS: stored("bigram.lm", lambda: lm.train_ngram(text(), 2, jobs=jobs)),
+        D3_A: stored("d-3-gram-a.lm", lambda: distant().refitted(dev_text, "A")),
+        D3_B: stored("d-3-gram-b.lm", distant),
+        TRIGRAM: stored("trigram.lm", trigram),
+        WITH_WA: stored("trigram-wa.lm", with_association),
+        NEWS[3]: stored("news-trigram.lm", partial(news, 3)),
+        NEWS[4]: stored("news-fourgram.lm", partial(news, 4)),
+    }
 
 
 @dataclass
 class _Run:
+    """The steps of the experiment, which add their rows to it."""
+
     material: Material
     experiment: Experiment
     stages: core.Stages
@@ -160,48 +172,44 @@ class _Run:
         }
 
     def rescore_with(self, models: Mapping[str, _Model], prefix: str = "") -> None:
-        """Rows for the first pass, for each other model on its lattices, and for their upper bound."""
-        dev, _ = self._decode(f"{prefix}dev", self.material.dev, models[FIRST_PASS])
+        """Add rows for the first pass, for each other model on its lattices, and for the oracle."""
+        bigram = models[FIRST_PASS]
+        dev, _ = self._decode(f"{prefix}dev", self.material.dev, bigram)
         tunings = {}
         for name, each in models.items():
             core.announce(f"tuning on dev: {prefix}{name}")
             found = rescored(dev, name, each.model, self.jobs)
             tunings[name] = eval.tune(found, self.material.dev, only_present=True, jobs=self.jobs)
 
-        test, seconds = self._decode(f"{prefix}test", self.material.test, models[FIRST_PASS])
-        self.experiment.add(
-            prefix + FIRST_PASS, models[FIRST_PASS].model, test, tunings[FIRST_PASS], seconds
-        )
+        test, seconds = self._decode(f"{prefix}test", self.material.test, bigram)
+        self.experiment.add(prefix + FIRST_PASS, bigram.model, test, tunings[FIRST_PASS], seconds)
         for name, each in models.items():
             if name != FIRST_PASS:
-                self.experiment.add(
-                    prefix + name,
-                    each.model,
-                    rescored(test, name, each.model, self.jobs),
-                    tunings[name],
-                )
+                found = rescored(test, name, each.model, self.jobs)
+                self.experiment.add(prefix + name, each.model, found, tunings[name])
         self.experiment.add_bound(prefix + BOUND, test)
 
     def search_with(self, name: str, model: _Model, tuning: eval.Tuning | None) -> None:
-        """A row for a model inside the first pass."""
+        """Add a row for a model inside the first pass."""
         found, seconds = self._decode(f"test {name}", self.material.test, model)
         self.experiment.add(name, model.model, found, tuning, seconds)
 
     def _decode(
         self, name: str, corpus: core.Corpus, model: _Model
     ) -> tuple[list[lattices.Lattice], float]:
-        """The search keeps the model's usual scales, on which its beams depend. Tuned ones apply to its lattices."""
-        recogniser, skipped = (
-            partial(decoder.Recogniser, self.training.model, model.model),
-            list[core.Skipped](),
-        )
-        source = self.training.key, model.source
-        stage = decoded(
-            f"{slug(name)}.lat", corpus, recogniser, source, self.stages, skipped, self.jobs
-        )
+        """The lattices of a corpus, and the processor time that they took.
+
+        The search keeps the default scales, on which its beams depend. Tuned scales are applied to
+        its lattices afterwards.
+        """
+        recogniser = partial(decoder.Recogniser, self.training.model, model.model)
+        source = [self.training.key, model.source]
+        skipped: list[core.Skipped] = []
+        file = f"{slug(name)}.lat"
+        stage = decoded(file, corpus, recogniser, source, self.stages, skipped, self.jobs)
         self._note_skipped(skipped)
         return list(lattices.read(stage.path)), stage.seconds
 
-    def _note_skipped(self, skipped: list[core.Skipped] | tuple[core.Skipped, ...]) -> None:
+    def _note_skipped(self, skipped: Iterable[core.Skipped]) -> None:
         known = {each.id for each in self.experiment.skipped}
-        self.experiment.skipped += (each for each in skipped if each.id not in known)
+        self.experiment.skipped += [each for each in skipped if each.id not in known]

@@ -1,7 +1,7 @@
 """Kilian and Class's experiment on spelled names, on AN4.
 
-Only 332 utterances spell a name, so every speaker is tested once, in one of five folds. A fold's acoustic model, scales
-and letter confusions all come from the speakers of the other folds.
+Only 332 utterances spell a name, so every speaker is tested once, in one of five folds. A fold's
+acoustic model, scales and letter confusions all come from the speakers of the other folds.
 """
 
 import random
@@ -15,280 +15,286 @@ from pathlib import Path
 from .. import acoustic, core, decoder, eval, lattices, lm
 from .common.experiment import slug
 from .common.findings import Cell, Findings
+from .common.notebook import LazyModel
 from .common.trials import decoded
 from .data.an4 import An4, with_noise
 
-FOLDS, RANKS, SMALL_LIST, NOISE_DECIBELS = 5, 5, 1400, 10
-NO_LM, TRIGRAM = "no_LM", "trigram (large list)"
+FOLDS = 5
+RANKS = 5
+SMALL_LIST = 1400
+NOISE_DECIBELS = 10
+
+NO_LM = "no_LM"
+TRIGRAM = "trigram (large list)"
 _SYNBITRI = {"large": "SynBiTri (large list)", "small": "SynBiTri (small list)"}
-_CONDITIONS, _DURATION_WEIGHTS = ("clean", "noisy"), (0.0, 0.4, 0.7, 1.0, 1.5, 2.0)
-_KALDI_ON_AN4, _PAPERS_MATCH = 5.95, {"large": 88.0, "small": 97.6}
-_FIRST_SCALE, _FIRST_PENALTY = 20.0, 20.0  # for the search; lattices are then tuned
+_CONDITIONS = ("clean", "noisy")
+_DURATION_WEIGHTS = (0.0, 0.4, 0.7, 1.0, 1.5, 2.0)
+_KALDI_ERRORS_ON_AN4 = 5.95
+_PAPER_MATCH_RATES = {"large": 88.0, "small": 97.6}
+# The search uses these. The lattices' word penalty is then tuned.
+_SEARCH_LM_SCALE = 20.0
+_SEARCH_WORD_PENALTY = 20.0
+
+_Lattices = Mapping[str, lattices.Lattice]
+"""The lattice of each utterance."""
+_Systems = Mapping[tuple[str, str], _Lattices]
+"""Those of each language model and condition."""
 
 
 def spelling(
     out: str | PathLike[str], data: str | PathLike[str], *, jobs: int | None = None
 ) -> Findings:
-    """Run it in the folder `out`, on `an4` and the lists in `spelling` of the folder `data`."""
-    out, findings = Path(out), Findings("Spelled names")
+    """Run the SynBiTri paper's experiment on spelled names.
+
+    Args:
+        out: The folder for models, lattices and results. Whatever an earlier run finished there is
+            not done again.
+        data: A folder with the corpus in `an4/` and lists of places in `spelling/`.
+        jobs: The number of threads. By default, all cores.
+
+    Returns:
+        Tables of whole names, of list matching and of word errors, and a verdict on each claim.
+    """
+    out = Path(out)
+    findings = Findings("Spelled names")
     with core.claimed(out):
-        study = _Study(An4.read(Path(data), findings.skipped), out, findings, jobs)
-        study.run()
+        an4 = An4.read(Path(data), findings.skipped)
+        study = _Study(an4, out, findings, jobs)
+        study.train_folds()
+
+        noisy = with_noise(an4.spelled, NOISE_DECIBELS, core.Stages(out))
+        speech = {"clean": an4.spelled, "noisy": noisy}
+        lists = _name_lists(an4)
+        findings.notes.append(
+            f"{len(an4.spelled)} utterances of {len(set(an4.names.values()))} distinct names; "
+            f"lists of {len(lists['small']):,} and {len(lists['large']):,}. Noise is synthetic, "
+            f"like a car's, {NOISE_DECIBELS} dB below the speech, and in no training. "
+            "Figures are in percent."
+        )
+
+        systems = {}
+        for name, model in _language_models(lists).items():
+            for condition, corpus in speech.items():
+                systems[name, condition] = study.decode_folds(f"{name} {condition}", corpus, model)
+        study.whole_name_table(systems)
+        study.match_table(systems, lists)
+        study.word_error_table()
         findings.save(out)
     return findings
 
 
-@dataclass
-class _Study:
-    an4: An4
-    out: Path
-    findings: Findings
-    jobs: int | None
-    fold_of: dict[str, int] = field(init=False)
-    trained: list[acoustic.Training] = field(init=False)
-
-    def run(self) -> None:
-        an4, speakers = (
-            self.an4,
-            {name: n % FOLDS for n, name in enumerate(sorted(self.an4.whole.by_speaker()))},
-        )
-        self.fold_of = {each.id: speakers[each.speaker] for each in an4.whole}
-        self.trained = [
-            self.train(f"fold-{fold}", self.others(an4.whole, fold)) for fold in range(FOLDS)
-        ]
-        noisy = with_noise(an4.spelled, NOISE_DECIBELS, core.Stages(self.out))
-        speech, lists = {"clean": an4.spelled, "noisy": noisy}, self.lists()
-        found = {
-            (name, condition): self.heard(f"{name} {condition}", corpus, model)
-            for name, model in _models(lists).items()
-            for condition, corpus in speech.items()
-        }
-        self.findings.notes.append(
-            f"{len(an4.spelled)} utterances of {len(set(an4.names.values()))} distinct names; lists of "
-            f"{len(lists['small']):,} and {len(lists['large']):,}. Noise is synthetic, like a car's, "
-            f"{NOISE_DECIBELS} dB below the speech, and in no training. Figures are in percent."
-        )
-        self.whole_names(found)
-        self.matches(found, lists)
-        self.own_test_set()
-
-    def others(self, corpus: core.Corpus, fold: int) -> core.Corpus:
-        return corpus.subset(each.id for each in corpus if self.fold_of[each.id] != fold)
-
-    def train(self, name: str, corpus: core.Corpus) -> acoustic.Training:
-        return acoustic.train(corpus, self.an4.lexicon, self.out / name, jobs=self.jobs)
-
-    def lists(self) -> dict[str, decoder.NameList]:
-        """The spelled names, and then places; shuffled, since of equally good names the earlier wins."""
-        spelled = list(dict.fromkeys(self.an4.names.values()))
-        places = [name for letters, name in self.an4.places.items() if letters not in spelled]
-        choice = random.Random(0)
-        lists = {"large": spelled + places, "small": spelled + choice.sample(places, len(places))}
-        lists["small"] = lists["small"][: max(SMALL_LIST, len(spelled))]
-        can_say = self.an4.lexicon.entries
-        return {
-            size: decoder.NameList(choice.sample(names, len(names)), can_say)
-            for size, names in lists.items()
-        }
-
-    def heard(
-        self, name: str, corpus: core.Corpus, model: Callable[[], lm.LanguageModel]
-    ) -> dict[str, lattices.Lattice]:
-        """Each utterance's lattice from its own fold's model, with the scales that are best on the other folds."""
-        found: list[lattices.Lattice] = []
-        for fold, training in enumerate(self.trained):
-            if own := corpus.subset(each.id for each in corpus if self.fold_of[each.id] == fold):
-                found += self.decode(f"{name} {fold}", own, training, model)
-        scales = [
-            self.tuned([each for each in found if self.fold_of[each.id] != fold])
-            for fold in range(FOLDS)
-        ]
-        return {each.id: replace(each, scales=scales[self.fold_of[each.id]]) for each in found}
-
-    def decode(
-        self,
-        name: str,
-        corpus: core.Corpus,
-        training: acoustic.Training,
-        model: Callable[[], lm.LanguageModel],
-    ) -> Iterator[lattices.Lattice]:
-        def recogniser() -> decoder.Recogniser:
-            return decoder.Recogniser(
-                training.model, model(), lm_scale=_FIRST_SCALE, word_penalty=_FIRST_PENALTY
-            )
-
-        stages, source = core.Stages(self.out / "lattices"), [training.key, self.an4.sources]
-        stage = decoded(
-            f"{slug(name)}.lat",
-            corpus,
-            recogniser,
-            source,
-            stages,
-            self.findings.skipped,
-            self.jobs,
-        )
-        return lattices.read(stage.path)
-
-    def tuned(self, found: Sequence[lattices.Lattice]) -> lattices.Scales:
-        """The LM scale stays, so that all models' lattices are equally sure of themselves in the match."""
-        said = self.an4.whole.subset(each.id for each in found)
-        return eval.tune(found, said, lm_scales=[_FIRST_SCALE], jobs=self.jobs).scales
-
-    def share(self, right: Mapping[str, bool], once: bool = False) -> float:
-        """Of all spelled utterances; or with each distinct name counting `once`, shared between its utterances."""
-        uses = Counter(self.an4.names.values())
-        weights = {id: 1 / uses[name] if once else 1 for id, name in self.an4.names.items()}
-        return (
-            100
-            * sum(weights[id] for id, is_right in right.items() if is_right)
-            / sum(weights.values())
-        )
-
-    def whole_names(self, found: Mapping[tuple[str, str], Mapping[str, lattices.Lattice]]) -> None:
-        ways = {
-            id: {*decoder.spellings(name), self.an4.whole.transcripts[id]}
-            for id, name in self.an4.names.items()
-        }
-        right = {
-            system: {id: each.best_path().words in ways[id] for id, each in heard.items()}
-            for system, heard in found.items()
-        }
-        rows: list[list[Cell]] = [
-            [
-                name,
-                *(
-                    self.share(right[name, condition], once)
-                    for once in (False, True)
-                    for condition in _CONDITIONS
-                ),
-            ]
-            for name in dict.fromkeys(name for name, _ in found)
-        ]
-        columns = [
-            "model",
-            *_CONDITIONS,
-            *(f"{condition}, each name once" for condition in _CONDITIONS),
-        ]
-        self.findings.add_table("Whole names right", columns, rows)
-
-    def matches(
-        self,
-        found: Mapping[tuple[str, str], Mapping[str, lattices.Lattice]],
-        lists: Mapping[str, decoder.NameList],
-    ) -> None:
-        ranks = {
-            (name, condition, size): self.ranks(found[name, condition], names)
-            for condition in _CONDITIONS
-            for size, names in lists.items()
-            for name in (NO_LM, _SYNBITRI[size], TRIGRAM)
-        }
-        rows: list[list[Cell]] = [
-            [
-                f"{condition}, {size} list, {name}",
-                *(
-                    self.share({id: rank <= most for id, rank in own.items()})
-                    for most in range(1, RANKS + 1)
-                ),
-                self.share({id: rank == 1 for id, rank in own.items()}, once=True),
-            ]
-            for (name, condition, size), own in ranks.items()
-        ]
-        columns = [
-            "speech, list and model",
-            *(f"rank {rank}" for rank in range(1, RANKS + 1)),
-            "rank 1, each name once",
-        ]
-        self.findings.add_table("The right name among the match's best", columns, rows)
-        for size, papers in _PAPERS_MATCH.items():
-            ours = self.share({id: rank == 1 for id, rank in ranks[NO_LM, "clean", size].items()})
-            claim = (
-                f"no_LM and the match put {papers}% first on the {size} list (here on clean speech)"
-            )
-            self.findings.judge(claim, ours >= papers, f"{ours:.1f}%")
-        for condition in _CONDITIONS:
-            for name in (_SYNBITRI["large"], TRIGRAM):
-                without, with_lm = (
-                    self.misses(ranks[each, condition, "large"]) for each in (NO_LM, name)
-                )
-                self.findings.judge_errors(
-                    f"On {condition} speech, the match is worse after {name}", with_lm, without
-                )
-
-    def ranks(
-        self, heard: Mapping[str, lattices.Lattice], names: decoder.NameList
-    ) -> dict[str, int]:
-        pairs = {
-            id: (self.an4.whole.transcripts[id], each.best_path().words)
-            for id, each in heard.items()
-        }
-        confusions = [
-            decoder.Confusions.train(pair for id, pair in pairs.items() if self.fold_of[id] != fold)
-            for fold in range(FOLDS)
-        ]
-        ranks = {}
-        for id, lattice in heard.items():
-            best = [
-                each.name
-                for each in names.match(lattice, RANKS, confusions=confusions[self.fold_of[id]])
-            ]
-            ranks[id] = [*best, *[""] * (RANKS - len(best)), self.an4.names[id]].index(
-                self.an4.names[id]
-            ) + 1
-        return ranks
-
-    def misses(self, ranks: Mapping[str, int]) -> eval.Score:
-        """Each name as one word, which is wrong unless it came first."""
-        answers = {id: ["right" if ranks.get(id) == 1 else "wrong"] for id in self.an4.names}
-        return eval.score({id: ["right"] for id in answers}, answers)
-
-    def own_test_set(self) -> None:
-        """Trained on AN4's training set, with all weights tuned on the folds' lattices of that."""
-        an4, words = self.an4, self.an4.own_words
-        unigram = cache(
-            lambda: lm.train_ngram(
-                lm.Text.of(an4.train.transcripts.values(), words), 1, smoothing="witten-bell"
-            )
-        )
-        held_out = list(self.heard("unigram", an4.train, unigram).values())
-        test = list(self.decode("unigram test", an4.test, self.train("an4", an4.train), unigram))
-
-        def timed(found: list[lattices.Lattice], weight: float) -> Iterator[lattices.Lattice]:
-            return lattices.rescore(
-                found, lm.Stack([unigram()], [1], duration_weight=weight), jobs=self.jobs
-            )
-
-        tunings = {
-            weight: eval.tune(timed(held_out, weight), an4.train, jobs=self.jobs)
-            for weight in _DURATION_WEIGHTS
-        }
-        rows: list[list[Cell]] = []
-        for weight in (0.0, min(tunings, key=lambda weight: tunings[weight].score.errors)):
-            best = {
-                each.id: each.best_path(tunings[weight].scales).words
-                for each in timed(test, weight)
-            }
-            score = eval.score(
-                an4.test, {id: best.get(id, ()) for id in an4.test.transcripts}, unit_costs=True
-            )
-            rows.append([f"{weight:g}", tunings[weight].score.wer, score.wer])
-        self.findings.add_table(
-            "Word errors on AN4, with a unigram", ["weight of durations", "held out", "test"], rows
-        )
-        claim = f"Our aim on AN4's own test set: no more errors than Kaldi's {_KALDI_ON_AN4}%"
-        self.findings.judge(claim, round(score.wer, 2) <= _KALDI_ON_AN4, str(score))
+def _name_lists(an4: An4) -> dict[str, decoder.NameList]:
+    """The spelled names, filled up with places. They are shuffled, since the earlier wins a tie."""
+    spelled = list(dict.fromkeys(an4.names.values()))
+    places = [name for letters, name in an4.places.items() if letters not in spelled]
+    generator = random.Random(0)
+    small = spelled + generator.sample(places, len(places))
+    lists = {"large": spelled + places, "small": small[: max(SMALL_LIST, len(spelled))]}
+    return {
+        size: decoder.NameList(generator.sample(names, len(names)), an4.lexicon.entries)
+        for size, names in lists.items()
+    }
 
 
-def _models(lists: Mapping[str, decoder.NameList]) -> dict[str, Callable[[], lm.LanguageModel]]:
+def _language_models(lists: Mapping[str, decoder.NameList]) -> dict[str, LazyModel]:
     def trigram() -> lm.LanguageModel:
         return lm.train_ngram(lm.Text.of(lists["large"].spellings()), 3, smoothing="witten-bell")
 
     def compiled(form: Callable[[lm.Templates], lm.LanguageModel], size: str) -> lm.LanguageModel:
         return form(lists[size].templates())
 
-    models: dict[str, Callable[[], lm.LanguageModel]] = {
-        NO_LM: lambda: lm.word_loop(lists["large"].words)
+    models: dict[str, LazyModel] = {
+        NO_LM: lambda: lm.word_loop(lists["large"].words),
+        _SYNBITRI["large"]: partial(compiled, lm.synbitri, "large"),
+        _SYNBITRI["small"]: partial(compiled, lm.synbitri, "small"),
+        TRIGRAM: trigram,
+        "Lex_LM (large list)": partial(compiled, lm.lex_lm, "large"),
+        "Lex_LM (small list)": partial(compiled, lm.lex_lm, "small"),
     }
-    models |= {name: partial(compiled, lm.synbitri, size) for size, name in _SYNBITRI.items()}
-    models[TRIGRAM] = trigram
-    models |= {f"Lex_LM ({size} list)": partial(compiled, lm.lex_lm, size) for size in lists}
     return {name: cache(model) for name, model in models.items()}
+
+
+@dataclass
+class _Study:
+    """The steps of the experiment, and the folds that they share."""
+
+    an4: An4
+    out: Path
+    findings: Findings
+    jobs: int | None
+    fold_of: dict[str, int] = field(default_factory=dict)
+    """Each utterance's fold."""
+    trained: list[acoustic.Training] = field(default_factory=list)
+    """Each fold's acoustic model."""
+
+    def train_folds(self) -> None:
+        """Deal the speakers into folds, and train each fold's model on all the others."""
+        whole = self.an4.whole
+        speakers = {name: number for number, name in enumerate(sorted(whole.by_speaker()))}
+        self.fold_of = {each.id: speakers[each.speaker] % FOLDS for each in whole}
+        for fold in range(FOLDS):
+            others = whole.subset(id for id, own in self.fold_of.items() if own != fold)
+            self.trained.append(self._train(f"fold-{fold}", others))
+
+    def decode_folds(self, name: str, corpus: core.Corpus, model: LazyModel) -> _Lattices:
+        """Decode each fold with its own model, at the scales that are best on the other folds."""
+        found: list[lattices.Lattice] = []
+        for fold, training in enumerate(self.trained):
+            own = corpus.subset(each.id for each in corpus if self.fold_of[each.id] == fold)
+            if own:
+                found += self._decode(f"{name} {fold}", own, training, model)
+        scales = []
+        for fold in range(FOLDS):
+            others = [each for each in found if self.fold_of[each.id] != fold]
+            scales.append(self._tuned_scales(others))
+        return {each.id: replace(each, scales=scales[self.fold_of[each.id]]) for each in found}
+
+    def whole_name_table(self, systems: _Systems) -> None:
+        """How often the best path is one of the ways to spell the name."""
+        accepted = {
+            id: {*decoder.spellings(name), self.an4.whole.transcripts[id]}
+            for id, name in self.an4.names.items()
+        }
+        right = {}
+        for system, found in systems.items():
+            right[system] = [id for id in found if found[id].best_path().words in accepted[id]]
+
+        rows: list[list[Cell]] = []
+        for name in dict.fromkeys(name for name, _ in systems):
+            by_condition = [right[name, condition] for condition in _CONDITIONS]
+            of_utterances = [self._percent(ids) for ids in by_condition]
+            of_names = [self._percent(ids, each_name_once=True) for ids in by_condition]
+            rows.append([name, *of_utterances, *of_names])
+        once = [f"{condition}, each name once" for condition in _CONDITIONS]
+        self.findings.add_table("Whole names right", ["model", *_CONDITIONS, *once], rows)
+
+    def match_table(self, systems: _Systems, lists: Mapping[str, decoder.NameList]) -> None:
+        """How often list matching puts the right name at each rank or better."""
+        ranks = {}
+        rows: list[list[Cell]] = []
+        for condition in _CONDITIONS:
+            for size, names in lists.items():
+                for name in (NO_LM, _SYNBITRI[size], TRIGRAM):
+                    own = self._ranks(systems[name, condition], names)
+                    ranks[name, condition, size] = own
+                    rates = [self._percent(_within(own, rank)) for rank in range(1, RANKS + 1)]
+                    once = self._percent(_within(own, 1), each_name_once=True)
+                    rows.append([f"{condition}, {size} list, {name}", *rates, once])
+        columns = [
+            "speech, list and model",
+            *(f"rank {rank}" for rank in range(1, RANKS + 1)),
+            "rank 1, each name once",
+        ]
+        self.findings.add_table("The right name among the match's best", columns, rows)
+
+        for size, papers in _PAPER_MATCH_RATES.items():
+            ours = self._percent(_within(ranks[NO_LM, "clean", size], 1))
+            claim = (
+                f"no_LM and the match put {papers}% first on the {size} list (here on clean speech)"
+            )
+            self.findings.judge(claim, ours >= papers, f"{ours:.1f}%")
+        for condition in _CONDITIONS:
+            without_lm = self._name_errors(ranks[NO_LM, condition, "large"])
+            for name in (_SYNBITRI["large"], TRIGRAM):
+                with_lm = self._name_errors(ranks[name, condition, "large"])
+                claim = f"On {condition} speech, the match is worse after {name}"
+                self.findings.judge_errors(claim, with_lm, without_lm)
+
+    def word_error_table(self) -> None:
+        """AN4's own test set. All weights are tuned on the folds' lattices of its training set."""
+        an4 = self.an4
+
+        @cache
+        def unigram() -> lm.LanguageModel:
+            text = lm.Text.of(an4.train.transcripts.values(), an4.own_words)
+            return lm.train_ngram(text, 1, smoothing="witten-bell")
+
+        def rescored(found: list[lattices.Lattice], weight: float) -> Iterator[lattices.Lattice]:
+            model = lm.Stack([unigram()], [1], duration_weight=weight)
+            return lattices.rescore(found, model, jobs=self.jobs)
+
+        held_out = list(self.decode_folds("unigram", an4.train, unigram).values())
+        test = list(self._decode("unigram test", an4.test, self._train("an4", an4.train), unigram))
+        tunings = {
+            weight: eval.tune(rescored(held_out, weight), an4.train, jobs=self.jobs)
+            for weight in _DURATION_WEIGHTS
+        }
+        best_weight = min(tunings, key=lambda weight: tunings[weight].score.errors)
+
+        rows: list[list[Cell]] = []
+        for weight in (0.0, best_weight):
+            hypotheses: dict[str, Sequence[str]] = dict.fromkeys(an4.test.transcripts, ())
+            for lattice in rescored(test, weight):
+                hypotheses[lattice.id] = lattice.best_path(tunings[weight].scales).words
+            score = eval.score(an4.test, hypotheses, unit_costs=True)
+            rows.append([f"{weight:g}", tunings[weight].score.wer, score.wer])
+        columns = ["weight of durations", "held out", "test"]
+        self.findings.add_table("Word errors on AN4, with a unigram", columns, rows)
+        claim = (
+            f"Our aim on AN4's own test set: no more errors than Kaldi's {_KALDI_ERRORS_ON_AN4}%"
+        )
+        self.findings.judge(claim, round(score.wer, 2) <= _KALDI_ERRORS_ON_AN4, str(score))
+
+    def _train(self, name: str, corpus: core.Corpus) -> acoustic.Training:
+        return acoustic.train(corpus, self.an4.lexicon, self.out / name, jobs=self.jobs)
+
+    def _decode(
+        self, name: str, corpus: core.Corpus, training: acoustic.Training, model: LazyModel
+    ) -> Iterator[lattices.Lattice]:
+        def recogniser() -> decoder.Recogniser:
+            return decoder.Recogniser(
+                training.model,
+                model(),
+                lm_scale=_SEARCH_LM_SCALE,
+                word_penalty=_SEARCH_WORD_PENALTY,
+            )
+
+        file = f"{slug(name)}.lat"
+        source = [training.key, self.an4.sources]
+        stages = core.Stages(self.out / "lattices")
+        stage = decoded(file, corpus, recogniser, source, stages, self.findings.skipped, self.jobs)
+        return lattices.read(stage.path)
+
+    def _tuned_scales(self, found: Sequence[lattices.Lattice]) -> lattices.Scales:
+        """The LM scale stays, so that the posteriors of all models' lattices are equally sharp."""
+        references = self.an4.whole.subset(each.id for each in found)
+        return eval.tune(found, references, lm_scales=[_SEARCH_LM_SCALE], jobs=self.jobs).scales
+
+    def _percent(self, ids: Sequence[str], *, each_name_once: bool = False) -> float:
+        """The share of these utterances among all that spell a name.
+
+        With `each_name_once`, the utterances of one name share a weight of 1.
+        """
+        uses = Counter(self.an4.names.values())
+        weights = {
+            id: 1 / uses[name] if each_name_once else 1 for id, name in self.an4.names.items()
+        }
+        return 100 * sum(weights[id] for id in ids) / sum(weights.values())
+
+    def _ranks(self, found: _Lattices, names: decoder.NameList) -> dict[str, int]:
+        """The rank of each utterance's name in the match, or one past the last that is counted."""
+        pairs = {
+            id: (self.an4.whole.transcripts[id], lattice.best_path().words)
+            for id, lattice in found.items()
+        }
+        confusions = [
+            decoder.Confusions.train(pair for id, pair in pairs.items() if self.fold_of[id] != fold)
+            for fold in range(FOLDS)
+        ]
+        ranks = {}
+        for id, lattice in found.items():
+            candidates = names.match(lattice, RANKS, confusions=confusions[self.fold_of[id]])
+            best = [candidate.name for candidate in candidates]
+            name = self.an4.names[id]
+            ranks[id] = best.index(name) + 1 if name in best else RANKS + 1
+        return ranks
+
+    def _name_errors(self, ranks: Mapping[str, int]) -> eval.Score:
+        """Each name scored as one word, which is wrong unless it came first."""
+        answers = {id: ["right" if ranks.get(id) == 1 else "wrong"] for id in self.an4.names}
+        return eval.score({id: ["right"] for id in answers}, answers)
+
+
+def _within(ranks: Mapping[str, int], worst: int) -> list[str]:
+    """The utterances whose name has this rank or a better one."""
+    return [id for id, rank in ranks.items() if rank <= worst]

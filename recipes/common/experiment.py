@@ -6,18 +6,20 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from ... import core, eval, lattices, lm
 
-FIRST_PASS, D3_A, D3_B, TRIGRAM, BOUND = (
-    "bigram first pass",
-    "d-3-gram A",
-    "d-3-gram B",
-    "trigram",
-    "lattice upper bound",
-)
-WITH_WA, NEWS = "trigram + WA", {3: "Broadcast News trigram", 4: "Broadcast News fourgram"}
+# The names of the table's rows.
+FIRST_PASS = "bigram first pass"
+D3_A = "d-3-gram A"
+D3_B = "d-3-gram B"
+TRIGRAM = "trigram"
+WITH_WA = "trigram + WA"
+NEWS = {3: "Broadcast News trigram", 4: "Broadcast News fourgram"}
 STACK = "bundled stack"
+BOUND = "lattice upper bound"
+
 RESCORING_BEAM = 10.0
 """For the models with many parts, whose exact rescoring of monophone lattices takes gigabytes."""
 PAPER = {D3_B: 55.4, BOUND: 80.25}
@@ -40,6 +42,8 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class System:
+    """One row of the table."""
+
     name: str
     hypotheses: Mapping[str, Sequence[str]]
     score: eval.Score
@@ -52,13 +56,22 @@ class System:
 
 @dataclass
 class Experiment:
+    """Several systems that are scored on one test set. `experiment[name]` is one of them.
+
+    A system has a `name`, `hypotheses`, a `score`, `seconds`, a `perplexity`, `lattices` and a
+    `tuning`.
+    """
+
     title: str
     test: core.Corpus
+    """The test set, with its transcripts."""
     systems: list[System] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    """Sentences to print below the table."""
     skipped: list[core.Skipped] = field(default_factory=list)
     """Test utterances among these count as deleted."""
     facts: dict[str, object] = field(default_factory=dict)
+    """Further JSON values for `figures`."""
 
     def __getitem__(self, name: str) -> System:
         return {system.name: system for system in self.systems}[name]
@@ -71,19 +84,34 @@ class Experiment:
         tuning: eval.Tuning | None = None,
         seconds: float = 0.0,
     ) -> None:
-        """Add the best paths of lattices that carry the model's scores. Making them is timed, if it is still to do."""
-        started, mbr = time.process_time(), isinstance(model, lm.Stack) and model.mbr
+        """Add a system, whose hypotheses are the best paths of its lattices.
+
+        Args:
+            name: The system's row in the table.
+            model: Its language model, for the perplexity and the choice of MBR decoding.
+            found: Lattices of the test set that carry the model's costs. If they are made on
+                demand, that work is timed.
+            tuning: Scales to use in place of the lattices' own.
+            seconds: Processor time that was already spent on the lattices.
+        """
+        started = time.process_time()
         kept = [replace(lattice, scales=tuning.scales) if tuning else lattice for lattice in found]
+        mbr = model.settings.mbr
         hypotheses = {lattice.id: lattices.chosen_words(lattice, mbr=mbr) for lattice in kept}
         seconds += time.process_time() - started
+
         references = self.test.transcripts.values()
         perplexity = lm.perplexity(model, lm.Text.of(references)).ppl if any(references) else None
-        self.systems.append(
-            System(name, hypotheses, self._score(hypotheses), seconds, perplexity, kept, tuning)
-        )
+        score = self._score(hypotheses)
+        self.systems.append(System(name, hypotheses, score, seconds, perplexity, kept, tuning))
 
     def add_bound(self, name: str, found: Sequence[lattices.Lattice]) -> None:
-        """Add the paths nearest to the references, which no rescoring can beat."""
+        """Add the oracle paths, which no rescoring can beat.
+
+        Args:
+            name: The system's row in the table.
+            found: Lattices of the test set.
+        """
         references = self.test.transcripts
         lattices.oracle(found[0], references[found[0].id])  # compiled before the clock starts
         started = time.process_time()
@@ -94,60 +122,53 @@ class Experiment:
         self.systems.append(System(name, hypotheses, self._score(hypotheses), seconds))
 
     def verdict(self, name: str, baseline: str) -> str:
-        """Whether one system beats another, as it falls."""
+        """A sentence on whether the system `name` beats the system `baseline`, with an interval."""
         comparison = eval.compare(self[baseline].score, self[name].score)
         low, high = comparison.interval
-        outcome = "no clear difference" if low <= 0 <= high else "better" if high < 0 else "worse"
+        if low <= 0 <= high:
+            outcome = "no clear difference"
+        else:
+            outcome = "better" if high < 0 else "worse"
+        # Accuracy moves against errors. Subtracting from 0 avoids "-0.00".
+        gain = f"{0 - comparison.difference:+.2f} points of accuracy"
         interval = f"95% interval {0 - high:+.2f} to {0 - low:+.2f}"
-        return f"{name} against {baseline}: {0 - comparison.difference:+.2f} points of accuracy ({interval}), {outcome}."
+        return f"{name} against {baseline}: {gain} ({interval}), {outcome}."
 
     def table(self) -> eval.Table:
-        rows = []
-        for system, figures in zip(self.systems, self._system_figures(), strict=True):
-            score = system.score
-            counts = (score.correct, score.substitutions, score.deletions, score.insertions)
-            accuracies = (figures[key] for key in ("accuracy", "accuracy_women", "accuracy_men"))
-            rows.append(
-                [
-                    system.name,
-                    _cell(system.perplexity, ".1f"),
-                    *(f"{count:,}" for count in counts),
-                    *(_cell(accuracy, ".2f") for accuracy in accuracies),
-                    f"{system.seconds:.2f}",
-                    _cell(PAPER.get(system.name), "g"),
-                ]
-            )
-        size = f"Utterances: {len(self.test):,}; words: {self.systems[0].score.words:,}"
+        """A row for each system, with the notes below. Print it, or take its `markdown()`."""
         notes = [
-            f"{size}; accuracy in percent; perplexity of the references; processor time of each step.",
-            "The last column is the MAUD paper's own accuracy, on French. It was not measured here.",
+            f"Utterances: {len(self.test):,}; words: {self.systems[0].score.words:,}; accuracy in "
+            "percent; perplexity of the references; processor time of each step.",
+            "The last column is the MAUD paper's own accuracy, on French. "
+            "It was not measured here.",
             *self.notes,
-            *([f"Utterances skipped: {len(self.skipped):,}."] if self.skipped else []),
         ]
-        return eval.Table(_COLUMNS, rows, notes)
+        if self.skipped:
+            notes.append(f"Utterances skipped: {len(self.skipped):,}.")
+        return eval.Table(_COLUMNS, [self._row(system) for system in self.systems], notes)
 
     def figures(self) -> dict[str, object]:
         """All results as JSON values."""
-        skipped = [asdict(each) for each in self.skipped]
         return {
             "title": self.title,
             **self.facts,
-            "systems": self._system_figures(),
+            "systems": [self._system_figures(system) for system in self.systems],
             "notes": self.notes,
-            "skipped": skipped,
+            "skipped": [asdict(each) for each in self.skipped],
         }
 
     def save(self, folder: Path) -> None:
-        """Write results.json, results.md, report.html, and each system's transcripts in sclite's format."""
+        """Write results.json, results.md, report.html and trn transcripts into `folder`."""
         core.write_transcripts(folder / "transcripts" / "reference.trn", self.test.transcripts)
         for system in self.systems:
-            every_id = {id: system.hypotheses.get(id, ()) for id in self.test.transcripts}
-            core.write_transcripts(folder / "transcripts" / f"{slug(system.name)}.trn", every_id)
-        core.write_lines(
-            folder / "results.json", [json.dumps(self.figures(), indent=2, ensure_ascii=False)]
-        )
+            path = folder / "transcripts" / f"{slug(system.name)}.trn"
+            core.write_transcripts(path, self._for_every_utterance(system.hypotheses))
+        figures = json.dumps(self.figures(), indent=2, ensure_ascii=False)
+        core.write_lines(folder / "results.json", [figures])
         core.write_lines(folder / "results.md", [f"# {self.title}", "", self.table().markdown()])
-        on_first_lattices = self.systems[: [system.name for system in self.systems].index(BOUND)]
+
+        names = [system.name for system in self.systems]
+        on_first_lattices = self.systems[: names.index(BOUND)]
         eval.write_report(
             folder / "report.html",
             {system.name: system.score for system in self.systems},
@@ -158,40 +179,56 @@ class Experiment:
             corpus=self.test,
         )
 
-    def _score(self, hypotheses: Mapping[str, Sequence[str]]) -> eval.Score:
-        return eval.score(self.test, {id: hypotheses.get(id, ()) for id in self.test.transcripts})
+    def _for_every_utterance(
+        self, hypotheses: Mapping[str, Sequence[str]]
+    ) -> dict[str, Sequence[str]]:
+        return {id: hypotheses.get(id, ()) for id in self.test.transcripts}
 
-    def _system_figures(self) -> list[dict[str, object]]:
+    def _score(self, hypotheses: Mapping[str, Sequence[str]]) -> eval.Score:
+        return eval.score(self.test, self._for_every_utterance(hypotheses))
+
+    def _row(self, system: System) -> list[str]:
+        score = system.score
+        figures = self._system_figures(system)
+        counts = (score.correct, score.substitutions, score.deletions, score.insertions)
+        accuracies = (figures["accuracy"], figures["accuracy_women"], figures["accuracy_men"])
+        return [
+            system.name,
+            _cell(system.perplexity, ".1f"),
+            *(f"{count:,}" for count in counts),
+            *(_cell(accuracy, ".2f") for accuracy in accuracies),
+            f"{system.seconds:.2f}",
+            _cell(PAPER.get(system.name), "g"),
+        ]
+
+    def _system_figures(self, system: System) -> dict[str, Any]:
         sexes = {utterance.id: utterance.sex for utterance in self.test if utterance.sex}
-        figures: list[dict[str, object]] = []
-        for system in self.systems:
-            by_sex = {
-                sex: counts.figures()["accuracy"] for sex, counts in system.score.by(sexes).items()
-            }
-            figures.append(
-                {
-                    "name": system.name,
-                    "perplexity": system.perplexity,
-                    **system.score.figures(),
-                    "accuracy_women": by_sex.get("f"),
-                    "accuracy_men": by_sex.get("m"),
-                    "seconds": system.seconds,
-                    **(asdict(system.lattices[0].scales) if system.lattices else {}),
-                    "paper_accuracy": PAPER.get(system.name),
-                }
-            )
-        return figures
+        accuracy_by_sex = {
+            sex: counts.figures()["accuracy"] for sex, counts in system.score.by(sexes).items()
+        }
+        scales = asdict(system.lattices[0].scales) if system.lattices else {}
+        return {
+            "name": system.name,
+            "perplexity": system.perplexity,
+            **system.score.figures(),
+            "accuracy_women": accuracy_by_sex.get("f"),
+            "accuracy_men": accuracy_by_sex.get("m"),
+            "seconds": system.seconds,
+            **scales,
+            "paper_accuracy": PAPER.get(system.name),
+        }
 
 
 def rescored(
     found: Iterable[lattices.Lattice], name: str, model: lm.LanguageModel, jobs: int | None
 ) -> Iterable[lattices.Lattice]:
-    return lattices.rescore(
-        found, model, beam=RESCORING_BEAM if name in NEWS.values() else None, jobs=jobs
-    )
+    """The lattices of the row `name`: rescored exactly, or with a beam if that is too costly."""
+    beam = RESCORING_BEAM if name in NEWS.values() else None
+    return lattices.rescore(found, model, beam=beam, jobs=jobs)
 
 
 def slug(name: str) -> str:
+    """A row's name as a file name."""
     return re.sub(r"\W+", "-", name.lower()).strip("-")
 
 

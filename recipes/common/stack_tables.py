@@ -1,107 +1,129 @@
 """What each part of the recommended stack adds, on any lattices."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from ... import core, eval, lm
 from .findings import Findings
-from .notebook import Notebook
+from .notebook import LazyModel, Notebook
 from .trials import Trial
 
-_BASELINE, _NO_CONTEXT, _BEST = "Kneser-Ney 4-gram", "+ word association", "+ MBR"
+_BASELINE = "Kneser-Ney 4-gram"
+_NO_CONTEXT = "+ word association"
+_BEST = "+ MBR"
 _STEPS: dict[str, type[lm.LanguageModel]] = {
     "+ class n-grams": lm.ClassModel,
     "+ distant bigrams": lm.SkipModel,
     _NO_CONTEXT: lm.AssociationModel,
     "+ similar documents": lm.SimilarDocuments,
 }
+"""The kind of part that each row adds to the one above."""
 
 
-def stack_table(
-    trial: Trial,
-    trained: core.Stage,
-    dev_text: lm.Text,
-    saved: Path,
-    claims: tuple[float, float | None],
-    findings: Findings,
-    notebook: Notebook,
-) -> None:
-    """Leave the tuned stack in `saved`. `claims` are the errors it should cut, and without context and MBR."""
-    whole, has_durations = lm.load(trained.path), trial.found["dev"][0].durations is not None
-    assert isinstance(whole, lm.Stack)
+@dataclass(frozen=True)
+class StackTables:
+    """Each method adds a table to the findings."""
 
-    def tuned(kinds: tuple[type[lm.LanguageModel], ...], durations: bool) -> lm.Stack:
-        kept = [
-            each
-            for each in zip(whole.parts, whole.weights, strict=True)
-            if isinstance(each[0], (lm.NgramModel, *kinds))
-        ]
-        parts, weights = [part for part, _ in kept], [weight for _, weight in kept]
-        start = replace(
-            whole,
-            parts=(*parts, whole.parts[-1]),
-            weights=[*weights, sum(whole.weights) - sum(weights)],
-        )
-        dev = (
-            trial.found["dev"]
-            if durations
-            else [replace(each, durations=None) for each in trial.found["dev"]]
-        )
-        start = (
-            start
-            if len(start.parts) == len(whole.parts)
-            else lm.fit_stack(start, dev_text, jobs=trial.jobs)
-        )
-        start = replace(start, duration_weight=whole.duration_weight * durations)
+    trained: core.Stage
+    """The stack as trained on text. Its first part is the 4-gram, and its last the unigram."""
+    dev_text: lm.Text
+    findings: Findings
+    notebook: Notebook
+
+    def part_table(
+        self, trial: Trial, saved: Path, *, aim: float, aim_without_context: float | None = None
+    ) -> None:
+        """Add the parts one kind at a time, and leave the whole tuned stack in `saved`.
+
+        The aims are the shares of the 4-gram's errors that the stack should cut.
+        """
+        whole = _load_stack(self.trained.path)
+        has_durations = trial.found["dev"][0].durations is not None
+        kinds = list(_STEPS.values())
+
+        def save_best(path: Path) -> None:
+            tuned = self._tuned(whole, trial, kinds, durations=has_durations)
+            lm.save(replace(tuned, mbr=True), path)
+
+        stage = core.Stages(saved.parent).run(saved.name, save_best, self.trained, trial.source)
+        best = _load_stack(stage.path)
+
+        models: dict[str, LazyModel] = {_BASELINE: lambda: whole.parts[0]}
+        for count, name in enumerate(_STEPS, 1):
+            models[name] = partial(self._tuned, whole, trial, kinds[:count], durations=False)
+        if has_durations:
+            models["+ phone durations"] = lambda: replace(best, mbr=False)
+        models[_BEST] = lambda: best
+        models["as trained, with only scale and penalty tuned"] = lambda: whole
+        scores = {
+            name: self.notebook.errors(f"{saved.stem} {name}", trial, model)
+            for name, model in models.items()
+        }
+        self.findings.add_errors(f"The stack on {trial.description}, part by part", scores)
+
+        def judge(name: str, subject: str, cut: float) -> None:
+            claim = (
+                f"Our aim on {trial.description}: {subject} makes {cut:.0%} fewer errors "
+                "than the 4-gram"
+            )
+            self.findings.judge_errors(claim, scores[_BASELINE]["test"], scores[name]["test"], cut)
+
+        judge(_BEST, "the stack", aim)
+        if aim_without_context:
+            judge(_NO_CONTEXT, "without context and MBR, it", aim_without_context)
+
+    def context_table(self, trial: Trial, books: Callable[[], lm.Text]) -> None:
+        """The papers' own ways to use the rest of a recording, each alone with the 4-gram."""
+        fourgram = _load_stack(self.trained.path).parts[0]
+
+        def with_cache() -> lm.LanguageModel:
+            cache = lm.train_cache(books(), dev=self.dev_text, beside=fourgram, jobs=trial.jobs)
+            return lm.mix([fourgram, cache], self.dev_text, jobs=trial.jobs)
+
+        models: dict[str, LazyModel] = {
+            _BASELINE: lambda: fourgram,
+            "with a cache": with_cache,
+            "with unsupervised FMA": lambda: lm.self_adapting(fourgram, books()),
+        }
+        scores = {
+            name: self.notebook.errors(f"context {name}", trial, model)
+            for name, model in models.items()
+        }
+        title = f"Context from the first pass, on {trial.description}"
+        self.findings.add_errors(title, scores, _BASELINE)
+
+    def _tuned(
+        self,
+        whole: lm.Stack,
+        trial: Trial,
+        kinds: Sequence[type[lm.LanguageModel]],
+        *,
+        durations: bool,
+    ) -> lm.Stack:
+        """The n-grams, the parts of these kinds and the unigram, tuned on the dev lattices."""
+        parts = []
+        weights = []
+        for part, weight in zip(whole.parts, whole.weights, strict=True):
+            if isinstance(part, (lm.NgramModel, *kinds)):
+                parts.append(part)
+                weights.append(weight)
+        # The unigram takes the weight of the parts that are left out.
+        parts.append(whole.parts[-1])
+        weights.append(sum(whole.weights) - sum(weights))
+        start = replace(whole, parts=tuple(parts), weights=weights)
+        if len(start.parts) != len(whole.parts):
+            start = lm.fit_stack(start, self.dev_text, jobs=trial.jobs)
+
+        dev = trial.found["dev"]
+        if not durations:
+            dev = [replace(lattice, durations=None) for lattice in dev]
+        start = replace(start, duration_weight=whole.duration_weight if durations else 0.0)
         return eval.tune_stack(dev, trial.corpora["dev"], [start], mbr=False, jobs=trial.jobs)
 
-    def save_best(path: Path) -> None:
-        lm.save(replace(tuned(tuple(_STEPS.values()), has_durations), mbr=True), path)
 
-    best = lm.load(core.Stages(saved.parent).run(saved.name, save_best, trained, trial.source).path)
-    assert isinstance(best, lm.Stack)
-    models: dict[str, Callable[[], lm.LanguageModel]] = {_BASELINE: lambda: whole.parts[0]}
-    for count, name in enumerate(_STEPS, 1):
-        models[name] = partial(tuned, tuple(_STEPS.values())[:count], False)
-    models |= {"+ phone durations": lambda: replace(best, mbr=False)} if has_durations else {}
-    models[_BEST] = lambda: best
-    models["as trained, with only scale and penalty tuned"] = lambda: whole
-    scores = {
-        name: notebook.errors(f"{saved.stem} {name}", trial, model)
-        for name, model in models.items()
-    }
-    findings.add_errors(f"The stack on {trial.description}, part by part", scores)
-    for name, cut, what in (
-        (_BEST, claims[0], "the stack"),
-        (_NO_CONTEXT, claims[1], "without context and MBR, it"),
-    ):
-        if cut:
-            claim = f"Our aim on {trial.description}: {what} makes {cut:.0%} fewer errors than the 4-gram"
-            findings.judge_errors(claim, scores[_BASELINE]["test"], scores[name]["test"], cut)
-
-
-def context_table(
-    trial: Trial,
-    trained: core.Stage,
-    books: Callable[[], lm.Text],
-    dev: lm.Text,
-    findings: Findings,
-    notebook: Notebook,
-) -> None:
-    """The papers' own ways to use a recording, each alone with the 4-gram."""
-    stack, jobs = lm.load(trained.path), trial.jobs
+def _load_stack(path: Path) -> lm.Stack:
+    stack = lm.load(path)
     assert isinstance(stack, lm.Stack)
-    fourgram = stack.parts[0]
-    models: dict[str, Callable[[], lm.LanguageModel]] = {
-        _BASELINE: lambda: fourgram,
-        "with a cache": lambda: lm.mix(
-            [fourgram, lm.train_cache(books(), dev=dev, beside=fourgram, jobs=jobs)], dev, jobs=jobs
-        ),
-        "with unsupervised FMA": lambda: lm.self_adapting(fourgram, books()),
-    }
-    scores = {
-        name: notebook.errors(f"context {name}", trial, model) for name, model in models.items()
-    }
-    findings.add_errors(f"Context from the first pass, on {trial.description}", scores, _BASELINE)
+    return stack

@@ -10,9 +10,13 @@ from ... import core, decoder, eval, lattices, lm
 Hypotheses = Mapping[str, Mapping[str, Sequence[str]]]
 """The words of each utterance of each part."""
 
+_KALDI_LM_SCALE = 15
+
 
 @dataclass(frozen=True)
 class Trial:
+    """First-pass lattices with their references."""
+
     description: str
     corpora: Mapping[str, core.Corpus]
     """By part: "dev", "test", and any others."""
@@ -23,34 +27,33 @@ class Trial:
     jobs: int | None = None
 
     def rescored(self, model: lm.LanguageModel, part: str) -> Iterable[lattices.Lattice]:
+        """One part's lattices with the model's costs."""
         return lattices.rescore(self.found[part], model, jobs=self.jobs)
 
     def hypotheses(self, model: lm.LanguageModel) -> Hypotheses:
-        """At the scales that are best on dev, unless the model is a stack that has its own."""
-        stack = model if isinstance(model, lm.Stack) else None
-        dev, scales = list(self.rescored(model, "dev")), None
-        if stack is None or stack.lm_scale is None:
+        """The words after rescoring, at the model's own scales or else at the best ones on dev."""
+        dev = list(self.rescored(model, "dev"))
+        scales = None
+        if model.settings.lm_scale is None:
             scales = eval.tune(dev, self.corpora["dev"], only_present=True, jobs=self.jobs).scales
-        return {
-            part: {
-                each.id: lattices.chosen_words(
-                    replace(each, scales=scales or each.scales), mbr=bool(stack and stack.mbr)
-                )
-                for each in (dev if part == "dev" else self.rescored(model, part))
-            }
-            for part in self.found
-        }
+
+        def words_of(lattice: lattices.Lattice) -> Sequence[str]:
+            scaled = replace(lattice, scales=scales or lattice.scales)
+            return lattices.chosen_words(scaled, mbr=model.settings.mbr)
+
+        hypotheses = {}
+        for part in self.found:
+            rescored = dev if part == "dev" else self.rescored(model, part)
+            hypotheses[part] = {lattice.id: words_of(lattice) for lattice in rescored}
+        return hypotheses
 
     def scores(self, hypotheses: Hypotheses) -> dict[str, eval.Score]:
-        """With unit costs, as Kaldi counts. An utterance with no hypothesis is deleted."""
-        return {
-            part: eval.score(
-                corpus,
-                {id: hypotheses[part].get(id, ()) for id in corpus.transcripts},
-                unit_costs=True,
-            )
-            for part, corpus in self.corpora.items()
-        }
+        """Each part's errors, with unit costs as in Kaldi. A missing hypothesis is all deleted."""
+        scores = {}
+        for part, corpus in self.corpora.items():
+            every_id = {id: hypotheses[part].get(id, ()) for id in corpus.transcripts}
+            scores[part] = eval.score(corpus, every_id, unit_costs=True)
+        return scores
 
 
 def kaldi_trial(data: Path, jobs: int | None = None) -> Trial | None:
@@ -58,14 +61,19 @@ def kaldi_trial(data: Path, jobs: int | None = None) -> Trial | None:
     folder = data.resolve().parent / "peers" / "kaldi"
     if not (folder / "test.ark.xz").exists():
         return None
-    bigram, parts = lm.load(folder / "bigram.arpa.xz", jobs=jobs), ("dev", "test")
+    bigram = lm.load(folder / "bigram.arpa.xz", jobs=jobs)
+    corpora = {}
     found = {}
-    for part in parts:
-        theirs = lattices.read(
-            folder / f"{part}.ark.xz", words=folder / "words.txt", lm_scale=15, alignments=False
+    for part in ("dev", "test"):
+        corpora[part] = core.read_corpus(data / "librispeech" / part)
+        kaldi_lattices = lattices.read(
+            folder / f"{part}.ark.xz",
+            words=folder / "words.txt",
+            lm_scale=_KALDI_LM_SCALE,
+            alignments=False,
         )
-        found[part] = list(lattices.rescore(theirs, bigram, old_lm=bigram, jobs=jobs))
-    corpora = {part: core.read_corpus(data / "librispeech" / part) for part in parts}
+        # Rescoring with the same bigram splits Kaldi's graph cost into the LM's and the rest.
+        found[part] = list(lattices.rescore(kaldi_lattices, bigram, old_lm=bigram, jobs=jobs))
     return Trial("the bigram lattices of Kaldi's speaker-adapted GMM", corpora, found, folder, jobs)
 
 
@@ -86,10 +94,15 @@ def decoded(
         return {"skipped": decoding.skipped}
 
     stage = stages.run(name, decode, source, corpus.utterances, decoder.Beams())
-    skipped += (
-        new for entry in stage.notes["skipped"] if (new := core.Skipped(**entry)) not in skipped
-    )
+    add_skipped(skipped, [core.Skipped(**entry) for entry in stage.notes["skipped"]])
     return stage
+
+
+def add_skipped(skipped: list[core.Skipped], more: Iterable[core.Skipped]) -> None:
+    """Add to a list of skipped utterances those that it lacks."""
+    for each in more:
+        if each not in skipped:
+            skipped.append(each)
 
 
 def decoded_trial(
@@ -102,21 +115,17 @@ def decoded_trial(
     jobs: int | None = None,
 ) -> Trial:
     """Our own decoder's lattices, kept in `stages`."""
-    once = cache(recogniser)
+    built_once = cache(recogniser)
     done = {
-        part: decoded(f"{part}.lat", each, once, source, stages, skipped, jobs)
-        for part, each in corpora.items()
+        part: decoded(f"{part}.lat", corpus, built_once, source, stages, skipped, jobs)
+        for part, corpus in corpora.items()
     }
-    return Trial(
-        description,
-        corpora,
-        {part: list(lattices.read(each.path)) for part, each in done.items()},
-        done,
-        jobs,
-    )
+    found = {part: list(lattices.read(stage.path)) for part, stage in done.items()}
+    return Trial(description, corpora, found, done, jobs)
 
 
 def speech_of(data: Path, skipped: list[core.Skipped], *parts: str) -> dict[str, core.Corpus]:
+    """The transcribed utterances of these parts of LibriSpeech."""
     return {
         part: core.read_corpus(data / "librispeech" / part).transcribed(skipped) for part in parts
     }
@@ -126,16 +135,12 @@ def english_trial(
     data: Path, out: Path, skipped: list[core.Skipped], jobs: int | None = None
 ) -> Trial:
     """Kaldi's lattices where they are at hand, and else the bundled recogniser's."""
-    if trial := kaldi_trial(data, jobs):
-        return trial
-    corpora, stages = speech_of(data, skipped, "dev", "test"), core.Stages(out / "lattices")
-    source = decoder.bundled("acoustic")
-    return decoded_trial(
+    return kaldi_trial(data, jobs) or decoded_trial(
         "the bundled recogniser's lattices",
-        corpora,
+        speech_of(data, skipped, "dev", "test"),
         decoder.Recogniser,
-        source,
-        stages,
+        decoder.bundled("acoustic"),
+        core.Stages(out / "lattices"),
         skipped,
         jobs,
     )
