@@ -73,7 +73,7 @@ def word_association(
         jobs: The number of threads. By default, all cores.
 
     Returns:
-        Tables of character accuracy and of word errors, and a verdict on each of the paper's claims.
+        Tables of character accuracy and of word errors, and a verdict on each claim.
     """
     out = Path(out)
     data = Path(data)

@@ -127,8 +127,10 @@ class Experiment:
         low, high = comparison.interval
         if low <= 0 <= high:
             outcome = "no clear difference"
+        elif high < 0:
+            outcome = "better"
         else:
-            outcome = "better" if high < 0 else "worse"
+            outcome = "worse"
         # Accuracy moves against errors. Subtracting from 0 avoids "-0.00".
         gain = f"{0 - comparison.difference:+.2f} points of accuracy"
         interval = f"95% interval {0 - high:+.2f} to {0 - low:+.2f}"
