@@ -1,34 +1,37 @@
-"""`relattice rescore`."""
+"""`relattice rescore`, which puts a new language model's costs on lattices."""
 
-from dataclasses import replace
 from typing import Annotated
 
 from cyclopts import Parameter
 
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.runtime.jobs import disable_cycle_collector
 from .common.lattice_options import Hypotheses, Lattices, Mbr, Output, Reading, Rescoring, To
 from .common.options import Cluster, Device, HotWordsPath, Jobs, join
 
+_Model = Annotated[
+    str, Parameter(help="The new language model: ours, a stack, ARPA, a grammar or hf:NAME.")
+]
+_DurationWeight = Annotated[
+    float | None,
+    Parameter(
+        help="Weigh the phone durations in our own lattices, such as by 0.4. A stack has its own."
+    ),
+]
+_NoContext = Annotated[
+    bool, Parameter(help="Take each utterance on its own, whatever its recording.")
+]
+
 
 def rescore(
     *lattices: Lattices,
-    lm: Annotated[
-        str, Parameter(help="The new language model: ours, a stack, ARPA, a grammar or hf:NAME.")
-    ],
+    lm: _Model,
     output: Output = None,
     to: To = None,
     hyp: Hypotheses = None,
     mbr: Mbr = None,
-    duration_weight: Annotated[
-        float | None,
-        Parameter(
-            help="Weigh the phone durations in our own lattices, such as by 0.4. A stack has its own."
-        ),
-    ] = None,
-    no_context: Annotated[
-        bool, Parameter(help="Take each utterance on its own, whatever its recording.")
-    ] = False,
+    duration_weight: _DurationWeight = None,
+    no_context: _NoContext = False,
     hot_words: HotWordsPath = None,
     device: Device = None,
     jobs: Jobs = None,
@@ -40,34 +43,45 @@ def rescore(
 
     A stack brings its own LM scale and word penalty, unless you give them.
 
-    Example: relattice rescore decode/ --words words.txt --old-lm G.fst --lm 4gram.arpa --lm-scale 15 --hyp test.txt
+    Example: relattice rescore decode/ --words words.txt --old-lm G.fst --lm 4gram.arpa
+    --lm-scale 15 --hyp test.txt
     """
-    reading, rescoring = reading or Reading(), rescoring or Rescoring()
+    reading = reading or Reading()
+    rescoring = rescoring or Rescoring()
+    if output is None:
+        hyp = hyp or "-"
     if to and not output:
-        raise InputError(
-            "--to is the format of the rescored lattices; say where they go with --output"
-        )
+        raise InputError("--to is the format of the rescored lattices; name them with --output")
     if no_context and rescoring.recordings:
         raise InputError("give either --recordings or --no-context")
+    if mbr is not None and hyp is None:
+        warn("--mbr and --no-mbr have no effect on lattices; ask for the words with --hyp")
     disable_cycle_collector()
     from .. import lattices as api
-    from ..lm import Stack, load, with_hot_words
-    from ..lm.combination.stack import wants_mbr, with_scales
+    from ..lattices.rescoring.checks import expecting_durations, warn_of_idle_options
+    from ..lm import load, with_hot_words
 
-    hyp = hyp or (None if output else "-")
-    reading.protect(lattices, output, hyp, also=(lm, hot_words, *rescoring.inputs))
     arguments = rescoring.arguments(reading)
-    model = with_scales(load(lm, device=device), reading.lm_scale, reading.word_penalty)
-    model = with_hot_words(model, hot_words) if hot_words else model
-    read = reading.weighed if hyp and getattr(model, "lm_scale", None) is None else reading.read
-    given = read(lattices, alignments=output is not None)
+    given = {
+        "lm_scale": reading.lm_scale,
+        "word_penalty": reading.word_penalty,
+        "duration_weight": duration_weight,
+    }
+    model = load(lm, device=device)
+    model = model.with_settings(**{key: value for key, value in given.items() if value is not None})
+    if hot_words:
+        model = with_hot_words(model, hot_words)
+    warn_of_idle_options([model], recordings=rescoring.recordings, no_context=no_context)
+
+    read = reading.weighed if hyp and model.settings.lm_scale is None else reading.read
+    first_pass = read(lattices, alignments=output is not None)
+    if duration_weight:
+        first_pass = expecting_durations(first_pass)
     join(cluster)
-    if duration_weight is not None:
-        model = replace(Stack.of(model), duration_weight=duration_weight)
-    rescored = api.rescore(
-        given, model, contexts={} if no_context else None, jobs=jobs, **arguments
-    )
-    mbr = wants_mbr(model) if mbr is None else mbr
+    if no_context:
+        arguments["contexts"] = {}
+    rescored = api.rescore(first_pass, model, jobs=jobs, **arguments)
+    mbr = model.settings.mbr if mbr is None else mbr
     if output is None:
         api.write_hypotheses(hyp or "-", rescored, mbr=mbr)
     else:

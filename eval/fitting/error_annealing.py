@@ -1,4 +1,7 @@
-"""Annealing linear weights on the word errors of lattices' best paths."""
+"""Simulated annealing of linear weights on the word errors of lattices' best paths.
+
+The lattices are rescored once. Each move then costs one best-path search of all of them.
+"""
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
@@ -6,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import F64
+from ...core.arrays import F32, F64, I32
 from ...lattices.batch import batches_of
 from ...lattices.lattice import Lattice
 from ...lattices.paths import best_ids
@@ -18,7 +21,7 @@ from ...lm.protocol import LanguageModel
 from ...lm.unigram import costs_of
 from ..transcripts.sources import Scorable
 from ..wer.scoring import score
-from .rivals import Rivals, contexts_of
+from .rivals import Rivals, as_columns, contexts_of
 
 
 def anneal_errors(
@@ -31,38 +34,51 @@ def anneal_errors(
     jobs: int | None = None,
     **rescoring: Any,
 ) -> Annealing:
-    """The weights of a mixture, a d-n-gram or an improved trigram that make the fewest errors at the lattices' scales.
+    """Find the weights inside a model that make the fewest errors, at the lattices' own scales.
 
-    Its energy is the error rate in percent. `rescoring` are further arguments for `rescore`, such as `old_lm`.
+    Args:
+        lattices: The first pass's lattices of a development set.
+        reference: Their transcripts, in any form that `score` takes.
+        model: A mixture, a d-n-gram or an improved trigram.
+        seed: The seed of the random moves.
+        recordings: As for `lattices.rescore`.
+        jobs: The number of threads for rescoring, by default one for each core.
+        rescoring: Further arguments for `lattices.rescore`, such as `old_lm`.
+
+    Returns:
+        The best weights and the course of the search. Its energy is the error rate in percent.
     """
-    parts, first_pass = components(model), list(lattices)
+    parts = components(model)
     assert isinstance(model, LinearModel)
-    contexts = contexts_of(first_pass, recordings) if any(part.contextual for part in parts) else {}
-    even = model.reweighted(np.ones(len(parts)))
-    rivals = Rivals.of(
-        rescore(first_pass, even, contexts=contexts, jobs=jobs, **rescoring), reference
+    first_pass = list(lattices)
+    is_contextual = any(part.contextual for part in parts)
+    contexts = contexts_of(first_pass, recordings) if is_contextual else {}
+    columns = as_columns(parts, "component")
+    even_mixture = model.reweighted(np.ones(len(parts)))
+    rescored = rescore(
+        first_pass, even_mixture, columns=columns, contexts=contexts, jobs=jobs, **rescoring
     )
-    chances = np.exp(-np.array([rivals.column(part, contexts, jobs) for part in parts]))
+    rivals = Rivals(rescored, reference, None)
+
+    probabilities = np.exp(-np.array([rivals.column(name) for name in columns]))
+    # No weight changes the rest of the LM cost, such as the penalty for an unknown word.
+    fixed_costs = rivals.column("lm") - _capped_costs(probabilities.mean(axis=0))
     batches = list(batches_of(rivals.lattices))
-    beyond = np.concatenate([batch.graph.lm for batch in batches]) - np.minimum(
-        costs_of(chances.mean(axis=0)), IMPOSSIBLE
-    )
-    cuts = np.cumsum([batch.graph.arc_count for batch in batches])[:-1]
-    words = score(
-        reference, dict.fromkeys((lattice.id for lattice in rivals.lattices), ""), only_present=True
-    ).words
+    batch_ends = np.cumsum([batch.graph.arc_count for batch in batches])
+    silence = {lattice.id: "" for lattice in rivals.lattices}
+    word_count = score(reference, silence, only_present=True).words
 
     def error_rate(weights: F64) -> float:
-        costs = (
-            np.minimum(
-                costs_of(np.einsum("c,ca->a", weights.astype(np.float32), chances)), IMPOSSIBLE
-            )
-            + beyond
-        )
-        paths = []
-        for batch, own in zip(batches, np.split(costs, cuts), strict=True):
+        mixed = np.einsum("c,ca->a", weights.astype(np.float32), probabilities)
+        costs = _capped_costs(mixed) + fixed_costs
+        paths: list[I32] = []
+        for batch, own in zip(batches, np.split(costs, batch_ends[:-1]), strict=True):
             ids, bounds = best_ids(batch.with_fields(lm=own), [batch.graph.scales])
             paths += [ids[start:end] for start, end in pairwise(bounds.tolist())]
-        return 100 * int(rivals.errors(list(enumerate(paths))).sum()) / max(words, 1)
+        return 100 * int(rivals.errors(list(enumerate(paths))).sum()) / max(word_count, 1)
 
     return anneal(error_rate, len(parts), seed=seed, measure="word error rate (%)")
+
+
+def _capped_costs(probabilities: F32) -> F32:
+    return np.minimum(costs_of(probabilities), IMPOSSIBLE)

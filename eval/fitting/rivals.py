@@ -1,94 +1,98 @@
-"""Lattices made ready for fitting weights on word errors: the models are asked once, and paths are then cheap."""
+"""Rescored lattices made ready for fitting weights on word errors.
 
-import warnings
+One rescoring gives each model's costs a column of their own. Trying other weights then asks no
+model anything: it costs a weighted sum of the columns and a search for the best paths.
+"""
+
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import F32, I32, I64
-from ...core.errors import InputWarning
+from ...core.errors import collected_warnings
 from ...lattices.batch import batches_of
 from ...lattices.lattice import Lattice
 from ...lattices.rescoring.api import rescore
 from ...lattices.rescoring.context import with_contexts
 from ...lm.protocol import Context, LanguageModel
-from ..transcripts.pairing import pair
-from ..transcripts.sources import Scorable, read_source
-from ..wer.alignment import SCLITE_COSTS, align_texts
-from ..wer.word_networks import mark_alternations
-from ..wer.words import Reading
-from .tuning import lattice_places
+from ..transcripts.sources import Scorable
+from .counting import ScoreOptions, count_errors, paired, read_reference
 
 
 def contexts_of(
     first_pass: Iterable[Lattice], recordings: Mapping[str, str] | None
 ) -> dict[str, Context]:
-    """What `rescore` would give each lattice."""
-    found = with_contexts(batches_of(first_pass), recordings)
-    return {
-        id: context
-        for batch, contexts in found
-        for id, context in zip(batch.ids, contexts, strict=True)
-    }
+    """By id, the context that `rescore` would give each lattice."""
+    contexts: dict[str, Context] = {}
+    for batch, own in with_contexts(batches_of(first_pass), recordings):
+        contexts.update(zip(batch.ids, own, strict=True))
+    return contexts
 
 
-@dataclass
+def as_columns(models: Sequence[LanguageModel], prefix: str) -> dict[str, LanguageModel]:
+    """The models under names for `rescore`'s `columns`."""
+    return {f"{prefix} {number}": model for number, model in enumerate(models)}
+
+
 class Rivals:
-    """Rescored lattices that have a reference. Their nodes already tell apart the histories that matter."""
+    """Rescored lattices that have a reference, and the errors of the paths seen so far.
 
-    lattices: list[Lattice]
-    references: list[str]
-    _errors: dict[tuple[int, bytes], int] = field(default_factory=dict)
+    An array with a value for each arc has those of all the lattices, one after another.
+    """
 
-    @classmethod
-    def of(cls, rescored: Iterable[Lattice], reference: Scorable) -> "Rivals":
-        found = list(rescored)
-        places = lattice_places(found)
-        pairs = pair(
-            read_source(reference, "the reference", by_line=False), places, keep_missing=False
+    def __init__(
+        self, rescored: Iterable[Lattice], reference: Scorable, scoring: ScoreOptions | None
+    ) -> None:
+        self._utterances = paired(list(rescored), read_reference(reference), keep_missing=False)
+        self.lattices = [each.lattice for each in self._utterances if each.lattice is not None]
+        self._scoring = scoring or {}
+        self._known_errors: dict[tuple[int, bytes], int] = {}
+
+    def add_costly_columns(
+        self, models: Mapping[str, LanguageModel], contexts: Mapping[str, Context], jobs: int | None
+    ) -> None:
+        """Add the columns of models that were too slow for the lattices before they were pruned.
+
+        The nodes already tell apart the histories that matter, so none is split and no arc goes.
+        """
+        replaceable = [replace(lattice, lm_apart=True) for lattice in self.lattices]
+        for name, model in models.items():
+            plain = model.with_settings(other_weight=1, duration_weight=0)
+            with collected_warnings():  # The first rescoring has given them all.
+                scored = rescore(
+                    replaceable,
+                    plain,
+                    unk_penalty=0,
+                    beam=np.inf,
+                    max_states=1,
+                    contexts=contexts,
+                    jobs=jobs,
+                )
+                self.lattices = [
+                    lattice.with_columns({name: new.lm})
+                    for lattice, new in zip(self.lattices, scored, strict=True)
+                ]
+
+    def column(self, name: str) -> F32:
+        """A cost column for each arc. It is 0 in a lattice that lacks it."""
+        return np.concatenate(
+            [
+                lattice.columns.get(name, np.zeros(lattice.arc_count, np.float32))
+                for lattice in self.lattices
+            ]
         )
-        return cls(
-            [found[int(place)] for place in pairs.hypotheses],
-            list(map(mark_alternations, pairs.references)),
-        )
 
-    def column(
-        self, model: LanguageModel, contexts: Mapping[str, Context], jobs: int | None
-    ) -> F32:
-        """The model's cost on each arc of each lattice in turn, with no penalty for unknown words."""
-        with warnings.catch_warnings(
-            action="ignore", category=InputWarning
-        ):  # the first rescoring has said it all
-            limits: dict[str, Any] = {
-                "beam": np.inf if model.is_costly else 0,
-                "max_states": 1,
-            }  # no arc may go
-            again = rescore(
-                self.lattices, model, unk_penalty=0, contexts=contexts, jobs=jobs, **limits
-            )
-            return np.concatenate([batch.graph.lm for batch in batches_of(again)])
-
-    def with_lm(self, costs: F32) -> list[Lattice]:
+    def split(self, costs: F32) -> list[F32]:
+        """Each lattice's part of a value for each arc."""
         ends = np.cumsum([lattice.arc_count for lattice in self.lattices])
-        return [
-            replace(each, lm=own)
-            for each, own in zip(self.lattices, np.split(costs, ends[:-1]), strict=True)
-        ]
+        return np.split(costs, ends[:-1])
 
     def errors(self, paths: Sequence[tuple[int, I32]]) -> I64:
-        """Of each pair of a lattice's number and a path's word ids. Each distinct one is aligned only once."""
+        """The errors of each path, which is given as its lattice's place and its word ids."""
         keys = [(number, ids.tobytes()) for number, ids in paths]
-        if new := {
-            key: ids for key, (_, ids) in zip(keys, paths, strict=True) if key not in self._errors
-        }:
-            texts = [
-                " ".join(map(self.lattices[number].vocabulary.words.__getitem__, ids.tolist()))
-                for (number, _), ids in new.items()
-            ]
-            counts = align_texts(
-                [self.references[number] for number, _ in new], texts, Reading(), SCLITE_COSTS, 1
-            ).counts
-            self._errors.update(zip(new, counts[:, 1:].sum(axis=1).tolist(), strict=True))
-        return np.array([self._errors[key] for key in keys], np.int64)
+        by_key = dict(zip(keys, paths, strict=True))
+        new = {key: path for key, path in by_key.items() if key not in self._known_errors}
+        counts = count_errors(self._utterances, list(new.values()), self._scoring)
+        self._known_errors.update(zip(new, counts.tolist(), strict=True))
+        return np.array([self._known_errors[key] for key in keys], np.int64)

@@ -1,7 +1,8 @@
-"""Finding the LM scale and word penalty with the fewest errors, from lattices that are rescored only once.
+"""Finding the LM scale and word penalty with the fewest errors, by a search over a grid.
 
-Front ends differ a hundredfold in the scale that suits them. So a rough search over powers of two comes first,
-then a grid of round numbers about its best point, which grows for as long as the best point lies on its edge.
+Front ends differ a hundredfold in the scale that suits them. So a rough search over powers of two
+comes first, then a grid of round numbers about its best point, which grows for as long as the best
+point lies on its edge. Each point costs one best-path search of each lattice, and no rescoring.
 """
 
 import math
@@ -11,53 +12,34 @@ from itertools import product
 
 import numpy as np
 
-from ...core.arrays import I64
-from ...core.errors import InputError, counted, warn
+from ...core.arrays import I32, I64
+from ...core.errors import InputError, warn
 from ...core.runtime.jobs import batches, parallel_map
-from ...lattices import Lattice, Scales
+from ...lattices.lattice import Lattice, Scales
 from ...lattices.paths import sweep
 from ..tables import Table
-from ..transcripts.pairing import pair
-from ..transcripts.sources import Scorable, Source, read_source
-from ..wer.alignment import SCLITE_COSTS, align_texts
+from ..transcripts.sources import Scorable
 from ..wer.counts import percent
 from ..wer.scoring import Score, score
-from ..wer.word_networks import mark_alternations
-from ..wer.words import Reading
+from .counting import DevUtterance, ScoreOptions, count_errors, paired, read_reference, text_of
 
-_ROUND_NUMBERS = (
-    10,
-    11,
-    12,
-    13,
-    14,
-    15,
-    16,
-    18,
-    20,
-    22,
-    25,
-    28,
-    32,
-    36,
-    40,
-    45,
-    50,
-    56,
-    63,
-    70,
-    80,
-    90,
-)
+_ROUND_NUMBERS = "10 11 12 13 14 15 16 18 20 22 25 28 32 36 40 45 50 56 63 70 80 90"
 _LM_SCALES = [
-    float(f"{digits}e{exponent}") for exponent in range(-3, 2) for digits in _ROUND_NUMBERS
+    float(f"{digits}e{exponent}") for exponent in range(-3, 2) for digits in _ROUND_NUMBERS.split()
 ]
 _ROUGH_LM_SCALES = [2.0**power for power in range(-4, 7)]
+_FIRST_LM_SCALE_RATIO = 1.8
+_PENALTY_STEPS = [digit * 10.0**power for power in range(-3, 3) for digit in (1, 2, 5)]
+_FIRST_PENALTY_STEPS = 4
 _MOST_PENALTY_STEPS = 40
+_WIDENING = 3
+_UTTERANCES_PER_TASK = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
+    """The result of `tune`: the best LM scale and word penalty, and the errors at all others."""
+
     scales: Scales
     """The best point. Of points that tie, it is the one whose neighbours are best."""
     score: Score
@@ -65,7 +47,7 @@ class Tuning:
     lm_scales: tuple[float, ...]
     word_penalties: tuple[float, ...]
     errors: I64 = field(repr=False)
-    """A row for each LM scale, a column for each word penalty."""
+    """A row for each LM scale, and a column for each word penalty."""
 
     def figures(self) -> dict[str, object]:
         """The best point, its counts and the grid, under the names that `--json` gives them."""
@@ -77,21 +59,18 @@ class Tuning:
         return {**asdict(self.scales), **self.score.figures(), "grid": grid}
 
     def table(self) -> Table:
-        """The word error rate at each point, with a star at the best."""
-
-        def cell(row: int, column: int) -> str:
-            is_best = Scales(self.lm_scales[row], self.word_penalties[column]) == self.scales
-            return f"{percent(self.errors[row, column], self.score.words):.2f}{'*' if is_best else ' '}"
-
-        columns = range(len(self.word_penalties))
-        rows = [
-            [f"{scale:g}", *(cell(row, column) for column in columns)]
-            for row, scale in enumerate(self.lm_scales)
-        ]
+        """The error rate at each point, with a star at the best."""
+        rows = []
+        for lm_scale, counts in zip(self.lm_scales, self.errors, strict=True):
+            cells = [f"{lm_scale:g}"]
+            for penalty, count in zip(self.word_penalties, counts, strict=True):
+                mark = "*" if Scales(lm_scale, penalty) == self.scales else " "
+                cells.append(f"{percent(count, self.score.words):.2f}{mark}")
+            rows.append(cells)
         head = ["LM scale", *(f"{penalty:g} " for penalty in self.word_penalties)]
-        return Table(
-            head, rows, ["Word error rate in percent, with a column for each word penalty."]
-        )
+        unit = self.score.unit.capitalize()
+        note = f"{unit} error rate in percent, with a column for each word penalty."
+        return Table(head, rows, [note])
 
 
 def tune(
@@ -101,173 +80,161 @@ def tune(
     lm_scales: Sequence[float] | None = None,
     word_penalties: Sequence[float] | None = None,
     only_present: bool = False,
+    scoring: ScoreOptions | None = None,
     jobs: int | None = None,
 ) -> Tuning:
-    """Count the errors of the best paths at each point of a grid. An axis that is given is used as it is.
+    """Find the LM scale and word penalty at which the lattices' best paths make the fewest errors.
 
-    The reference is as for `score`. With `only_present`, utterances that have no lattice are left out.
+    Args:
+        lattices: Those of a development set, rescored or not.
+        reference: Their transcripts, in any form that `score` takes.
+        lm_scales: The LM scales to try. By default the search finds its own range.
+        word_penalties: The same for the word penalties.
+        only_present: Leave out references that have no lattice, and do not count them as deleted.
+        scoring: Arguments for `score` that say what an error is, such as `{"normalise": True}`.
+        jobs: The number of threads, by default one for each core.
+
+    Returns:
+        The best point, its score, and the errors at each point of the last grid.
+
+    Example:
+        >>> from relattice import core, eval, lattices
+        >>> words = core.Vocabulary(["speech", "beach"])
+        >>> arcs = [0, 0], [1, 1], words.ids(["speech", "beach"])
+        >>> lattice = lattices.Lattice.from_arcs("a", words, *arcs, acoustic=[8, 0], lm=[1, 2])
+        >>> tuning = eval.tune([lattice], {"a": "speech"}, lm_scales=[5, 10], word_penalties=[0])
+        >>> tuning.scales.lm_scale, tuning.errors.tolist()
+        (10.0, [[1], [0]])
     """
-    given = (
-        _checked(lm_scales, "LM scales", 0),
-        _checked(word_penalties, "word penalties", -math.inf),
-    )
-    source = read_source(reference, "the reference", by_line=False)
-    counter = _ErrorCounter(list(lattices), source, only_present, jobs)
-    rough = given[0] or _ROUGH_LM_SCALES
-    centre = rough[_best(counter.grid(rough, given[1] or [0.0]))[0]]
-    axes = (
-        _Axis.of(given[0]) if given[0] else _lm_axis(centre),
-        _Axis.of(given[1]) if given[1] else _penalty_axis(centre),
-    )
+    given_scales = _checked(lm_scales, "LM scales", may_be_negative=False)
+    given_penalties = _checked(word_penalties, "word penalties", may_be_negative=True)
+    scoring = scoring or {}
+    source = read_reference(reference)
+    lattices = list(lattices)
+    grid = _ErrorGrid(paired(lattices, source, keep_missing=not only_present), scoring, jobs)
+
+    rough_scales = given_scales or _ROUGH_LM_SCALES
+    row, _ = _best_point(grid.errors(rough_scales, given_penalties or [0.0]))
+    centre = rough_scales[row]
+    scale_axis = _Axis.fixed(given_scales) if given_scales else _lm_scale_axis(centre)
+    penalty_axis = _Axis.fixed(given_penalties) if given_penalties else _penalty_axis(centre)
     while True:
-        errors = counter.grid(axes[0].values, axes[1].values)
-        best = _best(errors)
-        if not any([axis.widen_at(place) for axis, place in zip(axes, best, strict=True)]):  # noqa: C419
+        errors = grid.errors(scale_axis.values, penalty_axis.values)
+        row, column = _best_point(errors)
+        has_widened = [scale_axis.widen_at(row), penalty_axis.widen_at(column)]
+        if not any(has_widened):
             break
-    scales = Scales(*(axis.values[place] for axis, place in zip(axes, best, strict=True)))
-    for axis, place, name in zip(axes, best, ("LM scale", "word penalty"), strict=True):
-        if len(axis.values) > 2 and place in (0, len(axis.values) - 1):
-            warn(
-                f"the best {name}, {axis.values[place]:g}, is the last one tried; a better one may lie beyond it"
-            )
-    result = score(source, counter.hypotheses(scales), only_present=only_present, jobs=jobs)
-    return Tuning(scales, result, tuple(axes[0].values), tuple(axes[1].values), errors)
+    scale_axis.warn_if_at_end(row, "LM scale")
+    penalty_axis.warn_if_at_end(column, "word penalty")
+
+    best = Scales(scale_axis.values[row], penalty_axis.values[column])
+    hypotheses = {each.id: text_of(each, sweep(each, [best])[0]) for each in lattices}
+    result = score(source, hypotheses, only_present=only_present, jobs=jobs, **scoring)
+    return Tuning(best, result, tuple(scale_axis.values), tuple(penalty_axis.values), errors)
 
 
-def _checked(values: Sequence[float] | None, name: str, least: float) -> list[float] | None:
+def _checked(
+    values: Sequence[float] | None, name: str, *, may_be_negative: bool
+) -> list[float] | None:
     if values is None:
         return None
-    if not len(values) or not all(math.isfinite(value) and value >= least for value in values):
-        raise InputError(
-            f"the {name} must be finite{'' if least else ' and not negative'}, and at least one"
-        )
+    lowest = -math.inf if may_be_negative else 0
+    if not len(values) or not all(math.isfinite(value) and value >= lowest for value in values):
+        condition = "finite" if may_be_negative else "finite and not negative"
+        raise InputError(f"the {name} must be {condition}, and at least one")
     return sorted(set(map(float, values)))
 
 
 @dataclass
 class _Axis:
-    """A window on the values that may be tried."""
+    """A window, from `low` up to `high`, on the values that may be tried."""
 
-    ladder: Sequence[float]
+    candidates: Sequence[float]
     low: int
     high: int
 
     @classmethod
-    def of(cls, values: Sequence[float]) -> "_Axis":
+    def fixed(cls, values: Sequence[float]) -> "_Axis":
         return cls(values, 0, len(values))
 
     @property
     def values(self) -> Sequence[float]:
-        return self.ladder[self.low : self.high]
+        return self.candidates[self.low : self.high]
 
     def widen_at(self, place: int) -> bool:
-        """Add values beyond `place` if it is an end. Says whether there were any."""
+        """Add values beyond `place` if it is an end of the window. Says whether there were any."""
         size = len(self.values)
-        self.low = max(self.low - 3 * (place == 0), 0)
-        self.high = min(self.high + 3 * (place == size - 1), len(self.ladder))
+        if place == 0:
+            self.low = max(self.low - _WIDENING, 0)
+        if place == size - 1:
+            self.high = min(self.high + _WIDENING, len(self.candidates))
         return len(self.values) > size
 
+    def warn_if_at_end(self, place: int, name: str) -> None:
+        values = self.values
+        if len(values) > 2 and place in (0, len(values) - 1):
+            best = f"the best {name}, {values[place]:g},"
+            warn(f"{best} is the last one tried; a better one may lie beyond it")
 
-def _lm_axis(centre: float) -> _Axis:
-    low, high = np.searchsorted(_LM_SCALES, [centre / 1.8, centre * 1.8]).tolist()
+
+def _lm_scale_axis(centre: float) -> _Axis:
+    bounds = [centre / _FIRST_LM_SCALE_RATIO, centre * _FIRST_LM_SCALE_RATIO]
+    low, high = np.searchsorted(_LM_SCALES, bounds).tolist()
     return _Axis(_LM_SCALES, low, high)
 
 
 def _penalty_axis(lm_scale: float) -> _Axis:
     """A penalty competes with LM costs, so its steps go with the LM scale."""
-    step = max(
-        size
-        for power in range(-3, 3)
-        for digit in (1, 2, 5)
-        if (size := digit * 10.0**power) <= max(lm_scale / 3, 0.01)
-    )
-    ladder = [
-        round(step * steps, 3) for steps in range(-_MOST_PENALTY_STEPS, _MOST_PENALTY_STEPS + 1)
-    ]
-    return _Axis(ladder, _MOST_PENALTY_STEPS - 4, _MOST_PENALTY_STEPS + 5)
+    largest_step = max(lm_scale / 3, 0.01)
+    step = max(size for size in _PENALTY_STEPS if size <= largest_step)
+    zero = _MOST_PENALTY_STEPS
+    candidates = [round(step * count, 3) for count in range(-zero, zero + 1)]
+    return _Axis(candidates, zero - _FIRST_PENALTY_STEPS, zero + _FIRST_PENALTY_STEPS + 1)
 
 
-def _best(errors: I64) -> tuple[int, int]:
-    """The point with the fewest errors: if possible off the edge, amid good neighbours, and near the middle."""
+def _best_point(errors: I64) -> tuple[int, int]:
+    """The point with the fewest errors; then off the edge, amid good ones, and near the middle."""
     padded = np.pad(errors, 1, mode="edge")
 
     def rank(point: tuple[int, int]) -> tuple[float, ...]:
         row, column = point
-        edges = sum(place in (0, size - 1) for place, size in zip(point, errors.shape, strict=True))
-        off_centre = sum(
-            abs(2 * place + 1 - size) for place, size in zip(point, errors.shape, strict=True)
-        )
-        return errors[point], edges, padded[row : row + 3, column : column + 3].sum(), off_centre
+        on_axes = list(zip(point, errors.shape, strict=True))
+        edges = [place for place, size in on_axes if place in (0, size - 1)]
+        neighbourhood = padded[row : row + 3, column : column + 3].sum()
+        off_centre = sum(abs(2 * place + 1 - size) for place, size in on_axes)
+        return errors[point], len(edges), neighbourhood, off_centre
 
     return min(product(range(errors.shape[0]), range(errors.shape[1])), key=rank)
 
 
-def lattice_places(lattices: Sequence[Lattice]) -> Source:
-    """What to `pair` with a reference: each lattice's place in the list stands in for its text."""
-    if not lattices:
-        raise InputError("there are no lattices to tune on")
-    places = {lattice.id: str(place) for place, lattice in enumerate(lattices)}
-    if len(places) < len(lattices):
-        raise InputError(
-            f"{counted(len(lattices) - len(places), 'lattice')} with the id of another"
-        )
-    return Source("the set of lattices", "text", places)
-
-
-class _ErrorCounter:
-    """Searches each point once, and aligns each distinct path of a search once."""
+class _ErrorGrid:
+    """The total errors at any points, each of which is searched only once."""
 
     def __init__(
-        self, lattices: list[Lattice], reference: Source, only_present: bool, jobs: int | None
+        self, utterances: list[DevUtterance], scoring: ScoreOptions, jobs: int | None
     ) -> None:
-        pairs = pair(reference, lattice_places(lattices), keep_missing=not only_present)
-        self._all, self._jobs = lattices, jobs
-        self._utterances = [
-            (mark_alternations(text), lattices[int(place)] if place else None)
-            for text, place in zip(pairs.references, pairs.hypotheses, strict=True)
-        ]
-        self._errors: dict[Scales, int] = {}
+        self._utterances = utterances
+        self._scoring = scoring
+        self._jobs = jobs
+        self._known: dict[Scales, int] = {}
 
-    def grid(self, lm_scales: Sequence[float], word_penalties: Sequence[float]) -> I64:
+    def errors(self, lm_scales: Sequence[float], word_penalties: Sequence[float]) -> I64:
         points = [Scales(*point) for point in product(lm_scales, word_penalties)]
-        new = [point for point in points if point not in self._errors]
-        parts = parallel_map(
-            lambda batch: self._count(batch, new), batches(self._utterances, 256), self._jobs
-        )
-        self._errors.update(zip(new, np.sum(list(parts), axis=0).tolist(), strict=True))
-        return np.array([self._errors[point] for point in points]).reshape(len(lm_scales), -1)
+        if new := [point for point in points if point not in self._known]:
+            groups = batches(self._utterances, _UTTERANCES_PER_TASK)
+            counts = parallel_map(lambda group: self._count(group, new), groups, self._jobs)
+            self._known.update(zip(new, np.sum(list(counts), axis=0).tolist(), strict=True))
+        return np.array([self._known[point] for point in points]).reshape(len(lm_scales), -1)
 
-    def hypotheses(self, scales: Scales) -> dict[str, str]:
-        return {lattice.id: _best_texts(lattice, [scales])[0] for lattice in self._all}
-
-    @staticmethod
-    def _count(utterances: list[tuple[str, Lattice | None]], points: list[Scales]) -> I64:
-        distinct: dict[tuple[str, str], int] = {}
-        places = [
-            [
-                distinct.setdefault((reference, text), len(distinct))
-                for text in _best_texts(lattice, points)
-            ]
-            for reference, lattice in utterances
-        ]
-        counts = align_texts(
-            [key[0] for key in distinct],
-            [key[1] for key in distinct],
-            Reading(),
-            SCLITE_COSTS,
-            jobs=1,
-        ).counts
-        errors: I64 = counts[:, 1:].sum(axis=1)[np.array(places, np.int64)].sum(axis=0)
-        return errors
-
-
-def _best_texts(lattice: Lattice | None, points: list[Scales]) -> list[str]:
-    if lattice is None or not points:
-        return [""] * len(points)
-    paths = sweep(lattice, points)
-    distinct = {path.tobytes(): path for path in paths}
-    texts = {
-        key: " ".join([lattice.vocabulary.words[id] for id in path.tolist()])
-        for key, path in distinct.items()
-    }
-    return [texts[path.tobytes()] for path in paths]
+    def _count(self, utterances: list[DevUtterance], points: list[Scales]) -> I64:
+        """The errors of some utterances together, at each point."""
+        paths: list[tuple[int, I32]] = []
+        for number, utterance in enumerate(utterances):
+            if utterance.lattice is None:
+                best = [np.zeros(0, np.int32)] * len(points)
+            else:
+                best = sweep(utterance.lattice, points)
+            paths += [(number, ids) for ids in best]
+        counts = count_errors(utterances, paths, self._scoring)
+        totals: I64 = counts.reshape(len(utterances), len(points)).sum(axis=0)
+        return totals

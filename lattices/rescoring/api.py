@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.errors import InputError, warn
+from ...core.errors import InputError
 from ...lm.protocol import Context, LanguageModel
 from ...lm.vocabulary_map import UNK_PENALTY
 from ..algorithms.pruning import smallest
@@ -134,23 +134,6 @@ def shortlisted(lattice: Lattice, beam: float = _COSTLY_BEAM) -> Lattice:
         return lattice
     most_arcs = _COSTLY_DENSITY * len(lattice.best_path().arcs)
     return smallest(lattice, lattice.scales, beam, most_arcs)
-
-
-def expecting_durations(lattices: Iterable[Lattice]) -> Iterator[Lattice]:
-    """The same lattices, with one warning if some have no durations for a given weight to weigh."""
-
-    def checked() -> Iterator[Batch]:
-        has_warned = False
-        for batch in batches_of(lattices):
-            if DURATIONS not in batch.graph.columns and not has_warned:
-                has_warned = True
-                warn(
-                    f"the duration weight has no effect on lattices such as {batch.ids[0]}: only "
-                    "those of our HMM decoder have phone durations, and only our archive keeps them"
-                )
-            yield batch
-
-    return Stream(checked())
 
 
 def _check_old_costs(

@@ -2,6 +2,7 @@
 
 import json
 import random
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -153,3 +154,11 @@ def test_the_anneal_command_saves_the_model_and_draws_its_course(files, run):
         "either --dev, or --lattices and --ref"
         in run("lm", "anneal", "mixed", "--ref", "ref", "-o", "new").err
     )
+
+
+def test_a_stack_can_be_tuned_on_top_of_a_graph_cost():
+    references, found = heard(1)
+    from_kaldi = [replace(lattice, lm_apart=False) for lattice in found]
+    added = eval.tune_stack(from_kaldi, references, [MISLEADING, GOOD], graph_cost="add")
+    plain = eval.tune_stack(found, references, [MISLEADING, GOOD])
+    assert added.weights == pytest.approx(plain.weights)

@@ -128,3 +128,36 @@ def test_a_reference_with_punctuation_is_pointed_out(tmp_path, run, command):
         for flag in ([], ["--normalise"])
     )
     assert "try --normalise" in plain.err and not normalised.err and '"wer": 0.0' in normalised.out
+
+
+def nbest_file(path, *hypotheses):
+    """Each hypothesis is its words, its acoustic cost and its LM cost."""
+    rows = [{"id": "u", "words": words, "acoustic": a, "lm": lm} for words, a, lm in hypotheses]
+    path.write_text("".join(json.dumps(row) + "\n" for row in rows))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("reference", "right", "wrong", "flag"),
+    [
+        ("A well-known man.", "a well-known man,", "a well known ban", "--normalise"),
+        ("我们上网", "我们 上网", "我们上往", "--cer"),
+    ],
+)
+def test_both_sides_are_read_as_score_reads_them(tmp_path, run, reference, right, wrong, flag):
+    listed = nbest_file(tmp_path / "a.nbest", (right, 8, 1), (wrong, 0, 2))
+    (tmp_path / "text").write_text(f"u {reference}\n")
+    grid = "--lm-scales", 5, 10, "--word-penalty", 0
+    outcome = run("tune", listed, "--ref", tmp_path / "text", flag, *grid, "--json")
+    figures = json.loads(outcome.out)
+    assert (figures["lm_scale"], figures["errors"]) == (10, 0)
+    assert figures["grid"]["errors"] == [[1], [0]]
+
+
+def test_a_corpus_serves_as_the_reference_without_its_audio(tmp_path, run):
+    listed = nbest_file(tmp_path / "a.nbest", ("good day", 0, 0))
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/text").write_text("u good day\n")
+    (tmp_path / "data/wav.scp").write_text("u some-decoder /elsewhere/u.xyz |\n")
+    outcome = run("tune", listed, "--ref", tmp_path / "data", "--json")
+    assert (outcome.status, json.loads(outcome.out)["errors"]) == (0, 0)

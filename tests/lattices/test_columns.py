@@ -5,7 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from lattice_graphs import WORDS, Scrambled, random_lattice
+from lattice_graphs import (
+    WORDS,
+    Scrambled,
+    all_paths,
+    assert_same_paths,
+    random_lattice,
+    sentence_cost,
+    words_of,
+)
 
 from relattice import lattices
 from relattice.core import InputError
@@ -72,3 +80,23 @@ def test_a_column_can_be_replaced_or_removed():
 def test_a_faulty_column_is_refused(columns):
     with pytest.raises(InputError, match=r"column|cost for each arc"):
         random_lattice(1).with_columns(columns)
+
+
+def test_rescoring_gives_each_further_model_a_column_with_its_true_costs():
+    given = [random_lattice(seed) for seed in range(12)]
+    main = Scrambled(1)
+    others = {"longer": Scrambled(3), "small": Scrambled(2, "ab")}
+    alone = lattices.rescore(given, main)
+    for plain, lattice in zip(alone, lattices.rescore(given, main, columns=others), strict=True):
+        assert_same_paths(plain, lattice)
+        for arcs in all_paths(lattice):
+            words = words_of(lattice, arcs, unknown=True)
+            for name, model in others.items():
+                expected = sentence_cost(model, words)
+                assert lattice.columns[name][arcs].sum() == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["lm", "durations", ""])
+def test_a_models_column_cannot_take_the_place_of_a_lattices_own(name):
+    with pytest.raises(InputError, match="a name of its own"):
+        lattices.rescore([], Scrambled(1), columns={name: Scrambled(1)})

@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the old LM")
 
 
 def random_ngrams(order, seed):
-    """Cost and back-off cost of each n-gram. They do not sum to 1, and backing off is often the cheaper way."""
+    """Each n-gram's cost and back-off cost. They do not sum to 1; backing off is often cheaper."""
     random = np.random.default_rng(seed)
     listed = dict.fromkeys((word,) for word in ("<s>", "</s>", "<unk>", *"abcd"))
     for length in range(1, order):

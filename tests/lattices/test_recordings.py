@@ -38,7 +38,7 @@ class Listener(lm.LanguageModel):
 
 
 def heard(ids, recording=None, **options):
-    """For utterances that say a, b, c and so on: the earlier sentences and all the words that each is given."""
+    """For utterances that say a, b, c and so on: the sentences and words in each one's context."""
     given = [
         chain(id, {word: 0, "h": np.log(3)}, vocabulary=WORDS, recording=recording)
         for id, word in zip(ids, "abcdefg", strict=False)

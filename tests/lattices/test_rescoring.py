@@ -19,7 +19,7 @@ from relattice.core import InputError, InputWarning
 
 
 def assert_rescored(before, after, model, old=None):
-    """Each path of `before` is in `after` once, with the model's cost and its other costs unchanged."""
+    """Each path of `before` is in `after` once, with the model's cost and its other costs."""
     expected = []
     for arcs in all_paths(before):
         words = words_of(before, arcs, unknown=True)

@@ -1,0 +1,38 @@
+"""Warnings about options that a user chose, and that the model or the lattices give no effect.
+
+`rescore` does not give them itself, since a tuned model or a decoder passes such options unasked.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from ...core.errors import warn
+from ...lm.protocol import LanguageModel
+from ..arcs import DURATIONS
+from ..batch import Batch, Stream, batches_of
+from ..lattice import Lattice
+
+
+def warn_of_idle_options(
+    models: Sequence[LanguageModel], *, recordings: str | None, no_context: bool = False
+) -> None:
+    """Warn if an option about context was given, and none of the models reads any."""
+    if (recordings or no_context) and not any(model.contextual for model in models):
+        option = "--recordings" if recordings else "--no-context"
+        warn(f"{option} has no effect, since the language model looks only at the utterance itself")
+
+
+def expecting_durations(lattices: Iterable[Lattice]) -> Iterator[Lattice]:
+    """The same lattices, with one warning if some have no durations for a given weight to weigh."""
+
+    def checked() -> Iterator[Batch]:
+        has_warned = False
+        for batch in batches_of(lattices):
+            if DURATIONS not in batch.graph.columns and not has_warned:
+                has_warned = True
+                warn(
+                    f"the duration weight has no effect on lattices such as {batch.ids[0]}: only "
+                    "those of our HMM decoder have phone durations, and only our archive keeps them"
+                )
+            yield batch
+
+    return Stream(checked())
