@@ -1,4 +1,8 @@
-"""Scoring text with any model: the one loop behind perplexity and the fitting of weights."""
+"""Scoring text with any model: the one loop behind perplexity and the fitting of weights.
+
+Thousands of sentences advance together, a word at a time, so the scorer gets large batches. A model
+that is only a score is also summed over its vocabulary at every word, which is far slower.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,29 +17,48 @@ from ..core.runtime.kernels import kernel
 from ..core.runtime.progress import track
 from ..core.vocabulary import BOS, EOS, UNKNOWN
 from .protocol import Computed, Context, LanguageModel, Scorer
-from .text.text import Text, TextSource, as_text
+from .text.text import Text, TextSource, as_text, cut_for
 from .vocabulary_map import VocabularyMap
 
+# How many sentences advance together. The states of unbounded and costly models can be large.
 _BATCH = 1 << 14
-_UNBOUNDED_BATCH, _COSTLY_BATCH = 1 << 10, 64  # such models' states can be large
-_DISTRIBUTIONS = 16
+_UNBOUNDED_BATCH = 1 << 10
+_COSTLY_BATCH = 64
+_DISTRIBUTIONS_AT_ONCE = 16
+_LARGEST_EXPONENT = 700
 
 
 @dataclass(frozen=True)
 class Perplexity:
-    """Perplexity is for each word and each `</s>`."""
+    """How well a model predicts a text. Each word and each `</s>` counts, as in KenLM's `query`."""
 
     ppl: float
     ppl_no_oov: float
     """With the unknown words' own costs left out."""
     words: int
-    """Unknown ones included, and `</s>` not."""
+    """The number of words, with the unknown ones and without `</s>`."""
     oov: int
+    """How many of them the model lacks."""
     sentences: int
 
 
 def perplexity(model: LanguageModel, text: TextSource, *, jobs: int | None = None) -> Perplexity:
-    """How well the model predicts the text. A model that is only a score is first normalised."""
+    """Measure how well a model predicts a text.
+
+    Args:
+        model: Any model. One that is only a score is normalised first, which is slow.
+        text: A `Text`, or files with a sentence on each line.
+        jobs: The number of threads. By default, one for each core.
+
+    Returns:
+        The perplexity with and without the unknown words, and the counts behind it.
+
+    Example:
+        >>> from relattice import lm
+        >>> result = lm.perplexity(lm.train_ngram("books.txt", 3), "dev.txt")
+        >>> result.sentences, result.oov
+        (4, 0)
+    """
     text = text_for(model, text)
     costs = word_costs(model, text, jobs=jobs)
     unknown = text.words[text.words != BOS] == UNKNOWN
@@ -49,63 +72,77 @@ def perplexity(model: LanguageModel, text: TextSource, *, jobs: int | None = Non
 
 
 def text_for(model: LanguageModel, source: TextSource) -> Text:
-    """Any text in the model's ids, in whatever letter case it has them."""
-    text = as_text(source)
+    """Any text in the model's ids, in whatever letter case the model has its words."""
+    text = _cut_for_model(model, source)
     if text.vocabulary == model.vocabulary or model.knows_all_words:
         return text
-    coverage = VocabularyMap(model, text.vocabulary)
-    ids = model.vocabulary.ids(coverage.respelled.get(word, word) for word in text.vocabulary)
-    lost = text.unknown_types + int(np.count_nonzero(coverage.missing & (text.counts() > 0)))
-    return Text(
-        model.vocabulary, frozen(ids[text.words], np.int32), text.offsets, text.documents, lost
-    )
+    mapping = VocabularyMap(model, text.vocabulary)
+    ids = model.vocabulary.ids(mapping.respelled.get(word, word) for word in text.vocabulary)
+    unknown_types = text.unknown_types + np.count_nonzero(mapping.missing & (text.counts() > 0))
+    words = frozen(ids[text.words], np.int32)
+    return Text(model.vocabulary, words, text.offsets, text.documents, int(unknown_types))
+
+
+def _cut_for_model(model: LanguageModel, source: TextSource) -> Text:
+    return as_text(source) if model.knows_all_words else cut_for(source, model.vocabulary)
 
 
 def word_costs(model: LanguageModel, text: TextSource, *, jobs: int | None = None) -> F32:
-    """The cost of each word and each `</s>` of the text, in order, as negative natural logs of probabilities."""
-    text = as_text(text, None if model.normalised else model.vocabulary)
+    """Score each word of a text.
+
+    Args:
+        model: Any model. One that is only a score is normalised first, which is slow.
+        text: A `Text`, or files with a sentence on each line.
+        jobs: The number of threads. By default, one for each core.
+
+    Returns:
+        The negative natural log of the probability of each word and each `</s>`, in order.
+    """
+    text = _cut_for_model(model, text) if model.normalised else as_text(text, model.vocabulary)
 
     def score(batch: tuple[int, int]) -> F32:
+        first, stop = batch
         scorer = model.scorer(text.vocabulary)
-        scorer = scorer if model.normalised else _Normalised(scorer)
-        offsets = text.offsets[batch[0] : batch[1] + 1]
-        states = scorer.start(
-            Computed(len(offsets) - 1, lambda index: context_of(text, batch[0] + index))
-        )
-        return _walk(scorer, states, text.words[offsets[0] : offsets[-1]], offsets - offsets[0])
+        if not model.normalised:
+            scorer = _NormalisingScorer(scorer)
+        states = scorer.start(Computed(stop - first, lambda index: context_of(text, first + index)))
+        offsets = text.offsets[first : stop + 1]
+        words = text.words[offsets[0] : offsets[-1]]
+        return _score_sentences(scorer, states, words, offsets - offsets[0])
 
-    size = (
-        _COSTLY_BATCH
-        if model.is_costly
-        else _UNBOUNDED_BATCH
-        if model.history is None or model.contextual
-        else _BATCH
-    )
-    batches = list(pairwise([*range(0, len(text), size), len(text)]))
-    costs = list(
-        track(
-            parallel_map(score, batches, 1 if model.is_costly else jobs),
-            "Scoring text",
-            len(batches),
-        )
-    )
+    batches = list(pairwise([*range(0, len(text), _batch_size(model)), len(text)]))
+    results = parallel_map(score, batches, 1 if model.is_costly else jobs)
+    costs = list(track(results, "Scoring text", len(batches)))
     return np.concatenate(costs) if len(costs) > 1 else costs[0]
 
 
+def _batch_size(model: LanguageModel) -> int:
+    if model.is_costly:
+        return _COSTLY_BATCH
+    if model.history is None or model.contextual:
+        return _UNBOUNDED_BATCH
+    return _BATCH
+
+
 def context_of(text: Text, sentence: int) -> Context:
+    """The sentences before this one in its document."""
     first = int(text.documents[np.searchsorted(text.documents, sentence, "right") - 1])
     return Context(Computed(sentence - first, lambda index: text.sentence(first + index)))
 
 
-def _walk(scorer: Scorer, states: I64, words: I32, offsets: I64) -> F32:
+def _score_sentences(scorer: Scorer, states: I64, words: I32, offsets: I64) -> F32:
+    """Lay the sentences out as `Scorer.advance_along` takes them, and put the costs back."""
     lengths = np.diff(offsets) - 2
     ranks = np.argsort(-lengths)
-    fronts, states = offsets_of(np.cumsum(np.bincount(lengths)[::-1])[-2::-1]), states[ranks]
+    at_least_as_long = np.cumsum(np.bincount(lengths)[::-1])[::-1]
+    fronts = offsets_of(at_least_as_long[1:])
+    states = states[ranks]
     costs = scorer.advance_along(states, _to_fronts(words, offsets, ranks, fronts), fronts)
-    return _from_fronts(costs, frozen(scorer.finish(states), np.float32), offsets, ranks, fronts)
+    end_costs = frozen(scorer.finish(states), np.float32)
+    return _from_fronts(costs, end_costs, offsets, ranks, fronts)
 
 
-class _Normalised(Scorer):
+class _NormalisingScorer(Scorer):
     """Makes probabilities of scores, by summing over the vocabulary in every state."""
 
     def __init__(self, scorer: Scorer) -> None:
@@ -116,14 +153,13 @@ class _Normalised(Scorer):
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, after = self._scorer.advance(states, words)
-        masses = np.empty(len(states), np.float32)
-        for start in range(0, len(states), _DISTRIBUTIONS):
-            rows = self._scorer.distribution(states[start : start + _DISTRIBUTIONS])[:, EOS:]
+        log_sums = np.empty(len(states), np.float32)
+        for start in range(0, len(states), _DISTRIBUTIONS_AT_ONCE):
+            few = slice(start, start + _DISTRIBUTIONS_AT_ONCE)
+            rows = self._scorer.distribution(states[few])[:, EOS:]
             least = rows.min(axis=1)
-            masses[start : start + _DISTRIBUTIONS] = (
-                np.log(np.exp(least[:, None] - rows).sum(axis=1)) - least
-            )
-        return costs + masses, after
+            log_sums[few] = np.log(np.exp(least[:, None] - rows).sum(axis=1)) - least
+        return costs + log_sums, after
 
     def keep(self, states: I64) -> None:
         self._scorer.keep(states)
@@ -131,12 +167,12 @@ class _Normalised(Scorer):
 
 def _exp_mean(costs: F32) -> float:
     mean = float(costs.mean(dtype=np.float64))
-    return math.exp(mean) if mean < 700 else math.inf
+    return math.exp(mean) if mean < _LARGEST_EXPONENT else math.inf
 
 
 @kernel
 def _to_fronts(words: I32, offsets: I64, ranks: I64, fronts: I64) -> I32:
-    """Every first word, then every second word, and so on."""
+    """Reorder the words: every first word, then every second word, and so on."""
     by_front = np.empty(fronts[-1], np.int32)
     for rank, sentence in enumerate(ranks):
         line = words[offsets[sentence] + 1 : offsets[sentence + 1] - 1]
@@ -147,7 +183,7 @@ def _to_fronts(words: I32, offsets: I64, ranks: I64, fronts: I64) -> I32:
 
 @kernel
 def _from_fronts(by_front: F32, ends: F32, offsets: I64, ranks: I64, fronts: I64) -> F32:
-    """Back in the order of the text, in which `<s>` has no cost and `</s>` has."""
+    """Put costs back in the order of the text, in which `<s>` has no cost and `</s>` has."""
     costs = np.empty(len(by_front) + len(ends), np.float32)
     for rank, sentence in enumerate(ranks):
         line = costs[offsets[sentence] - sentence : offsets[sentence + 1] - sentence - 1]

@@ -1,4 +1,7 @@
-"""The back-off bigram that a search reads: a model itself, or the look-ahead for a larger one."""
+"""The back-off bigram that a search reads: a model itself, or the LM look-ahead for a larger one.
+
+It is a sparse table in flat arrays. A look-up is a binary search among one history's successors.
+"""
 
 from typing import NamedTuple
 
@@ -21,7 +24,7 @@ class BigramTable(NamedTuple):
     backoff: F32
     """For each history; infinite if only its successors may follow."""
     offsets: I64
-    """The successors of history h, in the order of their ids, are those from offsets[h] up to offsets[h + 1]."""
+    """History h has the successors from offsets[h] up to offsets[h + 1], sorted by id."""
     successors: I32
     costs: F32
     words: I32
@@ -40,22 +43,17 @@ class BigramTable(NamedTuple):
         words: ArrayLike | None = None,
         histories: ArrayLike | None = None,
     ) -> "BigramTable":
-        """By default each word is a unit, and is the history after itself."""
-        unigram, backoff, costs = (
-            frozen(column, np.float32) for column in (unigram, backoff, costs)
-        )
-        words, histories = (
-            frozen(np.arange(len(unigram)) if given is None else given, np.int32)
-            for given in (words, histories)
-        )
+        """A table of the types that kernels take. By default, a word is a unit and a history."""
+        unigram = frozen(unigram, np.float32)
+        identity = np.arange(len(unigram))
         return cls(
             unigram,
-            backoff,
+            frozen(backoff, np.float32),
             frozen(offsets, np.int64),
             frozen(successors, np.int32),
-            costs,
-            words,
-            histories,
+            frozen(costs, np.float32),
+            frozen(identity if words is None else words, np.int32),
+            frozen(identity if histories is None else histories, np.int32),
         )
 
     @property
@@ -64,8 +62,10 @@ class BigramTable(NamedTuple):
         return bool(np.isinf(self.backoff).any())
 
     def possible_units(self) -> I64:
+        """The units that have a finite cost after some history."""
         possible = self.unigram < np.inf
-        possible[self.successors[self.costs < np.inf] if self.is_closed else []] = True
+        if self.is_closed:
+            possible[self.successors[self.costs < np.inf]] = True
         return np.flatnonzero(possible)
 
 
@@ -74,13 +74,15 @@ def bigram_costs(bigram: BigramTable, histories: I32, units: I32) -> F32:
     """The cost of each unit after the history beside it, and 0 for epsilon."""
     costs = np.zeros(len(units), np.float32)
     for i in range(len(units)):
-        low, end = bigram.offsets[histories[i]], bigram.offsets[histories[i] + 1]
+        low = bigram.offsets[histories[i]]
+        end = bigram.offsets[histories[i] + 1]
         high = end
         while low < high:
             middle = (low + high) // 2
-            low, high = (
-                (middle + 1, high) if bigram.successors[middle] < units[i] else (low, middle)
-            )
+            if bigram.successors[middle] < units[i]:
+                low = middle + 1
+            else:
+                high = middle
         if low < end and bigram.successors[low] == units[i]:
             costs[i] = bigram.costs[low]
         elif units[i] != EPSILON:

@@ -1,4 +1,8 @@
-"""Places in a text at which a model is asked about every word: for the Shannon game, and for fitting scores."""
+"""Places in a text at which a model is asked about every word of its vocabulary.
+
+The Shannon game needs that, and so does fitting the weights of a score. Each place costs as much as
+scoring the whole vocabulary, which is why only a sample is taken.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,22 +18,26 @@ from .protocol import Computed, LanguageModel, Scorer
 from .text.text import Text, TextSource
 
 _Result = TypeVar("_Result")
-_CUTS_AT_ONCE, _CELLS_AT_ONCE = 512, 1 << 18
+_CUTS_AT_ONCE = 512
+_COSTS_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
+    """Sentences of a text, each cut off before a word that is to be guessed."""
+
     text: Text
-    """In the ids of the models that will be asked."""
+    """The text, in the ids of the models that will be asked."""
     places: I64
-    """Of the words to guess, in `text.words`."""
+    """Where the words to guess are in `text.words`."""
 
     @classmethod
     def in_sentences(
         cls, model: LanguageModel, source: TextSource, count: int, seed: int = 0
     ) -> "Cuts":
         """One random word of each of `count` sentences, or of all if there are fewer."""
-        text, random = text_for(model, source), np.random.default_rng(seed)
+        text = text_for(model, source)
+        random = np.random.default_rng(seed)
         chosen = np.sort(random.permutation(len(text))[:count])
         return cls(text, random.integers(text.offsets[chosen] + 1, text.offsets[chosen + 1] - 1))
 
@@ -42,6 +50,7 @@ class Cuts:
 
     @property
     def words(self) -> I32:
+        """The words to guess."""
         return self.text.words[self.places]
 
     def ask(
@@ -50,45 +59,47 @@ class Cuts:
         use: Callable[[list[F32], I32], _Result],
         jobs: int | None = None,
     ) -> Iterator[_Result]:
-        """`use(each model's rows of costs, the true words)` for a few cuts at a time, in order."""
+        """Ask the models about a few cuts at a time, and yield what `use` makes of the answers.
+
+        Args:
+            models: The models to ask.
+            use: It gets each model's costs, with a row for each cut, and then the true words.
+            jobs: The number of threads.
+        """
+        vocabulary = self.text.vocabulary
+        step = max(_COSTS_AT_ONCE // len(vocabulary), 1)
 
         def work(places: I64) -> list[_Result]:
-            scorers = [model.scorer(self.text.vocabulary) for model in models]
+            scorers = [model.scorer(vocabulary) for model in models]
             opened = [(scorer, self.states(scorer, places)) for scorer in scorers]
-            step = max(_CELLS_AT_ONCE // len(self.text.vocabulary), 1)
-            return [
-                use(
-                    [scorer.distribution(states[few]) for scorer, states in opened],
-                    self.text.words[places[few]],
-                )
-                for few in (slice(start, start + step) for start in range(0, len(places), step))
-            ]
+            results = []
+            for start in range(0, len(places), step):
+                few = slice(start, start + step)
+                rows = [scorer.distribution(states[few]) for scorer, states in opened]
+                results.append(use(rows, self.text.words[places[few]]))
+            return results
 
-        pieces = [
-            self.places[start : start + _CUTS_AT_ONCE]
-            for start in range(0, len(self.places), _CUTS_AT_ONCE)
-        ]
-        for results in track(
-            parallel_map(work, pieces, jobs, blas=True), "Guessing words", len(pieces)
-        ):
+        starts = range(0, len(self.places), _CUTS_AT_ONCE)
+        pieces = [self.places[start : start + _CUTS_AT_ONCE] for start in starts]
+        answers = parallel_map(work, pieces, jobs, blas=True)
+        for results in track(answers, "Guessing words", len(pieces)):
             yield from results
 
     def states(self, scorer: Scorer, places: I64) -> I64:
         """The state before the word at each place."""
         sentences = np.searchsorted(self.text.offsets, places, "right") - 1
-        states = np.array(
-            scorer.start(
-                Computed(len(places), lambda index: context_of(self.text, sentences[index]))
-            )
-        )
+        contexts = Computed(len(places), lambda index: context_of(self.text, sentences[index]))
+        states = np.array(scorer.start(contexts))
         reached = self.text.offsets[sentences] + 1
-        while len(running := np.flatnonzero(reached < places)):
-            states[running] = scorer.advance(states[running], self.text.words[reached[running]])[1]
+        while (reached < places).any():
+            running = np.flatnonzero(reached < places)
+            _, states[running] = scorer.advance(states[running], self.text.words[reached[running]])
             reached += 1
         return states
 
 
 def true_costs(rows: F32, words: I32) -> F32:
+    """From each row of costs, that of the true word."""
     return rows[np.arange(len(words)), words]
 
 
@@ -96,4 +107,5 @@ def log_masses(rows: F32) -> F64:
     """The log of what each row's probabilities or scores sum to."""
     least = np.minimum(rows.min(axis=1), np.finfo(np.float32).max)
     with np.errstate(divide="ignore"):
-        return np.log(np.exp(least[:, None] - rows).sum(axis=1), dtype=np.float64) - least  # type: ignore[no-any-return]
+        sums = np.exp(least[:, None] - rows).sum(axis=1)
+        return np.asarray(np.log(sums, dtype=np.float64) - least)

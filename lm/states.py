@@ -1,4 +1,15 @@
-"""States for scorers whose state is more than one number."""
+"""States for scorers whose state is more than one number.
+
+| a model that looks at | keeps its states with |
+|---|---|
+| the last few words | `WindowScorer` |
+| the whole sentence | `Prefixes` |
+| its context alone | `ContextNumbers` |
+| several other models | `JointScorer` |
+| anything else | `StateTable` |
+
+Each takes constant time for a state, in whole-array operations.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
@@ -10,8 +21,9 @@ from ..core.vocabulary import BOS, Vocabulary
 from .protocol import Context, Scorer
 from .vocabulary_map import word_ids
 
-_SMALLEST = 1 << 12
+_FEWEST_ROWS = 1 << 12
 _MERGED_AFTER = 3
+"""Paths with an unbounded history merge when this many of their last words are equal."""
 
 
 class StateTable:
@@ -22,15 +34,15 @@ class StateTable:
         self._free = np.empty(0, np.int64)
 
     def add(self, rows: I64) -> I64:
+        """Store rows, and give the state that stands for each."""
         if len(rows) > len(self._free):
             size, width = self._rows.shape
-            grown = np.empty((max(2 * size + len(rows), _SMALLEST), width), np.int64)
+            grown = np.empty((max(2 * size + len(rows), _FEWEST_ROWS), width), np.int64)
             grown[:size] = self._rows
-            self._rows, self._free = (
-                grown,
-                np.concatenate([self._free, np.arange(size, len(grown))]),
-            )
-        states, self._free = self._free[: len(rows)], self._free[len(rows) :]
+            self._rows = grown
+            self._free = np.concatenate([self._free, np.arange(size, len(grown))])
+        states = self._free[: len(rows)]
+        self._free = self._free[len(rows) :]
         self._rows[states] = rows
         return states.copy()
 
@@ -38,7 +50,7 @@ class StateTable:
         return self._rows.take(states, axis=0)
 
     def keep(self, states: I64) -> None:
-        """Free all other rows, but only once the table is filling up, so that this may be called often."""
+        """Free all other rows. It works only once the table is half full, so call it often."""
         if 2 * len(self._free) < len(self._rows):
             unused = np.ones(len(self._rows), np.bool_)
             unused[states] = False
@@ -65,23 +77,27 @@ class Prefixes:
         self._count = 0
 
     def roots(self, labels: I64) -> I64:
+        """A new root for each label."""
         return self.extended(np.arange(len(labels)) + self._count, labels)
 
     def extended(self, parents: I64, words: I32 | I64) -> I64:
-        start, self._count = self._count, self._count + len(words)
+        """A new node for each word, below its parent."""
+        start = self._count
+        self._count += len(words)
         if self._count > len(self.nodes):
             self.nodes = np.resize(self.nodes, (2 * self._count, 2))
-        self.nodes[start : self._count, 0], self.nodes[start : self._count, 1] = parents, words
+        self.nodes[start : self._count, 0] = parents
+        self.nodes[start : self._count, 1] = words
         return np.arange(start, self._count)
 
     def checked(self, states: I64) -> I64:
-        """The states, fit for a kernel."""
+        """The states, once it is sure that a kernel may index with them."""
         if len(states) and not 0 <= states.min() <= states.max() < self._count:
             raise ValueError("these states are not this scorer's")
         return frozen(states, np.int64)
 
     def merge_keys(self, states: I64) -> I64:
-        """Equal if the last few words are."""
+        """Keys that are equal where the last few words are."""
         columns = []
         for _ in range(_MERGED_AFTER):
             parents, words = self.nodes.take(states, axis=0).T
@@ -91,7 +107,7 @@ class Prefixes:
 
 
 class ContextNumbers(Scorer):
-    """A state is the number of its context among all that were started. Words cost nothing, unless overridden."""
+    """A state is the number of its context. Words cost nothing, unless a subclass says so."""
 
     def __init__(self) -> None:
         self._started = 0
@@ -108,27 +124,26 @@ class JointScorer(Scorer):
     """A scorer whose state is that of each of several others."""
 
     def __init__(self, scorers: Sequence[Scorer]) -> None:
-        self._scorers, self._table = scorers, StateTable(len(scorers))
+        self._scorers = scorers
+        self._table = StateTable(len(scorers))
 
     def start(self, contexts: Sequence[Context]) -> I64:
-        return self._table.add(
-            np.column_stack([scorer.start(contexts) for scorer in self._scorers])
-        )
+        starts = [scorer.start(contexts) for scorer in self._scorers]
+        return self._table.add(np.column_stack(starts))
 
     def parts(self, states: I64) -> "zip[tuple[Scorer, I64]]":
+        """Each scorer with its own states."""
         return zip(self._scorers, np.ascontiguousarray(self._table[states].T), strict=True)
 
     def advance_parts(self, states: I64, words: I32) -> tuple[F32, I64]:
         """A row of costs for each part, and the states after the words."""
-        costs, after = zip(
-            *(scorer.advance(own, words) for scorer, own in self.parts(states)), strict=True
-        )
+        results = [scorer.advance(own, words) for scorer, own in self.parts(states)]
+        costs, after = zip(*results, strict=True)
         return np.array(costs), self._table.add(np.column_stack(after))
 
     def merge_keys(self, states: I64) -> I64:
-        return joint_keys(
-            (scorer.merge_keys(own) for scorer, own in self.parts(states)), len(states)
-        )
+        keys = (scorer.merge_keys(own) for scorer, own in self.parts(states))
+        return joint_keys(keys, len(states))
 
     def keep(self, states: I64) -> None:
         for scorer, own in self.parts(states):
@@ -137,24 +152,31 @@ class JointScorer(Scorer):
 
 
 class WindowScorer(Scorer):
-    """A scorer for any model that looks at the last few words and at nothing else. Subclasses write `costs`."""
+    """A scorer for a model that looks at the last few words only. Subclasses write `costs`.
+
+    Args:
+        known: The model's vocabulary.
+        vocabulary: The caller's.
+        length: How many words back the model looks.
+    """
 
     def __init__(self, known: Vocabulary, vocabulary: Vocabulary, length: int) -> None:
-        self.vocabulary, self._ids = vocabulary, word_ids(known, vocabulary)
+        self.vocabulary = vocabulary
+        self._ids = word_ids(known, vocabulary)
         self._bits = len(known).bit_length()
         self._shifts = self._bits * np.arange(length)
-        self._table = (
-            StateTable(length) if self._bits * length > 63 else None
-        )  # else the state is the words
+        # Where the words fit into one number, that number is the state, and no table is needed.
+        self._table = StateTable(length) if self._bits * length > 63 else None
 
     @abstractmethod
     def costs(self, windows: I64, words: I32) -> F32:
-        """The cost of each word after its row of `windows`, which has the nearest word first. Ids are the model's."""
+        """The cost of each word after its row of `windows`. All ids are the model's."""
 
     def windows(self, states: I64) -> I64:
+        """A row of the last words for each state, the nearest first."""
         if self._table is not None:
             return self._table[states]
-        return states[:, None] >> self._shifts & ((1 << self._bits) - 1)
+        return (states[:, None] >> self._shifts) & ((1 << self._bits) - 1)
 
     def start(self, contexts: Sequence[Context]) -> I64:
         if self._table is not None:
@@ -162,18 +184,22 @@ class WindowScorer(Scorer):
         return np.full(len(contexts), (BOS << self._shifts).sum(), np.int64)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        windows, words = self.windows(states), self._ids.take(words)
+        windows = self.windows(states)
+        words = self._ids.take(words)
         if self._table is not None:
             after = self._table.add(np.column_stack([words, windows[:, :-1]]))
         else:
-            after = (states << self._bits | words) & ((1 << self._bits * len(self._shifts)) - 1)
+            window_mask = (1 << (self._bits * len(self._shifts))) - 1
+            after = ((states << self._bits) | words) & window_mask
         return self.costs(windows, words), after
 
     def peek(self, states: I64, words: I32) -> F32:
         return self.costs(self.windows(states), self._ids.take(words))
 
     def merge_keys(self, states: I64) -> I64:
-        return joint_keys(self._table[states].T, len(states)) if self._table is not None else states
+        if self._table is None:
+            return states
+        return joint_keys(self._table[states].T, len(states))
 
     def keep(self, states: I64) -> None:
         if self._table is not None:

@@ -1,4 +1,7 @@
-"""Plain word frequencies. Kneser-Ney's unigram row is no such thing: it counts contexts."""
+"""Plain word frequencies. Kneser-Ney's unigram row is no such thing: it counts contexts.
+
+A word costs one array look-up. This is also the shortest example of a model and its scorer.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,13 +17,25 @@ from .vocabulary_map import word_ids
 
 @dataclass(eq=False, repr=False)
 class Unigram(LanguageModel):
+    """A model in which a word's probability does not depend on the words before it.
+
+    Example:
+        >>> from relattice import lm
+        >>> text = lm.Text.of(["a b a"])
+        >>> model = lm.Unigram(text.vocabulary, text.frequencies())
+        >>> round(lm.perplexity(model, text).ppl, 2)
+        3.18
+    """
+
     kind = "unigram"
 
     vocabulary: Vocabulary
     probabilities: F64
+    """For each word id. Those of `<eps>` and `<s>` are 0."""
 
     def __post_init__(self) -> None:
-        self.history, self.costs = 0, costs_of(self.probabilities)
+        self.history = 0
+        self.costs = costs_of(self.probabilities)
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _UnigramScorer(vocabulary, self.costs.take(word_ids(self.vocabulary, vocabulary)))
@@ -38,38 +53,46 @@ class Unigram(LanguageModel):
 
 
 class ZeroCostModel(LanguageModel):
-    """Every word costs nothing."""
+    """Every word costs nothing. It stands in where there is no language model."""
 
-    vocabulary, history, normalised, knows_all_words = Vocabulary(), 0, False, True
+    vocabulary = Vocabulary()
+    history = 0
+    normalised = False
+    knows_all_words = True
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         return _UnigramScorer(vocabulary, np.zeros(len(vocabulary), np.float32))
 
 
 def costs_of(probabilities: F32 | F64) -> F32:
+    """Negative natural logs, which are infinite for a probability of 0."""
     with np.errstate(divide="ignore"):
         return -np.log(probabilities.astype(np.float32, copy=False))
 
 
 def heard_in(context: Context, vocabulary: Vocabulary) -> tuple[I32, F64]:
     """The known words of a context, in the order of their ids, and their counts."""
-    heard = context.word_counts()
-    ids, counts = vocabulary.ids(heard), np.fromiter(heard.values(), np.float64, len(heard))
+    word_counts = context.word_counts()
+    ids = vocabulary.ids(word_counts)
+    counts = np.fromiter(word_counts.values(), np.float64, len(word_counts))
     known = np.flatnonzero(ids > UNKNOWN)
     known = known[np.argsort(ids[known])]
     return ids[known], counts[known]
 
 
 def checked_frequencies(stored: F64, vocabulary: Vocabulary) -> F64:
+    """The frequencies of a file, which must have a probability for every word."""
     frequencies = stored.astype(np.float64).reshape(len(vocabulary))
-    if not ((frequencies[EOS:] > 0) & (frequencies[EOS:] <= 1)).all() or frequencies[:EOS].any():
+    of_words = frequencies[EOS:]
+    if not ((of_words > 0) & (of_words <= 1)).all() or frequencies[:EOS].any():
         raise ValueError("a word's frequency is out of range")
     return frequencies
 
 
 class _UnigramScorer(Scorer):
     def __init__(self, vocabulary: Vocabulary, costs: F32) -> None:
-        self.vocabulary, self._costs = vocabulary, costs
+        self.vocabulary = vocabulary
+        self._costs = costs
 
     def start(self, contexts: Sequence[Context]) -> I64:
         return np.zeros(len(contexts), np.int64)

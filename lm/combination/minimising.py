@@ -1,4 +1,8 @@
-"""The minimum of a smooth function of a few numbers. scipy would add a second to the start of every command."""
+"""The minimum of a smooth function of a few numbers, by BFGS with a backtracking line search.
+
+Importing scipy for this would add a second to the start of a command. An iteration takes one or a
+few evaluations of the function.
+"""
 
 from collections.abc import Callable
 
@@ -6,23 +10,39 @@ import numpy as np
 
 from ...core.arrays import F64
 
+_MOST_ITERATIONS = 200
+_FIRST_CURVATURE = 1000
+_SUFFICIENT_DECREASE = 1e-4
+_LEAST_SQUARED_STEP = 1e-16
+_LEAST_GAIN = 1e-5
+
 
 def minimise(objective: Callable[[F64], tuple[float, F64]], point: F64) -> F64:
-    """BFGS with backtracking. The objective is a sum over many cases, and gives its value and its gradient."""
-    (value, gradient), inverse = objective(point), np.eye(len(point)) / 1000
-    for _ in range(200):
-        move = -inverse @ gradient
-        while (
-            not (tried := objective(point + move))[0] <= value + 1e-4 * move @ gradient
-            and move @ move > 1e-16
-        ):
-            move /= 2
-        change, gain = tried[1] - gradient, value - tried[0]
+    """The point nearby at which `objective`, which gives its value and gradient, is lowest.
+
+    The first step and the tolerance suit an objective that is a sum over many cases.
+    """
+    identity = np.eye(len(point))
+    inverse_hessian = identity / _FIRST_CURVATURE
+    value, gradient = objective(point)
+    for _ in range(_MOST_ITERATIONS):
+        step = -inverse_hessian @ gradient
+        while True:
+            new_value, new_gradient = objective(point + step)
+            is_low_enough = new_value <= value + _SUFFICIENT_DECREASE * step @ gradient
+            if is_low_enough or not step @ step > _LEAST_SQUARED_STEP:
+                break
+            step /= 2
+        gain = value - new_value
+        change = new_gradient - gradient
         if gain > 0:
-            point, (value, gradient) = point + move, tried
-        if not gain > 1e-5:
+            point = point + step
+            value = new_value
+            gradient = new_gradient
+        if not gain > _LEAST_GAIN:  # also if it is NaN
             break
-        if (curvature := change @ move) > 0:
-            turn = np.eye(len(point)) - np.outer(move, change) / curvature
-            inverse = turn @ inverse @ turn.T + np.outer(move, move) / curvature
+        curvature = change @ step
+        if curvature > 0:
+            turn = identity - np.outer(step, change) / curvature
+            inverse_hessian = turn @ inverse_hessian @ turn.T + np.outer(step, step) / curvature
     return point

@@ -1,7 +1,12 @@
-"""The recommended stack, from one text, with weights that serve before any tuning on lattices."""
+"""The recommended stack, from one text, with weights that serve before any tuning on lattices.
+
+Most of the time goes into finding word classes. The weights maximise the likelihood of a sample of
+held-out words, with importance sampling in place of the sum over the vocabulary.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,9 +28,15 @@ from .minimising import minimise
 from .stack import MAX_COST, Stack
 
 _CLASS_ORDERS = {32: 6, 100: 5, 300: 4, 500: 4, 1000: 4}
+"""For each number of classes, the order of the n-gram over them."""
 _WORDS_PER_CLASS = 3  # a smaller vocabulary goes without the larger numbers of classes
 _DURATION_WEIGHT = 0.4
-_DEV_WORDS, _CANDIDATES, _PULL = 5000, 256, 20.0
+_DEV_WORDS = 5000
+_CANDIDATES = 256
+_PROPOSAL_POWER = 0.7
+"""Candidates are drawn from a distribution a little flatter than the stack's."""
+_L2_WEIGHT = 20.0
+"""How strongly the weights are held near those that the fit starts from."""
 
 
 def train_stack(
@@ -35,18 +46,32 @@ def train_stack(
     *,
     jobs: int | None = None,
 ) -> Stack:
-    """A 4-gram, class n-grams, bigrams at distances 1 to 3, word association and similar documents, with MBR."""
-    dev, text = as_text(dev), as_text(text, vocabulary)
-    parts, weights = zip(*_parts(text, jobs), strict=True)
+    """Train the recommended model for rescoring.
+
+    It is a 4-gram, class n-grams, bigrams at distances 1 to 3, word association and similar
+    documents. Its settings ask for MBR decoding and for phone durations.
+
+    Args:
+        text: The training text, with a blank line between documents.
+        dev: Held-out text, on which the weights are fitted.
+        vocabulary: A `Vocabulary`, a file of words, or a number of commonest words to keep. By
+            default, every word of the text.
+        jobs: The number of threads. By default, one for each core.
+
+    Returns:
+        The stack. `eval.tune_stack` improves its weights further, on lattices.
+    """
+    dev = as_text(dev)  # a fault in it should not wait for the training
+    parts, weights = zip(*_parts(as_text(text, vocabulary), jobs), strict=True)
     announce("Fitting the weights")
-    return fit_stack(
-        Stack(parts, weights, duration_weight=_DURATION_WEIGHT, mbr=True), dev, jobs=jobs
-    )
+    stack = Stack(parts, weights, duration_weight=_DURATION_WEIGHT, mbr=True)
+    return fit_stack(stack, dev, jobs=jobs)
 
 
 def _parts(text: Text, jobs: int | None) -> Iterator[tuple[LanguageModel, float]]:
-    """Each with its weight before fitting. The unigram's takes back what the others say of a word's frequency."""
+    """Each part with its weight before fitting."""
     sizes = [size for size in _CLASS_ORDERS if size * _WORDS_PER_CLASS <= len(text.vocabulary)]
+    # The largest clustering takes longest, so it starts first.
     found = parallel_map(
         lambda size: cluster_words(text, size, seed=size, jobs=1), sizes[::-1], jobs
     )
@@ -58,50 +83,64 @@ def _parts(text: Text, jobs: int | None) -> Iterator[tuple[LanguageModel, float]
         yield train_skip(text, distance, jobs=jobs), 0.1
     yield train_association(text, jobs=jobs).trimmed(), 0.2
     yield train_documents(text), 0.7
+    # Every other part counts a word's frequency again, so a negative weight takes that back.
     yield Unigram(text.vocabulary, text.frequencies()), -1.2
 
 
 def fit_stack(stack: Stack, dev: TextSource, *, jobs: int | None = None) -> Stack:
-    """With the weights that give a sample of `dev` the lowest perplexity, and an offset that makes up for their sum.
+    """Fit a stack's weights to text, so that its perplexity is lowest.
 
-    At each word, a sample of candidates drawn from the stack as given stands for the sum over the vocabulary.
+    Args:
+        stack: The stack, whose weights are the starting point.
+        dev: Held-out text, of which a sample of 5,000 words is used.
+        jobs: The number of threads. By default, one for each core.
+
+    Returns:
+        The stack with new weights, and an offset with which its scores sum to about 1.
     """
     start = np.array(stack.weights)
+    cuts = Cuts.anywhere(stack, dev, _DEV_WORDS)
+    sample = np.hstack(list(cuts.ask(stack.parts, partial(_draw_candidates, start), jobs)))
+    true_costs = sample[:-1, :, 0].sum(axis=1, dtype=np.float64)
+    candidate_costs = sample[:-1, :, 1:]
+    importance_costs = sample[-1, :, 1:]
 
-    def candidates(rows: list[F32], words: I32) -> F32:
-        """For [cut, true word and candidates]: each part's cost, and minus the log of how many words it stands for."""
-        costs = np.minimum(np.array(rows)[:, :, EOS:], np.float32(MAX_COST))
-        totals = np.einsum("c,cnw->nw", start.astype(np.float32), costs)
-        chances = np.exp(
-            0.7 * (totals.min(axis=1, keepdims=True) - totals), dtype=np.float64
-        )  # a little flatter
-        chances /= chances.sum(axis=1, keepdims=True)
-        evenly = (np.arange(_CANDIDATES) + 0.5) / _CANDIDATES
-        drawn = np.column_stack(
-            [words - EOS, [np.searchsorted(np.cumsum(row), evenly) for row in chances]]
-        )
-        standing = np.log(np.maximum(np.take_along_axis(chances, drawn, 1), 1e-30) * _CANDIDATES)
-        return np.vstack(
-            [np.take_along_axis(costs, drawn[None], 2), standing[None]], dtype=np.float32
-        )
-
-    seen = np.hstack(list(Cuts.anywhere(stack, dev, _DEV_WORDS).ask(stack.parts, candidates, jobs)))
-    true, costs, standing = (
-        seen[:-1, :, 0].sum(axis=1, dtype=np.float64),
-        seen[:-1, :, 1:],
-        seen[-1, :, 1:],
-    )
-
-    def masses(weights: F64) -> tuple[F64, F64]:
-        """The log of each cut's sum, and each candidate's share of it."""
-        totals = np.einsum("c,cnw->nw", weights, costs) + standing
-        shares = np.exp((least := totals.min(axis=1, keepdims=True)) - totals)
-        return np.log(shares.sum(axis=1)) - least[:, 0], shares / shares.sum(axis=1, keepdims=True)
+    def partition(weights: F64) -> tuple[F64, F64]:
+        """The log of each cut's sum over the vocabulary, and each candidate's share of that sum."""
+        totals = np.einsum("c,cnw->nw", weights, candidate_costs) + importance_costs
+        least = totals.min(axis=1, keepdims=True)
+        scores = np.exp(least - totals)
+        sums = scores.sum(axis=1, keepdims=True)
+        return (np.log(sums) - least)[:, 0], scores / sums
 
     def objective(weights: F64) -> tuple[float, F64]:
-        (logs, shares), moved = masses(weights), weights - start
-        gradient = true - np.einsum("cnw,nw->c", costs, shares) + _PULL * moved
-        return float(weights @ true + logs.sum() + _PULL * moved @ moved / 2), gradient
+        log_sums, shares = partition(weights)
+        moved = weights - start
+        value = weights @ true_costs + log_sums.sum() + _L2_WEIGHT * moved @ moved / 2
+        expected_costs = np.einsum("cnw,nw->c", candidate_costs, shares)
+        return float(value), true_costs - expected_costs + _L2_WEIGHT * moved
 
     weights = minimise(objective, start)
-    return replace(stack, weights=weights.tolist(), offset=float(masses(weights)[0].mean()))
+    log_sums, _ = partition(weights)
+    return replace(stack, weights=weights.tolist(), offset=float(log_sums.mean()))
+
+
+def _draw_candidates(weights: F64, rows: list[F32], true_words: I32) -> F32:
+    """Draw words that stand for the whole vocabulary at each cut, by systematic sampling.
+
+    Returns:
+        Costs by part, cut and word, where word 0 is the true one. After the last part comes one
+        more layer: minus the log of how many words each candidate stands for.
+    """
+    costs = np.minimum(np.array(rows)[:, :, EOS:], np.float32(MAX_COST))
+    totals = np.einsum("c,cnw->nw", weights.astype(np.float32), costs)
+    log_scores = totals.min(axis=1, keepdims=True) - totals
+    proposal = np.exp(_PROPOSAL_POWER * log_scores, dtype=np.float64)
+    proposal /= proposal.sum(axis=1, keepdims=True)
+    quantiles = (np.arange(_CANDIDATES) + 0.5) / _CANDIDATES
+    candidates = [np.searchsorted(np.cumsum(row), quantiles) for row in proposal]
+    words = np.column_stack([true_words - EOS, candidates])
+    probabilities = np.maximum(np.take_along_axis(proposal, words, 1), 1e-30)
+    importance_costs = np.log(probabilities * _CANDIDATES)
+    layers = [np.take_along_axis(costs, words[None], 2), importance_costs[None]]
+    return np.vstack(layers, dtype=np.float32)

@@ -1,4 +1,8 @@
-"""Large arrays under a memory limit: those that do not fit are mapped from temporary files."""
+"""Large arrays under a memory limit: those that do not fit are mapped from temporary files.
+
+A mapped array is as fast as any other while the system has room for its pages, and is slowed by the
+disk when it has not.
+"""
 
 import mmap
 import re
@@ -24,19 +28,19 @@ def parse_size(size: int | str) -> int:
 
 
 class Workspace:
-    """Hands out arrays. Those that are alive and not backed by a file never hold more than `limit` bytes."""
+    """Hands out arrays. Those alive and not backed by a file never hold more than `limit` bytes."""
 
     def __init__(self, limit: int | str | None = None) -> None:
         self._room = float("inf") if limit is None else parse_size(limit)
 
     def zeros(self, length: int, dtype: DTypeLike) -> NDArray[Any]:
+        """An array of zeros, in memory if there is room."""
         size = length * np.dtype(dtype).itemsize
         if size > self._room:
             with tempfile.TemporaryFile() as file:
+                # The zeros are written out: with a sparse file, a full disk would kill us later.
                 block = bytes(min(size, 1 << 22))
-                for _ in range(
-                    0, size, len(block)
-                ):  # in a sparse file, a full disk would kill the process later
+                for _ in range(0, size, len(block)):
                     file.write(block)
                 file.flush()
                 return np.frombuffer(mmap.mmap(file.fileno(), size), dtype)

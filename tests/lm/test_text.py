@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from relattice import lm
-from relattice.core import InputError
+from relattice.core import InputError, InputWarning
 
 
 def read(tmp_path, content, **options):
@@ -104,3 +104,85 @@ def test_normalising_keeps_what_is_inside_words(tmp_path):
 def test_characters(tmp_path):
     assert read(tmp_path, "我用Python写 ab\n", characters="cjk") == ["我 用 Python 写 ab"]
     assert read(tmp_path, "ab <unk> c\n", characters="all") == ["a b | <unk> | c"]
+
+
+def test_turkish_text_changes_case_by_its_own_rules(tmp_path):
+    assert read(tmp_path, "Irmak İzmir kıyısı\n", case="lower") == ["ırmak izmir kıyısı"]
+    assert read(tmp_path, "ılık bir kış\n", case="upper") == ["ILIK BİR KIŞ"]
+    assert read(tmp_path, "I live in İzmir\n", case="lower") == ["i live in izmir"]
+
+
+def test_text_in_memory_has_the_form_of_text_in_files():
+    assert list(lm.Text.of(["the\u0301 \u1107\u1161\u11b8"])) == [["thé", "밥"]]
+
+
+@pytest.mark.filterwarnings("ignore:.*discounts")
+@pytest.mark.parametrize("space", ["\u00a0", "\u202f", "\u2028"])
+def test_a_no_break_space_is_read_as_the_model_has_it(tmp_path, space):
+    line = f"pay 10{space}000 now"
+    with pytest.warns(InputWarning, match=r'inside 1 word, such as "10<U\+\w+>000"'):
+        assert read(tmp_path, f"{line}\n") == [line]
+    assert read(tmp_path, f"{line}\n", normalise=True) == ["pay 10 000 now"]
+    for training, words in ((line, 3), ("pay 10 000 now", 4)):
+        lm.save(lm.train_ngram(lm.Text.of([training]), 2), tmp_path / "model.arpa")
+        model = lm.load(tmp_path / "model.arpa")
+        result = lm.perplexity(model, tmp_path / "text")
+        assert result == lm.perplexity(model, lm.Text.of([training]))
+        assert (result.words, result.oov) == (words, 0)
+        assert len(lm.word_costs(model, tmp_path / "text")) == words + 1
+
+
+@pytest.mark.filterwarnings("ignore:.*discounts")
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["我们 明天 去 上海", "他们 今天 在 北京 开会"],
+        ["私 は 東京 へ 行く", "明日 は 雨 です"],
+        ["แมว ชอบ นอน มาก", "วันนี้ ฝน ตก หนัก"],
+    ],
+)
+def test_unspaced_text_is_cut_into_known_words(tmp_path, lines):
+    spaced = lm.Text.of(lines)
+    assert read(tmp_path, "\n".join(lines)) == lines
+    unspaced = "\n".join(lines).replace(" ", "")
+    with pytest.warns(InputWarning, match="no spaces between its words.*--characters"):
+        read(tmp_path, unspaced)
+    model = lm.train_ngram(spaced, 2)
+    with pytest.warns(InputWarning, match="cut into the known words"):
+        assert read(tmp_path, unspaced, vocabulary=spaced.vocabulary) == lines
+        assert lm.perplexity(model, tmp_path / "text") == lm.perplexity(model, spaced)
+
+
+def test_an_unknown_word_of_spaced_chinese_stays_whole():
+    known = lm.Text.of(["我 去 上 海"]).vocabulary
+    assert list(lm.Text.of(["我 去 上海"], known)) == [["我", "去", "<unk>"]]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ("Made by hand\n\n\\data\\\nngram 1=1\n\n\\1-grams:\n-1 a\n\n\\end\\\n", "an ARPA"),
+        ('{"audio_filepath": "a.wav", "text": "a b"}\n', "JSON"),
+        ("#JSGF V1.0;\ngrammar a;\npublic <a> = b;\n", "a JSGF"),
+        ("1\n00:00:01,000 --> 00:00:02,000\nhello\n", "subtitles"),
+        ("VERSION=1.0\nN=2 L=1\nI=0\nI=1\nJ=0 S=0 E=1 W=a\n", "an HTK lattice"),
+        ("u1 A 0.10 0.20 a\nu1 A 0.30 0.20 b\n", "a ctm"),
+        ("client_id\tpath\tsentence\nx\ta.mp3\thello there\n", "a table"),
+        ("<!DOCTYPE html>\n<p>Not found\n", "an HTML"),
+    ],
+)
+def test_another_format_is_not_taken_for_text(tmp_path, content, name):
+    with pytest.raises(InputError, match=f"text: expected text .* found {name}"):
+        read(tmp_path, content)
+
+
+@pytest.mark.filterwarnings("error")
+def test_prose_that_looks_like_another_format_is_read(tmp_path):
+    lines = ["text", "the id, the text, and the file", "{ a } 1.5 2.5", "<s> a b", "\\data\\ is"]
+    assert len(read(tmp_path, "\n".join(lines))) == len(lines)
+
+
+@pytest.mark.parametrize("line", ["spk-{} hello there\n", "hello there (spk-{})\n"])
+def test_utterance_ids_get_a_warning(tmp_path, line):
+    with pytest.warns(InputWarning, match="each line .* with an id such as"):
+        read(tmp_path, "".join(line.format(number) for number in range(9)))

@@ -1,0 +1,57 @@
+"""Noticing a file that is given as plain text, but is a model, a table or a transcript.
+
+Any of them parses as sentences of words, and would give a useless model in silence. Only the start
+of a file is looked at, and only a positive match counts.
+"""
+
+import re
+
+from ...core.errors import InputError, StrPath, warn
+
+_BYTES_SEEN = 1 << 16
+_LINES_SEEN = 200
+_FEWEST_LINES_WITH_IDS = 5
+_TEXT_HEADING = r"(?:text|sentence|transcript|transcription|wrd)"
+_OTHER_HEADING = r"(?:id|client_id|audio\w*|wav\w*|path|file\w*|duration|speaker\w*)"
+_FORMATS = {
+    "an ARPA language model": r"(?m)^\\data\\\s*\n\s*ngram\s+\d+\s*=",
+    "a JSGF grammar": r"\A\s*#JSGF",
+    "JSON": r'\A\s*(?:\[\s*)?\{\s*"[^"\n]*"\s*:',
+    "an HTML or XML file": r"(?i)\A\s*<(?:\?xml |!doctype |html[ >])",
+    "an HTK lattice": r"(?m)^(?:N|NODES)=\d+\s+(?:L|LINKS)=\d+",
+    "an HTK label file": r"\A#!MLF!#",
+    "a Praat TextGrid": r'\AFile type = "ooTextFile',
+    "subtitles": r"\A\s*(?:WEBVTT\s|\d+\n[\d:,.]+ --> )",
+    "a ctm or stm file": r"\A(?:;;.*\n)*(?:\S+ +\S+ +(?:\S+ +)?\d+\.\d+ +\d+\.\d+ +\S.*\n){2}",
+    "Kaldi's text lattices": r"\A\S+ *\n\d+\s+\d+\s+\S+\s+[-\d.e]+,[-\d.e]+,",
+    "a table with headings": (
+        rf'(?i)\A(?=(?:.*[,;\t|])?"?{_OTHER_HEADING}"?[,;\t|\n])'
+        rf'(?:.*[,;\t|])?"?{_TEXT_HEADING}"?[,;\t|\n]'
+    ),
+}
+
+
+def check_is_text(block: bytes, path: StrPath) -> None:
+    """Refuse a file whose first block is of another format, and warn of utterance ids."""
+    start = block[:_BYTES_SEEN].decode(errors="ignore")
+    for name, pattern in _FORMATS.items():
+        if re.search(pattern, start):
+            raise InputError(f"expected text with a sentence on each line, found {name}", path)
+    lines = [line.split() for line in start.split("\n")[:-1][:_LINES_SEEN] if line.strip()]
+    if len(lines) < _FEWEST_LINES_WITH_IDS or max(map(len, lines)) < 2:
+        return
+    firsts = [words[0] for words in lines]
+    lasts = [words[-1] for words in lines]
+    if _are_ids(firsts):
+        warn(
+            f'{path}: each line starts with an id such as "{firsts[0]}", which is read as a word; '
+            "`cut -d' ' -f2-` drops them"
+        )
+    elif _are_ids(lasts) and all(word[0] + word[-1] == "()" for word in lasts):
+        warn(f'{path}: each line ends with an id such as "{lasts[0]}", which is read as a word')
+
+
+def _are_ids(words: list[str]) -> bool:
+    """Whether they all differ, and are all ASCII with a digit."""
+    have_digits = all(word.isascii() and re.search(r"\d", word) for word in words)
+    return have_digits and len(set(words)) == len(words)
