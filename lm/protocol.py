@@ -201,7 +201,7 @@ class LanguageModel(ABC):
     """How many words `<unk>` stands for. Each has the probability that the model gives `<unk>`."""
 
     merges_exactly: bool = False
-    """Whether it has few enough states to be rescored exactly, although its history is unbounded."""
+    """Whether it has few enough states to be rescored exactly, though its history is unbounded."""
 
     knows_all_words: bool = False
     """Whether it scores any spelling, as a neural model does. Its `vocabulary` is then empty."""
@@ -296,7 +296,7 @@ class LanguageModel(ABC):
         raise NotImplementedError
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        """A model that is pickled as a call, such as one that opens its file, keeps its settings."""
+        """A model that pickles as a call, such as one that opens its file, keeps its settings."""
         reduced = super().__reduce_ex__(protocol)
         if isinstance(reduced, tuple) and len(reduced) == 2:
             return (*reduced, {"settings": self.settings})

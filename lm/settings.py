@@ -36,7 +36,7 @@ class DecodingSettings:
         object.__setattr__(self, "mbr", bool(self.mbr))
 
     def changed(self) -> dict[str, float | bool]:
-        """The settings that are not at their defaults, by name. It is empty for an untuned model."""
+        """The settings that are not at their defaults, by name. An untuned model has none."""
         return {
             field.name: getattr(self, field.name)
             for field in fields(self)

@@ -139,7 +139,7 @@ def read_model(
 
 
 def names_arpa(path: StrPath) -> bool:
-    """Whether `save` writes ARPA under this name. A name that promises a third format is refused."""
+    """Whether `save` writes ARPA under this name. One that promises a third format is refused."""
     check_output_name(path, [".lm", ".arpa"], what="a language model")
     return plain_suffix(path) == ".arpa" or os.fspath(path) == STANDARD_STREAM
 

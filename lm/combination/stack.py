@@ -64,12 +64,12 @@ class Stack(CompositeModel):
     weights: Sequence[float]
     offset: float
     """Added to each word's cost, in place of the log of the sum over the vocabulary."""
-    other_weight: _SettingView[float] = _SettingView()  # noqa: RUF009
+    other_weight: _SettingView[float] = _SettingView()
     """This and the next four are views of `settings`, which describes them."""
-    duration_weight: _SettingView[float] = _SettingView()  # noqa: RUF009
-    lm_scale: _SettingView[float | None] = _SettingView()  # noqa: RUF009
-    word_penalty: _SettingView[float | None] = _SettingView()  # noqa: RUF009
-    mbr: _SettingView[bool] = _SettingView()  # noqa: RUF009
+    duration_weight: _SettingView[float] = _SettingView()
+    lm_scale: _SettingView[float | None] = _SettingView()
+    word_penalty: _SettingView[float | None] = _SettingView()
+    mbr: _SettingView[bool] = _SettingView()
     guide_weights: Sequence[float] | None = None
     """Beside a neural part, the weights with which the other parts alone prune for it."""
 

@@ -113,13 +113,13 @@ class Text:
         return counts
 
     def frequencies(self) -> F64:
-        """Each word's share of the words and sentence ends. An unseen word counts as half of one."""
+        """Each word's share of the words and sentence ends. An unseen word has a count of 0.5."""
         counts = np.maximum(self.counts(), 0.5)
         counts[:EOS] = 0
         return np.asarray(counts / counts.sum(), np.float64)
 
     def sentence(self, number: int) -> list[str]:
-        """The words of the sentence with this `number`, counted from 0, without `<s>` and `</s>`."""
+        """The words of sentence `number`, counted from 0, without `<s>` and `</s>`."""
         ids = self.words[self.offsets[number] + 1 : self.offsets[number + 1] - 1]
         spellings = self.vocabulary.words
         return [spellings[id] for id in ids.tolist()]
@@ -194,7 +194,7 @@ def read_text(
 def as_text(
     source: TextSource, vocabulary: VocabularySource = None, workspace: Workspace | None = None
 ) -> Text:
-    """What every trainer does with its argument: read it if it is a path, and apply `vocabulary`."""
+    """What every trainer does with its argument: read it if need be, and apply `vocabulary`."""
     if not isinstance(source, Text):
         return read_text(source, vocabulary, memory=workspace)
     if not len(source):
