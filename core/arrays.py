@@ -19,8 +19,9 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 def frozen(values: ArrayLike, dtype: type[_Scalar]) -> NDArray[_Scalar]:
     """A contiguous, read-only view of `values`, copied only if need be.
 
-    numba compiles a kernel once for writable and once for read-only arrays, and arrays mapped from a file
-    are read-only. Whatever a model or a lattice holds is frozen, so each kernel has one signature.
+    numba compiles a kernel once for writable and once for read-only arrays, and arrays mapped from
+    a file are read-only. Whatever a model or a lattice holds is frozen, so each kernel has one
+    signature.
     """
     view = np.ascontiguousarray(values, dtype).view()
     view.flags.writeable = False
@@ -28,11 +29,16 @@ def frozen(values: ArrayLike, dtype: type[_Scalar]) -> NDArray[_Scalar]:
 
 
 def ragged(offsets: I64, rows: I32 | I64) -> tuple[I64, I64]:
-    """For each item of some rows of a ragged array: which of those rows it is in, and its place in the array."""
+    """The items of some rows of a ragged array.
+
+    Returns:
+        For each item, the index into `rows` of its row, and its position in the flat array.
+    """
     starts = offsets[rows]
     lengths = offsets[1:][rows] - starts
     owners = np.repeat(np.arange(len(rows)), lengths)
-    return owners, np.arange(len(owners)) + (starts - offsets_of(lengths)[:-1])[owners]
+    shifts = starts - offsets_of(lengths)[:-1]
+    return owners, np.arange(len(owners)) + shifts[owners]
 
 
 def offsets_of(lengths: ArrayLike) -> I64:

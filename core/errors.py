@@ -1,4 +1,8 @@
-"""How the library says that something is wrong with what it was given."""
+"""How the library says that something is wrong with what it was given.
+
+Input that cannot be used raises an `InputError`, and input that is doubtful gives an
+`InputWarning`. A run over many utterances goes on past a bad one, and lists it as `Skipped`.
+"""
 
 import os
 import warnings
@@ -12,14 +16,26 @@ _collected = ContextVar[list[str] | None]("collected warnings", default=None)
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file, the place in it and the cause."""
+    """Input that cannot be used. The message names the file, the place in it and the cause.
+
+    Args:
+        cause: What is wrong and, where it helps, what to do about it.
+        path: The file, if there is one.
+        place: A line number, or words such as "utterance a-1".
+
+    Example:
+        >>> from relattice import core
+        >>> print(core.InputError("expected an id", "dev.trn", 12))
+        dev.trn:12: expected an id
+    """
 
     def __init__(
         self, cause: str, path: StrPath | None = None, place: int | str | None = None
     ) -> None:
-        """`place` is a line number, or words such as "utterance a-1"."""
         super().__init__(cause, path, place)
-        self.cause, self.path, self.place = cause, path, place
+        self.cause = cause
+        self.path = path
+        self.place = place
 
     def __str__(self) -> str:
         where = [] if self.path is None else [os.fspath(self.path)]
@@ -43,7 +59,9 @@ class Skipped:
 
 
 def warn(message: str) -> None:
-    if (collected := _collected.get()) is None:
+    """Issue an `InputWarning`, or add it to this thread's `collected_warnings`."""
+    collected = _collected.get()
+    if collected is None:
         warnings.warn(message, InputWarning, stacklevel=3)
     else:
         collected.append(message)
@@ -51,8 +69,9 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Keeps this thread's warnings back, which `warnings.catch_warnings` cannot do for one thread alone."""
-    token = _collected.set(collected := list[str]())
+    """Hold back this thread's warnings. `warnings.catch_warnings` would take every thread's."""
+    collected: list[str] = []
+    token = _collected.set(collected)
     try:
         yield collected
     finally:
@@ -67,5 +86,5 @@ def some(names: Iterable[object], limit: int = 5) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """'1 word', '2,000 words'."""
+    """A number with its noun, as in '1 word' and '2,000 words'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,4 +1,7 @@
-"""Results of a run over a corpus that goes on past a bad utterance."""
+"""Results of a run over a corpus that goes on past a bad utterance.
+
+They are made one at a time, so a corpus of any size needs no more memory than a few of them.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Generic, TypeVar
@@ -9,16 +12,28 @@ _Result = TypeVar("_Result")
 
 
 class Results(Generic[_Result]):
-    """An iterator whose results are made as they are asked for. Once they all have been, `skipped` is complete."""
+    """An iterator over a run's results, which are made as they are asked for.
+
+    Args:
+        results: One for each utterance that could be used.
+        skipped: The list to which the run adds the others. It is the attribute of the same name,
+            and is complete once all results have been taken.
+    """
 
     def __init__(self, results: Iterable[_Result], skipped: list[Skipped]) -> None:
-        self._results, self.skipped = iter(results), skipped
+        self._results = iter(results)
+        self.skipped = skipped
 
     @classmethod
     def sorting(
         cls, outcomes: Iterable[_Result | Skipped], skipped: list[Skipped]
     ) -> "Results[_Result]":
-        """The outcomes that are results. The others are added to `skipped`."""
+        """Results from a mix of results and skipped utterances.
+
+        Args:
+            outcomes: A result or a `Skipped` for each utterance.
+            skipped: A list, to which each `Skipped` is added as it comes.
+        """
 
         def results() -> Iterator[_Result]:
             for outcome in outcomes:
@@ -30,7 +45,11 @@ class Results(Generic[_Result]):
         return cls(results(), skipped)
 
     def after(self, earlier: Sequence[Skipped]) -> "Results[_Result]":
-        """The same results, whose `skipped` will begin with what the step that feeds them has skipped."""
+        """The same results, whose `skipped` will also list what an earlier step left out.
+
+        Args:
+            earlier: The `skipped` of the step that feeds this one, which may still be growing.
+        """
 
         def results() -> Iterator[_Result]:
             yield from self
@@ -44,13 +63,12 @@ class Results(Generic[_Result]):
         for result in self:
             found = True
             yield result
-        if not found:
-            reasons = "".join(f"\n  {each.id}: {each.reason}" for each in self.skipped[:10])
-            if len(self.skipped) == 1:
-                raise InputError(reasons.strip())
-            raise InputError(
-                f"none of {counted(len(self.skipped), 'utterance')} can be used{reasons}"
-            )
+        if found:
+            return
+        reasons = "".join(f"\n  {each.id}: {each.reason}" for each in self.skipped[:10])
+        if len(self.skipped) == 1:
+            raise InputError(reasons.strip())
+        raise InputError(f"none of {counted(len(self.skipped), 'utterance')} can be used{reasons}")
 
     def __iter__(self) -> Iterator[_Result]:
         return self

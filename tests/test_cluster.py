@@ -1,15 +1,19 @@
-"""A real scheduler and worker processes on loopback give what one machine does, even if a worker is killed."""
+"""A scheduler and workers on loopback give what one machine does, even if a worker is killed."""
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 
 from relattice import core
 from relattice.core.errors import warn
+from relattice.core.extras import require
 from relattice.core.runtime.cluster import distributed_map
 
 dask, distributed = map(pytest.importorskip, ("dask", "distributed"))
@@ -100,7 +104,7 @@ def test_a_worker_that_never_takes_a_model_is_not_blamed_on_the_scheduler(client
         raise OSError("Timed out trying to connect to tcp://127.0.0.1:9")
 
     monkeypatch.setattr(client, "register_plugin", refuse)
-    monkeypatch.setattr("relattice.core.runtime.dask_transport._PAUSE", 0)
+    monkeypatch.setattr("relattice.core.runtime.dask_transport._SECONDS_BETWEEN_ATTEMPTS", 0)
     with (
         core.use_cluster(client),
         pytest.raises(core.InputError, match=r"cannot reach a worker: .*127\.0\.0\.1:9"),
@@ -169,3 +173,81 @@ def test_what_a_killed_client_left_is_dropped_by_the_next(client):
     assert parcels()
     with core.use_cluster(client):
         assert not parcels()
+
+
+def test_a_large_model_travels_in_pieces(client, monkeypatch):
+    class Model:
+        shipped_once = True
+
+        def __init__(self):
+            self.weights = np.random.default_rng(0).integers(0, 1000, 5000)
+
+    def plugin_sizes(dask_scheduler):
+        plugins = dask_scheduler.worker_plugins.items()
+        return [len(data) for name, data in plugins if name.startswith("relattice")]
+
+    monkeypatch.setattr("relattice.core.runtime.dask_transport._PIECE_SIZE", 4096)
+    model = Model()
+    with core.use_cluster(client):
+        parts = distributed_map(lambda part: model.weights[part::8].tolist(), range(8))
+        assert list(parts) == [model.weights[part::8].tolist() for part in range(8)]
+        sizes = client.run_on_scheduler(plugin_sizes)
+        assert len(sizes) >= 10 and max(sizes) < 5000
+    assert not client.run_on_scheduler(plugin_sizes)
+
+
+def test_a_worker_without_relattice_is_named(client):
+    module = "relattice.core.runtime.dask_tasks"
+
+    def hide(dask_worker):
+        dask_worker.hidden = sys.modules.get(module)
+        sys.modules[module] = None
+
+    def restore(dask_worker):
+        del sys.modules[module]
+        if dask_worker.hidden:
+            sys.modules[module] = dask_worker.hidden
+
+    worker = max(client.nthreads())
+    client.run(hide, workers=[worker])
+    try:
+        message = f"the worker at {worker} cannot import relattice"
+        with core.use_cluster(client), pytest.raises(core.InputError, match=message):
+            list(distributed_map(abs, [1]))
+    finally:
+        client.run(restore, workers=[worker])
+
+
+@pytest.mark.parametrize(
+    ("work", "message"),
+    [
+        (__import__, "a worker of the cluster lacks a module .*absent_thing"),
+        (lambda name: require(name, "neural"), "needs absent_thing on each worker"),
+        (lambda name: core.read_audio(name), "no such file or folder on a worker"),
+    ],
+    ids=["module", "extra", "audio"],
+)
+def test_what_else_a_worker_lacks_is_named(client, work, message):
+    with core.use_cluster(client), pytest.raises(core.InputError, match=message):
+        list(distributed_map(work, ["absent_thing"]))
+
+
+BARE_SCHEDULER = """
+import asyncio, sys, distributed
+sys.modules["relattice"] = None
+async def serve():
+    loopback = {"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Scheduler(**loopback) as scheduler:
+        print(scheduler.address, flush=True)
+        await asyncio.to_thread(sys.stdin.read)
+asyncio.run(serve())
+"""
+
+
+def test_a_scheduler_without_relattice_is_named():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", BARE_SCHEDULER], text=True, **pipes) as scheduler:
+        address = scheduler.stdout.readline().strip()
+        message = "the cluster's scheduler cannot import relattice .*install relattice"
+        with pytest.raises(core.InputError, match=message), core.use_cluster(address):
+            pass

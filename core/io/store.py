@@ -1,13 +1,14 @@
 """The container of every model and lattice file that we write.
 
-A record is a JSON header and then raw arrays, each on a 64-byte boundary, so that it maps into memory without
-parsing and holds no pickle. A model file is one record; an archive is many, one after another. (safetensors
-has neither the alignment nor the sequence, and its numpy reader copies.)
+A record is a JSON header and then raw arrays, each on a 64-byte boundary, so that it maps into
+memory without parsing and holds no pickle. A model file is one record; an archive is many, one
+after another. (safetensors has neither the alignment nor the sequence, and its numpy reader
+copies.)
 
     8 bytes   MAGIC
     8 bytes   length of the header, little-endian
     4 bytes   CRC-32 of the header
-    header    {"kind", "version", "size", "crc32", "content"}, padded with spaces to a multiple of 64 bytes
+    header    {"kind", "version", "size", "crc32", "content"}, padded with spaces to 64-byte bounds
     arrays    "size" bytes; in "content" each array stands as {"$array": [type, shape, offset]}
 """
 
@@ -19,7 +20,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,15 +37,26 @@ _ALIGNMENT = 64
 _LONGEST_HEADER = 1 << 28
 _ALWAYS_VERIFIED = 1 << 26  # a larger record is read whole only on request
 _READ_SIZE = 1 << 24
+_SIGNS_OF_DAMAGE = (
+    ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError,
+)  # fmt: skip
+
+
+class Record(NamedTuple):
+    """What a record holds, and the version of its kind's format."""
+
+    version: int
+    content: Content
 
 
 def save(path: StrPath, kind: str, version: int, content: Content) -> None:
+    """Write a file of one record."""
     with open_output(path) as file:
         write_record(file, kind, version, content)
 
 
-def load(path: StrPath, kind: str, newest: int, *, verify: bool = False) -> tuple[int, Content]:
-    """The format version and the content of a one-record file. Arrays are read-only, and mapped if possible."""
+def load(path: StrPath, kind: str, newest: int, *, verify: bool = False) -> Record:
+    """Read a file of one record, as `read_record` does. Its arrays are mapped if they can be."""
     with open_input(path) as file:
         return read_record(file, path, kind, newest, mapped=True, verify=verify)
 
@@ -55,10 +67,12 @@ def is_ours(file: io.BufferedReader) -> bool:
 
 
 def write_record(file: IO[bytes], kind: str, version: int, content: Content) -> None:
+    """Append a record to a file. Its arrays are written from where they are, without a copy."""
     pieces: list[memoryview] = []
     size = 0
 
-    def place(value: object) -> object:
+    def describe(value: object) -> object:
+        """What stands in the header for a value that JSON lacks. An array joins the pieces."""
         nonlocal size
         if isinstance(value, np.generic):
             return value.item()
@@ -71,7 +85,7 @@ def write_record(file: IO[bytes], kind: str, version: int, content: Content) -> 
         size += array.nbytes + padding
         return entry
 
-    described = json.loads(json.dumps(content, default=place))
+    described = json.loads(json.dumps(content, default=describe))
     checksum = 0
     for piece in pieces:
         checksum = zlib.crc32(piece, checksum)
@@ -97,46 +111,62 @@ def read_record(
     *,
     mapped: bool = False,
     verify: bool = False,
-) -> tuple[int, Content]:
-    """The format version and the content of the next record, which must be of this kind and not too new."""
-    prefix = file.read(_PREFIX.size)
-    if not prefix or not MAGIC.startswith(prefix[: len(MAGIC)]):
-        raise InputError(f"{'not a' if prefix else 'empty, so not a'} relattice {kind} file", path)
-    _, length, checksum = _PREFIX.unpack(prefix + _take(file, _PREFIX.size - len(prefix), path))
-    if length > _LONGEST_HEADER or zlib.crc32(text := _take(file, length, path)) != checksum:
-        raise InputError("the file's header is damaged", path)
+) -> Record:
+    """Read the next record. Its arrays are read-only.
+
+    Args:
+        file: The open file.
+        path: Its name, for messages.
+        kind: The kind that the record must be of.
+        newest: The newest format version that the caller reads.
+        mapped: Map the arrays into memory, if the file is a plain one.
+        verify: Test the checksum even of a large record, which takes reading all of it.
+    """
+    header_text = _read_header(file, path, kind)
     with checking(path):
-        header = json.loads(text)
+        header = json.loads(header_text)
+        version = header["version"]
+        size = header["size"]
         if header["kind"] != kind:
             raise InputError(f"this is a relattice {header['kind']} file; expected: {kind}", path)
-        if header["version"] > newest:
-            cause = f"format version {header['version']} is newer than this release reads; upgrade relattice"
+        if version > newest:
+            cause = f"format version {version} is newer than this release reads; upgrade relattice"
             raise InputError(cause, path)
-        size = header["size"]
-        can_map = mapped and file.seekable() and size > 0
-        data = (
-            _map(file, size, path) if can_map else memoryview(_take(file, size, path)).toreadonly()
-        )
+        if mapped and file.seekable() and size > 0:
+            data = _map(file, size, path)
+        else:
+            data = memoryview(_take(file, size, path)).toreadonly()
         if (verify or size <= _ALWAYS_VERIFIED) and zlib.crc32(data) != header["crc32"]:
             raise InputError("the file is damaged: its checksum is wrong", path)
-        return header["version"], _with_arrays(header["content"], data)
+        return Record(version, _with_arrays(header["content"], data))
+
+
+def _read_header(file: io.BufferedReader, path: StrPath, kind: str) -> bytearray:
+    """The JSON text of the next record's header, checked against its checksum."""
+    prefix = file.read(_PREFIX.size)
+    if not prefix:
+        raise InputError(f"empty, so not a relattice {kind} file", path)
+    if not MAGIC.startswith(prefix[: len(MAGIC)]):
+        raise InputError(f"not a relattice {kind} file", path)
+    prefix += _take(file, _PREFIX.size - len(prefix), path)
+    _, length, checksum = _PREFIX.unpack(prefix)
+    if length <= _LONGEST_HEADER:
+        text = _take(file, length, path)
+        if zlib.crc32(text) == checksum:
+            return text
+    raise InputError("the file's header is damaged", path)
 
 
 @contextmanager
 def checking(path: StrPath) -> Iterator[None]:
-    """Report content that lacks a field, or has one of a wrong shape or value, as a damaged file."""
+    """Report content with a missing field, or a wrong shape or value, as a damaged file."""
     try:
         yield
     except InputError as error:
-        raise error if error.path else InputError(error.cause, path, error.place) from None
-    except (
-        ArithmeticError,
-        AttributeError,
-        LookupError,
-        RecursionError,
-        TypeError,
-        ValueError,
-    ) as error:
+        if error.path:
+            raise
+        raise InputError(error.cause, path, error.place) from None
+    except _SIGNS_OF_DAMAGE as error:
         raise InputError(f"the file is damaged ({type(error).__name__}: {error})", path) from None
 
 
@@ -144,7 +174,8 @@ def _take(file: io.BufferedReader, size: int, path: StrPath) -> bytearray:
     """Read in steps, so that a false size runs into the end of the file and not out of memory."""
     data = bytearray()
     while len(data) < size:
-        if not (piece := file.read(min(size - len(data), _READ_SIZE))):
+        piece = file.read(min(size - len(data), _READ_SIZE))
+        if not piece:
             raise InputError("the file is truncated", path)
         data += piece
     return data
@@ -153,9 +184,8 @@ def _take(file: io.BufferedReader, size: int, path: StrPath) -> bytearray:
 def _map(file: io.BufferedReader, size: int, path: StrPath) -> memoryview:
     start = file.tell()
     mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    with suppress(
-        AttributeError, OSError
-    ):  # only Linux has huge pages; they make random look-ups much faster
+    # Huge pages make random look-ups much faster. Only Linux has them.
+    with suppress(AttributeError, OSError):
         mapping.madvise(mmap.MADV_HUGEPAGE)
     data = memoryview(mapping)[start : start + size]
     if len(data) < size:
@@ -165,6 +195,7 @@ def _map(file: io.BufferedReader, size: int, path: StrPath) -> memoryview:
 
 
 def _with_arrays(value: Any, data: memoryview) -> Any:
+    """The content of a header, with a view of `data` for each array's description."""
     if isinstance(value, list):
         return [_with_arrays(item, data) for item in value]
     if not isinstance(value, dict):

@@ -1,4 +1,8 @@
-"""Running work on all cores: one pool of threads over kernels that release the GIL."""
+"""Running work on all cores: one pool of threads over kernels that release the GIL.
+
+Threads share models without copying them. Only work that is spent in kernels, numpy or a decoding
+library gets faster this way.
+"""
 
 import atexit
 import gc
@@ -23,12 +27,10 @@ _blas_lock = threading.RLock()
 
 def worker_count(jobs: int | None = None) -> int:
     """`jobs`, or the number of cores that this process may use."""
+    if jobs is None and hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
     if jobs is None:
-        return (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
+        return os.cpu_count() or 1
     if jobs < 1:
         raise InputError(f"the number of workers must be at least 1, not {jobs}")
     return jobs
@@ -41,9 +43,13 @@ def parallel_map(
     *,
     blas: bool = False,
 ) -> Iterator[_Result]:
-    """`work(item)` for each item, in order. Only a few items are taken ahead, so memory stays bounded.
+    """`work(item)` for each item, in order. Few items are taken ahead, so memory stays bounded.
 
-    Set `blas` if the work multiplies matrices: each worker then gets one BLAS thread.
+    Args:
+        work: A function that several threads may call at once.
+        items: Its arguments, which are taken as they are needed.
+        jobs: The number of threads. By default there is one for each core.
+        blas: Whether the work multiplies matrices. Each thread then gets one BLAS thread.
     """
     workers = worker_count(jobs)
     with single_threaded_blas() if blas else nullcontext():
@@ -60,23 +66,26 @@ def parallel_map(
             while pending:
                 yield pending.popleft().result()
         finally:
-            pool.shutdown(wait=sys.exc_info()[0] is not KeyboardInterrupt, cancel_futures=True)
+            is_interrupted = sys.exc_info()[0] is KeyboardInterrupt
+            pool.shutdown(wait=not is_interrupted, cancel_futures=True)
 
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Keeps BLAS from competing with our workers, and its sums from depending on the number of cores.
+    """Keep BLAS from competing with our threads, and its sums from depending on the core count.
 
-    The setting belongs to the process, and users overlap in any order, so the last to leave restores it.
+    The setting belongs to the process, and blocks may overlap in any order, so the last one to end
+    restores it.
     """
     with _blas_lock:
-        _blas_users.append(_blas_users[0] if _blas_users else _blas().limit(limits=1))
+        limit = _blas_users[0] if _blas_users else _blas().limit(limits=1)
+        _blas_users.append(limit)
         _let_any_thread_set_blas()
     try:
         yield
     finally:
         with _blas_lock:
-            limit = _blas_users.pop()
+            _blas_users.pop()
             if not _blas_users:
                 limit.restore_original_limits()
                 _let_any_thread_set_blas()
@@ -91,18 +100,23 @@ def _blas() -> Any:
 
 
 def _let_any_thread_set_blas() -> None:
-    """From version 3.8, threadpoolctl ignores all threads but the last to set a limit, until that leaves a block."""
+    """Enter and leave a block that sets no limit.
+
+    From version 3.8, threadpoolctl ignores all threads but the last to set a limit, until that
+    thread leaves a block.
+    """
     with _blas().limit():
         pass
 
 
 def disable_cycle_collector() -> None:
-    """For a short command: searching its many objects for cycles, as they are made and at exit, takes a tenth of it."""
+    """Spare a short command the search for reference cycles, which takes a tenth of its time."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
 
 
 def batches(items: Iterable[_Item], size: int) -> Iterator[list[_Item]]:
+    """The items in lists of `size`, of which the last may be shorter."""
     remaining = iter(items)
     while batch := list(islice(remaining, size)):
         yield batch

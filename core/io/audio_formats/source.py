@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from ...errors import InputError, StrPath
+from ...runtime.worker_side import is_on_worker
 from ..files import STANDARD_STREAM, describe
 from ..overwriting import check_input
 
@@ -74,7 +75,8 @@ def _opened(path: StrPath) -> IO[bytes]:
     try:
         return Path(path).open("rb")
     except OSError as error:
-        raise InputError(describe(error, path), path) from None
+        where = " on a worker of the cluster" if is_on_worker() else ""
+        raise InputError(describe(error, path) + where, path) from None
     except ValueError:
         raise InputError("no file can have this name", repr(os.fspath(path))) from None
 
