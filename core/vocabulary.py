@@ -1,4 +1,7 @@
-"""Words and their ids."""
+"""Words and their ids. Models and lattices hold ids, so that kernels never see a string.
+
+The dictionary from words to ids is built on first use, since many vocabularies are only indexed.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -8,7 +11,7 @@ import numpy as np
 from .arrays import I32, U8
 from .errors import InputError, StrPath
 from .io.tables import read_list
-from .word_forms import CaseIndex
+from .word_forms import CaseIndex, split_fields
 
 EPSILON, BOS, EOS, UNKNOWN = range(4)
 MARKERS = ("<eps>", "<s>", "</s>", "<unk>")
@@ -17,10 +20,21 @@ _COLUMNS = {"word": "word words token", "number": "count frequency freq id index
 
 
 class Vocabulary:
-    """An immutable list of words. Ids 0 to 3 are always `<eps>`, `<s>`, `</s>` and `<unk>`, in either case."""
+    """An immutable list of words, in which a word's id is its position.
+
+    Ids 0 to 3 are always `<eps>`, `<s>`, `</s>` and `<unk>`, which are also found in capitals.
+
+    Args:
+        words: These get the ids from 4 on, in their order. Repeats and markers are passed over.
+
+    Example:
+        >>> from relattice import core
+        >>> vocabulary = core.Vocabulary(["good", "day"])
+        >>> vocabulary.ids(["day", "night"]).tolist(), vocabulary[4]
+        ([5, 3], 'good')
+    """
 
     def __init__(self, words: Iterable[str] = ()) -> None:
-        """Number `words` in their order from 4 on, passing over repeats and markers."""
         distinct = dict.fromkeys(words)
         for marker in _MARKER_IDS:
             distinct.pop(marker, None)
@@ -28,27 +42,34 @@ class Vocabulary:
 
     @classmethod
     def read(cls, path: StrPath) -> "Vocabulary":
-        """From a file with a word on each line. A number after the word, a count or an id, is ignored."""
+        """Read a list of words.
+
+        Args:
+            path: A file with a word on each line, or a table with a column "word". A number after
+                the word, such as a count or an id, is ignored.
+        """
         words = []
         for number, line in read_list(path, _COLUMNS):
-            fields = line.split()
-            if len(fields) > 2 or (
-                len(fields) == 2 and not fields[1].replace(".", "", 1).isdigit()
-            ):
-                raise InputError(
-                    f'expected one word on the line, found "{line[:60]}"', path, number
-                )
-            words += fields[:1]
+            # A no-break space may stand before the number, and elsewhere is a part of the word.
+            word, *rest = line.rsplit(maxsplit=1) or [""]
+            if rest and not rest[0].replace(".", "", 1).isdigit():
+                word = line
+            if len(split_fields(word)) > 1:
+                cause = f'expected one word on the line, found "{line[:60]}"'
+                raise InputError(cause, path, number)
+            if word:
+                words.append(word)
         if not words:
             raise InputError("the vocabulary has no words", path)
         return cls(words)
 
     @classmethod
     def from_array(cls, array: U8) -> "Vocabulary":
+        """The vocabulary whose `to_array` gave this `array`."""
         return cls(array.tobytes().decode(errors="replace").split("\n"))
 
     def to_array(self) -> U8:
-        """The form in which a vocabulary is stored."""
+        """The form in which a vocabulary is stored: its words in UTF-8, with newlines between."""
         return np.frombuffer(self._text.encode(), np.uint8)
 
     @cached_property
@@ -65,12 +86,19 @@ class Vocabulary:
         return self._ids.get(word, UNKNOWN)
 
     def ids(self, words: Iterable[str]) -> I32:
-        """Each word's id, or that of `<unk>`. Given another vocabulary, this maps its ids to ours."""
+        """An array of each word's id, or that of `<unk>`.
+
+        Args:
+            words: Any words. Given another vocabulary, the result maps its ids to these.
+        """
         find = self._ids.get
         return np.array([find(word, UNKNOWN) for word in words], np.int32)
 
     def spelled(self, word: str) -> str | None:
-        """The word as it is here, if need be in another letter case; None for a marker or an unknown word."""
+        """The word as it is spelled here, if need be in another letter case.
+
+        The result is None for a marker, and for a word that is here in no case.
+        """
         found = word if word in self else self._folded.find(word)
         return found if found and self.id(found) > UNKNOWN else None
 
@@ -80,7 +108,7 @@ class Vocabulary:
 
     @property
     def shipped_once(self) -> bool:
-        """A cluster's workers keep a large one: see `shipping.py`."""
+        """Whether it is large enough for a cluster's workers to keep, as they do a model."""
         return len(self.words) > 10_000
 
     def __getitem__(self, id: int) -> str:

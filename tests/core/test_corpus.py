@@ -121,11 +121,13 @@ MANIFEST = 'audio,text,speaker\nmy clips/é.wav,"well, yes",ann\nb.wav,no,bob\n'
         ),
         (
             "m.tsv",
-            "client_id\tpath\tsentence\nann\tmy clips/e\u0301.wav\twell, yes\nbob\tb.wav\tno\n".encode(),
+            "client_id\tpath\tsentence\nann\tmy clips/e\u0301.wav\twell, yes\n".encode()
+            + b"bob\tb.wav\tno\n",
         ),
         (
             "m.jsonl",
-            b'\xef\xbb\xbf{"audio_filepath": "my clips/\\u00e9.wav", "text": "well, yes", "speaker": "ann"}'
+            b'\xef\xbb\xbf{"audio_filepath": "my clips/\\u00e9.wav", "text": "well, yes",'
+            b' "speaker": "ann"}'
             b'\n\n{"audio": "b.wav", "duration": 2, "text": "no", "speaker": "bob"}\n',
         ),
     ],
