@@ -20,8 +20,7 @@ def read_librispeech(root: Path, chapters: list[Path], audio: list[Path]) -> Ite
     for folder, id in texts | files:
         speaker = id.partition("-")[0]
         recording = id.rpartition("-")[0] or id
-        text = texts.get((folder, id))
-        words = None if text is None else tuple(text.split())
+        words = tuple(texts[folder, id].split()) if (folder, id) in texts else None
         yield Utterance(id, files.get((folder, id)), speaker, recording, words, sexes.get(speaker))
 
 

@@ -21,16 +21,18 @@ _COLUMNS = {
     ),
     "text": "text sentence transcript transcription wrd words txt normalized_text",
     "id": "id utt_id utterance_id utterance key",
-    "speaker": "speaker speaker_id spk_id spk client_id speaker_name",
+    "speaker": "speaker speaker_id spk_id spk client_id",
     "sex": "sex gender",
-    "start": "start offset start_time",
-    "end": "end end_time",
+    "start": "start offset",
+    "end": "end",
     "stop": "stop",
+    "options": "wav_opts",
     "duration": "duration",
     "channel": "channel",
     "channel_selector": "channel_selector",
 }
-_DATA_ROOT = re.compile(r"^(?:\{data_root\}|\$data_root)[/\\]*")  # SpeechBrain's placeholder
+_FOLDER_PLACEHOLDER = re.compile(r"^[{$]\w+_(?:root|folder|dir)\}?[/\\]+")
+_SPAN_OPTION = re.compile(r"\b(start|stop):(\d+)")
 
 
 def json_records(lines: Lines, path: Path) -> list[Record] | None:
@@ -46,14 +48,14 @@ def json_records(lines: Lines, path: Path) -> list[Record] | None:
 
 def json_rows(records: list[Record]) -> list[Row]:
     """The wanted fields of each object."""
-    return [_without_data_root(Row(number, _json_cells(record))) for number, record in records]
+    return [_plain_row(Row(number, _json_cells(record))) for number, record in records]
 
 
 def text_rows(lines: Lines, path: Path) -> list[Row]:
     """The rows of a table with headings, or of a list with "|" between a name and its text."""
     rows = table_rows(lines, _COLUMNS, path)
     if rows is not None:
-        return [_without_data_root(row) for row in rows]
+        return [_plain_row(row) for row in rows]
     if lines and "|" in lines[0][1]:
         return list(_ljspeech_rows(lines, path))
     forms = 'JSON Lines, a table with the headings "audio" and "text", or lines of "name|text"'
@@ -100,9 +102,12 @@ def _json_cells(record: dict[str, Any]) -> dict[str, str]:
     return named_cells({key: str(value) for key, value in scalars.items()}, _COLUMNS)
 
 
-def _without_data_root(row: Row) -> Row:
+def _plain_row(row: Row) -> Row:
+    """Without SpeechBrain's `{data_root}/`, and with the times that its older tables hide."""
     if "audio" in row.cells:
-        row.cells["audio"] = _DATA_ROOT.sub("", row.cells["audio"])
+        row.cells["audio"] = _FOLDER_PLACEHOLDER.sub("", row.cells["audio"])
+    if "options" in row.cells:
+        row.cells.update(_SPAN_OPTION.findall(row.cells["options"]))
     return row
 
 

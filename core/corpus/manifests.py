@@ -137,7 +137,7 @@ def _spans(rows: list[Row], files: list[Path | None], path: Path) -> list[_Span]
     spans = []
     for row, file in zip(rows, files, strict=True):
         units_per_second = 1
-        if in_samples:
+        if in_samples and "stop" in row.cells:
             header = header_of(file)
             units_per_second = header[0] if header else _USUAL_RATE
         try:
@@ -167,7 +167,7 @@ def _span(cells: dict[str, str], units_per_second: int) -> _Span:
     start = _number(cells.get("start", "0")) / units_per_second
     end = None
     if "end" in cells or "stop" in cells:
-        end = _number(cells.get("end") or cells["stop"]) / units_per_second
+        end = _number(cells.get("stop") or cells["end"]) / units_per_second
     elif "duration" in cells:
         end = start + _number(cells["duration"])
     if not 0 <= start < MAX_SECONDS or not (end is None or start < end < MAX_SECONDS):

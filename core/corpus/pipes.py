@@ -18,6 +18,7 @@ _QUOTED = re.compile(r"""(["'])(.*?)\1""")
 _SILENCED_ERRORS = re.compile(r"\s2> ?/dev/null")
 _STANDARD_STREAMS = ("-", "pipe:", "pipe:0", "pipe:1", "/dev/stdin", "/dev/stdout")
 _HEADERLESS_FORMAT = re.compile(r"raw|concat|lavfi|[su][lbw]|[ua]l|(mu|a)law|[suf]\d+([lb]e)?")
+_LOSSLESS_FORMATS = ("wav", "wavpcm", "sph", "flac", "aiff", "au", "sox")
 
 _FLAC_FLAG = re.compile(r"-[cdsf]+|--(stdout|decode|silent|totally-silent|force)")
 _SOX_FLAG = re.compile(r"-[qDGRLBsu1234]|-V\d?|--(no-dither|ignore-length|no-show-progress)")
@@ -101,7 +102,7 @@ def _only_file(words: list[str]) -> str:
 
 
 def _cat(arguments: _Arguments) -> NamedAudio:
-    return NamedAudio(_only_file(list(arguments)))
+    return NamedAudio(_only_file(list(arguments) or ["-"]))
 
 
 def _flac(arguments: _Arguments) -> NamedAudio:
@@ -131,8 +132,7 @@ def _sox(arguments: _Arguments) -> NamedAudio:
             return NamedAudio(_only_file(inputs), _sox_channel(arguments))
         if option := _SOX_OPTION.fullmatch(word):
             value = option[2] or _take(arguments)
-            if not inputs:
-                _check_input_option(option[1], value)
+            _check_option(option[1], value, is_for_input=not inputs)
         elif not _SOX_FLAG.fullmatch(word):
             inputs.append(word)
 
@@ -167,8 +167,7 @@ def _ffmpeg(arguments: _Arguments) -> NamedAudio:
             channel = _panned_channel(_take(arguments))
         elif word in _FFMPEG_OPTIONS:
             value = _take(arguments)
-            if not inputs:
-                _check_input_option(word, value)
+            _check_option(word, value, is_for_input=not inputs)
         elif word not in _FFMPEG_FLAGS and word not in _STANDARD_STREAMS:
             raise _UnsupportedError(f'the option "{word}"')
     return NamedAudio(_only_file(inputs), channel)
@@ -181,11 +180,15 @@ def _panned_channel(filters: str) -> int:
     return channel_number(pan[1] or pan[2], first=0)
 
 
-def _check_input_option(option: str, value: str) -> None:
-    """Refuse what overrides an input's header, or stands in for one."""
-    is_headerless = option in ("-t", "--type", "-f") and _HEADERLESS_FORMAT.fullmatch(value)
-    if is_headerless or option in ("-r", "--rate", "-ar"):
-        raise _UnsupportedError(f'the input\'s option "{option} {value}"')
+def _check_option(option: str, value: str, *, is_for_input: bool) -> None:
+    """Refuse what overrides an input's header or stands in for one, and a lossy output."""
+    is_format = option in ("-t", "--type", "-f")
+    if is_for_input:
+        is_headerless = is_format and _HEADERLESS_FORMAT.fullmatch(value)
+        if is_headerless or option in ("-r", "--rate", "-ar"):
+            raise _UnsupportedError(f'the input\'s option "{option} {value}"')
+    elif is_format and value.lstrip(".").lower() not in _LOSSLESS_FORMATS:
+        raise _UnsupportedError(f'the conversion "{option} {value}"')
 
 
 _PROGRAMS: dict[str, Callable[[_Arguments], NamedAudio]] = {

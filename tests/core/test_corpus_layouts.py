@@ -35,7 +35,7 @@ def summary(corpus, *fields):
 @pytest.mark.parametrize(
     ("command", "channel"),
     [
-        ("cat call.wav", None),
+        ("cat call.wav | cat", None),
         ("/opt/sph2pipe_v2.5/sph2pipe -f wav -p -c 2 call.wav", 2),
         ("sph2pipe -c1 -f rif call.wav | sox -t wav - -r 16000 -t wav -", 1),
         ("flac -cds call.wav", None),
@@ -62,6 +62,7 @@ def test_commands_that_only_decode_are_read(write, tmp_path, command, channel):
         ("sox -m call.wav b.wav -t wav -", 'the option "-m"'),
         ("sox call.wav b.wav -t wav -", "a command with 2 inputs"),
         ("sox -t raw call.wav -t wav -", '"-t raw"'),
+        ("sox call.wav -t gsm - | sox -t gsm - -t wav -", 'the conversion "-t gsm"'),
         ("ffmpeg -ss 3 -i call.wav -f wav -", 'the option "-ss"'),
         ("ffmpeg -i call.wav -af atempo=2 -f wav -", 'the effect "atempo=2"'),
         ("sph2pipe -t 1:2 call.wav", 'the option "-t"'),
@@ -119,6 +120,11 @@ def test_manifests_of_whole_files(write, tmp_path, name, text):
 def test_speechbrain_counts_in_the_samples_of_the_file(write, times, expected):
     path = write("m.csv", f"ID,wav,duration,start,stop\na,wavs/a.wav,{times}\n")
     assert summary(read_corpus(path), "start", "end") == [expected]
+
+
+def test_speechbrain_may_give_the_times_as_options(write):
+    path = write("m.csv", "ID, wav, wav_opts\na, {data_folder}/wavs/a.wav, start:8000 stop:20000\n")
+    assert summary(read_corpus(path), "start", "end") == [(1, 2.5)]
 
 
 @pytest.mark.parametrize("names", [("0", "1"), ("1", "2"), ("A", "B"), ("left", "right")])

@@ -103,7 +103,8 @@ def test_ctrl_c_stays_itself_when_a_kernel_returns_arrays(tmp_path):
         "def interrupt(started):\n"
         "    while not started[0]: time.sleep(0.001)\n"
         "    _thread.interrupt_main()\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a job in the background starts deaf to it
+        # A job in the background starts with Ctrl-C ignored.
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "slow(np.zeros(1), 1)\n"
         "threading.Thread(target=interrupt, args=(started := np.zeros(1),)).start()\n"
         "try: slow(started, 20_000_000); time.sleep(30)\n"

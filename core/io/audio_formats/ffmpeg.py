@@ -135,8 +135,7 @@ class FfmpegDecoder:
             yield from map(self._as_array, resampler.resample(None))
 
     def _as_array(self, frame: av.AudioFrame) -> F32:
-        samples = np.frombuffer(frame.planes[0], np.float32, frame.samples * self.channels)
-        return samples.reshape(-1, self.channels).copy()
+        return np.array(frame.to_ndarray(), np.float32).reshape(-1, self.channels)
 
 
 def _open(audio: AudioFile, ignore_length: bool = False) -> InputContainer:
