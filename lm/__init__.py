@@ -33,15 +33,9 @@ if TYPE_CHECKING:
     from .evaluation import Perplexity, perplexity, word_costs
     from .external.custom import from_logprob
     from .external.neural import NeuralModel
-    from .grammar.grammars import (
-        GrammarModel,
-        SynBiTri,
-        Templates,
-        lex_lm,
-        synbi,
-        synbitri,
-        word_loop,
-    )
+    from .grammar.grammars import Templates, lex_lm, synbi, word_loop
+    from .grammar.model import GrammarModel
+    from .grammar.synbitri import SynBiTri, synbitri
     from .ngram.merging import merge
     from .ngram.model import NgramModel
     from .ngram.pruning import prune

@@ -62,8 +62,8 @@ _KINDS = {
     "adaptive": ("broadcast.adaptive_mixture", "AdaptiveMixture"),
     "similar documents": ("broadcast.similar_documents", "SimilarDocuments"),
     "stack": ("combination.stack", "Stack"),
-    "grammar": ("grammar.grammars", "GrammarModel"),
-    "synbitri": ("grammar.grammars", "SynBiTri"),
+    "grammar": ("grammar.model", "GrammarModel"),
+    "synbitri": ("grammar.synbitri", "SynBiTri"),
     "hot words": ("combination.hot_words", "HotWordModel"),
     "neural": ("external.neural", "NeuralModel"),
 }

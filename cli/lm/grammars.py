@@ -1,4 +1,4 @@
-"""relattice lm train synbi, synbitri and lex-lm: models from templates."""
+"""`relattice lm train synbi`, `synbitri` and `lex-lm`: models from a grammar or a list."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from .options import File, check_model_output, save_model
 
 if TYPE_CHECKING:
     from ...lm import Templates
+
+_PRIOR = 100.0
 
 Source = Annotated[File, Parameter(help="A JSGF grammar, or a list with a sentence on each line.")]
 
@@ -18,6 +20,8 @@ Source = Annotated[File, Parameter(help="A JSGF grammar, or a list with a senten
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class Compiling:
+    """The options that the three commands share."""
+
     output: Annotated[Path, Parameter(name=("--output", "-o"), help="The model's file.")]
     rule: Annotated[
         str | None, Parameter(help="The grammar's rule to use. By default, all public ones.")
@@ -26,15 +30,16 @@ class Compiling:
         bool, Parameter(help="The list has names, which are spelled letter by letter.")
     ] = False
 
-    def read(self, path: Path, *other_inputs: Path) -> "Templates":
+    def read(self, path: Path) -> "Templates":
+        """Check the options, and read the templates."""
         from ... import decoder, lm
 
         if self.rule and self.spell:
             raise InputError("--rule is for a grammar, and --spell for a list")
         check_model_output(self.output)
-        return (
-            decoder.NameList(path).templates() if self.spell else lm.Templates.read(path, self.rule)
-        )
+        if self.spell:
+            return decoder.NameList(path).templates()
+        return lm.Templates.read(path, self.rule)
 
 
 def train_synbi(templates: Source, /, *, compiling: Compiling) -> None:
@@ -62,7 +67,7 @@ def train_synbitri(
     ] = None,
     prior: Annotated[
         float, Parameter(help="How many real utterances the templates count as.")
-    ] = 100.0,
+    ] = _PRIOR,
 ) -> None:
     """Compile a model whose first words follow the templates, and the rest their trigrams.
 
@@ -70,8 +75,12 @@ def train_synbitri(
     """
     from ... import lm
 
-    model = lm.synbitri(compiling.read(templates, *refine or ()), k)
-    save_model(model.refined(refine, prior) if refine else model, compiling.output)
+    model = lm.synbitri(compiling.read(templates), k)
+    if refine:
+        model = model.refined(refine, prior)
+    elif prior != _PRIOR:
+        warn("--prior has no effect without --refine")
+    save_model(model, compiling.output)
 
 
 def train_lex_lm(templates: Source, /, *, compiling: Compiling) -> None:

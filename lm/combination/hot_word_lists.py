@@ -1,19 +1,24 @@
 """Reading a file of hot words: a word or phrase on each line, and perhaps its boost after it.
 
-The lists of sherpa-onnx (`word :3.5`), FunASR (`word 20`) and spreadsheets are all read.
+The lists of sherpa-onnx (`word :3.5`), FunASR (`word 20`) and spreadsheets are all read, and so
+is JSON.
 """
 
+import json
 import re
+from collections.abc import Iterable, Iterator
 
 from ...core.errors import InputError, StrPath
-from ...core.io.tables import NAMES, listed_entries
+from ...core.io.tables import NAMES, listed_entries, named_cells
 from ...core.io.text import read_text
+from ..text.other_formats import refuse_other_formats
 
 _LARGEST_BOOST = 1000.0
 _RANGE = f"from {-_LARGEST_BOOST:g} to {_LARGEST_BOOST:g}"
 _LARGEST_AFTER_A_SPACE = 50  # a larger number is a part of the entry, as in "Boeing 747"
 _COLUMNS = {**NAMES, "boost": "boost weight score"}
 _WITH_BOOST = re.compile(r"(.*?\S)\s*(?:[\s,:]|:\s)\s*([-+]?(?:\d+[.,]?\d*|\.\d+))")
+_SPHINX_THRESHOLD = re.compile(r"/[\d.]+(?:e[-+]?\d+)?/$")
 # The commas and the colon that Chinese, Japanese and Arabic keyboards type.
 _ASCII_SEPARATORS = str.maketrans("\uff0c\u3001\u060c\uff1a", ",,,:")
 
@@ -21,20 +26,48 @@ _ASCII_SEPARATORS = str.maketrans("\uff0c\u3001\u060c\uff1a", ",,,:")
 def read_hot_words(path: StrPath, default_boost: float) -> dict[str, float]:
     """Each entry of a file with its boost. Commas separate entries that share a line."""
     boosts: dict[str, float] = {}
-    for number, row in listed_entries(read_text(path), path, _COLUMNS):
+    for place, row in _rows(path):
         entries = row["name"].translate(_ASCII_SEPARATORS)
         written = row.get("boost")
         if written is None:
             entries, written = _split_boost(entries)
+        if _SPHINX_THRESHOLD.search(entries):
+            cause = "this is a threshold for Sphinx's keyword search; give a boost, or nothing"
+            raise InputError(cause, path, place)
         try:
             value = default_boost if written is None else float(written.replace(",", "."))
             boost = checked_boost(value)
         except ValueError:
             found = str(written or default_boost)[:40]
-            raise InputError(f'expected a boost {_RANGE}, found "{found}"', path, number) from None
+            raise InputError(f'expected a boost {_RANGE}, found "{found}"', path, place) from None
         for entry in entries.split(","):
             boosts[entry.strip(' ":')] = boost
     return boosts
+
+
+def _rows(path: StrPath) -> Iterable[tuple[int | str, dict[str, str]]]:
+    """Each entry's place in the file, and its cells."""
+    text = read_text(path)
+    if re.match(r'\s*(?:\[\s*[{"]|\{\s*")', text):
+        return _json_rows(text, path)
+    refuse_other_formats(text, path, "a list of hot words")
+    return listed_entries(text, path, _COLUMNS)
+
+
+def _json_rows(text: str, path: StrPath) -> Iterator[tuple[str, dict[str, str]]]:
+    """From `{"word": 3}`, `["word"]` or `[{"word": "word", "boost": 3}]`."""
+    try:
+        items = json.loads(text)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"the file starts as JSON, but is not: {error}", path) from None
+    if isinstance(items, dict):
+        items = [{"name": name, "boost": boost} for name, boost in items.items()]
+    for index, item in enumerate(items, 1):
+        record = item if isinstance(item, dict) else {"name": item}
+        cells = named_cells({key: str(value) for key, value in record.items()}, _COLUMNS)
+        if "name" not in cells or isinstance(item, list):
+            raise InputError('expected a word, or an object with a "word"', path, f"entry {index}")
+        yield f"entry {index}", cells
 
 
 def checked_boost(boost: float) -> float:

@@ -1,6 +1,6 @@
-"""Noticing a file that is given as plain text, but is a model, a table or a transcript.
+"""Noticing a file that is given as plain text or a list, but is in some other format.
 
-Any of them parses as sentences of words, and would give a useless model in silence. Only the start
+Almost anything parses as lines of words, and would give a useless model in silence. Only the start
 of a file is looked at, and only a positive match counts.
 """
 
@@ -16,6 +16,8 @@ _OTHER_HEADING = r"(?:id|client_id|audio\w*|wav\w*|path|file\w*|duration|speaker
 _FORMATS = {
     "an ARPA language model": r"(?m)^\\data\\\s*\n\s*ngram\s+\d+\s*=",
     "a JSGF grammar": r"\A\s*#JSGF",
+    "an SRGS grammar": r"\A\s*#ABNF",
+    "a Sphinx FSG file": r"(?m)^FSG_BEGIN\b.*\nNUM_STATES",
     "JSON": r'\A\s*(?:\[\s*)?\{\s*"[^"\n]*"\s*:',
     "an HTML or XML file": r"(?i)\A\s*<(?:\?xml |!doctype |html[ >])",
     "an HTK lattice": r"(?m)^(?:N|NODES)=\d+\s+(?:L|LINKS)=\d+",
@@ -24,19 +26,28 @@ _FORMATS = {
     "subtitles": r"\A\s*(?:WEBVTT\s|\d+\n[\d:,.]+ --> )",
     "a ctm or stm file": r"\A(?:;;.*\n)*(?:\S+ +\S+ +(?:\S+ +)?\d+\.\d+ +\d+\.\d+ +\S.*\n){2}",
     "Kaldi's text lattices": r"\A\S+ *\n\d+\s+\d+\s+\S+\s+[-\d.e]+,[-\d.e]+,",
-    "a table with headings": (
-        rf'(?i)\A(?=(?:.*[,;\t|])?"?{_OTHER_HEADING}"?[,;\t|\n])'
-        rf'(?:.*[,;\t|])?"?{_TEXT_HEADING}"?[,;\t|\n]'
-    ),
 }
+_TABLE = (
+    rf'(?i)(?=(?:.*[,;\t|])?"?{_OTHER_HEADING}"?[,;\t|\n])'
+    rf'(?:.*[,;\t|])?"?{_TEXT_HEADING}"?[,;\t|\n]'
+)
+
+
+def refuse_other_formats(text: str, path: StrPath, expected: str) -> None:
+    """Raise if a text starts as a format that programs write. `expected` is for the message."""
+    start = text[:_BYTES_SEEN]
+    for name, pattern in _FORMATS.items():
+        if re.search(pattern, start):
+            raise InputError(f"expected {expected}, found {name}", path)
 
 
 def check_is_text(block: bytes, path: StrPath) -> None:
-    """Refuse a file whose first block is of another format, and warn of utterance ids."""
+    """Refuse a file of sentences whose first block is something else, and warn of ids."""
     start = block[:_BYTES_SEEN].decode(errors="ignore")
-    for name, pattern in _FORMATS.items():
-        if re.search(pattern, start):
-            raise InputError(f"expected text with a sentence on each line, found {name}", path)
+    expected = "text with a sentence on each line"
+    refuse_other_formats(start, path, expected)
+    if re.match(_TABLE, start):
+        raise InputError(f"expected {expected}, found a table; give its column of text alone", path)
     lines = [line.split() for line in start.split("\n")[:-1][:_LINES_SEEN] if line.strip()]
     if len(lines) < _FEWEST_LINES_WITH_IDS or max(map(len, lines)) < 2:
         return

@@ -12,7 +12,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from relattice import core, lm
-from relattice.core import InputError
+from relattice.core import InputError, InputWarning
 
 WORDS = "abc"
 
@@ -119,7 +119,11 @@ def test_comments_tags_quotes_and_imports(tmp_path):
         ("public <s> = a;\n<unused> = <t>;", "line 2, column 12: the rule <t> is not defined"),
         ("public <s> = a [<s>] b;", "line 1, column 17: the rule <s> embeds itself"),
         ("public <s> = <t> a; <t> = <s> | b;", "line 1, column 27: the rule <s> embeds itself"),
-        ("public <s> = /2/ a | b;", "column 22: give a weight for every alternative"),
+        ("public <s> = a /2/;", "column 19: expected a word"),
+        ("public <x> = <s> a;", "the rule <s> is not defined"),
+        ('public <s> = a "<unk>";', "<unk> cannot be a word"),
+        ("import <far>; public <s> = a;", "column 8: expected a grammar and its rule"),
+        ("#ABNF 1.0;\n$a = b;", "SRGS"),
         ("public <s> = /-1/ a | /1/ b;", "column 14: expected a weight"),
         ("public <s> = a; <s> = b;", "already on line 1"),
         ('public <s> = "a;', "column 14: this quotation is not closed"),
@@ -244,3 +248,85 @@ def test_a_list_of_sentences_keeps_its_signs(tmp_path):
     assert [chance(lm.synbi(tmp_path / "list.txt"), line) for line in lines] == pytest.approx(
         [0.2] * 5
     )
+
+
+def test_weights_where_sphinx_takes_them():
+    model = compiled("public <s> = turn /3/ left | turn right | go /0/ back;")
+    assert chances(model, [["turn", "left"], ["go", "back"]]) == pytest.approx([0.75, 0])
+    with pytest.warns(InputWarning, match="column 23: only some alternatives have a weight"):
+        assert chance(compiled("public <s> = /4/ on | off;"), "off") == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    "body", ['"<s>" go on "</s>"', '"<S> go on </S>"', "<s> go on </s>", "go <sil> on"]
+)
+def test_sentence_markers_and_silence_are_passed_over(body):
+    assert chance(compiled(f"public <x> = {body};"), "go on") == 1
+
+
+def test_a_grammar_in_memory_has_the_canonical_form():
+    text = "grammar g; public <a> = the\u0301; public <b> = no;"
+    assert chance(lm.synbi(lm.Templates.parse(text, "g.a")), "thé") == 1
+    assert chance(lm.synbi(lm.Templates.of(["the\u0301"])), "thé") == 1
+
+
+@pytest.fixture
+def in_a_package(tmp_path):
+    """Compiles the text of the grammar `org.shop.main`, which has others around it."""
+    grammars = {
+        "org.shop.sizes": "public <item> = large; <secret> = tiny;",
+        "org.shop.colours": "public <item> = red;",
+        "org.paint.colours": "public <item> = ochre;",
+        "org.paint.tools": "import <org.shop.sizes.*>; public <tool> = <item> brush;",
+    }
+
+    def compile_main(text):
+        for name, rules in (grammars | {"org.shop.main": text}).items():
+            file = tmp_path / f"{name.replace('.', '/')}.gram"
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(f"#JSGF V1.0;\ngrammar {name};\n{rules}")
+        return lm.load(file)
+
+    return compile_main
+
+
+@pytest.mark.parametrize(
+    ("text", "sentence"),
+    [
+        ("import <org.paint.colours.*>; public <a> = <item>;", "ochre"),
+        ("import <org.paint.tools.tool>; public <a> = <tool>;", "large brush"),
+        ("public <a> = <org.paint.colours.item> <org.shop.colours.item>;", "ochre red"),
+        ("import <sizes.*>; import <colours.*>; public <a> = <colours.item>;", "red"),
+        ("import <sizes.*>; import <sizes.item>; public <a> = <item>;", "large"),
+        ("import <sizes.*>; import <colours.*>; public <a> = <item>; <item> = own;", "own"),
+    ],
+)
+def test_a_reference_finds_the_rule_that_the_standard_says(in_a_package, text, sentence):
+    assert chance(in_a_package(text), sentence) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "import <sizes.*>; import <colours.item>; public <a> = <item>;",
+            "<item> is ambiguous; write one of <sizes.item>, <colours.item>",
+        ),
+        (
+            "import <org.shop.colours.*>; import <org.paint.colours.*>; "
+            "public <a> = <colours.item>;",
+            "ambiguous",
+        ),
+        ("import <sizes.*>; public <a> = <secret>;", "not public in .*sizes.gram"),
+        ("public <a> = <org.shop.sizes.secret>;", "not public"),
+    ],
+)
+def test_a_doubtful_reference_is_refused(in_a_package, text, message):
+    with pytest.raises(InputError, match=f"main.gram: line 3.*{message}"):
+        in_a_package(text)
+
+
+def test_another_format_is_no_list_of_sentences(tmp_path):
+    (tmp_path / "g.grxml").write_text('<?xml version="1.0"?>\n<grammar root="a">\n</grammar>\n')
+    with pytest.raises(InputError, match="found an HTML or XML file"):
+        lm.synbi(tmp_path / "g.grxml")

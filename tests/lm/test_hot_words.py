@@ -160,3 +160,32 @@ def test_a_table_without_its_word_column_is_refused(base, tmp_path, text):
     (tmp_path / "hot.csv").write_text(text)
     with pytest.raises(InputError, match=r"hot\.csv:1: .*no column"):
         lm.with_hot_words(base, tmp_path / "hot.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "boost"),
+    [
+        ('{"Ann Lee": 3}', 3),
+        ('[\n  "Ann Lee"\n]', 8),
+        ('[{"text": "Ann Lee", "weight": 4, "lang": "en"}]', 4),
+    ],
+)
+def test_a_list_in_json(tmp_path, text, boost):
+    (tmp_path / "hot.json").write_text(text)
+    assert as_boosts(tmp_path / "hot.json") == {"Ann Lee": boost}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('["ann", ', "starts as JSON"),
+        ('[{"weight": 3}]', "entry 1: expected a word"),
+        ('{"phrases": ["ann"]}', "expected a boost"),
+        ("wake up /1e-20/\n", "Sphinx's keyword search"),
+        ("#JSGF V1.0;\npublic <a> = b;\n", "found a JSGF grammar"),
+    ],
+)
+def test_other_files_are_no_lists(tmp_path, text, message):
+    (tmp_path / "hot.txt").write_text(text)
+    with pytest.raises(InputError, match=message):
+        as_boosts(tmp_path / "hot.txt")
