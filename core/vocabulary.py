@@ -3,6 +3,7 @@
 The dictionary from words to ids is built on first use, since many vocabularies are only indexed.
 """
 
+import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
@@ -17,6 +18,7 @@ EPSILON, BOS, EOS, UNKNOWN = range(4)
 MARKERS = ("<eps>", "<s>", "</s>", "<unk>")
 _MARKER_IDS = {form: id for id, marker in enumerate(MARKERS) for form in (marker, marker.upper())}
 _COLUMNS = {"word": "word words token", "number": "count frequency freq id index number"}
+_DISAMBIGUATION_SYMBOL = re.compile(r"#\d+")
 
 
 class Vocabulary:
@@ -36,6 +38,8 @@ class Vocabulary:
 
     def __init__(self, words: Iterable[str] = ()) -> None:
         distinct = dict.fromkeys(words)
+        self.unknown_spelling = "<UNK>" if "<UNK>" in distinct else "<unk>"
+        """How the given words spelled `<unk>`. An ARPA file keeps it, so that Kaldi finds it."""
         for marker in _MARKER_IDS:
             distinct.pop(marker, None)
         self.words: tuple[str, ...] = (*MARKERS, *distinct)
@@ -46,7 +50,8 @@ class Vocabulary:
 
         Args:
             path: A file with a word on each line, or a table with a column "word". A number after
-                the word, such as a count or an id, is ignored.
+                the word, such as a count or an id, is ignored. In a symbol table, such as Kaldi's
+                `words.txt`, the disambiguation symbols `#0`, `#1` and so on are no words.
         """
         words = []
         for number, line in read_list(path, _COLUMNS):
@@ -59,6 +64,8 @@ class Vocabulary:
                 raise InputError(cause, path, number)
             if word:
                 words.append(word)
+        if "<eps>" in words:
+            words = [word for word in words if not _DISAMBIGUATION_SYMBOL.fullmatch(word)]
         if not words:
             raise InputError("the vocabulary has no words", path)
         return cls(words)

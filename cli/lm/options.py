@@ -32,7 +32,8 @@ Output = Annotated[
     File,
     Parameter(
         name=("--output", "-o"),
-        help="ARPA if named .arpa, else our format; compressed if .gz, .bz2 or .xz follows.",
+        help="The model, in our format, or for back-off n-grams as ARPA if named .arpa. It is "
+        "compressed if .gz, .bz2 or .xz follows.",
     ),
 ]
 TextOutput = Annotated[

@@ -44,8 +44,10 @@ class Mixture(CompositeModel, LinearModel):
         self.parts = tuple(parts)
         self.weights = checked_weights(weights, len(parts))
         self.vocabulary = parts[0].vocabulary
-        if any(part.vocabulary != self.vocabulary for part in parts):
-            self.vocabulary = Vocabulary(word for part in parts for word in part.vocabulary)
+        unknowns = {part.vocabulary.unknown_spelling for part in parts}
+        if len(unknowns) > 1 or any(part.vocabulary != self.vocabulary for part in parts):
+            words = [word for part in parts for word in part.vocabulary]
+            self.vocabulary = Vocabulary([*unknowns, *words])
 
     @cached_property
     def sharing_costs(self) -> F32:

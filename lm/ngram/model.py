@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import F32, I32, I64, offsets_of
+from ...core.arrays import F32, I32, I64, U8, offsets_of
 from ...core.io.store import Content
 from ...core.vocabulary import BOS, EOS, UNKNOWN, Vocabulary
 from ..lookahead import BigramTable
@@ -27,6 +27,12 @@ class LowestOrders(NamedTuple):
     fanouts: U32
     bigram_words: U32
     bigram_costs: F32
+
+
+def spelled_words(vocabulary: Vocabulary) -> U8:
+    """`Vocabulary.to_array`, with `<unk>` spelled as it was in the text or the word list."""
+    words = vocabulary.to_array().tobytes()
+    return np.frombuffer(words.replace(b"<unk>", vocabulary.unknown_spelling.encode(), 1), np.uint8)
 
 
 class NgramModel(LanguageModel):
@@ -109,7 +115,7 @@ class NgramModel(LanguageModel):
         from .compact import packed
 
         tables = packed(self.checked_trie) if compact else self.trie.content()
-        return {"vocabulary": self.vocabulary.to_array(), **tables}
+        return {"vocabulary": spelled_words(self.vocabulary), **tables}
 
     @classmethod
     def from_content(cls, content: Content) -> "NgramModel":

@@ -107,7 +107,8 @@ def train_ngram(
     if any(limits):
         builder = select(trie, kept, workspace, jobs)
     if limits[0]:
-        words = Vocabulary(words[id] for id in np.flatnonzero(kept[: len(words)]).tolist())
+        kept_words = [words[id] for id in np.flatnonzero(kept[: len(words)]).tolist()]
+        words = Vocabulary([words.unknown_spelling, *kept_words])
     return NgramModel(words, builder.finish())
 
 

@@ -76,8 +76,11 @@ class Text:
         """
         if isinstance(vocabulary, str | os.PathLike):
             vocabulary = Vocabulary.read(vocabulary)
-        if vocabulary is None or vocabulary == self.vocabulary:
+        if vocabulary is None or vocabulary is self.vocabulary:
             return self
+        if isinstance(vocabulary, Vocabulary) and vocabulary == self.vocabulary:
+            is_same = vocabulary.unknown_spelling == self.vocabulary.unknown_spelling
+            return self if is_same else replace(self, vocabulary=vocabulary)
         workspace = workspace or Workspace()
         if isinstance(vocabulary, int):
             return self._renumbered(self._commonest(vocabulary), workspace)
@@ -139,7 +142,8 @@ class Text:
         counts = self.counts()[len(MARKERS) :]
         size = min(size, int(np.count_nonzero(counts)))
         ids = np.argsort(-counts, kind="stable")[:size] + len(MARKERS)
-        return Vocabulary(self.vocabulary[id] for id in ids.tolist())
+        words = [self.vocabulary[id] for id in ids.tolist()]
+        return Vocabulary([self.vocabulary.unknown_spelling, *words])
 
 
 TextSource = Text | StrPath | Sequence[StrPath]
@@ -269,11 +273,14 @@ def _parse(blocks: Iterable[bytes], workspace: Workspace) -> Text:
     table = WordTable()
     offsets = [np.zeros(1, np.int64)]
     documents = [np.zeros(1, np.int64)]
+    capital_markers = set()
 
     def pieces() -> Iterator[I32]:
         words_before = 0
         sentences_before = 0
         for block in blocks:
+            if b"<" in block and b"<UNK>" in block:  # one byte is far faster to look for
+                capital_markers.add("<UNK>")
             words, breaks = _mark_sentences(table.number(word_breaks.with_plain_spaces(block)))
             offsets.append(np.flatnonzero(words == EOS) + words_before + 1)
             documents.append(breaks + sentences_before)
@@ -285,7 +292,8 @@ def _parse(blocks: Iterable[bytes], workspace: Workspace) -> Text:
     all_offsets = frozen(np.concatenate(offsets), np.int64)
     firsts = np.unique(np.concatenate(documents))
     firsts = firsts[firsts < len(all_offsets) - 1]  # blank lines at the end start no document
-    return Text(Vocabulary(table.words()), words, all_offsets, frozen(firsts, np.int64))
+    vocabulary = Vocabulary([*capital_markers, *table.words()])
+    return Text(vocabulary, words, all_offsets, frozen(firsts, np.int64))
 
 
 @kernel

@@ -11,7 +11,7 @@ from ....core.runtime.progress import track
 from ....core.vocabulary import EPSILON, UNKNOWN
 from ...text.word_table import NEWLINE, SPACE
 from ..listing import Rows, list_ngrams
-from ..model import NgramModel
+from ..model import NgramModel, spelled_words
 from .arpa_lines import LN10, LOG_ZERO
 
 _TAB, _MINUS, _POINT, _ZERO = b"\t-.0"
@@ -22,7 +22,7 @@ _MAX_NUMBER_BYTES = 12
 def write_arpa(model: NgramModel, path: StrPath, jobs: int | None = None) -> None:
     """Write a model with logarithms of up to seven decimals."""
     trie = model.checked_trie
-    letters = np.append(model.vocabulary.to_array(), np.uint8(NEWLINE))
+    letters = np.append(spelled_words(model.vocabulary), np.uint8(NEWLINE))
     starts = np.append(0, np.flatnonzero(letters == NEWLINE) + 1)
     word_bytes = np.diff(starts)  # each with a separator
     unlisted = _unlisted_markers(model)
