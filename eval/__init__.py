@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from .wer.alignment import Step
     from .wer.comparison import Comparison, compare
     from .wer.counts import Counts
-    from .wer.scoring import Score, score
+    from .wer.results import Score
+    from .wer.scoring import score
+    from .wer.terms import TermScore
 else:
     __getattr__, __dir__ = lazy_names(__name__)
 
@@ -27,6 +29,7 @@ __all__ = [
     "ShannonGame",
     "Step",
     "Table",
+    "TermScore",
     "Tuning",
     "anneal_errors",
     "compare",

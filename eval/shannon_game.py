@@ -1,4 +1,8 @@
-"""The Shannon game: a model bets on the word that follows a sentence cut short."""
+"""The Shannon game: a model bets on the word that follows a sentence cut short.
+
+It compares models by their ranked lists of next words, so it also suits those whose scores are not
+probabilities. Each cut costs one score for every word of the vocabulary.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,61 +17,60 @@ from ..lm.sampling import Cuts, log_masses, true_costs
 from ..lm.text.text import TextSource
 from .tables import Table
 
+_ROW_LABELS = {
+    "words": "words",
+    "in_list": "in the list",
+    "mean_rank": "mean rank there",
+    "first": "at rank 1",
+    "first_five": "at ranks 1 to 5",
+    "shannon_ppl": "Shannon perplexity",
+    "ppl": "perplexity",
+}
+
 
 @dataclass(frozen=True)
 class Guesses:
+    """How well a model guessed some words. A figure is None if no word counts towards it."""
+
     words: int
+    """How many words were to be guessed."""
     in_list: int
+    """How many of them were in the model's list."""
     mean_rank: float | None
     """Of the words in the list."""
     first: int
+    """How many were the model's first choice."""
     first_five: int
+    """How many were among its first five."""
     shannon_ppl: float | None
-    """From the bets: a word outside the list gets an equal share of the mass that the list leaves."""
+    """From the bets: the words outside the list share equally the mass that it leaves."""
     ppl: float | None
     """From the model's own probabilities of the same words."""
 
 
 @dataclass(frozen=True)
 class ShannonGame:
+    """The result of `shannon`, with and without the words that the model does not know."""
+
     unknown: int
+    """How many of the words to be guessed are outside the model's vocabulary."""
     with_unknown: Guesses
     without_unknown: Guesses
 
     def figures(self) -> dict[str, object]:
-        """As JSON values, in which an infinite perplexity is null."""
-        both = {
-            "with_unknown": vars(self.with_unknown),
-            "without_unknown": vars(self.without_unknown),
+        """The fields as JSON values, in which an infinite perplexity is null."""
+        return {
+            "unknown": self.unknown,
+            "with_unknown": _json_values(self.with_unknown),
+            "without_unknown": _json_values(self.without_unknown),
         }
-        shown = {
-            name: {key: None if value == math.inf else value for key, value in each.items()}
-            for name, each in both.items()
-        }
-        return {"unknown": self.unknown, **shown}
 
     def table(self) -> Table:
-        labels = (
-            "words",
-            "in the list",
-            "mean rank there",
-            "at rank 1",
-            "at ranks 1 to 5",
-            "Shannon perplexity",
-            "perplexity",
-        )
-        columns = (vars(each).values() for each in (self.with_unknown, self.without_unknown))
+        """A row for each figure, with a column for all words and one for the known words."""
+        columns = self.with_unknown, self.without_unknown
         rows = [
-            [
-                label,
-                *(
-                    ""
-                    if value is None
-                    else format(value, ",d" if isinstance(value, int) else ",.2f")
-                    for value in values
-                ),
-            ]
-            for label, *values in zip(labels, *columns, strict=True)
+            [label, *(_cell(getattr(guesses, name)) for guesses in columns)]
+            for name, label in _ROW_LABELS.items()
         ]
         return Table(("", "all words", "known words"), rows, [f"Unknown words: {self.unknown:,}."])
 
@@ -81,60 +84,101 @@ def shannon(
     seed: int = 0,
     jobs: int | None = None,
 ) -> ShannonGame:
-    """Cut each of so many sentences before a random word, and have the model list its best next words.
+    """Cut sentences before a random word, and have the model list its best next words.
 
-    `</s>` and `<unk>` compete like any word, and words that tie rank in the order of the vocabulary. A score is first
-    normalised. A text with fewer sentences gives them all.
+    `</s>` and `<unk>` compete like any word, and words that tie rank in the order of the
+    vocabulary. Scores that are not probabilities are normalised first.
+
+    Args:
+        model: The model that plays.
+        text: Held-out text, a sentence to a line.
+        sentences: How many sentences to cut. A text with fewer gives them all.
+        listed: The length of each list.
+        seed: Chooses the sentences and the cuts.
+        jobs: The number of threads. By default, one for each core.
+
+    Returns:
+        The ranks of the true words, and the perplexity of the bets.
     """
     if sentences < 1 or listed < 1 or seed < 0:
         raise InputError(
             "the game needs at least 1 sentence and 1 word in the list, and a seed of 0 or more"
         )
     cuts = Cuts.in_sentences(model, text, sentences, seed)
-    others = len(model.vocabulary) - EOS + model.unknown_types - 1 - listed
 
-    def bet(found: list[F32], words: I32) -> F64:
-        rows = found[0]
-        if not model.normalised:
-            rows = rows + np.nan_to_num(log_masses(rows), neginf=0).astype(np.float32)[:, None]
-        costs = true_costs(rows, words).astype(np.float64)
-        ranks, bets = np.empty(len(words)), costs.copy()
-        for index, (row, word) in enumerate(zip(rows, words, strict=True)):
-            ranks[index] = (
-                1
-                + np.count_nonzero(row[EOS:word] <= row[word])
-                + np.count_nonzero(row[word:] < row[word])
-            )
-            if row[word] == np.inf:  # a word that cannot come is never listed
-                ranks[index] = np.inf
-            if ranks[index] > listed:
-                rest = np.exp(
-                    -np.partition(row, min(listed, len(row) - 1))[listed:], dtype=np.float64
-                ).sum()
-                rest += (model.unknown_types - 1) * math.exp(-row[UNKNOWN])
-                bets[index] = -math.log(rest / others) if rest else math.inf
-        return np.array([ranks, bets, costs])
+    def play(costs_by_model: list[F32], words: I32) -> F64:
+        return _play(model, costs_by_model[0], words, listed)
 
-    results, known = np.hstack(list(cuts.ask([model], bet, jobs))), cuts.words != UNKNOWN
+    results = np.hstack(list(cuts.ask([model], play, jobs)))
+    is_known = cuts.words != UNKNOWN
     return ShannonGame(
-        int(np.sum(~known)), _summary(results, listed), _summary(results[:, known], listed)
+        unknown=int(np.count_nonzero(~is_known)),
+        with_unknown=_summary(results, listed),
+        without_unknown=_summary(results[:, is_known], listed),
     )
+
+
+def _play(model: LanguageModel, rows: F32, words: I32, listed: int) -> F64:
+    """The rank of each true word, the cost of the bet on it, and the model's own cost for it.
+
+    Each of the `rows` has the cost of every word of the vocabulary after one cut.
+    """
+    if not model.normalised:
+        log_totals = np.nan_to_num(log_masses(rows), neginf=0).astype(np.float32)
+        rows = rows + log_totals[:, None]
+    costs = true_costs(rows, words).astype(np.float64)
+    ranks = np.array([_rank(row, word) for row, word in zip(rows, words, strict=True)])
+    bets = costs.copy()
+    for cut in np.flatnonzero(ranks > listed):
+        bets[cut] = _unlisted_cost(model, rows[cut], listed)
+    return np.array([ranks, bets, costs])
+
+
+def _rank(row: F32, word: int) -> float:
+    """A word's place in the list, from 1. A word that cannot come is never listed."""
+    if row[word] == np.inf:
+        return math.inf
+    earlier_rivals = np.count_nonzero(row[EOS:word] <= row[word])
+    later_rivals = np.count_nonzero(row[word:] < row[word])
+    return float(1 + earlier_rivals + later_rivals)
+
+
+def _unlisted_cost(model: LanguageModel, row: F32, listed: int) -> float:
+    """The cost of an equal share in the mass that the list leaves."""
+    further_unknown_types = model.unknown_types - 1
+    unlisted_words = len(model.vocabulary) - EOS + further_unknown_types - listed
+    unlisted_costs = np.partition(row, min(listed, len(row) - 1))[listed:]
+    mass = np.exp(-unlisted_costs, dtype=np.float64).sum()
+    mass += further_unknown_types * math.exp(-row[UNKNOWN])
+    return -math.log(mass / unlisted_words) if mass else math.inf
 
 
 def _summary(results: F64, listed: int) -> Guesses:
     ranks, bets, costs = results
-    found = ranks[ranks <= listed]
-    with np.errstate(over="ignore"):
-        shannon_ppl, ppl = (
-            float(np.exp(each.mean())) if len(each) else None for each in (bets, costs)
-        )
-    first, first_five = (int(np.sum(found <= rank)) for rank in (1, 5))
+    listed_ranks = ranks[ranks <= listed]
     return Guesses(
-        len(ranks),
-        len(found),
-        float(found.mean()) if len(found) else None,
-        first,
-        first_five,
-        shannon_ppl,
-        ppl,
+        words=len(ranks),
+        in_list=len(listed_ranks),
+        mean_rank=float(listed_ranks.mean()) if len(listed_ranks) else None,
+        first=int(np.count_nonzero(listed_ranks <= 1)),
+        first_five=int(np.count_nonzero(listed_ranks <= 5)),
+        shannon_ppl=_perplexity(bets),
+        ppl=_perplexity(costs),
     )
+
+
+def _perplexity(costs: F64) -> float | None:
+    if not len(costs):
+        return None
+    with np.errstate(over="ignore"):
+        return float(np.exp(costs.mean()))
+
+
+def _json_values(guesses: Guesses) -> dict[str, float | None]:
+    return {name: None if value == math.inf else value for name, value in vars(guesses).items()}
+
+
+def _cell(value: float | None) -> str:
+    if value is None:
+        return ""
+    return f"{value:,d}" if isinstance(value, int) else f"{value:,.2f}"

@@ -7,7 +7,7 @@ import pytest
 
 from relattice import acoustic, core, decoder, eval, lattices, lm
 from relattice.core import InputError, InputWarning
-from relattice.eval.wer.listings import read_groups
+from relattice.eval.systems import read_groups
 from relattice.lattices.formats.fst.symbols import Symbols
 from relattice.lm.combination.hot_words import as_boosts
 

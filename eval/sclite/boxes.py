@@ -1,182 +1,159 @@
-"""sclite's boxed tables, and the way it rounds and averages the figures in them."""
+"""sclite's boxed tables, laid out as it lays them out, to the byte."""
 
-import math
 import re
-from collections import deque
-from collections.abc import Iterator, Sequence
-from itertools import accumulate, chain, repeat, zip_longest
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 PAGE_WIDTH = 80
-_NOT_A_NUMBER = -(2**31)  # what C makes of it
+_CELL_LAYOUT = re.compile(r"(\w)(\+*)([|=]?)")
+_BARS = {"": " ", "|": "|", "=": "||"}
 
 
 class Row(NamedTuple):
     layout: str
-    """A letter for each cell, "l", "c" or "r", and a "+" for each further column that it spans. Between cells
-    may stand "|", or "=" for a double bar. Rows with the same number of columns share their widths."""
+    """A letter for each cell, "l", "c" or "r", and a "+" for each further column that it spans.
+
+    Between cells may stand "|", or "=" for a double bar. Rows with the same number of columns share
+    their widths.
+    """
     cells: Sequence[str]
-    """"//" breaks a line."""
+    """In a cell, "//" breaks a line."""
     rules: str = ""
     """The character of each rule above the row."""
 
 
 class _Cell(NamedTuple):
-    side: str
+    justification: str
     columns: range
     bar: str
+    """What stands between this cell and the next."""
     lines: list[str]
 
 
+class _SizedCell(NamedTuple):
+    cell: _Cell
+    width: int
+    margin: int
+    """The spaces on both sides together."""
+
+
 def boxed(rows: Sequence[Row], padding: int, on_page: bool) -> str:
-    parsed = [_parsed(row) for row in rows]
-    widths = _column_widths(parsed, 2 * padding + 1)
+    """The rows in a box, with `padding` spaces on each side of a cell, centred if `on_page`."""
+    margin = 2 * padding
+    cells_by_row = [_parsed(row) for row in rows]
+    column_widths = _column_widths(cells_by_row, margin + 1)
+    sized_rows = [_sized(cells, column_widths, margin) for cells in cells_by_row]
+    inner_width = max(map(_row_width, sized_rows))
 
-    def text_widths(cells: list[_Cell]) -> list[int]:
-        own = widths[cells[-1].columns.stop]
-        return [
-            sum(own[column] + 2 * padding + 1 for column in cell.columns) - 2 * padding - 1
-            for cell in cells
-        ]
-
-    natural = [
-        sum(text_widths(cells)) + sum(2 * padding + len(cell.bar) for cell in cells)
-        for cells in parsed
-    ]
-    inner = max(natural)
-    lines = [f",{'-' * inner}."]
-    for row, cells, above, own in zip(rows, parsed, [[], *parsed], natural, strict=False):
-        margins = [2 * padding + extra for extra in _shares(inner - own, cells)]
-        lines += (
-            f"|{line}|" for line in _row_lines(row.rules, cells, above, text_widths(cells), margins)
-        )
-    indent = " " * ((PAGE_WIDTH - inner - 2) // 2 if on_page else 0)
-    return "".join(f"{indent}{line}\n" for line in [*lines, f"`{'-' * inner}'"])
+    lines = [f",{'-' * inner_width}."]
+    above: list[_Cell] = []
+    for row, cells, sized in zip(rows, cells_by_row, sized_rows, strict=True):
+        stretched = _stretched(sized, inner_width)
+        lines += [f"|{_rule_line(rule, stretched, above)}|" for rule in row.rules]
+        lines += [f"|{line}|" for line in _text_lines(stretched)]
+        above = cells
+    lines.append(f"`{'-' * inner_width}'")
+    indent = " " * ((PAGE_WIDTH - inner_width - 2) // 2) if on_page else ""
+    return "".join(f"{indent}{line}\n" for line in lines)
 
 
 def centred(text: str, width: int) -> str:
+    """An odd space goes to the right, which `str.center` does not promise."""
     return text.rjust((width + len(text)) // 2).ljust(width)
 
 
-def rounded(value: float, digits: int) -> float:
-    """Halves go away from zero."""
-    scale = 10.0**digits
-    return (
-        int(value * scale + math.copysign(0.5, value)) if math.isfinite(value) else _NOT_A_NUMBER
-    ) / scale
-
-
-def share(part: float, whole: float) -> float:
-    """In percent."""
-    return part / whole * 100.0 if whole else 0.0
-
-
-def mean_deviation_median(values: Sequence[float]) -> tuple[float, float, float]:
-    if not values:
-        return 0.0, 0.0, 0.0
-    mean = _plain_sum(values) / len(values)
-    variance = _plain_sum([(value - mean) * (value - mean) for value in values]) / max(
-        len(values) - 1, 1
-    )
-    ordered = _merge_sorted(values)
-    return (
-        mean,
-        math.sqrt(variance),
-        (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2,
-    )
-
-
-def _merge_sorted(values: Sequence[float]) -> list[float]:
-    """Where a NaN ends up depends on the way of sorting. This one agrees with sclite, and Python's own does not."""
-    if len(values) < 2:
-        return list(values)
-    left, right = (
-        deque(_merge_sorted(half))
-        for half in (values[: len(values) // 2], values[len(values) // 2 :])
-    )
-    merged = []
-    while left and right:
-        merged.append((right if left[0] > right[0] else left).popleft())
-    return [*merged, *left, *right]
-
-
-def _plain_sum(values: Sequence[float]) -> float:
-    """Newer Pythons make up for rounding in `sum`, and would now and then print another last digit than sclite."""
-    return [*accumulate(values)][-1]
+_JUSTIFIERS: dict[str, Callable[[str, int], str]] = {"c": centred, "l": str.ljust, "r": str.rjust}
 
 
 def _parsed(row: Row) -> list[_Cell]:
-    cells, column = [], 0
-    for (side, span, bar), text in zip(
-        re.findall(r"(\w)(\+*)([|=]?)", row.layout), chain(row.cells, repeat("")), strict=False
-    ):
+    cells = []
+    column = 0
+    for place, (justification, span, bar) in enumerate(_CELL_LAYOUT.findall(row.layout)):
+        text = row.cells[place] if place < len(row.cells) else ""
         columns = range(column, column + 1 + len(span))
-        cells.append(
-            _Cell(
-                side,
-                columns,
-                {"": " ", "|": "|", "=": "||"}[bar],
-                text.removesuffix("//").split("//"),
-            )
-        )
+        cells.append(_Cell(justification, columns, _BARS[bar], text.removesuffix("//").split("//")))
         column = columns.stop
-    return [*cells[:-1], cells[-1]._replace(bar="")]
+    cells[-1] = cells[-1]._replace(bar="")
+    return cells
+
+
+def _column_count(cells: list[_Cell]) -> int:
+    return cells[-1].columns.stop
 
 
 def _column_widths(rows: list[list[_Cell]], between: int) -> dict[int, list[int]]:
-    """By the number of columns. Single cells are fitted first, and then those that span."""
-    widths = {cells[-1].columns.stop: [0] * cells[-1].columns.stop for cells in rows}
-    everyone = [(cell, widths[cells[-1].columns.stop]) for cells in rows for cell in cells]
-    for cell, own in sorted(everyone, key=lambda item: len(item[0].columns) > 1):
-        lack = (
-            max(map(len, cell.lines))
-            + between
-            - sum(own[column] + between for column in cell.columns)
-        )
-        for column in cell.columns if lack > 0 else ():
-            more = lack if column == cell.columns[-1] else int(lack / len(cell.columns) + 0.5)
-            own[column] += more
-            lack -= more
+    """The widths for each number of columns. Cells that span are fitted after the others."""
+    widths = {count: [0] * count for count in map(_column_count, rows)}
+    for spanning in False, True:
+        for cells in rows:
+            for cell in cells:
+                if (len(cell.columns) > 1) == spanning:
+                    _widen_to_fit(cell, widths[_column_count(cells)], between)
     return widths
 
 
-def _shares(slack: int, cells: list[_Cell]) -> list[int]:
-    ends = [int(slack / cells[-1].columns.stop * cell.columns.stop + 0.5) for cell in cells[:-1]]
-    return [end - start for start, end in zip([0, *ends], [*ends, slack], strict=True)]
+def _text_width(cell: _Cell, widths: list[int], between: int) -> int:
+    """The room in a cell's columns and in the gaps between them."""
+    return sum(widths[column] + between for column in cell.columns) - between
 
 
-def _row_lines(
-    rules: str, cells: list[_Cell], above: list[_Cell], widths: list[int], margins: list[int]
-) -> Iterator[str]:
-    barred = {
-        column
-        for cell in above
-        for column in cell.columns
-        if column != cell.columns[-1] or "|" in cell.bar
-    }
-    sized = list(zip(cells, widths, margins, strict=True))
-    for rule in rules:
-        yield "".join(
-            rule * (width + margin) + _crossing(rule, cell, barred) for cell, width, margin in sized
-        )
-    for texts in zip_longest(*(cell.lines for cell in cells), fillvalue=""):
-        yield "".join(_placed(text, *place) for text, place in zip(texts, sized, strict=True))
+def _widen_to_fit(cell: _Cell, widths: list[int], between: int) -> None:
+    shortfall = max(map(len, cell.lines)) - _text_width(cell, widths, between)
+    if shortfall <= 0:
+        return
+    for column in cell.columns[:-1]:
+        extra = int(shortfall / len(cell.columns) + 0.5)
+        widths[column] += extra
+        shortfall -= extra
+    widths[cell.columns[-1]] += shortfall
 
 
-def _crossing(rule: str, cell: _Cell, barred_above: set[int]) -> str:
-    if rule == " ":
-        return cell.bar
-    return len(cell.bar) * (
-        "+" if rule == "-" and "|" in cell.bar and cell.columns[-1] in barred_above else rule
-    )
+def _sized(
+    cells: list[_Cell], column_widths: dict[int, list[int]], margin: int
+) -> list[_SizedCell]:
+    widths = column_widths[_column_count(cells)]
+    return [_SizedCell(cell, _text_width(cell, widths, margin + 1), margin) for cell in cells]
 
 
-def _placed(text: str, cell: _Cell, width: int, margin: int) -> str:
-    text = (
-        centred(text, width)
-        if cell.side == "c"
-        else text.ljust(width)
-        if cell.side == "l"
-        else text.rjust(width)
-    )
-    return centred(text, len(text) + margin) + cell.bar
+def _row_width(row: list[_SizedCell]) -> int:
+    return sum(width + margin + len(cell.bar) for cell, width, margin in row)
+
+
+def _stretched(row: list[_SizedCell], width: int) -> list[_SizedCell]:
+    """The row at that width. Each cell's margin takes a share of the slack, by its columns."""
+    slack = width - _row_width(row)
+    slack_per_column = slack / row[-1].cell.columns.stop
+    inner_bounds = [int(slack_per_column * sized.cell.columns.stop + 0.5) for sized in row[:-1]]
+    shares = [end - start for start, end in pairwise([0, *inner_bounds, slack])]
+    return [
+        sized._replace(margin=sized.margin + share)
+        for sized, share in zip(row, shares, strict=True)
+    ]
+
+
+def _rule_line(rule: str, row: list[_SizedCell], above: list[_Cell]) -> str:
+    """A "+" stands where a rule of hyphens crosses a bar that the row above spans or continues."""
+    crossable: set[int] = set()
+    for cell in above:
+        crossable.update(cell.columns if "|" in cell.bar else cell.columns[:-1])
+    line = ""
+    for cell, width, margin in row:
+        line += rule * (width + margin)
+        if rule == " ":
+            line += cell.bar
+        elif rule == "-" and "|" in cell.bar and cell.columns[-1] in crossable:
+            line += "+" * len(cell.bar)
+        else:
+            line += rule * len(cell.bar)
+    return line
+
+
+def _text_lines(row: list[_SizedCell]) -> Iterator[str]:
+    for texts in zip_longest(*(sized.cell.lines for sized in row), fillvalue=""):
+        yield "".join(map(_justified, texts, row))
+
+
+def _justified(text: str, sized: _SizedCell) -> str:
+    text = _JUSTIFIERS[sized.cell.justification](text, sized.width)
+    return centred(text, len(text) + sized.margin) + sized.cell.bar

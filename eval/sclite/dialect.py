@@ -1,28 +1,27 @@
 """How sclite reads text.
 
-It works on bytes, and its columns are as wide as a word has bytes. So does this: a byte above 127 is held as a
-lone surrogate, which Python takes for neither a letter nor a space, and goes out again as it came in.
+It works on bytes, and its columns are as wide as a word has bytes. So does this: a byte above 127
+is held as a lone surrogate, which Python takes for neither a letter nor a space, and goes out again
+as it came in. For that reason, case is folded here by sclite's tables and not by `core.word_forms`.
 """
 
 import codecs
 import os
 import re
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import chain
 
 from ...core.errors import StrPath, warn
 from ...core.io.files import open_input
 from ...core.io.text import clean_blocks, refuse_documents, whole_lines
+from ...core.word_forms import canonical
 from ..wer.word_networks import CLOSE, NO_WORD, OPEN, OR, Word
 from ..wer.words import split_tags
 
-_CHUNK = 1 << 22
 ENCODINGS = ("ascii", "ext_ascii", "utf-8", "gb", "euc")
 _CYRILLIC = "".join(map(chr, [0x401, *range(0x410, 0x430)]))
-# The capitals beyond ASCII that each localisation folds.
 LANGUAGES = {
     "generic": "",
     "babel_cebuano": "Ñ",
@@ -34,12 +33,18 @@ LANGUAGES = {
     "babel_turkish": "ÇĞÖŞÜ",
     "babel_vietnamese": "ÀÁÂÃÈÉÊÌÍÒÓÔÕÙÚÝĂĐĨŨƠƯ" + "".join(map(chr, range(0x1EA0, 0x1EFA, 2))),
 }
+"""The capitals beyond ASCII that each localisation folds."""
+
+_CHUNK_SIZE = 1 << 22
 _TURKISH_I = {"İ": "i", "I": "\u0131"}
+_LATIN_1_CAPITALS = range(192, 224)
 _TWO_BYTES = "[\udc80-\udcff]."
 _WIDE_CHARACTER = {"utf-8": "[\udcc0-\udcff][\udc80-\udcbf]*", "gb": _TWO_BYTES, "euc": _TWO_BYTES}
+_G_WITH_TILDE = "[Gg]\udccc\udc83"  # one letter in Guarani
 
 
 def from_bytes(data: bytes) -> str:
+    """A character for each byte."""
     return data.decode("ascii", "surrogateescape")
 
 
@@ -48,36 +53,55 @@ def to_bytes(text: str) -> bytes:
 
 
 def from_argument(text: str) -> str:
+    """A word of the command line, with a character for each byte."""
     return from_bytes(os.fsencode(text))
 
 
 def readable(text: str) -> str:
-    """For a message."""
+    """As ordinary text again, for a message."""
     return to_bytes(text).decode(errors="replace")
 
 
 def read_bytes(path: StrPath) -> str:
-    """A file's bytes, less what an editor may have added: a byte-order mark, carriage returns, UTF-16."""
+    """A file's bytes, without what editors add: a byte-order mark, carriage returns or UTF-16."""
     with open_input(path) as file:
-        first = file.read(_CHUNK)
+        first = file.read(_CHUNK_SIZE)
         refuse_documents(first, path)
-        chunks = chain([first], iter(partial(file.read, _CHUNK), b""))
-        data = b"".join((clean_blocks if b"\0" in first else whole_lines)(chunks, path))
-    if b"\0" in data:
+        chunks = chain([first], iter(partial(file.read, _CHUNK_SIZE), b""))
+        may_be_utf16 = b"\0" in first
+        blocks = clean_blocks(chunks, path) if may_be_utf16 else whole_lines(chunks, path)
+        data = b"".join(blocks)
+    if b"\0" in data:  # binary data after the first chunk, which this refuses
         data = b"".join(clean_blocks([data], path))
-    if not data.isascii():
-        text = data.decode(errors="replace")
-        if "\ufffd" not in text and ("\xa0" in text or not unicodedata.is_normalized("NFC", text)):
-            warn(
-                f"{path} has no-break spaces or decomposed accents, which sclite tells from the usual ones"
-            )
-    return from_bytes(
-        data.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    )
+    if _has_look_alikes(data):
+        warn(
+            f"{path} has no-break spaces or decomposed accents, "
+            "which sclite tells from the usual ones"
+        )
+    data = data.removeprefix(codecs.BOM_UTF8)
+    return from_bytes(data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
+
+
+def _has_look_alikes(data: bytes) -> bool:
+    """Whether it is UTF-8 in which words that look equal may differ in their bytes."""
+    if data.isascii():
+        return False
+    text = data.decode(errors="replace")
+    return "\ufffd" not in text and ("\xa0" in text or canonical(text) != text)
+
+
+@dataclass
+class _Alternation:
+    """The places of an alternation's opening mark and slashes, and of each alternative's tokens."""
+
+    marks: list[int]
+    alternatives: list[list[int]] = field(default_factory=lambda: [[]])
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """The flags that decide what a word is: -e, -s, -D, -F and -c."""
+
     encoding: str
     language: str
     case_sensitive: bool
@@ -88,13 +112,15 @@ class Dialect:
     """With "NOASCII", runs of ASCII stay whole. With "DH", hyphens are dropped."""
 
     def fold(self, text: str) -> str:
-        return text if self.case_sensitive else self._recased(text, 0)
+        """In small letters, unless case counts."""
+        return text if self.case_sensitive else self._recased(text, str.lower, self._small_letters)
 
     def marked_wrong(self, text: str) -> str:
         """Errors are shown in capitals, unless case counts."""
-        return text if self.case_sensitive else self._recased(text, 1)
+        return text if self.case_sensitive else self._recased(text, str.upper, self._capitals)
 
     def read_token(self, token: str) -> list[Word]:
+        """The word that a token stands for, or with -c its characters."""
         word = self._word(token)
         if not self.characters or len(word.text) <= 1:
             return [word]
@@ -106,37 +132,38 @@ class Dialect:
         return [NO_WORD if piece == "@" else Word(piece, piece) for piece in pieces]
 
     def alternatives_in_order(self, tokens: Sequence[str]) -> list[int]:
-        """The places of the tokens, with the alternatives in the order in which sclite breaks ties.
-
-        Splitting its last word into characters sends an alternative to the back: first those of one word, then
-        the longer ones, last to first.
-        """
-
-        def rank(alternative: list[int]) -> tuple[int, int]:
-            if (
-                not alternative
-                or self.read_token(last := tokens[alternative[-1]]) == [self._word(last)]
-                or "\0" in last
-            ):
-                return 0, 0
-            return (1, 0) if len(alternative) == 1 else (2, -alternative[0])
-
-        levels: list[tuple[list[int], list[list[int]]]] = [([], [[]])]
+        """The places of the tokens, with alternatives in the order in which sclite breaks ties."""
+        rank = partial(self._tie_rank, tokens)
+        stack = [_Alternation(marks=[])]  # the whole text is the only alternative of the first
         for place, token in enumerate(tokens):
-            marks, alternatives = levels[-1]
             if token == OPEN:
-                levels.append(([place], [[]]))
+                stack.append(_Alternation(marks=[place]))
             elif token == OR:
-                marks.append(place)
-                alternatives.append([])
+                stack[-1].marks.append(place)
+                stack[-1].alternatives.append([])
             elif token == CLOSE:
-                levels.pop()
-                for mark, alternative in zip(marks, sorted(alternatives, key=rank), strict=True):
-                    levels[-1][1][-1] += [mark, *alternative]
-                levels[-1][1][-1].append(place)
+                closed = stack.pop()
+                enclosing = stack[-1].alternatives[-1]
+                ordered = sorted(closed.alternatives, key=rank)
+                for mark, alternative in zip(closed.marks, ordered, strict=True):
+                    enclosing += [mark, *alternative]
+                enclosing.append(place)
             else:
-                alternatives[-1].append(place)
-        return levels[0][1][0]
+                stack[-1].alternatives[-1].append(place)
+        return stack[0].alternatives[0]
+
+    def _tie_rank(self, tokens: Sequence[str], alternative: list[int]) -> tuple[int, int]:
+        """Splitting its last word into characters sends an alternative to the back.
+
+        First come those of one word, and then the longer ones, last to first.
+        """
+        if not alternative:
+            return 0, 0
+        last = tokens[alternative[-1]]
+        is_mark = "\0" in last
+        if is_mark or self.read_token(last) == [self._word(last)]:
+            return 0, 0
+        return (1, 0) if len(alternative) == 1 else (2, -alternative[0])
 
     def _word(self, token: str) -> Word:
         token, *tags = split_tags(token)
@@ -146,9 +173,8 @@ class Dialect:
             return NO_WORD
         optional = self.optional_words and token.startswith("(") and token.endswith(")")
         key = token[1:-1] if optional else token
-        fragment = self.fragments and (
-            token.startswith("-") or key.endswith("-")
-        )  # but not "(-ing)"
+        # To sclite, "(fr-)" is a fragment but "(-ing)" is not.
+        fragment = self.fragments and (token.startswith("-") or key.endswith("-"))
         return Word(token, key, optional, fragment, tuple(tags))
 
     def _split(self, text: str) -> list[str]:
@@ -161,34 +187,42 @@ class Dialect:
 
     @cached_property
     def _character(self) -> re.Pattern[str]:
-        g_with_tilde = ["[Gg]\udccc\udc83"] if self.language == "babel_guarani" else []
-        wide = [_WIDE_CHARACTER[self.encoding]] if self.encoding in _WIDE_CHARACTER else []
-        return re.compile("|".join([*g_with_tilde, *wide, "."]))
+        """Matches the bytes of one character."""
+        patterns = []
+        if self.language == "babel_guarani":
+            patterns.append(_G_WITH_TILDE)
+        if self.encoding in _WIDE_CHARACTER:
+            patterns.append(_WIDE_CHARACTER[self.encoding])
+        return re.compile("|".join([*patterns, "."]))
 
-    def _recased(self, text: str, to_capitals: int) -> str:
-        change = str.upper if to_capitals else str.lower
+    def _recased(
+        self, text: str, change_ascii: Callable[[str], str], others: dict[str, str]
+    ) -> str:
         if self.encoding in ("gb", "euc"):  # the second byte of a character may look like a letter
-            return re.sub(
-                f"({_TWO_BYTES})|[A-Za-z]+", lambda match: match[1] or change(match[0]), text
-            )
-        if table := self._case_tables[to_capitals]:
-            text = re.sub("|".join(table), lambda match: table[match[0]], text)
-        return change(text)
+            pattern = f"({_TWO_BYTES})|[A-Za-z]+"
+            return re.sub(pattern, lambda match: match[1] or change_ascii(match[0]), text)
+        if others:
+            text = re.sub("|".join(others), lambda match: others[match[0]], text)
+        return change_ascii(text)
 
     @cached_property
-    def _case_tables(self) -> tuple[dict[str, str], dict[str, str]]:
-        """Small letters by their capitals, and the reverse."""
-        small = {}
+    def _small_letters(self) -> dict[str, str]:
+        """The bytes of each small letter beyond ASCII, by those of its capital."""
         if self.encoding == "ext_ascii":
-            small = {
-                from_bytes(bytes([capital])): from_bytes(bytes([capital + 32]))
-                for capital in range(192, 224)
+            return {
+                from_bytes(bytes([code])): from_bytes(bytes([code + 32]))
+                for code in _LATIN_1_CAPITALS
             }
-        elif self.encoding == "utf-8":
-            letters = {capital: capital.lower() for capital in LANGUAGES[self.language]}
-            letters |= _TURKISH_I if self.language == "babel_turkish" else {}
-            small = {
-                from_bytes(capital.encode()): from_bytes(letter.encode())
-                for capital, letter in letters.items()
-            }
-        return small, {letter: capital for capital, letter in small.items()}
+        if self.encoding != "utf-8":
+            return {}
+        letters = {capital: capital.lower() for capital in LANGUAGES[self.language]}
+        if self.language == "babel_turkish":
+            letters |= _TURKISH_I
+        return {
+            from_bytes(capital.encode()): from_bytes(small.encode())
+            for capital, small in letters.items()
+        }
+
+    @cached_property
+    def _capitals(self) -> dict[str, str]:
+        return {small: capital for capital, small in self._small_letters.items()}

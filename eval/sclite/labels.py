@@ -2,113 +2,133 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from dataclasses import dataclass, field
+from itertools import chain, groupby
 
 from ...core.errors import InputError
 from ..wer.counts import Counts, total
-from .boxes import Row, boxed, mean_deviation_median, rounded, share
+from .arithmetic import percent_or_zero, rounded, statistics
+from .boxes import Row, boxed
 from .system import System
 
-_NOTES_ON_SILENT_LABELS = (
-    "Note:  * Speaker Has no reference word tokens.  Number of incorrect words presented",
-    "       + Speakers with no reference words ignored",
+_NOTES_ON_SILENT_SPEAKERS = (
+    Row(
+        "l",
+        ["Note:  * Speaker Has no reference word tokens.  Number of incorrect words presented"],
+        rules="-",
+    ),
+    Row("l", ["       + Speakers with no reference words ignored"]),
 )
 
 
+@dataclass
+class _Usage:
+    """Where a declared label is used."""
+
+    utterances: set[int] = field(default_factory=set)
+    position: int | None = None
+    """In the segments' lists of labels. Labels in the same position make a category."""
+
+
 def by_label(system: System) -> str:
-    labels = system.declared("LABEL")
-    members, positions = _labelled(system)
-    counts = [
-        [
-            total(system.alignments.counts[[one for one in utterances if one in label]])
-            for utterances in system.speakers.values()
-        ]
-        for label in members
+    """The `lur` report: a row for each speaker, and two columns for each label."""
+    usages = _usages(system)
+    counts_by_label = [_counts_by_speaker(system, usage) for usage in usages]
+    positions = [usage.position for usage in usages]
+    category_sizes = [len(list(run)) for _, run in groupby(positions)]
+    layout = _layout("rr", category_sizes)
+
+    rows = [*_legend(system), *_headings(system, category_sizes)]
+    for place, speaker in enumerate(system.speakers):
+        cells = chain.from_iterable(_speaker_cells(counts[place]) for counts in counts_by_label)
+        rows.append(Row(layout, [speaker, *cells], rules="-"))
+
+    all_counts = chain.from_iterable(counts_by_label)
+    has_silent_speaker = any(counts.errors and not counts.words for counts in all_counts)
+    sign = " +" if has_silent_speaker else ""
+    rules_by_title = {"Set Sum/Avg": "=", f"Mean{sign}": "-", f"StdDev{sign}": "", "Median": " "}
+    summaries = [_summary_cells(counts) for counts in counts_by_label]
+    for place, (title, rules) in enumerate(rules_by_title.items()):
+        cells = chain.from_iterable(summary[place] for summary in summaries)
+        rows.append(Row(layout, [title, *cells], rules))
+    if has_silent_speaker:
+        rows += _NOTES_ON_SILENT_SPEAKERS
+    return boxed(rows, padding=1, on_page=False)
+
+
+def _layout(label_layout: str, category_sizes: list[int]) -> str:
+    """Bars part the labels, and double bars the categories."""
+    categories = ["|".join([label_layout] * size) for size in category_sizes]
+    return "c|" + "=".join(categories)
+
+
+def _legend(system: System) -> Iterator[Row]:
+    yield Row("c", [f"System: {system.title}"])
+    entries = [
+        [label.title.replace("//", " "), "->", label.description]
+        for label in system.declared("LABEL")
     ]
-    categories = [len(list(run)) for _, run in groupby(positions)]
-
-    def layout(label: str) -> str:
-        return "c|" + "=".join("|".join([label] * size) for size in categories)
-
-    rows = [Row("c", [f"System: {system.title}"])]
-    legend = [[label.title.replace("//", " "), "->", label.description] for label in labels] + [
-        ["", "", ""]
-    ]
-    rows += (Row("ccc", cells, "" if place else " ") for place, cells in enumerate(legend))
-    rows.append(Row("ccc", legend[-1]))
-    if titles := [category.title for category in system.declared("CATEGORY")]:
-        rows.append(
-            Row(
-                "c|" + "=".join("c" + "+" * (2 * size - 1) for size in categories),
-                ["", *titles[: len(categories)]],
-                "-",
-            )
-        )
-    rows.append(Row(layout("c+"), ["SPKR", *(label.title for label in labels)], "-"))
-    rows.append(Row(layout("c+"), ["", *[" #Wrd %WE"] * len(labels)]))
-    for place, name in enumerate(system.speakers):
-        rows.append(
-            Row(
-                layout("rr"),
-                [name, *(cell for label in counts for cell in _label_cells(label[place]))],
-                "-",
-            )
-        )
-    silent = any(speaker.errors and not speaker.words for label in counts for speaker in label)
-    names = [
-        "Set Sum/Avg",
-        "Mean +" if silent else "Mean",
-        "StdDev +" if silent else "StdDev",
-        "Median",
-    ]
-    for name, rules, *pairs in zip(
-        names, ("=", "-", "", " "), *map(_label_averages, counts), strict=True
-    ):
-        rows.append(Row(layout("rr"), [name, *(cell for cells in pairs for cell in cells)], rules))
-    if silent:
-        rows += (
-            Row("l", [note], rules)
-            for note, rules in zip(_NOTES_ON_SILENT_LABELS, ("-", ""), strict=True)
-        )
-    return boxed(rows, 1, on_page=False)
+    blank = ["", "", ""]
+    for place, cells in enumerate([*entries, blank, blank]):
+        yield Row("ccc", cells, rules="" if place else " ")
 
 
-def _labelled(system: System) -> tuple[list[set[int]], list[int | None]]:
-    """For each declared label: its utterances, and its position in their lists of labels."""
+def _headings(system: System, category_sizes: list[int]) -> Iterator[Row]:
+    category_titles = [category.title for category in system.declared("CATEGORY")]
+    if category_titles:
+        spans = ["c" + "+" * (2 * size - 1) for size in category_sizes]
+        yield Row("c|" + "=".join(spans), ["", *category_titles[: len(spans)]], rules="-")
+    label_titles = [label.title for label in system.declared("LABEL")]
+    layout = _layout("c+", category_sizes)
+    yield Row(layout, ["SPKR", *label_titles], rules="-")
+    yield Row(layout, ["", *[" #Wrd %WE"] * len(label_titles)])
+
+
+def _usages(system: System) -> list[_Usage]:
+    """For each declared label, in their order."""
     ids = [label.id.lower() for label in system.declared("LABEL")]
-    members: list[set[int]] = [set() for _ in ids]
-    positions: list[int | None] = [None] * len(ids)
+    usages = [_Usage() for _ in ids]
+    path = system.options.reference.path
     for utterance, segment in enumerate(system.pairs.segments):
+        place = f"utterance {system.pairs.ids[utterance]}"
         for position, id in enumerate(re.split("[<,>]", segment.labels.lower())):
             if not id:
                 continue
-            where = system.options.reference.path, f"utterance {system.pairs.ids[utterance]}"
             if id not in ids:
-                raise InputError(
-                    f'the label "{id}" has no ";; LABEL" line, which -o lur needs', *where
-                )
-            if positions[ids.index(id)] not in (None, position):
-                raise InputError(
-                    f'the label "{id}" stands in another position in other segments', *where
-                )
-            members[ids.index(id)].add(utterance)
-            positions[ids.index(id)] = position
-    return members, positions
+                cause = f'the label "{id}" has no ";; LABEL" line, which -o lur needs'
+                raise InputError(cause, path, place)
+            usage = usages[ids.index(id)]
+            if usage.position not in (None, position):
+                cause = f'the label "{id}" stands in another position in other segments'
+                raise InputError(cause, path, place)
+            usage.utterances.add(utterance)
+            usage.position = position
+    return usages
 
 
-def _label_cells(counts: Counts) -> tuple[str, str]:
+def _counts_by_speaker(system: System, usage: _Usage) -> list[Counts]:
+    counts = []
+    for utterances in system.speakers.values():
+        labelled = [utterance for utterance in utterances if utterance in usage.utterances]
+        counts.append(total(system.alignments.counts[labelled]))
+    return counts
+
+
+def _speaker_cells(counts: Counts) -> tuple[str, str]:
     if counts.words:
-        return _label_pair(counts.words, share(counts.errors, counts.words))
+        return _cells(counts.words, percent_or_zero(counts.errors, counts.words))
     return ("0", f"* {counts.errors} *") if counts.errors else ("", "")
 
 
-def _label_averages(speakers: Sequence[Counts]) -> Iterator[tuple[str, str]]:
+def _summary_cells(speakers: Sequence[Counts]) -> list[tuple[str, str]]:
+    """A label's total, and the mean, deviation and median of the speakers who have words."""
     words = sum(speaker.words for speaker in speakers)
-    yield _label_pair(words, share(sum(speaker.errors for speaker in speakers), words))
-    sizes = [speaker.words for speaker in speakers if speaker.words]
-    rates = [share(speaker.errors, speaker.words) for speaker in speakers if speaker.words]
-    yield from map(_label_pair, mean_deviation_median(sizes), mean_deviation_median(rates))
+    errors = sum(speaker.errors for speaker in speakers)
+    with_words = [speaker for speaker in speakers if speaker.words]
+    sizes = statistics([speaker.words for speaker in with_words])
+    rates = statistics([percent_or_zero(speaker.errors, speaker.words) for speaker in with_words])
+    return [_cells(words, percent_or_zero(errors, words)), *map(_cells, sizes, rates)]
 
 
-def _label_pair(words: float, rate: float) -> tuple[str, str]:
+def _cells(words: float, rate: float) -> tuple[str, str]:
     return f"[{int(words)}]", f"{rounded(rate, 1):.1f}"

@@ -1,7 +1,7 @@
 """sclite's command line. A flag takes the words that follow it, up to the next flag."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...core.errors import InputError, warn
@@ -12,7 +12,8 @@ _REPORT_GROUPS = {"pra": {"pralign"}, "all": {"sum", "rsum", "pralign"}}
 _PLOTS = ("det", "bhist", "sbhist", "hist", "none")
 _ID_STYLES = ("rm", "swb", "spu_id", "wsj", "atis", "sp")
 _FORMAT_PAIRS = (("trn", "trn"), ("stm", "ctm"), ("ctm", "ctm"))
-_LACKING = {
+_DEFAULT_WIDTH = 1000
+_UNSUPPORTED = {
     "-d": "alignment by diff",
     "-L": "words weighted by a language model",
     "-m": "cutting one side to the other's time",
@@ -21,91 +22,108 @@ _LACKING = {
     "-T": "alignment by time",
     "-w": "word weights",
 }
-# The least and the most words that each flag takes.
-_ARITY = {"-r": (1, 2), "-h": (1, 3), "-e": (1, 2), "-c": (0, 2), "-o": (1, 99), "-C": (1, 99)}
-_ARITY |= dict.fromkeys(("-i", "-O", "-n", "-f", "-l"), (1, 1)) | dict.fromkeys(
-    ("-s", "-D", "-F", "-p"), (0, 0)
-)
+
+
+class _Arity(NamedTuple):
+    """How many words a flag takes."""
+
+    least: int
+    most: int
+
+
+_ARITY = {
+    "-r": _Arity(1, 2),
+    "-h": _Arity(1, 3),
+    "-e": _Arity(1, 2),
+    "-c": _Arity(0, 2),
+    **dict.fromkeys(("-o", "-C"), _Arity(1, 99)),
+    **dict.fromkeys(("-i", "-O", "-n", "-f", "-l"), _Arity(1, 1)),
+    **dict.fromkeys(("-s", "-D", "-F", "-p"), _Arity(0, 0)),
+}
+
+
+class _Flag(NamedTuple):
+    name: str
+    words: list[str]
 
 
 class Input(NamedTuple):
+    """The reference, or a hypothesis."""
+
     path: str
     format: str
     title: str
 
 
-@dataclass
+@dataclass(frozen=True)
 class Options:
+    """A parsed command line."""
+
     reference: Input
     hypotheses: list[Input]
     dialect: Dialect
     id_style: str | None
+    """-i"""
     folder: str | None
+    """-O"""
     name: str | None
+    """-n"""
     width: int
+    """-l"""
     piped: bool
-    feedback: int = 1
-    reports: set[str] = field(default_factory=set)
+    """-p"""
+    feedback: int
+    """-f"""
+    reports: set[str]
+    """-o"""
 
 
 def parse_options(arguments: Sequence[str]) -> Options:
+    """Of a repeated flag the last counts, except that each -h and each -o adds to the others."""
     flags = _grouped(arguments)
-    last = {flag: words for flag, words in flags}  # noqa: C416 (of a repeated flag, the last counts)
+    last = dict(flags)
     if "-r" not in last or "-h" not in last:
         raise InputError("name a reference with -r and a hypothesis with -h; --help says more")
-    encoding, language, *_ = *map(str.lower, last.get("-e", ["ascii"])), "generic"
-    dialect = Dialect(
-        encoding=_choice("-e", encoding, ENCODINGS),
-        language=_choice("-e", language, tuple(LANGUAGES)),
-        case_sensitive="-s" in last,
-        optional_words="-D" in last,
-        fragments="-F" in last,
-        characters="-c" in last,
-        splitting=frozenset(_choice("-c", word, ("NOASCII", "DH")) for word in last.get("-c", ())),
-    )
+    first_words = {name: words[0] for name, words in flags if words}
+    reference = _input(*last["-r"])
+    reports = _reports(flags)
     options = Options(
-        reference=_input(*last["-r"]),
-        hypotheses=[_input(*words) for flag, words in flags if flag == "-h"],
-        dialect=dialect,
-        id_style=_choice("-i", last["-i"][0], _ID_STYLES) if "-i" in last else None,
-        folder=last["-O"][0] if "-O" in last else None,
-        name=last["-n"][0] if "-n" in last else None,
-        width=_number("-l", last["-l"][0]) if "-l" in last else 1000,
+        reference=reference,
+        hypotheses=[_input(*words) for name, words in flags if name == "-h"],
+        dialect=_dialect(last, reference),
+        id_style=_choice("-i", first_words["-i"], _ID_STYLES) if "-i" in last else None,
+        folder=first_words.get("-O"),
+        name=first_words.get("-n"),
+        width=_number("-l", first_words["-l"]) if "-l" in last else _DEFAULT_WIDTH,
         piped="-p" in last,
+        feedback=_feedback(last, reports),
+        reports=reports,
     )
-    if "-o" in last or options.piped:
-        options.reports = _reports(
-            [word for flag, words in flags if flag == "-o" for word in words]
-        )
-        options.feedback = int("stdout" not in options.reports)
-    else:
-        options.reports = {"sum", "stdout"}
-    if "-f" in last or options.piped:
-        options.feedback = 0 if options.piped else _number("-f", last["-f"][0])
     _check(options)
-    if plots := [word for word in last.get("-C", ()) if _choice("-C", word, _PLOTS) != "none"]:
+    plots = [word for word in last.get("-C", ()) if _choice("-C", word, _PLOTS) != "none"]
+    if plots:
         warn(
             f"-C {' '.join(plots)}: plots of confidences are not written. No report depends on them"
         )
     return options
 
 
-def _grouped(arguments: Sequence[str]) -> list[tuple[str, list[str]]]:
-    flags: list[tuple[str, list[str]]] = []
+def _grouped(arguments: Sequence[str]) -> list[_Flag]:
+    flags: list[_Flag] = []
     for argument in arguments:
-        if argument in _LACKING:
-            raise InputError(f"sclite's {argument} ({_LACKING[argument]}) is not supported")
+        if argument in _UNSUPPORTED:
+            raise InputError(f"sclite's {argument} ({_UNSUPPORTED[argument]}) is not supported")
         if argument in _ARITY:
-            flags.append((argument, []))
+            flags.append(_Flag(argument, []))
         elif argument.startswith("-"):
             raise InputError(f"there is no flag {argument}; --help lists them")
-        elif not flags or len(flags[-1][1]) == _ARITY[flags[-1][0]][1]:
+        elif not flags or len(flags[-1].words) == _ARITY[flags[-1].name].most:
             raise InputError(f'expected a flag, found "{argument}"')
         else:
-            flags[-1][1].append(argument)
-    for flag, words in flags:
-        if len(words) < _ARITY[flag][0]:
-            raise InputError(f"{flag} needs a value")
+            flags[-1].words.append(argument)
+    for name, words in flags:
+        if len(words) < _ARITY[name].least:
+            raise InputError(f"{name} needs a value")
     return flags
 
 
@@ -113,13 +131,44 @@ def _input(path: str, format: str = "trn", title: str | None = None) -> Input:
     return Input(path, format, path if title is None else title)
 
 
-def _reports(words: list[str]) -> set[str]:
+def _dialect(flags: Mapping[str, list[str]], reference: Input) -> Dialect:
+    encoding, *languages = map(str.lower, flags.get("-e", ["ascii"]))
+    characters = "-c" in flags
+    if characters and reference.format == "ctm":
+        warn("as in sclite, -c does nothing when the reference is ctm: words are scored")
+        characters = False
+    return Dialect(
+        encoding=_choice("-e", encoding, ENCODINGS),
+        language=_choice("-e", languages[0], tuple(LANGUAGES)) if languages else "generic",
+        case_sensitive="-s" in flags,
+        optional_words="-D" in flags,
+        fragments="-F" in flags,
+        characters=characters,
+        splitting=frozenset(_choice("-c", word, ("NOASCII", "DH")) for word in flags.get("-c", ())),
+    )
+
+
+def _reports(flags: list[_Flag]) -> set[str]:
     """As in sclite, naming a report a second time turns it off."""
+    if not any(name in ("-o", "-p") for name, _ in flags):
+        return {"sum", "stdout"}
+    named = [word for name, words in flags if name == "-o" for word in words]
     reports: set[str] = set()
-    for word in words:
-        _choice("-o", word, (*_REPORTS, *_REPORT_GROUPS, "none"))
-        reports = set() if word == "none" else reports ^ _REPORT_GROUPS.get(word, {word})
+    for word in named:
+        if _choice("-o", word, (*_REPORTS, *_REPORT_GROUPS, "none")) == "none":
+            reports.clear()
+        else:
+            reports ^= _REPORT_GROUPS.get(word, {word})
     return reports
+
+
+def _feedback(flags: Mapping[str, list[str]], reports: set[str]) -> int:
+    """Unless -f decides, sclite is silent when it is asked to print its results."""
+    if "-p" in flags:
+        return 0
+    if "-f" in flags:
+        return _number("-f", flags["-f"][0])
+    return 0 if "-o" in flags and "stdout" in reports else 1
 
 
 def _choice(flag: str, word: str, known: Sequence[str]) -> str:
@@ -137,9 +186,9 @@ def _number(flag: str, word: str) -> int:
 def _check(options: Options) -> None:
     for hypothesis in options.hypotheses:
         if (options.reference.format, hypothesis.format) not in _FORMAT_PAIRS:
-            pair = f"{hypothesis.format} against {options.reference.format}"
             raise InputError(
-                f"scoring {pair} is not supported: only trn against trn, and ctm against stm or ctm"
+                f"scoring {hypothesis.format} against {options.reference.format} is not supported: "
+                "only trn against trn, and ctm against stm or ctm"
             )
     if options.reference.format == "trn" and options.id_style is None:
         raise InputError("trn files need -i, which says where an id names its speaker: try -i rm")

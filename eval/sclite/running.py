@@ -1,60 +1,57 @@
-"""Carrying out an sclite command line."""
+"""Carrying out an sclite command line: align each hypothesis, then write the reports."""
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from ...core.errors import InputError, warn
-from ...core.io.files import STANDARD_STREAM, open_output, refuse_overwriting
+from ...core.errors import InputError
+from ...core.io.files import STANDARD_STREAM, open_output
+from ...core.io.overwriting import declare_inputs, declare_outputs
+from .alignment_reports import Columns, full_alignments, short_alignments
 from .details import overall_details, speaker_details
 from .dialect import readable, to_bytes
 from .labels import by_label
 from .options import Options, parse_options
-from .paths import Columns, full_alignments, short_alignments
 from .sgml import sgml
 from .summary import summary
 from .system import System, align_system, read_input
 
 _FEEDBACK_WIDTH = 199
-_Report = Callable[[], Iterable[str]]
+
+
+class _Report(NamedTuple):
+    path: str
+    make: Callable[[], str | Iterable[str]]
 
 
 def run(arguments: Sequence[str]) -> None:
-    """Nothing is written until every hypothesis has been aligned."""
+    """Do what sclite does with these arguments. Nothing is written until all is aligned."""
     options = parse_options(arguments)
-    if options.dialect.characters and options.reference.format == "ctm":
-        warn("as in sclite, -c does nothing when the reference is ctm: words are scored")
-        options.dialect = replace(options.dialect, characters=False)
     try:
         systems = _aligned(options)
-        reports = [
-            (_root(system) + suffix, report)
-            for system in systems
-            for suffix, report in _reports(system)
-        ]
+        reports = [report for system in systems for report in _reports(system)]
     except InputError as error:
         place = readable(error.place) if isinstance(error.place, str) else error.place
         raise InputError(readable(error.cause), error.path, place) from None
+
     to_files = "stdout" not in options.reports
     if to_files:
-        refuse_overwriting(
-            [given.path for given in (options.reference, *options.hypotheses)],
-            [path for path, _ in reports],
-        )
-    for system in systems if options.feedback > 1 else ():
-        _write(
-            STANDARD_STREAM,
-            map(Columns(system, True, _FEEDBACK_WIDTH).utterance, range(len(system.pairs.ids))),
-        )
-    for path, report in reports:
+        declare_inputs(given.path for given in (options.reference, *options.hypotheses))
+        declare_outputs(report.path for report in reports)
+    if options.feedback > 1:
+        for system in systems:
+            columns = Columns(system, full=True, width=_FEEDBACK_WIDTH)
+            _write(STANDARD_STREAM, map(columns.utterance, range(len(system.pairs.ids))))
+    for path, make in reports:
         if to_files and options.feedback:
-            _write(STANDARD_STREAM, [f"    Writing '{path}'\n"])
-        _write(path if to_files else STANDARD_STREAM, report())
-    for system in systems if options.piped else ():
-        _write(STANDARD_STREAM, sgml(system, one_field_a_line=False))
+            _write(STANDARD_STREAM, f"    Writing '{path}'\n")
+        _write(path if to_files else STANDARD_STREAM, make())
+    if options.piped:
+        for system in systems:
+            _write(STANDARD_STREAM, sgml(system, one_field_a_line=False))
     if options.feedback:
         print("\nSuccessful Completion")
 
@@ -62,46 +59,48 @@ def run(arguments: Sequence[str]) -> None:
 def _aligned(options: Options) -> list[System]:
     reference = read_input(options.reference, options.dialect)
     systems: list[System] = []
+    utterances_so_far = 0
     for hypothesis in options.hypotheses:
-        systems.append(
-            align_system(
-                options, reference, hypothesis, sum(len(system.pairs.ids) for system in systems)
-            )
-        )
+        system = align_system(options, reference, hypothesis, utterances_so_far)
+        systems.append(system)
+        utterances_so_far += len(system.pairs.ids)
     return systems
 
 
-def _reports(system: System) -> Iterator[tuple[str, _Report]]:
-    """The suffix and the maker of each report that is asked for, in sclite's order."""
-    wanted = system.options.reports
-    labels = (
-        by_label(system) if "lur" in wanted else ""
-    )  # it can be refused, so it is made before anything is written
-    makers: list[tuple[str, str, Callable[[], str | Iterable[str]]]] = [
-        ("sum", ".sys", partial(summary, system, raw=False)),
-        ("rsum", ".raw", partial(summary, system, raw=True)),
-        *(
-            ("spk", f".spk.{_file_name(name)}", partial(speaker_details, system, name))
-            for name in system.speakers
-        ),
-        ("dtl", ".dtl", partial(overall_details, system)),
-        ("lur", ".lur", lambda: labels),
-        ("pralign", ".pra", partial(short_alignments, system)),
-        ("prf", ".prf", partial(full_alignments, system)),
-        ("sgml", ".sgml", partial(sgml, system, one_field_a_line=False)),
-        ("nl.sgml", ".nl.sgml", partial(sgml, system, one_field_a_line=True)),
-    ]
-    return ((suffix, make) for name, suffix, make in makers if name in wanted)
+def _reports(system: System) -> list[_Report]:
+    """The reports that are asked for, in sclite's order."""
+    root = _path_root(system)
+    reports = []
+
+    def offer(name: str, suffix: str, make: Callable[[], str | Iterable[str]]) -> None:
+        if name in system.options.reports:
+            reports.append(_Report(root + suffix, make))
+
+    # This report can be refused, so it is made before anything is written.
+    label_report = by_label(system) if "lur" in system.options.reports else ""
+    offer("sum", ".sys", partial(summary, system, raw=False))
+    offer("rsum", ".raw", partial(summary, system, raw=True))
+    for speaker in system.speakers:
+        offer("spk", f".spk.{_file_name(speaker)}", partial(speaker_details, system, speaker))
+    offer("dtl", ".dtl", partial(overall_details, system))
+    offer("lur", ".lur", lambda: label_report)
+    offer("pralign", ".pra", partial(short_alignments, system))
+    offer("prf", ".prf", partial(full_alignments, system))
+    offer("sgml", ".sgml", partial(sgml, system, one_field_a_line=False))
+    offer("nl.sgml", ".nl.sgml", partial(sgml, system, one_field_a_line=True))
+    return reports
 
 
-def _root(system: System) -> str:
-    """What the names of a system's reports start with."""
-    options, path = system.options, Path(system.hypothesis.path)
-    name = options.name or path.name
+def _path_root(system: System) -> str:
+    """What the paths of a system's reports start with."""
+    options = system.options
+    hypothesis = Path(system.hypothesis.path)
+    name = options.name or hypothesis.name
     if options.name and len(options.hypotheses) > 1:
-        name = f"{name}.{path.name}"
-    folder = options.folder or str(path.parent)
-    return name if folder == "." and not options.folder else f"{folder}{os.sep}{name}"
+        name = f"{name}.{hypothesis.name}"
+    if not options.folder and hypothesis.parent == Path():
+        return name
+    return f"{options.folder or hypothesis.parent}{os.sep}{name}"
 
 
 def _file_name(speaker: str) -> str:
@@ -109,6 +108,7 @@ def _file_name(speaker: str) -> str:
     return re.sub(r"[/\\]", "_", os.fsdecode(to_bytes(speaker)))
 
 
-def _write(path: str, text: Iterable[str]) -> None:
+def _write(path: str, text: str | Iterable[str]) -> None:
+    pieces = [text] if isinstance(text, str) else text
     with open_output(path) as file:
-        file.writelines(map(to_bytes, [text] if isinstance(text, str) else text))
+        file.writelines(map(to_bytes, pieces))

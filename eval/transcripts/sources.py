@@ -1,164 +1,109 @@
-"""What can be scored: files of four formats, told from their content, corpora, mappings and lists."""
+"""What can be scored: files in the formats of the common toolkits, corpora, mappings and lists.
+
+This is the one reader of references, for scoring, tuning, the oracle and alignment.
+"""
 
 import os
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
 
 from ...core.corpus.utterances import Corpus
 from ...core.errors import InputError, StrPath, warn
-from ...core.io.files import plain_suffix
-from ...core.io.text import Lines, read_text
-from ...core.io.transcripts import (
-    content_lines,
-    id_first_lines,
-    is_trn,
-    parse_transcripts,
-)
-from .timed import Channel, Declaration, Mark, Segment, parse_ctm, parse_declarations, parse_stm
+from ...core.io.transcripts import Transcripts
+from .contents import Role, Source, from_corpus, numbered
+from .files import corpus_at, parse, read_path
+
+__all__ = [
+    "Scorable",
+    "Source",
+    "corpus_at",
+    "groupings_of",
+    "read_references",
+    "read_source",
+    "read_sources",
+]
 
 Sentence = str | Sequence[str]
-
-_TIME = r"-?(\d++[.,]?\d*+|\.\d+)(e[-+]?\d+)?"
-_CTM_LINE = re.compile(rf"\S+\s+\S+\s+(({_TIME}|\*)\s+){{2}}\S+(\s+({_TIME}|NA)(\s+\S+){{0,2}})?")
-_STM_LINE = re.compile(rf"(\S+\s+){{3}}{_TIME}\s+{_TIME}(\s.*)?")
-_ID_LIKE = re.compile(r"(?>\S*(\d|\w[-_./]\w))")
-_ID_LIKE_LAST = re.compile(rf".*\((?=[^(]*+$){_ID_LIKE.pattern}.*")
-_CORPUS_SUFFIXES = (".jsonl", ".json", ".ndjson", ".csv", ".tsv", ".fileids")
-_SAMPLED_LETTERS = 600
-
-
-@dataclass(frozen=True)
-class Source:
-    """One side of a scoring. It has texts, segments or timed words."""
-
-    name: str
-    format: str
-    """One of "trn", "text" (ids first, or given), "lines" (no ids), "unsure" (either of those), "stm" and "ctm"."""
-    texts: dict[str, str] = field(default_factory=dict)
-    segments: dict[Channel, list[Segment]] = field(default_factory=dict)
-    marks: dict[Channel, list[Mark]] = field(default_factory=dict)
-    declarations: Sequence[Declaration] = ()
-    groupings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """The speaker or the sex of each utterance, where known."""
-    unparsed: Lines = ()
-    """The lines, while the format is unsure."""
-
-
 Scorable = StrPath | Corpus | Mapping[str, Sentence] | Sequence[Sentence] | Source
+
+
+def read_references(given: Scorable) -> Transcripts:
+    """The words of each utterance by its id, from anything that `score` takes as a reference."""
+    source = read_source(given, "the reference", by_line=False)
+    return {id: tuple(text.split()) for id, text in source.by_file().items()}
 
 
 def read_sources(
     reference: Scorable, hypothesis: Scorable, lines: bool | None
 ) -> tuple[Source, Source]:
-    """Lines whose first field may be an id or a word are refused, unless the other side has ids."""
-    if any(
-        isinstance(side, Sequence) and not isinstance(side, str) for side in (reference, hypothesis)
-    ):
-        lines = True
-    sides = (
-        read_source(reference, "the reference", lines),
-        read_source(hypothesis, "the hypothesis", lines),
-    )
-    unsure = [side for side in sides if side.unparsed]
-    if unsure and not any(side.texts or side.marks or side.segments for side in sides):
-        number, line = unsure[0].unparsed[0]
-        doubt = f'cannot tell whether "{line.split()[0][:40]}" is an id or a word'
-        hint = (
-            "Use --lines to pair the files line by line, or --ids if each line starts with its id"
-        )
-        raise InputError(f"{doubt}. {hint}", unsure[0].name, number)
-    first, second = (
-        parse("", "text", side.name, side.unparsed) if side.unparsed else side for side in sides
-    )
-    return first, second
+    """Both sides, each read in the light of the other. `lines` is `read_source`'s `by_line`."""
+    for side in reference, hypothesis:
+        if isinstance(side, Sequence) and not isinstance(side, str):
+            lines = True
+    first = read_source(reference, "the reference", lines)
+    second = read_source(hypothesis, "the hypothesis", lines, "hypothesis")
+    if lines and "lines" not in (first.format, second.format):
+        warn(f"--lines has no effect, since {first.name} and {second.name} name their utterances")
+    if first.format != "ctm" or second.format != "ctm":
+        first = first.in_time_order()
+    elif first.in_time_order() != first:
+        warn(f"{first.name} has words slightly out of order, which stay as written, as in sclite")
+    second = second.in_time_order()
+    return _settled(first, second), _settled(second, first)
 
 
-def parse(text: str, format: str, path: StrPath, lines: Lines) -> Source:
-    """`text` is searched for the comments that declare labels."""
-    name = os.fspath(path)
-    if format == "stm":
-        return Source(
-            name, format, segments=parse_stm(lines, path), declarations=parse_declarations(text)
-        )
-    if format == "ctm":
-        return Source(name, format, marks=parse_ctm(lines, path))
-    return Source(
-        name,
-        format,
-        parse_transcripts(lines, path, format == "trn"),
-        declarations=parse_declarations(text),
-    )
+def read_source(
+    given: Scorable, name: str, by_line: bool | None, role: Role = "reference"
+) -> Source:
+    """One side of a scoring.
 
-
-def read_source(given: Scorable, name: str, by_line: bool | None) -> Source:
-    """`by_line` says whether a file has no ids; if it is None, that is told from the content."""
+    Args:
+        given: A file, folder or Kaldi specifier, or texts that are in memory.
+        name: What messages call texts that are in memory.
+        by_line: Whether a file's lines have no ids. If None, that is told from the content.
+        role: The side to take from a file that holds both.
+    """
     if isinstance(given, Source):
         return given
     if isinstance(given, Corpus):
-        return _from_corpus(given, name)
+        return from_corpus(given, name)
     if isinstance(given, Mapping):
-        return Source(
-            name, "text", dict(zip(map(str, given), _texts(given.values(), name), strict=True))
-        )
-    if not isinstance(given, str | os.PathLike):
-        return _numbered(_texts(given, name), name)
-    if corpus := corpus_at(given):
-        return _from_corpus(corpus, name)
-    if " " in os.fspath(given) and os.sep not in os.fspath(given) and not os.path.exists(given):  # noqa: PTH110
+        texts = _joined(given.values(), name)
+        return Source(name, "text", dict(zip(map(str, given), texts, strict=True)))
+    if isinstance(given, str | os.PathLike):
+        return read_path(os.fspath(given), by_line, role)
+    return numbered(_joined(given, name), name)
+
+
+def groupings_of(corpus: Corpus) -> dict[str, dict[str, str]]:
+    """The speaker of each utterance and, where it is known, the sex."""
+    groupings = {
+        "speaker": {utterance.id: utterance.speaker for utterance in corpus},
+        "sex": {utterance.id: utterance.sex for utterance in corpus if utterance.sex},
+    }
+    return {name: groups for name, groups in groupings.items() if groups}
+
+
+def _settled(source: Source, other: Source) -> Source:
+    """A side whose lines may start with ids or with words, once the other side has decided."""
+    if other.format == "recording" and source.format in ("lines", "unsure"):
+        first_fields = {line.split(None, 1)[0] for _, line in source.unparsed}
+        if first_fields.isdisjoint(other.texts):
+            lines = source.texts.values() or [line for _, line in source.unparsed]
+            return Source(source.name, "recording", dict.fromkeys(other.texts, " ".join(lines)))
+    if not source.unparsed:
+        return source
+    if other.is_empty:
+        number, line = source.unparsed[0]
         raise InputError(
-            "no such file or folder. To score sentences from Python, put them in lists", given
+            f'cannot tell whether "{line.split()[0][:40]}" is an id or a word. Use --lines to pair '
+            "the files line by line, or --ids if each line starts with its id",
+            source.name,
+            number,
         )
-    return _from_file(given, by_line)
+    return parse("text", source.unparsed, source.name)
 
 
-def _from_file(given: StrPath, by_line: bool | None) -> Source:
-    text = read_text(given)
-    lines = content_lines(text)
-    if by_line:
-        if _mostly(_ID_LIKE_LAST.fullmatch, lines) and is_trn(lines):
-            warn(
-                f'{given} looks like trn, but it is paired by line, so each "(id)" counts as a word'
-            )
-        return _numbered(text.split("\n")[:-1], os.fspath(given))
-    format = _format(lines, given)
-    if format == "text":
-        first, lines = lines[:1], id_first_lines(lines, given)
-        has_headings = bool(lines) and lines[0][0] != first[0][0]
-        has_ids = _mostly(_ID_LIKE.match, lines) and any(
-            len(line.split(None, 1)) > 1 for _, line in lines
-        )
-        if by_line is None and not (has_ids or has_headings or Path(given).name == "text"):
-            return Source(os.fspath(given), "unsure", unparsed=lines)
-    return parse(text, format, given, lines)
-
-
-def _format(lines: Lines, path: StrPath) -> str:
-    if (named := plain_suffix(path)[1:] or Path(path).name) in ("ctm", "stm"):
-        return named
-    # Kaldi text of digit strings has the same shape, but neither fractions nor the same first field twice.
-    sample = [line[:_SAMPLED_LETTERS].split() for _, line in lines[:200]]
-    has_fractions = any(
-        re.fullmatch(r"\d*\.\d+", field) for fields in sample for field in fields[2:5]
-    )
-    if has_fractions or len({fields[0] for fields in sample}) < len(sample):
-        for format, shape in (("ctm", _CTM_LINE), ("stm", _STM_LINE)):
-            if _mostly(shape.fullmatch, lines):
-                return format
-    ends_in_words = _mostly(_ID_LIKE.match, lines) and not _mostly(
-        _ID_LIKE_LAST.fullmatch, lines
-    )  # "u1 yes (uh)"
-    return "trn" if is_trn(lines) and (named == "trn" or not ends_in_words) else "text"
-
-
-def _mostly(test: Callable[[str], object], lines: Lines) -> bool:
-    """Only the ends of a long line are tested, which bounds the time that a pattern takes."""
-    sample, half = [line for _, line in lines[:: len(lines) // 200 + 1]], _SAMPLED_LETTERS // 2
-    return 2 * sum(bool(test(line[:half] + line[half:][-half:])) for line in sample) > len(sample)
-
-
-def _texts(sentences: Iterable[Sentence], name: str) -> list[str]:
+def _joined(sentences: Iterable[Sentence], name: str) -> list[str]:
     texts: list[str] = []
     for number, sentence in enumerate(sentences, 1):
         try:
@@ -169,38 +114,3 @@ def _texts(sentences: Iterable[Sentence], name: str) -> list[str]:
     if any("\0" in text for text in texts):
         raise InputError("expected text, found a NUL character", name)
     return texts
-
-
-def _numbered(texts: list[str], name: str) -> Source:
-    return Source(name, "lines", {str(number): text for number, text in enumerate(texts, 1)})
-
-
-def corpus_at(path: StrPath) -> Corpus | None:
-    """The corpus in a folder or a manifest, or None for any other file, such as a table that names no audio."""
-    is_folder = os.path.isdir(path)  # noqa: PTH112 (Path.is_dir raises on a sentence too long for a name)
-    if not is_folder and plain_suffix(path) not in _CORPUS_SUFFIXES:
-        return None
-    from ...core.corpus.layouts import read_corpus
-
-    try:
-        corpus = read_corpus(path)
-    except InputError as error:
-        if is_folder or error.place is not None:
-            raise
-        return None
-    return corpus if is_folder or corpus.transcripts else None
-
-
-def _from_corpus(corpus: Corpus, name: str) -> Source:
-    name = os.fspath(corpus.path or name)
-    if not (texts := {id: " ".join(words) for id, words in corpus.transcripts.items()}):
-        raise InputError("the corpus has no transcripts", name)
-    return Source(name, "text", texts, groupings=groupings_of(corpus))
-
-
-def groupings_of(corpus: Corpus) -> dict[str, dict[str, str]]:
-    groupings = {
-        "speaker": {utterance.id: utterance.speaker for utterance in corpus},
-        "sex": {utterance.id: utterance.sex for utterance in corpus if utterance.sex},
-    }
-    return {name: groups for name, groups in groupings.items() if groups}

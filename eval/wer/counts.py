@@ -18,22 +18,26 @@ class Counts:
     insertions: int
     utterances: int
     wrong_utterances: int
+    """The utterances with at least one error."""
 
     @property
     def words(self) -> int:
+        """The reference's words: correct, substituted or deleted."""
         return self.correct + self.substitutions + self.deletions
 
     @property
     def errors(self) -> int:
+        """Substitutions, deletions and insertions together."""
         return self.substitutions + self.deletions + self.insertions
 
     @property
     def wer(self) -> float:
-        """All errors over all words. It can pass 100, and is infinite if there are errors but no words."""
+        """Errors over words. It can pass 100, and is infinite if there are errors but no words."""
         return percent(self.errors, self.words)
 
     @property
     def accuracy(self) -> float:
+        """The word accuracy: 100 less the error rate."""
         return 100 - self.wer
 
     def figures(self) -> dict[str, float | None]:
@@ -60,9 +64,12 @@ def total(rows: I64) -> Counts:
 
 
 def percent(part: float, whole: float) -> float:
-    return 100 * part / whole if whole else math.inf if part else 0.0
+    """Something out of nothing is infinite, and nothing out of nothing is 0."""
+    if whole:
+        return 100 * part / whole
+    return math.inf if part else 0.0
 
 
 def finite(number: float) -> float | None:
-    """JSON has no infinity."""
+    """None in place of infinity and NaN, which JSON lacks."""
     return number if math.isfinite(number) else None

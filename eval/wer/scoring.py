@@ -1,119 +1,36 @@
-"""Scoring a hypothesis against a reference."""
+"""Scoring a hypothesis against a reference: read both, pair their utterances, align and count.
 
+Time is linear in the text but for the alignment, which takes the product of each pair's lengths.
+What only some options need is imported on use.
+"""
+
+import os
 import re
-from collections import Counter, defaultdict
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from functools import cached_property
-from typing import TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Literal
 
-import numpy as np
-
-from ...core.arrays import I64
-from ...core.errors import InputError, StrPath, counted, some, warn
-from ..tables import Table
-from ..transcripts.pairing import Pairs, pair
-from ..transcripts.sources import Scorable, Source, read_sources
-from .alignment import KINDS, SCLITE_COSTS, UNIT_COSTS, Alignments, Step, align_texts
-from .bootstrap import rate_interval
+from ...core.errors import InputError, StrPath, warn
+from ...core.io.files import plain_suffix
+from ...core.word_forms import loose_key
+from ..transcripts.formats.word_ids import WordList, are_numbers
+from ..transcripts.pairing import Pairs, pair, warn_of_unpaired
+from ..transcripts.sources import Scorable, Source, groupings_of, read_sources
+from ..transcripts.timed import Segment
+from .alignment import SCLITE_COSTS, UNIT_COSTS, Alignments, align_texts
 from .confidence import overall_cross_entropy
-from .counts import Counts, percent, total
+from .counts import total
+from .results import Score, rate_name
 from .word_networks import mark_alternations
-from .words import Reading, is_punctuated
+from .words import Reading, is_punctuated, lacks_common_words, without_tags
 
-_Group = TypeVar("_Group", bound=Hashable)
+if TYPE_CHECKING:
+    from .terms import TermScore
 
+__all__ = ["Normaliser", "Score", "Terms", "rate_name", "score"]
 
-@dataclass(frozen=True)
-class Score(Counts):
-    """The counts of a whole test set, and the alignments behind them."""
-
-    ids: Sequence[str] = field(repr=False)
-    missing: Sequence[str] = field(repr=False)
-    """Ids that only the reference has."""
-    extra: Sequence[str] = field(repr=False)
-    """Ids that only the hypothesis has. They are not scored."""
-    unit: str = field(repr=False)
-    """What `words` counts: "word" or "character"."""
-    nce: float | None = field(repr=False)
-    """The normalised cross entropy of the confidences in a ctm file."""
-    _alignments: Alignments = field(repr=False, compare=False)
-    _groupings: Mapping[str, Mapping[str, str]] = field(repr=False, compare=False)
-
-    @cached_property
-    def groupings(self) -> Mapping[str, Mapping[str, str]]:
-        """The groups that the reference gives: "speaker", "sex" for a corpus, and the labels of an stm file."""
-        if "speaker" in self._groupings:
-            return self._groupings
-        return {"speaker": {id: speaker_in(id) or "all" for id in self.ids}, **self._groupings}
-
-    def by(self, groups: str | Mapping[str, _Group]) -> dict[_Group, Counts]:
-        """The counts of each group, given each id's group or a name from `groupings`. Other ids are left out."""
-        if isinstance(groups, str) and groups not in self.groupings:
-            raise InputError(
-                f'the reference gives no "{groups}" of its utterances, only {", ".join(self.groupings)}'
-            )
-        group_of: Mapping[str, _Group] = (
-            self.groupings[groups] if isinstance(groups, str) else groups
-        )  # type: ignore[assignment]
-        members = defaultdict(list)
-        for place, id in enumerate(self.ids):
-            if (group := group_of.get(id)) is not None:
-                members[group].append(place)
-        return {group: total(self._alignments.counts[places]) for group, places in members.items()}
-
-    def alignment(self, id: str) -> list[Step]:
-        return self._alignments.steps(self._places[id])
-
-    @property
-    def utterance_errors(self) -> I64:
-        """The errors of each utterance, in the order of `ids`."""
-        return np.asarray(self._alignments.counts[:, 1:].sum(axis=1))
-
-    @cached_property
-    def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval of the error rate, by a bootstrap over utterances."""
-        return rate_interval(self.utterance_errors, self._alignments.counts[:, :3].sum(axis=1))
-
-    def confusions(self) -> Counter[Step]:
-        """How often each substitution, deletion and insertion occurs."""
-        alignments = self._alignments
-        errors = np.flatnonzero(alignments.edits.kinds)
-        steps = zip(
-            *(
-                column[errors].tolist()
-                for column in (alignments.edits.kinds, *alignments.step_words)
-            ),
-            strict=True,
-        )
-        shown: dict[str, str] = {}
-        texts: list[str | None] = [
-            shown.setdefault(word.key, word.text) for word in alignments.words
-        ]
-        texts.append(None)  # for the side with the gap, whose word is -1
-        return Counter(Step(KINDS[kind], texts[said], texts[heard]) for kind, said, heard in steps)
-
-    def table(
-        self, by: str | Mapping[str, Hashable] | None = "speaker", heading: str | None = None
-    ) -> Table:
-        """A row for each group, and one for all."""
-        groups = {} if by is None else {str(group): counts for group, counts in self.by(by).items()}
-        rows = (
-            []
-            if list(groups) == ["all"]
-            else sorted(groups.items(), key=lambda item: natural_order(item[0]))
-        )
-        heading = heading or (by if isinstance(by, str) else "group" if by else "")
-        return counts_table(heading, [*rows, ("all", self)], self.unit)
-
-    def __str__(self) -> str:
-        share = f"{counted(self.errors, 'error')} in {counted(self.words, self.unit)}"
-        kinds = f"{self.substitutions:,} substituted, {self.deletions:,} deleted, {self.insertions:,} inserted"
-        return f"{rate_name(self.unit)} {self.wer:.2f}%: {share} ({kinds})"
-
-    @cached_property
-    def _places(self) -> dict[str, int]:
-        return {id: place for place, id in enumerate(self.ids)}
+Normaliser = Literal["whisper", "basic"]
+Terms = StrPath | Iterable[str] | Mapping[str, Iterable[str]]
 
 
 def score(
@@ -124,140 +41,241 @@ def score(
     only_present: bool = False,
     case_sensitive: bool = False,
     normalise: bool = False,
+    normaliser: Normaliser | None = None,
     glm: StrPath | None = None,
     characters: bool = False,
+    mixed: bool = False,
     optional_words: bool = False,
     fragments: bool = False,
+    merge_compounds: bool = False,
     unit_costs: bool = False,
+    words: StrPath | None = None,
+    terms: Terms | None = None,
     jobs: int | None = None,
 ) -> Score:
     """Align as sclite does, and count the errors.
 
-    Each side is a file (trn, Kaldi text, ctm, or stm for the reference), a corpus, a mapping from ids to
-    sentences, or a list of sentences. A sentence is a string or a sequence of words.
-
     Args:
+        reference: A file of transcripts in any common format, a corpus, a mapping from ids to
+            sentences, or a list of sentences. A sentence is a string or a sequence of words.
+        hypothesis: The same. A file that holds both sides, as NeMo's output does, can be both.
         lines: True pairs two files by position, and False says that their lines start with ids.
-        only_present: Leave out references that have no hypothesis, instead of counting their words as deleted.
+            By default, that is told from their content.
+        only_present: Leave out references that have no hypothesis. Else they count as deleted.
         case_sensitive: Tell "Bill" from "bill".
         normalise: Drop punctuation and tags such as [noise], and split at hyphens.
+        normaliser: Pass both sides through Whisper's normaliser for English, "whisper", or its
+            "basic" one for other languages.
         glm: A file of NIST's rewriting rules, applied to both sides.
         characters: Count characters instead of words. Spaces do not count.
+        mixed: Count characters in scripts without spaces, and words in the others.
         optional_words: A word in parentheses may be left out.
         fragments: "fr-" matches any word that starts so, and "-ing" any that ends so.
+        merge_compounds: "white paper" matches "whitepaper".
         unit_costs: Align with the fewest errors, as Kaldi and jiwer do, not with sclite's costs.
-    """
-    said, heard = read_sources(reference, hypothesis, lines)
-    if glm is not None:
-        from ..transcripts.glm import rewritten
+        words: Kaldi's words.txt, for transcripts that hold numbers in place of words.
+        terms: Words and phrases to report on in `Score.terms`: a file, a list, or a list for each
+            id. The `hot_words` of a manifest are added to them.
+        jobs: The number of threads. By default, one for each core.
 
-        said, heard = rewritten(said, glm, "ref"), rewritten(heard, glm, "hyp")
-    pairs = pair(said, heard, keep_missing=not only_present)
-    warn_of_strays(pairs, heard.name, only_present)
-    if (
-        not normalise
-        and is_punctuated(pairs.references) != is_punctuated(pairs.hypotheses)
-        and any(pairs.hypotheses)
-    ):
-        warn(
-            "only one of the reference and the hypothesis has punctuation, which counts as errors; try --normalise"
-        )
+    Returns:
+        The counts and rates, with each utterance's alignment.
+
+    >>> from relattice import eval
+    >>> result = eval.score(["the cat sat down"], ["the hat sat"])
+    >>> print(result)
+    WER 50.00%: 2 errors in 4 words (1 substituted, 1 deleted, 0 inserted)
+    >>> result.alignment("1")[1]
+    Step(kind='S', reference='cat', hypothesis='hat')
+    """
+    if characters and mixed:
+        raise InputError("give either --cer or --mixed")
+    if characters and merge_compounds:
+        warn("--merge-compounds has no effect with --cer, since spaces do not count")
+    costs = UNIT_COSTS if unit_costs else SCLITE_COSTS
+    reading = Reading(case_sensitive, normalise, characters, optional_words, fragments, mixed=mixed)
+
+    def resegment(ours: Sequence[Segment], theirs: Sequence[Segment]) -> list[str]:
+        from ..transcripts.resegmenting import resegmented
+
+        loose = replace(reading, case_sensitive=False, normalise=True) if normaliser else reading
+        return resegmented(ours, theirs, loose, costs)
+
+    ref_source, hyp_source = _read(reference, hypothesis, lines, words, glm)
+    if only_present and ref_source.format == "lines":
+        warn("--only-present has no effect on transcripts that are paired by their positions")
+    pairs = pair(ref_source, hyp_source, not only_present, resegment)
+    warn_of_unpaired(pairs, hyp_source.name, only_present)
+    has_tags = bool(pairs.segments) and ref_source.corpus is None
+    reading = replace(reading, tags=has_tags)
+
+    references = _prepared(pairs.references, bool(pairs.reference_ctm), normalise, normaliser)
+    hypotheses = _prepared(pairs.hypotheses, bool(pairs.hypothesis_ctm), normalise, normaliser)
+    _warn_of_misfit(references, hypotheses, reading, is_normalised=normalise or bool(normaliser))
+    files = ref_source.name, hyp_source.name
     alignments = align_texts(
-        pairs.references if said.marks else list(map(mark_alternations, pairs.references)),
-        pairs.hypotheses if heard.marks else list(map(mark_alternations, pairs.hypotheses)),
-        Reading(
-            case_sensitive,
-            normalise,
-            characters,
-            optional_words,
-            fragments,
-            tags=bool(pairs.segments),
-        ),
-        UNIT_COSTS if unit_costs else SCLITE_COSTS,
-        jobs,
-        ids=pairs.ids,
-        files=(said.name, heard.name),
+        references, hypotheses, reading, costs, jobs, ids=pairs.ids, files=files
     )
+    # A normaliser joins and splits words, which parts them from their confidences.
+    nce = None if normaliser else overall_cross_entropy(alignments, pairs.hypothesis_ctm)
+    if merge_compounds and pairs.ids and not characters:
+        from . import compounds
+
+        alignments = compounds.merge_compounds(alignments, costs, pairs.ids)
+
+    listed = [source.terms for source in (ref_source, hyp_source) if source.terms is not None]
+    term_score = None
+    if terms is not None or listed:
+        term_score = _score_terms(alignments, pairs.ids, terms, listed, reading, normaliser)
     return Score(
         **asdict(total(alignments.counts)),
         ids=tuple(pairs.ids),
         missing=tuple(pairs.missing),
         extra=tuple(pairs.extra),
-        unit="character" if characters else "word",
-        nce=overall_cross_entropy(alignments, pairs.hypothesis_marks),
+        unit=reading.unit,
+        nce=nce,
         _alignments=alignments,
-        _groupings=_segment_groupings(pairs, said) if pairs.segments else said.groupings,
+        _groupings=_groupings(pairs, ref_source),
+        terms=term_score,
     )
 
 
-def warn_of_strays(pairs: Pairs, name: str, only_present: bool) -> None:
-    noun = "channel" if pairs.segments else "utterance"
-    if pairs.missing:
-        fate = "left out, which may flatter the result" if only_present else "counted as deleted"
+def _read(
+    reference: Scorable,
+    hypothesis: Scorable,
+    lines: bool | None,
+    words: StrPath | None,
+    glm: StrPath | None,
+) -> tuple[Source, Source]:
+    """Both sides, with words for their numbers and after the GLM's rules."""
+    ref_source, hyp_source = read_sources(reference, hypothesis, lines)
+    if words is not None:
+        word_list = WordList(words)
+        if not any(_holds_word_ids(source, word_list) for source in (ref_source, hyp_source)):
+            warn(f"{words} has no effect, since the transcripts hold words and not their numbers")
+        ref_source = _with_words(ref_source, word_list)
+        hyp_source = _with_words(hyp_source, word_list)
+    if glm is not None:
+        from ..transcripts.glm import rewritten
+
+        ref_source = rewritten(ref_source, glm, "ref")
+        hyp_source = rewritten(hyp_source, glm, "hyp")
+    return ref_source, hyp_source
+
+
+def _holds_word_ids(source: Source, word_list: WordList) -> bool:
+    """Numbers that are words of the list, as in a task on digits, are ids only in a .tra file."""
+    texts = source.by_file().values()
+    if not are_numbers(texts):
+        return False
+    return plain_suffix(source.name) in (".tra", ".int") or not word_list.has_as_words(texts)
+
+
+def _with_words(source: Source, word_list: WordList) -> Source:
+    if not _holds_word_ids(source, word_list):
+        return source
+
+    def spelled(text: str) -> str:
+        return word_list.spelled(text, source.name)
+
+    ctm_words = {}
+    for channel, own in source.ctm_words.items():
+        words = (word._replace(word=spelled(word.word)) for word in own)
+        ctm_words[channel] = [word for word in words if word.word]
+    return replace(source.with_texts(spelled), ctm_words=ctm_words)
+
+
+def _prepared(
+    texts: list[str], is_ctm: bool, normalise: bool, normaliser: Normaliser | None
+) -> list[str]:
+    """Texts with their alternations marked, after the rules that reach across words.
+
+    A ctm file's alternations are marked already, and its tokens must stay one to a line.
+    """
+    if not is_ctm:
+        texts = list(map(mark_alternations, texts))
+    if normalise and not is_ctm:
+        texts = list(map(without_tags, texts))
+    if normaliser:
+        from .normalisers import text_normaliser
+
+        texts = list(map(text_normaliser(normaliser), texts))
+    return texts
+
+
+def _warn_of_misfit(
+    references: list[str], hypotheses: list[str], reading: Reading, is_normalised: bool
+) -> None:
+    """Name the option that is missing, if the sides are written in ways that cannot match."""
+    if not any(hypotheses):
+        return
+    if are_numbers(hypotheses) and any(references) and not are_numbers(references):
         warn(
-            f"{name} lacks {counted(len(pairs.missing), noun)} of the reference, {fate}: {some(pairs.missing)}"
+            "the hypothesis has only numbers; if they are Kaldi's, give its words.txt with --words"
         )
-    if pairs.extra:
+    elif not is_normalised and is_punctuated(references) != is_punctuated(hypotheses):
         warn(
-            f"{name} has {counted(len(pairs.extra), noun)} that the reference lacks, not scored: {some(pairs.extra)}"
+            "only one of the reference and the hypothesis has punctuation, "
+            "which counts as errors; try --normalise"
+        )
+    if reading.unit == "word" and lacks_common_words(references, hypotheses):
+        warn(
+            "this script has no spaces between words, so what stands between spaces is a poor "
+            "unit; use --cer, or --mixed if it has English words too"
         )
 
 
-def _segment_groupings(pairs: Pairs, reference: Source) -> dict[str, dict[str, str]]:
-    """Speakers, and a grouping for each position in the list of labels, as in "<O,female,telephone>"."""
-    titles = {
-        entry.id.lower(): entry.title for entry in reference.declarations if entry.kind == "LABEL"
-    }
+def _score_terms(
+    alignments: Alignments,
+    ids: list[str],
+    terms: Terms | None,
+    lists_by_id: Sequence[Mapping[str, Iterable[str]]],
+    reading: Reading,
+    normaliser: Normaliser | None,
+) -> "TermScore":
+    from .terms import score_terms
+
+    common: Iterable[str] = ()
+    if isinstance(terms, Mapping):
+        lists_by_id = [*lists_by_id, terms]
+    elif isinstance(terms, str | os.PathLike):
+        from ...lm.combination.hot_word_lists import read_hot_words
+
+        common = read_hot_words(terms, default_boost=1.0)
+    elif terms is not None:
+        common = terms
+    own = [[term for lists in lists_by_id for term in _terms_of(id, lists)] for id in ids]
+
+    def words_of(term: str) -> list[str]:
+        [text] = _prepared([term], False, reading.normalise, normaliser)
+        return [word.key for token in text.split() for word in reading(token)]
+
+    result = score_terms(
+        alignments, common, own, words_of, key_of=str if reading.case_sensitive else loose_key
+    )
+    if not result.occurrences:
+        warn("no listed term occurs in the reference")
+    return result
+
+
+def _terms_of(id: str, lists: Mapping[str, Iterable[str]]) -> Iterable[str]:
+    terms = lists.get(id, ())
+    if not isinstance(terms, Iterable):
+        raise InputError(f'expected a list of terms for "{id}", found {terms!r:.40}')
+    return [terms] if isinstance(terms, str) else terms
+
+
+def _groupings(pairs: Pairs, reference: Source) -> Mapping[str, Mapping[str, str]]:
+    """A corpus's groups, or an stm file's: speakers, and one for each position among its labels."""
+    if reference.corpus:
+        return groupings_of(reference.corpus)
+    if not pairs.segments:
+        return {}
+    labels = [each for each in reference.declarations if each.kind == "LABEL"]
+    titles = {label.id.lower(): label.title for label in labels}
     groupings: dict[str, dict[str, str]] = {"speaker": {}}
     for id, segment in zip(pairs.ids, pairs.segments, strict=True):
         groupings["speaker"][id] = segment.speaker
         for position, label in enumerate(re.findall(r"[^<,>]+", segment.labels), 1):
             groupings.setdefault(f"label{position}", {})[id] = titles.get(label.lower(), label)
     return groupings
-
-
-def speaker_in(id: str) -> str | None:
-    """What comes before the first "-", or else before the first "_"."""
-    speaker, separator, _ = id.partition("-" if "-" in id else "_")
-    return speaker if separator else None
-
-
-def natural_order(name: str) -> list[str | int]:
-    return [
-        int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d{1,18})", name))
-    ]
-
-
-def rate_name(unit: str) -> str:
-    return f"{unit[0].upper()}ER"
-
-
-def counts_table(heading: str, rows: Sequence[tuple[str, Counts]], unit: str) -> Table:
-    columns = [
-        heading,
-        "utterances",
-        f"{unit}s",
-        "correct",
-        "sub",
-        "del",
-        "ins",
-        f"{rate_name(unit)} %",
-        "SER %",
-    ]
-    return Table(columns, [[name, *_cells(counts)] for name, counts in rows])
-
-
-def _cells(counts: Counts) -> list[str]:
-    numbers = (
-        counts.utterances,
-        counts.words,
-        counts.correct,
-        counts.substitutions,
-        counts.deletions,
-        counts.insertions,
-    )
-    return [
-        *map(str, numbers),
-        f"{counts.wer:.2f}",
-        f"{percent(counts.wrong_utterances, counts.utterances):.2f}",
-    ]

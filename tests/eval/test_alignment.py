@@ -1,4 +1,4 @@
-"""The aligner, against a search of every reading of both sides, and in each of the ways that it can run."""
+"""The aligner, against a search of every reading of both sides, and in each way that it runs."""
 
 import re
 import subprocess

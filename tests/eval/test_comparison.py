@@ -73,7 +73,7 @@ def test_matched_pairs_equal_sc_stats(seed, systems, both):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_mcnemar_equals_sc_stats(seed, systems, both):
-    """On few utterances: when more than 20 are right in only one system, sc_stats gives far too small a chance."""
+    """On few utterances: sc_stats is wrong when over 20 are right in only one system."""
     comparison, report = both(systems(seed, (0.2, 0.1), size=30), "mcn")
     assert comparison.mcnemar_p == pytest.approx(
         float(re.search(r"occurring is ([\d.]+)", report)[1]), abs=0.0006

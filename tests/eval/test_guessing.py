@@ -13,7 +13,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:the text is too small")
 
 
 def test_a_game_worked_by_hand():
-    """The list of two is a, then </s>, which ties with b and comes first. The other 0.4 is shared by three words."""
+    """The list of two is a, then </s>, which ties with b and comes first.
+
+    The other 0.4 is shared by three words.
+    """
     model = lm.Unigram(core.Vocabulary("abc"), np.array([0, 0, 0.2, 0.05, 0.4, 0.2, 0.15]))
     game = eval.shannon(model, lm.Text.of(["a", "a", "b", "stranger"]), listed=2)
     known = game.without_unknown

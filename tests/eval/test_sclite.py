@@ -1,4 +1,4 @@
-"""`relattice sclite` without the real one: NIST's expected counts, file names, warnings and refusals."""
+"""`relattice sclite` without the real one: NIST's counts, file names, warnings and refusals."""
 
 import re
 
@@ -115,7 +115,8 @@ def test_refusals_name_the_cause_and_write_nothing(flags, message, sclite, write
 def test_hubscr_may_ask_for_plots_and_is_told_that_none_are_written(sclite, write, tmp_path):
     write("ref", "f A s 0 1 a b\n"), write("hyp", "f A 0.1 0.2 a 0.9\n")
     outcome = sclite(
-        "-r ref stm -h hyp ctm title -F -D -o sum rsum sgml lur dtl pra prf -C det sbhist hist -n out"
+        "-r ref stm -h hyp ctm title -F -D -o sum rsum sgml lur dtl pra prf "
+        "-C det sbhist hist -n out"
     )
     assert (outcome.status, totals((tmp_path / "out.raw").read_text())) == (0, [1, 2, 1, 0, 1, 0])
     assert "-C det sbhist hist: plots of confidences are not written" in outcome.err

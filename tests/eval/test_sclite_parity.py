@@ -125,7 +125,8 @@ def timed_words(random, name, count, alternations=0.0, durations=(0.1, 0.2, 0.34
             for _ in "12"
         ]
         if random.random() < alternations:
-            yield f"{name} * * <ALT_BEGIN>\n{words[0]}{name} * * <ALT>\n{words[1]}{name} * * <ALT_END>\n"
+            yield f"{name} * * <ALT_BEGIN>\n{words[0]}"
+            yield f"{name} * * <ALT>\n{words[1]}{name} * * <ALT_END>\n"
         else:
             yield words[0]
         time += duration
@@ -138,7 +139,8 @@ CHANNELS = ("one A", "one B", "two A")
 def test_random_segments_with_labels_and_confidences(seed, check, transcriber, write):
     random = transcriber(seed)
     lines = [
-        ';; CATEGORY "0" "" ""\n;; CATEGORY "1" "Sex" "Of the speaker"\n;; LABEL "O" "Overall" "All"\n'
+        ';; CATEGORY "0" "" ""\n;; CATEGORY "1" "Sex" "Of the speaker"\n'
+        ';; LABEL "O" "Overall" "All"\n'
     ]
     lines.append(
         ';; LABEL "F" "Women" "Read by women"\n;; LABEL "M" "Men and//boys" "Read by men"\n'
@@ -149,7 +151,8 @@ def test_random_segments_with_labels_and_confidences(seed, check, transcriber, w
             text = "IGNORE_TIME_SEGMENT_IN_SCORING" if random.random() < 0.1 else text
             end = start + random.choice([1.1, 2.3, 2.7, 3])
             lines.append(
-                f"{name} S{random.randint(1, 2 + 2 * seed)} {start} {end} <O,{random.choice('FM')}> {text}\n"
+                f"{name} S{random.randint(1, 2 + 2 * seed)} {start} {end} "
+                f"<O,{random.choice('FM')}> {text}\n"
             )
     words = "".join(word for name in CHANNELS for word in timed_words(random, name, 200, 0.05))
     command = (

@@ -297,7 +297,7 @@ def test_missing_and_extra_ids_are_reported(write, run):
         ("u1,a b\nu2,c, d\n", "u1 a b\n", [], "ref:2: the text is in several cells"),
         ("u1\tann\ta b\n", "u1 a b\n", [], "ref:1: the text is in several cells"),
         ("u1 a b\n", "u1|A, b.|a b\n", [], "hyp:1: the text is in several cells"),
-        ('{"id":"u1","text":"a b"}\n', "u1 a b\n", [], "ref: looks like JSON"),
+        ('{"id":"u1","said":["a",1]}\n', "u1 a b\n", [], "ref: looks like JSON"),
         ("a (x-1)\n", "a (y-1)\n", [], "where that has x-1\n"),
         ("the cat\nsat down\n", "the hat\n", ["--lines"], "has 1 line, but"),
         ("", "a (x-1)\n", [], "ref: has no utterances"),
