@@ -1,5 +1,6 @@
-"""Neural models. Tiny random networks check the sums; the slow tests run each path with the real ones."""
+"""Neural models. Tiny random networks check the sums, and slow tests run the real ones."""
 
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 import soundfile
 
 from relattice import core, decoder, eval, lattices, lm
+from relattice.core import InputError
 from relattice.lm.external import token_tree
 
 torch, transformers = (
@@ -28,35 +30,32 @@ KINDS = {
     "gpt2": ATTENTION,
     "llama": ATTENTION | {"num_key_value_heads": 1, "intermediate_size": 16},
     "mamba": {"initializer_range": 0.5},
+    "gpt_neo": ATTENTION | {"attention_types": [[["global", "local"], 1]], "window_size": 20},
+    "mistral": ATTENTION | {"num_key_value_heads": 1, "intermediate_size": 16, "sliding_window": 9},
+    "bert": {"num_attention_heads": 2, "intermediate_size": 16},
+    "bart": {"encoder_layers": 1, "decoder_layers": 1, "encoder_ffn_dim": 8, "decoder_ffn_dim": 8},
 }
+SIGNS = ["<e>", *" .?!,;abcdeABCDE我们好。"]
 
 
-def tiny(kind, folder):
+def tiny(kind, folder, *, head="AutoModelForCausalLM", signs=SIGNS, marker="<e>", **settings):
+    """Saves a random network, and returns its own cost of a text that follows token 0."""
     from tokenizers import Tokenizer, models
 
     torch.manual_seed(0)
-    network = transformers.AutoModelForCausalLM.from_config(
-        transformers.AutoConfig.for_model(kind, **SIZES, **KINDS[kind])
-    )
-    letters = Tokenizer(
-        models.BPE({sign: id for id, sign in enumerate(["<e>", *" .?!,;abcdeABCDE"])}, [])
-    )
-    transformers.PreTrainedTokenizerFast(tokenizer_object=letters, eos_token="<e>").save_pretrained(
-        folder
-    )
+    config = transformers.AutoConfig.for_model(kind, **SIZES | KINDS[kind] | settings)
+    network = getattr(transformers, head).from_config(config).eval()
     network.save_pretrained(folder)
+    letters = Tokenizer(models.BPE({sign: id for id, sign in enumerate(signs)}, []))
+    if signs:
+        tokeniser = transformers.PreTrainedTokenizerFast(tokenizer_object=letters, eos_token=marker)
+        tokeniser.save_pretrained(folder)
 
     def cost(text):
         ids = torch.tensor([[0, *letters.encode(text).ids]])
         with torch.no_grad():
-            return (
-                -network.eval()(ids)
-                .logits[0, :-1]
-                .log_softmax(-1)
-                .gather(1, ids[0, 1:, None])
-                .sum()
-                .item()
-            )
+            logs = network(ids).logits[0, :-1].log_softmax(-1)
+        return -logs.gather(1, ids[0, 1:, None]).sum().item()
 
     return cost
 
@@ -70,13 +69,14 @@ def choices(*slots):
 
 
 @pytest.mark.parametrize(
-    ("kind", "pool"), [("gpt2", 6144), ("gpt2", 48), ("llama", 6144), ("mamba", 6144)]
+    ("kind", "pool"),
+    [("gpt2", 48), *((kind, 6144) for kind in ("gpt2", "llama", "mamba", "gpt_neo", "mistral"))],
 )
 def test_every_path_costs_what_the_network_says_of_its_text(tmp_path, monkeypatch, kind, pool):
     monkeypatch.setattr(token_tree, "_POOL", pool)
     monkeypatch.setattr(token_tree, "_SEEN_AT_ONCE", pool // 4)
     cost, model = tiny(kind, tmp_path), lm.load(tmp_path)
-    assert (model._tree is token_tree.SharingTree) == (kind != "mamba")
+    assert isinstance(model._new_tree(), token_tree.SharingTree) == (kind != "mamba")
     lattice = choices(
         ["Ab", "aB", "Abc"], ["Be", "Bed", "[noise]"], ["Dab,", "Dad"], ["Ed.", "Ace?"]
     )
@@ -85,6 +85,42 @@ def test_every_path_costs_what_the_network_says_of_its_text(tmp_path, monkeypatc
     assert [path.lm for path in paths] == pytest.approx(
         [cost(" ".join(path.words)) for path in paths], rel=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings", "message"),
+    [
+        ("bert", {"head": "AutoModelForMaskedLM"}, "is not causal"),
+        ("bart", {"head": "AutoModelForSeq2SeqLM"}, "needs an input for its encoder"),
+        ("llama", {"head": "AutoModel", "tie_word_embeddings": False}, "no weights for lm_head"),
+        ("gpt2", {"signs": []}, "no tokeniser"),
+        ("gpt2", {"signs": "abc", "marker": None}, "no token to start a text"),
+        ("gpt2", {"vocab_size": 12}, "does not belong to this network"),
+    ],
+)
+def test_a_network_that_cannot_score_text_is_refused(tmp_path, kind, settings, message):
+    tiny(kind, tmp_path, **settings)
+    with pytest.raises(InputError, match=message):
+        lm.load(tmp_path)
+
+
+@pytest.mark.parametrize("start", ["\n", "."])
+def test_without_markers_a_text_starts_after_a_line(tmp_path, start):
+    cost = tiny("gpt2", tmp_path, signs=[start, *" ?abAB"], marker=None)
+    costs = lm.word_costs(lm.load(tmp_path), lm.Text.of(["Ab Ba?"]))
+    assert costs.sum() == pytest.approx(cost("Ab Ba?"), rel=1e-4)
+
+
+def test_chinese_is_shown_to_the_network_without_spaces(tmp_path):
+    cost = tiny("gpt2", tmp_path)
+    costs = lm.word_costs(lm.load(tmp_path), lm.Text.of(["我们 好 Ab 好 好。"]))
+    assert costs.sum() == pytest.approx(cost("我们好 Ab 好好。"), rel=1e-4)
+
+
+def test_a_network_keeps_its_settings_in_a_pickle(tmp_path):
+    tiny("gpt2", tmp_path)
+    model = lm.load(tmp_path).with_settings(lm_scale=0.3)
+    assert pickle.loads(pickle.dumps(model)).settings.lm_scale == 0.3
 
 
 def test_case_context_and_long_sentences(tmp_path):
