@@ -50,7 +50,7 @@ def read_path(path: str, by_line: bool | None, role: Role) -> Source:
             raise InputError(cause, path)
     text = read_text(path)
     lines = content_lines(text)
-    format = headed_format(lines)
+    format = headed_format(lines, path)
     if format == "subtitles":
         return _recording(path, _recording_text(text, lines, path))
     if format == "mlf":
@@ -198,7 +198,7 @@ def _recording_files(folder: Path) -> list[Path]:
 
 
 def _recording_text(text: str, lines: Lines, path: StrPath) -> str:
-    if headed_format(lines) != "subtitles":
+    if headed_format(lines, path) != "subtitles":
         return " ".join(text.split())
     from .formats.subtitles import subtitle_text
 

@@ -84,6 +84,7 @@ def match_channels(
         (only_reference, only_hypothesis),
         (as_side(ref_names), as_own_file(hyp_names)),
         (as_own_file(ref_names), as_side(hyp_names)),
+        (as_own_file(ref_names), as_own_file(hyp_names)),
     ]
     renamed = match_names(references, hypotheses, rules)
     for ours, theirs in renamed.items():

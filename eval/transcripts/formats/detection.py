@@ -26,14 +26,16 @@ _RECOGS_LINE = re.compile(r"(\S+:\s+)?ref=")
 _JSON_START = re.compile(r'\{\s*("|$)|\[\s*(\{|$)')
 
 
-def headed_format(lines: Lines) -> str | None:
+def headed_format(lines: Lines, path: StrPath) -> str | None:
     """The format that the first lines announce: "mlf", "subtitles", "recogs" or "json"."""
+    is_named_subtitles = plain_suffix(path) in (".srt", ".vtt")
     if not lines:
-        return None
+        return "subtitles" if is_named_subtitles else None
     first = lines[0][1]
     if first.startswith("#!MLF!#"):
         return "mlf"
-    if first.startswith("WEBVTT") or any(_SUBTITLE_TIMES.match(line) for _, line in lines[:2]):
+    top = lines[: _SAMPLED_LINES if is_named_subtitles else 2]
+    if first.startswith("WEBVTT") or any(_SUBTITLE_TIMES.match(line) for _, line in top):
         return "subtitles"
     if _RECOGS_LINE.match(first):
         return "recogs"
