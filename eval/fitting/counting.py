@@ -58,7 +58,7 @@ def count_errors(
 ) -> I64:
     """The errors of each path, which is given as its utterance's place and its word ids."""
     distinct: dict[tuple[int, bytes], int] = {}
-    references = {}
+    references: dict[str, str] = {}
     hypotheses = {}
     places = []
     for number, ids in paths:

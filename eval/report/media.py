@@ -1,139 +1,136 @@
-"""Lattice pictures and audio for the report. They are large, so only the most telling utterances get them."""
+"""Which utterances of the report get lattice pictures and audio, and the audio itself.
+
+Each takes tens of kilobytes, so only those get them that a reader is likeliest to look for: the
+worst of each system, and those on which the systems differ most.
+"""
 
 import base64
-import gzip
 import io
-import json
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from itertools import islice
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
-from ...core.arrays import frozen
 from ...core.corpus.utterances import Corpus, Utterance
 from ...core.errors import InputError, counted, some, warn
 from ...core.runtime.jobs import parallel_map
-from ..wer.scoring import Score
+from .ranking import Ranking
 
 if TYPE_CHECKING:
     from ...lattices import Lattice, Scales
 
-_ARCS_FOR_A_WORD = 4
-_RATE = 16000
-_LONGEST_CLIP = 120.0
-_PLAYABLE = {".opus": "audio/ogg", ".ogg": "audio/ogg", ".mp3": "audio/mpeg"}
+_SAMPLE_RATE = 16000
+_LONGEST_CLIP = 120
+"""In seconds."""
+_PLAYABLE_TYPES = {".opus": "audio/ogg", ".ogg": "audio/ogg", ".mp3": "audio/mpeg"}
 _MOST_BYTES_A_SECOND = 8000
 
 
+class Media(TypedDict, total=False):
+    """What the page has of one utterance."""
+
+    lattice: str
+    """The result of `packed_pictures`."""
+    audio: str
+    """A data address."""
+    cut: int
+    """The seconds after which the audio was cut off, if it was."""
+
+
 def media_of(
-    systems: Mapping[str, Score],
+    ranking: Ranking,
     lattices: "Mapping[str, Iterable[Lattice]]",
     scales: "Mapping[str, Scales]",
     corpus: Corpus | None,
     limit: int,
-) -> dict[str, dict[str, str]]:
-    """By id: "lattice", named SVG pictures as gzipped JSON in base 64, or "audio", a data address, or both."""
-    first = next(iter(systems.values()))
-    names = [name for name in systems if name in lattices] or list(
-        systems
-    )  # an upper bound has no lattices
-    errors = np.array([systems[name].utterance_errors for name in names])
-    chosen = {
-        first.ids[place] for place in np.lexsort((-errors[0], -np.ptp(errors, axis=0)))[:limit]
-    }
-    media: dict[str, dict[str, str]] = {}
-    versions = {
-        name: {one.id: one for one in given if one.id in chosen} for name, given in lattices.items()
-    }
-    if chosen and (absent := [name for name, by_id in versions.items() if not by_id]):
-        warn(
-            f"the report lacks the lattices of {some(absent)}: none has an id such as {some(sorted(chosen), 2)}"
-        )
-    for id in next(iter(versions.values()), {}):
-        words = [step.reference for step in first.alignment(id) if step.reference]
-        found = {name: by_id[id] for name, by_id in versions.items() if id in by_id}
-        media[id] = {"lattice": _pictures(found, scales, words if first.unit == "word" else None)}
+) -> dict[str, Media]:
+    """By id, the media of at most `limit` utterances."""
+    chosen = _chosen_ids(ranking, limit)
+    media: dict[str, Media] = {}
+    if lattices:
+        from .pictures import packed_pictures
+
+        for id, versions in _chosen_lattices(lattices, chosen).items():
+            media[id] = {"lattice": packed_pictures(versions, ranking, scales)}
     spoken = [utterance for utterance in corpus or () if utterance.id in chosen and utterance.audio]
     faults = []
     for utterance, clip in zip(spoken, parallel_map(_clip, spoken), strict=True):
         if isinstance(clip, InputError):
             faults.append(clip)
         else:
-            media.setdefault(utterance.id, {})["audio"] = clip
+            media.setdefault(utterance.id, {}).update(clip)
     if faults:
-        warn(
-            f"the report lacks the audio of {counted(len(faults), 'utterance')}: {some(faults, 2)}"
-        )
+        utterances = counted(len(faults), "utterance")
+        warn(f"the report lacks the audio of {utterances}: {some(faults, 2)}")
     return media
 
 
-def _pictures(
-    versions: "Mapping[str, Lattice]", scales: "Mapping[str, Scales]", reference: list[str] | None
-) -> str:
-    """Each system's lattice with its best path on top, then the first pass's with the oracle path on top."""
-    from ...lattices import draw
+def _chosen_ids(ranking: Ranking, limit: int) -> set[str]:
+    """Take turns between the worst utterances and those with the largest differences.
 
-    baseline, first_pass = next(iter(versions.items()))
-    shown = [(name, lattice, scales.get(name)) for name, lattice in versions.items()]
-    if reference is not None:
-        with suppress(InputError):  # too large for the oracle
-            shown.append(
-                (
-                    "oracle",
-                    _favouring_oracle(first_pass, reference, scales.get(baseline)),
-                    scales.get(baseline),
-                )
-            )
-    arcs = _ARCS_FOR_A_WORD * (len(first_pass.best_path(scales.get(baseline)).words) + 2)
-    pictures = [(name, draw(lattice, at, arcs)) for name, lattice, at in shown]
-    return base64.b64encode(gzip.compress(json.dumps(pictures).encode(), mtime=0)).decode()
+    The worst are, in turn, those at the top of each order in which the page can put them.
+    """
+    scores = [ranking.real[ranking.featured]]
+    scores += [score for name, score in ranking.real.items() if name != ranking.featured]
+    errors = np.array([score.utterance_errors for score in scores])
+    lengths = np.array([score._alignments.counts[:, :3].sum(axis=1) for score in scores])
+    rates = errors / np.maximum(lengths, 0.5)
+    orders = np.argsort(-np.concatenate([errors, rates]), axis=1, kind="stable")[:, :limit]
+    worst = list(dict.fromkeys(orders.T.ravel().tolist()))[:limit]
+    spreads = np.ptp(errors, axis=0)
+    differing = np.lexsort((-errors[0], -spreads))[: min(limit, np.count_nonzero(spreads))].tolist()
+    in_turn = []
+    for turn, place in enumerate(worst):
+        in_turn += [place, *differing[turn : turn + 1]]
+    return {scores[0].ids[place] for place in islice(dict.fromkeys(in_turn), limit)}
 
 
-def _favouring_oracle(
-    lattice: "Lattice", reference: list[str], scales: "Scales | None"
-) -> "Lattice":
-    """Any other path misses an arc of the oracle's, so a large enough discount on each makes that the best."""
-    from ...lattices import oracle
+def _chosen_lattices(
+    lattices: "Mapping[str, Iterable[Lattice]]", chosen: set[str]
+) -> "dict[str, dict[str, Lattice]]":
+    """For each chosen id that has any, its lattices by system."""
+    by_id: dict[str, dict[str, Lattice]] = {}
+    for name, given in lattices.items():
+        for lattice in given:
+            if lattice.id in chosen:
+                by_id.setdefault(lattice.id, {})[name] = lattice
+    present = {name for versions in by_id.values() for name in versions}
+    absent = [name for name in lattices if name not in present]
+    if chosen and absent:
+        ids = some(sorted(chosen), 2)
+        warn(f"the report lacks the lattices of {some(absent)}: none has an id such as {ids}")
+    return by_id
 
-    closest, acoustic = oracle(lattice, reference, scales), lattice.acoustic.copy()
-    acoustic[closest.arcs] -= closest.cost - lattice.best_path(scales).cost + 1
-    return replace(lattice, acoustic=frozen(acoustic, np.float32))
 
-
-def _clip(utterance: Utterance) -> str | InputError:
+def _clip(utterance: Utterance) -> Media | InputError:
     """A small compressed file as it is, and anything else as MP3, which every browser plays."""
     import soundfile
 
     from ...core.io.audio import read_audio
 
-    assert utterance.audio
+    path = utterance.audio
+    assert path
     try:
         samples = read_audio(
-            utterance.audio, _RATE, utterance.start, utterance.end, channel=utterance.channel
+            path, _SAMPLE_RATE, utterance.start, utterance.end, channel=utterance.channel
         )
     except InputError as fault:
         return fault
-    seconds = len(samples) / _RATE
-    kind = _PLAYABLE.get(utterance.audio.suffix.lower())
-    is_whole = not utterance.start and utterance.end is None and seconds <= _LONGEST_CLIP
-    if (
-        kind
-        and is_whole
-        and not utterance.channel
-        and utterance.audio.stat().st_size <= seconds * _MOST_BYTES_A_SECOND
-    ):
-        content = utterance.audio.read_bytes()
-    else:
-        format, kind = (
-            ("MP3", "audio/mpeg")
-            if "MP3" in soundfile.available_formats()
-            else ("FLAC", "audio/flac")
-        )
-        file = io.BytesIO()
-        soundfile.write(
-            file, samples[: int(_LONGEST_CLIP * _RATE)], _RATE, format=format, compression_level=0.7
-        )
-        content = file.getvalue()
-    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+    seconds = len(samples) / _SAMPLE_RATE
+    media_type = _PLAYABLE_TYPES.get(path.suffix.lower())
+    is_whole_file = not utterance.start and utterance.end is None and not utterance.channel
+    is_small = seconds <= _LONGEST_CLIP and path.stat().st_size <= seconds * _MOST_BYTES_A_SECOND
+    if media_type and is_whole_file and is_small:
+        return {"audio": _data_address(media_type, path.read_bytes())}
+    encoded = io.BytesIO()
+    kept = samples[: _LONGEST_CLIP * _SAMPLE_RATE]
+    soundfile.write(encoded, kept, _SAMPLE_RATE, format="MP3", compression_level=0.7)
+    clip: Media = {"audio": _data_address("audio/mpeg", encoded.getvalue())}
+    if seconds > _LONGEST_CLIP:
+        clip["cut"] = _LONGEST_CLIP
+    return clip
+
+
+def _data_address(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"

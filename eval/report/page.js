@@ -1,253 +1,269 @@
-"use strict";
-// Users' words reach the page only as text nodes, and only the utterances in view are drawn.
+// The list of utterances and its controls. Only a page of the list is drawn at a time. The
+// controls' values live in the address, so that back, reload and a copied link all keep them.
 
-const PAGE = 40;
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
-const wordsOf = (text) => (text ? text.split(" ") : []);
-
-function element(tag, className, ...children) {
-  const node = document.createElement(tag);
-  if (className) node.className = className;
-  node.append(...children);
-  return node;
-}
-
-// Alignments
-
-for (const system of data.systems) system.errors = system.steps.map((steps) => steps.replace(/[C-]/g, "").length);
-
-function stepsOf(system, place) {
-  const said = wordsOf(data.references[place]), wrong = wordsOf(system.wrong[place]);
-  let column = 0, next = 0;
-  return system.steps[place].split("").map((kind) => {
-    const word = kind === "I" ? "" : said[column++];
-    return { kind, said: word, heard: kind === "C" ? word : "SI".includes(kind) ? wrong[next++] : "" };
-  });
-}
-
-// The steps of all systems in columns: one for each reference word, and as many between as insertions need.
-function columnsOf(place) {
-  const queues = data.systems.map((system) => stepsOf(system, place).reverse());
-  const columns = [];
-  while (queues.some((queue) => queue.length)) {
-    const inserting = queues.some((queue) => queue.at(-1)?.kind === "I");
-    const steps = queues.map((queue) => (!inserting || queue.at(-1)?.kind === "I" ? queue.pop() : null));
-    columns.push({ said: inserting ? "" : steps[0].said, steps });
-  }
-  return columns;
-}
-
-const ruler = document.createElement("canvas").getContext("2d");
-const NAMES = ["reference", ...data.systems.map((system) => system.name)];
-ruler.font = "12px system-ui, sans-serif";
-const nameWidth = Math.min(150, Math.max(...NAMES.map((name) => ruler.measureText(name).width)) + 10);
-ruler.font = `13px ${getComputedStyle(document.body).getPropertyValue("--mono")}`;
-byId("list").style.setProperty("--names", `${nameWidth}px`);
-
-function wrapped(columns, room) {
-  const lines = [[]];
-  let used = 0;
-  for (const column of columns) {
-    const texts = [column.said, ...column.steps.map((step) => step?.heard ?? "")];
-    const width = Math.max(...texts.map((text) => ruler.measureText(text).width)) + 8.5;
-    if (used && used + width > room) {
-      lines.push([]);
-      used = 0;
-    }
-    lines.at(-1).push(column);
-    used += width;
-  }
-  return lines;
-}
-
-function lineTable(columns, query) {
-  const cell = (text, kind, found) => element("td", `${kind} ${found ? "found" : ""}`.trim(), text);
-  const rows = NAMES.map((name) => element("tr", "", element("th", "", element("span", "", name))));
-  for (const { said, steps } of columns) {
-    rows[0].append(cell(said, "", query.words.has(said.toLowerCase())));
-    steps.forEach((step, system) => {
-      const isError = step && "SDI".includes(step.kind);
-      const found = isError && (query.words.has(step.heard.toLowerCase()) || query.text === errorName(step));
-      rows[system + 1].append(cell(step?.kind === "D" ? said : (step?.heard ?? ""), isError ? step.kind : "", found));
-    });
-  }
-  return element("table", "", ...rows);
-}
-
-function article(place, query, room) {
-  const errors = focus().errors[place], gain = gainOf(place);
-  const heading = element("h3", "", data.ids[place]);
-  heading.append(element("span", "note", `${errors} error${errors === 1 ? "" : "s"} in ${lengthOf(place)}`));
-  if (gain > 0) heading.append(element("span", "mended", `${gain} fewer than ${NAMES[1]}`));
-  if (gain < 0) heading.append(element("span", "broken", `${-gain} more than ${NAMES[1]}`));
-  const lines = wrapped(columnsOf(place), room).map((columns) => lineTable(columns, query));
-  const node = element("article", "", heading, element("div", "lines", ...lines));
-  const source = byId(`media-${place}`);
-  if (source) {
-    const button = element("button", "", source.dataset.parts);
-    button.ariaExpanded = "false";
-    button.onclick = () => {
-      const open = node.querySelector(".media");
-      open ? open.remove() : node.append(mediaOf(JSON.parse(source.textContent)));
-      button.ariaExpanded = String(!open);
-    };
-    heading.append(button);
-  }
-  return node;
-}
-
-function mediaOf({ audio, lattice }) {
-  const node = element("div", "media");
-  if (audio) node.append(Object.assign(element("audio"), { src: audio, controls: true }));
-  if (lattice) unpacked(lattice).then((pictures) => node.append(...pictureTabs(pictures)));
-  return node;
-}
-
-function unpacked(text) {
-  const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
-}
-
-function pictureTabs(pictures) {
-  const image = element("img");
-  const tabs = pictures.map(([name, picture]) => {
-    const tab = element("button", "", name);
-    tab.onclick = () => {
-      image.src = `data:image/svg+xml,${encodeURIComponent(picture)}`;
-      image.alt = `The lattice, with the path of ${name}`;
-      for (const other of tabs) other.ariaPressed = String(other === tab);
-    };
-    return tab;
-  });
-  tabs[0].click();
-  const label = element("span", "note", "On top, the path of");
-  return [element("div", "tabs", label, ...tabs), element("div", "picture", image)];
-}
-
-// Searching, filtering and sorting
-
-const focus = () => data.systems[byId("focus").selectedIndex];
-const lengthOf = (place) => focus().steps[place].replace(/[I-]/g, "").length;
-const gainOf = (place) => data.systems[0].errors[place] - focus().errors[place];
-const errorName = (step) => `${step.said || "*"}>${step.heard || "*"}`.toLowerCase();
-const outputOf = (system, place) => `${system.steps[place]} ${system.wrong[place]}`;
+const PAGE_SIZE = 40;
+const LINE_HEIGHT = 40;
+const CONTROLS = ["search", "only-wrong", "scope", "filter", "order", "focus"];
+const list = byId("list");
+const countedSystem = () => data.systems[byId("focus").value];
 
 const FILTERS = {
   all: () => true,
-  wrong: (place) => focus().errors[place] > 0,
-  differ: (place) => data.systems.some((system) => outputOf(system, place) !== outputOf(focus(), place)),
-  mended: (place) => gainOf(place) > 0,
-  broken: (place) => gainOf(place) < 0,
-  media: (place) => byId(`media-${place}`),
+  wrong: (system, place) => system.errors[place] > 0,
+  differ: (_, place) =>
+    realSystems.some((system) => outputOf(system, place) !== outputOf(baseline, place)),
+  mended: (system, place) => gainOf(system, place) > 0,
+  broken: (system, place) => gainOf(system, place) < 0,
+  media: (_, place) => mediaSource(place),
 };
+// The utterance with the highest key comes first.
 const ORDERS = {
-  given: (place) => -place,
-  errors: (place) => focus().errors[place],
-  rate: (place) => focus().errors[place] / Math.max(lengthOf(place), 0.5),
+  given: (_, place) => -place,
+  errors: (system, place) => system.errors[place],
+  rate: (system, place) => system.errors[place] / Math.max(lengthOf(system, place), 0.5),
   length: lengthOf,
   gain: gainOf,
-  loss: (place) => -gainOf(place),
+  loss: (system, place) => -gainOf(system, place),
 };
 
-// For each utterance: its id, its words and a system's, in lower case.
-function textsOf(system) {
-  return (system.texts ??= data.ids.map((id, place) => {
-    const heard = stepsOf(system, place).map((step) => step.heard).filter(Boolean);
-    return `${id}\n${data.references[place]}\n${heard.join(" ")}`.toLowerCase();
-  }));
+// Drawing the list
+
+const view = { found: null, matches: [], layout: null, width: 0, address: null };
+
+function measure() {
+  view.width = list.clientWidth;
+  view.layout = layoutFor(view.width);
+  list.style.setProperty("--labels", `${view.layout.labelWidth}px`);
+  if (byId("legend")) byId("legend").hidden = !view.layout.isNumbered;
 }
 
-function finder(text) {
-  if (!text) return () => true;
-  const texts = textsOf(focus());
-  const isTheError = (step) => "SDI".includes(step.kind) && errorName(step) === text;
-  const hasError = (place) => stepsOf(focus(), place).some(isTheError);
-  const isSpeaker = (place) => text === `speaker:${data.speakers[place].toLowerCase()}`;
-  return (place) => texts[place].includes(text) || isSpeaker(place) || (text.includes(">") && hasError(place));
-}
+function redraw() {
+  const system = countedSystem();
+  const scope = byId("scope").value;
+  view.found = search(byId("search").value, scope === "any" ? realSystems : [data.systems[scope]]);
+  const found = byId("only-wrong").checked ? view.found.wrongPlaces : view.found.places;
+  const filter = FILTERS[byId("filter").value];
+  const keys = places.map((place) => ORDERS[byId("order").value](system, place));
+  view.matches = places.filter((place) => found.has(place) && filter(system, place));
+  view.matches.sort((one, other) => keys[other] - keys[one]);
+  view.address = addressOfControls();
 
-let matches = [], shown = 0, query;
-
-function update() {
-  const text = byId("search").value.trim().toLowerCase().replace(/\s+/g, " ");
-  query = { text, words: new Set(wordsOf(text)) };
-  const keys = data.ids.map((_, place) => ORDERS[byId("order").value](place));
-  matches = [...data.ids.keys()].filter(FILTERS[byId("filter").value]).filter(finder(text));
-  matches.sort((first, second) => keys[second] - keys[first]);
-  byId("count").value = `${matches.length.toLocaleString("en")} of ${data.ids.length.toLocaleString("en")}`;
-  byId("list").replaceChildren();
-  shown = 0;
-  showMore();
-}
-
-function showMore() {
-  const room = byId("list").clientWidth - nameWidth - 6;
-  byId("list").append(...matches.slice(shown, (shown += PAGE)).map((place) => article(place, query, room)));
-  byId("more").hidden = shown >= matches.length;
-}
-
-function find(text) {
-  byId("search").value = text;
-  byId("filter").value = "all";
-  update();
-  byId("utterances").scrollIntoView();
-}
-
-function chooseSystem(index) {
-  byId("focus").selectedIndex = byId("confusions-of").selectedIndex = index;
-  document.querySelectorAll(".confusions").forEach((node, place) => (node.hidden = place !== index));
-  update();
-}
-
-// Tables of groups, whose last row is the total
-
-function makeSortable(table) {
-  const headings = [...table.tHead.rows[0].cells], body = table.tBodies[0];
-  headings.forEach((heading, column) => {
-    heading.replaceChildren(element("button", "link", heading.textContent));
-    heading.onclick = () => {
-      const descending = heading.ariaSort ? heading.ariaSort === "ascending" : column > 0;
-      for (const other of headings) other.ariaSort = null;
-      heading.ariaSort = descending ? "descending" : "ascending";
-      const text = (row) => row.cells[column].textContent;
-      const byName = (a, b) => text(a).localeCompare(text(b), "en", { numeric: true });
-      const compare = column ? (a, b) => figureIn(a.cells[column]) - figureIn(b.cells[column]) : byName;
-      const rows = [...body.rows].slice(0, -1).sort((a, b) => (descending ? compare(b, a) : compare(a, b)));
-      for (const row of rows) body.insertBefore(row, body.lastElementChild);
-    };
+  byId("count").value = `${figure(view.matches.length)} of ${figure(places.length)}`;
+  byId("summary").replaceChildren(...summaryOf(view.found));
+  byId("confusions-of").value = byId("focus").value;
+  document.querySelectorAll(".confusions").forEach((node, index) => {
+    node.hidden = data.systems[index] !== system;
   });
+  list.replaceChildren();
+  showMore(PAGE_SIZE);
 }
 
-const figureIn = (cell) => Number(cell.textContent.replace("inf", "Infinity"));
+function summaryOf(found) {
+  const nodes = [];
+  if (found.hasWords) {
+    const extent = `Found in ${counted(found.places.size, "utterance")}`;
+    nodes.push(element("p", "", `${extent}, and wrong in ${figure(found.wrongPlaces.size)}.`));
+    const items = [...found.hits].map(([system, byPlace]) =>
+      element("li", "", element("bdi", "name", system.name), `: ${describeHits(byPlace)}`),
+    );
+    nodes.push(element("ul", "", ...items));
+  }
+  if (!view.matches.length) {
+    const isUnknown = !found.places.size && !/[*>:]/.test(found.text);
+    const advice = isUnknown ? ` For a part of a word, try *${found.text}*.` : "";
+    nodes.push(element("p", "", `No utterance matches.${advice}`));
+  }
+  return nodes;
+}
 
-function shadeRates(table) {
-  const ratesOf = (row) => (data.systems.length > 1 ? [...row.cells].slice(3) : [row.cells[row.cells.length - 2]]);
-  const cells = [...table.tBodies[0].rows].flatMap(ratesOf).filter((cell) => Number.isFinite(figureIn(cell)));
-  const highest = cells.reduce((most, cell) => Math.max(most, figureIn(cell)), 0.01);
-  for (const cell of cells) {
-    cell.classList.add("shaded");
-    cell.style.setProperty("--share", `${(95 * figureIn(cell)) / highest}%`);
+function showMore(count) {
+  const next = view.matches.slice(list.childElementCount, list.childElementCount + count);
+  list.append(...next.map((place) => articleOf(place, countedSystem(), view.found, view.layout)));
+  byId("more").hidden = list.childElementCount >= view.matches.length;
+}
+
+// The utterance at the top of the window, and how far down it is; or null above the list.
+function readingPosition() {
+  const covered = Math.max(0, document.querySelector(".controls").getBoundingClientRect().bottom);
+  if (list.getBoundingClientRect().top > covered) return null;
+  const isInView = (node) => node.getBoundingClientRect().bottom > covered + LINE_HEIGHT;
+  const article = [...list.children].find(isInView);
+  return article ? { article, top: article.getBoundingClientRect().top } : null;
+}
+
+// A change of width cuts the lines anew. Players go on playing, and the reader keeps the place.
+let lastPosition = null;
+
+function reflow() {
+  if (list.clientWidth === view.width) return;
+  measure();
+  for (const article of list.children) drawLines(article, view.layout);
+  if (lastPosition?.article.isConnected) {
+    scrollBy(0, lastPosition.article.getBoundingClientRect().top - lastPosition.top);
   }
 }
 
-for (const table of document.querySelectorAll(".groups table")) {
-  makeSortable(table);
-  shadeRates(table);
-}
-for (const cell of document.querySelectorAll(".speakers tr:not(:last-child) td:first-child")) {
-  const button = element("button", "link", cell.textContent);
-  button.dataset.find = `speaker:${cell.textContent}`;
-  cell.replaceChildren(button);
-}
-for (const button of document.querySelectorAll("[data-find]")) button.onclick = () => find(button.dataset.find);
-for (const id of ["search", "filter", "order"]) byId(id).oninput = update;
-for (const id of ["focus", "confusions-of"]) byId(id).oninput = () => chooseSystem(byId(id).selectedIndex);
-byId("more").onclick = showMore;
+// Moving about
 
-let pageWidth = innerWidth;
-addEventListener("resize", () => {
-  if (pageWidth !== innerWidth) update();
-  pageWidth = innerWidth;
+function moveFocus(node) {
+  node.tabIndex = -1;
+  node.focus({ preventScroll: true });
+}
+
+function goTo(section) {
+  section.scrollIntoView();
+  moveFocus(section.querySelector("h2"));
+}
+
+// A new order starts at its top, so a reader who is further down is brought back to there.
+function backToListTop() {
+  const controls = document.querySelector(".controls");
+  const covered = document.querySelector("nav").offsetHeight + controls.offsetHeight;
+  const top = byId("results-top").getBoundingClientRect().top;
+  if (top < covered) scrollBy(0, top - covered);
+}
+
+// The address and the history
+
+const valueOf = (control) => String(control.type === "checkbox" ? control.checked : control.value);
+
+function defaultOf(control) {
+  if (control.type === "checkbox") return "false";
+  if (!control.options) return "";
+  return ([...control.options].find((each) => each.defaultSelected) ?? control.options[0]).value;
+}
+
+function setControl(control, value) {
+  if (control.type === "checkbox") control.checked = value === "true";
+  else control.value = value;
+  if (control.selectedIndex < 0) control.value = defaultOf(control);
+}
+
+function addressOfControls() {
+  const changed = CONTROLS.map(byId).filter((control) => valueOf(control) !== defaultOf(control));
+  return String(new URLSearchParams(changed.map((control) => [control.id, valueOf(control)])));
+}
+
+// The address is "#section?control=value&...". The history also keeps how far the reader had come.
+function rememberProgress() {
+  const open = [...list.children].filter((article) => article.querySelector(".media"));
+  const shown = list.childElementCount;
+  history.replaceState({ scroll: scrollY, shown, open: open.map((each) => each.place) }, "");
+}
+
+function record(section, isNewEntry) {
+  const address = `#${section}${view.address ? "?" : ""}${view.address}`;
+  if (isNewEntry && address !== location.hash) history.pushState(null, "", address);
+  else history.replaceState(null, "", address);
+  rememberProgress();
+}
+
+let isTyping = false;
+
+function restore() {
+  isTyping = false;
+  const [section, query = ""] = location.hash.slice(1).split("?");
+  const values = new URLSearchParams(query);
+  for (const control of CONTROLS.map(byId)) {
+    setControl(control, values.get(control.id) ?? defaultOf(control));
+  }
+  if (addressOfControls() !== view.address) redraw();
+  const progress = history.state;
+  if (progress) {
+    showMore(Math.max(0, progress.shown - list.childElementCount));
+    for (const article of list.children) {
+      if (progress.open.includes(article.place)) openMedia(article);
+    }
+    scrollTo(0, progress.scroll);
+  } else if (document.querySelector(`section#${CSS.escape(section || "none")}`)) {
+    goTo(byId(section));
+  }
+}
+
+function openMedia(article) {
+  article?.querySelector("button[aria-expanded='false']")?.click();
+}
+
+// Set the controls as a link asks, with the others at their defaults, and go to the list.
+function showUtterances(values) {
+  rememberProgress();
+  isTyping = false;
+  for (const control of CONTROLS.filter((id) => id !== "focus").map(byId)) {
+    setControl(control, values[control.id] ?? defaultOf(control));
+  }
+  redraw();
+  goTo(byId("utterances"));
+  record("utterances", true);
+}
+
+// Events
+
+for (const control of CONTROLS.map(byId)) {
+  control.oninput = () => {
+    // All the letters of one search make one entry in the history.
+    const isNewEntry = !(isTyping && control.id === "search");
+    if (isNewEntry) rememberProgress();
+    isTyping = control.id === "search";
+    redraw();
+    backToListTop();
+    record("utterances", isNewEntry);
+  };
+}
+byId("search").onchange = () => (isTyping = false);
+byId("confusions-of").oninput = () => {
+  byId("focus").value = byId("confusions-of").value;
+  redraw();
+  record("confusions", false);
+};
+for (const button of document.querySelectorAll("[data-find]")) {
+  const isConfusion = button.closest(".confusions") && data.systems.length > 1;
+  button.onclick = () => {
+    const scope = isConfusion ? byId("focus").value : "any";
+    showUtterances({ search: button.dataset.find, scope });
+  };
+}
+for (const link of document.querySelectorAll("nav a")) {
+  link.onclick = (event) => {
+    event.preventDefault();
+    rememberProgress();
+    goTo(document.querySelector(link.hash));
+    record(link.hash.slice(1), true);
+  };
+}
+byId("worst")?.addEventListener("click", () => {
+  showUtterances({ order: "errors" });
+  const worst = list.firstElementChild;
+  openMedia(worst);
+  worst.scrollIntoView();
+  moveFocus(worst.querySelector("h3"));
 });
-chooseSystem(Math.min(1, data.systems.length - 1));
+byId("more").onclick = () => {
+  const shown = list.childElementCount;
+  showMore(PAGE_SIZE);
+  moveFocus(list.children[shown].querySelector("h3"));
+};
+
+let rememberLater = 0;
+for (const event of ["scroll", "click"]) {
+  addEventListener(event, () => {
+    if (list.clientWidth === view.width) lastPosition = readingPosition();
+    clearTimeout(rememberLater);
+    rememberLater = setTimeout(rememberProgress, 150);
+  });
+}
+addEventListener("beforeunload", rememberProgress);
+addEventListener("popstate", restore);
+addEventListener("resize", reflow);
+
+// The bars that stick to the top must not hide what a link or the Tab key scrolls to.
+new ResizeObserver(() => {
+  const controls = document.querySelector(".controls");
+  const isSticky = getComputedStyle(controls).position === "sticky";
+  const { style } = document.documentElement;
+  style.setProperty("--nav", `${document.querySelector("nav").offsetHeight}px`);
+  style.setProperty("--controls", `${isSticky ? controls.offsetHeight : 0}px`);
+}).observe(document.body);
+
+history.scrollRestoration = "manual";
+measure();
+restore();

@@ -1,52 +1,62 @@
-"""The places of everything in the plot of errors against LM scale. The page draws it as SVG."""
+"""The places of everything in the plot of errors against LM scale, which the page draws as SVG."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..wer.counts import percent
 
 if TYPE_CHECKING:
     from ..fitting.tuning import Tuning
 
+_MOST_STEPS = 7
+# The edges of the plotting area, in pixels.
+_LEFT = 56
+_RIGHT = 620
+_TOP = 12
+_BOTTOM = 276
+
 
 @dataclass(frozen=True)
 class Axis:
+    """A linear scale. Calling it gives a value's place in pixels."""
+
     ticks: list[float]
     start: float
-    """In pixels, like the end."""
+    """The place of the first tick, as `end` is that of the last."""
     end: float
 
     @classmethod
     def around(cls, values: Sequence[float], start: float, end: float) -> "Axis":
-        """With about six round ticks that enclose the values."""
-        low, high = min(values), max(values)
-        rough = ((high - low) or 1) / 7
-        unit = 10.0 ** math.floor(math.log10(rough))
-        step = next(digit * unit for digit in (1, 2, 5, 10) if digit * unit >= rough)
+        """An axis with about six round ticks that enclose the values."""
+        low = min(values)
+        high = max(values)
+        smallest_step = ((high - low) or 1) / _MOST_STEPS
+        power = 10.0 ** math.floor(math.log10(smallest_step))
+        step = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= smallest_step)
         first = math.floor(low / step)
-        return cls(
-            [
-                round(step * tick, 9)
-                for tick in range(first, max(math.ceil(high / step), first + 1) + 1)
-            ],
-            start,
-            end,
-        )
+        last = max(math.ceil(high / step), first + 1)
+        return cls([round(step * tick, 9) for tick in range(first, last + 1)], start, end)
 
     def __call__(self, value: float) -> float:
         share = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
         return round(self.start + share * (self.end - self.start), 1)
 
 
+class Point(NamedTuple):
+    lm_scale: float
+    error_rate: float
+
+
 @dataclass(frozen=True)
 class Curve:
+    """One system's error rate at each LM scale, at its best word penalty."""
+
     name: str
     colour: int
     tuning: "Tuning"
-    points: list[tuple[float, float]]
-    """The error rate at each LM scale, at the best word penalty."""
+    points: list[Point]
 
 
 @dataclass(frozen=True)
@@ -57,6 +67,7 @@ class Plot:
 
 
 def plot_of(tunings: Mapping[str, "Tuning"], systems: list[str]) -> Plot | None:
+    """The plot, with colours in the order of `systems`, or None if no tuning had any words."""
     names = list(dict.fromkeys([*systems, *tunings]))
     curves = [
         Curve(name, names.index(name), tuning, _points(tuning))
@@ -65,13 +76,17 @@ def plot_of(tunings: Mapping[str, "Tuning"], systems: list[str]) -> Plot | None:
     ]
     if not curves:
         return None
-    scales, rates = zip(*(point for curve in curves for point in curve.points), strict=True)
-    return Plot(curves, Axis.around(scales, 56, 620), Axis.around(rates, 276, 12))
+    points = [point for curve in curves for point in curve.points]
+    x = Axis.around([point.lm_scale for point in points], _LEFT, _RIGHT)
+    y = Axis.around([point.error_rate for point in points], _BOTTOM, _TOP)
+    return Plot(curves, x, y)
 
 
-def _points(tuning: "Tuning") -> list[tuple[float, float]]:
-    errors = tuning.errors[:, tuning.word_penalties.index(tuning.scales.word_penalty)].tolist()
+def _points(tuning: "Tuning") -> list[Point]:
+    column = tuning.word_penalties.index(tuning.scales.word_penalty)
     return [
-        (scale, percent(count, tuning.score.words))
-        for scale, count in zip(tuning.lm_scales, errors, strict=True)
+        Point(lm_scale, percent(errors, tuning.score.words))
+        for lm_scale, errors in zip(
+            tuning.lm_scales, tuning.errors[:, column].tolist(), strict=True
+        )
     ]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.word_forms import display_width
-from ..lattice import Lattice, Scales
+from ..lattice import Lattice, Path, Scales
 from .forward_backward import posteriors
 from .pruning import smallest
 
@@ -29,6 +29,7 @@ _STYLE = (
     ".best path{stroke:#c2410c}.best text{font-weight:bold}circle{fill:#1c2430}"
     ".note{font-size:11px;fill:#667085;text-anchor:start}"
 )
+_ON_PATH = "on the drawn path"
 _NOT_IN_XML = "[\x00-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
@@ -57,20 +58,27 @@ def draw(lattice: Lattice, scales: Scales | None = None, max_arcs: int = 150) ->
     if max_arcs < 1:
         raise InputError(f"a drawing needs at least 1 arc, not {max_arcs}")
     scales = scales or lattice.scales
-    shown = smallest(lattice, scales, most_arcs=max_arcs)
+    return draw_path(lattice.best_path(scales), scales, max_arcs)
+
+
+def draw_path(path: Path, scales: Scales, max_arcs: int) -> str:
+    """`draw` for a path's lattice, with that path on top, whether it is the best or not."""
+    lattice = path.lattice
+    is_on_path = np.bincount(path.arcs, minlength=lattice.arc_count)
+    marked = lattice.with_columns({_ON_PATH: is_on_path})
+    shown = smallest(marked, scales, most_arcs=max_arcs, also=path)
     probabilities = posteriors(shown, scales).tolist()
-    best_path = shown.best_path(scales)
-    best_arcs = set(best_path.arcs.tolist())
+    top_arcs = set(np.flatnonzero(shown.columns[_ON_PATH]).tolist())
     labels = [shown.vocabulary[word] if word else "" for word in shown.words.tolist()]
     order = sorted(
-        range(shown.arc_count), key=lambda arc: (arc not in best_arcs, -probabilities[arc])
+        range(shown.arc_count), key=lambda arc: (arc not in top_arcs, -probabilities[arc])
     )
     layout = _layout(shown, labels, order)
-    if _is_right_to_left("".join(best_path.words)):
+    if _is_right_to_left("".join(path.words)):
         right_edge = max(layout.x) + _MARGIN
         layout = layout._replace(x=[right_edge - x for x in layout.x])
     shapes = [
-        _arc_shape(shown, arc, labels[arc], probabilities[arc], arc in best_arcs, layout)
+        _arc_shape(shown, arc, labels[arc], probabilities[arc], arc in top_arcs, layout)
         for arc in reversed(order)  # what is drawn last lies on top
     ]
     shapes += [_node_shape(shown, node, layout) for node in range(shown.node_count)]

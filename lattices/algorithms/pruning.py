@@ -5,7 +5,7 @@ import numpy as np
 from ...core.errors import InputError
 from ..batch import Batch
 from ..building import keeping
-from ..lattice import Lattice, Scales
+from ..lattice import Lattice, Path, Scales
 from ..paths import best_arcs, times_of
 from .forward_backward import arc_slack
 
@@ -53,9 +53,13 @@ def prune(
 
 
 def smallest(
-    lattice: Lattice, scales: Scales, beam: float = np.inf, most_arcs: float = np.inf
+    lattice: Lattice,
+    scales: Scales,
+    beam: float = np.inf,
+    most_arcs: float = np.inf,
+    also: Path | None = None,
 ) -> Lattice:
-    """The best path, and the arcs within `beam` that are among the `most_arcs` best."""
+    """The best path, any other to keep `also`, and the `most_arcs` best arcs within `beam`."""
     batch = Batch.of(lattice)
     slack = arc_slack(batch, scales)
     wanted = slack <= beam + ROUNDING
@@ -64,4 +68,6 @@ def smallest(
         wanted &= slack < cutoff - ROUNDING
     best_path, _ = best_arcs(batch, [scales])
     wanted[best_path] = True
+    if also is not None:
+        wanted[also.arcs] = True
     return keeping(batch, wanted).graph
