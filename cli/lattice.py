@@ -1,12 +1,14 @@
-"""`relattice lattice ...`."""
+"""`relattice lattice ...`: commands that convert, search and inspect lattices.
 
-from collections.abc import Iterable
-from dataclasses import asdict
+Each imports the library only when it runs, so that help does not wait for numba.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, Parameter
 
-from ..core.errors import InputError, Skipped, warn
+from ..core.errors import InputError, warn
 from ..core.io.output_names import check_output_name
 from .common.lattice_options import File, Hypotheses, Lattices, Output, Reading, To
 from .common.options import Jobs, Json, Normalise, print_json
@@ -15,66 +17,71 @@ if TYPE_CHECKING:
     from ..lattices import Lattice
 
 app = App(name="lattice", help="Convert, search and inspect lattices.")
-Beam = Annotated[
-    float | None, Parameter(help="Keep paths this near the best, in cost / LM scale as in Kaldi.")
+
+Target = Annotated[
+    str,
+    Parameter(
+        name=("--output", "-o"),
+        allow_leading_hyphen=True,
+        help="Where to write them: a file, a folder, ark:... or - for a pipe.",
+    ),
 ]
+# Where words are a command's only output, either name will do.
+_BOTH_NAMES = Parameter(name=("--hyp", "--output", "-o"))
+Words = Annotated[Hypotheses, _BOTH_NAMES]
+Mbr = Annotated[bool, Parameter(help="Take the words of least risk, not the best path's.")]
 
 
 @app.command
 def convert(
-    source: Lattices,
-    target: Annotated[
-        str, Parameter(allow_leading_hyphen=True, help="A file, a folder, ark:... or - for a pipe.")
-    ],
-    /,
-    *,
-    to: To = None,
-    reading: Reading | None = None,
+    source: Lattices, /, target: Target, *, to: To = None, reading: Reading | None = None
 ) -> int:
     """Write lattices in another format.
 
     Example: relattice lattice convert exp/tri3/decode slf/ --words words.txt --to slf
     """
-    from ..lattices import write
+    from ..lattices.formats.output import format_to_write
 
     reading = reading or Reading()
-    reading.protect(source, target)
-    write(target, reading.read(source, alignments=True), to=to, words=reading.words)
-    return reading.status()
+    has_scales = reading.lm_scale is not None or reading.word_penalty is not None
+    if has_scales and format_to_write(target, to).is_kaldi_table:
+        warn("--lm-scale and --word-penalty have no effect, since Kaldi's lattices store no scales")
+    return _write_lattices(target, reading.read(source, alignments=True), to, reading)
 
 
 @app.command
-def best(*lattices: Lattices, hyp: Hypotheses = None, reading: Reading | None = None) -> int:
+def best(
+    *lattices: Lattices, hyp: Words = None, mbr: Mbr = False, reading: Reading | None = None
+) -> int:
     """Write the words of each lattice's best path.
 
-    Example: relattice lattice best test.lat --lm-scale 14 --hyp test.trn
+    Example: relattice lattice best test.lat --lm-scale 14 -o test.trn
     """
-    return _transcribe(lattices, hyp, reading)
+    return _write_words(lattices, hyp, reading, mbr=mbr)
 
 
 @app.command
-def mbr(*lattices: Lattices, hyp: Hypotheses = None, reading: Reading | None = None) -> int:
+def mbr(*lattices: Lattices, hyp: Words = None, reading: Reading | None = None) -> int:
     """Write the words with the fewest expected errors (minimum Bayes risk).
 
-    Example: relattice lattice mbr test.lat --hyp test.trn
+    Example: relattice lattice mbr test.lat -o test.trn
     """
-    return _transcribe(lattices, hyp, reading, mbr=True)
+    return _write_words(lattices, hyp, reading, mbr=True)
 
 
 @app.command
 def ctm(
     *lattices: Lattices,
-    output: File = "-",
-    mbr: Annotated[
-        bool, Parameter(help="Take the words of least risk, not the best path's.")
-    ] = False,
+    output: Annotated[File, _BOTH_NAMES] = "-",
+    mbr: Mbr = False,
     reading: Reading | None = None,
 ) -> int:
     """Write words with their times and confidences.
 
-    Example: relattice lattice ctm aligned.ark --words words.txt --word-aligned --lm-scale 14 -o test.ctm
+    Example: relattice lattice ctm aligned.ark --words words.txt --word-aligned -o test.ctm
     """
-    return _transcribe(lattices, output, reading, mbr=mbr, ctm=True)
+    check_output_name(output, [".ctm"], what="a ctm")
+    return _write_words(lattices, output, reading, mbr=mbr, ctm=True)
 
 
 @app.command
@@ -89,21 +96,22 @@ def nbest(
     Example: relattice lattice nbest test.lat -n 100 -o test.nbest
     """
     from ..lattices import write
+    from ..lattices.formats.table import format_named
 
+    check_output_name(output, format_named("nbest").suffixes, what="N-best lists")
     reading = reading or Reading()
-    reading.protect(lattices, output)
     write(output, reading.weighed(lattices), to="nbest", n=n)
-    return reading.status()
+    return _status(reading)
 
 
 @app.command
 def prune(
     *lattices: Lattices,
-    output: Annotated[
-        str,
-        Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="Where to write them."),
-    ],
-    beam: Beam = None,
+    output: Target,
+    beam: Annotated[
+        float | None,
+        Parameter(help="Keep paths this near the best, in cost / LM scale as in Kaldi."),
+    ] = None,
     density: Annotated[float | None, Parameter(help="Keep at most this many arcs a frame.")] = None,
     unique: Annotated[bool, Parameter(help="Keep only the best path of each word string.")] = False,
     to: To = None,
@@ -124,63 +132,40 @@ def prune(
     if beam is None and density is None and not unique:
         raise InputError("say how to prune: give --beam, --density or --unique")
     reading = reading or Reading()
-    reading.protect(lattices, output)
     given = reading.weighed(lattices, alignments=True)
-    api.write(output, parallel_map(pruned, given, jobs), to=to, words=reading.words)
-    return reading.status()
+    return _write_lattices(output, parallel_map(pruned, given, jobs), to, reading)
 
 
 @app.command
 def oracle(
     *lattices: Lattices,
-    ref: Annotated[str, Parameter(help="The reference: trn, Kaldi text or a corpus.")],
+    ref: Annotated[str, Parameter(help="The reference: a file of transcripts, or a corpus.")],
     hyp: Annotated[
-        Hypotheses, Parameter(help="Also write the closest paths, as trn or Kaldi text.")
+        Words, Parameter(help="Also write the closest paths, as trn or Kaldi text.")
     ] = None,
     normalise: Normalise = False,
     json: Json = False,
     reading: Reading | None = None,
 ) -> int:
-    """Count the errors of the paths closest to the reference: the bound on what rescoring can reach.
+    """Count the errors of the paths closest to the reference: the bound on what rescoring can do.
 
     Example: relattice lattice oracle test.lat --ref test.trn
     """
-    from .. import lattices as api
-    from ..core import write_transcripts
-    from ..eval.wer.words import is_punctuated, without_punctuation
-    from ..lattices.formats.fst.symbols import NEEDS_WORDS, is_numbered
+    from ..core import read_transcripts, write_transcripts
+    from ..eval.transcripts.sources import corpus_at
+    from ..eval.wer.lattice_oracle import oracle_score
 
-    reading = reading or Reading()
-    reading.protect(lattices, hyp, also=[ref])
-    references = _references(ref)
-    if normalise:
-        references = {
-            id: tuple(without_punctuation(" ".join(words)).split())
-            for id, words in references.items()
-        }
-    elif is_punctuated([" ".join(words) for words in references.values()]):
-        warn(
-            "the reference has punctuation, which counts as errors unless the lattices have it; try --normalise"
-        )
-    has_numbers = any(word.isdecimal() for sentence in references.values() for word in sentence)
-    closest: list[tuple[str, tuple[str, ...]]] = []
-    errors = words = 0
-    for lattice in reading.read(lattices):
-        if lattice.id not in references:
-            reading.skipped.append(Skipped(lattice.id, f"it is not in {ref}"))
-            continue
-        if not (closest or has_numbers) and is_numbered(lattice.vocabulary):
-            raise InputError(NEEDS_WORDS)
-        path = api.oracle(lattice, references[lattice.id])
-        closest.append((lattice.id, path.words))
-        errors, words = errors + path.errors, words + len(references[lattice.id])
-    if not closest:
-        raise InputError("has none of the lattices' utterances", ref)
     if hyp:
-        write_transcripts(hyp, closest)
-    wer = 100 * errors / words if words else None
-    _report({"lattices": len(closest), "words": words, "errors": errors, "wer": wer}, json)
-    return reading.status()
+        check_output_name(hyp, [".txt", ".trn"], what="the closest paths")
+    reading = reading or Reading()
+    corpus = corpus_at(ref)
+    references = corpus.transcripts if corpus else read_transcripts(ref)
+    score = oracle_score(reading.read(lattices), references, ref, normalise=normalise)
+    reading.skipped += score.skipped
+    if hyp:
+        write_transcripts(hyp, score.transcripts)
+    _print_figures(score.figures(), json)
+    return _status(reading)
 
 
 @app.command
@@ -189,25 +174,11 @@ def sausages(*lattices: Lattices, output: File = "-", reading: Reading | None = 
 
     Example: relattice lattice sausages test.lat -o test.jsonl
     """
-    from json import dumps
-
-    from ..core.io.text import write_lines
-    from ..lattices import confusion_network
-
-    def line(lattice: "Lattice") -> str:
-        network = confusion_network(lattice)
-        slots = [[word._asdict() for word in slot] for slot in network.slots]
-        fields = {
-            "id": lattice.id,
-            "lm_scale": lattice.scales.lm_scale,
-            "expected_errors": network.expected_errors,
-        }
-        return dumps(fields | {"slots": slots}, ensure_ascii=False)
+    from ..lattices.formats.listings import write_confusion_networks
 
     reading = reading or Reading()
-    reading.protect(lattices, output)
-    write_lines(output, map(line, reading.weighed(lattices)))
-    return reading.status()
+    write_confusion_networks(output, reading.weighed(lattices))
+    return _status(reading)
 
 
 @app.command
@@ -216,23 +187,11 @@ def posteriors(*lattices: Lattices, output: File = "-", reading: Reading | None 
 
     Example: relattice lattice posteriors test.lat --lm-scale 14
     """
-    from .. import lattices as api
-    from ..core.io.text import write_lines
-    from ..lattices.formats.hypotheses import one_field
-
-    def lines(lattice: "Lattice") -> Iterable[str]:
-        times = [0] * lattice.node_count if lattice.times is None else lattice.times.tolist()
-        arcs = zip(
-            lattice.sources, lattice.targets, lattice.words, api.posteriors(lattice), strict=True
-        )
-        for source, target, word, chance in (arc for arc in arcs if arc[2]):
-            span = f"{times[source]} {times[target] - times[source]}"
-            yield f"{one_field(lattice.id)} {span} {chance:.6g} {lattice.vocabulary[word]}"
+    from ..lattices.formats.listings import write_posteriors
 
     reading = reading or Reading()
-    reading.protect(lattices, output)
-    write_lines(output, (line for lattice in reading.weighed(lattices) for line in lines(lattice)))
-    return reading.status()
+    write_posteriors(output, reading.weighed(lattices))
+    return _status(reading)
 
 
 @app.command
@@ -247,47 +206,37 @@ def combine(
     hyp: Hypotheses = None,
     reading: Reading | None = None,
 ) -> int:
-    """Join several systems' lattices, and write either the union or its words of least risk.
+    """Join several systems' lattices, and write the union, its words of least risk, or both.
 
     Example: relattice lattice combine gmm.lat ctc.lat --weights 1 2 --hyp both.trn
     """
     from .. import lattices as api
 
-    if len(systems) < 2 or (output and hyp):
+    if len(systems) < 2:
+        raise InputError("name at least two systems' lattices")
+    if to and not output:
         raise InputError(
-            "name at least two systems' lattices, and give at most one of --output and --hyp"
+            "--to is the format of the joined lattices; say where they go with --output"
         )
     reading = reading or Reading()
-    reading.protect(systems, output, hyp)
     joined = api.combine([reading.weighed(system) for system in systems], weights)
     if output:
-        api.write(output, joined, to=to, words=reading.words)
-    else:
-        api.write_hypotheses(hyp or "-", joined, mbr=True)
-    return reading.status()
+        return _write_lattices(output, joined, to, reading, mbr_words=hyp)
+    api.write_hypotheses(hyp or "-", joined, mbr=True)
+    return _status(reading)
 
 
 @app.command
 def info(*lattices: Lattices, json: Json = False, reading: Reading | None = None) -> int:
-    """Print how many lattices there are, how large and how dense, and what the first knows of itself.
+    """Print how many lattices there are, how large and how dense, and the first one's settings.
 
     Example: relattice lattice info test.lat
     """
-    from itertools import chain, islice
-
-    from ..lattices import statistics
+    from ..lattices.algorithms.statistics import summary
 
     reading = reading or Reading()
-    stream = reading.read(lattices)
-    first = list(islice(stream, 1))
-    figures = asdict(statistics(chain(first, stream)))
-    for lattice in first:
-        figures |= asdict(lattice.scales)
-        figures |= {
-            name: getattr(lattice, name) for name in ("frame_shift", "word_aligned", "lm_apart")
-        }
-    _report(figures, json)
-    return reading.status()
+    _print_figures(summary(reading.read(lattices)), json)
+    return _status(reading)
 
 
 @app.command
@@ -306,48 +255,64 @@ def draw(
     """
     from .. import lattices as api
     from ..core.io.text import write_lines
+    from ..core.word_forms import canonical
 
     check_output_name(output, [".svg"], what="a drawing")
     reading = reading or Reading()
-    reading.protect(lattices, output)
-    lattice = next((each for each in reading.weighed(lattices) if id in (None, each.id)), None)
-    if lattice is None:
-        raise InputError(
-            f'has no utterance "{id}"' if id else "has no lattice with a path", lattices[0]
-        )
-    write_lines(output, api.draw(lattice, max_arcs=max_arcs).splitlines())
+    for lattice in reading.weighed(lattices):
+        if id is None or lattice.id == canonical(id):
+            write_lines(output, api.draw(lattice, max_arcs=max_arcs).splitlines())
+            return
+    cause = f'has no utterance "{id}"' if id else "has no lattice with a path"
+    raise InputError(cause, lattices[0])
 
 
-def _transcribe(
-    lattices: tuple[str, ...], path: str | None, reading: Reading | None, **how: bool
+def _write_lattices(
+    output: str,
+    lattices: Iterable["Lattice"],
+    to: str | None,
+    reading: Reading,
+    mbr_words: str | None = None,
+) -> int:
+    from ..lattices.formats.output import format_to_write, write
+
+    format = format_to_write(output, to)
+    write(output, lattices, to=to, words=reading.words, hypotheses=mbr_words, mbr=True)
+    reading.warn_of_unused_words(format)
+    return reading.status()
+
+
+def _write_words(
+    lattices: Sequence[str],
+    output: str | None,
+    reading: Reading | None,
+    *,
+    mbr: bool,
+    ctm: bool = False,
 ) -> int:
     from ..lattices import write_hypotheses
 
     reading = reading or Reading()
-    reading.protect(lattices, path)
-    write_hypotheses(path or "-", reading.weighed(lattices), **how)
+    write_hypotheses(output or "-", reading.weighed(lattices), mbr=mbr, ctm=ctm)
+    return _status(reading)
+
+
+def _status(reading: Reading) -> int:
+    reading.warn_of_unused_words()
     return reading.status()
 
 
-def _references(path: str) -> dict[str, tuple[str, ...]]:
-    from ..core import read_transcripts
-    from ..eval.transcripts.sources import corpus_at
-
-    return corpus.transcripts if (corpus := corpus_at(path)) else read_transcripts(path)
-
-
-def _report(figures: dict[str, object], as_json: bool) -> None:
+def _print_figures(figures: dict[str, object], as_json: bool) -> None:
     if as_json:
-        return print_json(figures)
+        print_json(figures)
+        return
     for name, value in figures.items():
-        if isinstance(value, bool) or value is None:
-            value = {True: "yes", False: "no", None: "unknown"}[value]
-        text = (
-            f"{value:,.2f}"
-            if isinstance(value, float)
-            else f"{value:,}"
-            if isinstance(value, int)
-            else value
-        )
-        print(f"{name.replace('_', ' '):<16}{text:>12}")
-    return None
+        print(f"{name.replace('_', ' '):<16}{_shown(value):>12}")
+
+
+def _shown(value: object) -> str:
+    if value is None:
+        return "unknown"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,.2f}" if isinstance(value, float) else f"{value:,}"

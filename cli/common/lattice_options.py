@@ -1,35 +1,49 @@
-"""The options of every command that reads lattices."""
+"""The options of every command that reads, rescores or writes lattices."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter, Token
 
 from ...core.errors import InputError, Skipped, warn
-from ...core.io.files import plain_suffix, refuse_overwriting
+from ...lattices.formats import table
 from .options import report_skipped
 
 if TYPE_CHECKING:
     from ...lattices import Lattice
+    from ...lattices.formats.input import Reader
+
+    FormatName = str
+else:
+    FormatName = Literal[tuple(table.writable_formats())]
 
 
-def _named_file(_: type, tokens: Sequence[Token]) -> str:
-    """Kaldi's users write `ark,t:FILE` for any output."""
+def _text_file(_: type, tokens: Sequence[Token]) -> str:
     from ...lattices.formats import places
 
-    place = places.output(tokens[-1].value)
-    if place.scp:
-        raise InputError("an scp file is written only for lattices")
-    return place.path
+    return places.text_output(tokens[-1].value)
+
+
+def _transcript_file(hint: type, tokens: Sequence[Token]) -> str:
+    """A new file's name is checked here, so that a refusal does not wait for the models to load.
+
+    A file that exists may be an input, which matters more. Its name is checked by the writer.
+    """
+    from ...lattices.formats import places
+
+    path = _text_file(hint, tokens)
+    if not os.path.lexists(path):
+        places.hypothesis_format(path)
+    return path
 
 
 File = Annotated[
     str,
     Parameter(
         name=("--output", "-o"),
-        converter=_named_file,
+        converter=_text_file,
         allow_leading_hyphen=True,
         help="The file to write.",
     ),
@@ -38,7 +52,8 @@ Lattices = Annotated[
     str,
     Parameter(
         allow_leading_hyphen=True,
-        help="Ours, Kaldi's, SLF, OpenFst text or N-best lists: a file, a folder, ark:..., scp:... or - for a pipe.",
+        help=f"Lattices ({table.readable_formats()}): a file, a folder, ark:..., scp:... or - for "
+        "a pipe.",
     ),
 ]
 Output = Annotated[
@@ -51,18 +66,24 @@ Hypotheses = Annotated[
     str | None,
     Parameter(
         name="--hyp",
-        converter=_named_file,
+        converter=_transcript_file,
         allow_leading_hyphen=True,
-        help="Where to write the words: trn if named .trn, ctm if .ctm, else Kaldi text. By default, standard output.",
+        help="Where to write the words: trn if named .trn, ctm if .ctm, else Kaldi text. By "
+        "default, standard output.",
     ),
 ]
 To = Annotated[
-    Literal[
-        "native", "kaldi", "kaldi-text", "kaldi-plain", "kaldi-plain-text", "slf", "fst", "nbest"
-    ]
-    | None,
+    FormatName | None,
     Parameter(
-        help="The format to write. By default it is told from the name: .ark, .txt, .slf, .fst, .nbest, or ours."
+        help="The format to write. By default it is told from the name "
+        f"({', '.join(table.formats_by_suffix())}), or else it is ours."
+    ),
+]
+Mbr = Annotated[
+    bool | None,
+    Parameter(
+        negative="--no-mbr",
+        help="Take the words of least expected errors. By default, only a stack does.",
     ),
 ]
 
@@ -95,80 +116,51 @@ class Reading:
         default_factory=list, init=False
     )
 
+    def __post_init__(self) -> None:
+        self._readers: list[Reader] = []
+
     def read(self, names: str | Sequence[str], *, alignments: bool = False) -> Iterator["Lattice"]:
+        """The lattices, with a bar of progress. Those that are left out go into `skipped`."""
         from ...core.runtime.progress import track
         from ...lattices import read
-        from ...lattices.batch import Stream, batches_of
+        from ...lattices.batch import Stream
 
         if not names:
             raise InputError("name the lattices to read")
-        lattices = read(
+        fillers = None if self.skip_words is None else self.skip_words.replace(",", " ").split()
+        reader = read(
             names,
             words=self.words,
             lm_scale=self.lm_scale,
             word_penalty=self.word_penalty,
             frame_shift=self.frame_shift,
             word_aligned=self.word_aligned or None,
-            skip_words=None
-            if self.skip_words is None
-            else self.skip_words.replace(",", " ").split(),
+            skip_words=fillers,
             slf_dialect=self.slf_dialect,
             alignments=alignments,
             on_skip=self.skipped.append,
         )
-        return Stream(track(batches_of(lattices), "Batches of lattices"))
+        self._readers.append(reader)
+        return Stream(track(reader.batches(), "Batches of lattices"))
 
     def weighed(
         self, names: str | Sequence[str], *, alignments: bool = False
     ) -> Iterator["Lattice"]:
-        """`read` for a command whose result depends on the LM scale, which Kaldi's lattices do not store."""
-        from ...lattices.batch import Batch, Stream, batches_of
+        """`read` for a result that depends on the LM scale, which Kaldi's lattices do not store."""
+        from ...lattices.formats.input import warning_of_missing_scale
 
-        def checked(batches: Iterator[Batch]) -> Iterator[Batch]:
-            settled = self.lm_scale is not None
-            for batch in batches:
-                graph = batch.graph
-                if (
-                    not (settled or graph.lm_apart)
-                    and graph.scales.lm_scale == 1
-                    and graph.acoustic.any()
-                ):
-                    settled = True
-                    warn(
-                        "Kaldi's lattices store no LM scale, so it is 1; give --lm-scale, which is usually 7 to 17"
-                    )
-                yield batch
+        lattices = self.read(names, alignments=alignments)
+        return warning_of_missing_scale(lattices) if self.lm_scale is None else lattices
 
-        return Stream(checked(batches_of(self.read(names, alignments=alignments))))
-
-    def protect(
-        self, names: str | Sequence[str], *outputs: str | None, also: Sequence[str | None] = ()
-    ) -> None:
-        """Refuse outputs that name an input or each other."""
-        from ...lattices.formats import places
-
-        places_written = [places.output(name) for name in outputs if name is not None]
-        files = [file for place in places_written for file in (place.path, place.scp)]
-        if files.count("-") > 1:
-            raise InputError("only one output can go to standard output")
-        given = [names] if isinstance(names, str) else names
-        inputs = places.every_input(names)
-        refuse_overwriting([*given, *inputs, self.words, *also], files)
-        refuse_overwriting(
-            {Path(name).parent for name in inputs if plain_suffix(name) in (".slf", ".fst")}, files
-        )
+    def warn_of_unused_words(self, *written: table.Format) -> None:
+        """Call this at the end of a command that takes `--words` only for its lattices."""
+        formats = [*written, *(format for reader in self._readers for format in reader.formats)]
+        if self.words and not any(format.numbers_words for format in formats):
+            warn("--words has no effect, since these formats hold words and not numbers")
 
     def status(self) -> int:
+        """List the utterances that were left out, and return the exit status."""
         return report_skipped(self.skipped)
-
-
-Mbr = Annotated[
-    bool | None,
-    Parameter(
-        negative="--no-mbr",
-        help="Take the words of least expected errors. By default, only a stack does.",
-    ),
-]
 
 
 @Parameter(name="*", group="Rescoring")
@@ -181,20 +173,23 @@ class Rescoring:
     exact_old_lm: Annotated[
         bool,
         Parameter(
-            help="Subtract its true scores, not the cheapest back-off path: for lattices rescored before."
+            help="Subtract its true scores, not the cheapest back-off path: for lattices rescored "
+            "before."
         ),
     ] = False
     graph_cost: Annotated[
         Literal["add", "replace"] | None,
         Parameter(
-            help="Without the old model: add the new one to Kaldi's graph cost, or replace all of that."
+            help="Without the old model: add the new one to Kaldi's graph cost, or replace all of "
+            "that."
         ),
     ] = None
     recordings: Annotated[
         str | None,
         Parameter(
-            help="For models that look beyond the utterance: `utterance recording` lines in the order spoken, Kaldi's "
-            "segments, or a corpus folder. Our own lattices know theirs, and so do LibriSpeech's ids."
+            help="For models that look beyond the utterance: `utterance recording` lines in the "
+            "order spoken, Kaldi's segments, or a corpus folder. Our own lattices know theirs, and "
+            "so do LibriSpeech's ids."
         ),
     ] = None
     unk_penalty: Annotated[
@@ -203,7 +198,8 @@ class Rescoring:
     beam: Annotated[
         float | None,
         Parameter(
-            help="Keep histories apart only on paths this near the best. By default none, or 7 if unbounded."
+            help="Keep histories apart only on paths this near the best. By default none, or 7 if "
+            "unbounded."
         ),
     ] = None
     max_states: Annotated[
@@ -213,12 +209,8 @@ class Rescoring:
         ),
     ] = None
 
-    @property
-    def inputs(self) -> tuple[str | None, ...]:
-        return self.old_lm, self.recordings
-
     def arguments(self, reading: Reading) -> dict[str, Any]:
-        """For `lattices.rescore`."""
+        """The keyword arguments for `lattices.rescore`, with the files that they name loaded."""
         from ... import lattices
 
         old_lm = None if self.old_lm is None else lattices.load_old_lm(self.old_lm, reading.words)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from itertools import chain
 
 import numpy as np
 
-from ..batch import Batch, batches_of
+from ..batch import Batch, Stream, batches_of
 from ..lattice import Lattice
 from .forward_backward import distances
 
@@ -67,6 +68,18 @@ def statistics(lattices: Lattice | Iterable[Lattice]) -> Statistics:
         density=timed_arcs / frames if frames else None,
         depth=arc_frames / frames if frames else None,
     )
+
+
+def summary(lattices: Iterable[Lattice]) -> dict[str, object]:
+    """The statistics by name, and the scales and other settings of the first lattice."""
+    batches = batches_of(lattices)
+    first = next(batches, None)
+    if first is None:
+        return asdict(statistics([]))
+    figures = asdict(statistics(Stream(chain([first], batches)))) | asdict(first.graph.scales)
+    for name in ("frame_shift", "word_aligned", "lm_apart"):
+        figures[name] = getattr(first.graph, name)
+    return figures
 
 
 def _summed_log_paths(batch: Batch) -> float:

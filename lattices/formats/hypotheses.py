@@ -1,4 +1,8 @@
-"""Best paths as transcripts: trn, ctm or Kaldi text."""
+"""Best paths as transcripts: trn, ctm or Kaldi text.
+
+The best paths of a whole batch are found and spelled out by kernels, in time linear in the arcs.
+Words of least risk, and the confidences of a ctm, are worked out for one lattice at a time.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -9,94 +13,123 @@ import numpy as np
 from ...core.arrays import I32, I64, U8
 from ...core.errors import StrPath, warn
 from ...core.io.files import open_output
-from ...core.io.output_names import output_format
 from ...core.runtime.kernels import kernel
 from ...core.vocabulary import Vocabulary
 from ..algorithms.confidence import timed_words
 from ..algorithms.sausages import confusion_network, mbr_words
 from ..batch import Batch, batches_of
-from ..lattice import Lattice
-from ..paths import best_ids, times_of
+from ..lattice import Lattice, times_of
+from ..paths import best_ids
+from .places import HypothesisFormat, hypothesis_format, text_output
+from .writing import one_field
 
-_NEWLINE, _SPACE = b"\n "
+_NEWLINE = ord("\n")
+_SPACE = ord(" ")
 
 
 def write_hypotheses(
     path: StrPath, lattices: Iterable[Lattice], *, mbr: bool = False, ctm: bool = False
 ) -> None:
-    """Write each lattice's best words: as trn if the file is named .trn, ctm if .ctm, and else Kaldi text.
+    """Write the best words of each lattice, without fillers and `<unk>`.
 
-    With `mbr`, the words are those of least expected errors. `ctm` asks for that format whatever the name.
+    Args:
+        path: The file, or "-" for standard output. It is sclite's trn if it is named `.trn`, ctm
+            if `.ctm`, and else Kaldi text, with the id first on each line.
+        lattices: They are taken as they come, so a stream need not fit in memory.
+        mbr: Take the words of least expected errors, and not those of the best path.
+        ctm: Write ctm, with times and confidences, whatever the name.
+
+    Raises:
+        InputError: The name promises another format, such as `.json`, or a ctm is asked of a
+            lattice without times.
+
+    Example:
+        >>> from relattice import core, lattices
+        >>> core.write_lines("a-1.fst", ["0 1 good 0.5", "0 1 could 2.0", "1 2 day", "2"])
+        >>> lattices.write_hypotheses("best.trn", lattices.read("a-1.fst"))
+        >>> list(core.read_lines("best.trn"))
+        [(1, 'good day (a-1)')]
     """
-    suffix = ".ctm" if ctm else hypothesis_format(path)
+    path = text_output(path)
+    format = "ctm" if ctm else hypothesis_format(path)
     with open_output(path) as file:
-        for _ in transcribing(file, suffix, batches_of(lattices), mbr):
+        for _ in transcribing(file, format, batches_of(lattices), mbr):
             pass
 
 
-def hypothesis_format(path: StrPath) -> str:
-    """The format that the name of a file of transcripts asks for."""
-    formats = {".txt": ".txt", ".ark": ".txt", ".trn": ".trn", ".ctm": ".ctm"}
-    return output_format(path, formats, ".txt", what="transcripts")
-
-
 def chosen_words(lattice: Lattice, *, mbr: bool = False) -> tuple[str, ...]:
-    """The best path's words, or those of least expected errors."""
+    """The transcript of one lattice.
+
+    Args:
+        lattice: It is weighed at its own scales.
+        mbr: Take the words of least expected errors, and not those of the best path.
+
+    Returns:
+        The words, without fillers and `<unk>`.
+    """
     return mbr_words(lattice) if mbr else lattice.best_path().words
 
 
+def text_line(id: str, text: str, format: HypothesisFormat) -> str:
+    """One utterance's line of trn or of Kaldi text, with its ending."""
+    line = f"{text} ({id})" if format == "trn" else f"{one_field(id)} {text}"
+    return line.strip(" ") + "\n"
+
+
 def transcribing(
-    file: IO[bytes], suffix: str, batches: Iterable[Batch], mbr: bool = False
+    file: IO[bytes], format: HypothesisFormat, batches: Iterable[Batch], mbr: bool = False
 ) -> Iterator[Batch]:
     """The batches, each passed on once its transcripts are written."""
-    warned = False
+    has_warned = False
     for batch in batches:
-        if suffix == ".ctm":
+        if format == "ctm":
             lines = [line for lattice in batch for line in _ctm_lines(lattice, mbr)]
-            if not (batch.graph.word_aligned or warned):
-                warned = True
+            if not batch.graph.word_aligned and not has_warned:
+                has_warned = True
                 warn(
-                    "these lattices are not known to be word-aligned, so the ctm's times may be off. "
-                    "Run Kaldi's lattice-align-words on them, and say so with --word-aligned"
+                    "these lattices are not known to be word-aligned, so the ctm's times may be "
+                    "off. Run Kaldi's lattice-align-words on them, and say so with --word-aligned"
                 )
         else:
-            chosen = (
-                [" ".join(chosen_words(each, mbr=True)) for each in batch]
-                if mbr
-                else _best_sentences(batch)
-            )
-            lines = [_line(id, words, suffix) for id, words in zip(batch.ids, chosen, strict=True)]
+            texts = [" ".join(mbr_words(each)) for each in batch] if mbr else _best_texts(batch)
+            pairs = zip(batch.ids, texts, strict=True)
+            lines = [text_line(id, text, format) for id, text in pairs]
         file.write("".join(lines).encode())
         yield batch
-    file.flush()  # a full disk must show before any output of this run takes an earlier one's place
+    file.flush()  # a full disk must show before any output of this run replaces an earlier one
 
 
-def _line(id: str, words: str, suffix: str) -> str:
-    return (f"{words} ({id})" if suffix == ".trn" else f"{one_field(id)} {words}").strip() + "\n"
+def _ctm_lines(lattice: Lattice, mbr: bool) -> Iterator[str]:
+    times_of(lattice)  # a confusion network would take missing times as 0
+    words = confusion_network(lattice).timed_words if mbr else timed_words(lattice)
+    id = one_field(lattice.id)
+    for word, start, duration, confidence in words:
+        yield f"{id} 1 {start:.3f} {duration:.3f} {word} {confidence:.3f}\n"
 
 
-def _best_sentences(batch: Batch) -> list[str]:
-    """Spelled out by a kernel, since Python would hold up the workers that are rescoring meanwhile."""
-    text = _spelled(*best_ids(batch, [batch.graph.scales]), *_letters(batch.graph.vocabulary))
+def _best_texts(batch: Batch) -> list[str]:
+    """A kernel spells them, since Python would hold up the workers that are rescoring meanwhile."""
+    ids, bounds = best_ids(batch, [batch.graph.scales])
+    text = _spelled(ids, bounds, *_spellings(batch.graph.vocabulary))
     return text.tobytes().decode().split("\n")[:-1]
 
 
 @lru_cache(maxsize=4)
-def _letters(vocabulary: Vocabulary) -> tuple[U8, I64]:
+def _spellings(vocabulary: Vocabulary) -> tuple[U8, I64]:
     """All words in a row, one byte apart, and where each begins."""
     letters = vocabulary.to_array()
-    return letters, np.concatenate(
-        [[0], np.flatnonzero(letters == _NEWLINE) + 1, [len(letters) + 1]]
-    )
+    later_begins = np.flatnonzero(letters == _NEWLINE) + 1
+    return letters, np.concatenate([[0], later_begins, [len(letters) + 1]])
 
 
 @kernel
 def _spelled(ids: I32, bounds: I64, letters: U8, begins: I64) -> U8:
-    """A line for each run of ids."""
-    size = len(bounds)
+    """A line of UTF-8 for each run of word ids."""
+    capacity = len(bounds)
     for id in ids:
-        size += begins[id + 1] - begins[id]
-    text, size = np.empty(size, np.uint8), 0
+        capacity += begins[id + 1] - begins[id]
+    text = np.empty(capacity, np.uint8)
+    size = 0
     for line in range(len(bounds) - 1):
         for id in ids[bounds[line] : bounds[line + 1]]:
             for place in range(begins[id], begins[id + 1] - 1):
@@ -104,19 +137,8 @@ def _spelled(ids: I32, bounds: I64, letters: U8, begins: I64) -> U8:
                 size += 1
             text[size] = _SPACE
             size += 1
-        size += bounds[line] == bounds[line + 1]
-        text[size - 1] = _NEWLINE
+        if bounds[line] < bounds[line + 1]:
+            size -= 1  # the newline replaces the last space
+        text[size] = _NEWLINE
+        size += 1
     return text[:size]
-
-
-def _ctm_lines(lattice: Lattice, mbr: bool) -> Iterator[str]:
-    times_of(lattice)
-    for word, start, duration, confidence in (
-        confusion_network(lattice).timed_words if mbr else timed_words(lattice)
-    ):
-        yield f"{one_field(lattice.id)} 1 {start:.3f} {duration:.3f} {word} {confidence:.3f}\n"
-
-
-def one_field(id: str) -> str:
-    """An id for formats in which a space would end it."""
-    return "_".join(id.split())

@@ -1,31 +1,31 @@
-"""Reading lattices of any format, which is told from the content."""
+"""Reading lattices of any format, which is told from the content.
 
-import io
+Files stream a batch at a time, so memory does not grow with their length. The formats are listed
+in `table.py`.
+"""
+
 import math
-import os
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
-from itertools import chain, groupby
+from itertools import groupby
 from typing import Any
 
 from ...core.errors import InputError, Skipped, StrPath, warn
-from ...core.io import store
 from ...core.io.files import open_input
-from ...core.io.text import clean_blocks
 from ..batch import Batch, Stream, batches_of
 from ..building import OnSkip
 from ..lattice import Lattice
-from . import native, places
-from .fst import kaldi, openfst
+from . import lookalikes, places, table
+from .fst.alignments import with_times
 from .fst.symbols import Symbols
-from .reading import Dialect, Draft, Lines, Reading, finished, id_of
+from .reading import Dialect, Draft, Part, ReadOptions, Source, finished
 
-_HEAD_BYTES = 1 << 12
-_SLF_LINE = re.compile(r"\s*[A-Za-z]+=")
-_FST_LINE = re.compile(r"\s*(\S+|\d+\s+[-+.\dI]\S*(\s.*)?)\s*")
-_SCP_LINE = re.compile(r"\s*\S+\s+(\S+|.+:\d+|.+\|)\s*")
+
+class Reader(Stream):
+    """The iterator of lattices that `read` gives."""
+
+    formats: set[table.Format]
+    """Those of the files that have been opened so far."""
 
 
 def read(
@@ -40,27 +40,72 @@ def read(
     slf_dialect: Dialect | None = None,
     alignments: bool = True,
     on_skip: OnSkip | None = None,
-) -> Iterator[Lattice]:
-    """The lattices in files, folders or Kaldi specifiers, a few at a time; "-" is standard input.
+) -> Reader:
+    """Read lattices: ours, Kaldi's, HTK's SLF, OpenFst's or k2's text, or N-best lists in JSON.
 
-    `words` is Kaldi's words.txt; without it, words stay numbers. The next five options override what the files
-    say. `slf_dialect` settles what a node's word means, should the guess be wrong. It is faster to do without
-    `alignments`. A lattice with no path is left out and given to `on_skip`, which by default warns.
+    The format and any compression are told from the content.
+
+    Args:
+        path: One or more files, folders, patterns or Kaldi specifiers such as `scp:lat.scp`.
+            "-" is standard input.
+        words: Kaldi's words.txt. Without it, words that are stored as numbers stay numbers.
+        lm_scale: The LM scale, in place of the files' own. Kaldi's store none, which means 1.
+        word_penalty: The cost of a word, in place of the files' own.
+        frame_shift: The seconds from one frame to the next, if not as stored or 0.01.
+        word_aligned: Whether each arc spans exactly its word, which Kaldi's files do not say.
+        skip_words: The fillers. By default they are words like `!SIL` and `[noise]`.
+        slf_dialect: Whose SLF this is, should the guess be wrong: "htk", "pocketsphinx" or
+            "sphinx4". They differ in what the word on a node means.
+        alignments: Whether to keep Kaldi's transition ids. It is faster to do without.
+        on_skip: Is given a `Skipped` for each lattice that is left out since it has no path. By
+            default there is a warning.
+
+    Returns:
+        The lattices in the order of the files, read a few at a time as they are asked for.
+
+    Raises:
+        InputError: A file is missing, damaged or not lattices. A fault is found when it is reached.
+
+    Example:
+        >>> from relattice import core, lattices
+        >>> core.write_lines("a-1.fst", ["0 1 good 0.5", "0 1 could 2.0", "1 2 day", "2"])
+        >>> [(each.id, each.best_path().words) for each in lattices.read("a-1.fst")]
+        [('a-1', ('good', 'day'))]
     """
     if frame_shift is not None and not 0 < frame_shift < math.inf:
         raise InputError(f"the frame shift must be a positive number of seconds, not {frame_shift}")
     symbols = None if words is None else Symbols(words)
-    reading = Reading(symbols, on_skip or _warn_of, alignments, frame_shift, slf_dialect)
-    skip_words = None if skip_words is None else tuple(skip_words)
+    options = ReadOptions(symbols, on_skip or _warn_of, alignments, frame_shift, slf_dialect)
     scales = _given(lm_scale=lm_scale, word_penalty=word_penalty)
-    fields = _given(frame_shift=frame_shift, word_aligned=word_aligned, skip_words=skip_words)
-    files = places.input_files(path)
-    parts = chain.from_iterable(_parts(file, reading, alone=len(files) == 1) for file in files)
-    batches = _batched(parts, reading)
-    return Stream(
-        batch.with_fields(scales=replace(batch.graph.scales, **scales), **fields)
-        for batch in batches
+    fields = _given(
+        frame_shift=frame_shift,
+        word_aligned=word_aligned,
+        skip_words=None if skip_words is None else tuple(skip_words),
     )
+    formats: set[table.Format] = set()
+    batches = _batched(_parts(places.input_files(path), options, formats.add), options)
+    reader = Reader(_overridden(batches, scales, fields))
+    reader.formats = formats
+    return reader
+
+
+def warning_of_missing_scale(lattices: Iterable[Lattice]) -> Iterator[Lattice]:
+    """The same lattices, for work that depends on an LM scale which the user has not given."""
+
+    def checked(batches: Iterator[Batch]) -> Iterator[Batch]:
+        has_warned = False
+        for batch in batches:
+            graph = batch.graph
+            lacks_scale = not graph.lm_apart and graph.scales.lm_scale == 1
+            if lacks_scale and not has_warned and graph.acoustic.any():
+                has_warned = True
+                warn(
+                    "Kaldi's lattices store no LM scale, so it is 1; "
+                    "give --lm-scale, which is usually 7 to 17"
+                )
+            yield batch
+
+    return Stream(checked(batches_of(lattices)))
 
 
 def _given(**options: object) -> dict[str, Any]:
@@ -71,88 +116,49 @@ def _warn_of(utterance: Skipped) -> None:
     warn(f"utterance {utterance.id} is left out: {utterance.reason}")
 
 
-def _batched(parts: Iterable[Batch | Lattice | Draft], reading: Reading) -> Iterator[Batch]:
+def _parts(
+    paths: list[str], options: ReadOptions, on_format: Callable[[table.Format], object]
+) -> Iterator[Part]:
+    has_slf = False
+    for path in paths:
+        with open_input(path) as file:
+            if len(paths) > 1 and not file.peek(1):  # as Kaldi leaves a job that decoded nothing
+                options.on_skip(Skipped(path, "the file is empty"))
+                continue
+            source = Source(path, file, options)
+            format = _format_of(source)
+            on_format(format)
+            has_slf = has_slf or format.name == "slf"
+            yield from format.module.read(source)
+    if options.slf_dialect and not has_slf:
+        warn("--slf-dialect has no effect, since none of the lattices is in SLF")
+
+
+def _format_of(source: Source) -> table.Format:
+    for format in table.FORMATS:
+        if format.module.matches(source):
+            return format
+    raise lookalikes.refusal(source)
+
+
+def _batched(parts: Iterable[Any], options: ReadOptions) -> Iterator[Batch]:
     for kind, run in groupby(parts, type):
-        yield from _as_batches(kind, run, reading)
-
-
-def _as_batches(kind: type, parts: Iterable[Any], reading: Reading) -> Iterable[Batch]:
-    if kind is Draft:
-        return (
-            kaldi.timed(batch, reading) for batch in batches_of(finished(parts, reading.on_skip))
-        )
-    return parts if kind is Batch else batches_of(parts)
-
-
-def _parts(path: str, reading: Reading, *, alone: bool) -> Iterator[Batch | Lattice | Draft]:
-    with open_input(path) as file:
-        if store.is_ours(file):
-            yield from native.read(file, path)
-            return
-        head = file.read(_HEAD_BYTES)
-        if head.startswith(openfst.MAGIC):
-            head = os.fsencode("_".join(id_of(path).split())) + b" " + head
-        if not (head or alone):  # Kaldi leaves one for a job that decoded nothing
-            reading.on_skip(Skipped(path, "the file is empty"))
-        elif kaldi.ENTRY.match(head):
-            yield from kaldi.read(head, file, path, reading)
-        elif re.match(rb"\S+ \0B", head):
-            raise InputError("this Kaldi archive holds something other than lattices", path)
+        if kind is Batch:
+            yield from run
+        elif kind is Draft:
+            for batch in batches_of(finished(run, options.on_skip)):
+                yield with_times(batch, keep_alignments=options.alignments)
         else:
-            yield from _from_text(_lines(head, file, path), path, reading)
+            yield from batches_of(run)
 
 
-def _lines(head: bytes, file: io.BufferedReader, path: str, size: int = 1 << 20) -> Lines:
-    blocks = clean_blocks(chain([head], iter(partial(file.read, size), b"")), path)
-    return enumerate((line for block in blocks for line in block.decode().split("\n")[:-1]), 1)
-
-
-def _from_text(lines: Lines, path: str, reading: Reading) -> Iterator[Lattice | Draft]:
-    from . import nbest_lists, slf
-    from .fst import text as fst_text
-
-    comments = []
-    for number, line in lines:
-        if line.strip() and not line.lstrip().startswith("#"):
-            break
-        comments.append((number, line))
-    else:
-        raise InputError("the file is empty, so it holds no lattices", path)
-    rest = chain([(number, line)], lines)
-    if line.lstrip().startswith("{"):
-        return nbest_lists.read(rest, path)
-    if _SLF_LINE.match(line):
-        return slf.read(chain(comments, rest), path, reading)
-    if _FST_LINE.fullmatch(line) and not re.search(r":\d+\s*$", line.strip().partition(" ")[2]):
-        return fst_text.read(rest, path, reading)
-    if _SCP_LINE.fullmatch(line):
-        return _indexed(rest, path, reading)
-    cause = f'expected lattices (ours, Kaldi\'s, SLF, OpenFst text or an N-best list), found "{line[:60]}"'
-    raise InputError(cause, path, number)
-
-
-def _indexed(lines: Lines, path: str, reading: Reading) -> Iterator[Lattice | Draft]:
-    """The lattices that an scp file points to."""
-    from .fst import text as fst_text
-
-    for number, key, archive, offset in places.scp_entries(lines, path):
-        if not os.path.isfile(archive):  # noqa: PTH113  Path.is_file raises for a name that is too long
-            raise InputError(
-                f'expected "id file:offset", but there is no file "{archive[:200]}"', path, number
-            )
-        with open_input(archive) as file:
-            if offset and not (file.seekable() and offset < os.fstat(file.fileno()).st_size):
-                raise InputError(
-                    f"{archive} is compressed, or ends before byte {offset:,}", path, number
-                )
-            if offset:
-                file.seek(offset)
-            head = key.encode() + b" " + file.read(_HEAD_BYTES)
-            if kaldi.ENTRY.match(head):
-                yield from chain.from_iterable(kaldi.read(head, file, archive, reading, one=True))
-            elif head[len(key.encode()) :].lstrip(b" \r").startswith(b"\n"):
-                yield next(fst_text.read(_lines(head, file, archive, 1 << 14), archive, reading))
-            else:
-                raise InputError(
-                    f"no Kaldi lattice starts at byte {offset:,} of {archive}", path, number
-                )
+def _overridden(
+    batches: Iterable[Batch], scales: dict[str, Any], fields: dict[str, Any]
+) -> Iterator[Batch]:
+    """The batches, with the caller's scales and fields in place of their own."""
+    have_times = set()
+    for batch in batches:
+        have_times.add(batch.graph.times is not None)
+        yield batch.with_fields(scales=replace(batch.graph.scales, **scales), **fields)
+    if "frame_shift" in fields and have_times == {False}:
+        warn("--frame-shift has no effect, since none of the lattices has times")

@@ -5,29 +5,35 @@ the words that the one before it did not, and each array in the narrowest type t
 `durations`, `extra_columns`, `recording` and `start_times` are optional in a record.
 """
 
-import io
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import I32, I64, offsets_of
-from ...core.errors import InputError, StrPath
+from ...core.errors import InputError
 from ...core.io import store
 from ...core.vocabulary import EOS, EPSILON, Vocabulary
 from ..arcs import DURATIONS, PATH_COLUMNS, Alignments, Arcs
 from ..batch import Batch
 from ..building import build
 from ..lattice import Scales
+from .reading import Source
+from .writing import Target
 
 KIND = "lattice archive"
 VERSION = 1
 
 
-def write(file: IO[bytes], batches: Iterable[Batch]) -> None:
+def matches(source: Source) -> bool:
+    return store.is_ours(source.file)
+
+
+def write(target: Target, batches: Iterable[Batch]) -> None:
     """Write a whole archive."""
+    file = target.file
     previous_words: tuple[str, ...] = ()
     for batch in batches:
         store.write_record(file, KIND, VERSION, _record(batch, previous_words))
@@ -35,8 +41,10 @@ def write(file: IO[bytes], batches: Iterable[Batch]) -> None:
     store.write_record(file, KIND, VERSION, {"end": True})
 
 
-def read(file: io.BufferedReader, path: StrPath) -> Iterator[Batch]:
+def read(source: Source) -> Iterator[Batch]:
     """The batches of an archive, or of several that were joined end to end."""
+    file = source.file
+    path = source.path
     vocabulary = Vocabulary()
     has_ended = False
     while file.peek(1):

@@ -223,7 +223,14 @@ def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path, given, word
     assert refused
 
 
-SLF = "VERSION=1.0\nN=3 L=2\nI=0 t=0 W=!NULL\nI=1 t=0.5 W=café\nI=2 t=0.7 W=b\nJ=0 S=0 E=1 a=-1 l=-2\nJ=1 S=1 E=2 a=-3\n"
+SLF = """VERSION=1.0
+N=3 L=2
+I=0 t=0 W=!NULL
+I=1 t=0.5 W=café
+I=2 t=0.7 W=b
+J=0 S=0 E=1 a=-1 l=-2
+J=1 S=1 E=2 a=-3
+"""
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ SCALE = 15
 
 @pytest.fixture(scope="module")
 def kaldi(shared, peer, tmp_path_factory):
-    """Runs a pipeline in a folder with 60 lattices as lat.ark, and returns the fields of each line."""
+    """Runs a pipeline in a folder with 60 lattices as lat.ark, and returns each line's fields."""
     peer("lattice-copy")
     folder = tmp_path_factory.mktemp("kaldi")
     (folder / "words.txt").write_bytes((shared / "peers/kaldi/words.txt").read_bytes())
@@ -33,7 +33,8 @@ def kaldi(shared, peer, tmp_path_factory):
         return [line.split() for line in done.stdout.splitlines() if line.strip()]
 
     kaldi(
-        "lattice-copy ark:all.ark ark,scp:copy.ark,all.scp; sed -n '1~8p' all.scp | head -60 > lat.scp"
+        "lattice-copy ark:all.ark ark,scp:copy.ark,all.scp;"
+        "sed -n '1~8p' all.scp | head -60 > lat.scp"
     )
     kaldi("lattice-copy scp:lat.scp ark:lat.ark")
     kaldi.folder, kaldi.names = folder, (folder / "words.txt").read_text().split()[::2]
@@ -58,7 +59,8 @@ def test_best_path(kaldi):
 def test_nbest_and_its_separate_costs(kaldi):
     rows = kaldi(
         f"lattice-to-nbest --lm-scale={SCALE} --n=30 ark:lat.ark ark:- |"
-        "nbest-to-linear ark:- ark:/dev/null ark,t:words ark,t:graph ark,t:acoustic; paste graph acoustic words"
+        "nbest-to-linear ark:- ark:/dev/null ark,t:words ark,t:graph ark,t:acoustic;"
+        "paste graph acoustic words"
     )
     theirs = defaultdict(dict)
     for key, graph, _, acoustic, _, *labels in rows:
@@ -123,16 +125,16 @@ def test_minimum_bayes_risk(kaldi):
     )
     confidences = [word.confidence for network in networks.values() for word in network.timed_words]
     gaps = np.abs(np.subtract(confidences, [float(row[5]) for row in rows if row[4] != "1"]))
-    assert (
-        gaps < 0.011
-    ).mean() > 0.995  # where two alignments are equally good, Kaldi's rounding chooses
+    # Where two alignments are equally good, Kaldi's rounding chooses.
+    assert (gaps < 0.011).mean() > 0.995
     assert gaps.max() < 0.05
 
 
 def test_combination(kaldi):
     theirs = kaldi.transcripts(
         "lattice-add-penalty --word-ins-penalty=3 ark:lat.ark ark:other.ark;"
-        f"lattice-combine --inv-acoustic-scale={SCALE} --lat-weights=0.3:0.7 ark:lat.ark ark:other.ark ark:- |"
+        f"lattice-combine --inv-acoustic-scale={SCALE} --lat-weights=0.3:0.7 "
+        "ark:lat.ark ark:other.ark ark:- |"
         "lattice-mbr-decode ark:- ark,t:-"
     )
     joined = lattices.combine([kaldi.read("lat.ark"), kaldi.read("other.ark")], [0.3, 0.7])
@@ -141,7 +143,8 @@ def test_combination(kaldi):
 
 def test_pruning_and_depth(kaldi):
     rows = kaldi(
-        f"lattice-prune --inv-acoustic-scale={SCALE} --beam=3 ark:lat.ark ark:- | lattice-depth ark:- ark,t:-"
+        f"lattice-prune --inv-acoustic-scale={SCALE} --beam=3 ark:lat.ark ark:- |"
+        "lattice-depth ark:- ark,t:-"
     )
     ours = {
         each.id: lattices.statistics(lattices.prune(each, beam=3)).depth
@@ -155,7 +158,10 @@ def test_kaldi_reads_what_we_write_with_its_alignments(kaldi, to):
     lattices.write(
         kaldi.folder / "ours", kaldi.read("lat.ark")[:20], to=to, words=kaldi.folder / "words.txt"
     )
-    script = f"lattice-best-path --lm-scale={SCALE} ark:{{}} ark,t:words ark,t:frames; head -qn 20 words frames"
+    script = (
+        f"lattice-best-path --lm-scale={SCALE} ark:{{}} ark,t:words ark,t:frames;"
+        "head -qn 20 words frames"
+    )
     assert kaldi(script.format("ours")) == kaldi(script.format("lat.ark"))
 
 
@@ -187,6 +193,36 @@ def test_openfst_compiles_our_text(kaldi, peer):
     symbols = "--isymbols=words.txt --osymbols=words.txt"
     kaldi(f"{peer('fstcompile')} {symbols} one.fst | fstshortestpath > best.fst")
     assert kaldi.read("best.fst")[0].best_path().words == lattice.best_path().words
+
+
+@pytest.mark.parametrize("to", ["kaldi", "kaldi-text", "kaldi-plain", "kaldi-plain-text"])
+def test_kaldi_works_on_lattices_that_came_from_other_formats(kaldi, shared, to):
+    """Kaldi insists that all paths to a node are equally long, even where times go backward."""
+    (kaldi.folder / "a talk.slf").write_text(
+        "N=4 L=4\nI=0 t=0\nI=1 t=0.5\nI=2 t=0.4\nI=3 t=0.9\n"
+        "J=0 S=0 E=1 W=a a=-1\nJ=1 S=1 E=2 W=b\nJ=2 S=0 E=2 W=c a=-5\nJ=3 S=2 E=3 W=d\n"
+    )
+    given = list(lattices.read([shared / "formats/slf", kaldi.folder / "a talk.slf"]))
+    with pytest.warns(InputWarning, match="no word list"):
+        lattices.write(kaldi.folder / "foreign", given, to=to)
+    names = (kaldi.folder / "foreign.words.txt").read_text().split()[::2]
+    rows = kaldi("lattice-best-path ark:foreign ark,t:-")
+    for lattice, (key, *labels) in zip(given, rows, strict=True):
+        ids = lattice.words[lattice.best_path(lattices.Scales()).arcs]
+        assert key == lattice.id.replace(" ", "_")
+        assert [names[int(label)] for label in labels] == [
+            lattice.vocabulary[id] for id in ids if id
+        ]
+    assert len(kaldi("lattice-depth ark:foreign ark,t:-")) == len(given)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_kaldi_reads_an_archive_of_fsts(kaldi, count):
+    given = kaldi.read("lat.ark")[:count]
+    with pytest.warns(InputWarning, match="no word list"):
+        lattices.write(f"ark,t:{kaldi.folder}/fsts", given, to="fst")
+    keys = [row[0] for row in kaldi("fsts-to-transcripts ark:fsts ark,t:-")]
+    assert keys == [lattice.id for lattice in given]
 
 
 @pytest.fixture(scope="module")

@@ -31,6 +31,7 @@ def test_rescoring_makes_fewer_errors_than_pocketsphinx(shared, tmp_path):
     references = {utterance.id: utterance.words for utterance in utterances}
     before, after = (eval.score(references, words) for words in (first_pass, rescored))
     print(
-        f"{len(utterances)} utterances, {before.words} words: {before.errors} errors, and {after.errors} rescored"
+        f"{len(utterances)} utterances, {before.words} words: "
+        f"{before.errors} errors, and {after.errors} rescored"
     )
     assert after.errors < before.errors

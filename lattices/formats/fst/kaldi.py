@@ -1,185 +1,161 @@
-"""Kaldi's binary lattice archives, compact or plain, which stream through one buffer."""
+"""Kaldi's binary lattice archives, compact or plain.
+
+An entry is a key, a space and a graph in OpenFst's binary form. An archive streams through one
+buffer, from which a kernel parses a whole batch at a call. The buffer grows only if one lattice is
+larger than it. A binary FST with no key is read as an archive of one.
+"""
 
 import io
+import os
 import re
 import struct
-import unicodedata
-from collections.abc import Iterator
-from typing import IO
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from ....core.arrays import I32, frozen
 from ....core.errors import InputError, StrPath
-from ....core.runtime.kernels import kernel
+from ....core.word_forms import canonical
 from ... import batch as batching
+from ...arcs import Alignments, Arcs
 from ...batch import Batch
-from ...building import Arcs, build
-from ...lattice import Alignments
-from ..reading import Reading, naming
-from . import openfst
-from .openfst import Columns, Graphs, Layout
-from .symbols import Labeller, numbered
+from ...building import build
+from ..reading import ReadOptions, Source, id_of, locating_errors
+from ..writing import Target, one_field
+from . import archive, openfst
+from .alignments import with_times
+from .openfst import Graphs, Layout
+from .symbols import numbered
 
 ENTRY = re.compile(rb"[\0- ]*([^\0- ]+)( (?:\0B)?)" + re.escape(openfst.MAGIC))
+"""A key, a space, perhaps Kaldi's mark of binary data, and the start of an FST."""
 BUFFER_BYTES = 1 << 23
 LARGEST_LATTICE = 1 << 31
+_ANY_BINARY_ENTRY = re.compile(rb"\S+ \0B")
+_SMALL_BUFFER_BYTES = 1 << 15
 _LONGEST_HEADER = 1 << 12
 
 
-def read(
-    head: bytes, file: io.BufferedReader, path: StrPath, reading: Reading, *, one: bool = False
+def matches(source: Source) -> bool:
+    head = source.head
+    return bool(
+        head.startswith(openfst.MAGIC) or ENTRY.match(head) or _ANY_BINARY_ENTRY.match(head)
+    )
+
+
+def read(source: Source) -> Iterator[Batch]:
+    head = source.head
+    if head.startswith(openfst.MAGIC):
+        head = os.fsencode(one_field(id_of(source.path))) + b" " + head
+    elif not ENTRY.match(head):
+        raise InputError("this Kaldi archive holds something other than lattices", source.path)
+    return read_entries(head, source.file, source.path, source.options)
+
+
+def write(target: Target, batches: Iterable[Batch]) -> None:
+    compact = archive.is_compact(target)
+    signature = openfst.signature(b"compactlattice44" if compact else b"lattice4")
+
+    def entries(batch: Batch) -> Iterator[tuple[bytes, memoryview]]:
+        batch, arcs = archive.as_stored(batch, target.labeller, compact=compact)
+        cells, bounds = openfst.encode(batch.starts, batch.graph.offsets, arcs, compact)
+        for begin, end in pairwise(bounds.tolist()):
+            yield signature, cells[begin:end].view(np.uint8).data
+
+    archive.write_archive(target, batches, entries)
+
+
+def read_entries(
+    head: bytes,
+    file: io.BufferedReader,
+    path: StrPath,
+    options: ReadOptions,
+    *,
+    only_first: bool = False,
 ) -> Iterator[Batch]:
-    """The archive that starts with `head` and goes on in `file`, or just `one` lattice of it."""
-    buffer = np.empty(max(2 * len(head), 1 << 15 if one else BUFFER_BYTES), np.uint8)
+    """The lattices of an archive that starts with `head` and goes on in `file`."""
+    capacity = _SMALL_BUFFER_BYTES if only_first else BUFFER_BYTES
+    buffer = np.empty(max(2 * len(head), capacity), np.uint8)
     buffer[: len(head)] = np.frombuffer(head, np.uint8)
-    held, previous = len(head), None
+    filled = len(head)
+    most_arcs = 1 if only_first else batching.BATCH_ARCS
+    previous_key = None
     while True:
-        held += file.readinto(buffer[held:].data)
-        start = buffer[: min(held, _LONGEST_HEADER)].tobytes()
-        if held < len(buffer) and not buffer[:held].tobytes().strip():
+        filled += file.readinto(buffer[filled:].data)
+        data = buffer[:filled]
+        start = data[:_LONGEST_HEADER].tobytes()
+        is_at_end = filled < len(buffer)
+        if is_at_end and not start.strip() and not data.tobytes().strip():
             return
-        key = next(iter(start.split()), b"").decode(errors="backslashreplace")
-        is_entry = ENTRY.match(start) or previous is None
-        with naming(path, f"utterance {key[:100]}" if is_entry else f"after utterance {previous}"):
+        with locating_errors(path, _place(start, previous_key)):
             mark, layout = _header(start)
-            most_arcs = 1 if one else batching.BATCH_ARCS
-            graphs = openfst.parse(
-                buffer[:held], mark, layout, most_arcs, alignments=reading.alignments
-            )
+            graphs = openfst.parse(data, mark, layout, most_arcs, alignments=options.alignments)
             if not graphs.keys:
-                _check_unfinished(graphs, held, len(buffer))
+                _check_unfinished(graphs, is_at_end, len(buffer))
                 buffer = np.concatenate([buffer, np.empty_like(buffer)])
                 continue
-        with naming(path):
-            batch = _batch(graphs, reading)
+        with locating_errors(path):
+            batch = _batch(graphs, options)
         if len(batch):
             yield batch
-        if one:
+        if only_first:
             return
-        buffer[: held - graphs.used] = buffer[graphs.used : held]
-        held, previous = held - graphs.used, graphs.keys[-1]
+        filled -= graphs.bytes_used
+        buffer[:filled] = data[graphs.bytes_used :]
+        previous_key = graphs.keys[-1]
+
+
+def _place(start: bytes, previous_key: str | None) -> str:
+    """Where in the archive these bytes are, for a message."""
+    if previous_key is not None and not ENTRY.match(start):
+        return f"after utterance {previous_key}"
+    key = next(iter(start.split()), b"").decode(errors="backslashreplace")
+    return f"utterance {key[:100]}"
 
 
 def _header(start: bytes) -> tuple[bytes, Layout]:
     """What stands between an entry's key and its sizes, and the layout of its weights."""
-    if not (entry := ENTRY.match(start)):
+    entry = ENTRY.match(start)
+    if not entry:
         raise InputError("the archive is truncated or damaged: expected a key and a binary lattice")
     try:
-        graph_type, arc_type, flags, sizes = openfst.read_header(start, entry.end(2))
+        header = openfst.read_header(start, entry.end(2))
     except struct.error:
         raise InputError("the archive is truncated") from None
-    if graph_type != b"vector" or flags:
+    if header.graph_type != b"vector" or header.flags:
         raise InputError(
-            "only vector FSTs without symbol tables are read as lattices; print this one with fstprint"
+            "only vector FSTs without symbol tables are read as lattices; "
+            "print this one with fstprint"
         )
-    return start[entry.start(2) : sizes], openfst.LAYOUTS[arc_type]
+    return start[entry.start(2) : header.sizes_offset], header.layout
 
 
-def _check_unfinished(graphs: Graphs, held: int, room: int) -> None:
+def _check_unfinished(graphs: Graphs, is_at_end: bool, capacity: int) -> None:
     """Raise unless a larger buffer may hold the whole of the next lattice."""
-    if graphs.stop != openfst.CUT_SHORT:
+    if graphs.status != openfst.CUT_SHORT:
         raise InputError("the lattice is damaged: a count or a state number is out of range")
-    if held < room:
+    if is_at_end:
         raise InputError("the archive is truncated")
-    if room >= LARGEST_LATTICE:
+    if capacity >= LARGEST_LATTICE:
         raise InputError("the lattice is damaged, or larger than 2 GB")
 
 
-def _batch(graphs: Graphs, reading: Reading) -> Batch:
-    columns, symbols = graphs.columns, reading.symbols
-    vocabulary, words = (
-        (symbols.vocabulary, symbols.ids(columns.labels)) if symbols else numbered(columns.labels)
-    )
-    alignments = (
-        Alignments(columns.begins, columns.lengths, columns.alignment)
-        if columns.lengths.any()
-        else None
-    )
+def _batch(graphs: Graphs, options: ReadOptions) -> Batch:
+    columns = graphs.columns
+    if options.symbols:
+        vocabulary = options.symbols.vocabulary
+        words = options.symbols.ids(columns.labels)
+    else:
+        vocabulary, words = numbered(columns.labels)
+    alignments = None
+    if columns.lengths.any():
+        alignments = Alignments(columns.begins, columns.lengths, columns.alignment)
     lm = np.zeros(len(words), np.float32)
     arcs = Arcs(
         columns.sources, columns.targets, words, columns.acoustic, lm, columns.graph, alignments
     )
-    ids = [unicodedata.normalize("NFC", key) for key in graphs.keys]
+    ids = [canonical(key) for key in graphs.keys]
     batch = build(
-        ids, vocabulary, graphs.starts, graphs.entries, arcs, None, reading.on_skip, lm_apart=False
+        ids, vocabulary, graphs.starts, graphs.entries, arcs, None, options.on_skip, lm_apart=False
     )
-    return timed(batch, reading)
-
-
-def timed(batch: Batch, reading: Reading) -> Batch:
-    """With the times that the alignments imply: one label is one frame."""
-    graph = batch.graph
-    if graph.alignments is None:
-        return batch
-    times = _times(graph.offsets, graph.targets, graph.alignments.lengths)
-    return batch.with_fields(
-        times=times, alignments=graph.alignments if reading.alignments else None
-    )
-
-
-@kernel
-def _times(offsets: I32, targets: I32, lengths: I32) -> I32:
-    times = np.zeros(len(offsets) - 1, np.int32)
-    for node in range(len(times)):
-        for arc in range(offsets[node], offsets[node + 1]):
-            times[targets[arc]] = max(times[targets[arc]], times[node] + lengths[arc])
-    return times
-
-
-def write(
-    file: IO[bytes], batch: Batch, labeller: Labeller, *, compact: bool
-) -> Iterator[tuple[str, int]]:
-    """Yields each lattice's id, and the size of what followed its key."""
-    batch, columns = stored(batch, labeller, compact=compact)
-    cells, bounds = openfst.encode(batch.starts, batch.graph.offsets, columns, compact)
-    signature = openfst.signature(b"compactlattice44" if compact else b"lattice4")
-    for id, begin, end in zip(batch.ids, bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
-        file.write(f"{id} ".encode() + signature)
-        file.write(cells[begin:end].view(np.uint8).data)
-        yield id, len(signature) + 4 * (end - begin)
-
-
-def stored(batch: Batch, labeller: Labeller, *, compact: bool) -> tuple[Batch, Columns]:
-    """The batch in the shape that Kaldi stores, and its arcs."""
-    batch = batch.with_fields(alignments=batch.graph.alignments or _stand_in(batch))
-    batch = batch if compact else _frame_by_frame(batch)
-    graph = batch.graph
-    assert graph.alignments is not None
-    labels, costs = frozen(labeller(graph), np.int32), frozen(graph.lm + graph.other, np.float32)
-    return batch, Columns(
-        graph.sources, graph.targets, labels, costs, graph.acoustic, *graph.alignments
-    )
-
-
-def _stand_in(batch: Batch) -> Alignments:
-    """Kaldi keeps times only as alignments, so a lattice with none gets the label 1 for each frame."""
-    graph = batch.graph
-    lengths = nothing = np.zeros(graph.arc_count, np.int32)
-    if graph.times is not None:
-        times = graph.times.copy()
-        times[batch.starts[:-1]] = 0
-        lengths = np.maximum(times[graph.targets] - times[graph.sources], 0)
-    return Alignments(nothing, lengths, np.ones(lengths.max(), np.int32))
-
-
-def _frame_by_frame(batch: Batch) -> Batch:
-    """Each arc as a chain with one frame to a link. The first link has the word and the costs."""
-    graph = batch.graph
-    assert graph.alignments is not None
-    begins, lengths, labels = graph.alignments
-    links = np.maximum(lengths, 1)
-    arcs = np.repeat(np.arange(graph.arc_count), links)
-    steps = np.arange(len(arcs)) - np.repeat(np.cumsum(links) - links, links)
-    is_first, is_last = steps == 0, steps == links[arcs] - 1
-    old_nodes = np.arange(graph.node_count) + np.append(0, np.cumsum(links - 1))[graph.offsets[:-1]]
-    inner_nodes = graph.sources[arcs] + np.cumsum(~is_first)
-    sources = np.where(is_first, old_nodes[graph.sources[arcs]], inner_nodes)
-    targets = np.where(is_last, old_nodes[graph.targets[arcs]], inner_nodes + 1)
-    words, acoustic, lm, other = (
-        column[arcs] * is_first for column in (graph.words, graph.acoustic, graph.lm, graph.other)
-    )
-    alignments = Alignments(begins[arcs] + steps, np.minimum(lengths[arcs], 1), labels)
-    chains = Arcs.checked(sources, targets, words, acoustic, lm, other, alignments)
-    starts = np.append(old_nodes[batch.starts[:-1]], old_nodes[-1] + 1)
-    return build(batch.ids, graph.vocabulary, starts, starts[:-1], chains)
+    return with_times(batch, keep_alignments=options.alignments)

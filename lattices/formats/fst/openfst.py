@@ -1,7 +1,8 @@
 """OpenFst's binary form of a graph, in which Kaldi stores lattices and grammars.
 
-After its header a graph is a run of 4-byte cells: for each state a final weight and a 64-bit arc count, and for
-each arc two labels, a weight and a target. One kernel reads many graphs at a call, and another writes them.
+After its header a graph is a run of 4-byte cells. Each state has a final weight and a 64-bit count
+of arcs, and each arc has two labels, a weight and a target. One kernel reads many graphs at a call
+and another writes them, both in time linear in the bytes. The reader trusts no count in the file.
 """
 
 import struct
@@ -16,21 +17,34 @@ from ....core.runtime.kernels import kernel, step
 MAGIC = struct.pack("<i", 2125659606)
 SIZES = struct.Struct("<Qqqq")
 """The end of a header: properties, start state, states and arcs."""
-_SIZES_CELLS = SIZES.size // 4
-_SPACE = ord(" ")
+SYMBOL_TABLE_FLAGS = (1, 2)
+"""The header's flags for a table of input symbols and for one of output symbols."""
 
 WHOLE, CUT_SHORT, OTHER_HEADER, DAMAGED = range(4)
+"""How the parsing of a graph ended."""
+
+# The cells of the sizes. Each is the lower half of a 64-bit number.
+_PROPERTIES_CELL = 0
+_START_CELL = 2
+_STATES_CELL = 4
+_SIZES_CELLS = SIZES.size // 4
+_EXPANDED_AND_MUTABLE = 3
+_VERSION = 2
+_LEAST_ARC_BYTES = 12  # that of a final weight with its count
+_LONGEST_STRING = 1 << 16
+_SPACE = ord(" ")
+_NO_ARC = -1
 
 
 class Layout(NamedTuple):
     """What a weight is made of."""
 
     costs: int
-    """Graph and acoustic, or just one."""
-    cells: int
-    """For each cost: 2 if it is a double."""
-    compact: int
-    """1 if a string of alignment labels follows. Otherwise an arc's input label is its alignment."""
+    """2 for graph and acoustic, or 1."""
+    cells_per_cost: int
+    """2 for a double."""
+    length_cells: int
+    """1 if a counted string of alignment labels follows, as in a compact lattice, and else 0."""
 
 
 LAYOUTS = {
@@ -43,6 +57,13 @@ LAYOUTS = {
 }
 
 
+class Header(NamedTuple):
+    graph_type: bytes
+    layout: Layout
+    flags: int
+    sizes_offset: int
+
+
 class Columns(NamedTuple):
     """Arcs as they are stored. A final weight is an epsilon arc into one more node."""
 
@@ -52,163 +73,201 @@ class Columns(NamedTuple):
     graph: F32
     acoustic: F32
     begins: I32
+    """Where each arc's frames begin in `alignment`."""
     lengths: I32
     alignment: I32
     """Left empty if alignments are not wanted."""
 
 
 class Graphs(NamedTuple):
+    """Parsed graphs, side by side."""
+
     columns: Columns
     starts: I32
+    """Graph i has the nodes from starts[i] up to starts[i + 1]."""
     entries: I32
+    """Each graph's start state."""
     keys: list[str]
-    used: int
-    """Bytes."""
-    stop: int
+    bytes_used: int
+    status: int
     """Why the next graph was not read."""
 
 
 def signature(arc_type: bytes) -> bytes:
     """The start of a header, up to the sizes."""
     names = b"".join(struct.pack("<i", len(name)) + name for name in (b"vector", arc_type))
-    return MAGIC + names + struct.pack("<ii", 2, 0)
+    return MAGIC + names + struct.pack("<ii", _VERSION, 0)
 
 
-def read_header(data: bytes | memoryview, place: int) -> tuple[bytes, bytes, int, int]:
-    """The kind of graph, the type of arc, the flags, and where the sizes begin. struct.error if it is cut short."""
-    graph_type, place = read_string(data, place + len(MAGIC))
-    arc_type, place = read_string(data, place)
+def read_header(data: bytes | memoryview, offset: int) -> Header:
+    """The header whose magic number is at `offset`. Raises struct.error if it is cut short."""
+    graph_type, offset = read_string(data, offset + len(MAGIC))
+    arc_type, offset = read_string(data, offset)
     if arc_type not in LAYOUTS:
         raise InputError(f'arcs of type "{arc_type[:30].decode(errors="replace")}" cannot be read')
-    return graph_type, arc_type, struct.unpack_from("<ii", data, place)[1], place + 8
+    _, flags = struct.unpack_from("<ii", data, offset)
+    return Header(graph_type, LAYOUTS[arc_type], flags, offset + 8)
 
 
-def read_string(data: bytes | memoryview, place: int) -> tuple[bytes, int]:
-    (length,) = struct.unpack_from("<I", data, place)
-    if length > 1 << 16:
+def read_string(data: bytes | memoryview, offset: int) -> tuple[bytes, int]:
+    """A counted string, and the offset after it."""
+    (length,) = struct.unpack_from("<I", data, offset)
+    if length > _LONGEST_STRING:
         raise InputError("the file is damaged: an FST's header makes no sense")
-    return struct.unpack_from(f"{length}s", data, place + 4)[0], place + 4 + length
+    (string,) = struct.unpack_from(f"{length}s", data, offset + 4)
+    return string, offset + 4 + length
 
 
 def parse(data: U8, mark: bytes, layout: Layout, most_arcs: int, *, alignments: bool) -> Graphs:
-    """Whole entries from the start of `data`, until they have `most_arcs`. Each is a key, `mark`, sizes and states."""
-    room = len(data) // 12 + 1
-    sources, targets, labels, begins, lengths = (np.empty(room, np.int32) for _ in range(5))
-    alignment = np.empty(len(data) // 4 * alignments, np.int32)
+    """Parse whole entries from the start of `data`, until they have `most_arcs`.
+
+    An entry is a key, the bytes of `mark`, the sizes and the states.
+    """
+    arc_capacity = len(data) // _LEAST_ARC_BYTES + 1
     columns = Columns(
-        sources,
-        targets,
-        labels,
-        np.empty(room, np.float32),
-        np.empty(room, np.float32),
-        begins,
-        lengths,
-        alignment,
+        sources=np.empty(arc_capacity, np.int32),
+        targets=np.empty(arc_capacity, np.int32),
+        labels=np.empty(arc_capacity, np.int32),
+        graph=np.empty(arc_capacity, np.float32),
+        acoustic=np.empty(arc_capacity, np.float32),
+        begins=np.empty(arc_capacity, np.int32),
+        lengths=np.empty(arc_capacity, np.int32),
+        alignment=np.empty(len(data) // 4 if alignments else 0, np.int32),
     )
-    index = np.empty((len(data) // (len(mark) + SIZES.size) + 1, 2), np.int32)
-    keys = np.empty(len(data), np.uint8)
-    totals = _parse(data, np.frombuffer(mark, np.uint8), layout, most_arcs, columns, index, keys)
-    count, arcs, frames, key_bytes, used, stop = totals
-    whole = Columns._make([*(column[:arcs] for column in columns[:-1]), alignment[:frames]])
-    names = [
-        name.decode(errors="backslashreplace")
-        for name in keys[:key_bytes].tobytes().split(b" ")[:-1]
-    ]
-    return Graphs(whole, index[: count + 1, 0].copy(), index[:count, 1].copy(), names, used, stop)
+    graph_capacity = len(data) // (len(mark) + SIZES.size) + 1
+    starts = np.empty(graph_capacity, np.int32)
+    entries = np.empty(graph_capacity, np.int32)
+    key_text = np.empty(len(data), np.uint8)
+    count, arcs, frames, key_bytes, bytes_used, status = _parse(
+        data, np.frombuffer(mark, np.uint8), layout, most_arcs, columns, starts, entries, key_text
+    )
+    filled = Columns._make([*(each[:arcs] for each in columns[:-1]), columns.alignment[:frames]])
+    raw_keys = key_text[:key_bytes].tobytes().split(b" ")[:-1]
+    keys = [key.decode(errors="backslashreplace") for key in raw_keys]
+    return Graphs(
+        filled, starts[: count + 1].copy(), entries[:count].copy(), keys, bytes_used, status
+    )
 
 
 @kernel
 def _parse(
-    data: U8, mark: U8, layout: Layout, most_arcs: int, out: Columns, index: I32, keys: U8
+    data: U8,
+    mark: U8,
+    layout: Layout,
+    most_arcs: int,
+    out: Columns,
+    starts: I32,
+    entries: I32,
+    keys: U8,
 ) -> tuple[int, int, int, int, int, int]:
-    count = arcs = frames = key_bytes = used = 0
-    index[0, 0], stop = 0, WHOLE
-    double = np.empty(1)
+    """Returns the totals of graphs, arcs, frames, bytes of keys and bytes used, and the status."""
+    count = arcs = frames = key_bytes = bytes_used = 0
+    starts[0] = 0
+    status = WHOLE
+    double = np.empty(1)  # a double in the file is not aligned, so it is put together here
     halves = double.view(np.int32)
-    while arcs + count < most_arcs and stop == WHOLE:
-        place, key_end, stop = _key(data, used, mark, keys, key_bytes)
-        if stop != WHOLE:
+    while arcs + count < most_arcs:
+        offset, key_end, status = _read_key(data, bytes_used, mark, keys, key_bytes)
+        if status != WHOLE:
             break
-        body = data[place : place + (len(data) - place) // 4 * 4]
-        cells, floats, first = body.view(np.int32), body.view(np.float32), index[count, 0]
-        start, states = cells[2], cells[4]
-        if cells[5] != 0 or states < 0 or start < -1 or start >= max(states, 0):
-            return count, arcs, frames, key_bytes, used, DAMAGED
-        cell, new_arcs, new_frames, stop = _states(
-            cells, floats, halves, double, layout, first, out, arcs, frames
+        body = data[offset : offset + (len(data) - offset) // 4 * 4]
+        cells = body.view(np.int32)
+        start = cells[_START_CELL]
+        states = cells[_STATES_CELL]
+        if cells[_STATES_CELL + 1] != 0 or states < 0 or start < -1 or start >= states:
+            status = DAMAGED
+            break
+        first_node = starts[count]
+        cells_used, new_arcs, new_frames, status = _read_states(
+            cells, body.view(np.float32), halves, double, layout, first_node, out, arcs, frames
         )
-        if stop == WHOLE:
-            size = max(states, 1) + 1
-            index[count, 1], index[count + 1, 0] = first + max(start, 0), first + size
-            count, key_bytes, used = count + 1, key_end, place + 4 * cell
-            arcs, frames = (new_arcs, new_frames) if start >= 0 else (arcs, frames)
-    return count, arcs, frames, key_bytes, used, stop
+        if status != WHOLE:
+            break
+        entries[count] = first_node + max(start, 0)
+        starts[count + 1] = first_node + max(states, 1) + 1
+        count += 1
+        key_bytes = key_end
+        bytes_used = offset + 4 * cells_used
+        if start >= 0:  # a graph with no start state is empty, whatever arcs it has
+            arcs = new_arcs
+            frames = new_frames
+    return count, arcs, frames, key_bytes, bytes_used, status
 
 
 @step
-def _key(data: U8, place: int, mark: U8, keys: U8, key_end: int) -> tuple[int, int, int]:
-    """Copy a key and pass over the mark. Returns where the sizes begin, where the keys end, and WHOLE or not."""
-    while place < len(data) and data[place] <= _SPACE:
-        place += 1
-    while place < len(data) and data[place] > _SPACE:
-        keys[key_end] = data[place]
-        place, key_end = place + 1, key_end + 1
-    for offset in range(min(len(mark), len(data) - place)):
-        if data[place + offset] != mark[offset]:
-            return place, key_end, OTHER_HEADER
-    if place + len(mark) + 4 * _SIZES_CELLS > len(data):
-        return place, key_end, CUT_SHORT
+def _read_key(data: U8, offset: int, mark: U8, keys: U8, key_end: int) -> tuple[int, int, int]:
+    """Copy a key and pass the mark. Returns the sizes' offset, the keys' end and the status."""
+    while offset < len(data) and data[offset] <= _SPACE:
+        offset += 1
+    while offset < len(data) and data[offset] > _SPACE:
+        keys[key_end] = data[offset]
+        offset += 1
+        key_end += 1
+    for index in range(min(len(mark), len(data) - offset)):
+        if data[offset + index] != mark[index]:
+            return offset, key_end, OTHER_HEADER
+    if offset + len(mark) + 4 * _SIZES_CELLS > len(data):
+        return offset, key_end, CUT_SHORT
     keys[key_end] = _SPACE
-    return place + len(mark), key_end + 1, WHOLE
+    return offset + len(mark), key_end + 1, WHOLE
 
 
 @step
-def _states(
+def _read_states(
     cells: I32,
     floats: F32,
     halves: I32,
     double: F64,
     layout: Layout,
-    first: int,
+    first_node: int,
     out: Columns,
     arc: int,
     frames: int,
 ) -> tuple[int, int, int, int]:
-    """Read one graph. Returns the cells used, the arcs and frames so far, and WHOLE or not."""
-    states, cell = cells[4], _SIZES_CELLS
+    """Read one graph. Returns the cells used, the arcs and frames so far, and the status."""
+    states = cells[_STATES_CELL]
+    is_plain_lattice = layout.costs == 2 and layout.length_cells == 0
+    cell = _SIZES_CELLS
     for state in range(states):
-        cell, after, stop = _weight(
+        cell, frames_if_final, status = _read_weight(
             cells, floats, halves, double, layout, cell, 2, out, arc, frames
         )
-        if stop != WHOLE or cells[cell] < 0 or cells[cell + 1] != 0:
-            return cell, arc, frames, DAMAGED if stop == WHOLE else stop
-        if out.graph[arc] != np.inf:
-            out.sources[arc], out.targets[arc], out.labels[arc] = first + state, first + states, 0
-            arc, frames = arc + 1, after
+        if status != WHOLE:
+            return cell, arc, frames, status
+        arc_count = cells[cell]
+        if arc_count < 0 or cells[cell + 1] != 0:
+            return cell, arc, frames, DAMAGED
         cell += 2
-        for _ in range(cells[cell - 2]):
-            labels = cell
-            cell, frames, stop = _weight(
+        if out.graph[arc] != np.inf:
+            out.sources[arc] = first_node + state
+            out.targets[arc] = first_node + states
+            out.labels[arc] = 0
+            arc += 1
+            frames = frames_if_final
+        for _ in range(arc_count):
+            input_cell = cell
+            cell, frames, status = _read_weight(
                 cells, floats, halves, double, layout, cell + 2, 1, out, arc, frames
             )
-            if stop != WHOLE or not 0 <= cells[cell] < states:
-                return cell, arc, frames, DAMAGED if stop == WHOLE else stop
-            out.sources[arc], out.targets[arc], out.labels[arc] = (
-                first + state,
-                first + cells[cell],
-                cells[labels + 1],
-            )
-            if layout.costs == 2 and not layout.compact and cells[labels] != 0:
+            if status != WHOLE:
+                return cell, arc, frames, status
+            if not 0 <= cells[cell] < states:
+                return cell, arc, frames, DAMAGED
+            out.sources[arc] = first_node + state
+            out.targets[arc] = first_node + cells[cell]
+            out.labels[arc] = cells[input_cell + 1]
+            if is_plain_lattice and cells[input_cell] != 0:  # the input label is one frame
                 out.lengths[arc] = 1
                 if len(out.alignment):
-                    out.alignment[frames] = cells[labels]
+                    out.alignment[frames] = cells[input_cell]
                     frames += 1
-            cell, arc = cell + 1, arc + 1
+            cell += 1
+            arc += 1
     return cell, arc, frames, WHOLE
 
 
 @step
-def _weight(
+def _read_weight(
     cells: I32,
     floats: F32,
     halves: I32,
@@ -220,24 +279,30 @@ def _weight(
     arc: int,
     frames: int,
 ) -> tuple[int, int, int]:
-    """Read a weight, if `following` more cells are there too. Returns the next cell, the frames, and WHOLE or not."""
-    end = cell + layout.costs * layout.cells + layout.compact
+    """Read a weight into `arc`, if `following` more cells are there too.
+
+    Returns the next cell, the frames so far, and the status.
+    """
+    end = cell + layout.costs * layout.cells_per_cost + layout.length_cells
     if end + following > len(cells):
         return cell, frames, CUT_SHORT
-    length = cells[end - 1] if layout.compact else 0
-    if length < 0 or end + length + following > len(cells):
-        return cell, frames, DAMAGED if length < 0 else CUT_SHORT
-    if layout.cells == 1:
-        out.graph[arc], out.acoustic[arc] = (
-            floats[cell],
-            floats[cell + 1] if layout.costs == 2 else 0,
-        )
+    length = cells[end - 1] if layout.length_cells else 0
+    if length < 0:
+        return cell, frames, DAMAGED
+    if end + length + following > len(cells):
+        return cell, frames, CUT_SHORT
+    if layout.cells_per_cost == 1:
+        out.graph[arc] = floats[cell]
+        out.acoustic[arc] = floats[cell + 1] if layout.costs == 2 else 0
     else:
-        halves[0], halves[1] = cells[cell], cells[cell + 1]
+        halves[0] = cells[cell]
+        halves[1] = cells[cell + 1]
         out.graph[arc] = double[0]
-        halves[0], halves[1] = cells[cell + 2], cells[cell + 3]
+        halves[0] = cells[cell + 2]
+        halves[1] = cells[cell + 3]
         out.acoustic[arc] = double[0]
-    out.begins[arc], out.lengths[arc] = frames, length
+    out.begins[arc] = frames
+    out.lengths[arc] = length
     if len(out.alignment):
         _copy(cells, end, out.alignment, frames, length)
         frames += length
@@ -245,23 +310,21 @@ def _weight(
 
 
 @step
-def _copy(source: I32, begin: int, target: I32, place: int, length: int) -> None:
-    for offset in range(
-        length
-    ):  # unsigned indices cannot wrap around, so this becomes a vector copy
-        target[np.uint64(place + offset)] = source[np.uint64(begin + offset)]
+def _copy(source: I32, source_begin: int, target: I32, target_begin: int, length: int) -> None:
+    """Unsigned indices cannot wrap around, so the compiler makes this a vector copy."""
+    for index in range(length):
+        target[np.uint64(target_begin + index)] = source[np.uint64(source_begin + index)]
 
 
-def encode(starts: I32, offsets: I32, columns: Columns, compact: bool) -> tuple[I32, I64]:
-    """The sizes and states of each lattice, and where each begins. If not `compact`, no arc may have two frames."""
-    room = (
-        _SIZES_CELLS * len(starts)
-        + 5 * len(offsets)
-        + 6 * len(columns.targets)
-        + int(columns.lengths.sum())
-    )
-    cells, bounds = np.empty(room, np.int32), np.zeros(len(starts), np.int64)
-    _encode(starts, offsets, columns, compact, cells, cells.view(np.float32), bounds)
+def encode(starts: I32, offsets: I32, arcs: Columns, compact: bool) -> tuple[I32, I64]:
+    """The cells of each lattice's sizes and states, and where each lattice begins among them.
+
+    Unless the lattices are `compact`, no arc may have more than one frame.
+    """
+    capacity = _SIZES_CELLS * len(starts) + 5 * len(offsets) + 6 * len(arcs.targets)
+    cells = np.empty(capacity + int(arcs.lengths.sum()), np.int32)
+    bounds = np.zeros(len(starts), np.int64)
+    _encode(starts, offsets, arcs, compact, cells, cells.view(np.float32), bounds)
     return cells, bounds
 
 
@@ -269,50 +332,76 @@ def encode(starts: I32, offsets: I32, columns: Columns, compact: bool) -> tuple[
 def _encode(
     starts: I32, offsets: I32, arcs: Columns, compact: bool, cells: I32, floats: F32, bounds: I64
 ) -> None:
-    """A node's first arc into the end becomes its final weight. The end is a state only if it has others."""
+    """A node's first arc into the end is its final weight. The end is a state only for others."""
     for lattice in range(len(starts) - 1):
-        first, end, head = starts[lattice], starts[lattice + 1] - 1, bounds[lattice]
-        cell, states = head + _SIZES_CELLS, end - first
+        first = starts[lattice]
+        end = starts[lattice + 1] - 1
+        header = bounds[lattice]
+        cell = header + _SIZES_CELLS
+        end_is_state = False
         for node in range(first, end):
-            final = -1
-            for arc in range(offsets[node + 1] - 1, offsets[node] - 1, -1):
-                final = (
-                    arc
-                    if arcs.targets[arc] == end and (compact or arcs.lengths[arc] == 0)
-                    else final
-                )
-            cell = _put_weight(arcs, final, np.inf, compact, cells, floats, cell)
-            cells[cell], cells[cell + 1] = offsets[node + 1] - offsets[node] - (final >= 0), 0
-            cell += 2
+            final_arc = _NO_ARC
+            arc_count = offsets[node + 1] - offsets[node]
             for arc in range(offsets[node], offsets[node + 1]):
-                if arc != final:
-                    aligned = arcs.alignment[arcs.begins[arc]] if arcs.lengths[arc] else 0
-                    cells[cell], cells[cell + 1] = (
-                        arcs.labels[arc] if compact else aligned,
-                        arcs.labels[arc],
-                    )
-                    cell = _put_weight(arcs, arc, 0.0, compact, cells, floats, cell + 2) + 1
-                    cells[cell - 1] = arcs.targets[arc] - first
-                    states = max(states, arcs.targets[arc] - first + 1)
-        if states > end - first:
-            cell = _put_weight(arcs, -1, 0.0, compact, cells, floats, cell) + 2
-            cells[cell - 2], cells[cell - 1] = 0, 0
-        for field in range(_SIZES_CELLS):
-            cells[head + field] = 0
-        cells[head], cells[head + 4] = 3, states  # the properties "expanded" and "mutable"
+                if arcs.targets[arc] == end and (compact or arcs.lengths[arc] == 0):
+                    final_arc = arc
+                    arc_count -= 1
+                    break
+            cell = _write_weight(arcs, final_arc, np.inf, compact, cells, floats, cell)
+            cell = _write_count(arc_count, cells, cell)
+            for arc in range(offsets[node], offsets[node + 1]):
+                if arc != final_arc:
+                    cell = _write_arc(arcs, arc, first, compact, cells, floats, cell)
+                    if arcs.targets[arc] == end:
+                        end_is_state = True
+        if end_is_state:
+            cell = _write_weight(arcs, _NO_ARC, 0.0, compact, cells, floats, cell)
+            cell = _write_count(0, cells, cell)
+        for index in range(_SIZES_CELLS):
+            cells[header + index] = 0
+        cells[header + _PROPERTIES_CELL] = _EXPANDED_AND_MUTABLE
+        cells[header + _STATES_CELL] = end - first + 1 if end_is_state else end - first
         bounds[lattice + 1] = cell
 
 
 @step
-def _put_weight(
-    arcs: Columns, arc: int, otherwise: float, compact: bool, cells: I32, floats: F32, cell: int
+def _write_count(count: int, cells: I32, cell: int) -> int:
+    cells[cell] = count
+    cells[cell + 1] = 0
+    return cell + 2
+
+
+@step
+def _write_arc(
+    arcs: Columns, arc: int, first_node: int, compact: bool, cells: I32, floats: F32, cell: int
 ) -> int:
-    """Write an arc's weight, or for arc -1 the costs `otherwise`. Returns the next cell."""
-    floats[cell], floats[cell + 1] = otherwise, otherwise
-    if arc >= 0:
-        floats[cell], floats[cell + 1] = arcs.graph[arc], arcs.acoustic[arc]
+    """A compact lattice is an acceptor. In a plain one, the input label is the arc's frame."""
+    if compact:
+        cells[cell] = arcs.labels[arc]
+    else:
+        cells[cell] = arcs.alignment[arcs.begins[arc]] if arcs.lengths[arc] else 0
+    cells[cell + 1] = arcs.labels[arc]
+    target_cell = _write_weight(arcs, arc, 0.0, compact, cells, floats, cell + 2)
+    cells[target_cell] = arcs.targets[arc] - first_node
+    return target_cell + 1
+
+
+@step
+def _write_weight(
+    arcs: Columns, arc: int, default: float, compact: bool, cells: I32, floats: F32, cell: int
+) -> int:
+    """Write an arc's weight, or for no arc the cost `default` twice. Returns the next cell."""
+    begin = length = 0
+    if arc == _NO_ARC:
+        floats[cell] = default
+        floats[cell + 1] = default
+    else:
+        floats[cell] = arcs.graph[arc]
+        floats[cell + 1] = arcs.acoustic[arc]
+        begin = arcs.begins[arc]
+        length = arcs.lengths[arc]
     if not compact:
         return cell + 2
-    length = cells[cell + 2] = arcs.lengths[arc] if arc >= 0 else 0
-    _copy(arcs.alignment, arcs.begins[max(arc, 0)], cells, cell + 3, length)
+    cells[cell + 2] = length
+    _copy(arcs.alignment, begin, cells, cell + 3, length)
     return cell + 3 + length

@@ -1,0 +1,38 @@
+"""What the writers of lattices share: the file to write, the caller's choices, ids and numbers."""
+
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+
+from ...core.arrays import F32, F64
+from .fst.symbols import Labeller
+
+
+@dataclass(frozen=True)
+class Target:
+    """An open output. It takes its name only if the writer returns without an error."""
+
+    file: IO[bytes]
+    path: str
+    format_name: str
+    """For a module that writes several of the table's formats."""
+    labeller: Labeller
+    """Gives numbers for words."""
+    nbest_size: int
+    is_for_kaldi: bool = False
+    """Whether it was named in Kaldi's way, as `ark:...`."""
+    index: IO[bytes] | None = None
+    """The scp file to write beside a Kaldi archive."""
+
+
+def one_field(id: str) -> str:
+    """An id for formats in which a space would end it."""
+    return "_".join(id.split())
+
+
+def number_texts(costs: F32 | F64) -> list[str]:
+    """The shortest text that gives each 32-bit cost back."""
+    without_negative_zeros = costs + 0
+    texts: list[str] = without_negative_zeros.astype(np.float32).astype(str).tolist()
+    return texts
