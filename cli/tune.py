@@ -1,7 +1,7 @@
 """`relattice tune`, which finds scales, or a whole stack's weights, on development lattices."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -27,7 +27,17 @@ _StackOutput = Annotated[
 ]
 _Values = Annotated[list[float] | None, Parameter(consume_multiple=True, help="Try only these.")]
 _OnlyPresent = Annotated[bool, Parameter(help="Leave out references that have no lattice.")]
-_Cer = Annotated[bool, Parameter(help="Count the errors in characters, and not in words.")]
+_Normaliser = Annotated[
+    Literal["whisper", "basic"] | None,
+    Parameter(
+        alias="--normalizer",
+        help="Pass both sides through Whisper's normaliser for English, or its basic one.",
+    ),
+]
+_Cer = Annotated[bool, Parameter(help="Count characters, without spaces, instead of words.")]
+_Mixed = Annotated[
+    bool, Parameter(help="Count characters in Chinese, Japanese or Thai, and words elsewhere.")
+]
 _Grid = Annotated[bool, Parameter(help="Also print the error rate at every point.")]
 
 
@@ -41,7 +51,9 @@ def tune(
     word_penalties: _Values = None,
     only_present: _OnlyPresent = False,
     normalise: Normalise = False,
+    normaliser: _Normaliser = None,
     cer: _Cer = False,
+    mixed: _Mixed = False,
     grid: _Grid = False,
     json: Json = False,
     device: Device = None,
@@ -88,7 +100,7 @@ def tune(
         check_output_name(output, [".stack", ".lm"], what="a stack")
 
     reference = read_reference(ref)
-    scoring = {"normalise": normalise, "characters": cer}
+    scoring = {"normalise": normalise, "normaliser": normaliser, "characters": cer, "mixed": mixed}
     first_pass = list(reading.read(lattices))
     arguments = {**rescoring.arguments(reading), "jobs": jobs}
     join(cluster)

@@ -50,7 +50,9 @@ def _system_picture(
     name: str, lattice: Lattice, ranking: Ranking, scales: Scales, max_arcs: int
 ) -> _Picture:
     if score := ranking.systems.get(name):
-        transcript = [step.hypothesis for step in score.alignment(lattice.id) if step.hypothesis]
+        # A merged compound is one step with several words.
+        steps = score.alignment(lattice.id)
+        transcript = " ".join(step.hypothesis or "" for step in steps).split()
         if path := _closest(lattice, transcript, score, scales):
             caption = _caption(path, score.unit, scales)
             return _Picture(name, draw_path(path, scales, max_arcs), caption)
@@ -75,9 +77,7 @@ def _closest(
 def _caption(path: OraclePath, unit: str, scales: Scales) -> str:
     if path.errors:
         difference = counted(path.errors, unit)
-        return (
-            f"The transcript is no path of this lattice. On top is the nearest, {difference} off."
-        )
+        return f"The scored transcript is no path of this lattice. The top one is {difference} off."
     if path.words == path.lattice.best_path(scales).words:
         return "On top is the transcript, which is also the best path."
     return "On top is the transcript. The best path, at these scales, is another."

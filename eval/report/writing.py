@@ -19,6 +19,7 @@ from ...core.io.output_names import check_output_name
 from ..tables import Table
 from ..transcripts.sources import groupings_of
 from ..wer.comparison import comparable, comparisons_table, groups_table, systems_table
+from ..wer.listings import terms_table
 from ..wer.scoring import Score, rate_name
 from .plot import plot_of
 from .ranking import Ranking, bounds_among
@@ -102,6 +103,7 @@ def write_report(
         rate=rate,
         summary=_moved_forward(systems_table(systems), [f"{rate} %", "95% interval"]),
         comparisons=comparisons_table(ranking.against_baseline, ranking.baseline, first.unit),
+        terms=terms_table(systems),
         breakdowns=_breakdowns(systems, groupings, rate),
         confusions=[_commonest_confusions(score) for score in systems.values()],
         plot=plot_of(tunings, list(systems)) if tunings else None,

@@ -172,3 +172,12 @@ def test_lattices_that_cannot_be_read_leave_no_output(write, run, tmp_path):
         write("bad", "a b\n"),
     )
     assert (outcome.status, list(tmp_path.glob("out.*"))) == (2, [])
+
+
+def test_listed_terms_get_a_table_and_merged_compounds_count_as_right(tmp_path):
+    options = {"terms": ["wifi"], "merge_compounds": True, "mixed": True}
+    score = eval.score(["用wifi whitepaper note book"], ["用 white paper notebook"], **options)
+    eval.write_report(tmp_path / "r.html", {"a": score}, title="")
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert re.search(r'data-heading="recall %">0\.00<', page)
+    assert '"steps":["CDCCC"]' in page

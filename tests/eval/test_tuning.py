@@ -142,6 +142,7 @@ def nbest_file(path, *hypotheses):
     [
         ("A well-known man.", "a well-known man,", "a well known ban", "--normalise"),
         ("我们上网", "我们 上网", "我们上往", "--cer"),
+        ("我们用wifi", "我 们用 wifi", "我们用 why", "--mixed"),
     ],
 )
 def test_both_sides_are_read_as_score_reads_them(tmp_path, run, reference, right, wrong, flag):
