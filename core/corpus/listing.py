@@ -65,9 +65,9 @@ def find_file(name: str, folders: Iterable[Path]) -> Path | None:
     spellings = dict.fromkeys((name, name.replace("\\", "/")))
     for folder in folders:
         for spelling in spellings:
-            file = folder / spelling
-            if os.path.isfile(file):  # noqa: PTH113  Path.is_file raises for too long a name
-                return file
+            # Making a Path costs more than the look-up, and it raises for too long a name.
+            if os.path.isfile(os.path.join(folder, spelling)):  # noqa: PTH113, PTH118
+                return folder / spelling
     return None
 
 

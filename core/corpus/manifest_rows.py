@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..io.overwriting import AUDIO_SUFFIXES
-from ..io.tables import Row, named_cells, table_rows
+from ..io.tables import Row, named_cells, split_records, table_rows
 from ..io.text import Lines
 
 Record = tuple[int, dict[str, Any]]
@@ -112,13 +112,15 @@ def _plain_row(row: Row) -> Row:
 
 
 def _ljspeech_rows(lines: Lines, path: Path) -> Iterator[Row]:
-    """From `name|text`, `name|text|normalised text` or `name|speaker|text`. Nothing is quoted."""
-    records = [[cell.strip() for cell in line.split("|")] for _, line in lines]
-    has_speakers = all(map(_may_name_a_speaker, records))
-    for (number, line), (name, *texts) in zip(lines, records, strict=True):
-        if not name or len(texts) not in (1, 2):
+    """From `name|text`, `name|text|normalised text` or `name|speaker|text`."""
+    records = [record for record in split_records(lines, "|", path) if any(record[1])]
+    has_speakers = all(_may_name_a_speaker(record) for _, record in records)
+    for number, record in records:
+        name, *texts = record[:3]
+        if not name or not texts or any(record[3:]):
             expected = '"name|text" or "name|text|normalised text"'
-            raise InputError(f'expected {expected}, found "{line[:60]}"', path, number)
+            found = "|".join(record)[:60]
+            raise InputError(f'expected {expected}, found "{found}"', path, number)
         has_suffix = Path(name).suffix.lower() in AUDIO_SUFFIXES
         cells = {"audio": name if has_suffix else f"{name}.wav"}
         if has_speakers:
@@ -129,6 +131,6 @@ def _ljspeech_rows(lines: Lines, path: Path) -> Iterator[Row]:
 
 def _may_name_a_speaker(record: list[str]) -> bool:
     """Whether the middle of three cells is one word, and is no other form of the last."""
-    if len(record) != 3 or len(record[1].split()) != 1 or not record[2]:
+    if len(record) < 3 or len(record[1].split()) != 1 or not record[2]:
         return False
     return record[1].strip(".!?").casefold() != record[2].strip(".!?").casefold()

@@ -18,6 +18,7 @@ lines, since its separator is chosen from a sample of them.
 import csv
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
@@ -182,11 +183,19 @@ def _as_headings(line: str, columns: Columns) -> _Headings:
 
 def _positions(titles: Sequence[str], columns: Columns) -> dict[str, int]:
     """Where each wanted column stands. Of a column's headings, the one listed first wins."""
+    return _cached_positions(tuple(titles), tuple(columns.items()))
+
+
+@lru_cache(maxsize=64)
+def _cached_positions(
+    titles: tuple[str, ...], columns: tuple[tuple[str, str], ...]
+) -> dict[str, int]:
+    """The objects of JSON Lines bring the same titles on every line."""
     by_title = {
         re.sub(r"[\s-]+", "_", title.strip().lower()): index for index, title in enumerate(titles)
     }
     positions = {}
-    for name, headings in columns.items():
+    for name, headings in columns:
         found = [by_title[heading] for heading in headings.split() if heading in by_title]
         if found:
             positions[name] = found[0]
@@ -253,7 +262,7 @@ def _warn_of_title(lines: Lines, path: StrPath) -> None:
 def _rows_under(headings: _Headings, lines: Lines, path: StrPath) -> Iterator[Row]:
     width = len(headings.titles)
     separator = headings.separator if width > 1 else "\t"
-    for number, record in _split_records(lines, separator, path):
+    for number, record in split_records(lines, separator, path):
         if any(record[width:]):
             found = f"{len(record)} cells are under {width} headings"
             raise InputError(f'{found}; quote a cell that holds "{separator}"', path, number)
@@ -264,7 +273,7 @@ def _rows_under(headings: _Headings, lines: Lines, path: StrPath) -> Iterator[Ro
         yield Row(number, {name: record[index] for name, index in wanted if record[index]})
 
 
-def _split_records(lines: Lines, separator: str, path: StrPath) -> Iterator[tuple[int, list[str]]]:
+def split_records(lines: Lines, separator: str, path: StrPath) -> Iterator[tuple[int, list[str]]]:
     """Each row's first line number and all its cells. A quoted cell may span lines."""
     if separator in "\t|":
         # Writers of these seldom quote, so a quotation mark may be part of the text.

@@ -96,6 +96,7 @@ def test_a_segment_may_name_its_channel(write):
         ("metadata.csv", 'a|"Good 1|"Good one\n'),
         ("metadata.csv", 'a|"Good one\n'),
         ("metadata.csv", 'a|"Good one|\n'),
+        ("metadata.csv", '"a"|"x y"|"""Good one"|\n|||\n'),
         ("train.txt", 'wavs/a.wav|7|"Good one\n'),
         ("data.list", '{"key": "a", "wav": "wavs/a.wav", "txt": "\\"Good one"}\n'),
         ("m.json", '{\n "a": {\n  "wav": "{data_root}/wavs/a.wav",\n "words": "\\"Good one"}\n}'),

@@ -74,13 +74,13 @@ class FfmpegDecoder:
         """The frames from somewhere before sample `first`. Sets the position to their start."""
         seconds = first / self.rate - _WARM_UP_SECONDS
         time_base = self._stream.time_base
-        frames = self._frames()
+        frames = self._frames(from_start=True)
         frame = next(frames, None)
         if frame and seconds > 0 and time_base and self._format in _SEEK_EXACTLY:
             # The stream's own start time may lie a codec's delay from that of its first frame.
             origin = self._time_stamp(frame)
             self._container.seek(origin + int(seconds / time_base), stream=self._stream)
-            frames = self._frames()
+            frames = self._frames(from_start=False)
             frame = next(frames, None)
             if frame:
                 self._position = round((self._time_stamp(frame) - origin) * time_base * self.rate)
@@ -93,19 +93,22 @@ class FfmpegDecoder:
             raise self._audio.error("the audio has no time stamps; convert it to WAV or FLAC")
         return frame.pts
 
-    def _frames(self) -> Iterator[av.AudioFrame]:
+    def _frames(self, *, from_start: bool) -> Iterator[av.AudioFrame]:
         """Decode to the end of the file, and then check that it was all there."""
         # A bare stream of MPEG audio may have tags and padding between its frames.
         is_bare = self._format in ("mp3", "wav")
         decoded = 0
         undecodable = 0
         seconds_reached = 0.0
+        mp3_count = _Mp3Count()
         for packet in self._container.demux():
-            if packet.pts is not None and packet.time_base:
+            if not is_bare and packet.pts is not None and packet.time_base:
                 end = packet.pts + (packet.duration or 0)
                 seconds_reached = max(seconds_reached, end * float(packet.time_base))
             if packet.stream is not self._stream:
                 continue
+            if self._format == "mp3":
+                mp3_count.add(bytes(packet), packet.pos)
             if packet.is_corrupt and not is_bare:
                 raise self._audio.damaged("a packet is incomplete")
             try:
@@ -119,7 +122,7 @@ class FfmpegDecoder:
             raise self._audio.damaged("most of its frames cannot be decoded")
         self._check_duration(seconds_reached)
         if self._format == "mp3":
-            _check_mp3_frames(self._audio)
+            (mp3_count if from_start else _Mp3Count.of_file(self._audio)).check(self._audio)
 
     def _check_duration(self, reached: float) -> None:
         stated = (self._container.duration or 0) / av.time_base
@@ -128,7 +131,10 @@ class FfmpegDecoder:
 
     def _converted(self, frames: Iterator[av.AudioFrame]) -> Iterator[F32]:
         """Blocks of floats. Files that were joined may change their rate or channels midway."""
-        for _, alike in groupby(frames, _encoding_of):
+        for encoding, alike in groupby(frames, _encoding_of):
+            if encoding == (self.rate, self._layout.name, "fltp") and self.channels <= 2:
+                yield from (np.array(each.to_ndarray().T, np.float32) for each in _gathered(alike))
+                continue
             resampler = av.AudioResampler("flt", self._layout, self.rate)
             for frame in _gathered(alike):
                 yield from map(self._as_array, resampler.resample(frame))
@@ -184,25 +190,38 @@ def _gathered(frames: Iterator[av.AudioFrame]) -> Iterator[av.AudioFrame]:
         yield gathered
 
 
-def _check_mp3_frames(audio: AudioFile) -> None:
-    """Compare the frames with the number that the encoder stated at the start of each joined file.
+class _Mp3Count:
+    """An MP3 file's frames, and the number that the encoder stated at the start of each part.
 
     FFmpeg does not tell whether the duration that it gives was stated or is an estimate.
     """
-    stated = 0
-    found = 0
-    first_offset = 0
-    with _open(audio) as container:
-        for packet in container.demux(audio=0):
-            if not found:
-                first_offset = packet.pos or 0
-            found += 1
-            stated += _stated_frames(bytes(packet))
-    # FFmpeg keeps the first file's opening frame to itself.
-    opening_size = min(first_offset, _LARGEST_MP3_FRAME)
-    stated += _stated_frames(audio.read_at(first_offset - opening_size, opening_size))
-    if found + _MAX_MISSING_MP3_FRAMES < stated:
-        raise audio.truncated(f"{found:,} of {stated:,} MP3 frames are there")
+
+    def __init__(self) -> None:
+        self._found = 0
+        self._stated = 0
+        self._first_offset = 0
+
+    @classmethod
+    def of_file(cls, audio: AudioFile) -> "_Mp3Count":
+        count = cls()
+        with _open(audio) as container:
+            for packet in container.demux(audio=0):
+                count.add(bytes(packet), packet.pos)
+        return count
+
+    def add(self, frame: bytes, offset: int | None) -> None:
+        if not self._found:
+            self._first_offset = offset or 0
+        self._found += 1
+        if b"Xing" in frame or b"Info" in frame:
+            self._stated += _stated_frames(frame)
+
+    def check(self, audio: AudioFile) -> None:
+        # FFmpeg keeps the first part's opening frame to itself.
+        size = min(self._first_offset, _LARGEST_MP3_FRAME)
+        stated = self._stated + _stated_frames(audio.read_at(self._first_offset - size, size))
+        if self._found + _MAX_MISSING_MP3_FRAMES < stated:
+            raise audio.truncated(f"{self._found:,} of {stated:,} MP3 frames are there")
 
 
 def _stated_frames(data: bytes) -> int:
