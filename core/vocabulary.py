@@ -19,6 +19,7 @@ MARKERS = ("<eps>", "<s>", "</s>", "<unk>")
 _MARKER_IDS = {form: id for id, marker in enumerate(MARKERS) for form in (marker, marker.upper())}
 _COLUMNS = {"word": "word words token", "number": "count frequency freq id index number"}
 _DISAMBIGUATION_SYMBOL = re.compile(r"#\d+")
+_LAST_NUMBER = re.compile(r"\s[.,]?\d[\d.,]*+(?:[eE][-+]?\d+)?$")
 
 
 class Vocabulary:
@@ -55,15 +56,11 @@ class Vocabulary:
         """
         words = []
         for number, line in read_list(path, _COLUMNS):
-            # A no-break space may stand before the number, and elsewhere is a part of the word.
-            word, *rest = line.rsplit(maxsplit=1) or [""]
-            if rest and not rest[0].replace(".", "", 1).isdigit():
-                word = line
-            if len(split_fields(word)) > 1:
-                cause = f'expected one word on the line, found "{line[:60]}"'
-                raise InputError(cause, path, number)
-            if word:
-                words.append(word)
+            fields = line.split()
+            if len(fields) < 2 or (len(fields) == 2 and fields[1].isdigit()):
+                words += fields[:1]
+            else:
+                words.append(_word_of(line, path, number))
         if "<eps>" in words:
             words = [word for word in words if not _DISAMBIGUATION_SYMBOL.fullmatch(word)]
         if not words:
@@ -138,3 +135,11 @@ class Vocabulary:
 
     def __repr__(self) -> str:
         return f"<Vocabulary of {len(self) - len(MARKERS):,} words>"
+
+
+def _word_of(line: str, path: StrPath, number: int) -> str:
+    """A no-break space may stand before the line's number, and elsewhere is a part of the word."""
+    fields = split_fields(_LAST_NUMBER.sub("", line).rstrip())
+    if len(fields) != 1:
+        raise InputError(f'expected one word on the line, found "{line[:60]}"', path, number)
+    return fields[0]

@@ -85,3 +85,10 @@ def test_a_first_word_may_be_a_heading_of_another_column(tmp_path):
     assert core.Vocabulary.read(tmp_path / "list").words[4:] == ("count", "duke", "12")
     (tmp_path / "list").write_text("score\t3\ngoal\t2\n")
     assert as_boosts(tmp_path / "list") == {"score": 3, "goal": 2}
+
+
+def test_a_word_may_hold_a_no_break_space_and_its_count_any_notation(tmp_path):
+    text = "New\xa0York 7\nSan\xa0Jose\nthe\t1,000\nof 1.2E+03\nand\xa05\n"
+    (tmp_path / "list").write_text(text, "utf-8")
+    expected = ("New\xa0York", "San\xa0Jose", "the", "of", "and")
+    assert core.Vocabulary.read(tmp_path / "list").words[4:] == expected
