@@ -15,9 +15,11 @@ from typing import Any
 
 from .errors import InputError, StrPath, some
 from .extras import require
+from .io.overwriting import declare_inputs
 from .runtime.jobs import worker_count
 
 _PREFIX = "hf:"
+_MODEL_FILES = ("*.json", "*.safetensors", "*.bin", "*.model", "vocab.txt", "merges.txt")
 _TRAINING_ONLY_WEIGHTS = ("masked_spec_embed",)
 """SpecAugment's mask, which fine-tuned checkpoints often leave out."""
 
@@ -65,6 +67,7 @@ def _load(loader: str, name: StrPath, kind: str, **options: Any) -> Any:
     require("torch", "neural")
     transformers = require("transformers", "neural")
     source = lasting_name(name).removeprefix(_PREFIX)
+    declare_inputs(file for pattern in _MODEL_FILES for file in Path(source).glob(pattern))
     try:
         with quiet_transformers():
             from_pretrained = getattr(transformers, loader).from_pretrained

@@ -1,75 +1,107 @@
-"""Decoding the outputs of a CTC network, for which no neural library is needed."""
+"""Decoding the outputs of a CTC network, for which no neural library is needed.
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import chain
-from operator import length_hint
+Building a decoder spells the language model's words in the network's tokens, which takes about a
+second for 40,000 words in letters. Decoding then runs thousands of times faster than real time.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...acoustic.pronunciation.lexicon import Lexicon
 from ...core.arrays import F32
 from ...core.errors import InputError, Skipped, StrPath, warn
 from ...core.results import Results
-from ...core.runtime.cluster import distributed_map
 from ...core.runtime.progress import track
-from ...core.vocabulary import MARKERS, Vocabulary
+from ...core.vocabulary import MARKERS
+from ...core.word_forms import split_words
 from ...lattices.algorithms.nbest import nbest
-from ...lattices.batch import Batch, Stream, batches_of
-from ...lattices.lattice import Lattice, Scales
-from ...lattices.paths import Path, TimedWord
-from ...lattices.rescoring.api import rescore
-from ...lm.combination.hot_words import HotWords, as_boosts, with_hot_words
-from ...lm.combination.stack import Stack, wants_mbr, with_scales
+from ...lattices.lattice import Lattice, Path, TimedWord
+from ...lm.combination.hot_words import HotWords, as_boosts
+from ...lm.grammar.grammars import word_loop
 from ...lm.protocol import LanguageModel
-from ...lm.storage import as_model
-from ...lm.unigram import ZeroCostModel
 from ...lm.vocabulary_map import UNK_PENALTY, recasing
-from ..defaults import searchable
+from ..defaults import optional_lm
+from ..long_audio import transcribe_frames
+from ..plan import SearchTraits, plan_decoding
 from ..search.first_pass import Beams
-from ..search.search import Search
 from ..transcript import Transcript, final_words
 from .alignment import align_words
-from .frames import GAP, margin, sentences, token_costs
+from .frame_decoder import CtcFrameDecoder, Matrix
+from .frames import GAP, costs_with_margins, margin, token_costs
 from .token_search import TokenSearch
-from .tokens import Tokens, TokenSource
+from .tokens.reading import TokenSource
+from .tokens.spelling import LetterSpeller, LexiconSpeller, Speller, output_case
+from .tokens.token_lms import has_only_letters, token_words
+from .tokens.token_set import Tokens
 from .word_search import WordSearch
 
 LM_SCALE = 0.5
 CTC_BEAMS = Beams(beam=24.0, lattice_beam=14.0, max_active=300, density=10.0)
-_FRAMES_AT_ONCE, _LARGEST_TUNED_SCALE = 16_000, 3.0
+_MAX_TUNED_SCALE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Decoding:
-    """What was said in one matrix of scores."""
+    """What was said in one matrix of scores, as `CtcDecoder.decode` gives it."""
 
     lattice: Lattice
+    """All hypotheses that stayed within the beam, for rescoring or any lattice algorithm."""
     _mbr: bool = False
 
     @property
     def text(self) -> str:
-        return (
-            " ".join(word.word for word in self.words)
-            if self._mbr
-            else " ".join(self.lattice.best_path().words)
-        )
+        """The words, with a space between them."""
+        if self._mbr:
+            return " ".join(word.word for word in self.words)
+        return " ".join(self.lattice.best_path().words)
 
     @cached_property
     def words(self) -> tuple[TimedWord, ...]:
-        """With times in seconds, and confidences."""
+        """Each word with its `start` and `duration` in seconds, and its `confidence`."""
         return final_words(self.lattice, self._mbr)
 
     def nbest(self, n: int) -> list[Path]:
+        """The `n` best distinct word sequences, best first, each with its costs and times."""
         return nbest(self.lattice, n)
 
 
 class CtcDecoder:
-    """Built once from a network's tokens and a language model, over words or over those tokens. Threads may share it.
+    """Turns a CTC network's scores into words and lattices. Build it once; threads may share it.
 
-    Scores are a matrix of [frame, token]: log-probabilities, raw logits or probabilities. Words that the model lacks
-    cost `unk_penalty` more than its `<unk>`, unless the vocabulary is closed.
+    Scores are a matrix of [frame, token]: log-probabilities, raw logits or probabilities.
+
+    Args:
+        tokens: The network's tokens in the order of its columns, a mapping from tokens to columns,
+            a file of them, or the model's folder.
+        lm: A language model over words or over the tokens, a grammar, or the file of one. With
+            None, the network alone decides.
+        blank: The blank's column. By default the model's files or the token's name tell, and else
+            it is a last column that the tokens do not list.
+        language: Which language of a multilingual vocabulary the scores are in, such as "tur" for
+            MMS.
+        lexicon: Pronunciations or their file, if the tokens are phones. Only its words come out.
+        rescore_lm: A model to rescore the lattices with, in place of `lm`.
+        hot_words: Words and phrases to favour: a list, a mapping to boosts, or a file.
+        lm_scale: The language model's weight. By default the model's tuned one, or 0.5.
+        word_penalty: The cost of each word. By default the model's tuned one, or 0.
+        unk_penalty: What a word that the model lacks costs beyond its `<unk>`.
+        closed_vocabulary: Whether to write only the model's words.
+        frame_shift: Seconds from one frame to the next.
+        beams: How much the search keeps.
+        device: Where torch runs a neural language model.
+
+    Example:
+        >>> import numpy as np
+        >>> from relattice import decoder
+        >>> ctc = decoder.CtcDecoder(["<blank>", "|", "a", "c", "t"])
+        >>> probabilities = np.eye(5)[[2, 1, 3, 3, 2, 0, 4]]
+        >>> ctc.decode(probabilities).text
+        'a cat'
     """
 
     shipped_once = True
@@ -80,6 +112,8 @@ class CtcDecoder:
         lm: LanguageModel | StrPath | None = None,
         *,
         blank: int | None = None,
+        language: str | None = None,
+        lexicon: Lexicon | StrPath | None = None,
         rescore_lm: LanguageModel | StrPath | None = None,
         hot_words: HotWords | None = None,
         lm_scale: float | None = None,
@@ -90,60 +124,110 @@ class CtcDecoder:
         beams: Beams | None = None,
         device: str | None = None,
     ) -> None:
-        self._tokens, self._unk_penalty, self.frame_shift = (
-            Tokens(tokens, blank),
-            unk_penalty,
-            frame_shift,
-        )
-        if not (0 < frame_shift < np.inf and np.isfinite(unk_penalty)):
+        self._tokens = Tokens(tokens, blank, language)
+        if not (0 < frame_shift < math.inf and math.isfinite(unk_penalty)):
             raise InputError(
                 "the frame shift must be a positive number of seconds, and the penalty finite"
             )
-        first, final = (
-            None if model is None else as_model(model, device) for model in (lm, rescore_lm)
+        self.frame_shift = frame_shift
+        self._phones = None if lexicon is None else LexiconSpeller(self._tokens, lexicon)
+        given_lm = optional_lm(lm, device)
+        first_lm = given_lm
+        if first_lm is None and self._phones is not None:
+            first_lm = word_loop(self._phones.lexicon.vocabulary)
+
+        def is_token_lm(model: LanguageModel) -> bool:
+            found = None if self._phones else token_words(self._tokens, model)
+            # Single letters can also be meant as words, which a closed vocabulary says.
+            return found is not None and not (found.skips_space and closed_vocabulary)
+
+        traits = SearchTraits(
+            lm_scale=LM_SCALE,
+            gives_true_lm_costs=False,
+            searches_at_tuned_scale=True,
+            max_tuned_scale=_MAX_TUNED_SCALE,
+            is_token_lm=is_token_lm,
+            is_quiet=True,
         )
-        if first and first.is_costly:
-            first, final = searchable(first), final or first
-        first, final = (model and _for_ctc(model, lm_scale) for model in (first, final))
-        tuned = first.lm_scale if isinstance(first, Stack) else None
-        scales = Scales((tuned or LM_SCALE) if lm_scale is None else lm_scale, word_penalty or 0.0)
-        self._search: WordSearch | TokenSearch
-        self._adds, hot_words = False, as_boosts(hot_words)
-        if first is None or self._tokens.as_words_of(first.vocabulary):
+        self._plan = plan_decoding(
+            traits,
+            first_lm,
+            rescore_lm=optional_lm(rescore_lm, device),
+            hot_words=as_boosts(hot_words),
+            lm_scale=lm_scale,
+            word_penalty=word_penalty,
+            unk_penalty=unk_penalty,
+        )
+        search = self._new_search(beams or CTC_BEAMS, closed_vocabulary)
+        has_words_in_tokens = first_lm is not None and self._phones is None
+        self._frame_decoder = CtcFrameDecoder(
+            self._tokens,
+            search,
+            frame_shift,
+            recase=output_case(self._tokens, _words_of(first_lm)) if has_words_in_tokens else None,
+            has_phones=self._phones is not None,
+            has_grammar=given_lm is not None and search.first_pass.is_closed,
+        )
+
+    def _new_search(self, beams: Beams, closed_vocabulary: bool) -> WordSearch | TokenSearch:
+        tokens = self._tokens
+        plan = self._plan
+        model = plan.search_lm
+        if model is None or plan.over_tokens:
             if closed_vocabulary:
                 raise InputError("a closed vocabulary needs a language model over words")
-            self._search = TokenSearch(self._tokens, first, scales, beams or CTC_BEAMS)
-            self._adds, final = final is None, final or (ZeroCostModel() if hot_words else None)
-        else:
-            if not any(word.endswith(",") for word in first.vocabulary):
-                self._tokens.mute_punctuation()
-            guide = with_hot_words(first, hot_words) if hot_words else first
-            penalty = None if closed_vocabulary else unk_penalty
-            self._search, final = (
-                WordSearch(self._tokens, guide, scales, beams or CTC_BEAMS, penalty),
-                final or first,
+            return TokenSearch(tokens, model, plan.scales, beams)
+        if self._phones is not None:
+            return WordSearch(tokens, self._phones, model, plan.scales, beams, None)
+
+        words = _words_of(model)
+        if not any(word.endswith(",") for word in words):
+            tokens.mute_punctuation()
+        if tokens.mark is not None and not closed_vocabulary and has_only_letters(model):
+            warn(
+                "the language model's words are all single letters, but the tokens are word "
+                "pieces, so each letter is taken as a word"
             )
-        final = with_hot_words(final, hot_words) if final and hot_words else final
-        self._final = final and with_scales(final, lm_scale, word_penalty)
-        self._recase = self._tokens.recase if first and recasing(first.vocabulary.words) else None
+        speller = LetterSpeller(tokens, caseless=recasing(words) is not None)
+        unk_penalty = None if closed_vocabulary else plan.unk_penalty
+        return WordSearch(tokens, speller, model, plan.scales, beams, unk_penalty)
 
     @property
     def mbr(self) -> bool:
-        """Whether the model asks for the words of least expected errors."""
-        return wants_mbr(self._final)
+        """Whether the model asks for the words of minimum Bayes risk, and not the best path's."""
+        return self._plan.mbr
 
     def decode(self, scores: ArrayLike) -> Decoding:
+        """Decode one utterance.
+
+        Args:
+            scores: A matrix of [frame, token], as an array or a tensor.
+
+        Returns:
+            Its text, timed words, N best and lattice.
+        """
         (decoding,) = self.decode_batch([scores], 1)
         return decoding
 
     def decode_batch(self, batch: Iterable[ArrayLike], jobs: int | None = None) -> list[Decoding]:
-        """Far faster than one call for each. The matrices may differ in length."""
-        found = self.decode_scores(
-            ((str(number), scores) for number, scores in enumerate(batch)), jobs
-        )
-        decodings = [Decoding(lattice, self.mbr) for lattice in found]
-        for skipped in found.skipped:
-            raise InputError(skipped.reason, place=f"matrix {skipped.id}")
+        """Decode many utterances, far faster than with one call for each.
+
+        Args:
+            batch: Their matrices, which may differ in length. Frames of padding do no harm.
+            jobs: The number of threads. By default, all cores.
+
+        Returns:
+            A decoding for each, in order.
+
+        Raises:
+            InputError: If any matrix cannot be used.
+        """
+        numbered = ((str(number), scores) for number, scores in enumerate(batch))
+        lattices = self.decode_scores(numbered, jobs)
+        decodings = [Decoding(lattice, self.mbr) for lattice in lattices]
+        if lattices.skipped:
+            first = lattices.skipped[0]
+            raise InputError(first.reason, place=f"matrix {first.id}")
         return decodings
 
     def decode_scores(
@@ -153,168 +237,149 @@ class CtcDecoder:
         *,
         recordings: Mapping[str, str] | None = None,
     ) -> Results[Lattice]:
-        """A lattice for each id and matrix; one that cannot be used is skipped. `recordings` is as in rescoring."""
+        """Decode a stream of utterances, such as `acoustic.read_scores` gives.
+
+        Args:
+            scores: Pairs of an id and a matrix.
+            jobs: The number of threads. By default, all cores.
+            recordings: The recording of each id, for models that use the other utterances of one.
+
+        Returns:
+            A lattice for each, made on demand. A matrix that cannot be used is listed in `skipped`.
+        """
+
+        def recording_of(id: str) -> str | None:
+            if recordings is None:
+                return None
+            recording = recordings.get(id, id)
+            return "" if recording == id else recording
+
         skipped: list[Skipped] = []
-
-        def batches() -> Iterator[Batch]:
-            for batch, failed in distributed_map(
-                self._first_pass, _groups(track(scores, "decoding"), recordings), jobs
-            ):
-                skipped.extend(failed)
-                yield from [batch] if batch else []
-
-        return Results(self._finished(batches(), jobs, recordings), skipped)
+        matrices = (Matrix(id, each, recording_of(id)) for id, each in track(scores, "decoding"))
+        first_pass = self._frame_decoder.search_all(matrices, jobs, skipped.append)
+        rescored = self._plan.rescore(first_pass, jobs, recordings)
+        return Results(self._frame_decoder.as_written(rescored), skipped)
 
     def transcribe(self, scores: ArrayLike, jobs: int | None = None) -> Transcript:
-        """The words of a recording of any length. It is cut at pauses into sentences, each the others' context."""
-        costs = token_costs(scores, self._tokens)
-        pieces = (
-            [slice(0, None)]
-            if self._search.first_pass.is_closed
-            else sentences(costs, self._tokens, self.frame_shift)
+        """Decode a recording of any length. It is cut at pauses into sentences.
+
+        Args:
+            scores: Its matrix of [frame, token].
+            jobs: The number of threads. By default, all cores.
+
+        Returns:
+            Its words, with their times in the recording.
+        """
+        frames = -token_costs(scores, self._tokens)[:, :GAP]
+        (transcript,) = transcribe_frames(
+            self._frame_decoder, self._plan, [("audio", frames)], jobs
         )
-        named = {str(number): -costs[piece, :GAP] for number, piece in enumerate(pieces)}
-        lattices = self.decode_scores(
-            named.items(), jobs, recordings=dict.fromkeys(named, "recording")
-        )
-        timed = (
-            final_words(each, self.mbr, pieces[int(each.id)].start * self.frame_shift)
-            for each in lattices
-        )
-        return Transcript(
-            "audio", tuple(chain.from_iterable(timed)), round(len(costs) * self.frame_shift, 3)
-        )
+        return transcript
 
     def align(self, scores: ArrayLike, words: str | Sequence[str]) -> tuple[TimedWord, ...]:
-        """When each of the words was said."""
-        said = words.split() if isinstance(words, str) else words
-        return align_words(self._tokens, self._costs(scores), said, self.frame_shift)
+        """Find when each word of a transcript was said.
+
+        Args:
+            scores: A matrix of [frame, token].
+            words: The transcript. Its case and punctuation need not be the tokens'.
+
+        Returns:
+            Each word as it was given, with its start and duration in seconds.
+
+        Raises:
+            InputError: If the scores have too few frames for the words.
+        """
+        return self._aligned("audio", scores, words).words
 
     def align_all(
         self, scores: Iterable[tuple[str, ArrayLike]], transcripts: Mapping[str, Sequence[str]]
     ) -> Results[Transcript]:
-        """`align` for each id and matrix. One that has no transcript, or does not fit it, is skipped."""
+        """`align` for many utterances.
 
-        def aligned(id: str, matrix: ArrayLike) -> Transcript | Skipped:
+        Args:
+            scores: Pairs of an id and a matrix.
+            transcripts: The words of each id.
+
+        Returns:
+            A timed transcript for each. One that has no words, or does not fit them, is skipped.
+        """
+
+        def attempt(id: str, matrix: ArrayLike) -> Transcript | Skipped:
             if id not in transcripts:
                 return Skipped(id, "it has scores but no transcript")
             try:
-                words = align_words(
-                    self._tokens, costs := self._costs(matrix), transcripts[id], self.frame_shift
-                )
+                return self._aligned(id, matrix, transcripts[id])
             except InputError as error:
                 return Skipped(id, str(error))
-            return Transcript(id, words, round((len(costs) - 2) * self.frame_shift, 3))
 
-        return Results.sorting((aligned(*each) for each in track(scores, "aligning")), [])
+        return Results.sorting((attempt(*each) for each in track(scores, "aligning")), [])
 
     def stream(self) -> "CtcStream":
-        """For scores that come a few frames at a time."""
+        """Start decoding scores that come a few frames at a time."""
         return CtcStream(self)
 
-    def _costs(self, scores: ArrayLike) -> F32:
-        return np.concatenate(
-            [margin(self._tokens), token_costs(scores, self._tokens), margin(self._tokens)]
-        )
+    def _aligned(self, id: str, scores: ArrayLike, words: str | Sequence[str]) -> Transcript:
+        if isinstance(words, str):
+            words = split_words(words)
+        costs = costs_with_margins(scores, self._tokens)
+        timed = align_words(self._tokens, self._transcript_speller, costs, words, self.frame_shift)
+        return Transcript(id, timed, round((len(costs) - 2) * self.frame_shift, 3))
 
-    def _first_pass(
-        self, group: tuple[str | None, list[tuple[str, ArrayLike]]]
-    ) -> tuple[Batch | None, list[Skipped]]:
-        done, skipped, first_pass = [], [], self._search.first_pass
-        for id, scores in group[1]:
-            try:
-                costs = self._costs(scores)
-            except InputError as error:
-                skipped.append(Skipped(id, str(error)))
-                continue
-            self._search.prepare(costs)
-            with first_pass.searched(partial(Search.advance, costs=costs), id) as search:
-                done.append((id, first_pass.found(search), costs))
-        if not done:
-            return None, skipped
-        properties = {"frame_shift": self.frame_shift, "word_aligned": True, "recording": group[0]}
-        ids, found, searched = zip(*done, strict=True)
-        return self._search.batch(ids, found, searched, **properties), skipped
-
-    def _finished(
-        self, batches: Iterable[Batch], jobs: int | None, recordings: Mapping[str, str] | None
-    ) -> Iterator[Lattice]:
-        found: Iterator[Lattice] = Stream(batches)
-        if self._final:
-            found = rescore(
-                found,
-                self._final,
-                graph_cost="add" if self._adds else None,
-                unk_penalty=self._unk_penalty,
-                recordings=recordings,
-                quiet=True,
-                jobs=jobs,
-            )
-        return Stream(map(self._in_the_tokens_case, batches_of(found)))
-
-    def _in_the_tokens_case(self, batch: Batch) -> Batch:
-        words = batch.graph.vocabulary.words[len(MARKERS) :]
-        if self._recase is None or (recased := tuple(map(self._recase, words))) == words:
-            return batch
-        vocabulary = Vocabulary(recased)
-        return batch.with_fields(
-            vocabulary=vocabulary, words=vocabulary.ids((*MARKERS, *recased))[batch.graph.words]
-        )
+    @cached_property
+    def _transcript_speller(self) -> Speller:
+        return self._phones or LetterSpeller(self._tokens, caseless=True)
 
 
-def _for_ctc(model: LanguageModel, lm_scale: float | None) -> LanguageModel:
-    if (
-        not isinstance(model, Stack)
-        or lm_scale is not None
-        or (model.lm_scale or 0) <= _LARGEST_TUNED_SCALE
-    ):
-        return model
-    warn(
-        f"the stack's LM scale of {model.lm_scale:.1f} was tuned for HMMs, so it is not used; tune on CTC lattices"
-    )
-    return replace(model, lm_scale=None, word_penalty=None)
-
-
-def _groups(
-    scores: Iterable[tuple[str, ArrayLike]], recordings: Mapping[str, str] | None
-) -> Iterator[tuple[str | None, list[tuple[str, ArrayLike]]]]:
-    """Enough frames of one recording to be worth a batch."""
-    group: list[tuple[str, ArrayLike]] = []
-    frames, recording = 0, None
-    for id, matrix in scores:
-        own = None if recordings is None else "" if recordings.get(id, id) == id else recordings[id]
-        if group and (frames > _FRAMES_AT_ONCE or own != recording):
-            yield recording, group
-            group, frames = [], 0
-        group.append((id, matrix))
-        frames, recording = frames + length_hint(matrix), own
-    if group:
-        yield recording, group
+def _words_of(model: LanguageModel | None) -> Sequence[str]:
+    return () if model is None else model.vocabulary.words[len(MARKERS) :]
 
 
 class CtcStream:
-    """`accept` gives the first pass's words so far; `finish` gives what `decode` would for all the frames."""
+    """Decodes one utterance while its scores come in. `CtcDecoder.stream` makes one.
+
+    Args:
+        decoder: The decoder whose models it uses.
+    """
 
     def __init__(self, decoder: CtcDecoder) -> None:
-        self._decoder, self._search = decoder, decoder._search.first_pass.new_search()
-        self._costs, self._frames, self.is_finished = margin(decoder._tokens), 1, False
+        self._decoder = decoder
+        self._search = decoder._frame_decoder.search.first_pass.new_search()
+        self._costs = margin(decoder._tokens)  # it grows by doubling
+        self._frames = 1
+        self.is_finished = False
 
     def accept(self, scores: ArrayLike) -> tuple[str, ...]:
-        """Take more frames. A word is given once the next has begun, and later calls may revise the last few."""
-        decoder, costs = self._decoder, token_costs(scores, self._decoder._tokens)
+        """Take more frames.
+
+        Args:
+            scores: A matrix of [frame, token].
+
+        Returns:
+            The first pass's words so far. A word is given once the next has begun, and later calls
+            may revise the last few.
+        """
         if self.is_finished:
             raise InputError("the stream is finished; open a new one")
-        if (frames := self._frames + len(costs)) >= len(self._costs):
-            self._costs = np.resize(self._costs, (2 * frames, costs.shape[1]))
-        self._costs[self._frames : frames], self._frames = costs, frames
-        waiting = self._costs[self._search.frames : frames].copy()
-        self._search.advance(waiting[: decoder._search.prepare(waiting)])
+        self._append(token_costs(scores, self._decoder._tokens))
+        frame_decoder = self._decoder._frame_decoder
+        search = frame_decoder.search
+        waiting = self._costs[self._search.frames : self._frames].copy()
+        settled = search.prepare(waiting)
+        self._search.advance(waiting[:settled])
         if not self._search.frames:
             return ()
-        found = decoder._search.first_pass.found(self._search, finished=False)
-        batch = decoder._search.batch([""], [found], [self._costs[: frames + 1]])
-        return decoder._in_the_tokens_case(batch)[0].best_path().words
+        found = search.first_pass.found(self._search, finished=False)
+        batch = search.batch([""], [found], [self._costs[: self._frames + 1]])
+        return frame_decoder.recased(batch)[0].best_path().words
 
     def finish(self) -> Decoding:
+        """End the utterance, and give what `CtcDecoder.decode` would for all its frames."""
         self.is_finished = True
         return self._decoder.decode(-self._costs[1 : self._frames, :GAP])
+
+    def _append(self, costs: F32) -> None:
+        frames = self._frames + len(costs)
+        if frames >= len(self._costs):
+            self._costs = np.resize(self._costs, (2 * frames, costs.shape[1]))
+        self._costs[self._frames : frames] = costs
+        self._frames = frames

@@ -1,174 +1,195 @@
-"""A CTC network's outputs as frame costs for the search.
+"""A CTC network's outputs as frame costs for the search, in one pass over the matrix.
 
-Three columns are added. One is for the gap between words. Two serve the model of an unknown word, which follows the
-likeliest token of each frame, and cannot cross a place where those end a word. So words are never glued together.
+Scores come as log-probabilities, logits or probabilities, and with columns that the list of tokens
+may not have. They leave as negative log-probabilities, with three columns added. `GAP` is the
+cheaper of the blank and the space. `UNKNOWN_FIRST` and `UNKNOWN_LATER` are the two states of the
+model of an unknown word, which stay closed until `word_search.py` opens them.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import F32, F64, I32, I64, Bools, frozen
-from ...core.errors import InputError
-from ...core.runtime.kernels import kernel, step
-from .tokens import Tokens
+from ...core.arrays import F32, Bools, frozen
+from ...core.errors import InputError, warn
+from ...core.runtime.kernels import kernel
+from .tokens.token_set import Tokens
 
-GAP, UNKNOWN_FIRST, UNKNOWN_LATER = -3, -2, -1
-NEVER = 1000.0
-_STRINGS, _NEGLIGIBLE = 12, 14.0
-_SHORTEST, _LONGEST = 5.0, 30.0  # seconds
-_DEAREST = 40.0  # a probability of 0 must not leave the search without a path
+GAP = -3
+UNKNOWN_FIRST = -2
+UNKNOWN_LATER = -1
+ADDED_COLUMNS = 3
+
+IMPOSSIBLE = 1000.0
+_MAX_COST = 40.0  # a probability of 0 must not leave the search without a path
+_NEGLIGIBLE = 14.0  # a token this far below the best adds nothing to the frame's total
+_LARGEST_PROBABILITY = 1.01
+_FEWEST_FRAMES_TO_JUDGE = 20
 
 
 def token_costs(scores: ArrayLike, tokens: Tokens) -> F32:
-    """Costs of [frame, token] from log-probabilities, raw logits or probabilities, with room for the added columns."""
+    """The cost of each [frame, token], with the added columns."""
+    matrix = _as_matrix(scores)
+    _check_shape(matrix, tokens)
+    logits = _with_one_column_for_each_token(_as_logits(matrix), tokens)
+    costs = np.empty((len(logits), len(tokens) + ADDED_COLUMNS), np.float32)
+    space = tokens.blank if tokens.space is None else tokens.space
+    bad_frame = _normalise(frozen(logits, np.float32), tokens.silent, tokens.blank, space, costs)
+    if bad_frame >= 0:
+        raise InputError(f"frame {bad_frame} has a score that is NaN or infinite")
+    if tokens.is_blank_guessed:
+        _check_blank(costs, tokens)
+    return costs
+
+
+def margin(tokens: Tokens) -> F32:
+    """A frame to put around an utterance, so that its first and last word need no space."""
+    frame = np.full((1, len(tokens) + ADDED_COLUMNS), IMPOSSIBLE, np.float32)
+    frame[0, [GAP, tokens.blank]] = 0
+    if tokens.space is not None:
+        frame[0, tokens.space] = 0
+    return frame
+
+
+def costs_with_margins(scores: ArrayLike, tokens: Tokens) -> F32:
+    """`token_costs` between two frames of `margin`, as the search takes them."""
+    return np.concatenate([margin(tokens), token_costs(scores, tokens), margin(tokens)])
+
+
+def _as_matrix(scores: ArrayLike) -> F32:
+    """An array from anything like one, such as a tensor of torch. A batch of one is unwrapped."""
+    if hasattr(scores, "detach"):
+        scores = scores.detach().cpu().float()
     try:
-        given = np.asarray(
-            scores.detach().cpu().float() if hasattr(scores, "detach") else scores, np.float32
-        )
+        matrix = np.asarray(scores, np.float32)
     except (TypeError, ValueError):
         raise InputError("expected the scores as a matrix of numbers") from None
-    given = given[0] if given.ndim == 3 and len(given) == 1 else given
-    if given.shape[1:] != (len(tokens),):
-        advice = (
-            "; say which is the blank with --blank" if given.shape[1:] == (len(tokens) - 1,) else ""
+    if matrix.ndim == 3 and matrix.shape[0] == 1:
+        return np.asarray(matrix[0])
+    if matrix.ndim == 3 and matrix.shape[1] == 1:
+        return matrix[:, 0]
+    return matrix
+
+
+def _check_shape(matrix: F32, tokens: Tokens) -> None:
+    if matrix.ndim == 2:
+        if tokens.fewest_columns <= matrix.shape[1] <= len(tokens):
+            return
+        if matrix.shape[1] == len(tokens) + 1 and _is_blank_unlisted(matrix, tokens):
+            return
+    expected = f"expected scores of [frame, {len(tokens):,} tokens]"
+    advice = _advice_on_shape(matrix.shape, tokens)
+    found = f"{expected}, found the shape {matrix.shape}"
+    raise InputError("; ".join(filter(None, [found, advice])))
+
+
+def _is_blank_unlisted(matrix: F32, tokens: Tokens) -> bool:
+    """Whether the padding token is not the blank after all, since it is the best in no frame."""
+    if not tokens.may_lack_blank:
+        return False
+    best = matrix.max(axis=1)
+    is_best = (matrix[:, tokens.blank] == best) & (matrix.min(axis=1) < best)
+    return not is_best.any()
+
+
+def _advice_on_shape(shape: tuple[int, ...], tokens: Tokens) -> str:
+    count = len(tokens)
+    if len(shape) == 3:
+        return "that is a batch, so give each utterance's matrix by itself"
+    if len(shape) != 2:
+        return ""
+    rows, columns = shape
+    if rows == count or (abs(columns - count) > 2 and tokens.fewest_columns <= rows <= count + 1):
+        return "they seem to be transposed, so save them with a row for each frame"
+    if tokens.remark:
+        return tokens.remark
+    if columns == count - 1:
+        return "say which is the blank with --blank"
+    if columns == count + 1:
+        return (
+            "list the tokens that were added too, or if the last column is the blank, "
+            f"give --blank {count}"
         )
-        if given.ndim == 2 and given.shape[1] > len(tokens):
-            advice = f"; list the tokens that were added too, or if the last column is the blank, give --blank {len(tokens)}"
-        raise InputError(
-            f"expected scores of [frame, {len(tokens):,} tokens], found the shape {given.shape}{advice}"
+    if columns > count:
+        return "list the tokens that were added too, or give the model's whole folder"
+    return "these may be the tokens of another model"
+
+
+def _as_logits(matrix: F32) -> F32:
+    """Logs of any scores that are probabilities or costs. Those are never negative."""
+    if not len(matrix) or matrix[0].min() < min(matrix[0].max(), 0):
+        return matrix
+    frames = matrix[matrix.min(axis=1) != matrix.max(axis=1)]  # without the padding
+    if not len(frames) or not frames.min() >= 0:
+        return matrix
+    if frames.max() <= _LARGEST_PROBABILITY:  # if they were rounded, their sums may be far from 1
+        return np.log(np.maximum(matrix, np.float32(1e-30)))
+    if np.abs(np.exp(-frames).sum(axis=1) - 1).max() < 0.01:
+        return -matrix
+    return matrix
+
+
+def _with_one_column_for_each_token(logits: F32, tokens: Tokens) -> F32:
+    """Fold an unlisted blank and merged tokens into their columns, and fill in missing ones."""
+    width = logits.shape[1]
+    if width == len(tokens) and not tokens.merged:
+        return logits
+    is_padding = logits.min(axis=1) == logits.max(axis=1)
+    fitted = np.full((len(logits), max(width, len(tokens))), -np.inf, np.float32)
+    fitted[:, :width] = logits
+    merged = dict(tokens.merged)
+    if width > len(tokens):
+        merged[tokens.blank] = [width - 1]
+    for id, others in merged.items():
+        fitted[:, id] = fitted[:, [id, *others]].max(axis=1)
+        fitted[:, others] = -np.inf
+    fitted[is_padding] = 0
+    return fitted[:, : len(tokens)]
+
+
+def _check_blank(costs: F32, tokens: Tokens) -> None:
+    """In the output of a CTC network, the blank is the best token of many frames."""
+    if len(costs) < _FEWEST_FRAMES_TO_JUDGE or costs[:, tokens.blank].min() < np.log(2):
+        return
+    best = costs[:, :GAP].argmin(axis=1)
+    if tokens.blank not in best and np.bincount(best).argmax() == 0:
+        warn(
+            "no token is named as the blank, so the last column is taken for it, but the first "
+            "looks more like it; if it is, put a token <blank> at the start of the list"
         )
-    given, space = frozen(given, np.float32), tokens.blank if tokens.space is None else tokens.space
-    costs = np.empty((len(given), len(tokens) - GAP), np.float32)
-    is_linear = (
-        len(given)
-        and given[0].min() >= 0
-        and given.min() >= 0
-        and np.abs(given.sum(axis=1) - 1).max() < 0.01
-    )
-    logs = frozen(np.log(np.maximum(given, np.float32(1e-30))), np.float32) if is_linear else given
-    if (frame := _normalise(logs, tokens.silent, tokens.blank, space, costs)) >= 0:
-        raise InputError(f"frame {frame} has a score that is NaN or infinite")
-    return costs
 
 
 @kernel(allocates=False)
 def _normalise(logits: F32, silent: Bools, blank: int, space: int, costs: F32) -> int:
-    """Returns the first frame that is at fault, or -1. Most tokens are too unlikely to need an exponential."""
+    """Fill `costs` with the negative log softmax. Returns the first frame at fault, or -1."""
     for frame in range(len(logits)):
-        row, own, most = logits[frame], costs[frame], np.float32(-np.inf)
+        row = logits[frame]
+        frame_costs = costs[frame]
+        best = np.float32(-np.inf)
         for token in range(len(row)):
-            most = row[token] if row[token] > most or row[token] != row[token] else most
-        if not np.isfinite(most):
+            is_nan = row[token] != row[token]
+            best = row[token] if row[token] > best or is_nan else best
+        if best != best or best == np.inf:
             return frame
-        total, quiet = 0.0, np.float32(-np.inf)
+
+        total = 0.0
+        best_silent = np.float32(-np.inf)
         for token in range(len(row)):
-            if row[token] > most - _NEGLIGIBLE:
-                total += np.exp(row[token] - most)
-            quiet = max(quiet, row[token]) if silent[token] else quiet
-        log_total = np.float32(np.log(total))
-        for token in range(len(row)):
-            own[token] = NEVER if silent[token] else min(most - row[token] + log_total, _DEAREST)
-        if total > len(row) - 1e-3:  # all scores are equal, so the frame is padding
+            if row[token] > best - _NEGLIGIBLE:
+                total += np.exp(row[token] - best)
+            best_silent = max(best_silent, row[token]) if silent[token] else best_silent
+
+        is_padding = total > len(row) - 1e-3 or best == -np.inf  # all scores are equal
+        if is_padding:
             for token in range(len(row)):
-                own[token] = NEVER if silent[token] else _DEAREST
-            quiet, log_total = most, np.float32(0)
-        own[blank] = min(most - quiet + log_total, _DEAREST)
-        own[GAP], own[UNKNOWN_FIRST], own[UNKNOWN_LATER] = min(own[blank], own[space]), NEVER, NEVER
+                frame_costs[token] = IMPOSSIBLE if silent[token] else _MAX_COST
+            frame_costs[blank] = 0
+        else:
+            log_total = np.float32(np.log(total))
+            for token in range(len(row)):
+                cost = min(best - row[token] + log_total, _MAX_COST)
+                frame_costs[token] = IMPOSSIBLE if silent[token] else cost
+            frame_costs[blank] = min(best - best_silent + log_total, _MAX_COST)
+        frame_costs[GAP] = min(frame_costs[blank], frame_costs[space])
+        frame_costs[UNKNOWN_FIRST] = IMPOSSIBLE
+        frame_costs[UNKNOWN_LATER] = IMPOSSIBLE
     return -1
-
-
-def margin(tokens: Tokens) -> F32:
-    """A frame to put before and after an utterance, whose first and last word need no token to set them apart."""
-    frame = np.full((1, len(tokens) - GAP), NEVER, np.float32)
-    frame[0, [GAP, tokens.blank, tokens.blank if tokens.space is None else tokens.space]] = 0
-    return frame
-
-
-def sentences(costs: F32, tokens: Tokens, frame_shift: float) -> list[slice]:
-    """The frames in pieces of at most 30 s, cut between words where the pause is longest."""
-    onsets, words = greedy_words(costs[:, :GAP].argmin(axis=1).astype(np.int32), tokens)
-    ends, begins = onsets[words[:-1, 1] - 1], onsets[words[1:, 0]]
-    cuts, pauses, starts = (ends + begins + 1) // 2, begins - ends, [0]
-    while (len(costs) - starts[-1]) * frame_shift > _LONGEST:
-        low, high = np.searchsorted(
-            cuts, starts[-1] + np.array([_SHORTEST, _LONGEST]) / frame_shift, "right"
-        )
-        if low == len(cuts):
-            break
-        starts.append(int(cuts[low + pauses[low : max(high, low + 1)].argmax()]))
-    return [slice(*bounds) for bounds in zip(starts, [*starts[1:], len(costs)], strict=True)]
-
-
-def greedy_words(best: I32, tokens: Tokens) -> tuple[I32, I32]:
-    """From each frame's likeliest token: the frames at which letters begin, and a row for each word.
-
-    A row has the word's first letter, the letter after its last, and the frame after its end.
-    """
-    return _greedy_words(
-        best, tokens.letters, tokens.parts, -1 if tokens.space is None else tokens.space
-    )
-
-
-@kernel
-def _greedy_words(best: I32, letters: Bools, starters: Bools, space: int) -> tuple[I32, I32]:
-    onsets, words = np.empty(len(best), np.int32), np.empty((len(best), 3), np.int32)
-    count = total = 0
-    inside = False
-    for frame in range(len(best)):
-        token = best[frame]
-        if letters[token] and (frame == 0 or best[frame - 1] != token):
-            if not inside or starters[token]:
-                words[total, 0], total, inside = count, total + 1, True
-            onsets[count], count = frame, count + 1
-        inside &= token != space
-        if inside and (letters[token] or space >= 0):
-            words[total - 1, 1], words[total - 1, 2] = count, frame + 1
-    return onsets[:count], words[:total]
-
-
-@kernel
-def likeliest_strings(costs: F32, letters: Bools, blank: int, beam: float) -> tuple[I32, I32, F64]:
-    """A few strings of letters for some frames, best first: their tokens, their lengths and what each loses."""
-    rows, lengths = (
-        np.zeros((2, _STRINGS + 1, len(costs)), np.int32),
-        np.zeros((2, _STRINGS + 1), np.int32),
-    )
-    lasts, extras = np.full((2, _STRINGS + 1), blank), np.zeros((2, _STRINGS + 1))
-    count = 1
-    for frame in range(len(costs)):
-        old, new, least, before, count = frame & 1, ~frame & 1, costs[frame].min(), count, 0
-        for token in range(costs.shape[1]):
-            loss = costs[frame, token] - least
-            for path in range(
-                before if loss == 0 or (loss < beam and (letters[token] or token == blank)) else 0
-            ):
-                if extras[old, path] + loss < beam:
-                    length = lengths[old, path]
-                    for place in range(length):
-                        rows[new, count, place] = rows[old, path, place]
-                    rows[new, count, length] = token
-                    lengths[new, count] = length + (token != blank and token != lasts[old, path])
-                    lasts[new, count], extras[new, count] = token, extras[old, path] + loss
-                    count = _admit(rows[new], lengths[new], lasts[new], extras[new], count)
-    order, final = np.argsort(extras[len(costs) & 1, :count], kind="mergesort"), len(costs) & 1
-    return rows[final][order], lengths[final][order], extras[final][order]
-
-
-@step
-def _admit(rows: I32, lengths: I32, lasts: I64, extras: F64, new: int) -> int:
-    """The path at `new` competes with its twin, or stays, or for lack of room with the worst. Returns the count."""
-    rival, is_twin = 0, False
-    for path in range(new):
-        is_twin = lengths[path] == lengths[new] and lasts[path] == lasts[new]
-        for place in range(lengths[new] if is_twin else 0):
-            is_twin &= rows[path, place] == rows[new, place]
-        rival = path if is_twin or extras[path] > extras[rival] else rival
-        if is_twin:
-            break
-    if not is_twin and new < _STRINGS:
-        return new + 1
-    if extras[new] < extras[rival]:
-        for place in range(lengths[new]):
-            rows[rival, place] = rows[new, place]
-        lengths[rival], lasts[rival], extras[rival] = lengths[new], lasts[new], extras[new]
-    return new

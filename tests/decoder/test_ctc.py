@@ -91,7 +91,7 @@ def test_a_model_over_the_tokens_or_none(style, has_lm, seed):
 
 
 def spoken(text, tokens=LETTERS, doubt=()):
-    """Two frames for each token and a blank. A pair in `doubt` is a place, and a token that is nearly as likely."""
+    """Two frames for each token and a blank. `doubt` has places with a nearly as likely token."""
     said = [token for each in text for token in (each, each, tokens[0])]
     scores = np.full((len(said), len(tokens)), -12.0, np.float32)
     scores[range(len(said)), [tokens.index(token.replace(" ", "|")) for token in said]] = 0
@@ -178,9 +178,7 @@ def test_word_pieces_in_any_cut_and_in_the_tokens_case(model):
 
 def test_pieces_of_bytes_give_their_characters():
     tokens = ["<pad>", "Ġcaf", "Ã©", "ĠÃł", "ĠÐ½Ð¾", "Ã"]
-    with pytest.warns(InputWarning, match="parts of a character count as the blank"):
-        decoder = CtcDecoder(tokens)
-    assert decoder.decode(spoken(tokens[1:], tokens)).text == "café à но"
+    assert CtcDecoder(tokens).decode(spoken(tokens[1:], tokens)).text == "café à но"
 
 
 def test_tokens_with_nothing_between_words():

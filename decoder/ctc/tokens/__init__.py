@@ -1,0 +1,1 @@
+"""The tokens of a CTC network: reading them, what each one means, and spelling words in them."""
