@@ -14,19 +14,14 @@ LN10 = math.log(10)
 def sentences(count=300, words=30, seed=0):
     """Zipfian words, each of which favours a few successors."""
     rng = random.Random(seed)
-    names, weights = (
-        [f"w{index}" for index in range(words)],
-        [1 / (rank + 1) for rank in range(words)],
-    )
+    names = [f"w{index}" for index in range(words)]
+    weights = [1 / (rank + 1) for rank in range(words)]
     made = []
     for _ in range(count):
         ids = rng.choices(range(words), weights, k=rng.randint(1, 9))
         for place in range(1, len(ids)):
-            ids[place] = (
-                (3 * ids[place - 1] + rng.randint(1, 2)) % words
-                if rng.random() < 0.5
-                else ids[place]
-            )
+            if rng.random() < 0.5:
+                ids[place] = (3 * ids[place - 1] + rng.randint(1, 2)) % words
         made.append([names[id] for id in ids])
     return made
 
@@ -38,35 +33,36 @@ def write(path, lines):
 
 def parse_arpa(text):
     """n-gram -> (log10 probability, log10 back-off)."""
-    table, order = {}, 0
+    table = {}
+    order = 0
     for line in text[text.rindex("\n\\1-grams:") : text.rindex("\\end\\")].split("\n"):
         fields = line.replace("<UNK>", "<unk>").split()
         if line.startswith("\\"):
             order += 1
         elif fields:
-            table[tuple(fields[1 : order + 1])] = (
-                float(fields[0]),
-                float((fields[order + 1 :] or [0])[0]),
-            )
+            backoff = float(fields[order + 1]) if len(fields) > order + 1 else 0.0
+            table[tuple(fields[1 : order + 1])] = (float(fields[0]), backoff)
     return table
 
 
 def backed_off(table, history, word):
+    """The log10 probability by ARPA's recursion."""
     if (*history, word) in table:
         return table[*history, word][0]
-    return (
-        table.get(history, (0, 0))[1] + backed_off(table, history[1:], word) if history else -10.0
-    )
+    if not history:
+        return -10.0
+    _, backoff = table.get(history, (0, 0))
+    return backoff + backed_off(table, history[1:], word)
 
 
 def arpa_costs(table, lines):
-    order, costs = max(map(len, table)), []
+    order = max(map(len, table))
+    costs = []
     for line in lines:
         words = ("<s>", *(word if (word,) in table else "<unk>" for word in line), "</s>")
         for place in range(1, len(words)):
-            costs.append(
-                -LN10 * backed_off(table, words[max(place - order + 1, 0) : place], words[place])
-            )
+            history = words[max(place - order + 1, 0) : place]
+            costs.append(-LN10 * backed_off(table, history, words[place]))
     return costs
 
 
@@ -87,7 +83,8 @@ def interpolated(lines, order, smoothing, weights=()):
             g: count if len(g) == order or g[0] == "<s>" else contexts[g]
             for g, count in counts.items()
         }
-    successors, discounts = defaultdict(dict), {}
+    successors = defaultdict(dict)
+    discounts = {}
     for ngram, count in counts.items():
         successors[ngram[:-1]][ngram[-1]] = count
     for n in range(1, order + 1):
@@ -101,17 +98,15 @@ def interpolated(lines, order, smoothing, weights=()):
         seen = successors.get(history)
         if not seen:
             return lower
-        count, total = seen.get(word, 0), sum(seen.values())
+        count = seen.get(word, 0)
+        total = sum(seen.values())
         if smoothing == "witten-bell":
             return (count + len(seen) * lower) / (total + len(seen))
         if smoothing == "jelinek-mercer":
             return weights[len(history)] * count / total + (1 - weights[len(history)]) * lower
         discount = discounts[len(history) + 1]
-        return (
-            count
-            - discount[min(count, 3)]
-            + sum(discount[min(c, 3)] for c in seen.values()) * lower
-        ) / total
+        freed = sum(discount[min(each, 3)] for each in seen.values())
+        return (count - discount[min(count, 3)] + freed * lower) / total
 
     return lambda word, history: probability(word, history[max(len(history) - order + 1, 0) :])
 
@@ -130,7 +125,8 @@ def costs(model, lines):
 
 def sentence_cost(model, words):
     scorer = model.scorer(model.vocabulary)
-    state, total = scorer.start([lm.Context()]), 0.0
+    state = scorer.start([lm.Context()])
+    total = 0.0
     for word in words:
         cost, state = scorer.advance(state, model.vocabulary.ids([word]))
         total += cost[0]
@@ -148,10 +144,10 @@ def states_along(scorer, lines, context=lm.Context()):  # noqa: B008
 
 
 def masses(model, lines):
+    """What the probabilities sum to after every prefix, with each word asked for by itself."""
     scorer = model.scorer(model.vocabulary)
-    return np.exp(-lm.Scorer.distribution(scorer, states_along(scorer, lines)).astype(float)).sum(
-        axis=1
-    )
+    rows = lm.Scorer.distribution(scorer, states_along(scorer, lines))
+    return np.exp(-rows.astype(float)).sum(axis=1)
 
 
 def scores(model, lines, context=lm.Context()):  # noqa: B008

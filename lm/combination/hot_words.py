@@ -61,7 +61,7 @@ def with_hot_words(
         True
     """
     fitting = _EntryFitter(model)
-    boosts = {}
+    boosts: dict[str, float] = {}
     for entry, own_boost in as_boosts(hot_words, boost).items():
         boosts |= dict.fromkeys(fitting.phrases(entry), own_boost)
     if not isinstance(model, Stack):

@@ -78,7 +78,7 @@ class PhraseMatcher:
         return self._labels.setdefault(self._spelling(word), len(self._labels))
 
     def _symbols(self, words: Sequence[str]) -> _Symbols:
-        symbols = []
+        symbols: list[str] = []
         for word in words:
             symbols += (
                 re.findall(f"[{UNSPACED}]|[^{UNSPACED}]+", word) if has_unspaced(word) else [word]
