@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 from ...core.corpus.utterances import Corpus, id_from_name
 from ...core.errors import InputError, StrPath, warn
 from ...core.io.files import plain_suffix
-from ...core.io.overwriting import AUDIO_SUFFIXES
 from ...core.io.text import Lines, read_text
 from ...core.io.transcripts import content_lines, id_first_lines, parse_transcripts
 from .contents import Role, Source, from_corpus, numbered
 from .formats.detection import ends_with_ids, headed_format, line_format, starts_with_ids
+from .matching import without_audio_suffix
 from .timed import in_time_order, parse_ctm, parse_declarations, parse_stm
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ _CORPUS_SUFFIXES = (
     ".lst",
     ".fileids",
 )
-_RECORDING_SUFFIXES = (".lab", ".txt", ".srt", ".vtt")  # in order of preference
+_RECORDING_SUFFIXES = (".lab", ".nlp", ".txt", ".srt", ".vtt")  # in order of preference
 _KALDI_SPECIFIER = re.compile(r"(?:[a-z]{1,3},)*(ark|scp)(?:,[a-z]{1,3})*:")
 
 
@@ -51,7 +51,7 @@ def read_path(path: str, by_line: bool | None, role: Role) -> Source:
     text = read_text(path)
     lines = content_lines(text)
     format = headed_format(lines, path)
-    if format == "subtitles":
+    if format in ("subtitles", "nlp"):
         return _recording(path, _recording_text(text, lines, path))
     if format == "mlf":
         from .formats.mlf import parse_mlf
@@ -62,7 +62,7 @@ def read_path(path: str, by_line: bool | None, role: Role) -> Source:
 
         return Source(path, format, parse_recogs(lines, path, role[:3]), holds_both_sides=True)
     if records := _records(text, lines, path, is_json=format == "json"):
-        return _from_records(records, path, role)
+        return _from_records(records, path, by_line, role)
     if corpus := corpus_at(path):
         return from_corpus(corpus, path)
     return _without_ids(text, lines, path) if by_line else _from_lines(text, lines, path, by_line)
@@ -144,9 +144,11 @@ def _records(text: str, lines: Lines, path: str, is_json: bool) -> "Records | No
     return records if records.has_texts and not is_lhotse else None
 
 
-def _from_records(records: "Records", path: str, role: Role) -> Source:
+def _from_records(records: "Records", path: str, by_line: bool | None, role: Role) -> Source:
     """The ids are a column's, or those that the rows have as a corpus, or else their positions."""
     heading = records.heading(role)
+    if records.is_segment_list:
+        return parse("stm", records.stm_lines(heading), path)
     terms = records.terms()
     corpus = None
     if records.names_audio and Path(path).is_file():
@@ -161,8 +163,10 @@ def _from_records(records: "Records", path: str, role: Role) -> Source:
         source = Source(path, "text", dict(zip(ids, texts, strict=True)), corpus=corpus)
     elif records.is_one_recording:
         source = _recording(path, texts[0])
-    else:
+    elif by_line or records.holds_both_sides:
         source = numbered(texts, path)
+    else:
+        raise InputError('has no column "id"; use --lines to pair its rows by position', path)
     terms_by_id = None if terms is None else dict(zip(source.texts, terms, strict=True))
     return replace(source, terms=terms_by_id, holds_both_sides=records.holds_both_sides)
 
@@ -198,7 +202,10 @@ def _recording_files(folder: Path) -> list[Path]:
 
 
 def _recording_text(text: str, lines: Lines, path: StrPath) -> str:
-    if headed_format(lines, path) != "subtitles":
+    format = headed_format(lines, path)
+    if format == "nlp":  # Rev's table, with a heading and then a token on each line
+        return " ".join([line.partition("|")[0] for _, line in lines[1:]])
+    if format != "subtitles":
         return " ".join(text.split())
     from .formats.subtitles import subtitle_text
 
@@ -214,5 +221,4 @@ def _recording_id(path: StrPath) -> str:
     name = Path(path)
     if name.suffix.lower() != plain_suffix(name):
         name = Path(name.stem)
-    stem = Path(name.stem)
-    return id_from_name(stem.stem if stem.suffix.lower() in AUDIO_SUFFIXES else stem.name)
+    return id_from_name(without_audio_suffix(name.stem))

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable
 from typing import TypeVar
 
 from ...core.errors import warn
+from ...core.io.overwriting import AUDIO_SUFFIXES
 from ...core.word_forms import loose_key
 from .timed import Channel
 
@@ -49,6 +50,12 @@ def side_key(id: str) -> Hashable:
 def without_cut_number(id: str) -> str:
     """lhotse numbers the cuts that it makes, so icefall has `1089-134686-0000-17`."""
     return re.sub(r"-\d+$", "", id)
+
+
+def without_audio_suffix(id: str) -> str:
+    """Some tools name a recording `talk.wav`, and others `talk`."""
+    stem, _, suffix = id.rpartition(".")
+    return stem if stem and f".{suffix.lower()}" in AUDIO_SUFFIXES else id
 
 
 def channel_case_key(channel: Channel) -> Hashable:
@@ -106,7 +113,7 @@ def _as_side(channel: Channel, names_in_file: list[str]) -> Hashable:
     number = _side_number(channel.name)
     if "0" in names_in_file and number in ("0", "1"):
         number = str(int(number) + 1)
-    return loose_key(channel.file), number
+    return loose_key(without_audio_suffix(channel.file)), number
 
 
 def _side_number(name: str) -> str:

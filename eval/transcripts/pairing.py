@@ -9,7 +9,14 @@ from typing import TypeVar
 from ...core.errors import InputError, counted, some, warn
 from ...core.word_forms import loose_key
 from .contents import Source
-from .matching import channel_case_key, match_channels, match_names, side_key, without_cut_number
+from .matching import (
+    channel_case_key,
+    match_channels,
+    match_names,
+    side_key,
+    without_audio_suffix,
+    without_cut_number,
+)
 from .segmenting import at_common_pauses, by_segment
 from .timed import IGNORED, Channel, CtmWord, Segment, with_empty_alternatives
 
@@ -132,6 +139,7 @@ def _matching_ids(
     if "recording" in formats and len(ref_ids) == len(hyp_ids) == 1:
         return dict(zip(hyp_ids, ref_ids, strict=True))
     rules: list[tuple[Callable[[str], object], Callable[[str], object]]] = [(loose_key, loose_key)]
+    rules.append((without_audio_suffix, without_audio_suffix))
     if formats & {"ctm", "stm"}:
         rules.append((side_key, side_key))
     if hypothesis.format == "recogs":

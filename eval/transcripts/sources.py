@@ -9,8 +9,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from ...core.corpus.utterances import Corpus
 from ...core.errors import InputError, StrPath, warn
 from ...core.io.transcripts import Transcripts
+from ...core.word_forms import loose_key
 from .contents import Role, Source, from_corpus, numbered
 from .files import corpus_at, parse, read_path
+from .matching import without_audio_suffix
 
 __all__ = [
     "Scorable",
@@ -85,11 +87,16 @@ def groupings_of(corpus: Corpus) -> dict[str, dict[str, str]]:
 
 def _settled(source: Source, other: Source) -> Source:
     """A side whose lines may start with ids or with words, once the other side has decided."""
-    if other.format == "recording" and source.format in ("lines", "unsure"):
-        first_fields = {line.split(None, 1)[0] for _, line in source.unparsed}
-        if first_fields.isdisjoint(other.texts):
+    is_one_recording = other.format == "recording" or len(other.ctm_words) == 1
+    if is_one_recording and source.format in ("lines", "unsure"):
+        [id] = other.by_file()
+        first_fields = {loose_key(line.split(None, 1)[0]) for _, line in source.unparsed}
+        if loose_key(without_audio_suffix(id)) not in first_fields:
             lines = source.texts.values() or [line for _, line in source.unparsed]
-            return Source(source.name, "recording", dict.fromkeys(other.texts, " ".join(lines)))
+            if source.unparsed and len(lines) == 1:
+                first_word = source.unparsed[0][1].split()[0][:40]
+                warn(f'{source.name} is read without an id, so "{first_word}" counts as a word')
+            return Source(source.name, "recording", {id: " ".join(lines)})
     if not source.unparsed:
         return source
     if other.is_empty:

@@ -133,10 +133,13 @@ SCROLLING = "WEBVTT\n\n" + cues(
 )
 HIGHLIGHTED = cues("<u>the</u> hat sat", "the <u>hat</u> sat", "the hat sat", "on the mat too")
 WHISPER = json.dumps({"text": " the hat sat on the mat too", "segments": [{"id": 0}]})
+NLP = "token|speaker|ts\n" + "".join(
+    f"{word}|1|\n" for word in " ".join(HYPOTHESIS.values()).split()
+)
 STM = "talk 1 ann 0 3 the cat sat down\ntalk 1 bob 3 6 on the mat\n"
 
 
-@pytest.mark.parametrize("subtitles", [SRT, VTT, SCROLLING, HIGHLIGHTED, WHISPER])
+@pytest.mark.parametrize("subtitles", [SRT, VTT, SCROLLING, HIGHLIGHTED, WHISPER, NLP])
 @pytest.mark.parametrize(
     "reference",
     [
@@ -156,6 +159,14 @@ def test_words_that_are_really_repeated_or_are_numbers_stay(write):
     assert read_references(path) == {"a": ("no", "no", "no", "42", "<unk>", "R&D")}
 
 
+def test_plain_text_serves_for_the_one_recording_of_a_ctm_file(write):
+    hypothesis = write("hyp.ctm", "talk.wav 1 0 1 good\ntalk.wav 1 1 1 day\n")
+    for text in "good\nday\n", "talk good day\n":
+        assert counts(eval.score(write("ref", text), hypothesis)) == (2, 0, 0, 0)
+    with pytest.warns(InputWarning, match='"good" counts as a word'):
+        assert eval.score(write("ref", "good day\n"), hypothesis).errors == 0
+
+
 def test_a_folder_has_a_file_for_each_recording(write, tmp_path):
     (tmp_path / "out").mkdir()
     for id, text in HYPOTHESIS.items():
@@ -169,6 +180,18 @@ def test_a_folder_has_a_file_for_each_recording(write, tmp_path):
         "talk 1 x 3 6 on the mat too\ntalk 1 x 0 3 the hat sat\n",
         "talk A x 0.2 1 the hat\ntalk A y 1 5.5 sat on the mat too\n",
         "talk the hat sat on the mat too\n",
+        "talk.wav 1 x 0 6.0 the hat sat on the mat too\n",
+        json.dumps(
+            [
+                {"session_id": "talk", "start_time": 3, "end_time": 6, "words": "on the mat too"},
+                {
+                    "session_id": "talk",
+                    "start_time": "0:00:00",
+                    "end_time": "3",
+                    "words": "the hat sat",
+                },
+            ]
+        ),
     ],
 )
 def test_a_hypothesis_is_cut_where_the_reference_is(hypothesis, write):
@@ -271,6 +294,8 @@ def test_digits_that_are_words_are_not_taken_for_their_numbers(write):
         (json_lines(both_sides("sentence", "transcription")), "rename its column"),
         (json_lines([*both_sides(), {"audio_filepath": "b.wav", "text": "a"}]), "hyp:3: expected"),
         (json_lines([{"id": "a1", "text": "a"}] * 2), 'hyp:2: the id "a1" is already'),
+        (json_lines([{"text": "a"}] * 2), 'has no column "id"'),
+        ("SPEAKER a1 1 0 1 <NA> <NA> ann <NA> <NA>\n", "is an RTTM file"),
         ('#!MLF!#\n"*/a1.rec"\nthe\n', "cut short"),
         ('#!MLF!#\n"*/a1.rec"\nthe\n"*/a2.rec"\non\n.\n', 'hyp:4: expected a line with only "."'),
         ('#!MLF!#\n"*/a1.rec"\nthe cat\n.\n', "hyp:3: expected one label"),

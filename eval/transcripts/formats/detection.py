@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from ....core.errors import StrPath
+from ....core.errors import InputError, StrPath
 from ....core.io.files import plain_suffix
 from ....core.io.text import Lines
 from ....core.io.transcripts import is_trn
@@ -23,11 +23,12 @@ _ID_LIKE = re.compile(r"(?>\S*(\d|\w[-_./]\w))")
 _ENDS_IN_AN_ID = re.compile(rf".*\((?=[^(]*+$){_ID_LIKE.pattern}.*")
 _SUBTITLE_TIMES = re.compile(r"\d+:[\d:.,]+\s*-->")
 _RECOGS_LINE = re.compile(r"(\S+:\s+)?ref=")
+_RTTM_LINE = re.compile(r"(SPEAKER|SPKR-INFO)\s.*\s<NA>(\s|$)")
 _JSON_START = re.compile(r'\{\s*("|$)|\[\s*(\{|$)')
 
 
 def headed_format(lines: Lines, path: StrPath) -> str | None:
-    """The format that the first lines announce: "mlf", "subtitles", "recogs" or "json"."""
+    """The format that the first lines announce: "mlf", "subtitles", "recogs", "nlp" or "json"."""
     is_named_subtitles = plain_suffix(path) in (".srt", ".vtt")
     if not lines:
         return "subtitles" if is_named_subtitles else None
@@ -39,6 +40,10 @@ def headed_format(lines: Lines, path: StrPath) -> str | None:
         return "subtitles"
     if _RECOGS_LINE.match(first):
         return "recogs"
+    if first.startswith("token|speaker|"):
+        return "nlp"
+    if _RTTM_LINE.match(first):
+        raise InputError("is an RTTM file, which says who spoke when, but has no words", path)
     return "json" if _JSON_START.match(first) else None
 
 

@@ -13,6 +13,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ....core.corpus.utterances import id_from_name
 from ....core.errors import InputError, StrPath
 from ....core.io.tables import table_rows
 from ....core.io.text import Lines
@@ -53,6 +54,7 @@ _HYPOTHESIS_LIKE = re.compile(r"(?:^|_)(?:pred|hyp|asr|stt|recogni|decod|generat
 _AUDIO = re.compile(
     r"audio(_file|_path|_filepath)?|wav(_file|_path|_filename)?|file(_?name|path)?|path"
 )
+_SEGLST_FIELDS = {"session_id", "start_time", "end_time"}
 _TERMS = ["hot_words", "hotwords"]
 _MAX_TITLE_LINES = 10
 
@@ -88,6 +90,21 @@ class Records:
     def is_one_recording(self) -> bool:
         """Whether it is one object with the parts of its text, as Whisper and its kin write."""
         return len(self.rows) == 1 and not _PARTS.isdisjoint(self.rows[0][1])
+
+    @property
+    def is_segment_list(self) -> bool:
+        """Whether it is SegLST, which CHiME and meeteval use: an stm file's fields as JSON."""
+        return all(row.keys() >= _SEGLST_FIELDS for _, row in self.rows) and not self.names_audio
+
+    def stm_lines(self, heading: str) -> Lines:
+        """A segment list as the lines of an stm file, with the texts in that column."""
+        lines = []
+        for (number, row), text in zip(self.rows, self.texts(heading), strict=True):
+            names = row["session_id"], row.get("channel", 1), row.get("speaker", "all")
+            fields = [id_from_name(str(name)) or "_" for name in names]
+            fields += [_seconds(row["start_time"]), _seconds(row["end_time"])]
+            lines.append((number, f"{' '.join(fields)} <> {text}"))  # no labels
+        return lines
 
     def heading(self, side: str) -> str:
         """The column of one side: "reference" or "hypothesis"."""
@@ -223,6 +240,14 @@ def table_records(text: str, lines: Lines, path: StrPath) -> Records | None:
             empty_row = dict.fromkeys(columns, "")
             return Records(path, [(number, empty_row | cells) for number, cells in rows])
     return None
+
+
+def _seconds(time: object) -> str:
+    """CHiME-6 writes "0:01:02.50". Any other time is left for the reader of stm to check."""
+    clock = re.fullmatch(r"(\d{1,4}):(\d\d):(\d\d(?:\.\d*)?)", str(time))
+    if clock:
+        return str(3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3]))
+    return id_from_name(str(time)) or "_"
 
 
 def _with_plain_keys(row: Mapping[str, Any]) -> dict[str, Any]:
