@@ -11,7 +11,7 @@ from cyclopts import App, Parameter
 from ..core.errors import InputError, warn
 from ..core.io.output_names import check_output_name
 from .common.lattice_options import File, Hypotheses, Lattices, Output, Reading, To
-from .common.options import Jobs, Json, Normalise, print_json
+from .common.options import Jobs, Json, Normalise, Normaliser, print_json
 
 if TYPE_CHECKING:
     from ..lattices import Lattice
@@ -144,6 +144,7 @@ def oracle(
         Words, Parameter(help="Also write the closest paths, as trn or Kaldi text.")
     ] = None,
     normalise: Normalise = False,
+    normaliser: Normaliser = None,
     json: Json = False,
     reading: Reading | None = None,
 ) -> int:
@@ -151,16 +152,17 @@ def oracle(
 
     Example: relattice lattice oracle test.lat --ref test.trn
     """
-    from ..core import read_transcripts, write_transcripts
-    from ..eval.transcripts.sources import corpus_at
+    from ..core import write_transcripts
+    from ..eval.transcripts.sources import read_references
     from ..eval.wer.lattice_oracle import oracle_score
 
     if hyp:
         check_output_name(hyp, [".txt", ".trn"], what="the closest paths")
     reading = reading or Reading()
-    corpus = corpus_at(ref)
-    references = corpus.transcripts if corpus else read_transcripts(ref)
-    score = oracle_score(reading.read(lattices), references, ref, normalise=normalise)
+    references = read_references(ref)
+    score = oracle_score(
+        reading.read(lattices), references, ref, normalise=normalise, normaliser=normaliser
+    )
     reading.skipped += score.skipped
     if hyp:
         write_transcripts(hyp, score.transcripts)

@@ -1,14 +1,24 @@
 """`relattice tune`, which finds scales, or a whole stack's weights, on development lattices."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from cyclopts import Parameter
 
 from ..core.errors import InputError, warn
 from ..core.io.output_names import check_output_name
 from .common.lattice_options import Lattices, Mbr, Reading, Rescoring
-from .common.options import SOME_SKIPPED, Cluster, Device, Jobs, Json, Normalise, join, print_json
+from .common.options import (
+    SOME_SKIPPED,
+    Cluster,
+    Device,
+    Jobs,
+    Json,
+    Normalise,
+    Normaliser,
+    join,
+    print_json,
+)
 from .lm.options import save_model
 
 _Reference = Annotated[
@@ -27,13 +37,6 @@ _StackOutput = Annotated[
 ]
 _Values = Annotated[list[float] | None, Parameter(consume_multiple=True, help="Try only these.")]
 _OnlyPresent = Annotated[bool, Parameter(help="Leave out references that have no lattice.")]
-_Normaliser = Annotated[
-    Literal["whisper", "basic"] | None,
-    Parameter(
-        alias="--normalizer",
-        help="Pass both sides through Whisper's normaliser for English, or its basic one.",
-    ),
-]
 _Cer = Annotated[bool, Parameter(help="Count characters, without spaces, instead of words.")]
 _Mixed = Annotated[
     bool, Parameter(help="Count characters in Chinese, Japanese or Thai, and words elsewhere.")
@@ -51,7 +54,7 @@ def tune(
     word_penalties: _Values = None,
     only_present: _OnlyPresent = False,
     normalise: Normalise = False,
-    normaliser: _Normaliser = None,
+    normaliser: Normaliser = None,
     cer: _Cer = False,
     mixed: _Mixed = False,
     grid: _Grid = False,

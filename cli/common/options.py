@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -27,6 +27,13 @@ Jobs = Annotated[
 Json = Annotated[bool, Parameter(name="--json", help="Print the figures as JSON.")]
 Normalise = Annotated[
     bool, Parameter(alias="--normalize", help="Drop the reference's punctuation.")
+]
+Normaliser = Annotated[
+    Literal["whisper", "basic"] | None,
+    Parameter(
+        alias="--normalizer",
+        help="Pass both sides through Whisper's normaliser for English, or its basic one.",
+    ),
 ]
 Cluster = Annotated[
     str | None, Parameter(help="Do the work on the Dask cluster whose scheduler has this address.")

@@ -8,17 +8,16 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from ...core.errors import InputError, Skipped, StrPath, warn
-from ...core.word_forms import has_cjk, has_unspaced, split_units
+from ...core.vocabulary import EPSILON, Vocabulary
+from ...core.word_forms import split_units
 from ...lattices.algorithms.oracle import closest_path
 from ...lattices.formats.fst.symbols import NEEDS_WORDS, is_numbered
 from ...lattices.lattice import Lattice
-from .words import is_punctuated, without_punctuation
+from .normalisers import text_normaliser
+from .words import is_punctuated, lacks_common_words, without_punctuation
 
 References = Mapping[str, Sequence[str]]
-
-_LONGEST_MEAN_WORD = 3
-"""In units of a mixed error rate. Longer "words" of Chinese or Japanese are unspaced phrases."""
-_LONGEST_MEAN_THAI_WORD = 7
+_Splitter = Callable[[str], list[str]]
 
 
 @dataclass
@@ -42,7 +41,12 @@ class OracleScore:
 
 
 def oracle_score(
-    lattices: Iterable[Lattice], references: References, path: StrPath, *, normalise: bool = False
+    lattices: Iterable[Lattice],
+    references: References,
+    path: StrPath,
+    *,
+    normalise: bool = False,
+    normaliser: str | None = None,
 ) -> OracleScore:
     """Count the errors of each lattice's closest path.
 
@@ -51,9 +55,12 @@ def oracle_score(
         references: Each utterance's words.
         path: Where the references came from, for messages.
         normalise: Drop the punctuation of both sides.
+        normaliser: Pass both sides through this one of `text_normaliser`. The path is chosen word
+            by word, and its errors are then counted on the whole sentence, since the rules can
+            span words. So the result may be a little above the least that is possible.
     """
     texts = {id: " ".join(words) for id, words in references.items()}
-    split = _splitter(list(texts.values()), normalise)
+    split = _splitter(list(texts.values()), normalise, normaliser)
     split_word = split and cache(split)
     has_numbers = any(word.isdecimal() for words in references.values() for word in words)
     result = OracleScore()
@@ -67,29 +74,43 @@ def oracle_score(
         closest = closest_path(lattice, reference, None, split_word)
         result.transcripts.append((lattice.id, closest.words))
         result.words += len(reference)
-        result.errors += closest.errors
+        if split and normaliser:
+            result.errors += _errors_of_sentence(split(" ".join(closest.words)), reference)
+        else:
+            result.errors += closest.errors
     if not result.transcripts:
         raise InputError("has none of the lattices' utterances", path)
     return result
 
 
-def _splitter(texts: Sequence[str], normalise: bool) -> Callable[[str], list[str]] | None:
+def _splitter(texts: Sequence[str], normalise: bool, normaliser: str | None) -> _Splitter | None:
     """What cuts both sides into the units that are counted, unless those are their own words."""
-    if not normalise and is_punctuated(texts):
+    steps: list[Callable[[str], str]] = []
+    if normaliser:
+        steps.append(text_normaliser(normaliser))
+    if normalise:
+        steps.append(without_punctuation)
+    if not steps and is_punctuated(texts):
         warn(
             "the reference has punctuation, which counts as errors unless the lattices have it; "
             "try --normalise"
         )
-    split: Callable[[str], list[str]] = str.split
-    if _lacks_spaces(texts):
+    lacks_spaces = lacks_common_words(texts, [])
+    if lacks_spaces:
         warn("the reference has no spaces between its words, so its characters count as words")
-        split = split_units
-    elif not normalise:
-        return None
-    return (lambda text: split(without_punctuation(text))) if normalise else split
+
+    def split(text: str) -> list[str]:
+        for step in steps:
+            text = step(text)
+        return split_units(text) if lacks_spaces else text.split()
+
+    return split if steps or lacks_spaces else None
 
 
-def _lacks_spaces(texts: Sequence[str]) -> bool:
-    words = [word for text in texts[:100] for word in text.split() if has_unspaced(word)]
-    longest = _LONGEST_MEAN_WORD if has_cjk("".join(words)) else _LONGEST_MEAN_THAI_WORD
-    return sum(len(split_units(word)) for word in words) > longest * len(words)
+def _errors_of_sentence(words: Sequence[str], reference: Sequence[str]) -> int:
+    """The oracle of a lattice with only one path is the edit distance."""
+    vocabulary = Vocabulary(words)
+    nodes = range(len(words) + 2)
+    ids = [*vocabulary.ids(words), EPSILON]
+    sentence = Lattice.from_arcs("", vocabulary, nodes[:-1], nodes[1:], ids, 0.0, skip_words=())
+    return closest_path(sentence, reference).errors

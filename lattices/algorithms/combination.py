@@ -135,7 +135,10 @@ def _rescaled_columns(lattice: Lattice, unit: float, probability: float) -> dict
     At the LM scale `unit` and with no word penalty, its paths then sum to `probability`.
     """
     scales = lattice.scales
-    columns = {name: np.append(costs, [0.0, 0.0]) for name, costs in lattice.columns.items()}
+    columns: dict[str, F64] = {
+        name: np.append(costs.astype(np.float64), [0.0, 0.0])
+        for name, costs in lattice.columns.items()
+    }
     columns["acoustic"][:-2] += np.where(lattice.words == EPSILON, 0.0, scales.word_penalty)
     columns["acoustic"] *= unit / scales.unit
     columns["lm"] *= scales.lm_scale / scales.unit

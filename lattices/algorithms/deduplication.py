@@ -75,8 +75,8 @@ def deduplicate(
         is_used = np.bincount(old_arcs, minlength=lattice.arc_count) > 0
         return keeping(Batch.of(lattice), is_used).graph
     targets = np.where(targets == _END_NODE, len(old_nodes), targets)
-    old_nodes = np.append(old_nodes, lattice.node_count - 1)
-    return copying(lattice, sources, targets, old_nodes, old_arcs)
+    with_end = np.append(old_nodes, lattice.node_count - 1).astype(np.int32)
+    return copying(lattice, sources, targets, with_end, old_arcs)
 
 
 @kernel

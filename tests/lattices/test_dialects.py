@@ -88,9 +88,10 @@ def test_a_link_takes_the_scores_that_it_lacks_from_its_node(read):
     assert costs(read(f"N=4 L=4\n{nodes}{links}")[0]) == {"down stairs": 9, "up stairs": 12}
 
 
-def test_posteriors_serve_where_there_are_no_scores(read):
+@pytest.mark.parametrize("zeros", ["", "a=0 l=0"])
+def test_posteriors_serve_where_there_are_no_scores(read, zeros):
     links = [(0, 1, "up", 0.3), (0, 2, "down", 0.7), (1, 2, "stairs", 0.1), (1, 2, "up", 0.2)]
-    lines = [f"J={n} S={s} E={e} W={word} p={p}\n" for n, (s, e, word, p) in enumerate(links)]
+    lines = [f"J={n} S={s} E={e} W={w} p={p} {zeros}\n" for n, (s, e, w, p) in enumerate(links)]
     (lattice,) = read("lmscale=12\nN=3 L=4\n" + "".join(lines))
     assert lattices.posteriors(lattice)[:4] == pytest.approx([0.3, 0.7, 0.1, 0.2])
 

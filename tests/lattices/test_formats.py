@@ -315,6 +315,7 @@ def test_slf_words_that_start_at_their_node(read_text):
         ("", "empty"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*end before they start")
 def test_bad_files_name_the_place_and_the_cause(read_text, text, message):
     with pytest.raises(InputError, match=rf"x\.lat.*{message}"):
         read_text(text)

@@ -202,7 +202,8 @@ def test_kaldi_works_on_lattices_that_came_from_other_formats(kaldi, shared, to)
         "N=4 L=4\nI=0 t=0\nI=1 t=0.5\nI=2 t=0.4\nI=3 t=0.9\n"
         "J=0 S=0 E=1 W=a a=-1\nJ=1 S=1 E=2 W=b\nJ=2 S=0 E=2 W=c a=-5\nJ=3 S=2 E=3 W=d\n"
     )
-    given = list(lattices.read([shared / "formats/slf", kaldi.folder / "a talk.slf"]))
+    with pytest.warns(InputWarning, match="end before they start"):
+        given = list(lattices.read([shared / "formats/slf", kaldi.folder / "a talk.slf"]))
     with pytest.warns(InputWarning, match="no word list"):
         lattices.write(kaldi.folder / "foreign", given, to=to)
     names = (kaldi.folder / "foreign.words.txt").read_text().split()[::2]

@@ -99,7 +99,8 @@ def test_an_option_with_no_effect_gets_a_warning(run, command, option):
     ("said", "reference", "flags", "counts"),
     [
         ("Well, it's well-known.", "well it's well known", ["--normalise"], (4, 0)),
-        ("so - yes", "So... yes!", ["--normalise"], (2, 0)),
+        ("twenty five colours", "25 Colors!", ["--normaliser", "whisper"], (2, 0)),
+        ("so { - yes", "So... yes!", ["--normalise"], (2, 0)),
         ("今天 天气 很 坏", "今天天气很好", [], (6, 1)),
         ("今天 天气 很 坏", "今天 天气 很 好", [], (4, 1)),
     ],
@@ -111,6 +112,13 @@ def test_the_oracle_treats_both_sides_alike(run, tmp_path, said, reference, flag
         run("lattice", "oracle", "y.lat", "--ref", "ref.txt", "--json", *flags).out
     )
     assert (figures["words"], figures["errors"]) == counts
+
+
+def test_the_oracle_needs_no_audio(run, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/text").write_text("u b\nv c\n")
+    (tmp_path / "data/wav.scp").write_text("u decode-call u.enc |\nv missing.wav\n")
+    assert json.loads(run("lattice", "oracle", "x.lat", "--ref", "data", "--json").out)["wer"] == 50
 
 
 @pytest.mark.parametrize("name", ["y.lat", "y.slf", "y.nbest", "y.json"])

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
-from ....core.errors import InputError
+from ....core.errors import InputError, warn
 from ....core.word_forms import split_fields
 from ..reading import NO_WORD, Dialect, Draft, Source, id_of, locating_errors
 from .scores import link_costs
@@ -61,6 +61,8 @@ def _draft(id: str, text: SlfText, source: Source) -> Draft:
     costs = link_costs(text, sources, word_nodes, default_lm_scale)
     if nodes.frames and dialect == "sphinx4" and any(word != NO_WORD for word in nodes.words):
         nodes = nodes._replace(frames=_end_frames(nodes.frames, sources, targets))
+    if nodes.frames and _goes_backward(nodes.frames, sources, targets):
+        warn("an SLF lattice has links that end before they start, so its words' times are unsure")
     first_nodes = _terminal_nodes(text.header, "start", nodes, set(targets))
     last_nodes = _terminal_nodes(text.header, "end", nodes, set(sources))
     draft = Draft(
@@ -172,6 +174,11 @@ def _end_frames(starts: list[int], sources: list[int], targets: list[int]) -> li
     for source, target in zip(sources, targets, strict=True):
         ends[source] = min(ends.get(source, starts[target]), starts[target])
     return [max(ends.get(node, start), start) for node, start in enumerate(starts)]
+
+
+def _goes_backward(frames: list[int], sources: list[int], targets: list[int]) -> bool:
+    links = zip(sources, targets, strict=True)
+    return any(frames[target] < frames[source] for source, target in links)
 
 
 def _terminal_nodes(

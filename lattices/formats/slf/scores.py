@@ -5,7 +5,7 @@
     n=          the n-gram: the language model if there is no l=, and else weighed by `ngscale`
     r=          pronunciation, times `prscale`
     ds=, x1=..  SRILM's duration and extra scores, times `duscale`, `x1scale`, ..., or else unused
-    p=          the posterior, which serves if there is nothing else
+    p=          the posterior, which serves if all other scores are missing or 0
 
 A link that lacks a score takes that of its node. Each column takes one pass over the links.
 """
@@ -77,7 +77,7 @@ def link_costs(
         other = weighed("r", number_in(header, "prscale", 1.0) / scales.unit)
         for name in costs.keys() & _OPTIONAL_SCALES.keys():
             other += weighed(name, number_in(header, _OPTIONAL_SCALES[name], 0.0) / scales.unit)
-    if not costs and "p" in link_names:
+    if "p" in link_names and not any(column.any() for column in costs.values()):
         acoustic = scales.unit * _costs_from_posteriors(text, sources)
     ours = text.our_fields() if costs.keys() & EXTRA_FIELDS else {}
     extras = {unquoted(ours[name]): costs[name] for name in costs if name in ours}
