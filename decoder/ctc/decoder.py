@@ -33,9 +33,9 @@ from ..transcript import Transcript, final_words
 from .alignment import align_words
 from .frame_decoder import CtcFrameDecoder, Matrix
 from .frames import GAP, costs_with_margins, margin, token_costs
-from .token_search import TokenSearch
+from .token_search import TokenSearch, split_hot_words
 from .tokens.reading import TokenSource
-from .tokens.spelling import LetterSpeller, LexiconSpeller, Speller, output_case
+from .tokens.spelling import LetterSpeller, LexiconSpeller, Speller, Spelling, output_case
 from .tokens.token_lms import has_only_letters, token_words
 from .tokens.token_set import Tokens
 from .word_search import WordSearch
@@ -141,6 +141,10 @@ class CtcDecoder:
             # Single letters can also be meant as words, which a closed vocabulary says.
             return found is not None and not (found.skips_space and closed_vocabulary)
 
+        boosts = as_boosts(hot_words)
+        token_boosts: dict[Spelling, float] = {}
+        if rescore_lm is None and (first_lm is None or is_token_lm(first_lm)):
+            boosts, token_boosts = split_hot_words(self._tokens, boosts)
         traits = SearchTraits(
             lm_scale=LM_SCALE,
             gives_true_lm_costs=False,
@@ -153,12 +157,12 @@ class CtcDecoder:
             traits,
             first_lm,
             rescore_lm=optional_lm(rescore_lm, device),
-            hot_words=as_boosts(hot_words),
+            hot_words=boosts,
             lm_scale=lm_scale,
             word_penalty=word_penalty,
             unk_penalty=unk_penalty,
         )
-        search = self._new_search(beams or CTC_BEAMS, closed_vocabulary)
+        search = self._new_search(beams or CTC_BEAMS, closed_vocabulary, token_boosts)
         has_words_in_tokens = first_lm is not None and self._phones is None
         self._frame_decoder = CtcFrameDecoder(
             self._tokens,
@@ -169,14 +173,16 @@ class CtcDecoder:
             has_grammar=given_lm is not None and search.first_pass.is_closed,
         )
 
-    def _new_search(self, beams: Beams, closed_vocabulary: bool) -> WordSearch | TokenSearch:
+    def _new_search(
+        self, beams: Beams, closed_vocabulary: bool, token_boosts: Mapping[Spelling, float]
+    ) -> WordSearch | TokenSearch:
         tokens = self._tokens
         plan = self._plan
         model = plan.search_lm
         if model is None or plan.over_tokens:
             if closed_vocabulary:
                 raise InputError("a closed vocabulary needs a language model over words")
-            return TokenSearch(tokens, model, plan.scales, beams)
+            return TokenSearch(tokens, model, plan.scales, beams, token_boosts)
         if self._phones is not None:
             return WordSearch(tokens, self._phones, model, plan.scales, beams, None)
 

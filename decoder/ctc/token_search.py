@@ -5,7 +5,7 @@ a lattice of words by `joining.py`.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from ...core.arrays import F32
 from ...core.errors import counted, some, warn
 from ...core.vocabulary import Vocabulary
+from ...core.word_forms import canonical, has_unspaced, join_words
 from ...lattices.algorithms.pruning import prune
 from ...lattices.batch import Batch
 from ...lattices.lattice import Lattice, Scales
@@ -23,7 +24,7 @@ from ...lm.unigram import ZeroCostModel
 from ..search.first_pass import Beams, Found
 from .ctc_pass import Gap, ctc_pass
 from .joining import join_tokens, word_lattice
-from .tokens.spelling import Spelling
+from .tokens.spelling import LetterSpeller, Spelling
 from .tokens.token_lms import TokenWords, token_words
 from .tokens.token_set import Tokens
 
@@ -34,19 +35,29 @@ class TokenSearch:
     """A first pass whose words are the network's tokens."""
 
     def __init__(
-        self, tokens: Tokens, model: LanguageModel | None, scales: Scales, beams: Beams
+        self,
+        tokens: Tokens,
+        model: LanguageModel | None,
+        scales: Scales,
+        beams: Beams,
+        boosts: Mapping[Spelling, float],
     ) -> None:
+        """`boosts` are for strings of tokens, wherever they stand in a word."""
         self._tokens = tokens
         self._model = model
         self._scales = scales
         known = TokenWords({}) if model is None else _checked_token_words(tokens, model)
         spoken = np.flatnonzero(~tokens.silent).tolist()
         names = {id: known.words.get(id, f"token-{id}") for id in spoken}
-        skipped = [names[id] for id in spoken if known.skips_space and id == tokens.space]
+        skips_space = known.skips_space or (model is None and bool(boosts))
+        skipped = [names[id] for id in spoken if skips_space and id == tokens.space]
+        if boosts:
+            phrases = {" ".join(map(names.__getitem__, ids)): boosts[ids] for ids in boosts}
+            model = self._model = HotWordModel(model or ZeroCostModel(), phrases)
 
         # As hot words without a boost, the tokens that the model lacks join its vocabulary.
-        boosts = dict.fromkeys(names.values(), 0.0) | dict.fromkeys(skipped, _BOOST_TO_NO_COST)
-        search_lm = HotWordModel(model or ZeroCostModel(), boosts)
+        added = dict.fromkeys(names.values(), 0.0) | dict.fromkeys(skipped, _BOOST_TO_NO_COST)
+        search_lm = HotWordModel(model or ZeroCostModel(), added)
         self._vocabulary = search_lm.vocabulary
         self._skip_words = tuple(self._vocabulary.spelled(name) or name for name in skipped)
 
@@ -99,6 +110,28 @@ class TokenSearch:
             scales=self.first_pass.scales,
             skip_words=self._skip_words,
         )
+
+
+def split_hot_words(
+    tokens: Tokens, hot_words: Mapping[str, float]
+) -> tuple[dict[str, float], dict[Spelling, float]]:
+    """The hot words that can be found among joined words, and the spellings of the others.
+
+    Without a vocabulary a sentence of Thai is one word, so its hot words are found in the tokens.
+    """
+    among_words = dict(hot_words)
+    among_tokens: dict[Spelling, float] = {}
+    is_in_runs = tokens.unspaced & ~tokens.closes_word
+    if not (hot_words and is_in_runs.any()):
+        return among_words, among_tokens
+    speller = LetterSpeller(tokens, caseless=True)
+    for phrase, boost in hot_words.items():
+        written = join_words(canonical(phrase).split())
+        spellings = speller.spellings(written) if has_unspaced(written) else {}
+        if any(is_in_runs[list(ids)].any() for ids in spellings):
+            among_tokens |= dict.fromkeys(spellings, boost)
+            del among_words[phrase]
+    return among_words, among_tokens
 
 
 def _checked_token_words(tokens: Tokens, model: LanguageModel) -> TokenWords:
