@@ -114,7 +114,8 @@ def test_the_folder_as_tokens_gives_the_words_of_transformers(tmp_path):
     names = {"word_delimiter_token": "_", "unk_token": "[UNK]", "pad_token": "[PAD]"}
     save_tokeniser(tmp_path, vocabulary, **names)
     best = np.random.default_rng(0).choice([0, 1, 2, 4], 60)
-    expected = transformers.AutoTokenizer.from_pretrained(tmp_path).decode(best).split()
+    decoded = transformers.AutoTokenizer.from_pretrained(tmp_path).decode(best)
+    expected = decoded.replace("_", " ").split()  # some versions leave this delimiter in
     network = CtcNetwork(tmp_path)
     for decoder in (CtcDecoder(tmp_path), CtcDecoder(network.tokens, blank=network.blank)):
         assert decoder.decode(20 * np.eye(7)[best]).text.split() == expected

@@ -166,7 +166,8 @@ def _needless_bytes(tokens: Tokens) -> Bools:
     is_byte = np.array([is_byte_piece(name) for name in tokens.names])
     own_texts = {tokens.texts[id] for id in np.flatnonzero(tokens.can_be_later & ~is_byte).tolist()}
     own_texts.add("")
-    return is_byte & np.array([text in own_texts for text in tokens.texts])
+    has_own_piece = np.array([text in own_texts for text in tokens.texts])
+    return np.asarray(is_byte & has_own_piece, np.bool_)
 
 
 def _ambiguous_characters(table: dict[str, list[int]]) -> frozenset[str]:
