@@ -88,9 +88,19 @@ def _run(arguments: Sequence[str]) -> int:
     if command.__module__.startswith(__package__):  # and not the printer of help or the version
         expand_patterns(parsed)
         declare_files(parsed)
+    else:
+        _import_listed_commands(app, arguments)
     status: int | None = command(*parsed.args, **parsed.kwargs)
     sys.stdout.flush()
     return status or 0
+
+
+def _import_listed_commands(app: App, arguments: Sequence[str]) -> None:
+    """A group's help shows a command's summary only once its module has been imported."""
+    _, groups, _ = app.parse_commands(list(arguments))
+    for group in groups[1:]:
+        for name in list(group):
+            group[name]
 
 
 def _application(chosen: str | None) -> App:

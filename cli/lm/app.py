@@ -10,7 +10,6 @@ from cyclopts import App
 
 from ...core.errors import InputError
 from ..common.options import Device, Jobs, Json, print_json
-from . import broadcast, distant, train
 from .options import (
     AS_IT_IS,
     STANDARD_OUTPUT,
@@ -30,11 +29,12 @@ from .options import (
 )
 
 app = App(name="lm", help="Train, mix, convert and evaluate language models.")
-app.command(train.app)
-app.command(distant.shannon)
-app.command(distant.anneal)
-app.command(broadcast.adapt)
-app.command(broadcast.phrases)
+# These modules are imported only when one of their commands runs, which keeps start-up short.
+app.command(f"{__package__}.train:app", name="train")
+app.command(f"{__package__}.distant:shannon", name="shannon")
+app.command(f"{__package__}.distant:anneal", name="anneal")
+app.command(f"{__package__}.broadcast:adapt", name="adapt")
+app.command(f"{__package__}.broadcast:phrases", name="phrases")
 
 
 @app.command

@@ -6,21 +6,21 @@ from typing import Literal
 from cyclopts import App
 
 from ...core.errors import warn
-from . import association, broadcast, distant, grammars
 from .options import CLUSTERED, Classes, Cutoffs, Texts, Training
 
 app = App(name="train", help="Train a model on text, or compile a grammar.")
-app.command(distant.train_distant, name="distant")
-app.command(distant.train_skip, name="skip")
-app.command(distant.train_lma, name="lma")
-app.command(distant.train_unk_class, name="unk-class")
-app.command(association.train_wa, name="wa")
-app.command(association.train_improved_trigram, name="improved-trigram")
-app.command(broadcast.train_phrase, name="phrase")
-app.command(broadcast.train_broadcast_news, name="broadcast-news")
-app.command(grammars.train_synbi, name="synbi")
-app.command(grammars.train_synbitri, name="synbitri")
-app.command(grammars.train_lex_lm, name="lex-lm")
+# These modules are imported only when one of their commands runs, which keeps start-up short.
+app.command(f"{__package__}.distant:train_distant", name="distant")
+app.command(f"{__package__}.distant:train_skip", name="skip")
+app.command(f"{__package__}.distant:train_lma", name="lma")
+app.command(f"{__package__}.distant:train_unk_class", name="unk-class")
+app.command(f"{__package__}.association:train_wa", name="wa")
+app.command(f"{__package__}.association:train_improved_trigram", name="improved-trigram")
+app.command(f"{__package__}.broadcast:train_phrase", name="phrase")
+app.command(f"{__package__}.broadcast:train_broadcast_news", name="broadcast-news")
+app.command(f"{__package__}.grammars:train_synbi", name="synbi")
+app.command(f"{__package__}.grammars:train_synbitri", name="synbitri")
+app.command(f"{__package__}.grammars:train_lex_lm", name="lex-lm")
 
 
 @app.command
