@@ -188,10 +188,14 @@ class CaseIndex:
     """Finds a word in a list that may have it in another case. Of several, the first is found."""
 
     def __init__(self, words: Iterable[str] = ()) -> None:
-        self._by_key: dict[str, str] = {}
+        words = list(words)
+        all_keys = fold_case("\0".join(words))  # one call is far quicker than one for each word
+        keys = all_keys.split("\0")
+        self._by_key = dict(zip(reversed(keys), reversed(words), strict=False))
         self._special_by_loose_key: dict[str, list[str]] = {}
-        for word in words:
-            self.add(word)
+        if has_ambiguous_capitals(all_keys):
+            for word in words:
+                self.add(word)
 
     def add(self, word: str) -> None:
         """Put a word at the end of the list."""

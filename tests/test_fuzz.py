@@ -300,7 +300,7 @@ SMALL_FILES = {
     "names.csv": (TABLE, lambda path: decoder.NameList(path).match("A L")),
     "hot.txt": (
         "a b 2.5\nc\t1\nd\n",
-        lambda path: lm.with_hot_words(lm.word_loop("ab"), path).matcher,
+        lambda path: lm.with_hot_words(lm.word_loop("ab"), path).bigram_table(),
     ),
     "confusions.tsv": ("said\theard\tcount\nA\tB\t3\n<eps>\tA\t1\n", decoder.Confusions.read),
     "tokens.txt": ("<blk> 0\n▁a 1\nb 2\n", decoder.CtcDecoder),

@@ -191,22 +191,6 @@ def _is_in_another_case(part: LanguageModel, vocabulary: Vocabulary) -> bool:
     return part.vocabulary != vocabulary and bool(VocabularyMap(part, vocabulary).respelled)
 
 
-def wants_mbr(model: LanguageModel | None) -> bool:
-    """Whether there is a model, and it was tuned for minimum Bayes risk decoding."""
-    return model is not None and model.settings.mbr
-
-
-def with_scales(
-    model: LanguageModel, lm_scale: float | None, word_penalty: float | None
-) -> LanguageModel:
-    """The model with the scales that a user gave in place of those that it was tuned with."""
-    changes = {}
-    for name, given in (("lm_scale", lm_scale), ("word_penalty", word_penalty)):
-        if given is not None and getattr(model.settings, name) is not None:
-            changes[name] = given
-    return model.with_settings(**changes)
-
-
 class _StackScorer(JointScorer):
     def __init__(self, model: Stack, vocabulary: Vocabulary) -> None:
         scorers = []

@@ -153,6 +153,14 @@ def test_unspaced_text_is_cut_into_known_words(tmp_path, lines):
         assert lm.perplexity(model, tmp_path / "text") == lm.perplexity(model, spaced)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_quotation_does_not_make_a_text_unspaced(tmp_path):
+    line = "the sign on the old gate by the river said 小心地滑禁止入内 in red"
+    assert read(tmp_path, line) == [line]
+    known = lm.Text.of(["小 心 地 滑 禁 止 入 内"]).vocabulary
+    assert len(lm.Text.of([line], known).sentence(0)) == len(line.split())
+
+
 def test_an_unknown_word_of_spaced_chinese_stays_whole():
     known = lm.Text.of(["我 去 上 海"]).vocabulary
     assert list(lm.Text.of(["我 去 上海"], known)) == [["我", "去", "<unk>"]]
