@@ -50,7 +50,7 @@ def write_arpa(model: NgramModel, path: StrPath, jobs: int | None = None) -> Non
 
 
 def _unlisted_markers(model: NgramModel) -> list[int]:
-    """`<eps>`, and also `<unk>` if it has only the floor and ends no longer n-gram."""
+    """`<eps>`, and also `<unk>` if it has only the floor and ends no higher-order n-gram."""
     if model.has_unknown or np.count_nonzero(model.trie.ngrams["word"] == UNKNOWN) > 1:
         return [EPSILON]
     return [EPSILON, UNKNOWN]
