@@ -1,4 +1,7 @@
-"""A corpus as cepstra, one speaker's session at a time, since the mean is taken from all of that speech."""
+"""A corpus as cepstra, one speaker's session at a time.
+
+The cepstral mean is taken from all of a session's speech, so that much is in memory at once.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -12,19 +15,19 @@ from ...core.runtime.cluster import distributed_map, located
 from .features import mean_of, utterance_mfcc
 
 
-class Heard(NamedTuple):
+class UtteranceFeatures(NamedTuple):
     utterance: Utterance
     cepstra: F32
 
 
 def read_features(
     corpus: Iterable[Utterance], skipped: list[Skipped], jobs: int | None = None
-) -> Iterator[Heard]:
+) -> Iterator[UtteranceFeatures]:
     """Each utterance's plain cepstra. Those whose audio cannot be used are added to `skipped`."""
 
-    def attempt(utterance: Utterance) -> Heard | Skipped:
+    def attempt(utterance: Utterance) -> UtteranceFeatures | Skipped:
         try:
-            return Heard(utterance, utterance_mfcc(utterance))
+            return UtteranceFeatures(utterance, utterance_mfcc(utterance))
         except InputError as error:
             return Skipped(utterance.id, str(error))
 
@@ -33,11 +36,10 @@ def read_features(
 
 def read_speaker_features(
     corpus: Corpus, skipped: list[Skipped], jobs: int | None = None
-) -> Iterator[list[Heard]]:
+) -> Iterator[list[UtteranceFeatures]]:
     """The utterances of each speaker in each recording, with cepstra less their mean."""
-    for _, group in groupby(
-        read_features(corpus.by_session(), skipped, jobs), key=lambda heard: heard.utterance.session
-    ):
-        speech = list(group)
-        mean = mean_of(heard.cepstra for heard in speech)
-        yield [Heard(utterance, cepstra - mean) for utterance, cepstra in speech]
+    features = read_features(corpus.by_session(), skipped, jobs)
+    for _, group in groupby(features, key=lambda each: each.utterance.session):
+        session = list(group)
+        mean = mean_of(each.cepstra for each in session)
+        yield [UtteranceFeatures(utterance, cepstra - mean) for utterance, cepstra in session]

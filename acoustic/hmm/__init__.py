@@ -1,1 +1,1 @@
-"""Hidden Markov models of phones: topology, Gaussians, tied states, durations and Viterbi alignment."""
+"""Hidden Markov models of phones: topology, Gaussians, tied states, durations and alignment."""

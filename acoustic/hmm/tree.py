@@ -1,12 +1,14 @@
-"""Tying triphone states with decision trees, one for each state of each phone.
+"""Tying triphone states with phonetic decision trees, one for each state of each phone.
 
-Each split asks whether the left phone, the right phone or the place in the word is in some set, and the split that
-gains the most likelihood goes first. The sets of phones come from clustering, so a lexicon needs no phonetics.
+Each split asks whether the left phone, the right phone or the place in the word is in some set, and
+the split that gains the most likelihood goes first. The sets of phones come from clustering, so a
+lexicon needs no phonetics. It works on summed statistics, so its time does not grow with the audio.
 """
 
 import heapq
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +16,8 @@ from ...core.arrays import F64, I32, Bools
 from ..pronunciation.lexicon import GARBAGE
 from .topology import ALONE, FIRST, INSIDE, LAST, POSITIONS, STATES
 
-_FEWEST_FRAMES = 100
-_SMALLEST_GAIN = 150.0
+_MIN_FRAMES = 100
+_MIN_GAIN = 150.0
 _POSITION_SETS = ([FIRST, ALONE], [LAST, ALONE], [INSIDE], [FIRST], [LAST], [ALONE])
 
 
@@ -29,99 +31,115 @@ class _Leaf:
     """The seen labels that end here."""
 
 
+class _Split(NamedTuple):
+    gain: float
+    """In log likelihood."""
+    axis: int
+    """What the question is about: the position, the left phone or the right phone."""
+    question: Bools
+    """The values for which the answer is yes."""
+
+
 def tie(labels: I32, moments: F64, shape: tuple[int, ...], size: int, densities: int) -> I32:
     """A table of at most `densities` densities for all labels of this shape, seen or not.
 
     `moments` holds the summed expanded frames of each seen label, for features of this `size`.
     """
-    phones, *contexts, states = np.unravel_index(labels, shape)
-    fit = _Fit(moments, size)
-    by_state = np.zeros((shape[0], STATES, moments.shape[1]))
-    np.add.at(by_state, (phones, states), moments)
-    phone_sets = _phone_sets(by_state, fit)
-    questions = (
-        np.array([np.isin(range(POSITIONS), places) for places in _POSITION_SETS]),
-        phone_sets,
-        phone_sets,
-    )
+    splitter = _Splitter(labels, moments, shape, size)
+    heap: list[tuple[float, int, _Split, _Leaf]] = []
+    tie_breaker = count()
 
-    def best_split(leaf: _Leaf) -> tuple[float, int, Bools]:
-        splits = []
-        for axis, (values, sets) in enumerate(zip(contexts, questions, strict=True)):
-            by_value = np.eye(sets.shape[1])[values[leaf.rows]].T @ moments[leaf.rows]
-            yes, whole = sets @ by_value, by_value.sum(axis=0)
-            gains = fit(yes) + fit(whole - yes) - fit(whole)
-            gains[np.minimum(yes[:, 0], whole[0] - yes[:, 0]) < _FEWEST_FRAMES] = 0
-            splits.append((float(gains.max()), axis, sets[gains.argmax()]))
-        return max(splits, key=lambda split: split[0])
+    def push(leaf: _Leaf) -> None:
+        split = splitter.best_split(leaf)
+        gain = split.gain if leaf.phone > GARBAGE else 0.0  # silence and garbage are never split
+        heapq.heappush(heap, (-gain, next(tie_breaker), split, leaf))
 
-    heap: list[tuple[float, int, int, Bools, _Leaf]] = []
-    order = count()
-
-    def add(leaf: _Leaf) -> None:
-        gain, axis, chosen = best_split(leaf)
-        heapq.heappush(
-            heap, (-gain if leaf.phone > GARBAGE else 0.0, next(order), axis, chosen, leaf)
-        )
-
-    everything = tuple(np.ones(values, bool) for values in shape[1:-1])
     for phone, state in np.ndindex(shape[0], STATES):
-        add(
-            _Leaf(
-                phone,
-                state,
-                everything,
-                np.flatnonzero((phones == phone) & (states == state)).astype(np.int32),
-            )
-        )
-    while len(heap) < densities and -heap[0][0] > _SMALLEST_GAIN:
-        _, _, axis, chosen, leaf = heapq.heappop(heap)
-        for side in (chosen, ~chosen):
-            allowed = tuple(
-                values & side if at == axis else values for at, values in enumerate(leaf.allowed)
-            )
-            add(_Leaf(leaf.phone, leaf.state, allowed, leaf.rows[side[contexts[axis][leaf.rows]]]))
+        push(splitter.root(phone, state))
+    while len(heap) < densities and -heap[0][0] > _MIN_GAIN:
+        _, _, split, leaf = heapq.heappop(heap)
+        push(splitter.child(leaf, split.axis, split.question))
+        push(splitter.child(leaf, split.axis, ~split.question))
 
+    leaves = sorted((leaf for *_, leaf in heap), key=lambda leaf: (leaf.phone, leaf.state))
     tying = np.empty(shape, np.int32)
-    for density, leaf in enumerate(
-        sorted((entry[-1] for entry in heap), key=lambda leaf: (leaf.phone, leaf.state))
-    ):
+    for density, leaf in enumerate(leaves):
         tying[leaf.phone, ..., leaf.state][np.ix_(*leaf.allowed)] = density
     return tying
 
 
-class _Fit:
-    """The log likelihood, up to a constant, of frames under their own Gaussian, from their moments."""
+class _Splitter:
+    """The statistics of the seen labels, and the questions that can be asked about them."""
+
+    def __init__(self, labels: I32, moments: F64, shape: tuple[int, ...], size: int) -> None:
+        self._phones, *self._contexts, self._states = np.unravel_index(labels, shape)
+        self._moments = moments
+        self._all_contexts = tuple(np.ones(values, bool) for values in shape[1:-1])
+        self._likelihood = _LogLikelihood(moments, size)
+
+        by_state = np.zeros((shape[0], STATES, moments.shape[1]))
+        np.add.at(by_state, (self._phones, self._states), moments)
+        phone_sets = _phone_sets(by_state, self._likelihood)
+        position_sets = np.array([np.isin(range(POSITIONS), each) for each in _POSITION_SETS])
+        self._questions = position_sets, phone_sets, phone_sets
+
+    def root(self, phone: int, state: int) -> _Leaf:
+        rows = np.flatnonzero((self._phones == phone) & (self._states == state))
+        return _Leaf(phone, state, self._all_contexts, rows.astype(np.int32))
+
+    def child(self, leaf: _Leaf, axis: int, values: Bools) -> _Leaf:
+        """The part of a leaf that has these values on this axis."""
+        allowed = list(leaf.allowed)
+        allowed[axis] = allowed[axis] & values
+        rows = leaf.rows[values[self._contexts[axis][leaf.rows]]]
+        return _Leaf(leaf.phone, leaf.state, tuple(allowed), rows)
+
+    def best_split(self, leaf: _Leaf) -> _Split:
+        splits = []
+        for axis, questions in enumerate(self._questions):
+            one_hot = np.eye(questions.shape[1])[self._contexts[axis][leaf.rows]]
+            by_value = one_hot.T @ self._moments[leaf.rows]
+            whole = by_value.sum(axis=0)
+            yes = questions @ by_value
+            no = whole - yes
+            gains = self._likelihood(yes) + self._likelihood(no) - self._likelihood(whole)
+            gains[np.minimum(yes[:, 0], no[:, 0]) < _MIN_FRAMES] = 0
+            splits.append(_Split(float(gains.max()), axis, questions[gains.argmax()]))
+        return max(splits, key=lambda split: split.gain)
+
+
+class _LogLikelihood:
+    """Of frames under their own Gaussian, up to a constant, from their moments."""
 
     def __init__(self, moments: F64, size: int) -> None:
         self._size = size
-        self._floor = 0.01 * self._variances(moments.sum(axis=0)) + 1e-8
+        self._variance_floor = 0.01 * self._variances(moments.sum(axis=0)) + 1e-8
 
     def __call__(self, moments: F64) -> F64:
-        spread = np.log(np.maximum(self._variances(moments), self._floor)).sum(axis=-1)
-        return np.asarray(-0.5 * moments[..., 0] * spread)
+        variances = np.maximum(self._variances(moments), self._variance_floor)
+        return np.asarray(-0.5 * moments[..., 0] * np.log(variances).sum(axis=-1))
 
     def _variances(self, moments: F64) -> F64:
         averages = moments[..., 1:] / np.maximum(moments[..., :1], 1e-3)
-        return np.asarray(
-            averages[..., self._size : 2 * self._size] - averages[..., : self._size] ** 2
-        )
+        means = averages[..., : self._size]
+        mean_squares = averages[..., self._size : 2 * self._size]
+        return np.asarray(mean_squares - means**2)
 
 
-def _phone_sets(by_state: F64, fit: _Fit) -> Bools:
-    """Every set that arises while phones merge bottom-up, judged by each of their states in turn."""
+def _phone_sets(by_state: F64, likelihood: _LogLikelihood) -> Bools:
+    """Every set that arises while phones merge bottom-up, judged by each of their states."""
     sets = list(np.eye(len(by_state), dtype=bool))
     for state in range(STATES):
-        members, moments = np.eye(len(by_state), dtype=bool), by_state[:, state].copy()
+        members = np.eye(len(by_state), dtype=bool)
+        moments = by_state[:, state].copy()
         while len(members) > 2:
-            losses = fit(moments)[:, None] + fit(moments) - fit(moments[:, None] + moments)
+            apart = likelihood(moments)
+            losses = apart[:, None] + apart - likelihood(moments[:, None] + moments)
             np.fill_diagonal(losses, np.inf)
             kept, merged = np.unravel_index(losses.argmin(), losses.shape)
             members[kept] |= members[merged]
             moments[kept] += moments[merged]
             sets.append(members[kept].copy())
-            members, moments = (
-                np.delete(members, merged, axis=0),
-                np.delete(moments, merged, axis=0),
-            )
+            members = np.delete(members, merged, axis=0)
+            moments = np.delete(moments, merged, axis=0)
     return np.unique(sets, axis=0)

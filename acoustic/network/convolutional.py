@@ -1,8 +1,9 @@
-"""A small convolutional network that takes the place of the Gaussians, with its gradient, in numpy and numba.
+"""A small convolutional network that takes the place of the Gaussians, with its gradient.
 
-It is a stack of residual blocks. Each mixes every channel over five steps in time, normalises, and applies a
-two-layer perceptron, so nearly all of its work is matrix products. A step is three frames: training looks at
-one frame in three, which neighbours differ too little to be worth, and decoding runs all three phases.
+It is a stack of residual blocks, in numpy and numba. Each block convolves every channel over five
+steps in time, applies RMS normalisation, and then a two-layer perceptron, so nearly all of its work
+is matrix products. A step is three frames. Training looks at one frame in three, since neighbours
+differ too little to be worth the time, and decoding runs all three phases.
 """
 
 from collections.abc import Iterator
@@ -19,11 +20,16 @@ from ..frontend.features import splice
 STRIDE = 3
 _TAPS = 5
 _DROPOUT = 0.1
+_DROPOUT_MASKS = 64
+"""Each step takes one of so many masks, which is far cheaper than drawing every unit."""
 _NO_DROPOUT = np.zeros(0, np.int64)
 
 
 class Weights(NamedTuple):
-    """The first axis of `taps`, `up`, `biases` and `down` is the block. The output has taps of its own."""
+    """The first axis of `taps`, `up`, `biases` and `down` is the block.
+
+    The output layer has taps too, which are the last.
+    """
 
     input: F32
     taps: F32
@@ -37,12 +43,9 @@ class Weights(NamedTuple):
     def random(
         cls, features: int, densities: int, blocks: int, width: int, random: np.random.Generator
     ) -> "Weights":
-        arrays = cls(
-            *(
-                np.zeros(shape, np.float32)
-                for shape in cls.shapes(features, densities, blocks, width)
-            )
-        )
+        """The weights to start training from. Every block is the identity at first."""
+        shapes = cls.shapes(features, densities, blocks, width)
+        arrays = cls._make(np.zeros(shape, np.float32) for shape in shapes)
         arrays.input[:] = random.normal(0, 0.7 / np.sqrt(len(arrays.input)), arrays.input.shape)
         arrays.taps[:] = random.normal(0, 0.3, arrays.taps.shape)
         arrays.taps[-1] = 0
@@ -52,21 +55,26 @@ class Weights(NamedTuple):
 
     @staticmethod
     def shapes(features: int, densities: int, blocks: int, width: int) -> list[tuple[int, ...]]:
+        """The shape of each field."""
         inner = 2 * width
-        in_blocks = [
+        return [
+            (STRIDE * features, width),
             (blocks + 1, _TAPS, width),
             (blocks, width, inner),
             (blocks, inner),
             (blocks, inner, width),
+            (width, densities),
+            (densities,),
         ]
-        return [(STRIDE * features, width), *in_blocks, (width, densities), (densities,)]
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """A trained network, as a hybrid acoustic model uses it."""
+
     weights: Weights
     log_priors: F32
-    """How common each density was in training. Dividing by that turns posteriors into likelihoods."""
+    """How common each density was in training. Dividing by that makes posteriors likelihoods."""
 
     @property
     def reach(self) -> int:
@@ -74,13 +82,14 @@ class Network:
         return len(self.weights.taps) * (_TAPS // 2) * STRIDE + 1
 
     def costs(self, features: F32) -> F32:
-        """The negative log likelihood of [frame, density], less a term that is the same for a whole frame."""
+        """The negative log likelihood of [frame, density], up to a constant for each frame."""
         stacked = splice(features, STRIDE // 2)
         costs = np.empty((len(features), len(self.log_priors)), np.float32)
         for phase in range(min(STRIDE, len(features))):
-            *_, top = _layers(self.weights, np.ascontiguousarray(stacked[phase::STRIDE]), None)
-            scores = _scores(self.weights, top.normalised)
-            np.subtract(self.log_priors, scores, out=costs[phase::STRIDE])
+            inputs = np.ascontiguousarray(stacked[phase::STRIDE])
+            *_, top = _forward(self.weights, inputs, None)
+            logits = _logits(self.weights, top.normalised)
+            np.subtract(self.log_priors, logits, out=costs[phase::STRIDE])
         return costs
 
     def content(self) -> Content:
@@ -89,89 +98,105 @@ class Network:
     @classmethod
     def from_content(cls, content: Content, features: int, densities: int) -> "Network":
         weights = Weights(*(array.astype(np.float32) for array in content["weights"]))
+        log_priors = content["log_priors"]
+        blocks, width = weights.up.shape[:2]
         if not (
-            [array.shape for array in weights]
-            == Weights.shapes(features, densities, *weights.up.shape[:2])
-            and content["log_priors"].shape == (densities,)
-            and all(np.isfinite(array).all() for array in (*weights, content["log_priors"]))
+            [array.shape for array in weights] == Weights.shapes(features, densities, blocks, width)
+            and log_priors.shape == (densities,)
+            and all(np.isfinite(array).all() for array in (*weights, log_priors))
         ):
             raise ValueError("the parts of the network do not fit together")
-        return cls(weights, content["log_priors"].astype(np.float32))
+        return cls(weights, log_priors.astype(np.float32))
 
 
 def gradient(
     weights: Weights, inputs: F32, densities: I32, random: np.random.Generator | None
 ) -> tuple[float, Weights]:
-    """The summed cross-entropy of a sequence of steps, and its gradient. Given `random`, units drop out."""
-    *blocks, top = _layers(weights, inputs, random)
-    slopes = Weights(*(np.zeros_like(array) for array in weights))
-    errors = _scores(weights, top.normalised)
-    right = np.arange(len(errors)), densities
-    loss = -errors[right].sum(dtype=np.float64)
+    """The summed cross-entropy of a sequence of steps, and its gradient.
+
+    Given `random`, hidden units drop out.
+    """
+    *blocks, top = _forward(weights, inputs, random)
+    gradients = Weights._make(np.zeros_like(array) for array in weights)
+
+    # The logits turn, in place, into their gradient: the softmax less the one-hot targets.
+    errors = _logits(weights, top.normalised)
+    targets = np.arange(len(errors)), densities
+    loss = -errors[targets].sum(dtype=np.float64)
     totals = np.exp(errors, out=errors).sum(axis=1, keepdims=True)
+    loss += np.log(totals).sum(dtype=np.float64)
     errors *= 1 / totals
-    errors[right] -= 1
-    np.matmul(top.normalised.T, errors, out=slopes.output)
-    errors.sum(axis=0, out=slopes.output_biases)
+    errors[targets] -= 1
+    np.matmul(top.normalised.T, errors, out=gradients.output)
+    errors.sum(axis=0, out=gradients.output_biases)
 
+    # From here on, each array is the gradient of the activations of that name.
     stream = np.zeros_like(top.stream)
-    _unmix(errors @ weights.output.T, top, weights.taps[-1], slopes.taps[-1], stream)
+    normalised = errors @ weights.output.T
+    _convolve_backward(normalised, top, weights.taps[-1], gradients.taps[-1], stream)
+    dropout_gain = np.float32(1 / (1 - _DROPOUT) if random else 1)
     for block, layer in reversed(list(enumerate(blocks))):
-        np.matmul(layer.hidden.T, stream, out=slopes.down[block])
+        np.matmul(layer.hidden.T, stream, out=gradients.down[block])
         hidden = stream @ weights.down[block].T
-        _unrectify(
-            hidden,
-            layer.hidden,
-            np.float32(1 / (1 - _DROPOUT) if random else 1),
-            slopes.biases[block],
-        )
-        np.matmul(layer.normalised.T, hidden, out=slopes.up[block])
-        _unmix(hidden @ weights.up[block].T, layer, weights.taps[block], slopes.taps[block], stream)
-    np.matmul(inputs.T, stream, out=slopes.input)
-    return float(loss + np.log(totals).sum(dtype=np.float64)), slopes
+        _relu_backward(hidden, layer.hidden, dropout_gain, gradients.biases[block])
+        np.matmul(layer.normalised.T, hidden, out=gradients.up[block])
+        normalised = hidden @ weights.up[block].T
+        _convolve_backward(normalised, layer, weights.taps[block], gradients.taps[block], stream)
+    np.matmul(inputs.T, stream, out=gradients.input)
+    return float(loss), gradients
 
 
-class _Layer(NamedTuple):
+class _Activations(NamedTuple):
+    """What the backward pass needs of one block."""
+
     stream: F32
+    """The residual stream that enters it."""
     normalised: F32
     gains: F32
+    """What each step was multiplied by to normalise it."""
     hidden: F32
 
 
-def _layers(weights: Weights, inputs: F32, random: np.random.Generator | None) -> Iterator[_Layer]:
+def _forward(
+    weights: Weights, inputs: F32, random: np.random.Generator | None
+) -> Iterator[_Activations]:
+    """The activations of each block, and then those before the output layer."""
     stream = inputs @ weights.input
-    masks = np.ones((1, weights.up.shape[2]), np.float32)
-    if random:  # each step takes one of a few masks, which is far cheaper than drawing every unit
-        masks = (
-            (random.random((64, masks.shape[1]), np.float32) > _DROPOUT) / (1 - _DROPOUT)
-        ).astype(np.float32)
-    for taps, up, biases, down in zip(
-        weights.taps[:-1], weights.up, weights.biases, weights.down, strict=True
-    ):
-        normalised, gains = _mix(stream, taps)
-        hidden = normalised @ up
-        _rectify(
-            hidden, biases, masks, random.integers(64, size=len(hidden)) if random else _NO_DROPOUT
-        )
-        yield _Layer(stream, normalised, gains, hidden)
-        added = hidden @ down
+    inner = weights.up.shape[2]
+    if random:
+        is_kept = random.random((_DROPOUT_MASKS, inner), np.float32) > _DROPOUT
+        masks = np.where(is_kept, np.float32(1 / (1 - _DROPOUT)), np.float32(0))
+    else:
+        masks = np.ones((1, inner), np.float32)
+    for block in range(len(weights.up)):
+        normalised, gains = _convolve(stream, weights.taps[block])
+        hidden = normalised @ weights.up[block]
+        chosen = random.integers(_DROPOUT_MASKS, size=len(hidden)) if random else _NO_DROPOUT
+        _relu(hidden, weights.biases[block], masks, chosen)
+        yield _Activations(stream, normalised, gains, hidden)
+        added = hidden @ weights.down[block]
         stream = np.add(added, stream, out=added)
-    yield _Layer(stream, *_mix(stream, weights.taps[-1]), stream)
+    normalised, gains = _convolve(stream, weights.taps[-1])
+    yield _Activations(stream, normalised, gains, hidden=stream)
 
 
-def _scores(weights: Weights, normalised: F32) -> F32:
-    """Logits, with the best of each step at 0."""
-    scores = normalised @ weights.output
-    scores += weights.output_biases
-    scores -= scores.max(axis=1, keepdims=True)
-    return scores
+def _logits(weights: Weights, normalised: F32) -> F32:
+    """The output layer, with the best of each step at 0."""
+    logits = normalised @ weights.output
+    logits += weights.output_biases
+    logits -= logits.max(axis=1, keepdims=True)
+    return logits
 
 
 @kernel(reorder_sums=True)
-def _mix(stream: F32, taps: F32) -> tuple[F32, F32]:
-    """Convolve each channel in time, and scale each step to a mean square of 1. Also returns the scales."""
+def _convolve(stream: F32, taps: F32) -> tuple[F32, F32]:
+    """Convolve each channel in time, and scale each step to a mean square of 1.
+
+    Also returns the scales.
+    """
     steps, width = stream.shape
-    mixed, gains = np.zeros((steps, width), np.float32), np.empty(steps, np.float32)
+    mixed = np.zeros((steps, width), np.float32)
+    gains = np.empty(steps, np.float32)
     for time in range(steps):
         for source in range(max(0, time - _TAPS // 2), min(steps, time + _TAPS // 2 + 1)):
             tap = source - time + _TAPS // 2
@@ -187,26 +212,30 @@ def _mix(stream: F32, taps: F32) -> tuple[F32, F32]:
 
 
 @kernel(allocates=False, reorder_sums=True)
-def _unmix(slopes: F32, layer: _Layer, taps: F32, tap_slopes: F32, stream_slopes: F32) -> None:
-    """Carry slopes back through `_mix`, adding to those of the taps and of the stream."""
-    steps, width = slopes.shape
+def _convolve_backward(
+    gradients: F32, layer: _Activations, taps: F32, tap_gradients: F32, stream_gradients: F32
+) -> None:
+    """Carry gradients back through `_convolve`, adding to those of the taps and of the stream."""
+    steps, width = gradients.shape
     for time in range(steps):
-        along, gain = np.float32(0), layer.gains[time]
+        gain = layer.gains[time]
+        along = np.float32(0)  # normalising cancels the part that lies along its output
         for i in range(width):
-            along += slopes[time, i] * layer.normalised[time, i]
+            along += gradients[time, i] * layer.normalised[time, i]
         along /= np.float32(width)
         for i in range(width):
-            slopes[time, i] = gain * (slopes[time, i] - along * layer.normalised[time, i])
+            gradients[time, i] = gain * (gradients[time, i] - along * layer.normalised[time, i])
         for source in range(max(0, time - _TAPS // 2), min(steps, time + _TAPS // 2 + 1)):
             tap = source - time + _TAPS // 2
             for i in range(width):
-                tap_slopes[tap, i] += slopes[time, i] * layer.stream[source, i]
+                tap_gradients[tap, i] += gradients[time, i] * layer.stream[source, i]
             for i in range(width):
-                stream_slopes[source, i] += slopes[time, i] * taps[tap, i]
+                stream_gradients[source, i] += gradients[time, i] * taps[tap, i]
 
 
 @kernel(allocates=False, reorder_sums=True)
-def _rectify(hidden: F32, biases: F32, masks: F32, chosen: I64) -> None:
+def _relu(hidden: F32, biases: F32, masks: F32, chosen: I64) -> None:
+    """Add the biases, rectify, and apply each step's chosen dropout mask, all in place."""
     for time in range(len(hidden)):
         mask = masks[chosen[time] if len(chosen) else 0]
         for i in range(len(biases)):
@@ -215,9 +244,10 @@ def _rectify(hidden: F32, biases: F32, masks: F32, chosen: I64) -> None:
 
 
 @kernel(allocates=False, reorder_sums=True)
-def _unrectify(slopes: F32, hidden: F32, gain: np.float32, bias_slopes: F32) -> None:
+def _relu_backward(gradients: F32, hidden: F32, gain: np.float32, bias_gradients: F32) -> None:
+    """Carry gradients back through `_relu` in place, adding to those of the biases."""
     for time in range(len(hidden)):
-        for i in range(len(bias_slopes)):
-            slope = slopes[time, i] * (gain if hidden[time, i] > 0 else np.float32(0))
-            slopes[time, i] = slope
-            bias_slopes[i] += slope
+        for i in range(len(bias_gradients)):
+            passed = gradients[time, i] * (gain if hidden[time, i] > 0 else np.float32(0))
+            gradients[time, i] = passed
+            bias_gradients[i] += passed

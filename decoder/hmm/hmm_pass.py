@@ -1,4 +1,8 @@
-"""The first pass over an acoustic model's HMMs."""
+"""The first pass over an acoustic model's HMMs: a lexicon and an LM in, word lattices out.
+
+A bigram or a grammar is searched as it is. Any other model gives a bigram to look ahead with, and
+itself scores the word ends, which is slower.
+"""
 
 import numpy as np
 
@@ -20,6 +24,8 @@ from .phone_times import said_words
 
 
 class HmmPass(FirstPass):
+    """A search for the words of a language model that have a pronunciation."""
+
     def __init__(
         self,
         topology: Topology,
@@ -29,26 +35,26 @@ class HmmPass(FirstPass):
         beams: Beams | None = None,
         durations: Durations | None = None,
     ) -> None:
+        self._topology = topology
+        self._lexicon = lexicon
+        self._model = model
+        self._durations = durations
+
         bigram = model.bigram_table()
         units, entries = _pronounceable(model.vocabulary, bigram, lexicon)
         tree, order = build_tree(lexicon, entries, topology)
-        self._topology, self._lexicon, self._durations, self._entries = (
-            topology,
-            lexicon,
-            durations,
-            entries[order],
-        )
-        self._model, pauses = model, lexicon.pauses[self._entries]
+        self._entries = entries[order]
+        """The lexicon's entry for each leaf."""
+        pauses = lexicon.pauses[self._entries]
         leaves = Leaves(
             units[order], lexicon.costs[self._entries], -np.log(pauses), -np.log1p(-pauses)
         )
         models = models_of(topology.densities, topology.phones, topology.transitions)
-        is_near = (
-            bigram.is_closed or (model.base if isinstance(model, HotWordModel) else model).is_bigram
-        )
-        super().__init__(
-            tree, models, leaves, bigram, scales, beams or Beams(), asked=None if is_near else model
-        )
+
+        unboosted = model.base if isinstance(model, HotWordModel) else model
+        bigram_suffices = bigram.is_closed or unboosted.is_bigram
+        full_lm = None if bigram_suffices else model
+        super().__init__(tree, models, leaves, bigram, scales, beams or Beams(), full_lm=full_lm)
 
     def decode(self, costs: F32, id: str = "", frame_shift: float = 0.01) -> Lattice:
         """The lattice for the negative log likelihoods of [frame, density]."""
@@ -64,14 +70,18 @@ class HmmPass(FirstPass):
         finished: bool = True,
         costs: F32 | None = None,
     ) -> Lattice:
-        """What a search has found. Given all the `costs` that it searched, arcs get the cost of their durations."""
-        links, *columns = self.found(search, finished=finished)
+        """What a search has found. Given all the `costs` that it searched, arcs get durations."""
+        found = self.found(search, finished=finished)
+        links = found.links
         lattice = Lattice.from_arcs(
             id,
             self._model.vocabulary,
             links.sources,
             links.targets,
-            *columns,
+            found.words,
+            found.acoustic,
+            found.lm,
+            found.other,
             times=links.ends["frame"],
             durations=None if costs is None else self._duration_costs(links, costs),
             frame_shift=frame_shift,
@@ -85,25 +95,25 @@ class HmmPass(FirstPass):
     def _duration_costs(self, links: Links, costs: F32) -> F32 | None:
         if self._durations is None:
             return None
-        said, which = said_words(
+        words, word_of_link = said_words(
             links, self._entries, self._lexicon, self._topology, frozen(costs, np.float32)
         )
-        return np.append(self._durations.costs(said), np.float32(0))[which]
+        # A link that is no word has -1, and so the 0 at the end.
+        return np.append(self._durations.costs(words), np.float32(0))[word_of_link]
 
 
 def _pronounceable(
     vocabulary: Vocabulary, bigram: BigramTable, lexicon: Lexicon
 ) -> tuple[I32, I32]:
     """Pairs of a unit that the language model can predict and an entry of the lexicon for it."""
-    words = np.unique(bigram.words[bigram.possible_units()]).tolist()
-    found = {id: lexicon.entries(vocabulary[id]) for id in words if id >= UNKNOWN}
-    missing = [vocabulary[id] for id, entries in found.items() if not entries]
-    if len(missing) == len(found.keys() - {UNKNOWN}):
+    word_ids = np.unique(bigram.words[bigram.possible_units()]).tolist()
+    entries = {id: lexicon.entries(vocabulary[id]) for id in word_ids if id >= UNKNOWN}
+    missing = [vocabulary[id] for id, found in entries.items() if not found]
+    if len(missing) == len(entries.keys() - {UNKNOWN}):
         raise InputError(
             f"no word of the language model has a pronunciation in the lexicon: {some(missing)}"
         )
     if missing:
-        warn(
-            f"cannot recognise {counted(len(missing), 'word')} of the LM with no pronunciation: {some(missing)}"
-        )
-    return leaves_of(bigram, found)
+        count = counted(len(missing), "word")
+        warn(f"cannot recognise {count} of the LM with no pronunciation: {some(missing)}")
+    return leaves_of(bigram, entries)

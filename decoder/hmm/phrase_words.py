@@ -1,46 +1,59 @@
-"""From a lattice of phrases to one of plain words."""
+"""From a lattice of phrases to one of plain words, in time linear in the arcs.
+
+Each arc of a phrase becomes a chain of arcs, so that rescoring and scoring never see a phrase.
+"""
 
 import numpy as np
 
 from ...acoustic.pronunciation.lexicon import Lexicon
 from ...core.arrays import offsets_of, ragged
+from ...lattices.arcs import PATH_COLUMNS
 from ...lattices.lattice import Lattice
 from ...lm.broadcast.phrase_model import PhraseModel
 
 
 class PhraseSplitter:
-    """A phrase's costs stay on its first word, and its words share its time by their numbers of phones."""
+    """Cuts a lattice's phrases into words.
+
+    A phrase's costs stay on its first word, and its words share its time by their phones.
+    """
 
     def __init__(self, model: PhraseModel, lexicon: Lexicon) -> None:
         units = [model.phrases.units.get(name, (name,)) for name in model.units.vocabulary]
-        self._vocabulary, self._offsets = model.vocabulary, offsets_of(list(map(len, units)))
+        self._vocabulary = model.vocabulary
+        self._offsets = offsets_of([len(unit) for unit in units])
         self._words = model.vocabulary.ids(word for unit in units for word in unit)
-        self._shares = np.ones(len(self._words))
-        """Of its unit's time that has passed when each word ends."""
+        self._elapsed = np.ones(len(self._words))
+        """The share of its unit's time that has passed when each word ends."""
         for first, unit in zip(self._offsets, units, strict=False):
             if len(unit) > 1:
-                ends = np.cumsum(
-                    [len(next(iter(lexicon.pronunciations(word)), word)) for word in unit]
-                )
-                self._shares[first : first + len(unit)] = ends / ends[-1]
+                ends = np.cumsum([_length_of(word, lexicon) for word in unit])
+                self._elapsed[first : first + len(unit)] = ends / ends[-1]
 
     def __call__(self, lattice: Lattice) -> Lattice:
         assert lattice.times is not None
-        arcs, places = ragged(self._offsets, lattice.words)
-        is_first = np.diff(arcs, prepend=-1) > 0
-        inner, old = np.flatnonzero(~np.roll(is_first, -1)), np.arange(lattice.node_count)
-        old[-1] += len(inner)  # the end node stays the last
-        sources, targets = old[lattice.sources[arcs]], old[lattice.targets[arcs]]
-        targets[inner] = sources[inner + 1] = lattice.node_count - 1 + np.arange(len(inner))
-        begins, ends = (
-            lattice.times[nodes[arcs[inner]]] for nodes in (lattice.sources, lattice.targets)
-        )
-        times = np.insert(
-            lattice.times, -1, np.rint(begins + (ends - begins) * self._shares[places[inner]])
-        )
-        acoustic, lm, other = (
-            column[arcs] * is_first for column in (lattice.acoustic, lattice.lm, lattice.other)
-        )
+        old_arcs, places = ragged(self._offsets, lattice.words)
+        is_first = np.diff(old_arcs, prepend=-1) > 0
+        inner = np.flatnonzero(~np.roll(is_first, -1))  # the new arcs that end inside a phrase
+
+        # Each of those gets a new node. They go before the end node, which must stay the last.
+        new_nodes = lattice.node_count - 1 + np.arange(len(inner))
+        renumbered = np.arange(lattice.node_count)
+        renumbered[-1] += len(inner)
+        sources = renumbered[lattice.sources[old_arcs]]
+        targets = renumbered[lattice.targets[old_arcs]]
+        targets[inner] = new_nodes
+        sources[inner + 1] = new_nodes
+
+        begins = lattice.times[lattice.sources[old_arcs[inner]]]
+        ends = lattice.times[lattice.targets[old_arcs[inner]]]
+        new_times = np.rint(begins + (ends - begins) * self._elapsed[places[inner]])
+
+        columns = {
+            name: np.where(is_first, costs[old_arcs], np.float32(0))
+            for name, costs in lattice.columns.items()
+        }
+        acoustic, lm, other = (columns.pop(name) for name in PATH_COLUMNS)
         return Lattice.from_arcs(
             lattice.id,
             self._vocabulary,
@@ -50,10 +63,17 @@ class PhraseSplitter:
             acoustic,
             lm,
             other,
-            times=times,
-            durations=None if lattice.durations is None else lattice.durations[arcs] * is_first,
+            times=np.insert(lattice.times, -1, new_times),
+            extra_columns=columns,
             frame_shift=lattice.frame_shift,
             scales=lattice.scales,
             word_aligned=True,
             recording=lattice.recording,
+            start_time=lattice.start_time,
         )
+
+
+def _length_of(word: str, lexicon: Lexicon) -> int:
+    """The phones of its first pronunciation, or its letters if it has none."""
+    pronunciations = lexicon.pronunciations(word)
+    return len(pronunciations[0] if pronunciations else word)

@@ -1,8 +1,11 @@
-"""What tokens leave behind them, and the lattice's links that follow from it.
+"""The backpointers that tokens leave behind them, and the lattice's links that follow from those.
 
-A token is one int64, with its cost in the high half and its trace in the low half, so that Viterbi's choice is a
-`min` without a branch. A trace names a word end, or a merge: two traces that entered the same HMM at the same
-frame, and by how much the second lost. Merges keep the alternatives that sharing states would forget.
+A token is one int64, with its cost in the high half and its trace in the low half, so that
+Viterbi's choice is a `min` without a branch. A trace names a record. An even trace, 2n, is word end
+n. An odd one, 2n + 1, is merge n: two traces that entered the same HMM at the same frame, and by
+how much the second lost. Merges keep the alternatives that sharing states would forget.
+
+Records take memory in proportion to the frames, until `collect_garbage` drops the unreachable ones.
 """
 
 from typing import Any, NamedTuple
@@ -14,23 +17,37 @@ from ...core.arrays import I32, I64
 from ...core.runtime.kernels import kernel, step
 
 DEAD = 1 << 61
+"""The token of a state that no path reaches."""
+LIVE_LIMIT = DEAD >> 2
+"""Live tokens are below this. A dead token stays above it, whatever costs are added to it."""
 NO_LEAF = -1
 """In place of a leaf at the start, at the end of a silence, and at the end of the utterance."""
 END_COUNT, MERGE_COUNT = range(2)
+"""The places in `Backpointers.counts`."""
 
 WORD_END = np.dtype(
-    [(name, np.int32) for name in ("before", "frame", "cost", "leaf", "word")]
-    + [("history", np.int64)],
+    [
+        ("before", np.int32),  # the trace of the token that ended the word
+        ("frame", np.int32),
+        ("cost", np.int32),
+        ("leaf", np.int32),
+        ("word", np.int32),  # the bigram's history from here on; a silence keeps the one before it
+        ("history", np.int64),  # the state of a larger LM: see lm_states.py
+    ],
     align=True,
 )
-MERGE = np.dtype([(name, np.int32) for name in ("better", "worse", "gap")])
+MERGE = np.dtype([("better", np.int32), ("worse", np.int32), ("gap", np.int32)])
 
 
-class Trail(NamedTuple):
+class Backpointers(NamedTuple):
+    """The records of one utterance, in arrays with spare room."""
+
     ends: NDArray[Any]
-    """End 0 is the start of the utterance. A silence's `word` is the word before it. `history` is for histories.py."""
+    """Of WORD_END. End 0 is the start of the utterance."""
     merges: NDArray[Any]
+    """Of MERGE."""
     counts: I64
+    """How many of each are in use."""
 
 
 @step
@@ -45,109 +62,136 @@ def trace_of(token: int) -> int:
 
 @step
 def plus(token: int, cost: int) -> int:
+    """The token with more cost. Given a bare trace, it makes a token of that."""
     return token + (np.int64(cost) << 32)  # type: ignore[return-value]
 
 
 @step
-def end_word(trail: Trail, token: int, frame: int, leaf: int, word: int) -> int:
-    """Record that the token ended a word before this frame, and return it with that as its trace."""
-    number: int = trail.counts[END_COUNT]
-    trail.counts[END_COUNT] += 1
-    end = trail.ends[number]
-    end.before, end.frame, end.cost, end.leaf, end.word = (
-        trace_of(token),
-        frame,
-        cost_of(token),
-        leaf,
-        word,
-    )
+def is_merge(trace: int) -> bool:
+    return trace & 1 == 1
+
+
+@step
+def record_of(trace: int) -> int:
+    """The number of the word end or of the merge that a trace names."""
+    return trace >> 1
+
+
+@step
+def end_word(backpointers: Backpointers, token: int, frame: int, leaf: int, word: int) -> int:
+    """Record that the token ended a word before this frame, and return it with that trace."""
+    number: int = backpointers.counts[END_COUNT]
+    backpointers.counts[END_COUNT] += 1
+    end = backpointers.ends[number]
+    end.before = trace_of(token)
+    end.frame = frame
+    end.cost = cost_of(token)
+    end.leaf = leaf
+    end.word = word
     return plus(2 * number, cost_of(token))
 
 
 @step
-def merge(trail: Trail, one: int, other: int, beam: int) -> int:
-    """The better of two tokens, which remembers the worse if it is within the beam."""
-    better, worse = min(one, other), max(one, other)
+def merge(backpointers: Backpointers, one: int, other: int, beam: int) -> int:
+    """The better of two tokens, which remembers the worse if that is within the beam."""
+    better = min(one, other)
+    worse = max(one, other)
     gap = cost_of(worse) - cost_of(better)
     if gap > beam or trace_of(better) == trace_of(worse):
         return better
-    number: int = trail.counts[MERGE_COUNT]
-    trail.counts[MERGE_COUNT] += 1
-    record = trail.merges[number]
-    record.better, record.worse, record.gap = trace_of(better), trace_of(worse), gap
+    number: int = backpointers.counts[MERGE_COUNT]
+    backpointers.counts[MERGE_COUNT] += 1
+    record = backpointers.merges[number]
+    record.better = trace_of(better)
+    record.worse = trace_of(worse)
+    record.gap = gap
     return plus(2 * number + 1, cost_of(better))
 
 
 @kernel
-def links_to(trail: Trail, last: int, beam: int, most: int) -> I64:
-    """Every link between word ends on a path to `last` within the beam of the best, or nothing if over `most`.
+def links_to(backpointers: Backpointers, last: int, beam: int, max_links: int) -> I64:
+    """Every link between word ends that is on a path to `last` within the beam of the best.
 
-    A row is the earlier end, the later end, and what the link costs beyond the difference of their costs.
+    A row is the earlier end, the later end, and what the link costs beyond the difference of their
+    costs. If there are over `max_links`, no rows are returned.
     """
     slack = np.full(last + 1, beam + 1)  # how much the best path through each end loses
     slack[last] = 0
-    link_of = np.full(last + 1, -1)
-    links, count = np.empty((most, 3), np.int64), 0
+    link_from = np.full(last + 1, -1)  # the latest link that starts at each end
+    links = np.empty((max_links, 3), np.int64)
+    count = 0
     for end in range(last, 0, -1):
         if slack[end] > beam:
             continue
-        first = count
-        pending = [(np.int64(trail.ends[end].before), np.int64(0))]
-        seen = {np.int64(-1): np.int64(0)}
+        first_link = count
+        # Follow the merges behind this end, depth first, to the word ends that they lead to.
+        pending = [(np.int64(backpointers.ends[end].before), np.int64(0))]
+        least_extra = {np.int64(-1): np.int64(0)}  # the entry only tells numba the types
         while pending:
             trace, extra = pending.pop()
-            if slack[end] + extra > beam or (trace in seen and seen[trace] <= extra):
+            if slack[end] + extra > beam or (trace in least_extra and least_extra[trace] <= extra):
                 continue
-            seen[trace] = extra
-            if trace & 1:
-                record = trail.merges[trace >> 1]
+            least_extra[trace] = extra
+            if is_merge(trace):
+                record = backpointers.merges[record_of(trace)]
                 pending.append((np.int64(record.worse), extra + record.gap))
                 pending.append((np.int64(record.better), extra))
                 continue
-            before = trace >> 1
-            if link_of[before] < first:
-                if count == most:
+            before = record_of(trace)
+            if link_from[before] < first_link:
+                if count == max_links:
                     return links[:0]
-                link_of[before], count = count, count + 1
-            links[link_of[before], 0], links[link_of[before], 1], links[link_of[before], 2] = (
-                before,
-                end,
-                extra,
-            )
+                link_from[before] = count
+                count += 1
+            link = link_from[before]
+            links[link, 0] = before
+            links[link, 1] = end
+            links[link, 2] = extra
             slack[before] = min(slack[before], slack[end] + extra)
     return links[:count]
 
 
 @kernel
-def sweep(trail: Trail, tokens: I64) -> None:
-    """Drop the records that none of these tokens can reach, and renumber the rest, in the tokens too."""
-    ends, merges = trail.counts[END_COUNT], trail.counts[MERGE_COUNT]
-    renamed = np.full(2 * max(ends, merges), -1, np.int32)
-    pending = [trace_of(token) for token in tokens if token < DEAD >> 2]
+def collect_garbage(backpointers: Backpointers, tokens: I64) -> None:
+    """Drop the records that none of these tokens can reach, and renumber the rest.
+
+    The tokens get their new traces too.
+    """
+    ends, merges, counts = backpointers
+    new_traces = np.full(2 * max(counts[END_COUNT], counts[MERGE_COUNT]), -1, np.int32)
+    pending = [trace_of(token) for token in tokens if token < LIVE_LIMIT]
     while pending:
         trace = pending.pop()
-        if renamed[trace] < 0:
-            renamed[trace] = trace
-            if trace & 1:
-                pending.append(int(trail.merges[trace >> 1].better))
-                pending.append(int(trail.merges[trace >> 1].worse))
-            else:
-                pending.append(int(trail.ends[trace >> 1].before))
-    trail.counts[END_COUNT] = _close_up(trail.ends, renamed[0::2], 0)
-    trail.counts[MERGE_COUNT] = _close_up(trail.merges, renamed[1::2], 1)
-    for end in trail.ends[: trail.counts[END_COUNT]]:
-        end.before = renamed[end.before]
-    for record in trail.merges[: trail.counts[MERGE_COUNT]]:
-        record.better, record.worse = renamed[record.better], renamed[record.worse]
+        if new_traces[trace] >= 0:
+            continue
+        new_traces[trace] = trace  # for now, this only marks it as reachable
+        if is_merge(trace):
+            pending.append(int(merges[record_of(trace)].better))
+            pending.append(int(merges[record_of(trace)].worse))
+        else:
+            pending.append(int(ends[record_of(trace)].before))
+
+    counts[END_COUNT] = _compact(ends, new_traces[0::2], 0)
+    counts[MERGE_COUNT] = _compact(merges, new_traces[1::2], 1)
+    for end in ends[: counts[END_COUNT]]:
+        end.before = new_traces[end.before]
+    for record in merges[: counts[MERGE_COUNT]]:
+        record.better = new_traces[record.better]
+        record.worse = new_traces[record.worse]
     for i, token in enumerate(tokens):
-        tokens[i] = plus(renamed[trace_of(token)], cost_of(token)) if token < DEAD >> 2 else DEAD
+        if token < LIVE_LIMIT:
+            tokens[i] = plus(new_traces[trace_of(token)], cost_of(token))
+        else:
+            tokens[i] = DEAD
 
 
 @step
-def _close_up(records: NDArray[Any], renamed: I32, parity: int) -> int:
+def _compact(records: NDArray[Any], new_traces: I32, parity: int) -> int:
+    """Move the marked records to the front, note their new traces, and return their number."""
     kept = 0
-    for number in range(len(renamed)):
-        if renamed[number] >= 0:
-            records[kept], renamed[number] = records[number], 2 * kept + parity
+    for number in range(len(new_traces)):
+        if new_traces[number] >= 0:
+            records[kept] = records[number]
+            new_traces[number] = 2 * kept + parity
             kept += 1
     return kept

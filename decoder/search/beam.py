@@ -1,8 +1,11 @@
 """The frame loop of the beam search: token passing over the active HMMs.
 
-Each frame first moves the tokens inside the active HMMs, which gives the frame's pruning limit. Then the tokens
-that left an HMM enter the next ones, each only if it is still within that limit after its first frame there.
-No kernel allocates: when an array may fill up, `advance` returns, and goes on from there once it has grown.
+Each frame first moves the tokens inside the active HMMs, which gives the frame's pruning limit.
+Then the tokens that left an HMM enter the next ones, each only if it is still within that limit
+after its first frame there. So a frame takes time in proportion to its active HMMs.
+
+No kernel allocates: when an array may fill up, `advance` returns, and goes on from there once
+`search.py` has grown it.
 """
 
 from typing import Any, NamedTuple
@@ -16,9 +19,10 @@ from ...core.runtime.kernels import kernel, step
 from .backpointers import (
     DEAD,
     END_COUNT,
+    LIVE_LIMIT,
     MERGE_COUNT,
     NO_LEAF,
-    Trail,
+    Backpointers,
     cost_of,
     end_word,
     merge,
@@ -31,44 +35,79 @@ from .lazy_graph import (
     STATE_COUNT,
     UNEXPANDED,
     UNIT,
+    LazyGraph,
     Lookahead,
-    Network,
     expand,
 )
 from .prefix_tree import ANY_FOLLOWER, ROOT, PrefixTree
 
-_LARGEST_FRAME_COST = 16000.0
-_BINS, _FEWEST_BINS = 128, 32
+INSIDE_WORD = -1
+"""In place of the word that ends with an HMM, if none does."""
 
-ACTIVE = np.dtype([(name, np.int32) for name in ("slot", "state", "model", "followers", "best")])
+_LARGEST_FRAME_COST = 16000.0
+_BINS = 128
+"""Of the histogram that enforces `max_active`."""
+_FEWEST_BINS = 32
+"""If fewer bins are within the limit, the histogram is too coarse."""
+
+ACTIVE = np.dtype(
+    [
+        ("slot", np.int32),
+        ("state", np.int32),  # of the lazy graph
+        ("model", np.int32),
+        ("followers", np.int32),  # the set of phones that the next word may begin with
+        ("best", np.int32),  # the least cost of its tokens
+    ]
+)
+"""An HMM that holds live tokens."""
 EXIT = np.dtype(
     [("token", np.int64), ("state", np.int32), ("model", np.int32), ("followers", np.int32)],
     align=True,
 )
+"""A token that left an HMM after the frame before."""
 CURSOR = np.dtype(
-    [(name, np.int64) for name in ("frame", "active", "exits", "followed", "moved", "waiting")]
-    + [(name, np.int64) for name in ("best", "limit", "exit_limit", "word_limit")]
+    [
+        ("frame", np.int64),
+        ("active", np.int64),  # how many HMMs are active
+        ("exits", np.int64),  # how many tokens left an HMM
+        ("followed", np.int64),  # how many of those have entered the next HMMs
+        ("moved", np.int64),  # whether this frame has moved the tokens inside the HMMs
+        ("waiting", np.int64),  # whether a larger LM has yet to score this frame's word ends
+        ("best", np.int64),  # this frame's least cost
+        ("limit", np.int64),  # the most that a token may cost after this frame
+        ("exit_limit", np.int64),  # the most that a token may cost as it leaves an HMM
+        ("word_limit", np.int64),  # the most that it may cost as it leaves a word
+    ]
 )
-"""Where the search stands. The last two limits are for tokens that left an HMM after the frame before."""
+"""Where the search stands."""
 
 
 class Models(NamedTuple):
-    """A topology in search units. Transitions are shifted, ready to add to a token."""
+    """The HMMs of a topology, in search units."""
 
     densities: I32
+    """The density of [model, state]."""
     phones: I32
+    """Each model's phone, which decides its transitions."""
     transitions: I64
+    """The cost into [phone, state, how many states back], shifted so that it adds to a token."""
 
 
 class Pruning(NamedTuple):
+    """The beams in search units, and how they are applied."""
+
     beam: int
     word_beam: int
+    """The narrower beam for tokens that end a word."""
     lattice_beam: int
     max_active: int
     peaked: bool
-    """Whether the best token of a frame has often just entered its HMM, as in CTC, so that it must set the limit."""
+    """Whether tokens that enter an HMM may lower the limit. In CTC they are often the best."""
     any_start: bool
-    """Whether the lattice also keeps a token that loses to one that entered earlier, which words of one HMM need."""
+    """Whether the lattice also keeps a token that loses to one that entered at an earlier frame.
+
+    Words of one HMM need that.
+    """
 
 
 class Graph(NamedTuple):
@@ -80,110 +119,141 @@ class Graph(NamedTuple):
     pruning: Pruning
     fan_out: int
     """The most states, arcs, slots, active HMMs or merges that one exit can add."""
-    has_histories: bool
-    """Whether `histories.py` records the word ends, for which the search waits at each frame."""
+    has_lm_states: bool
+    """Whether `lm_states.py` records the word ends, for which the search waits at each frame."""
 
 
 class Beam(NamedTuple):
+    """The active HMMs and their tokens, in arrays with spare room."""
+
     active: NDArray[Any]
+    """Of ACTIVE."""
     tokens: I64
-    """For each active HMM, a token for each state, and then the token that entered at this frame."""
+    """For each active HMM, a token for each state, and then the one that entered at this frame."""
     exits: NDArray[Any]
+    """Of EXIT."""
     emissions: I32
     """This frame's costs, less the best cost of the frame before, which keeps all costs small."""
     baselines: I64
     """What has been taken off all costs before each frame."""
     histogram: I64
     cursor: NDArray[Any]
+    """One CURSOR."""
 
 
 @kernel(allocates=False)
-def advance(graph: Graph, network: Network, beam: Beam, trail: Trail, costs: F32) -> int:
-    """Search through the frames of `costs`. Returns how many were finished before it had to stop."""
+def advance(graph: Graph, lazy: LazyGraph, beam: Beam, back: Backpointers, costs: F32) -> int:
+    """Search through the frames of `costs`. Returns how many it finished before it had to stop."""
     cursor = beam.cursor[0]
     for row in range(len(costs)):
         if not cursor.moved:
             _set_emissions(beam, costs[row])
-            _move_tokens(graph, network, beam)
+            _move_tokens(graph, lazy, beam)
             _set_limit(graph, beam)
-            cursor.moved, cursor.waiting = True, graph.has_histories and cursor.frame > 0
+            cursor.moved = True
+            cursor.waiting = graph.has_lm_states and cursor.frame > 0
         if cursor.waiting:
             return row
         while cursor.followed < cursor.exits:
-            if not _has_room(graph, network, beam, trail):
+            if not _has_room(graph, lazy, beam, back):
                 return row
-            _follow(graph, network, beam, trail, beam.exits[cursor.followed])
+            _follow_exit(graph, lazy, beam, back, beam.exits[cursor.followed])
             cursor.followed += 1
-        cursor.frame, cursor.exits, cursor.followed, cursor.moved = cursor.frame + 1, 0, 0, False
+        cursor.frame += 1
+        cursor.exits = 0
+        cursor.followed = 0
+        cursor.moved = False
     return len(costs)
 
 
 @kernel(allocates=False)
-def conclude(graph: Graph, network: Network, beam: Beam, trail: Trail, must_end_word: bool) -> int:
+def end_utterance(
+    graph: Graph, lazy: LazyGraph, beam: Beam, back: Backpointers, must_end_word: bool
+) -> int:
     """Record the end of the utterance, and return its number. The search can go on afterwards.
 
-    It follows every word or silence that can end here. If there is none, or none is asked for, it follows the
-    words that the best token has finished.
+    It follows every word or silence that can end here. If there is none, or none is asked for, it
+    follows the words that the best token has finished.
     """
-    cursor, tree = beam.cursor[0], graph.tree
+    cursor = beam.cursor[0]
     final = best = DEAD
     for place in range(cursor.active):
-        hmm, tokens = beam.active[place], beam.tokens[place]
+        hmm = beam.active[place]
+        tokens = beam.tokens[place]
         for state in range(len(tokens) - 1):
             best = min(best, tokens[state])
         token = _exit_token(graph.models, hmm.model, tokens)
-        if must_end_word and token < DEAD >> 2 and tree.followers[hmm.followers, SILENCE]:
-            leaf, word = word_ended(graph, network, hmm.state)
-            if word >= 0:
-                token = end_word(trail, token, cursor.frame, leaf, word)
-                cost = graph.lookahead.ending[word] + (
-                    0 if leaf == NO_LEAF else graph.lookahead.no_pause[leaf]
-                )
-                final = merge(trail, final, plus(token, cost), graph.pruning.lattice_beam)
-    end_word(trail, final if final < DEAD else best, cursor.frame, NO_LEAF, 0)
-    return trail.counts[END_COUNT] - 1  # type: ignore[no-any-return]
+        if must_end_word and token < LIVE_LIMIT and graph.tree.followers[hmm.followers, SILENCE]:
+            leaf, word = word_ended(graph, lazy, hmm.state)
+            if word != INSIDE_WORD:
+                token = end_word(back, token, cursor.frame, leaf, word)
+                token = plus(token, graph.lookahead.ending[word])
+                if leaf != NO_LEAF:
+                    token = plus(token, graph.lookahead.no_pause[leaf])
+                final = merge(back, final, token, graph.pruning.lattice_beam)
+    end_word(back, final if final < DEAD else best, cursor.frame, NO_LEAF, 0)
+    last: int = back.counts[END_COUNT] - 1
+    return last
 
 
 @kernel(allocates=False, reorder_sums=True)
 def _set_emissions(beam: Beam, costs: F32) -> None:
+    """Clip and quantise a frame's costs. The loop has no call, so that it is vectorised."""
     cursor = beam.cursor[0]
-    best, largest = np.int32(cursor.best), np.float32(_LARGEST_FRAME_COST)
+    best = np.int32(cursor.best)
+    largest = np.float32(_LARGEST_FRAME_COST)
     for density in range(len(costs)):
         cost = costs[density] if costs[density] < largest else largest
-        beam.emissions[density] = (
-            np.int32(np.rint((cost if cost > -largest else -largest) * np.float32(UNIT))) - best
-        )
+        cost = cost if cost > -largest else -largest
+        beam.emissions[density] = np.int32(np.rint(cost * np.float32(UNIT))) - best
     beam.baselines[cursor.frame + 1] = beam.baselines[cursor.frame] + best
 
 
 @kernel(allocates=False)
-def _move_tokens(graph: Graph, network: Network, beam: Beam) -> None:
-    """Drop the HMMs beyond the last frame's limit, note the tokens that leave the others, and move the rest."""
-    cursor, models = beam.cursor[0], graph.models
-    count, exits, limit, best = cursor.active, cursor.exits, cursor.limit, cost_of(DEAD)
+def _move_tokens(graph: Graph, lazy: LazyGraph, beam: Beam) -> None:
+    """Drop the HMMs beyond the last frame's limit, and take the tokens of the others one frame on.
+
+    Tokens that leave an HMM are noted among the exits.
+    """
+    cursor = beam.cursor[0]
+    models = graph.models
+    active = cursor.active
+    exits = cursor.exits
+    limit = cursor.limit
+    best = cost_of(DEAD)
     place = 0
-    while place < count:
-        hmm, tokens = beam.active[place], beam.tokens[place]
+    while place < active:
+        hmm = beam.active[place]
+        tokens = beam.tokens[place]
         if hmm.best > limit:
-            count -= 1
-            _replace(network, beam, place, count)
+            active -= 1
+            _deactivate(lazy, beam, place, active)
             continue
-        leaving = beam.exits[exits]  # written always and kept by counting, which saves a branch
-        leaving.token, leaving.state = _exit_token(models, hmm.model, tokens), hmm.state
-        leaving.model, leaving.followers = hmm.model, hmm.followers
-        exits += cost_of(leaving.token) <= limit
-        hmm.best = _step_states(models, hmm.model, tokens, beam.emissions)
+        # The exit is always written, and kept by counting it, which saves a branch.
+        leaving = beam.exits[exits]
+        leaving.token = _exit_token(models, hmm.model, tokens)
+        leaving.state = hmm.state
+        leaving.model = hmm.model
+        leaving.followers = hmm.followers
+        exits += 1 if cost_of(leaving.token) <= limit else 0
+        hmm.best = _viterbi_step(models, hmm.model, tokens, beam.emissions)
         best = min(best, hmm.best)
         place += 1
-    cursor.active, cursor.exits = count, exits
-    cursor.exit_limit, cursor.word_limit = limit, min(limit, cursor.best + graph.pruning.word_beam)
-    cursor.best = best if count else beam.emissions[models.densities[graph.tree.silence_model, 0]]
+    cursor.active = active
+    cursor.exits = exits
+    cursor.exit_limit = limit
+    cursor.word_limit = min(limit, cursor.best + graph.pruning.word_beam)
+    if active:
+        cursor.best = best
+    else:  # the first frame, in which silence sets the limit
+        cursor.best = beam.emissions[models.densities[graph.tree.silence_model, 0]]
 
 
 @step
-def _replace(network: Network, beam: Beam, place: int, last: int) -> None:
-    network.places[beam.active[last].slot] = place
-    network.places[beam.active[place].slot] = IDLE
+def _deactivate(lazy: LazyGraph, beam: Beam, place: int, last: int) -> None:
+    """Drop an active HMM by moving the last one to its place."""
+    lazy.places[beam.active[last].slot] = place
+    lazy.places[beam.active[place].slot] = IDLE
     beam.active[place] = beam.active[last]
     for state in range(beam.tokens.shape[1]):
         beam.tokens[place, state] = beam.tokens[last, state]
@@ -191,32 +261,38 @@ def _replace(network: Network, beam: Beam, place: int, last: int) -> None:
 
 @step
 def _exit_token(models: Models, model: int, tokens: I64) -> int:
-    states, transitions = len(tokens) - 1, models.transitions[models.phones[model]]
-    return min(
-        tokens[states - 1] + transitions[states, 1], tokens[states - 2] + transitions[states, 2]
-    )  # type: ignore[no-any-return]
+    """The best token that can leave an HMM, from its last state or the one before."""
+    states = len(tokens) - 1
+    transitions = models.transitions[models.phones[model]]
+    from_last: int = tokens[states - 1] + transitions[states, 1]
+    by_skipping: int = tokens[states - 2] + transitions[states, 2]
+    return min(from_last, by_skipping)
 
 
 @step
-def _step_states(models: Models, model: int, tokens: I64, emissions: I32) -> int:
-    """One step of Viterbi inside an HMM. Returns its best cost."""
-    states, transitions = len(tokens) - 1, models.transitions[models.phones[model]]
+def _viterbi_step(models: Models, model: int, tokens: I64, emissions: I32) -> int:
+    """Take an HMM's tokens one frame on, and return their best cost."""
+    states = len(tokens) - 1
+    transitions = models.transitions[models.phones[model]]
     best = one_before = two_before = DEAD
     for state in range(states):
         here = tokens[state]
         token = min(here + transitions[state, 0], one_before + transitions[state, 1])
         token = min(token, two_before + transitions[state, 2])
         token = min(plus(token, emissions[models.densities[model, state]]), DEAD)
-        tokens[state], best = token, min(best, token)
-        one_before, two_before = here, one_before
+        tokens[state] = token
+        best = min(best, token)
+        two_before = one_before
+        one_before = here
     tokens[states] = DEAD
     return cost_of(best)
 
 
 @kernel(allocates=False)
 def _set_limit(graph: Graph, beam: Beam) -> None:
-    """The beam's limit, lowered by a histogram if more HMMs than `max_active` are within it."""
-    cursor, pruning = beam.cursor[0], graph.pruning
+    """Set the beam's limit, lowered by a histogram if more HMMs than `max_active` are within it."""
+    cursor = beam.cursor[0]
+    pruning = graph.pruning
     cursor.limit = cursor.best + pruning.beam
     if cursor.active <= pruning.max_active:
         return
@@ -227,116 +303,127 @@ def _set_limit(graph: Graph, beam: Beam) -> None:
         if bins >= _FEWEST_BINS or width == 1:
             cursor.limit = cursor.best + min(bins * width, pruning.beam)
             return
-        span = (bins + 1) * width  # the beam is far wider than the limit: look closer
+        span = (bins + 1) * width  # the beam is far wider than the limit, so look closer
 
 
 @step
-def _bins_within_limit(beam: Beam, width: int, most: int) -> int:
+def _bins_within_limit(beam: Beam, width: int, max_active: int) -> int:
+    """How many bins of this width, from the best cost up, hold at most `max_active` HMMs."""
     cursor = beam.cursor[0]
     for bin in range(_BINS + 1):
         beam.histogram[bin] = 0
     for place in range(cursor.active):
-        beam.histogram[min(int((beam.active[place].best - cursor.best) * (1 / width)), _BINS)] += 1
+        behind = beam.active[place].best - cursor.best
+        beam.histogram[min(int(behind * (1 / width)), _BINS)] += 1
     kept = 0
     for bin in range(_BINS):
         kept += beam.histogram[bin]
-        if kept > most:
+        if kept > max_active:
             return bin
     return _BINS
 
 
 @step
-def _has_room(graph: Graph, network: Network, beam: Beam, trail: Trail) -> bool:
-    states = len(network.states) - network.counts[STATE_COUNT]
-    arcs = len(network.arcs) - network.counts[ARC_COUNT]
-    slots = len(network.places) - network.counts[SLOT_COUNT]
-    ends, merges = (
-        len(trail.ends) - trail.counts[END_COUNT],
-        len(trail.merges) - trail.counts[MERGE_COUNT],
+def _has_room(graph: Graph, lazy: LazyGraph, beam: Beam, back: Backpointers) -> bool:
+    """Whether every array has room for all that one more exit can add."""
+    spare: int = min(
+        len(lazy.states) - lazy.counts[STATE_COUNT],
+        len(lazy.arcs) - lazy.counts[ARC_COUNT],
+        len(lazy.places) - lazy.counts[SLOT_COUNT],
+        len(back.ends) - back.counts[END_COUNT],
+        len(back.merges) - back.counts[MERGE_COUNT],
+        len(beam.active) - beam.cursor[0].active,
     )
-    return (
-        min(states, arcs, slots, ends, merges, len(beam.active) - beam.cursor[0].active)
-        >= graph.fan_out
-    )  # type: ignore[no-any-return]
+    return spare >= graph.fan_out
 
 
 @step
-def word_ended(graph: Graph, network: Network, state: int) -> tuple[int, int]:
-    """The leaf and the word that end with this state's HMM: NO_LEAF for silence, and a word of -1 inside a word."""
-    tree, node = graph.tree, network.states[state].node
+def word_ended(graph: Graph, lazy: LazyGraph, state: int) -> tuple[int, int]:
+    """The leaf and the word that end with this state's HMM.
+
+    A silence has NO_LEAF and the word before it. Inside a word, the word is INSIDE_WORD.
+    """
+    tree = graph.tree
+    node = lazy.states[state].node
     if node == ROOT:
         return NO_LEAF, state - len(tree.rows)
     if tree.children[node] == tree.children[node + 1]:
-        return tree.first_leaf[node], graph.lookahead.words[tree.first_leaf[node]]
-    return NO_LEAF, -1
+        leaf = tree.first_leaf[node]
+        return leaf, graph.lookahead.words[leaf]
+    return NO_LEAF, INSIDE_WORD
 
 
 @step
-def _follow(graph: Graph, network: Network, beam: Beam, trail: Trail, leaving: Any) -> None:
-    """Take a token that left an HMM to the next phones of its word, or else to silence and to the next words."""
-    cursor, tree = beam.cursor[0], graph.tree
-    leaf, word = word_ended(graph, network, leaving.state)
-    if word < 0:
-        _enter_children(graph, network, beam, trail, leaving.state, leaving.token, 0)
+def _follow_exit(
+    graph: Graph, lazy: LazyGraph, beam: Beam, back: Backpointers, leaving: Any
+) -> None:
+    """Take a token that left an HMM to its word's next phones, or to silence and the next words."""
+    cursor = beam.cursor[0]
+    tree = graph.tree
+    token = leaving.token
+    leaf, word = word_ended(graph, lazy, leaving.state)
+    if word == INSIDE_WORD:
+        _enter_children(graph, lazy, beam, back, leaving.state, token, 0)
         return
-    if cost_of(leaving.token) > cursor.word_limit:
+    if cost_of(token) > cursor.word_limit:
         return
-    is_recorded, root = graph.has_histories and cursor.frame > 0, len(tree.rows) + word
-    token = (
-        leaving.token if is_recorded else end_word(trail, leaving.token, cursor.frame, leaf, word)
-    )
+    is_recorded = graph.has_lm_states and cursor.frame > 0
+    if not is_recorded:
+        token = end_word(back, token, cursor.frame, leaf, word)
+    root = len(tree.rows) + word
+
+    # Silence may follow a word or begin the utterance, but may not follow silence.
     if (leaf != NO_LEAF or cursor.frame == 0) and tree.followers[leaving.followers, SILENCE]:
         pausing = token if leaf == NO_LEAF else plus(token, graph.lookahead.pause[leaf])
-        slot = network.states[root].first_slot
-        _enter(graph, network, beam, trail, pausing, slot, root, tree.silence_model, ANY_FOLLOWER)
-    token = token if leaf == NO_LEAF else plus(token, graph.lookahead.no_pause[leaf])
+        slot = lazy.states[root].first_slot
+        _enter(graph, lazy, beam, back, pausing, slot, root, tree.silence_model, ANY_FOLLOWER)
+
+    if leaf != NO_LEAF:
+        token = plus(token, graph.lookahead.no_pause[leaf])
     left = tree.contexts[graph.models.phones[leaving.model]]
-    for number in _arcs_of(graph, network, root):
-        arc = network.arcs[number]
+    for number in _arcs_of(graph, lazy, root):
+        arc = lazy.arcs[number]
         if cost_of(token) + arc.cost > cursor.exit_limit:
             break
         if tree.followers[leaving.followers, arc.row]:
-            _enter_children(graph, network, beam, trail, arc.target, plus(token, arc.cost), left)
+            _enter_children(graph, lazy, beam, back, arc.target, plus(token, arc.cost), left)
 
 
 @step
-def _arcs_of(graph: Graph, network: Network, state: int) -> range:
-    if network.states[state].first_arc == UNEXPANDED:
-        expand(network, graph.tree, graph.lookahead, state)
-    return range(network.states[state].first_arc, network.states[state].end_arc)
+def _arcs_of(graph: Graph, lazy: LazyGraph, state: int) -> range:
+    """The numbers of a state's arcs, which are made if this is the first visit."""
+    if lazy.states[state].first_arc == UNEXPANDED:
+        expand(lazy, graph.tree, graph.lookahead, state)
+    return range(lazy.states[state].first_arc, lazy.states[state].end_arc)
 
 
 @step
 def _enter_children(
-    graph: Graph, network: Network, beam: Beam, trail: Trail, state: int, token: int, left: int
+    graph: Graph, lazy: LazyGraph, beam: Beam, back: Backpointers, state: int, token: int, left: int
 ) -> None:
-    tree, spare = graph.tree, beam.cursor[0].exit_limit - cost_of(token)
-    for number in _arcs_of(graph, network, state):
-        arc = network.arcs[number]
+    """Put a token in the HMMs after a state, in each variant that suits the `left` context."""
+    tree = graph.tree
+    spare = beam.cursor[0].exit_limit - cost_of(token)
+    for number in _arcs_of(graph, lazy, state):
+        arc = lazy.arcs[number]
         if arc.cost > spare:
             break
-        for index in range(tree.row_offsets[arc.row + left], tree.row_offsets[arc.row + left + 1]):
+        row = arc.row + left
+        for index in range(tree.row_offsets[row], tree.row_offsets[row + 1]):
             variant = tree.variants[index]
             slot = arc.first_slot + variant.slot
+            moved = plus(token, arc.cost)
             _enter(
-                graph,
-                network,
-                beam,
-                trail,
-                plus(token, arc.cost),
-                slot,
-                arc.target,
-                variant.model,
-                variant.followers,
+                graph, lazy, beam, back, moved, slot, arc.target, variant.model, variant.followers
             )
 
 
 @step
 def _enter(
     graph: Graph,
-    network: Network,
+    lazy: LazyGraph,
     beam: Beam,
-    trail: Trail,
+    back: Backpointers,
     token: int,
     slot: int,
     state: int,
@@ -344,36 +431,39 @@ def _enter(
     followers: int,
 ) -> None:
     """Put a token in the first state of a slot's HMM, which becomes active if it was not."""
-    cursor, entry = beam.cursor[0], beam.tokens.shape[1] - 1
+    cursor = beam.cursor[0]
+    pruning = graph.pruning
+    entered = beam.tokens.shape[1] - 1  # the column of the token that entered at this frame
     token = plus(token, beam.emissions[graph.models.densities[model, 0]])
-    if cost_of(token) > cursor.limit:
+    cost = cost_of(token)
+    if cost > cursor.limit:
         return
-    if graph.pruning.peaked and cost_of(token) < cursor.best:
-        cursor.best, cursor.limit = (
-            cost_of(token),
-            min(cursor.limit, cost_of(token) + graph.pruning.beam),
-        )
-    place = network.places[slot]
+    if pruning.peaked and cost < cursor.best:
+        cursor.best = cost
+        cursor.limit = min(cursor.limit, cost + pruning.beam)
+
+    place = lazy.places[slot]
     if place == IDLE:
-        place = network.places[slot] = cursor.active
+        place = lazy.places[slot] = cursor.active
         cursor.active += 1
         hmm = beam.active[place]
-        hmm.slot, hmm.state, hmm.model, hmm.followers, hmm.best = (
-            slot,
-            state,
-            model,
-            followers,
-            cost_of(token),
-        )
-        for inner in range(1, entry):
+        hmm.slot = slot
+        hmm.state = state
+        hmm.model = model
+        hmm.followers = followers
+        hmm.best = cost
+        for inner in range(1, entered):
             beam.tokens[place, inner] = DEAD
-        beam.tokens[place, 0] = beam.tokens[place, entry] = token
+        beam.tokens[place, 0] = beam.tokens[place, entered] = token
         return
+
     tokens = beam.tokens[place]
-    if graph.pruning.any_start:
-        tokens[0] = merge(trail, tokens[0], token, graph.pruning.lattice_beam)
+    if pruning.any_start:
+        tokens[0] = merge(back, tokens[0], token, pruning.lattice_beam)
     else:
-        earlier = tokens[entry]
-        tokens[entry] = merge(trail, earlier, token, graph.pruning.lattice_beam)
-        tokens[0] = tokens[entry] if tokens[0] == earlier else min(tokens[0], tokens[entry])
-    beam.active[place].best = min(beam.active[place].best, cost_of(token))
+        # Only tokens that enter at the same frame merge. Against the one that stayed, the loser
+        # is forgotten.
+        earlier = tokens[entered]
+        tokens[entered] = merge(back, earlier, token, pruning.lattice_beam)
+        tokens[0] = tokens[entered] if tokens[0] == earlier else min(tokens[0], tokens[entered])
+    beam.active[place].best = min(beam.active[place].best, cost)

@@ -1,4 +1,9 @@
-"""The first pass: from a matrix of frame costs to a word lattice, whatever the models of the frames are."""
+"""The first pass: from a matrix of frame costs to the arcs of a word lattice.
+
+It joins a prefix tree and a bigram into what the kernels read, lends out searches, and turns their
+integer costs back into acoustic, LM and other costs. HMMs and CTC differ only in the tree and the
+models that they give it. Setting it up takes time linear in the size of the bigram.
+"""
 
 import copy
 import math
@@ -26,42 +31,54 @@ from .lazy_graph import (
     quantised,
     successors_by_leaf,
 )
-from .lm_states import Histories
+from .lm_states import LmStates
 from .prefix_tree import PrefixTree
 from .search import Links, Search
 
-_FORBIDDEN = 1 << 28  # a transition that does not exist, in search units
+_FORBIDDEN = 1 << 28
+"""The cost of a transition that does not exist, in search units."""
 _WORD_BEAM_SHARE = 0.7
 
 
 @dataclass(frozen=True)
 class Beams:
-    """How much the search keeps. Beams are costs divided by the LM scale, as in Kaldi."""
+    """How much a search keeps. Wider is slower, and makes fewer search errors.
+
+    Beams are costs divided by the LM scale, as in Kaldi.
+
+    Example:
+        >>> from relattice import decoder
+        >>> decoder.Beams(beam=12, max_active=2000).lattice_beam
+        7.0
+    """
 
     beam: float = 15.0
+    """How far behind the best a token may be."""
     lattice_beam: float = 7.0
+    """How far behind the best a path of the lattice may be."""
     max_active: int = 6000
-    """HMMs at one frame."""
+    """The most HMMs that are alive at one frame."""
     density: float = 50.0
-    """The most lattice arcs for each frame. Where noise or music would give more, the lattice beam narrows."""
+    """The most lattice arcs for each frame. Where noise gives more, the lattice beam narrows."""
 
     def __post_init__(self) -> None:
-        if not (
-            self.beam > 0
-            and self.lattice_beam >= 0
-            and self.max_active > 0
-            and 0 < self.density < math.inf
-        ):
+        beams_are_valid = self.beam > 0 and self.lattice_beam >= 0
+        limits_are_valid = self.max_active > 0 and 0 < self.density < math.inf
+        if not (beams_are_valid and limits_are_valid):
             raise InputError(f"beams and limits must be positive; found {self}")
 
 
 class Leaves(NamedTuple):
-    """For each leaf: its unit of the bigram, and the costs of its spelling, of silence after it and of none."""
+    """What belongs to each leaf of the prefix tree."""
 
     units: I32
+    """Its unit of the bigram."""
     spelling: F32
+    """The cost of its pronunciation."""
     pause: F32
+    """The cost of silence after it."""
     no_pause: F32
+    """The cost of no silence after it."""
 
 
 class Found(NamedTuple):
@@ -76,11 +93,16 @@ class Found(NamedTuple):
     @property
     def is_whole(self) -> bool:
         """Whether some path ends where the bigram allows a sentence to."""
-        return bool(self.lm[self.links.targets == len(self.links.ends) - 1].min() < IMPOSSIBLE)
+        is_last = self.links.targets == len(self.links.ends) - 1
+        return bool(self.lm[is_last].min() < IMPOSSIBLE)
 
 
 class FirstPass:
-    """A beam search over the units of a bigram. It knows nothing of audio, and threads may share it."""
+    """A beam search over the units of a bigram. It knows nothing of audio, and threads may share it.
+
+    If there is a `full_lm`, it scores each word end, and the bigram only looks ahead. `Pruning`
+    explains `peaked` and `any_start`.
+    """
 
     def __init__(
         self,
@@ -91,115 +113,130 @@ class FirstPass:
         scales: Scales,
         beams: Beams,
         *,
-        asked: LanguageModel | None = None,
+        full_lm: LanguageModel | None = None,
         peaked: bool = False,
         any_start: bool = False,
     ) -> None:
-        """If a model is `asked`, it scores each word end, and the bigram looks ahead. See `Pruning` for the rest."""
-        self.scales, self.beams, self._bigram, self._asked = scales, beams, bigram, asked
-        self._manner = peaked, any_start
+        self.scales = scales
+        self.beams = beams
         self.is_closed = bigram.is_closed
+        """Whether the bigram forbids some strings of its words, as a grammar does."""
         self.densities = int(models.densities.max()) + 1
-        self._leaves = Leaves._make(
-            np.append(column, column.dtype.type(0)) for column in leaves
-        )  # 0 is for NO_LEAF
+        self._bigram = bigram
+        self._full_lm = full_lm
+        self._peaked = peaked
+        self._any_start = any_start
+        # NO_LEAF is -1, so a last row of zeros gives it epsilon and no costs.
+        self._leaves = Leaves._make(np.append(column, column.dtype.type(0)) for column in leaves)
         lookahead, offsets = self._lookahead(tree)
-        self._first_states = first_states(
-            tree, lookahead.unigram, offsets, self._scaled(bigram.backoff)
-        )
+        backoff = self._scaled(bigram.backoff)
+        self._first_states = first_states(tree, lookahead.unigram, offsets, backoff)
         self._graph = Graph(
-            tree, lookahead, models, self._pruning(), _fan_out(tree), asked is not None
+            tree, lookahead, models, self._pruning(), _fan_out(tree), full_lm is not None
         )
-        self._idle: list[Search] = []
+        self._idle_searches: list[Search] = []
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_idle": []}
+        return vars(self) | {"_idle_searches": []}
 
     def with_beams(self, beams: Beams) -> Self:
+        """The same pass with other beams. It shares the tree and the look-ahead."""
         other = copy.copy(self)
         other.beams = beams
         other._graph = self._graph._replace(pruning=other._pruning())
         return other
 
-    @contextmanager
-    def searched(self, run: Callable[[Search], object], id: str | None = None) -> Iterator[Search]:
-        """A search after `run`. Given the utterance's `id`, it tries again with no beam if a grammar is not met."""
-        with self.searching() as search:
-            run(search)
-            if (
-                not (self.is_closed and search.frames and id is not None)
-                or self.found(search).is_whole
-            ):
-                yield search
-                return
-        wide = replace(self.beams, beam=math.inf, max_active=5 * self.beams.max_active)
-        run(search := self.with_beams(wide).new_search())
-        if not self.found(search).is_whole:
-            warn(
-                f"{id}: no whole sentence of the grammar fits, so only the beginning of one is given"
-            )
-        yield search
-
     def new_search(self) -> Search:
+        """A search that is the caller's to keep."""
         return self._restarted(Search(self._graph, self._first_states, self.densities))
 
     @contextmanager
     def searching(self) -> Iterator[Search]:
-        """A search on loan. It keeps the network that earlier utterances built."""
+        """A search on loan. It keeps the lazy graph that earlier utterances built."""
         try:
-            search = self._restarted(self._idle.pop())
+            search = self._restarted(self._idle_searches.pop())
         except IndexError:
             search = self.new_search()
         yield search
-        self._idle.append(search)
+        self._idle_searches.append(search)
 
-    def _restarted(self, search: Search) -> Search:
-        asked, units = self._asked, self._leaves.units
-        search.restart(
-            Histories(asked, self._bigram, units, self.scales.lm_scale) if asked else None
-        )
-        return search
+    @contextmanager
+    def searched(self, run: Callable[[Search], object], id: str | None = None) -> Iterator[Search]:
+        """A search on loan, after `run` has given it an utterance's frames.
+
+        Given the utterance's `id`, it runs again with no beam if no sentence of a grammar is found.
+        """
+        with self.searching() as search:
+            run(search)
+            needs_whole_sentence = self.is_closed and search.frames > 0 and id is not None
+            if not needs_whole_sentence or self.found(search).is_whole:
+                yield search
+                return
+        wide = replace(self.beams, beam=math.inf, max_active=5 * self.beams.max_active)
+        search = self.with_beams(wide).new_search()
+        run(search)
+        if not self.found(search).is_whole:
+            warn(
+                f"{id}: no whole sentence of the grammar fits, "
+                "so only the beginning of one is given"
+            )
+        yield search
 
     def found(self, search: Search, *, finished: bool = True) -> Found:
-        """Unless the search has `finished`, it gives only the best words so far."""
-        links, leaves = (
-            search.links(int(self.beams.density * search.frames) + 2, finished=finished),
-            self._leaves,
-        )
-        ends, is_last = links.ends, links.targets == len(links.ends) - 1
-        before, after = ends["leaf"][links.sources], ends["leaf"][links.targets]
-        units = leaves.units[after]
+        """A search's arcs. Unless it has `finished`, they are only the best words so far."""
+        max_links = int(self.beams.density * search.frames) + 2
+        links = search.links(max_links, finished=finished)
+        is_last = links.targets == len(links.ends) - 1
+        leaf_before = links.ends["leaf"][links.sources]
+        leaf = links.ends["leaf"][links.targets]
+        units = self._leaves.units[leaf]
         words = self._bigram.words[units]
-        lm = bigram_costs(
-            self._bigram, ends["word"][links.sources], np.where(is_last, np.int32(EOS), units)
-        )
-        if search.histories:
-            asked = np.flatnonzero(ends["frame"][links.targets] < search.frames)
-            lm[asked] = search.histories.costs(ends["history"][links.sources[asked]], words[asked])[
-                0
-            ]
+
+        lm = self._lm_costs(search, links, np.where(is_last, np.int32(EOS), units), words)
+        is_forbidden = lm == np.inf  # such as an end in the middle of a grammar's sentence
+        lm = np.minimum(lm, np.float32(IMPOSSIBLE))
+
+        is_silence = (leaf == NO_LEAF) & ~is_last
         other = np.where(
-            (after != NO_LEAF) | is_last, leaves.no_pause[before], leaves.pause[before]
+            is_silence, self._leaves.pause[leaf_before], self._leaves.no_pause[leaf_before]
         )
-        other += leaves.spelling[after]
-        forbidden, lm = (
-            lm == np.inf,
-            np.minimum(lm, np.float32(IMPOSSIBLE)),
-        )  # such as an end in mid-sentence
-        scaled = self.scales.lm_scale * (
-            lm + other.astype(np.float64)
-        ) + self.scales.word_penalty * (words != EPSILON)
-        return Found(
-            links, words, np.where(forbidden, 0, links.costs - scaled).astype(np.float32), lm, other
-        )
+        other += self._leaves.spelling[leaf]
+
+        # The search kept one sum, so the acoustic cost is what remains of that.
+        graph_costs = self.scales.lm_scale * (lm + other.astype(np.float64))
+        graph_costs += np.where(words == EPSILON, 0.0, self.scales.word_penalty)
+        acoustic = np.where(is_forbidden, 0, links.costs - graph_costs).astype(np.float32)
+        return Found(links, words, acoustic, lm, other)
+
+    def _lm_costs(self, search: Search, links: Links, units: I32, words: I32) -> F32:
+        """The LM cost that the search gave each link."""
+        ends = links.ends
+        costs = bigram_costs(self._bigram, ends["word"][links.sources], units)
+        if search.lm_states:
+            # Words that end with the utterance were never shown to the full LM.
+            scored = np.flatnonzero(ends["frame"][links.targets] < search.frames)
+            states = ends["history"][links.sources[scored]]
+            costs[scored], _ = search.lm_states.advance(states, words[scored])
+        return costs
+
+    def _restarted(self, search: Search) -> Search:
+        if self._full_lm is None:
+            search.restart(None)
+        else:
+            units = self._leaves.units
+            search.restart(LmStates(self._full_lm, self._bigram, units, self.scales.lm_scale))
+        return search
 
     def _scaled(self, costs: F32) -> I32:
+        """The costs times the LM scale, in search units. Infinity stays, even at a scale of 0."""
         scaled = quantised(np.minimum(costs, 1e6) * np.float32(self.scales.lm_scale))
         return frozen(np.where(costs == np.inf, LARGEST_COST, scaled), np.int32)
 
     def _lookahead(self, tree: PrefixTree) -> tuple[Lookahead, I64]:
-        bigram, units = self._bigram, frozen(self._leaves.units[:-1], np.int32)
-        extra = quantised(
+        """The look-ahead, and where each history's successors are in it."""
+        bigram = self._bigram
+        units = frozen(self._leaves.units[:-1], np.int32)
+        leaf_costs = quantised(
             self._leaves.spelling[:-1] * self.scales.lm_scale + self.scales.word_penalty
         )
         offsets, leaves, costs = successors_by_leaf(
@@ -208,59 +245,59 @@ class FirstPass:
             self._scaled(bigram.costs),
             len(bigram.unigram),
             units,
-            extra,
+            leaf_costs,
         )
-        everyone = np.arange(len(bigram.backoff), dtype=np.int32)
+        histories = np.arange(len(bigram.backoff), dtype=np.int32)
         lookahead = Lookahead(
-            unigram=cheapest_below(tree, self._scaled(bigram.unigram)[units] + extra),
+            unigram=cheapest_below(tree, self._scaled(bigram.unigram)[units] + leaf_costs),
             leaves=leaves,
             costs=costs,
             words=frozen(bigram.histories[units], np.int32),
             pause=self._scaled(self._leaves.pause),
             no_pause=self._scaled(self._leaves.no_pause),
-            ending=self._scaled(bigram_costs(bigram, everyone, np.full_like(everyone, EOS))),
+            ending=self._scaled(bigram_costs(bigram, histories, np.full_like(histories, EOS))),
         )
         return lookahead, offsets
 
     def _pruning(self) -> Pruning:
-        beams = np.array(
-            [self.beams.beam, self.beams.beam * _WORD_BEAM_SHARE, self.beams.lattice_beam],
-            np.float32,
-        )
-        beam, word_beam, lattice_beam = np.minimum(
-            quantised(beams * self.scales.unit), LARGEST_COST // 2
-        ).tolist()
-        return Pruning(
-            beam, word_beam, lattice_beam, int(min(self.beams.max_active, 1 << 30)), *self._manner
-        )
+        beams = self.beams
+        widths = np.array([beams.beam, beams.beam * _WORD_BEAM_SHARE, beams.lattice_beam], "f4")
+        in_search_units = np.minimum(quantised(widths * self.scales.unit), LARGEST_COST // 2)
+        beam, word_beam, lattice_beam = in_search_units.tolist()
+        max_active = int(min(beams.max_active, 1 << 30))
+        return Pruning(beam, word_beam, lattice_beam, max_active, self._peaked, self._any_start)
 
 
 def leaves_of(bigram: BigramTable, ways: dict[int, range]) -> tuple[I32, I32]:
-    """Pairs of a unit that can occur and a way to say it, given the numbers of the ways of each such word."""
-    units, counts, firsts = (
-        bigram.possible_units(),
-        *np.zeros((2, int(bigram.words.max()) + 1), np.int64),
-    )
-    counts[list(ways)], firsts[list(ways)] = (
-        list(map(len, ways.values())),
-        [each.start for each in ways.values()],
-    )
-    offsets, words = offsets_of(counts), bigram.words[units]
+    """Pairs of a unit that can occur and a way to say it, as two arrays.
+
+    `ways` has the numbers of each word's pronunciations or spellings.
+    """
+    word_count = int(bigram.words.max()) + 1
+    counts = np.zeros(word_count, np.int64)
+    counts[list(ways)] = [len(numbers) for numbers in ways.values()]
+    firsts = np.zeros(word_count, np.int64)
+    firsts[list(ways)] = [numbers.start for numbers in ways.values()]
+
+    units = bigram.possible_units()
+    words = bigram.words[units]
+    offsets = offsets_of(counts)
     owners, places = ragged(offsets, words)
-    return units[owners].astype(np.int32), (places + (firsts - offsets[:-1])[words[owners]]).astype(
-        np.int32
-    )
+    numbers = places + (firsts - offsets[:-1])[words[owners]]
+    return units[owners].astype(np.int32), numbers.astype(np.int32)
 
 
 def models_of(densities: I32, kinds: I32, transitions: F32) -> Models:
-    """`transitions` has the costs of each kind of model, as in a `Topology`."""
-    units = np.where(transitions < np.inf, quantised(transitions), _FORBIDDEN)
-    return Models(
-        frozen(densities, np.int32), frozen(kinds, np.int32), units.astype(np.int64) << 32
-    )
+    """Models in search units. `transitions` has the costs of each kind, as in a `Topology`."""
+    costs = np.where(transitions < np.inf, quantised(transitions), _FORBIDDEN)
+    shifted = costs.astype(np.int64) << 32
+    return Models(frozen(densities, np.int32), frozen(kinds, np.int32), shifted)
 
 
 def _fan_out(tree: PrefixTree) -> int:
-    """A word end can reach all first phones, and any other exit one node's children."""
+    """A bound on what one exit can add.
+
+    A word end can reach all first phones, and any other exit one node's children.
+    """
     reached = np.append(0, np.cumsum(tree.slots + 1))[tree.children]
     return int(reached[tree.children[1]] + np.diff(reached).max()) + 1
