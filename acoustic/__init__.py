@@ -1,4 +1,4 @@
-"""The acoustic front end: features, lexicons, HMMs with Gaussian mixtures, training and forced alignment."""
+"""Acoustic models: features, lexicons, HMMs, training and forced alignment."""
 
 from typing import TYPE_CHECKING
 

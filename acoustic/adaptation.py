@@ -1,7 +1,9 @@
-"""A speaker's fMLLR transform, from what a first pass heard them say."""
+"""A speaker's fMLLR transform, from the words that they said or that a first pass found.
+
+It costs a forced alignment of the speech and two passes over its frames.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 
 from ..core.arrays import F32, I32
 from ..core.errors import InputError
@@ -14,20 +16,23 @@ from .pronunciation.lexicon import Lexicon
 def adapt_to(
     model: AcousticModel, lexicon: Lexicon, speech: Iterable[tuple[F32, Sequence[str]]]
 ) -> F32:
-    """The transform for cepstra with these words. It is estimated twice, as it changes which Gaussians fit."""
+    """The transform for one speaker's cepstra, each with its words.
+
+    It is estimated twice, since the first estimate changes which Gaussians fit.
+    """
     aligned = list(_aligned(model, lexicon, speech))
-    return model.speaker_transform(aligned, model.speaker_transform(aligned))
+    first_estimate = model.speaker_transform(aligned)
+    return model.speaker_transform(aligned, first_estimate)
 
 
 def _aligned(
     model: AcousticModel, lexicon: Lexicon, speech: Iterable[tuple[F32, Sequence[str]]]
 ) -> Iterator[tuple[F32, I32]]:
+    """Cepstra with their labels. An utterance that does not align adds nothing."""
     for cepstra, words in speech:
-        with suppress(InputError):  # an utterance that does not align just adds nothing
-            path = force(
-                transcript_graph(words, lexicon),
-                model.features(cepstra),
-                model.hmms,
-                model.mixtures,
-            )
-            yield cepstra, path.labels
+        graph = transcript_graph(words, lexicon)
+        try:
+            path = force(graph, model.features(cepstra), model.hmms, model.mixtures)
+        except InputError:
+            continue
+        yield cepstra, path.labels

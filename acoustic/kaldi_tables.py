@@ -1,218 +1,191 @@
-"""Kaldi's archives of matrices and of integer vectors, with their scp indexes, through kaldi-io.
+"""Kaldi's tables of matrices and of vectors: archives, and the scp files that index them.
 
-kaldi-io runs any name that starts or ends with "|" in a shell, so it is only ever handed open files.
+Tables are read and written an entry at a time, so they may be of any size. Kaldi's specifiers, such
+as `ark,t:-`, are understood, but no command in one is ever run.
 """
 
 import os
 import re
-import struct
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from functools import cache
-from io import BufferedReader, BytesIO
+from io import BufferedReader
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
+from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import InputError, Skipped, StrPath
-from ..core.io.files import open_input, open_output, plain_suffix
-from ..core.io.text import LONGEST_LINE, read_lines
+from ..core.io.files import STANDARD_STREAM, open_input, open_output, plain_suffix
+from ..core.io.output_names import check_output_name
+from ..core.io.text import read_lines
+from ..core.word_forms import canonical
+from .kaldi_values import as_kaldi_value, binary_form, read_value, text_form
 
-_PREFIX = re.compile(r"(ark|scp)(,\w+)*:")
-_LONGEST_KEY = 4096
-_TEXT_MATRIX = b" [\n"  # kaldi-io takes no other spacing
+_SPECIFIER = re.compile(r"((?:[a-z]{1,3},)*(?:ark|scp)(?:,\w+)*):(.*)", re.DOTALL)
+_INDEX_LINE = re.compile(r"\s*(\S+)\s+([^|\s](?:.*?[^|\]\s])?)(?::(\d{1,18}))?\s*")
+_MAX_KEY_BYTES = 4096
+
+
+class _IndexEntry(NamedTuple):
+    id: str
+    archive: str
+    offset: int
+
+
+class TableOutput(NamedTuple):
+    """Where a table goes, and in which form."""
+
+    archive: str
+    scp: str | None
+    is_text: bool
 
 
 def read_table(
     name: StrPath, on_skip: Callable[[Skipped], object] | None = None
 ) -> Iterator[tuple[str, NDArray[Any]]]:
-    """Each id with its float32 matrix or int32 vector, from an archive or from an index named .scp or `scp:...`.
+    """Read a Kaldi table of features, frame scores, alignments or i-vectors.
 
-    With `on_skip`, an entry of an index that cannot be read is passed to it, and is no error.
+    Args:
+        name: An archive, in binary or as text; or an index, named `.scp` or `scp:...`.
+        on_skip: If given, an entry of an index that cannot be read is passed to it, and is no
+            error.
+
+    Returns:
+        Each id with its array: a matrix or a vector of float32, or a vector of int32.
     """
-    path, is_index = _parsed(name)
+    path, is_index = _input_file(name)
     if is_index:
-        for id, archive, offset in _entries(path):
+        for entry in _index_entries(path):
             try:
-                yield id, _read_at(archive, offset, id)
+                yield entry.id, _read_entry(entry)
             except InputError as error:
                 if on_skip is None:
                     raise
-                on_skip(Skipped(id, str(error)))
+                on_skip(Skipped(entry.id, str(error)))
         return
     with open_input(path) as file:
         while id := _read_key(file, path):
-            yield id, _read_value(file, path, id)
-
-
-def is_table(name: StrPath) -> bool:
-    return bool(_PREFIX.match(os.fspath(name))) or plain_suffix(name) in (".ark", ".scp")
-
-
-def table_files(name: StrPath) -> list[str]:
-    """The files that `read_table` would open."""
-    path, is_index = _parsed(name)
-    return [
-        path,
-        *(
-            {archive for _, archive, _ in _entries(path)}
-            if is_index and Path(path).is_file()
-            else ()
-        ),
-    ]
+            yield id, read_value(file, path, id)
 
 
 def write_table(
     path: StrPath, items: Iterable[tuple[str, NDArray[Any]]], index: StrPath | None = None
 ) -> None:
-    """Write matrices, or vectors of integers, as a binary archive, and with `index` an scp file for it."""
-    if index is not None and plain_suffix(path) != Path(path).suffix.lower():
-        raise InputError("an archive with an scp index cannot be compressed", path)
+    """Write a Kaldi archive.
+
+    Args:
+        path: Its name, or a specifier such as `ark,t:x.txt` or `ark,scp:x.ark,x.scp`.
+        items: Ids, each with a matrix or a vector. Floats are written as float32.
+        index: Where to write an scp file for it.
+
+    Example:
+        >>> import numpy as np
+        >>> from relattice import acoustic
+        >>> acoustic.write_table("x.ark", [("a", np.array([0.5, 2.0]))], "x.scp")
+        >>> {id: vector.tolist() for id, vector in acoustic.read_table("x.scp")}
+        {'a': [0.5, 2.0]}
+    """
+    output = table_output(path, index)
+    encode = text_form if output.is_text else binary_form
     with ExitStack() as stack:
-        listing = None if index is None else stack.enter_context(open_output(index))
-        file, position = stack.enter_context(open_output(path)), 0
+        scp = None if output.scp is None else stack.enter_context(open_output(output.scp))
+        archive = stack.enter_context(open_output(output.archive))
+        position = 0
         for id, array in items:
-            if len(id.split()) != 1:
+            if id.split() != [id]:
                 raise InputError(f'Kaldi\'s ids are one word each; found "{id}"', path)
-            value = _Buffer()
-            if array.ndim == 1:
-                _kaldi_io().write_vec_int(value, array.astype(np.int32))
-            else:
-                _kaldi_io().write_mat(value, array.astype(np.float32))
-            position += file.write(f"{id} ".encode())
-            if listing:
-                listing.write(f"{id} {Path(path).absolute()}:{position}\n".encode())
-            position += file.write(value.getvalue())
+            try:
+                value = as_kaldi_value(array)
+            except InputError as error:
+                raise InputError(error.cause, path, f"utterance {id}") from None
+            position += archive.write(f"{id} ".encode())
+            if scp:
+                scp.write(f"{id} {Path(output.archive).absolute()}:{position}\n".encode())
+            position += archive.write(encode(value))
 
 
-class _Buffer(BytesIO):
-    mode = "wb"
+def table_output(name: StrPath, index: StrPath | None = None) -> TableOutput:
+    """The files that `write_table` would write. Raises InputError for names that it refuses."""
+    options, archive = _split_specifier(name)
+    scp = None if index is None else os.fspath(index)
+    if "scp" in options:
+        if "ark" not in options or "," not in archive or scp is not None:
+            cause = "an scp file is named once, with its archive, as in ark,scp:x.ark,x.scp"
+            raise InputError(cause, name)
+        archive, scp = archive.split(",", 1)
+    if options and archive.lstrip().startswith("|"):
+        cause = "commands are not run; write to ark:- and pipe that into the command"
+        raise InputError(cause, name)
+    if not options:
+        check_output_name(archive, [".ark"], what="a Kaldi archive")
+    if scp is not None:
+        check_output_name(scp, [".scp"], what="the index of an archive")
+        if plain_suffix(archive) != Path(archive).suffix.lower():
+            raise InputError("an archive with an scp index cannot be compressed", name)
+        if archive == STANDARD_STREAM:
+            raise InputError("an scp index cannot point into standard output; name the archive")
+    return TableOutput(archive, scp, is_text="t" in options)
 
 
-class _Exact:
-    """Hands kaldi-io what it asks for or fails, as it takes a short read for a short array."""
-
-    def __init__(self, file: BufferedReader, start: bytes) -> None:
-        self._file, self._start = file, BytesIO(start)
-
-    def read(self, size: int) -> bytes:
-        data = bytearray(self._start.read(size))
-        while len(data) < size and (more := self._file.read(min(int(size) - len(data), 1 << 24))):
-            data += more
-        if len(data) != size:
-            raise EOFError
-        return bytes(data)
-
-    def readline(self) -> bytes:
-        start = self._start.readline()
-        return start if start.endswith(b"\n") else start + _line(self._file)
+def is_table(name: StrPath) -> bool:
+    """Whether a name is that of an archive or of an index."""
+    return bool(_SPECIFIER.fullmatch(os.fspath(name))) or plain_suffix(name) in (".ark", ".scp")
 
 
-def _line(file: BufferedReader) -> bytes:
-    if len(line := file.readline(LONGEST_LINE)) == LONGEST_LINE:
-        raise ValueError("an endless line")
-    return line
+def table_files(name: StrPath) -> list[str]:
+    """The files that `read_table` would open."""
+    path, is_index = _input_file(name)
+    if not (is_index and Path(path).is_file()):
+        return [path]
+    return [path, *{entry.archive for entry in _index_entries(path)}]
 
 
-@cache
-def _kaldi_io() -> Any:
-    with patch.dict(
-        os.environ, KALDI_ROOT="."
-    ):  # or its import prints a warning, and rewrites PATH for good
-        import kaldi_io
-    return kaldi_io
+def _split_specifier(name: StrPath) -> tuple[list[str], str]:
+    """A specifier's options, or none for a plain name, and the rest."""
+    found = _SPECIFIER.fullmatch(os.fspath(name))
+    if found is None:
+        return [], os.fspath(name)
+    return found[1].split(","), found[2] or STANDARD_STREAM
+
+
+def _input_file(name: StrPath) -> tuple[str, bool]:
+    """The file that a name or a specifier means, and whether it is an index."""
+    options, path = _split_specifier(name)
+    if options:
+        return path, "ark" not in options
+    return path, plain_suffix(path) == ".scp"
 
 
 def _read_key(file: BufferedReader, path: StrPath) -> str:
+    """The next id of an archive, or "" at its end."""
+    byte = file.read(1)
+    while byte.isspace():
+        byte = file.read(1)
     key = bytearray()
-    while (byte := file.read(1)) and not (byte == b" " and key) and len(key) < _LONGEST_KEY:
-        key += b"" if byte.isspace() and not key else byte
+    while byte not in (b"", b" ") and len(key) < _MAX_KEY_BYTES:
+        key += byte
+        byte = file.read(1)
     id = key.decode(errors="replace")
     if id and (byte != b" " or not id.isprintable() or "\ufffd" in id):
         raise InputError(
             "expected an id and a space; this is not a Kaldi archive, or it is truncated", path
         )
-    return unicodedata.normalize("NFC", id)
+    return canonical(id)
 
 
-@np.errstate(all="ignore")
-def _read_value(file: BufferedReader, path: StrPath, id: str) -> NDArray[Any]:
-    start = file.read(1)
-    try:
-        start += file.read(2) if start == b"\0" else b"" if start == b"\n" else _line(file)
-        start = _TEXT_MATRIX if start.strip() == b"[" else start
-        is_matrix = start == _TEXT_MATRIX or (start.startswith(b"\0B") and start[2:] != b"\4")
-        if start == b"\0BC":
-            return _decompressed(_Exact(file, b""))
-        if is_matrix:
-            return np.asarray(_kaldi_io().read_mat(_Exact(file, start)), np.float32)
-        if start.startswith(b"\0"):
-            return np.asarray(_kaldi_io().read_vec_int(_Exact(file, start)), np.int32)
-        if not start:
-            raise EOFError
-        return np.array(start.strip(b" []\r\n").split(), np.int32)
-    except (EOFError, _kaldi_io().BadInputFormat):
-        raise InputError("the archive is truncated", path, f"utterance {id}") from None
-    except (
-        AssertionError,
-        OverflowError,
-        ValueError,
-        struct.error,
-        _kaldi_io().UnknownMatrixHeader,
-    ):
-        raise InputError(
-            "expected a Kaldi matrix or a vector of integers", path, f"utterance {id}"
-        ) from None
-
-
-def _decompressed(file: _Exact) -> NDArray[np.float32]:
-    """Kaldi's compressed matrix, after its "C". Under numpy 2.4, kaldi-io reads none of its three forms."""
-    form = file.read(2)
-    form += b"" if form == b"M " else file.read(1)
-    least, span, rows, columns = struct.unpack("<ffii", file.read(16))
-    if form not in (b"M ", b"M2 ", b"M3 ") or min(rows, columns) < 0:
-        raise ValueError(form)
-
-    def levels(size: int, *shape: int) -> NDArray[np.float64]:
-        codes = np.frombuffer(file.read(size * shape[0] * shape[1]), f"<u{size}").reshape(shape)
-        return np.asarray(least + span * (codes / (256**size - 1)))
-
-    if form != b"M ":
-        return levels(2 if form == b"M2 " else 1, rows, columns).astype(np.float32)
-    quartiles = levels(2, columns, 4)
-    by_column = [
-        np.interp(np.frombuffer(file.read(rows), np.uint8), [0, 64, 192, 255], each)
-        for each in quartiles
-    ]
-    return np.array(by_column, np.float32).reshape(columns, rows).T
-
-
-def _parsed(name: StrPath) -> tuple[str, bool]:
-    prefix = _PREFIX.match(os.fspath(name))
-    path = os.fspath(name)[prefix.end() if prefix else 0 :]
-    return path, (prefix[1] if prefix else plain_suffix(path)[1:]) == "scp"
-
-
-def _entries(index: str) -> Iterator[tuple[str, str, int]]:
+def _index_entries(index: str) -> Iterator[_IndexEntry]:
     for number, line in read_lines(index):
-        if entry := re.fullmatch(r"\s*(\S+)\s+([^|\s](?:.*?[^|\]\s])?)(?::(\d{1,18}))?\s*", line):
-            yield entry[1], entry[2], int(entry[3] or 0)
+        if entry := _INDEX_LINE.fullmatch(line):
+            yield _IndexEntry(entry[1], entry[2], int(entry[3] or 0))
         elif line.strip():
-            raise InputError(
-                'expected "id file:offset"; commands are not run, and ranges are not read',
-                index,
-                number,
-            )
+            cause = 'expected "id file:offset"; commands are not run, and ranges are not read'
+            raise InputError(cause, index, number)
 
 
-def _read_at(archive: str, offset: int, id: str) -> NDArray[Any]:
-    with open_input(archive) as file:
-        if offset and not file.seekable():
-            raise InputError("an archive with an scp index cannot be compressed", archive)
-        if offset:
-            file.seek(offset)
-        return _read_value(file, archive, id)
+def _read_entry(entry: _IndexEntry) -> NDArray[Any]:
+    with open_input(entry.archive) as file:
+        if entry.offset:
+            if not file.seekable():
+                raise InputError("an archive with an scp index cannot be compressed", entry.archive)
+            file.seek(entry.offset)
+        return read_value(file, entry.archive, entry.id)

@@ -1,9 +1,13 @@
-"""An acoustic model: all that turns speech into frame scores, with the lexicon that it was trained with."""
+"""An acoustic model: all that turns speech into frame scores, with its lexicon.
+
+It is stored as one file in a folder, beside which its G2P model may lie. That one is loaded only if
+a word needs a guess.
+"""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +16,7 @@ import numpy as np
 from ..core.arrays import F32, I32
 from ..core.errors import InputError, StrPath, counted, some, warn
 from ..core.io import store
+from ..core.io.store import Content
 from ..core.pretrained import is_network
 from .frontend import transforms
 from .frontend.features import CEPSTRA, CONTEXT, splice
@@ -22,15 +27,29 @@ from .network.convolutional import Network
 from .pronunciation.g2p import Speller
 from .pronunciation.lexicon import GARBAGE, Lexicon
 
-_KIND, _VERSION = "acoustic model", 1
-_FILE, SPELLER_FILE = "acoustic.model", "speller.model"
-_TAG = re.compile(
-    r"<.*>|\[.*\]|![A-Za-z_]+|#\d+"
-)  # markers and fillers, which are not said as they are spelled
+SPELLER_FILE = "speller.model"
+_FILE = "acoustic.model"
+_KIND = "acoustic model"
+_VERSION = 1
+_TAG = re.compile(r"<.*>|\[.*\]|![A-Za-z_]+|#\d+")
+"""Markers and fillers, which are not said as they are spelled."""
+
+_NETWORK_LM_SCALE = 9.0
+_TRIPHONE_LM_SCALE = 15.0
+_MONOPHONE_LM_SCALE = 8.0
 
 
 @dataclass(frozen=True, eq=False)
 class AcousticModel:
+    """HMMs of phones with their densities and a lexicon. `train` makes one, and `load` reads one.
+
+    Example:
+        >>> from relattice import acoustic, decoder
+        >>> model = acoustic.AcousticModel.load(decoder.bundled("acoustic"))
+        >>> model.lexicon.pronunciations("lattice")
+        [('L', 'AE', 'T', 'AH', 'S')]
+    """
+
     lexicon: Lexicon
     hmms: Hmms
     projection: F32
@@ -38,7 +57,7 @@ class AcousticModel:
     mixtures: Mixtures
     """The densities for any speaker."""
     adapted: Mixtures | None = None
-    """The densities for features that fMLLR has fitted to them, if the model had speaker-adaptive training."""
+    """The densities for features after fMLLR, if the model had speaker-adaptive training."""
     network: Network | None = None
     """If there is one, it gives the frame costs, and the Gaussians only align and adapt."""
     durations: Durations | None = None
@@ -50,8 +69,11 @@ class AcousticModel:
 
     @property
     def lm_scale(self) -> float:
-        """What such a model usually needs. `relattice tune` finds the best for given speech and a given LM."""
-        return 9.0 if self.network else 15.0 if self.hmms.tying.shape[2] > 1 else 8.0
+        """The LM scale that such a model usually needs. `relattice tune` finds the best."""
+        if self.network:
+            return _NETWORK_LM_SCALE
+        has_triphones = self.hmms.tying.shape[2] > 1
+        return _TRIPHONE_LM_SCALE if has_triphones else _MONOPHONE_LM_SCALE
 
     @property
     def reach(self) -> int:
@@ -61,7 +83,13 @@ class AcousticModel:
     def lexicon_with(
         self, lexicon: Lexicon | StrPath | None = None, covering: Iterable[str] = ()
     ) -> Lexicon:
-        """The model's lexicon, or one given in its place, with guesses for the words of `covering` that it lacks."""
+        """A lexicon in the model's phones, with guesses for missing words.
+
+        Args:
+            lexicon: A lexicon or its file. By default, the model's own.
+            covering: Words that should have a pronunciation. Those that lack one get a guess from
+                their spelling, and are named in a warning.
+        """
         if lexicon is None:
             known = self.lexicon
         elif isinstance(lexicon, Lexicon):
@@ -75,146 +103,174 @@ class AcousticModel:
             if not known.entries(word) and not _TAG.fullmatch(word)
         ]
         guesses = self.speller.pronounce(missing) if missing else {}
-        entries = [(word, phones) for word, said in guesses.items() for phones in said if phones]
+        entries = [(word, phones) for word, ways in guesses.items() for phones in ways if phones]
         if not entries:
             return known
+        count = counted(len(entries), "word")
         names = some(f"{word} ({' '.join(phones)})" for word, phones in entries)
-        warn(
-            f"no pronunciation for {counted(len(entries), 'word')}, so guessed from the spelling: {names}"
-        )
+        warn(f"no pronunciation for {count}, so guessed from the spelling: {names}")
         return known.extended(entries)
 
     @cached_property
     def speller(self) -> Speller:
-        """Spelling-to-sound: the one stored beside the model, or else one trained now on its lexicon."""
-        if self.folder and (stored := _find(self.folder, SPELLER_FILE)):
-            return Speller.load(stored)
-        return Speller.train(self.lexicon)
+        """The G2P model that is stored beside it, or else one trained on its lexicon."""
+        stored = _find(self.folder, SPELLER_FILE) if self.folder else None
+        return Speller.load(stored) if stored else Speller.train(self.lexicon)
 
     def features(self, cepstra: F32) -> F32:
-        """From cepstra less their speaker's mean."""
+        """What the densities see of `cepstra` less their speaker's mean, a row for each frame."""
         return splice(cepstra) @ self.projection
 
     def frame_costs(
         self, cepstra: F32, transform: F32 | None = None, start: int = 0, end: int | None = None
     ) -> F32:
-        """The cost of [frame, density], from cepstra less their speaker's mean, and the speaker's transform if any.
+        """Score frames against all densities.
 
-        With `start` and `end` it gives only those frames, for which the rest are context.
+        Args:
+            cepstra: Rows from `mfcc`, less their speaker's mean.
+            transform: The speaker's transform, if any.
+            start: The first frame to score. Those before it serve as context.
+            end: The frame to stop before, likewise. By default it goes to the last.
+
+        Returns:
+            The negative log likelihood of [frame, density].
         """
         end = len(cepstra) if end is None else end
         first = max(0, start - self.reach)
         features = transforms.adapt(self.features(cepstra[first : end + self.reach]), transform)
-        return (self.network or self.densities(transform)).costs(features)[
-            start - first : end - first
-        ]
+        scorer = self.network or self.densities(transform)
+        return scorer.costs(features)[start - first : end - first]
 
     def densities(self, transform: F32 | None) -> Mixtures:
-        """The mixtures that suit features with this transform, or without one."""
+        """The mixtures that suit features with this `transform`, or without one."""
         return self.mixtures if transform is None or self.adapted is None else self.adapted
 
     def speaker_transform(
         self, aligned: Iterable[tuple[F32, I32]], start: F32 | None = None
     ) -> F32:
-        """fMLLR from one speaker's cepstra and their labels, which `start` was an earlier estimate of."""
+        """Estimate one speaker's fMLLR transform.
+
+        Args:
+            aligned: The cepstra of each of their utterances, with each frame's label.
+            start: An earlier estimate, with which the frames choose their Gaussians.
+
+        Returns:
+            A matrix to multiply features by, with one more row that is added.
+        """
         mixtures = self.adapted or self.mixtures
-
-        def sums(cepstra: F32, labels: I32) -> transforms.TransformSums:
-            speech = np.unravel_index(labels, self.hmms.label_shape)[0] > GARBAGE
-            features = self.features(cepstra)[speech]
+        sums = self._fmllr_prior
+        for cepstra, labels in aligned:
+            phones, *_ = np.unravel_index(labels, self.hmms.label_shape)
+            is_speech = phones > GARBAGE
+            features = self.features(cepstra)[is_speech]
             frames = expand(transforms.adapt(features, start))
-            gaussians = likeliest_gaussians(
-                mixtures.linear, frames, self.hmms.densities_of(labels[speech])
-            )
-            return transforms.fmllr_sums(features, gaussians, mixtures)
-
-        return transforms.solve(
-            reduce(transforms.TransformSums.plus, (sums(*pair) for pair in aligned), self._prior)
-        )
+            densities = self.hmms.densities_of(labels[is_speech])
+            gaussians = likeliest_gaussians(mixtures.linear, frames, densities)
+            sums = sums.plus(transforms.fmllr_sums(features, gaussians, mixtures))
+        return transforms.solve(sums)
 
     @cached_property
-    def _prior(self) -> transforms.TransformSums:
+    def _fmllr_prior(self) -> transforms.TransformSums:
         return transforms.fmllr_prior(self.adapted or self.mixtures)
 
     def save(self, folder: StrPath, *, compact: bool = False) -> None:
-        """`compact` compresses the file, and rounds the Gaussians and the network to two significant digits."""
-        densities = {
-            "mixtures": self.mixtures.content(),
-            "adapted": self.adapted and (self.adapted is self.mixtures or self.adapted.content()),
-            "network": self.network and self.network.content(),
-            "durations": self.durations and self.durations.content(),
-        }
+        """Write the model.
+
+        Args:
+            folder: Where its file goes.
+            compact: Whether to compress the file, and round the Gaussians and the network to two
+                significant digits.
+        """
         content = {
             "lexicon": self.lexicon.content(),
             "hmms": self.hmms.content(),
             "projection": self.projection,
         }
-        names = Path(folder, _FILE), Path(folder, f"{_FILE}.xz")
-        store.save(
-            names[compact],
-            _KIND,
-            _VERSION,
-            content | (_rounded(densities) if compact else densities),
-        )
-        names[not compact].unlink(missing_ok=True)
+        parameters = self._parameters()
+        content |= _rounded(parameters) if compact else parameters
+        plain = Path(folder, _FILE)
+        compressed = Path(folder, f"{_FILE}.xz")
+        store.save(compressed if compact else plain, _KIND, _VERSION, content)
+        (plain if compact else compressed).unlink(missing_ok=True)
+
+    def _parameters(self) -> Content:
+        """The parts that may be rounded. `adapted` is True where it is the same as `mixtures`."""
+        adapted: Content | bool | None = None
+        if self.adapted is not None:
+            adapted = True if self.adapted is self.mixtures else self.adapted.content()
+        return {
+            "mixtures": self.mixtures.content(),
+            "adapted": adapted,
+            "network": self.network.content() if self.network else None,
+            "durations": self.durations.content() if self.durations else None,
+        }
 
     @classmethod
     def load(cls, folder: StrPath) -> "AcousticModel":
+        """Read the model that `save` or `relattice am train` wrote to a `folder`."""
         if is_network(folder):
-            raise InputError(
-                "this is a pretrained network and no model of HMMs; `CtcRecogniser` takes those",
-                folder,
-            )
+            cause = "this is a pretrained network and no model of HMMs; `CtcRecogniser` takes those"
+            raise InputError(cause, folder)
         path = _find(folder, _FILE) or Path(folder)
         if path.is_dir():
-            raise InputError(
-                f"no {_FILE} is in this folder; `relattice am train` makes one", folder
-            )
+            cause = f"no {_FILE} is in this folder; `relattice am train` makes one"
+            raise InputError(cause, folder)
         _, content = store.load(path, _KIND, _VERSION)
         with store.checking(path):
-            mixtures, adapted = Mixtures.from_content(content["mixtures"]), content["adapted"]
-            model = cls(
-                Lexicon.from_content(content["lexicon"]),
-                Hmms.from_content(content["hmms"]),
-                content["projection"].astype(np.float32),
-                mixtures,
-                mixtures if adapted is True else adapted and Mixtures.from_content(adapted),
-                durations=Durations.from_content(content["durations"])
-                if content.get("durations")
-                else None,
-                folder=path.parent,
-            )
-            model._check()
-            if content.get("network"):
-                network = Network.from_content(
-                    content["network"], model.projection.shape[1], model.hmms.densities
-                )
-                model = replace(model, network=network)
-        return model
+            return cls._from_content(content, path.parent)
+
+    @classmethod
+    def _from_content(cls, content: Content, folder: Path) -> "AcousticModel":
+        mixtures = Mixtures.from_content(content["mixtures"])
+        adapted = None
+        if content["adapted"] is True:
+            adapted = mixtures
+        elif content["adapted"]:
+            adapted = Mixtures.from_content(content["adapted"])
+        durations = content.get("durations")
+        model = cls(
+            Lexicon.from_content(content["lexicon"]),
+            Hmms.from_content(content["hmms"]),
+            content["projection"].astype(np.float32),
+            mixtures,
+            adapted,
+            durations=Durations.from_content(durations) if durations else None,
+            folder=folder,
+        )
+        model._check()
+        if not content.get("network"):
+            return model
+        feature_size = model.projection.shape[1]
+        network = Network.from_content(content["network"], feature_size, model.hmms.densities)
+        return replace(model, network=network)
 
     def _check(self) -> None:
+        spliced_size = (2 * CONTEXT + 1) * CEPSTRA
         for mixtures in (self.mixtures, self.adapted or self.mixtures):
             if not (
                 len(self.lexicon.phones) == len(self.hmms.tying)
                 and len(mixtures) == self.hmms.densities
-                and self.projection.shape == ((2 * CONTEXT + 1) * CEPSTRA, mixtures.means.shape[1])
+                and self.projection.shape == (spliced_size, mixtures.means.shape[1])
                 and np.isfinite(self.projection).all()
             ):
                 raise ValueError("the parts of the acoustic model do not fit together")
 
 
 def _find(folder: StrPath, name: str) -> Path | None:
-    return next(
-        (path for path in (Path(folder, name), Path(folder, f"{name}.xz")) if path.is_file()), None
-    )
+    """The file of this name in a folder, plain or compressed."""
+    for path in (Path(folder, name), Path(folder, f"{name}.xz")):
+        if path.is_file():
+            return path
+    return None
 
 
 def _rounded(value: Any) -> Any:
-    """Matrices as half floats with six bits after the point, which compress well."""
+    """The content with matrices as half floats of six bits after the point, which compress well."""
     if isinstance(value, dict):
         return {name: _rounded(item) for name, item in value.items()}
     if isinstance(value, list):
         return [_rounded(item) for item in value]
     if not isinstance(value, np.ndarray) or value.ndim < 2:
         return value
-    return ((value.astype(np.float16).view(np.uint16) + 8) & 0xFFF0).view(np.float16)
+    bits = value.astype(np.float16).view(np.uint16)
+    return ((bits + 8) & 0xFFF0).view(np.float16)

@@ -15,7 +15,6 @@ from ..lattices.lattice import Lattice, Scales
 from ..lattices.rescoring.api import rescore
 from ..lm.combination.hot_words import with_hot_words
 from ..lm.protocol import LanguageModel
-from ..lm.settings import DecodingSettings
 from ..lm.unigram import ZeroCostModel
 from ..lm.vocabulary_map import UNK_PENALTY
 from .defaults import searchable
@@ -152,7 +151,7 @@ def _needs_rescoring(lm: LanguageModel, traits: SearchTraits, over_tokens: bool)
         return True
     if over_tokens:
         return False
-    return not traits.gives_true_lm_costs or lm.contextual or lm.settings != DecodingSettings()
+    return not traits.gives_true_lm_costs or lm.contextual or bool(lm.settings.changed())
 
 
 def _search_scale(lm: LanguageModel | None, traits: SearchTraits, given: float | None) -> float:

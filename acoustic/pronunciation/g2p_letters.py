@@ -1,20 +1,29 @@
-"""The letters of a word, as spelling-to-sound sees them."""
+"""The letters of a word, as the G2P model sees them."""
 
 import re
 import unicodedata
 from collections.abc import Container
 from contextlib import suppress
 
+from ...core.word_forms import canonical, decomposed
+
 _HANGUL = re.compile("[\uac00-\ud7a3]+")
-_STAND_INS = {"æ": "ae", "œ": "oe", "þ": "th", "ð": "d", "\u0131": "i"} | dict.fromkeys(
-    "\u2019\u2018\u02bc", "'"
-)
+_STAND_INS = {
+    "æ": "ae",
+    "œ": "oe",
+    "þ": "th",
+    "ð": "d",
+    "\u0131": "i",
+    "\u2019": "'",
+    "\u2018": "'",
+    "\u02bc": "'",
+}
 
 
 def letters_of(word: str) -> str:
-    """In lower case, with accents joined to their letters, and with Korean syllables taken apart into theirs."""
-    joined = unicodedata.normalize("NFC", word.lower())
-    return _HANGUL.sub(lambda syllables: unicodedata.normalize("NFD", syllables[0]), joined)
+    """The word in lower case, with accents joined to their letters and Korean as jamo."""
+    joined = canonical(word.lower())
+    return _HANGUL.sub(lambda syllables: decomposed(syllables[0]), joined)
 
 
 def nearest(letter: str, known: Container[str]) -> str:
@@ -26,7 +35,7 @@ def nearest(letter: str, known: Container[str]) -> str:
 
 
 def _plainer(letter: str) -> str:
-    """One step nearer to the base letter: without its last accent or its stroke, or as the parts of a ligature."""
+    """One step nearer to the base letter: without an accent or a stroke, or a ligature's parts."""
     if letter in _STAND_INS or not letter.isalpha():
         return _STAND_INS.get(letter, letter)
     if codes := unicodedata.decomposition(letter).split():

@@ -1,10 +1,9 @@
-"""Pronunciations of words."""
+"""Pronunciations of words, as flat arrays from which the search's prefix tree is built."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,31 +11,35 @@ import numpy as np
 from ...core.arrays import F32, I32, I64, offsets_of
 from ...core.errors import InputError, StrPath, counted, some, warn
 from ...core.io.store import Content
-from ...core.io.tables import list_lines
-from ...core.io.text import read_lines
 from ...core.vocabulary import MARKERS, UNKNOWN, Vocabulary
+from ...core.word_forms import canonical
+from .lexicon_files import read_pronunciations
 
 SILENCE, GARBAGE = 0, 1
 """Every phone set starts with silence, and with the phone that stands for any unknown word."""
+UNKNOWN_ENTRY = 0
+"""Every lexicon starts with `<unk>`, said as one garbage phone."""
 
 Entry = tuple[str, Sequence[str]] | tuple[str, Sequence[str], float]
 
 _SPECIAL_PHONES = ("SIL", "SPN")
-_MOST_PHONES, _MOST_IN_A_WORD = 500, 1000
-_COMMENTS = (";;", "##", "# ")
-_COLUMNS = {
-    "word": "word words",
-    "probability": "probability prob",
-    "phones": "phones phonemes pronunciation pron",
-}
-_NUMBER = re.compile(r"(?:\d*+[.,]\d++|1\.?|\d(?=e))(?:e-\d+)?", re.IGNORECASE)
-_VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
-_STRESSED_VOWEL = re.compile(r"(AA|AE|AH|AO|AW|AY|EH|ER|EY|IH|IY|OW|OY|UH|UW)[012]")
+_MAX_PHONES = 500
+_INITIAL_PAUSE_PROBABILITY = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Lexicon:
-    """Entries, each a word and one way to say it, sorted by word. The first is `<unk>`, said as one garbage phone."""
+    """A pronunciation dictionary. Make one with `read` or `of`.
+
+    An entry is a word and one way to say it. Entries are sorted by word, and the first is `<unk>`,
+    said as one garbage phone.
+
+    Example:
+        >>> from relattice import acoustic
+        >>> lexicon = acoustic.Lexicon.of([("read", ["R", "IY", "D"]), ("read", ["R", "EH", "D"])])
+        >>> lexicon.pronunciations("READ")
+        [('R', 'IY', 'D'), ('R', 'EH', 'D')]
+    """
 
     vocabulary: Vocabulary
     phones: tuple[str, ...]
@@ -54,127 +57,129 @@ class Lexicon:
 
     @classmethod
     def of(cls, entries: Iterable[Entry]) -> "Lexicon":
-        """From (word, phones) or (word, phones, probability). A word may come several times."""
-        said = {(word, tuple(phones)): rest[0] if rest else 1.0 for word, phones, *rest in entries}
-        if silent := [word for word, phones in said if not phones]:
-            raise InputError(f"no phones are given for {some(silent)}")
-        vocabulary = Vocabulary(word for word, _ in said)
-        ids = {entry: id for entry in said if (id := vocabulary.id(entry[0])) > UNKNOWN}
-        kept = sorted(ids, key=ids.__getitem__)
-        used = {phone for _, phones in kept for phone in phones}
-        phones = (
-            *_SPECIAL_PHONES,
-            *sorted(phone for phone in used if phone.upper() not in _SPECIAL_PHONES),
-        )
-        if len(phones) > _MOST_PHONES:
-            raise InputError(
-                f"the lexicon has {len(phones):,} phones, and the limit is {_MOST_PHONES}"
-            )
-        numbers = {
-            phone: phones.index(phone if phone in phones else phone.upper()) for phone in used
+        """Make a lexicon in Python.
+
+        Args:
+            entries: Tuples of (word, phones) or (word, phones, probability). A word may come
+                several times.
+        """
+        probabilities = {
+            (canonical(word), tuple(phones)): rest[0] if rest else 1.0
+            for word, phones, *rest in entries
         }
+        if silent := [word for word, phones in probabilities if not phones]:
+            raise InputError(f"no phones are given for {some(silent)}")
+        if impossible := [word for (word, _), value in probabilities.items() if not value > 0]:
+            raise InputError(f"a probability must be above 0, unlike that of {some(impossible)}")
+
+        vocabulary = Vocabulary(word for word, _ in probabilities)
+        ids = {entry: vocabulary.id(entry[0]) for entry in probabilities}
+        kept = sorted((entry for entry, id in ids.items() if id > UNKNOWN), key=ids.__getitem__)
+        phone_set, numbers = _number_phones({phone for _, phones in kept for phone in phones})
+        spellings = [numbers[phone] for _, phones in kept for phone in phones]
+        costs = [-math.log(probabilities[entry]) for entry in kept]
         return cls(
             vocabulary,
-            phones,
-            np.array([UNKNOWN, *(ids[entry] for entry in kept)], np.int32),
-            offsets_of([1, *(len(phones) for _, phones in kept)]),
-            np.array(
-                [GARBAGE, *(numbers[phone] for _, phones in kept for phone in phones)], np.int32
-            ),
-            np.array([0.0, *(-math.log(said[entry]) for entry in kept)], np.float32),
-            np.full(len(kept) + 1, 0.5, np.float32),
+            phone_set,
+            words=np.array([UNKNOWN, *(ids[entry] for entry in kept)], np.int32),
+            offsets=offsets_of([1, *(len(phones) for _, phones in kept)]),
+            spellings=np.array([GARBAGE, *spellings], np.int32),
+            costs=np.array([0.0, *costs], np.float32),
+            pauses=np.full(len(kept) + 1, _INITIAL_PAUSE_PROBABILITY, np.float32),
         )
 
     @classmethod
     def read(cls, path: StrPath) -> "Lexicon":
-        """From `word phone...` lines in the style of CMUdict, Sphinx or Kaldi (also with probabilities).
+        """Read a lexicon file. ARPAbet's stress marks are dropped.
 
-        ARPAbet's stress marks are dropped.
+        Args:
+            path: Lines of `word phone...` in the style of CMUdict, Sphinx, Kaldi, MFA or HTK, with
+                or without probabilities; or a table with the headings `word` and `phones`.
         """
-        lines = [(number, line.strip()) for number, line in read_lines(path) if line.strip()]
-        rows = list_lines(
-            [each for each in lines if not each[1].startswith(_COMMENTS)], path, _COLUMNS
-        )
-        entries = [entry for number, line in rows if (entry := _parse(line, path, number))]
-        if not entries:
-            raise InputError("the lexicon has no words", path)
-        used = {phone for _, phones, _ in entries for phone in phones}
-        marked = {phone for phone in used if phone[-1].isdigit()}
-        if marked and all(_STRESSED_VOWEL.fullmatch(phone) for phone in marked):
-            entries = [
-                (word, [phone.rstrip("012") for phone in phones], share)
-                for word, phones, share in entries
-            ]
+        entries = read_pronunciations(path)
         try:
             return cls.of(entries)
         except InputError as error:
             raise InputError(error.cause, path) from None
 
     def entries(self, word: str) -> range:
-        """The entries of a word, found in any letter case; none if it is not in the lexicon."""
-        if (found := word if word in self.vocabulary else self.vocabulary.spelled(word)) is None:
+        """The numbers of a `word`'s entries, found in any letter case; none if it has none."""
+        found = word if word in self.vocabulary else self.vocabulary.spelled(canonical(word))
+        if found is None:
             return range(0)
         id = self.vocabulary.id(found)
         return range(self._first_entries[id], self._first_entries[id + 1])
 
     def spelling(self, entry: int) -> list[int]:
-        return self.spellings[self.offsets[entry] : self.offsets[entry + 1]].tolist()  # type: ignore[no-any-return]
+        """The phones of an `entry`, as their places in `phones`."""
+        numbers: list[int] = self.spellings[self.offsets[entry] : self.offsets[entry + 1]].tolist()
+        return numbers
 
     def pronunciations(self, word: str) -> list[tuple[str, ...]]:
+        """The phones of each way to say a `word`, found in any letter case."""
         return [
             tuple(self.phones[phone] for phone in self.spelling(entry))
             for entry in self.entries(word)
         ]
 
     def check_covers(self, spoken: Sequence[str], fate: str, path: StrPath | None) -> None:
-        """Warn of the words of some transcripts that have no pronunciation, and refuse if that is most of them."""
-        unknown = Counter(
-            {word: count for word, count in Counter(spoken).items() if not self.entries(word)}
-        )
-        names, share = (
-            some(word for word, _ in unknown.most_common()),
-            unknown.total() / max(len(spoken), 1),
-        )
+        """Warn of words that have no pronunciation, and raise InputError if they are most.
+
+        Args:
+            spoken: All the words of some transcripts, with repeats.
+            fate: What becomes of such words, for the warning: "aligned as <unk>".
+            path: The transcripts' file or folder, for the error.
+        """
+        counts = Counter(spoken)
+        unknown = Counter({word: count for word, count in counts.items() if not self.entries(word)})
+        names = some(word for word, _ in unknown.most_common())
+        share = unknown.total() / max(len(spoken), 1)
         if share > 0.5:
             raise InputError(
                 f"most words of the transcripts have no pronunciation in the lexicon: {names}", path
             )
         if unknown:
-            warn(
-                f"no pronunciation for {counted(len(unknown), 'word')} ({share:.1%} of the speech), {fate}: {names}"
-            )
+            count = counted(len(unknown), "word")
+            warn(f"no pronunciation for {count} ({share:.1%} of the speech), {fate}: {names}")
 
     def extended(self, entries: Iterable[Entry]) -> "Lexicon":
-        """With pronunciations, in its own phones, for words that it lacks."""
+        """A copy with more words.
+
+        Args:
+            entries: As in `of`, for words that it lacks and in its own phones.
+        """
         more = Lexicon.of(entries).with_phones(self.phones)
-        new = slice(1, None)  # without `<unk>`
+        new = slice(UNKNOWN_ENTRY + 1, None)
+        new_words = more.words[new] + np.int32(len(self.vocabulary) - len(MARKERS))
+        new_ends = more.offsets[2:] - 1 + len(self.spellings)
+        new_pauses = np.full_like(more.pauses[new], np.median(self.pauses))
         return Lexicon(
             Vocabulary((*self.vocabulary, *more.vocabulary)),
             self.phones,
-            np.append(self.words, more.words[new] + np.int32(len(self.vocabulary) - len(MARKERS))),
-            np.append(self.offsets, more.offsets[2:] + len(self.spellings) - 1),
-            np.append(self.spellings, more.spellings[new]),
-            np.append(self.costs, more.costs[new]),
-            np.append(self.pauses, np.full_like(more.pauses[new], np.median(self.pauses))),
+            words=np.append(self.words, new_words),
+            offsets=np.append(self.offsets, new_ends),
+            spellings=np.append(self.spellings, more.spellings[new]),
+            costs=np.append(self.costs, more.costs[new]),
+            pauses=np.append(self.pauses, new_pauses),
         )
 
     def with_phones(self, phones: tuple[str, ...]) -> "Lexicon":
-        """The same lexicon in the numbering of an acoustic model's phones."""
+        """The same lexicon in the numbering of an acoustic model's `phones`."""
         if missing := [phone for phone in self.phones if phone not in phones]:
             raise InputError(
                 f"the lexicon uses phones that the acoustic model lacks: {some(missing)}"
             )
         numbers = np.array([phones.index(phone) for phone in self.phones], np.int32)
-        spellings = numbers[self.spellings]
-        return Lexicon(
-            self.vocabulary, phones, self.words, self.offsets, spellings, self.costs, self.pauses
-        )
+        return replace(self, phones=phones, spellings=numbers[self.spellings])
 
     @cached_property
     def _first_entries(self) -> list[int]:
-        return np.searchsorted(self.words, np.arange(len(self.vocabulary) + 1)).tolist()  # type: ignore[no-any-return]
+        word_ids = np.arange(len(self.vocabulary) + 1)
+        firsts: list[int] = np.searchsorted(self.words, word_ids).tolist()
+        return firsts
 
     def content(self) -> Content:
+        """The arrays that a stored acoustic model holds of it."""
         return {
             "vocabulary": self.vocabulary.to_array(),
             "phones": self.phones,
@@ -187,9 +192,13 @@ class Lexicon:
 
     @classmethod
     def from_content(cls, content: Content) -> "Lexicon":
-        vocabulary, phones = Vocabulary.from_array(content["vocabulary"]), tuple(content["phones"])
-        lengths, spellings = content["lengths"], content["spellings"].astype(np.int32)
-        costs, pauses = content["costs"].astype(np.float32), content["pauses"].astype(np.float32)
+        """The reverse of `content`. Raises ValueError if the arrays do not fit together."""
+        vocabulary = Vocabulary.from_array(content["vocabulary"])
+        phones = tuple(content["phones"])
+        lengths = content["lengths"]
+        spellings = content["spellings"].astype(np.int32)
+        costs = content["costs"].astype(np.float32)
+        pauses = content["pauses"].astype(np.float32)
         if not (
             content["entries"].sum() == len(lengths) == len(costs) == len(pauses)
             and lengths.min() > 0
@@ -203,27 +212,11 @@ class Lexicon:
         return cls(vocabulary, phones, words, offsets_of(lengths), spellings, costs, pauses)
 
 
-def _parse(line: str, path: StrPath, number: int) -> tuple[str, list[str], float] | None:
-    fields = line.replace("\t", " ").partition(" #")[0].split()
-    if not fields or fields[0].lower() in MARKERS:
-        return None
-    word, phones, probability = _VARIANT_MARK.sub("", fields[0]), fields[1:], 1.0
-    if len(phones) > 1 and _NUMBER.fullmatch(phones[0]):
-        probability = float(phones.pop(0).replace(",", "."))
-        if len(phones) > 3 and all(
-            map(_NUMBER.fullmatch, phones[:3])
-        ):  # Kaldi's and MFA's figures for silence
-            del phones[:3]
-        if not 0 < probability <= 1:
-            raise InputError(
-                f'the probability of "{word}" must be above 0 and at most 1', path, number
-            )
-    if not phones:
-        raise InputError(
-            f'the word "{word[:60]}" has no pronunciation: expected "word phone..."', path, number
-        )
-    if len(phones) > _MOST_IN_A_WORD:
-        raise InputError(
-            f"a word has {len(phones):,} phones, and the limit is {_MOST_IN_A_WORD:,}", path, number
-        )
-    return word, phones, probability
+def _number_phones(used: set[str]) -> tuple[tuple[str, ...], dict[str, int]]:
+    """The phone set, and each used phone's place in it. `sil` and `spn` count in either case."""
+    ordinary = sorted(phone for phone in used if phone.upper() not in _SPECIAL_PHONES)
+    phones = (*_SPECIAL_PHONES, *ordinary)
+    if len(phones) > _MAX_PHONES:
+        raise InputError(f"the lexicon has {len(phones):,} phones, and the limit is {_MAX_PHONES}")
+    numbers = {phone: phones.index(phone if phone in phones else phone.upper()) for phone in used}
+    return phones, numbers

@@ -98,7 +98,7 @@ class Found(NamedTuple):
 
 
 class FirstPass:
-    """A beam search over the units of a bigram. It knows nothing of audio, and threads may share it.
+    """A beam search over a bigram's units. It knows nothing of audio, and threads may share it.
 
     If there is a `full_lm`, it scores each word end, and the bigram only looks ahead. `Pruning`
     explains `peaked` and `any_start`.

@@ -8,6 +8,7 @@ from relattice.acoustic import read_table, write_table
 from relattice.core import InputError
 
 MATRICES = {"a": np.arange(60, dtype=np.float32).reshape(20, 3), "é-2": np.ones((9, 3), np.float32)}
+FLOAT_VECTORS = {"a": np.array([0.25, -1.5, 3], np.float32), "b": np.array([2.0**-4])}
 VECTORS = {
     "a": np.array([5, 0, 7], np.int32),
     "b": np.array([], np.int32),
@@ -74,3 +75,43 @@ def test_a_matrix_as_text_may_have_any_spacing(tmp_path, text):
     assert [(id, matrix.tolist()) for id, matrix in read_table(tmp_path / "x.ark")] == [
         ("u", [[1, 2], [3, 4]])
     ]
+
+
+@pytest.mark.parametrize("form", ["ark", "ark,t"])
+@pytest.mark.parametrize("arrays", [MATRICES, VECTORS, FLOAT_VECTORS])
+def test_a_specifier_names_the_files_and_the_form(tmp_path, monkeypatch, form, arrays):
+    monkeypatch.chdir(tmp_path)
+    write_table(f"{form},scp:x.ark,x.scp", arrays.items())
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["x.ark", "x.scp"]
+    assert (b"\0B" in (tmp_path / "x.ark").read_bytes()) == (form == "ark")
+    for name in ("ark:x.ark", "scp:x.scp"):
+        assert_same(name, arrays)
+
+
+@pytest.mark.parametrize("form", ["ark", "ark,t"])
+@pytest.mark.parametrize(
+    ("command", "arrays"),
+    [("copy-feats", MATRICES), ("copy-int-vector", VECTORS), ("copy-vector", FLOAT_VECTORS)],
+)
+def test_kaldi_copies_each_form_of_ours(tmp_path, peer, form, command, arrays):
+    write_table(f"{form}:{tmp_path / 'ours.ark'}", arrays.items())
+    subprocess.run([peer(command), "ark:ours.ark", f"{form}:theirs.ark"], cwd=tmp_path, check=True)
+    assert_same(tmp_path / "theirs.ark", arrays)
+
+
+@pytest.mark.parametrize(
+    ("name", "array", "message"),
+    [
+        ("x.ark", np.array([2**40]), "utterance a: .*32 bits"),
+        ("x.ark", np.zeros((2, 2, 2)), r"shape \(2, 2, 2\)"),
+        ("x.ark", np.array([1j]), "complex"),
+        ("x.npy", np.zeros(2), "promises NumPy arrays"),
+        ("scp:x.scp", np.zeros(2), "with its archive"),
+        ("ark:| gzip > x.gz", np.zeros(2), "commands are not run"),
+    ],
+)
+def test_what_an_archive_cannot_hold_is_refused(tmp_path, monkeypatch, name, array, message):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match=message):
+        write_table(name, [("a", array)])
+    assert not list(tmp_path.iterdir())
