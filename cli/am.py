@@ -5,8 +5,6 @@ from typing import Annotated, Literal
 from cyclopts import App, Parameter
 
 from ..core.errors import InputError, counted, some, warn
-from ..core.io.files import plain_suffix, refuse_overwriting
-from ..core.pretrained import is_network
 from .common.options import (
     Cluster,
     CorpusPath,
@@ -16,11 +14,19 @@ from .common.options import (
     LexiconPath,
     ModelPath,
     join,
-    model_files,
     print_json,
     report_skipped,
 )
-from .common.recognisers import AnyModel, Blank, FrameShift, TokensPath
+from .common.recognisers import (
+    AnyLexicon,
+    AnyModel,
+    Blank,
+    Channel,
+    FrameShift,
+    Language,
+    TokensPath,
+    given,
+)
 
 app = App(name="am", help="Train acoustic models, and align speech with its transcripts.")
 app.command(f"{__package__}.spell:confusions", name="confusions", sort_key=4)
@@ -28,6 +34,8 @@ app.command(f"{__package__}.spell:confusions", name="confusions", sort_key=4)
 Index = Annotated[
     str | None, Parameter(name="--scp", help="Where to write an index of the Kaldi archive.")
 ]
+_OUTPUT = Parameter(name=("--output", "-o"), allow_leading_hyphen=True)
+_EPOCHS = 8
 
 
 @app.command(sort_key=0)
@@ -35,15 +43,15 @@ def train(
     corpus: CorpusPath,
     /,
     *,
-    out: Annotated[str, Parameter(help="The model's folder. The same command resumes there.")],
+    out: Annotated[
+        str, Parameter(alias="-o", help="The model's folder. The same command resumes there.")
+    ],
     lexicon: Annotated[
         str | None, Parameter(help="Lines of `word phone...`. By default, the bundled CMUdict.")
     ] = None,
     stage: Annotated[
         Literal["mono", "tri", "lda", "sat", "net"],
-        Parameter(
-            help="Context-independent phones, triphones, LDA + MLLT, speaker-adaptive, or a network."
-        ),
+        Parameter(help="Monophones, triphones, LDA + MLLT, speaker-adaptive, or a network."),
     ] = "sat",
     hmm_order: Annotated[Literal[1, 2], Parameter(help="2 is MAUD's HMM2.")] = 1,
     densities: Annotated[
@@ -58,7 +66,8 @@ def train(
     phrase_variants: Annotated[
         str | None, Parameter(help="A lexicon of more ways to say them, as GOING_TO.")
     ] = None,
-    epochs: Annotated[float, Parameter(help="Passes over the speech for the network.")] = 8,
+    epochs: Annotated[float, Parameter(help="Passes over the speech for the network.")] = _EPOCHS,
+    channel: Channel = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
     json: Json = False,
@@ -67,25 +76,25 @@ def train(
 
     Example: relattice am train LibriSpeech/train-clean-5 --lexicon cmudict.dict --out exp/am
     """
-    from .. import acoustic, core, decoder, lm
+    from .. import acoustic, core, lm
+    from ..core.io.output_names import check_output_name
+    from ..decoder.defaults import acoustic_model
 
+    check_output_name(out, what="a model's folder")
     if phrase_variants and not phrases:
         raise InputError("--phrase-variants needs --phrases")
-    refuse_overwriting([corpus, lexicon, phrases, phrase_variants], [out])
-    speech = core.read_corpus(corpus)
-    words = (
-        acoustic.Lexicon.read(lexicon)
-        if lexicon
-        else acoustic.AcousticModel.load(decoder.bundled("acoustic")).lexicon
-    )
+    if epochs != _EPOCHS and stage != "net":
+        warn("--epochs has no effect without --stage net")
+    if densities is not None and stage == "mono":
+        warn("--densities has no effect with --stage mono, which ties no states")
+    speech = core.read_corpus(corpus, channel=channel)
+    words = acoustic.Lexicon.read(lexicon) if lexicon else acoustic_model(None).lexicon
     if phrases:
         units = lm.Phrases.read(phrases)
-        speech, words = (
-            acoustic.corpus_with_phrases(speech, units),
-            acoustic.lexicon_with_phrases(words, units, phrase_variants),
-        )
+        speech = acoustic.corpus_with_phrases(speech, units)
+        words = acoustic.lexicon_with_phrases(words, units, phrase_variants)
     join(cluster)
-    done = acoustic.train(
+    training = acoustic.train(
         speech,
         words,
         out,
@@ -96,22 +105,20 @@ def train(
         epochs=epochs,
         jobs=jobs,
     )
-    sizes = {"densities": done.model.hmms.densities, "gaussians": len(done.model.mixtures.weights)}
+    figures = {
+        "utterances": training.utterances,
+        "skipped": len(training.skipped),
+        "densities": training.model.hmms.densities,
+        "gaussians": len(training.model.mixtures.weights),
+        "seconds": training.seconds,
+    }
     if json:
-        print_json(
-            {
-                "utterances": done.utterances,
-                "skipped": len(done.skipped),
-                **sizes,
-                "seconds": done.seconds,
-            }
-        )
+        print_json(figures)
     else:
-        used = f"{counted(done.utterances, 'utterance')}, {len(done.skipped):,} skipped"
-        print(
-            f"{out}: {sizes['densities']:,} densities and {sizes['gaussians']:,} Gaussians from {used}"
-        )
-    return report_skipped(done.skipped)
+        sizes = f"{figures['densities']:,} densities and {figures['gaussians']:,} Gaussians"
+        used = f"{counted(training.utterances, 'utterance')}, {figures['skipped']:,} skipped"
+        print(f"{out}: {sizes} from {used}")
+    return report_skipped(training.skipped)
 
 
 @app.command(sort_key=1)
@@ -120,21 +127,20 @@ def align(
     /,
     *,
     model: AnyModel = None,
-    lexicon: LexiconPath = None,
+    lexicon: AnyLexicon = None,
     output: Annotated[
         str,
-        Parameter(
-            name=("--output", "-o"),
-            allow_leading_hyphen=True,
-            help="A ctm file, or if named .ark, a Kaldi archive of each frame's density.",
-        ),
+        _OUTPUT,
+        Parameter(help="A ctm file, or if named .ark, a Kaldi archive of each frame's density."),
     ] = "-",
     index: Index = None,
     phones: Annotated[bool, Parameter(help="Give the ctm phones in place of words.")] = False,
+    channel: Channel = None,
     tokens: TokensPath = None,
     ref: Annotated[
         str | None, Parameter(group="CTC", help="The transcripts of those scores.")
     ] = None,
+    language: Language = None,
     blank: Blank = None,
     frame_shift: FrameShift = None,
     device: Device = None,
@@ -147,50 +153,35 @@ def align(
 
     Example: relattice am align data/dev --model exp/am -o dev.ctm
     """
-    from .. import acoustic, core, decoder
-    from ..acoustic.score_files import score_files
-    from ..core.io.text import write_lines
-    from ..decoder.defaults import acoustic_model
-    from ..eval.transcripts.sources import corpus_at
+    from .. import core
+    from ..decoder import exports
+    from ..eval.transcripts.sources import read_references
 
+    options = given(
+        {
+            "model": model,
+            "lexicon": lexicon,
+            "tokens": tokens,
+            "language": language,
+            "blank": blank,
+            "frame_shift": frame_shift,
+            "device": device,
+        }
+    )
     join(cluster)
-    if bool(tokens) != bool(ref) or (model if tokens else (blank, frame_shift) != (None, None)):
-        raise InputError("a CTC network's scores need --tokens and --ref, and no --model")
-    if tokens or is_network(model):
-        if lexicon or index or phones or plain_suffix(output) == ".ark":
-            raise InputError("a CTC network aligns words only, and needs no lexicon")
-        unread: list[core.Skipped] = []
-        if tokens and ref:
-            listed = corpus_at(ref)
-            refuse_overwriting(
-                [*score_files(corpus), tokens, ref, *(listed.files if listed else ())], [output]
-            )
-            said = core.read_transcripts(ref) if listed is None else listed.transcripts
-            ctc = decoder.CtcDecoder(
-                tokens, blank=blank, frame_shift=0.02 if frame_shift is None else frame_shift
-            )
-            timed = ctc.align_all(acoustic.read_scores(corpus, unread.append), said).after(unread)
-        else:
-            refuse_overwriting(
-                [*(speech := core.read_corpus(corpus)).files, *model_files(model)], [output]
-            )
-            timed = decoder.CtcRecogniser(model or "", device=device).align(speech, jobs)
-        write_lines(output, (line for each in timed.required() for line in each.ctm().splitlines()))
-        return report_skipped(timed.skipped)
-    speech = core.read_corpus(corpus)
-    refuse_overwriting([*speech.files, *model_files(model), lexicon], [output, index])
-    if index and plain_suffix(output) != ".ark":
-        raise InputError("--scp indexes a Kaldi archive, so name the output .ark")
-    alignments = acoustic.align(speech, acoustic_model(model), lexicon=lexicon, jobs=jobs)
-    if plain_suffix(output) == ".ark":
-        acoustic.write_table(
-            output, ((each.id, each.densities) for each in alignments.required()), index
+    if not (tokens or ref):
+        speech = core.read_corpus(corpus, channel=channel)
+        skipped = exports.write_alignments(
+            output, speech, options, index=index, phones=phones, jobs=jobs
+        )
+    elif tokens and ref and not (model or channel):
+        skipped = exports.write_alignments_of_scores(
+            output, corpus, read_references(ref), options, index=index, phones=phones
         )
     else:
-        write_lines(
-            output, (line for each in alignments.required() for line in each.ctm(phones=phones))
-        )
-    return report_skipped(alignments.skipped)
+        cause = "a CTC network's scores need --tokens and --ref, and no --model or --channel"
+        raise InputError(cause)
+    return report_skipped(skipped)
 
 
 @app.command(sort_key=2)
@@ -199,37 +190,34 @@ def features(
     /,
     *,
     output: Annotated[
-        str, Parameter(name=("--output", "-o"), allow_leading_hyphen=True, help="A Kaldi archive.")
+        str, _OUTPUT, Parameter(help="A Kaldi archive: a name, or a specifier such as ark,t:-.")
     ],
     index: Index = None,
     kind: Annotated[
         Literal["mfcc", "projected", "loglikes"],
-        Parameter(
-            help="Cepstra less the speaker's mean, what the model makes of them, or its log likelihoods."
-        ),
+        Parameter(help="Cepstra less their mean, the model's features, or its log likelihoods."),
     ] = "mfcc",
     model: AnyModel = None,
+    channel: Channel = None,
+    language: Language = None,
     device: Device = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
 ) -> int:
-    """Write a corpus's features or frame scores for other tools. A CTC network gives its logits, whatever the kind.
+    """Write a corpus's features or frame scores for other tools.
+
+    A CTC network gives its logits, whatever the kind.
 
     Example: relattice am features data/dev -o feats.ark --scp feats.scp
     """
-    from .. import acoustic, core, decoder
-    from ..decoder.defaults import acoustic_model
+    from .. import core
+    from ..decoder.exports import write_features
 
-    speech = core.read_corpus(corpus)
-    refuse_overwriting([*speech.files, *model_files(model)], [output, index])
+    speech = core.read_corpus(corpus, channel=channel)
+    options = given({"model": model, "language": language, "device": device})
     join(cluster)
-    if model and is_network(model):
-        matrices = decoder.CtcRecogniser(model, device=device).scores(speech, jobs)
-    else:
-        hmms = None if kind == "mfcc" else acoustic_model(model)
-        matrices = acoustic.extract(speech, hmms, scores=kind == "loglikes", jobs=jobs)
-    acoustic.write_table(output, matrices.required(), index)
-    return report_skipped(matrices.skipped)
+    skipped = write_features(output, speech, options, kind=kind, index=index, jobs=jobs)
+    return report_skipped(skipped)
 
 
 @app.command(sort_key=3)
@@ -239,14 +227,17 @@ def pronounce(
     model: ModelPath = None,
     lexicon: LexiconPath = None,
 ) -> None:
-    """Print a lexicon for some words, with pronunciations guessed from the spelling where the model has none.
+    """Print a lexicon for some words.
+
+    Where the model has no pronunciation, one is guessed from the spelling.
 
     Example: relattice am pronounce relattice Nancy
     """
     from ..core.vocabulary import MARKERS, Vocabulary
     from ..decoder.defaults import acoustic_model
 
-    wanted = [*words, *(Vocabulary.read(vocab).words[len(MARKERS) :] if vocab else ())]
+    listed = Vocabulary.read(vocab).words[len(MARKERS) :] if vocab else ()
+    wanted = [*words, *listed]
     if not wanted:
         raise InputError("name some words, or a file of them with --vocab")
     known = acoustic_model(model).lexicon_with(lexicon, covering=wanted)

@@ -3,11 +3,14 @@
 `bundled/README.md` says how they were made, and from what.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Literal
 
 from ..acoustic.model import AcousticModel
-from ..core.errors import InputError, StrPath, some
+from ..acoustic.pronunciation.lexicon import Lexicon
+from ..core.errors import InputError, StrPath, some, warn
 from ..lm.protocol import LanguageModel
 from ..lm.storage import as_model, load
 
@@ -21,6 +24,7 @@ _FILES = {
     "stack": "stack.lm.xz",
     "confusions": "confusions.tsv",
 }
+_COMMON_ENGLISH = ("THE", "AND", "OF", "THAT", "WITH", "WHICH", "WOULD", "THEY")
 
 
 def bundled(name: Bundled) -> Path:
@@ -51,6 +55,46 @@ def searchable(model: LanguageModel) -> LanguageModel:
     if not model.is_costly:
         return model
     return model.guide or load(bundled("bigram"))
+
+
+def is_bundled_lm(lm: LanguageModel | StrPath | None) -> bool:
+    """Whether this is the file of one of the bundled language models, which are English."""
+    return not isinstance(lm, LanguageModel | None) and Path(lm).parent == _FOLDER
+
+
+def suited_to_tokens(
+    lm: LanguageModel | StrPath | None, tokens: Iterable[str]
+) -> LanguageModel | StrPath | None:
+    """The same LM, unless it is a bundled one and a network's tokens cannot write English.
+
+    Where they can, but also have other letters, the network may be for any language. That gets a
+    warning, since an LM of the wrong language pulls the words toward its own.
+    """
+    if not is_bundled_lm(lm):
+        return lm
+    spoken = (token for token in tokens if not token.startswith(("<", "[")))
+    letters = {letter for letter in "".join(spoken).lower() if letter.isalpha()}
+    if len(letters & set(ascii_lowercase)) < len(letters) / 2:
+        warn(
+            "the tokens are of another script than the bundled language model, which is English, "
+            "so none is used; name one for their language with --lm"
+        )
+        return None
+    if foreign := sorted(letters - set(ascii_lowercase)):
+        warn(
+            f"the bundled language model is English, but the tokens have {some(foreign)}; "
+            "for another language, name a model with --lm, or give --lm none"
+        )
+    return lm
+
+
+def check_is_english(lexicon: Lexicon) -> None:
+    """Warn unless a lexicon suits the bundled language models."""
+    if not all(lexicon.entries(word) for word in _COMMON_ENGLISH):
+        warn(
+            "the bundled language model is English, and the lexicon lacks some of its commonest "
+            "words; name a model for your language with --lm"
+        )
 
 
 def acoustic_model(model: AcousticModel | StrPath | None) -> AcousticModel:

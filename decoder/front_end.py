@@ -76,6 +76,8 @@ class Piece(NamedTuple):
     """Equal for the pieces that share a voice and a channel. Those are adjacent."""
     recording: str
     """The name that the pieces of one recording share, or "" if this is the only one."""
+    start_time: float = 0.0
+    """When it begins in its recording, in seconds."""
 
 
 class FrameDecoder(ABC):
@@ -90,7 +92,7 @@ class FrameDecoder(ABC):
 
     @abstractmethod
     def lattices(self, pieces: Iterable[Piece], jobs: int | None) -> Iterator[Lattice]:
-        """One first-pass lattice for each piece, in order, with the piece's id and recording."""
+        """A first-pass lattice for each piece, in order, with its id, recording and start time."""
 
     def as_written(self, lattices: Iterator[Lattice]) -> Iterator[Lattice]:
         """Rescored lattices with their words as a transcript has them, if the LM's differ."""

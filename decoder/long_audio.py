@@ -38,12 +38,12 @@ def transcribe_frames(
         for number, (id, frames) in enumerate(recordings):
             segments = decoder.split(frames)
             duration = round(len(frames) * decoder.frame_shift, 3)
-            start_times = deque(segment.start * decoder.frame_shift for segment in segments)
-            open_recordings.append(_OpenRecording(id, duration, start_times))
+            start_times = [segment.start * decoder.frame_shift for segment in segments]
+            open_recordings.append(_OpenRecording(id, duration, deque(start_times)))
             recording = str(number) if len(segments) > 1 else ""
             for place, segment in enumerate(segments):
                 piece_id = f"{id} {place}" if place else id
-                yield Piece(piece_id, segment.frames, speaker=number, recording=recording)
+                yield Piece(piece_id, segment.frames, number, recording, start_times[place])
 
     rescored = plan.rescore(decoder.lattices(pieces(), jobs), jobs)
     for lattice in decoder.as_written(rescored):

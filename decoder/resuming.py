@@ -1,14 +1,20 @@
-"""Decoding that goes on where an interrupted run stopped."""
+"""Decoding that goes on where an interrupted run stopped.
 
+Finished lattices are kept in parts, in a hidden folder beside the output, so each is written twice.
+A part ends with a recording, since decoding an utterance depends on the rest of its recording. The
+parts' names hold a hash of all the inputs, so those of another run are never taken.
+"""
+
+import re
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
 
 from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, Skipped
-from ..core.io.files import sweep_drafts
+from ..core.io.files import STANDARD_STREAM, is_stream, sweep_drafts
 from ..core.results import Results
 from ..core.runtime.progress import announce
 from ..core.runtime.stages import claimed, key_of
@@ -18,53 +24,83 @@ from ..lattices.lattice import Lattice
 
 UTTERANCES_IN_A_PART = 100
 
+Decode = Callable[[Corpus], Results[Lattice]]
+
 
 @contextmanager
 def resumable(
-    decode: Callable[[Corpus], Results[Lattice]], corpus: Corpus, output: Path, *inputs: object
+    decode: Decode, corpus: Corpus, outputs: Iterable[str | None], *inputs: object
 ) -> Iterator[Results[Lattice]]:
-    """`decode(corpus)`, with the lattices of finished recordings kept beside `output` until the block ends well.
+    """`decode(corpus)`, whose finished lattices are kept until the block ends without an error.
 
-    `inputs` are all else that the lattices depend on, as for a stage.
+    They are kept beside the first of the `outputs` that is a plain file, if there is one. `inputs`
+    are all else that the lattices depend on, as for a stage.
     """
-    folder, key = (
-        output.with_name(f".{output.name[:100]}.parts"),
-        key_of(corpus.utterances, *inputs),
-    )
-    groups, skipped = {utterance.id: utterance.group for utterance in corpus}, list[Skipped]()
+    output = next((Path(name) for name in outputs if name and _is_plain_file(name)), None)
+    is_piped = any(str(utterance.audio) == STANDARD_STREAM for utterance in corpus)
+    if output is None or is_piped:
+        yield decode(corpus)
+        return
 
-    def lattices() -> Iterator[Lattice]:
-        parts, done = list[Path](), set[str]()
-        for part in sorted(folder.glob(f"{key}-*.lat")):
-            try:
-                kept = list(read(part))
-            except InputError:  # as after a power cut
-                break
-            parts.append(part)
-            done.update(lattice.id for lattice in kept)
-            yield from kept
-        if done:
-            announce(f"Resuming after {len(done):,} of {len(corpus):,} utterances")
-        rest, waiting = decode(corpus.subset(groups.keys() - done)), list[Lattice]()
-        for _, group in groupby(rest, lambda lattice: groups[lattice.id]):
-            if len(waiting) >= UTTERANCES_IN_A_PART:
-                parts.append(folder / f"{key}-{len(parts):06}.lat")
-                write(parts[-1], waiting)
-                waiting.clear()
-            for lattice in group:
-                waiting.append(lattice)
-                yield lattice
-        skipped.extend(rest.skipped)
-
-    is_over = False
+    folder = output.with_name(f".{output.name[:100]}.parts")
+    parts = _Parts(folder, key_of(corpus.utterances, *inputs))
+    keeps_folder = True
     try:
         with claimed(folder, output):
             sweep_drafts(output)
             try:
-                yield Results(lattices(), skipped)
-                is_over = True
-            finally:
-                is_over |= not any(folder.glob("*.lat"))
+                yield Results(parts.lattices(decode, corpus), parts.skipped)
+            except BaseException:
+                keeps_folder = any(folder.glob("*.lat"))
+                raise
+            keeps_folder = False
     finally:
-        if is_over:
+        if not keeps_folder:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _is_plain_file(name: str) -> bool:
+    """Whether an output is, or will be, a file: no pipe, device, folder or Kaldi specifier."""
+    is_specifier = re.match(r"(ark|scp)[,:]", name)
+    return name != STANDARD_STREAM and not is_specifier and not is_stream(Path(name))
+
+
+class _Parts:
+    """The files of finished lattices that belong to one set of inputs."""
+
+    def __init__(self, folder: Path, key: str) -> None:
+        self._folder = folder
+        self._key = key
+        self._count = 0
+        self.skipped: list[Skipped] = []
+
+    def lattices(self, decode: Decode, corpus: Corpus) -> Iterator[Lattice]:
+        """Those that were kept, and then the rest, which are kept as they come."""
+        done = set()
+        for lattice in self._kept():
+            done.add(lattice.id)
+            yield lattice
+        if done:
+            announce(f"Resuming after {len(done):,} of {len(corpus):,} utterances")
+
+        groups = {utterance.id: utterance.group for utterance in corpus}
+        rest = decode(corpus.subset(groups.keys() - done))
+        unsaved: list[Lattice] = []
+        for _, group in groupby(rest, lambda lattice: groups[lattice.id]):
+            if len(unsaved) >= UTTERANCES_IN_A_PART:
+                write(self._folder / f"{self._key}-{self._count:06}.lat", unsaved)
+                self._count += 1
+                unsaved.clear()
+            for lattice in group:
+                unsaved.append(lattice)
+                yield lattice
+        self.skipped.extend(rest.skipped)
+
+    def _kept(self) -> Iterator[Lattice]:
+        for part in sorted(self._folder.glob(f"{self._key}-*.lat")):
+            try:
+                lattices = list(read(part))
+            except InputError:  # it is damaged, as after a power cut
+                return
+            self._count += 1
+            yield from lattices

@@ -2,15 +2,20 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import F32
 from ..core.corpus.utterances import Utterance, whole_file
-from ..core.errors import StrPath
-from ..core.io.audio import resampled
+from ..core.errors import InputError, counted, some, warn
+from ..core.io.audio import AudioSource, audio_blocks, resampled
+from ..core.io.channels import channel_number
 from ..core.results import Results
+from ..lattices.lattice import Lattice
 from .front_end import Encoder, FrameDecoder
 from .long_audio import transcribe_frames
 from .plan import Plan
@@ -32,28 +37,43 @@ class Transcriber(ABC):
         """The plan whose search `_frame_decoder` does."""
 
     def transcribe(
-        self, audio: StrPath | ArrayLike, rate: int = 16000, jobs: int | None = None
+        self,
+        audio: AudioSource | ArrayLike,
+        rate: int = 16000,
+        jobs: int | None = None,
+        *,
+        channel: int | str | None = None,
     ) -> Transcript:
         """Write down what is said in one recording of any length.
 
         It is cut at pauses into pieces of at most 30 s, unless the LM is a grammar.
 
         Args:
-            audio: A file's name; or samples of shape (frames,) or (frames, channels), as floats
-                in [-1, 1], int16 or int32.
+            audio: An audio file: its name, its bytes, the file open for reading bytes, or "-" for
+                standard input. Or samples of shape (frames,) or (frames, channels), as floats in
+                [-1, 1], int16 or int32.
             rate: The sample rate of samples. A file tells its own.
             jobs: How many cores to use; by default, all.
+            channel: The one channel to take: 1, "A" or "left" for the first, and 2, "B" or "right"
+                for the second. By default the channels are mixed.
 
         Returns:
-            The words with their times and confidences.
+            The words with their times and confidences. If there are none, there is a warning.
         """
+        number = None if channel is None else channel_number(channel)
+        id = _UNNAMED
         if isinstance(audio, str | os.PathLike):
-            file = whole_file(audio)
-            return self._transcribe_frames(
-                self._encoder.encode_utterance(file, jobs), jobs, file.id
-            )
-        samples = resampled(audio, rate, self._encoder.rate)
-        return self._transcribe_frames(self._encoder.encode([samples], jobs), jobs)
+            file = replace(whole_file(audio), channel=number)
+            id = file.id
+            frames = self._encoder.encode_utterance(file, jobs)
+        elif isinstance(audio, bytes | bytearray | memoryview) or hasattr(audio, "read"):
+            blocks = audio_blocks(cast(AudioSource, audio), self._encoder.rate, channel=number)
+            frames = self._encoder.encode(blocks, jobs)
+        else:
+            samples = resampled(_one_channel(audio, number), rate, self._encoder.rate)
+            frames = self._encoder.encode([samples], jobs)
+        (transcript,) = _warning_of_empty_transcripts([self._transcribe_frames(frames, jobs, id)])
+        return transcript
 
     def transcribe_all(
         self, corpus: Iterable[Utterance], jobs: int | None = None
@@ -71,7 +91,7 @@ class Transcriber(ABC):
         recordings = self._encoder.encode_all(corpus, jobs)
         plan = self._transcription_plan
         transcripts = transcribe_frames(self._frame_decoder, plan, recordings, jobs)
-        return Results(transcripts, recordings.skipped)
+        return Results(_warning_of_empty_transcripts(transcripts), recordings.skipped)
 
     def _transcribe_frames(
         self, frames: F32, jobs: int | None = None, id: str = _UNNAMED
@@ -79,3 +99,42 @@ class Transcriber(ABC):
         plan = self._transcription_plan
         (transcript,) = transcribe_frames(self._frame_decoder, plan, [(id, frames)], jobs)
         return transcript
+
+
+def warning_of_empty_lattices(lattices: Iterable[Lattice]) -> Iterator[Lattice]:
+    """The same lattices, and at the end one warning of those whose best path has no words."""
+    empty = []
+    for lattice in lattices:
+        if not lattice.best_path().words:
+            empty.append(lattice.id)
+        yield lattice
+    _warn_of_no_words(empty)
+
+
+def _warning_of_empty_transcripts(transcripts: Iterable[Transcript]) -> Iterator[Transcript]:
+    empty = []
+    for transcript in transcripts:
+        if not transcript.words:
+            empty.append(transcript.id)
+        yield transcript
+    _warn_of_no_words(empty)
+
+
+def _warn_of_no_words(ids: list[str]) -> None:
+    if ids:
+        warn(
+            f"no words were found in {counted(len(ids), 'utterance')}: {some(ids)}. If there is "
+            "speech, check its level, its sample rate and its channel"
+        )
+
+
+def _one_channel(samples: ArrayLike, channel: int | None) -> ArrayLike:
+    """The column of this channel, or with None all the samples."""
+    array = np.asarray(samples)
+    if channel is None or array.ndim not in (1, 2):
+        return array
+    columns = array[:, None] if array.ndim == 1 else array
+    if channel > columns.shape[1]:
+        found = counted(columns.shape[1], "channel")
+        raise InputError(f"channel {channel} is asked for, but the audio has {found}")
+    return columns[:, channel - 1]

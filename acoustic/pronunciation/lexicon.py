@@ -165,6 +165,8 @@ class Lexicon:
 
     def with_phones(self, phones: tuple[str, ...]) -> "Lexicon":
         """The same lexicon in the numbering of an acoustic model's `phones`."""
+        if phones == self.phones:
+            return self
         if missing := [phone for phone in self.phones if phone not in phones]:
             raise InputError(
                 f"the lexicon uses phones that the acoustic model lacks: {some(missing)}"

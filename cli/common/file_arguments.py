@@ -23,7 +23,7 @@ _NOT_FILES = {
 }  # fmt: skip
 # Lists of files that have no order or grouping of their own. Readers of lattices expand patterns
 # themselves, because there a pattern may stand for one system.
-_FILE_LISTS = {"audio", "text", "hypotheses", "models"}
+_FILE_LISTS = {"audio", "corpora", "text", "hypotheses", "models"}
 
 
 def expand_patterns(arguments: BoundArguments) -> None:

@@ -1,32 +1,57 @@
-"""The options of the commands that recognise speech, and the recogniser that they describe."""
+"""The options of the commands that recognise speech. `decoder/factory.py` acts on them."""
 
-from dataclasses import asdict, dataclass, fields, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
-from ...core.errors import InputError, some
-from ...core.pretrained import is_network
-from .options import Device, HotWordsPath, LexiconPath, model_files
+from ...core.errors import InputError
+from ...core.io.files import STANDARD_STREAM
+from .options import Device, HotWordsPath
 
-if TYPE_CHECKING:
-    from ...decoder import Beams, CtcDecoder, CtcRecogniser, Recogniser
 
-NO_MODEL = "none"
-_FOR_HMMS = ("lexicon", "phrase_variants", "no_adapt")
-_FOR_SCORES = ("tokens", "blank", "frame_shift")
-_FOR_CTC = ("closed_vocabulary", "unk_penalty", *_FOR_SCORES)
+def _file_names(_: type, tokens: Sequence[Token]) -> tuple[str, ...]:
+    """Allowing `-` lets a mistyped option through too, which must not be taken for a file."""
+    for token in tokens:
+        if token.value.startswith("-") and token.value != STANDARD_STREAM:
+            raise InputError(f'unknown option "{token.value}"')
+    return tuple(token.value for token in tokens)
+
+
+FILES_OR_STDIN = Parameter(allow_leading_hyphen=True, converter=_file_names)
+_CTC = Parameter(group="CTC")
 
 AnyModel = Annotated[
     str | None,
     Parameter(
-        help="A folder from `am train`, or a CTC network as hf:NAME or a folder. By default, the bundled model."
+        help="A folder from `am train`, or a CTC network as hf:NAME or a folder. "
+        "By default, the bundled model."
     ),
 ]
-_CTC = Parameter(group="CTC")
+AnyLexicon = Annotated[
+    str | None,
+    Parameter(
+        help="A lexicon in place of the model's own, with the same phones; "
+        "or one for a CTC network whose tokens are phones."
+    ),
+]
+Channel = Annotated[
+    str | None,
+    Parameter(
+        help="The channel to take: 1, 2, A, B, left or right; or `each`, to keep them apart. "
+        "By default they are mixed."
+    ),
+]
 TokensPath = Annotated[
-    str | None, _CTC, Parameter(help="The tokens of a CTC network's scores: a list, or vocab.json.")
+    str | None,
+    _CTC,
+    Parameter(help="The tokens of a CTC network's scores: its folder, vocab.json or a list."),
+]
+Language = Annotated[
+    str | None,
+    _CTC,
+    Parameter(help="The language of a multilingual network or vocab.json, such as MMS's tur."),
 ]
 Blank = Annotated[
     int | None,
@@ -38,38 +63,53 @@ FrameShift = Annotated[
 ]
 
 
+def given(options: Mapping[str, object]) -> dict[str, Any]:
+    """The options that the user gave. A 0 is one of them."""
+    return {
+        name: value for name, value in options.items() if value is not None and value is not False
+    }
+
+
 @Parameter(name="*", group="The recogniser")
 @dataclass
 class Settings:
+    """The options that describe a recogniser."""
+
     model: AnyModel = None
     lm: Annotated[
         str | None,
-        Parameter(help="The first pass's language model, or a grammar. By default a bundled one."),
+        Parameter(
+            help="The first pass's language model, or a grammar; with CTC also `none`. "
+            "By default, a bundled one for English."
+        ),
     ] = None
     rescore_lm: Annotated[
         str | None, Parameter(help="A language model to rescore the lattices with.")
     ] = None
     hot_words: HotWordsPath = None
-    lexicon: LexiconPath = None
+    lexicon: AnyLexicon = None
     phrase_variants: Annotated[
         str | None, Parameter(help="A lexicon of more ways to say the phrases of --lm.")
     ] = None
     lm_scale: Annotated[
         float | None, Parameter(help="The LM's weight. By default, what suits the model.")
     ] = None
-    word_penalty: Annotated[float | None, Parameter(help="Cost of a word. By default 0.")] = None
+    word_penalty: Annotated[
+        float | None, Parameter(help="The cost of a word. By default, a tuned LM's own, or 0.")
+    ] = None
     beam: Annotated[
         float | None, Parameter(help="How far behind the best a path may be, in Kaldi's units.")
     ] = None
-    lattice_beam: Annotated[float | None, Parameter(help="The same for paths in the lattice.")] = (
-        None
-    )
+    lattice_beam: Annotated[
+        float | None, Parameter(help="The same for the paths that stay in the lattice.")
+    ] = None
     max_active: Annotated[int | None, Parameter(help="The most HMMs alive at one frame.")] = None
-    no_adapt: Annotated[bool, Parameter(help="Decode once, without adapting to the speaker.")] = (
-        False
-    )
+    no_adapt: Annotated[
+        bool, Parameter(help="Decode only once, without adapting to the speaker.")
+    ] = False
     device: Device = None
     tokens: TokensPath = None
+    language: Language = None
     blank: Blank = None
     frame_shift: FrameShift = None
     closed_vocabulary: Annotated[
@@ -78,87 +118,3 @@ class Settings:
     unk_penalty: Annotated[
         float | None, _CTC, Parameter(help="What an unknown word costs beyond <unk>: 10.")
     ] = None
-
-    def recogniser(self) -> "Recogniser | CtcRecogniser":
-        from ... import decoder
-
-        if not (self.model and is_network(self.model)):
-            return self.hmm_recogniser()
-        self._refuse(_FOR_HMMS + _FOR_SCORES, "a pretrained network")
-        return decoder.CtcRecogniser(self.model, **self._for_ctc())
-
-    def hmm_recogniser(self) -> "Recogniser":
-        from ... import decoder
-
-        self._refuse(_FOR_CTC, "a model of HMMs")
-        if self.lm == NO_MODEL:
-            raise InputError("only a CTC network can do without a language model")
-        given = self._given(
-            "rescore_lm",
-            "hot_words",
-            "lexicon",
-            "phrase_variants",
-            "lm_scale",
-            "word_penalty",
-            "device",
-        )
-        beams = self._beams(decoder.Beams())
-        return decoder.Recogniser(
-            self.model, self.lm, beams=beams, adapt=not self.no_adapt, **given
-        )
-
-    def ctc_decoder(self) -> "CtcDecoder":
-        from ... import decoder
-
-        if self.tokens is None:
-            raise InputError("these are frame scores; name the CTC network's tokens with --tokens")
-        self._refuse(("model", *_FOR_HMMS), "a CTC network's scores")
-        return decoder.CtcDecoder(
-            self.tokens, **self._given("blank", "frame_shift"), **self._for_ctc()
-        )
-
-    @property
-    def inputs(self) -> list[str | Path | None]:
-        files = (
-            self.lm,
-            self.rescore_lm,
-            self.hot_words,
-            self.lexicon,
-            self.phrase_variants,
-            self.tokens,
-        )
-        return [*model_files(self.model), *files]
-
-    def identity(self) -> list[object]:
-        """What stands for the recogniser among a stage's inputs."""
-        return [asdict(self), *(Path(name) for name in self.inputs if name)]
-
-    def _for_ctc(self) -> dict[str, Any]:
-        from ...decoder import bundled
-        from ...decoder.ctc.decoder import CTC_BEAMS
-
-        lm = None if self.lm == NO_MODEL else self.lm or bundled("stack")
-        given = self._given(
-            "rescore_lm",
-            "hot_words",
-            "lm_scale",
-            "word_penalty",
-            "unk_penalty",
-            "closed_vocabulary",
-        )
-        return {"lm": lm, "beams": self._beams(CTC_BEAMS), "device": self.device, **given}
-
-    def _beams(self, usual: "Beams") -> "Beams":
-        return replace(usual, **self._given("beam", "lattice_beam", "max_active"))
-
-    def _given(self, *names: str) -> dict[str, Any]:
-        usual = {field.name: field.default for field in fields(self)}
-        return {
-            name: getattr(self, name) for name in names if getattr(self, name) is not usual[name]
-        }
-
-    def _refuse(self, names: tuple[str, ...], kind: str) -> None:
-        if given := self._given(*names):
-            raise InputError(
-                f"{some('--' + name.replace('_', '-') for name in given)} cannot be used with {kind}"
-            )

@@ -85,7 +85,7 @@ class HmmDecoder(FrameDecoder):
         lm: LanguageModel,
         scales: Scales,
         *,
-        lexicon: Lexicon | StrPath | None,
+        lexicon: Lexicon,
         phrase_variants: Lexicon | StrPath | None,
         beams: Beams | None,
         adapt: bool,
@@ -153,7 +153,8 @@ class HmmDecoder(FrameDecoder):
         with self.first_pass.searched(run, piece.id) as search:
             costs = _joined(kept_costs)
             lattice = self.first_pass.lattice(search, piece.id, FRAME_SHIFT, costs=costs)
-        return self.with_plain_words(replace(lattice, recording=piece.recording))
+        placed = replace(lattice, recording=piece.recording, start_time=piece.start_time)
+        return self.with_plain_words(placed)
 
     def _frame_costs(self, cepstra: F32, transform: F32 | None) -> Iterator[F32]:
         for start in range(0, len(cepstra), _FRAMES_AT_ONCE):

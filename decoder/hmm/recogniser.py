@@ -29,7 +29,7 @@ from .. import defaults
 from ..front_end import Piece
 from ..plan import Plan, SearchTraits, plan_decoding
 from ..search.first_pass import Beams
-from ..transcriber import Transcriber
+from ..transcriber import Transcriber, warning_of_empty_lattices
 from .front_end import HmmDecoder, MfccEncoder
 from .streaming import Stream
 
@@ -89,6 +89,7 @@ class Recogniser(Transcriber):
     ) -> None:
         self.model = defaults.acoustic_model(model)
         boosts = as_boosts(hot_words)
+        lexicon = self.model.lexicon_with(lexicon)
 
         self._contexts: dict[str, Recogniser] = {}
         for name, context_lm in (contexts or {}).items():
@@ -107,7 +108,10 @@ class Recogniser(Transcriber):
             lm = next(iter(contexts.values()))
 
         self._transcribes_with_bundled_stack = lm is None and rescore_lm is None
-        first_lm = as_model(defaults.bundled("bigram") if lm is None else lm, device)
+        lm = defaults.bundled("bigram") if lm is None else lm
+        if defaults.is_bundled_lm(lm):
+            defaults.check_is_english(lexicon)
+        first_lm = as_model(lm, device)
         if boosts and isinstance(first_lm.guide, PhraseModel):
             raise InputError(
                 "hot words need a model of plain words in the first pass, not one of phrases"
@@ -162,10 +166,13 @@ class Recogniser(Transcriber):
             for speaker in read_speaker_features(corpus, skipped, jobs):
                 for utterance, cepstra in speaker:
                     recording = utterance.recording if sizes[utterance.recording] > 1 else ""
-                    yield Piece(utterance.id, cepstra, utterance.session, recording)
+                    yield Piece(
+                        utterance.id, cepstra, utterance.session, recording, utterance.start
+                    )
 
         lattices = self._frame_decoder.lattices(pieces(), jobs, len(corpus))
-        return Results(self._plan.rescore(lattices, jobs, corpus.recordings), skipped)
+        rescored = self._plan.rescore(lattices, jobs, corpus.recordings)
+        return Results(warning_of_empty_lattices(rescored), skipped)
 
     def decode_scores(
         self, scores: Iterable[tuple[str, ArrayLike]], jobs: int | None = None

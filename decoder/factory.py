@@ -1,0 +1,122 @@
+"""From one set of options to the recogniser that suits the model or the input.
+
+The commands take the same options for every front end. This is the one place that knows which front
+end a model needs, which options belong to which, and what the commands' defaults are. An option
+that a front end cannot take is an error, and one that would have no effect gets a warning.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError, some, warn
+from ..core.pretrained import is_network
+from .ctc.decoder import CTC_BEAMS, CtcDecoder
+from .ctc.recogniser import CtcRecogniser
+from .defaults import bundled
+from .hmm.recogniser import Recogniser
+from .search.first_pass import Beams
+
+Options = Mapping[str, Any]
+"""The options that were given, by their names in Python. `lm` may be NO_LM."""
+
+NO_LM = "none"
+
+_FILES = ("model", "lm", "rescore_lm", "hot_words", "lexicon", "phrase_variants", "tokens")
+_BEAMS = ("beam", "lattice_beam", "max_active")
+_ONLY_FOR_HMMS = ("phrase_variants", "no_adapt")
+_ONLY_FOR_CTC_SCORES = ("tokens", "blank", "frame_shift")
+_ONLY_FOR_CTC = ("closed_vocabulary", "unk_penalty", "language", *_ONLY_FOR_CTC_SCORES)
+_ENGLISH = ("en", "eng")
+
+
+def names_network(options: Options) -> bool:
+    """Whether the option `model` is a pretrained CTC network, and no model of HMMs."""
+    return "model" in options and is_network(options["model"])
+
+
+def recogniser_for_audio(options: Options) -> Recogniser | CtcRecogniser:
+    """A recogniser with the front end that the option `model` needs."""
+    if not names_network(options):
+        return _hmm_recogniser(options)
+    refuse(options, (*_ONLY_FOR_HMMS, *_ONLY_FOR_CTC_SCORES), "a pretrained network")
+    return CtcRecogniser(**_ctc_arguments(options))
+
+
+def decoder_for_scores(options: Options) -> Recogniser | CtcDecoder:
+    """A decoder of a CTC network's scores if there are `tokens`, and else of an HMM's."""
+    if "tokens" not in options:
+        warn_of_no_effect(options, ["no_adapt"], "frame scores, which are never adapted")
+        return _hmm_recogniser({name: options[name] for name in options.keys() - {"no_adapt"}})
+    refuse(options, ("model", *_ONLY_FOR_HMMS), "a CTC network's scores")
+    decoder = CtcDecoder(**_ctc_arguments(options))
+    _check_device(options)
+    return decoder
+
+
+def identity(options: Options) -> list[object]:
+    """What stands for a recogniser among a stage's inputs: its options, and the files they name."""
+    return [dict(options), *(Path(options[name]) for name in _FILES if name in options)]
+
+
+def _hmm_recogniser(options: Options) -> Recogniser:
+    refuse(options, _ONLY_FOR_CTC, "a model of HMMs")
+    if options.get("lm") == NO_LM:
+        raise InputError("only a CTC network can do without a language model")
+    arguments = _with_beams(options, Beams())
+    adapt = not arguments.pop("no_adapt", False)
+    recogniser = Recogniser(**arguments, adapt=adapt)
+    if recogniser.model.adapted is None:
+        warn_of_no_effect(options, ["no_adapt"], "a model that does not adapt")
+    _check_device(options)
+    return recogniser
+
+
+def _ctc_arguments(options: Options) -> dict[str, Any]:
+    arguments = _with_beams(options, CTC_BEAMS)
+    language = options.get("language", _ENGLISH[0])
+    if options.get("lm") == NO_LM:
+        arguments["lm"] = None
+    elif "lm" not in options and language in _ENGLISH:
+        arguments["lm"] = bundled("stack")
+    elif "lm" not in options:
+        warn(
+            "the bundled language model is English, so none is used; "
+            f'name one for "{language}" with --lm'
+        )
+    if arguments.get("lm") is None and "rescore_lm" not in options:
+        warn_of_no_effect(options, ["unk_penalty"], "no language model")
+    elif "closed_vocabulary" in options and "rescore_lm" not in options:
+        warn_of_no_effect(options, ["unk_penalty"], "--closed-vocabulary")
+    return arguments
+
+
+def _with_beams(options: Options, usual: Beams) -> dict[str, Any]:
+    """The options with those for the search's width gathered as `beams`."""
+    arguments = dict(options)
+    widths = {name: arguments.pop(name) for name in _BEAMS if name in arguments}
+    return arguments | {"beams": replace(usual, **widths)}
+
+
+def _check_device(options: Options) -> None:
+    """Where no network makes the scores, only a neural LM could use a device."""
+    if not any(name in options and options[name] != NO_LM for name in ("lm", "rescore_lm")):
+        warn_of_no_effect(options, ["device"], "no neural model")
+
+
+def refuse(options: Options, names: Iterable[str], kind: str) -> None:
+    """Raise InputError if any of the named options was given."""
+    if flags := _flags(options, names):
+        raise InputError(f"{flags} cannot be used with {kind}")
+
+
+def warn_of_no_effect(options: Options, names: Iterable[str], reason: str) -> None:
+    """Warn if any of the named options was given."""
+    if flags := _flags(options, names):
+        warn(f"{flags} has no effect with {reason}")
+
+
+def _flags(options: Options, names: Iterable[str]) -> str:
+    """Those of the named options that were given, as a command has them."""
+    return some("--" + name.replace("_", "-") for name in names if name in options)
