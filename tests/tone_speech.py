@@ -1,4 +1,4 @@
-"""Synthetic "speech" in which each phone is a chord, so that tests know exactly what was said and when."""
+"""Synthetic "speech" in which each phone is a chord, so that tests know what was said when."""
 
 import numpy as np
 import soundfile

@@ -157,10 +157,12 @@ def _check_one_column_of_phones(lines: Sequence[_Line], path: StrPath) -> None:
 
 def _has_two_columns(rest: str) -> bool:
     """Whether several cells follow the figures. A cell for each phone is still one column."""
-    cells = [cell.strip() for cell in rest.split("\t") if cell.strip()]
-    while cells and all(map(_is_number, cells[0].split())):
-        del cells[0]
-    return len(cells) > 1 and any(" " in cell for cell in cells)
+    cells = [cell.split() for cell in rest.split("\t") if cell.strip()]
+    while cells and _is_number(cells[0][0]):
+        del cells[0][0]
+        if not cells[0]:
+            del cells[0]
+    return len(cells) > 1 and any(len(cell) > 1 for cell in cells)
 
 
 def _is_number(field: str) -> bool:

@@ -10,7 +10,9 @@ STYLES = {
     "new cmudict": "read R IY1 D\nread(2) R EH1 D # past\na AH0\n",
     "kaldi": "<UNK> SPN\nREAD\t1.0\tR IY D\nA 1.0 AH\nREAD 0.5 R EH D\n",
     "sphinx": "## a comment\n<s> SIL\nREAD\tR IY D\nREAD(2)\tR EH D\nA\tAH\n",
-    "kaldi with silence": "READ 1 0.2 1.1 0.95 R IY D\t#1\nA 1.0 0.01 1.0 1.0 AH\nREAD 5E-1 0.2 1.0 1.0 R EH D\n",
+    "kaldi with silence": (
+        "READ 1 0.2 1.1 0.95 R IY D\t#1\nA 1.0 0.01 1.0 1.0 AH\nREAD 5E-1 0.2 1.0 1.0 R EH D\n"
+    ),
     "kaldi in a spreadsheet": "Word;Phones;Prob\nREAD;R IY D;1\nA;AH;1\nREAD;R EH D;0,5\n",
     "mixed case": "reaD R IY D\nreaD R EH D\na AH\n",
     "windows": "\ufeffREAD R IY D\r\nREAD R EH D\r\n\r\nA AH",

@@ -39,6 +39,7 @@ SAME_LEXICON = {
     "a probability before the tab": "cat 1\tk ae t\ndog 0.25\td o g\n",
     "a probability after the tab": "cat\t1 k ae t\ndog\t0.25 d o g\n",
     "a cell for each phone": "cat\t1\tk\tae\tt\ndog\t0.25\td\to\tg\n",
+    "spaces, then tabs": "cat\t1.0  0.4  1.2  0.8 k\tae\tt\ndog\t0.25\td\to\tg\n",
     "MFA": "cat\t1\t0.0\t1.0\t1.0\tk ae t\ndog\t0.25\t0.5\t2.11\t0.84\td o g\n",
     "MFA with one figure for silence": "cat\t1.0\t0.3\tk ae t\ndog\t0.25\t0.1\td o g\n",
     "silence with exponents": "cat 1.0 1.2e-01 1.1e+00 9e-1 k ae t\ndog 0.25 0.5 1 1 d o g\n",

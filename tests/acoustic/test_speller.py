@@ -31,9 +31,9 @@ SOUNDS = {
     "i": "IY",
 }
 ONSETS, VOWELS = ["b", "t", "n", "s", "l", "x", "sh", "c"], ["a", "o", "i"]
-SMALL = """cat K AE T, bat B AE T, hat HH AE T, mat M AE T, man M AE N, can K AE N, pan P AE N, pin P IH N, tin T IH N,
-    sit S IH T, hit HH IH T, ship SH IH P, shop SH AA P, top T AA P, hot HH AA T, box B AA K S, six S IH K S,
-    back B AE K, sick S IH K, cat's K AE T S"""
+SMALL = """cat K AE T, bat B AE T, hat HH AE T, mat M AE T, man M AE N, can K AE N, pan P AE N,
+    pin P IH N, tin T IH N, sit S IH T, hit HH IH T, ship SH IH P, shop SH AA P, top T AA P,
+    hot HH AA T, box B AA K S, six S IH K S, back B AE K, sick S IH K, cat's K AE T S"""
 
 
 def regular_words(count):
