@@ -42,9 +42,12 @@ def decode(
     from .. import lattices
     from ..decoder import factory, inputs
     from ..decoder.resuming import resumable
+    from ..lattices.formats.output import format_to_write
 
     options = given(vars(settings or Settings()))
-    if output is None and (to or words):
+    if output is not None:
+        format_to_write(output, to)  # to refuse a wrong name before the models are loaded
+    elif to or words:
         warn("--to and --words have no effect without -o, which names the file for the lattices")
     join(cluster)
     if "tokens" in options or inputs.are_scores(corpora):

@@ -11,6 +11,7 @@ from ..core.io.output_names import output_format
 from ..lattices.algorithms.confidence import timed_words
 from ..lattices.algorithms.sausages import confusion_network
 from ..lattices.formats import subtitles
+from ..lattices.formats.hypotheses import text_line
 from ..lattices.lattice import Lattice, TimedWord
 
 TranscriptFormat = Literal["txt", "trn", "ctm", "srt", "vtt", "json"]
@@ -117,7 +118,9 @@ class TranscriptWriter:
             case "json":
                 line = json.dumps(transcript.figures(), ensure_ascii=False)
             case "trn":
-                line = f"{transcript.text} ({transcript.id})"
+                line = text_line(transcript.id, transcript.text, "trn")
+            case "txt" if self.with_ids:
+                line = text_line(transcript.id, transcript.text, "text")
             case "txt":
-                line = f"{transcript.id} {transcript.text}" if self.with_ids else transcript.text
+                line = transcript.text
         return f"{line.strip()}\n"

@@ -13,7 +13,7 @@ from ...core.errors import InputError, StrPath, counted, some, warn
 from ...core.io.store import Content
 from ...core.vocabulary import MARKERS, UNKNOWN, Vocabulary
 from ...core.word_forms import canonical
-from .lexicon_files import read_pronunciations
+from .lexicon_files import read_pronunciations, without_stress
 
 SILENCE, GARBAGE = 0, 1
 """Every phone set starts with silence, and with the phone that stands for any unknown word."""
@@ -96,7 +96,7 @@ class Lexicon:
             path: Lines of `word phone...` in the style of CMUdict, Sphinx, Kaldi, MFA or HTK, with
                 or without probabilities; or a table with the headings `word` and `phones`.
         """
-        entries = read_pronunciations(path)
+        entries = without_stress(read_pronunciations(path))
         try:
             return cls.of(entries)
         except InputError as error:

@@ -46,7 +46,7 @@ class _Line(NamedTuple):
 
 
 def read_pronunciations(path: StrPath) -> list[Pronunciation]:
-    """A file's entries, but for markers such as `<unk>`, without ARPAbet's stress marks."""
+    """A file's entries, but for those of markers such as `<unk>`."""
     stripped = ((number, line.strip()) for number, line in table_lines(path))
     lines = [(number, line) for number, line in stripped if not line.startswith(_COMMENTS)]
     rows = table_rows(lines, _COLUMNS, path, min_columns=2)
@@ -56,7 +56,7 @@ def read_pronunciations(path: StrPath) -> list[Pronunciation]:
     if spaced := [entry.word for entry in entries if " " in entry.word]:
         count = counted(len(spaced), "word")
         warn(f"{path}: a space is inside {count}, which no text's word can match: {some(spaced)}")
-    return _without_stress(entries)
+    return entries
 
 
 def _from_table(rows: Sequence[Row], path: StrPath) -> list[Pronunciation]:
@@ -235,7 +235,7 @@ def _entry(
     return Pronunciation(word, phones, value)
 
 
-def _without_stress(entries: list[Pronunciation]) -> list[Pronunciation]:
+def without_stress(entries: list[Pronunciation]) -> list[Pronunciation]:
     """Drop ARPAbet's stress marks. Where other phones end in a digit, that may be a tone."""
     used = {phone for entry in entries for phone in entry.phones}
     marked = {phone for phone in used if phone[-1].isdigit()}
