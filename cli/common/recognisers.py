@@ -11,15 +11,15 @@ from ...core.io.files import STANDARD_STREAM
 from .options import Device, HotWordsPath
 
 
-def _file_names(_: type, tokens: Sequence[Token]) -> tuple[str, ...]:
+def _file_name(_: type, tokens: Sequence[Token]) -> str:
     """Allowing `-` lets a mistyped option through too, which must not be taken for a file."""
-    for token in tokens:
-        if token.value.startswith("-") and token.value != STANDARD_STREAM:
-            raise InputError(f'unknown option "{token.value}"')
-    return tuple(token.value for token in tokens)
+    name = tokens[0].value
+    if name.startswith("-") and name != STANDARD_STREAM:
+        raise InputError(f'unknown option "{name}"')
+    return name
 
 
-FILES_OR_STDIN = Parameter(allow_leading_hyphen=True, converter=_file_names)
+FILES_OR_STDIN = Parameter(allow_leading_hyphen=True, converter=_file_name)
 _CTC = Parameter(group="CTC")
 
 AnyModel = Annotated[
