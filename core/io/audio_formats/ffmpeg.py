@@ -15,6 +15,7 @@ from av.container import InputContainer
 
 from ...arrays import F32
 from ...errors import InputError, warn
+from .lengths import end_of_id3_tag
 from .source import AudioFile
 
 _FORMATS = (
@@ -30,7 +31,6 @@ _MAX_MISSING_SECONDS = 0.25
 _MAX_MISSING_MP3_FRAMES = 4
 _LARGEST_MP3_FRAME = 1441
 _MP3_FRAME_COUNT = re.compile(rb"(?:Xing|Info)\0\0\0[\1\3\5\7\x09\x0b\x0d\x0f](....)", re.DOTALL)
-_ID3_TAG_SIZE = re.compile(rb"ID3[\2-\4]\0.([\0-\x7f]{4})", re.DOTALL)
 _SIGNATURES = re.compile(
     rb"RIFF|RF64|fLaC|OggS|FORM|NIST|ID3|caff|\x1aE\xdf\xa3|....ftyp", re.DOTALL
 )
@@ -168,7 +168,7 @@ def _first_track(container: InputContainer, audio: AudioFile) -> av.AudioStream:
 
 def _unreadable(audio: AudioFile, evidence: str) -> InputError:
     if audio.head.startswith(b"NIST") and b"shorten" in audio.head:
-        return audio.error("this kind of shorten audio cannot be read; convert it with sph2pipe")
+        return audio.error("only PCM can be read from shorten; convert it with sph2pipe")
     if _SIGNATURES.match(audio.head):
         return audio.damaged(evidence)
     return audio.error("not an audio file in a known format (WAV, FLAC, Ogg, MP3, m4a, WebM, ...)")
@@ -226,8 +226,5 @@ class _Mp3Count:
 
 def _stated_frames(data: bytes) -> int:
     """The count in an encoder's opening frame, or 0. A tag before the frame may hold anything."""
-    if tag := _ID3_TAG_SIZE.search(data):
-        size = sum(byte << 7 * power for power, byte in enumerate(reversed(tag[1])))
-        data = data[tag.end() + size :]
-    counts = _MP3_FRAME_COUNT.findall(data)
+    counts = _MP3_FRAME_COUNT.findall(data, end_of_id3_tag(data))
     return int.from_bytes(counts[-1]) if counts else 0

@@ -21,6 +21,7 @@ _MAX_STRAY_BYTES = 128
 _MAX_CHUNKS = 1000
 _TAGS = (b"LIST", b"ID3", b"id3 ", b"TAG", b"APETAGEX")
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][ -~]{3}")
+_ID3_TAG_SIZE = re.compile(rb"ID3[\2-\4]\0.([\0-\x7f]{4})", re.DOTALL)
 _LARGEST_OGG_PAGE = 1 << 16
 _OGG_HEADER_SIZE = 27
 _OGG_END_OF_STREAM = 4
@@ -88,6 +89,14 @@ def stated_sphere_samples(audio: AudioFile) -> int:
     """The samples in each channel that a SPHERE header states, or 0."""
     count = re.match(rb"NIST_1A.*?sample_count -i (\d{1,18})", audio.head, re.DOTALL)
     return int(count[1]) if count else 0
+
+
+def end_of_id3_tag(data: bytes) -> int:
+    """The offset after the first ID3v2 tag that starts in `data`, or 0 if none does."""
+    tag = _ID3_TAG_SIZE.search(data)
+    if not tag:
+        return 0
+    return tag.end() + sum(byte << 7 * power for power, byte in enumerate(reversed(tag[1])))
 
 
 def _audio_extent(audio: AudioFile) -> _Extent | None:

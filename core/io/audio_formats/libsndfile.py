@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import soundfile
 
 from ...arrays import F32
-from .lengths import is_joined_ogg
+from .lengths import end_of_id3_tag, is_joined_ogg
 from .source import AudioFile
 
 _BLOCK_SIZE = 1 << 16
@@ -34,7 +34,7 @@ class SndfileDecoder:
         """A decoder, or None if libsndfile lacks the file's format or reads it badly."""
         # It guesses the length of MPEG audio and stops there. Such a file starts with a tag or a
         # frame, and is not even opened, since that prints warnings.
-        if audio.head.startswith((b"ID3", b"\xff")):
+        if audio.head.startswith((b"ID3", b"\xff")) and not _is_tagged_flac(audio):
             return None
         name = os.fsencode(audio.name) if os.name == "posix" else os.fspath(audio.name)
         try:
@@ -79,3 +79,7 @@ class SndfileDecoder:
         if is_joined:
             cause = "several Ogg streams are joined in this file; split it, or convert it to WAV"
             raise self._audio.error(cause)
+
+
+def _is_tagged_flac(audio: AudioFile) -> bool:
+    return audio.read_at(end_of_id3_tag(audio.head), 4) == b"fLaC"
