@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import F32
+from ...core.arrays import F32, I64
 from ...core.errors import counted, some, warn
 from ...core.vocabulary import Vocabulary
 from ...core.word_forms import canonical, has_unspaced, join_words
@@ -67,6 +67,10 @@ class TokenSearch:
             word = self._vocabulary.id(self._vocabulary.spelled(name) or name)
             spellings[word][id,] = 0.0
             self._token_of_word[word] = id
+        self._shared_words = {
+            word: [id for (id,) in own] for word, own in spellings.items() if len(own) > 1
+        }
+        """The tokens of each word that has several, such as a letter in either case."""
         without_penalty = Scales(scales.lm_scale)  # the penalty is for words, and not for tokens
         self.first_pass = ctc_pass(
             tokens, spellings, search_lm.bigram_table(), without_penalty, beams, gap=Gap.BLANKS
@@ -85,15 +89,26 @@ class TokenSearch:
             of_tokens = list(rescore(of_tokens, self._model, quiet=True, jobs=1))
         beams = self.first_pass.beams
         joined = []
-        for lattice in of_tokens:
+        for lattice, frame_costs in zip(of_tokens, costs, strict=True):
             pruned = prune(lattice, beams.lattice_beam, beams.density)
-            joined.append(join_tokens(pruned, self._token_of_word[pruned.words], self._tokens))
+            joined.append(join_tokens(pruned, self._arc_tokens(pruned, frame_costs), self._tokens))
         vocabulary = Vocabulary(arc.word for arcs in joined for arc in arcs)
         of_words = [
             word_lattice(id, arcs, vocabulary, scales=self._scales, **properties)
             for id, arcs in zip(ids, joined, strict=True)
         ]
         return Batch.of(*of_words)
+
+    def _arc_tokens(self, lattice: Lattice, costs: F32) -> I64:
+        """Each arc's token. Where its word has several, it is the best in the arc's frames."""
+        assert lattice.times is not None
+        arc_tokens = self._token_of_word[lattice.words]
+        for arc in np.flatnonzero(np.isin(lattice.words, list(self._shared_words))).tolist():
+            candidates = self._shared_words[int(lattice.words[arc])]
+            start = lattice.times[lattice.sources[arc]] + 1  # past the margin
+            stop = max(lattice.times[lattice.targets[arc]], start) + 1
+            arc_tokens[arc] = candidates[costs[start:stop, candidates].min(axis=0).argmin()]
+        return arc_tokens
 
     def _token_lattice(self, id: str, found: Found, costs: F32) -> Lattice:
         links = found.links

@@ -259,3 +259,19 @@ def test_probabilities_that_are_padded_or_rounded_and_costs():
     ]
     decoder = CtcDecoder(tokens, bigram(*["a red pen"] * 5, "a hen"))
     assert [each.text for each in decoder.decode_batch(forms)] == ["a red hen"] * len(forms)
+
+
+def test_tokens_that_are_one_word_to_the_model_stay_apart():
+    assert text(letters_of("aAbB"), [*"Ab|Ba"], bigram("a b | b a")) == "Ab Ba"
+    # In Unicode's form NFC, the codes of NeMo's pieces 668 and 732 are the same character.
+    pieces = ["<blk>", *(f"▁w{id}" for id in range(1, 800))]
+    model = bigram(" ".join(chr(100 + id) for id in (1, 668, 732)))
+    with pytest.warns(InputWarning, match="the language model lacks"):
+        assert text(pieces, ["▁w1", "▁w732", "▁w668"], model) == "w1 w732 w668"
+
+
+def test_characters_that_fall_back_on_bytes():
+    tokens = ["<blk>", *(f"<0x{byte:02X}>" for byte in range(256)), *"你好"]
+    said = ["你", *byte_pieces("们"), "好", *byte_pieces("ok go")]
+    assert text(tokens, said) == "你 们 好 ok go"
+    assert text(tokens, said, bigram("你们 好 ok")) == "你们 好 ok go"

@@ -27,7 +27,7 @@ from ....core.word_forms import canonical, from_pieces, has_cjk, has_unspaced
 from .reading import TokenSource, read_tokens
 from .token_list import TokenList
 
-SPACE_NAMES = ("|", " ", "<space>", "▁", "<sp>", "<spc>", "[space]")
+SPACE_NAMES = ("|", " ", "<space>", "▁", "<sp>", "<spc>", "[space]", "<0x20>")
 _BLANK_NAMES = ("<blk>", "<blank>", "<ctc_blank>", "[blank]", "<b>", "")
 _PADDING_NAMES = ("<pad>", "[pad]")
 _EPSILON_NAMES = ("<eps>", "<epsilon>", "ε")
