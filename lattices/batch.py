@@ -54,17 +54,22 @@ class Batch:
         start = self.starts[index]
         stop = self.starts[index + 1]
         arcs = slice(graph.offsets[start], graph.offsets[stop])
-        return replace(
-            graph,
+        # Slices of the graph's arrays need none of the constructor's care, which would cost more
+        # than all the rest of making a small lattice.
+        lattice = object.__new__(Lattice)
+        vars(lattice).update(
+            vars(graph),
             id=self.ids[index],
             start_time=self.start_times[index],
-            offsets=graph.offsets[start : stop + 1] - arcs.start,
-            targets=graph.targets[arcs] - start,
+            offsets=frozen(graph.offsets[start : stop + 1] - arcs.start, np.int32),
+            targets=frozen(graph.targets[arcs] - start, np.int32),
             words=graph.words[arcs],
             times=None if graph.times is None else graph.times[start:stop],
             alignments=graph.alignments and _sliced(graph.alignments, arcs),
             **column_fields({name: costs[arcs] for name, costs in graph.columns.items()}),
         )
+        vars(lattice).pop("sources", None)  # the whole graph's, if it was cached
+        return lattice
 
     def with_fields(self, **fields: Any) -> "Batch":
         """The same lattices with some fields of `graph` replaced."""
@@ -183,4 +188,4 @@ def _sliced(alignments: Alignments, arcs: slice) -> Alignments:
     lengths = alignments.lengths[arcs]
     first = begins.min()
     stop = (begins + lengths).max()
-    return Alignments(begins - first, lengths, alignments.labels[first:stop])
+    return Alignments(frozen(begins - first, np.int32), lengths, alignments.labels[first:stop])
