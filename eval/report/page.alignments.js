@@ -11,22 +11,13 @@ function widthOf(text, font) {
   return ruler.measureText(text).width;
 }
 
-// The names without the folders and other parts that all of them start or end with.
-function distinctParts(names) {
-  let parts = names.map((name) => name.split(/(?<=[/\\_ .-])|(?=[/\\_ .-])/));
-  const share = (at) => parts.every((own) => own.length > 1 && own.at(at) === parts[0].at(at));
-  while (names.length > 1 && share(0)) parts = parts.map((own) => own.slice(1));
-  while (names.length > 1 && share(-1)) parts = parts.map((own) => own.slice(0, -1));
-  return parts.map((own) => own.join(""));
-}
-
 // The rows' labels, and the room for words. Names that do not fit get numbers, and a legend.
 function layoutFor(listWidth) {
   const mostWidth = Math.min(170, 0.27 * listWidth);
   const widest = (labels) => Math.max(...labels.map((label) => widthOf(label, LABEL_FONT))) + 8;
-  let labels = data.systems.map((system) => system.name);
+  let labels = data.systems.map((system) => system.label);
   const isNumbered = labels.length > 1 && widest(labels) > mostWidth;
-  if (isNumbered) labels = distinctParts(labels).map((label, index) => `${index + 1}. ${label}`);
+  if (isNumbered) labels = labels.map((label, index) => `${index + 1}. ${label}`);
   labels.unshift("reference");
   const labelWidth = Math.min(mostWidth, widest(labels));
   return { labels, isNumbered, labelWidth, room: listWidth - labelWidth - 6 };
@@ -38,6 +29,7 @@ function columnsOf(place, found) {
   const queues = data.systems.map((system) => {
     const steps = stepsOf(system, place);
     for (const hit of found.hits.get(system)?.get(place) ?? []) {
+      if (found.marksOnlyWrong && !hit.isWrong) continue;
       for (const step of steps.slice(hit.first, hit.last + 1)) {
         step.saidIsFound ||= hit.side !== "heard";
         step.heardIsFound ||= hit.isWrong;
@@ -58,20 +50,33 @@ function columnsOf(place, found) {
   return columns;
 }
 
+function columnWidth(column) {
+  const texts = [column.said, ...column.steps.map((step) => step?.heard ?? "")];
+  const widest = Math.max(...texts.map((text) => widthOf(text, WORD_FONT)));
+  return widest + CELL_PADDING + (column.startsWord ? WORD_GAP : 0);
+}
+
+// The columns in lines. The characters of a word stay together, if they fit on one line.
 function wrapped(columns, room) {
+  const widths = columns.map(columnWidth);
+  const wordWidth = (first) => {
+    let width = widths[first];
+    for (let next = first + 1; next < columns.length && !columns[next].startsWord; next++) {
+      width += widths[next];
+    }
+    return width <= room ? width : widths[first];
+  };
   const lines = [[]];
   let used = 0;
-  for (const column of columns) {
-    const texts = [column.said, ...column.steps.map((step) => step?.heard ?? "")];
-    const widest = Math.max(...texts.map((text) => widthOf(text, WORD_FONT)));
-    const width = widest + CELL_PADDING + (column.startsWord ? WORD_GAP : 0);
-    if (used && used + width > room) {
+  columns.forEach((column, index) => {
+    const needed = column.startsWord ? wordWidth(index) : widths[index];
+    if (used && used + needed > room) {
       lines.push([]);
       used = 0;
     }
     lines.at(-1).push(column);
-    used += width;
-  }
+    used += widths[index];
+  });
   return lines;
 }
 
@@ -88,8 +93,8 @@ function lineTable(columns, labels) {
     node.classList.toggle("found", Boolean(isFound));
     return node;
   };
-  for (const { said, steps, startsWord } of columns) {
-    if (startsWord) for (const row of rows) row.append(element("td", "gap"));
+  for (const [place, { said, steps, startsWord }] of columns.entries()) {
+    if (startsWord && place > 0) for (const row of rows) row.append(element("td", "gap"));
     rows[0].append(cell(said, "", said && steps.some((step) => step?.saidIsFound)));
     steps.forEach((step, index) => {
       const text = step?.kind === "D" ? said : (step?.heard ?? "");
@@ -112,7 +117,7 @@ function articleOf(place, system, found, layout) {
   const errors = `${counted(system.errors[place], "error")} in ${lengthOf(system, place)}`;
   heading.append(element("span", "note", errors));
   const gain = gainOf(system, place);
-  const rival = layout.isNumbered ? "the baseline" : baseline.name;
+  const rival = layout.isNumbered ? "the baseline" : baseline.label;
   if (gain > 0) heading.append(element("span", "mended", `${gain} fewer than ${rival}`));
   if (gain < 0) heading.append(element("span", "broken", `${-gain} more than ${rival}`));
   const lines = element("div", "lines");

@@ -41,6 +41,7 @@ function redraw() {
   const system = countedSystem();
   const scope = byId("scope").value;
   view.found = search(byId("search").value, scope === "any" ? realSystems : [data.systems[scope]]);
+  view.found.marksOnlyWrong = byId("only-wrong").checked;
   const found = byId("only-wrong").checked ? view.found.wrongPlaces : view.found.places;
   const filter = FILTERS[byId("filter").value];
   const keys = places.map((place) => ORDERS[byId("order").value](system, place));
@@ -64,7 +65,7 @@ function summaryOf(found) {
     const extent = `Found in ${counted(found.places.size, "utterance")}`;
     nodes.push(element("p", "", `${extent}, and wrong in ${figure(found.wrongPlaces.size)}.`));
     const items = [...found.hits].map(([system, byPlace]) =>
-      element("li", "", element("bdi", "name", system.name), `: ${describeHits(byPlace)}`),
+      element("li", "", element("bdi", "name", system.label), `: ${describeHits(byPlace)}`),
     );
     nodes.push(element("ul", "", ...items));
   }

@@ -41,7 +41,9 @@ function pictureTabs(pictures, place, system) {
   const image = element("img");
   const caption = element("p", "note caption");
   const tabs = pictures.map(([name, svg, text]) => {
-    const tab = element("button", "", name);
+    const label = data.systems.find((each) => each.name === name)?.label ?? name;
+    const tab = element("button", "", label);
+    tab.title = name;
     tab.onclick = () => {
       image.src = `data:image/svg+xml,${encodeURIComponent(svg)}`;
       image.alt = `The lattice, with the path of ${name} on top`;
@@ -50,7 +52,7 @@ function pictureTabs(pictures, place, system) {
     };
     return tab;
   });
-  (tabs.find((tab) => tab.textContent === system.name) ?? tabs[0]).click();
+  (tabs.find((tab) => tab.title === system.name) ?? tabs[0]).click();
   const frame = element("div", "picture", image);
   Object.assign(frame, { dir: directionOf(place), tabIndex: 0, role: "region" });
   frame.ariaLabel = "The lattice";

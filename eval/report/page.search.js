@@ -149,33 +149,37 @@ function search(typed, systems) {
   return found;
 }
 
-// Keeps a word that runs from right to left from taking its neighbours with it.
-const isolated = (text) => `\u2068${text}\u2069`;
+// The marks keep a word that runs from right to left from taking its neighbours with it.
+const quoted = (text) => `“\u2068${text}\u2069”`;
+
+// The commonest things that stand across from some hits, such as: (dropped ×3, as “heart” ×2).
+function commonest(hits, side, preposition, nothing) {
+  const counts = new Map();
+  for (const hit of hits) {
+    const { text } = sideOf(hit.covered, side);
+    const fate = text ? `${preposition} ${quoted(text)}` : nothing;
+    counts.set(fate, (counts.get(fate) ?? 0) + 1);
+  }
+  const ranked = [...counts].sort((one, other) => other[1] - one[1]);
+  const shown = ranked.slice(0, 4).map(([fate, count]) => `${fate}\u00a0×${figure(count)}`);
+  return `(${shown.join(", ")}${ranked.length > 4 ? ", …" : ""})`;
+}
 
 // What happened to the words of a search in one system, in a sentence.
 function describeHits(byPlace) {
   const hits = [...byPlace.values()].flat();
-  const textOf = (hit, side) => sideOf(hit.covered, side).text || "nothing";
-  const commonest = (some, side) => {
-    const counts = new Map();
-    for (const text of some.map((hit) => textOf(hit, side))) {
-      counts.set(text, (counts.get(text) ?? 0) + 1);
-    }
-    const ranked = [...counts].sort((one, other) => other[1] - one[1]);
-    const shown = ranked.slice(0, 4).map(([text, count]) => `${isolated(text)} ×${figure(count)}`);
-    return shown.join(", ") + (ranked.length > 4 ? ", …" : "");
-  };
   const errors = hits.filter((hit) => hit.side === "error");
   if (errors.length) return `${counted(errors.length, "time")}.`;
+  if (!hits.length) return "never.";
   const said = hits.filter((hit) => hit.side === "said");
   const missed = said.filter((hit) => hit.isWrong);
   const falseAlarms = hits.filter((hit) => hit.side === "heard" && hit.isWrong);
   let sentence = `wrong ${figure(missed.length)} of ${counted(said.length, "time")}`;
-  if (missed.length) sentence += `, as ${commonest(missed, "heard")}`;
+  if (missed.length) sentence += ` ${commonest(missed, "heard", "as", "dropped")}`;
   if (!said.length) sentence = "not in the reference";
   if (falseAlarms.length) {
-    sentence += `; written ${counted(falseAlarms.length, "time")}`;
-    sentence += ` in place of ${commonest(falseAlarms, "said")}`;
+    sentence += `; written in error ${counted(falseAlarms.length, "time")}`;
+    sentence += ` ${commonest(falseAlarms, "said", "for", "inserted")}`;
   }
   return `${sentence}.`;
 }

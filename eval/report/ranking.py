@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ...core.errors import InputError, some
 from ..wer.comparison import Comparison, against_first, compare
 from ..wer.scoring import Score
+from .names import short_names
 
 _NAME_OF_A_BOUND = re.compile(r"(?<![a-z])(oracle|upper[ _-]bound)(?![a-z])", re.IGNORECASE)
 _SIGNIFICANCE_LEVEL = 0.05
@@ -51,6 +52,7 @@ class Ranking:
 
     def __init__(self, systems: Mapping[str, Score], bounds: Collection[str]) -> None:
         self.systems = systems
+        self.labels = short_names(systems)
         self.bounds = [name for name in systems if name in bounds]
         self.real = {name: score for name, score in systems.items() if name not in bounds}
         self.baseline = next(iter(self.real))

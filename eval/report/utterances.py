@@ -52,7 +52,12 @@ def utterance_data(ranking: Ranking, speakers: Mapping[str, str]) -> dict[str, o
         "baseline": names.index(ranking.baseline),
         "featured": names.index(ranking.featured),
         "systems": [
-            {"name": name, "isBound": name in ranking.bounds, **_steps(score, is_shown, bounds)}
+            {
+                "name": name,
+                "label": ranking.labels[name],
+                "isBound": name in ranking.bounds,
+                **_steps(score, is_shown, bounds),
+            }
             for name, score in systems.items()
         ],
     }

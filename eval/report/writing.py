@@ -4,10 +4,8 @@ The report is one file that opens offline. Its tables are written here, and its 
 by a script from compact data, a page at a time, so that 10,000 utterances open at once.
 """
 
-import re
 from collections.abc import Collection, Iterable, Mapping
 from importlib.resources import files
-from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import jinja2
@@ -21,6 +19,7 @@ from ..transcripts.sources import groupings_of
 from ..wer.comparison import comparable, comparisons_table, groups_table, systems_table
 from ..wer.listings import terms_table
 from ..wer.scoring import Score, rate_name
+from .names import pieces
 from .plot import plot_of
 from .ranking import Ranking, bounds_among
 from .utterances import utterance_data
@@ -31,8 +30,6 @@ if TYPE_CHECKING:
     from .media import Media
 
 _CONFUSIONS_SHOWN = 12
-_BREAK_AFTER = re.compile(r"[/\\_]+|[^/\\_\s]{20}(?=[^/\\_\s]{4})")
-"""A line may break after a path's separator, and inside a word only if it is very long."""
 
 
 class _Confusion(NamedTuple):
@@ -104,7 +101,7 @@ def write_report(
         summary=_moved_forward(systems_table(systems), [f"{rate} %", "95% interval"]),
         comparisons=comparisons_table(ranking.against_baseline, ranking.baseline, first.unit),
         terms=terms_table(systems),
-        breakdowns=_breakdowns(systems, groupings, rate),
+        breakdowns=_breakdowns(ranking, groupings, rate),
         confusions=[_commonest_confusions(score) for score in systems.values()],
         plot=plot_of(tunings, list(systems)) if tunings else None,
         data=utterance_data(ranking, groupings["speaker"]),
@@ -126,9 +123,10 @@ def _check_systems(systems: Mapping[str, Score]) -> None:
 
 
 def _breakdowns(
-    systems: Mapping[str, Score], groupings: Mapping[str, Mapping[str, str]], rate: str
+    ranking: Ranking, groupings: Mapping[str, Mapping[str, str]], rate: str
 ) -> dict[str, Table]:
     """A table for each grouping that has several groups, with the rates beside the names."""
+    systems = {ranking.labels[name]: score for name, score in ranking.systems.items()}
     tables = {}
     for name, members in groupings.items():
         table = groups_table(systems, members, name)
@@ -163,12 +161,6 @@ def _commonest_confusions(score: Score) -> dict[str, list[_Confusion]]:
     return by_kind
 
 
-def _pieces(name: str) -> list[str]:
-    """A name, cut where a line may break although there is no space."""
-    cuts = [match.end() for match in _BREAK_AFTER.finditer(name)]
-    return [name[start:end] for start, end in pairwise([0, *cuts, len(name)])]
-
-
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (files(__package__) / name).read_text("utf-8")),
@@ -177,6 +169,6 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["pieces"] = _pieces
+    environment.filters["pieces"] = pieces
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return environment.get_template("page.html")

@@ -15,8 +15,8 @@ from ...core.word_forms import has_unspaced, segment
 from ...lm.protocol import DelegatingScorer, LanguageModel, Scorer
 from ...lm.vocabulary_map import VocabularyMap
 
-_VOSK_UNKNOWN = "[unk]"
-"""It looks like a filler, but would beat every real word if it cost nothing. It scores as <unk>."""
+_NAMES_OF_UNKNOWN = ("[unk]", "[UNK]", "<oov>", "<OOV>")
+"""Vosk's and others' `<unk>`. As fillers they would cost nothing, and beat every real word."""
 
 
 class VocabularyFit:
@@ -55,7 +55,7 @@ class VocabularyFit:
         pieces = [piece for word in splits.values() for piece in word]
         with_pieces = Vocabulary([*vocabulary.words, *pieces]) if splits else vocabulary
         self._map = VocabularyMap(model, with_pieces, fold_case=fold_case or None)
-        self._map.missing[vocabulary.id(_VOSK_UNKNOWN)] = False
+        self._map.missing[vocabulary.ids(_NAMES_OF_UNKNOWN)] = False
         self._pieces = _piece_table(splits, len(vocabulary), with_pieces)
         self.folds_case = fold_case or bool(self._map.respelled)
 

@@ -145,6 +145,7 @@ def test_search_lists_where_a_whole_word_is_and_where_it_is_wrong(page, large):
     assert f"wrong {missed} of" in page.texts("#summary li")[0]
 
 
+@pytest.mark.filterwarnings("ignore:this script has no spaces")
 @pytest.mark.parametrize("options", [{}, {"characters": True}], ids=["words", "characters"])
 def test_search_reads_words_as_people_type_them(page, tmp_path, options):
     reference = {
@@ -215,10 +216,19 @@ def test_names_and_rates_are_in_view_together(page, large, width):
     assert not any(page.each("h1, h2, th", BROKEN_WORDS))
     assert page.each(".lines", "node.scrollWidth - node.clientWidth") == [0] * 40
     labels = "article:first-child table:first-child th bdi"
-    assert page.texts(labels) == ["reference", "1. tg", "2. fg", "3. rnn"]
+    assert page.texts(labels) == ["reference", "…tg…", "…fg…", "…rnn…"]
     assert page.each(labels, "node.scrollWidth <= node.clientWidth") == [True] * 4
-    assert page.texts("#legend:not([hidden]) li") == NAMES
     assert page.texts(".bars span:has(.best) bdi") == [NAMES[2]]
+
+
+def test_names_that_would_be_cut_to_one_label_get_numbers(page, tmp_path):
+    names = ["conformer_large_streaming_a", "conformer_large_streaming_b", "x" * 70]
+    systems = {name: eval.score(["a b"], ["a"]) for name in names}
+    eval.write_report(tmp_path / "report.html", systems, title="Test")
+    page.open(tmp_path / "report.html", 390)
+    assert [label[:2] for label in page.texts("article th")] == ["re", "1.", "2.", "3."]
+    assert page.texts("#legend:not([hidden]) li") == names
+    assert page("document.documentElement.scrollWidth") <= 390
 
 
 def test_a_change_of_width_keeps_the_player_the_list_and_the_place(page, large):

@@ -69,6 +69,13 @@ def test_an_unspaced_word_with_an_unknown_character_is_one_unknown_word():
         assert lm_cost("他们", model) == pytest.approx(sentence_cost(model, ["<unk>"]) + 10)
 
 
+@pytest.mark.parametrize("name", ["[unk]", "[UNK]", "<oov>", "<OOV>"])
+def test_another_tools_name_for_an_unknown_word_is_not_free(name):
+    model = bigram("a b")
+    (lattice,) = lattices.rescore([chain("u", {name: 0})], model)
+    assert lattice.best_path().lm == pytest.approx(sentence_cost(model, ["<unk>"]))
+
+
 def test_utterances_of_a_recording_are_in_the_order_of_their_start_times():
     seen = []
 
