@@ -2,7 +2,7 @@
 
 import shutil
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from cyclopts import Parameter
 
@@ -10,7 +10,7 @@ from ..core.errors import InputError, warn
 from ..core.io.files import STANDARD_STREAM, open_output
 from ..core.io.output_names import check_output_name, output_format
 from ..core.runtime.jobs import disable_cycle_collector
-from .common.options import SOME_SKIPPED, Jobs, Json, print_json
+from .common.options import SOME_SKIPPED, Jobs, Json, Normalise, Normaliser, print_json
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 
@@ -43,16 +43,8 @@ def score(
         bool, Parameter(help="Leave out references that have no hypothesis.")
     ] = False,
     case_sensitive: Annotated[bool, Parameter(help="Tell upper from lower case.")] = False,
-    normalise: Annotated[
-        bool, Parameter(alias="--normalize", help="Drop punctuation and tags like [noise].")
-    ] = False,
-    normaliser: Annotated[
-        Literal["whisper", "basic"] | None,
-        Parameter(
-            alias="--normalizer",
-            help="Pass both sides through Whisper's normaliser for English, or its basic one.",
-        ),
-    ] = None,
+    normalise: Normalise = False,
+    normaliser: Normaliser = None,
     glm: Annotated[
         Path | None, Parameter(help="Rewrite both sides by NIST's rules in this file.")
     ] = None,

@@ -26,7 +26,7 @@ Jobs = Annotated[
 ]
 Json = Annotated[bool, Parameter(name="--json", help="Print the figures as JSON.")]
 Normalise = Annotated[
-    bool, Parameter(alias="--normalize", help="Drop the reference's punctuation.")
+    bool, Parameter(alias="--normalize", help="Drop punctuation and tags like [noise].")
 ]
 Normaliser = Annotated[
     Literal["whisper", "basic"] | None,

@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from ...core.errors import InputError, StrPath
@@ -121,6 +121,8 @@ def in_time_order(words: list[CtmWord], as_sclite: bool = False) -> list[CtmWord
     sclite never sorts, and NIST's own files have words that overlap a little. So `as_sclite` leaves
     the order as it is, unless a word starts over a second before an earlier line's.
     """
+    if all(one.start <= other.start for one, other in pairwise(words)):
+        return words
     groups = list(units(words))
     starts = _start_times(groups)
     tolerance = _SCLITE_DISORDER_SECONDS if as_sclite else 0.0

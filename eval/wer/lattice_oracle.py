@@ -6,18 +6,23 @@ Lattices are taken one at a time, each at the cost of `lattices.oracle`.
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 from ...core.errors import InputError, Skipped, StrPath, warn
-from ...core.vocabulary import EPSILON, Vocabulary
 from ...core.word_forms import split_units
+from ...lattices.algorithms.nbest import nbest
 from ...lattices.algorithms.oracle import closest_path
 from ...lattices.formats.fst.symbols import NEEDS_WORDS, is_numbered
 from ...lattices.lattice import Lattice
+from .alignment import UNIT_COSTS, Alignments, align_texts
 from .normalisers import text_normaliser
-from .words import is_punctuated, lacks_common_words, without_punctuation
+from .word_networks import ALTERNATION_MARK, mark_alternations
+from .words import Reading, is_punctuated, lacks_common_words, without_punctuation
 
 References = Mapping[str, Sequence[str]]
 _Splitter = Callable[[str], list[str]]
+
+_CANDIDATES = 100
 
 
 @dataclass
@@ -40,6 +45,12 @@ class OracleScore:
         }
 
 
+class _Closest(NamedTuple):
+    words: tuple[str, ...]
+    errors: int
+    reference_length: int
+
+
 def oracle_score(
     lattices: Iterable[Lattice],
     references: References,
@@ -55,9 +66,7 @@ def oracle_score(
         references: Each utterance's words.
         path: Where the references came from, for messages.
         normalise: Drop the punctuation of both sides.
-        normaliser: Pass both sides through this one of `text_normaliser`. The path is chosen word
-            by word, and its errors are then counted on the whole sentence, since the rules can
-            span words. So the result may be a little above the least that is possible.
+        normaliser: Pass both sides through this one of Whisper's normalisers.
     """
     texts = {id: " ".join(words) for id, words in references.items()}
     split = _splitter(list(texts.values()), normalise, normaliser)
@@ -70,17 +79,50 @@ def oracle_score(
             continue
         if not result.transcripts and not has_numbers and is_numbered(lattice.vocabulary):
             raise InputError(NEEDS_WORDS)
-        reference = split(texts[lattice.id]) if split else references[lattice.id]
-        closest = closest_path(lattice, reference, None, split_word)
-        result.transcripts.append((lattice.id, closest.words))
-        result.words += len(reference)
-        if split and normaliser:
-            result.errors += _errors_of_sentence(split(" ".join(closest.words)), reference)
+        text = texts[lattice.id]
+        if normaliser or mark_alternations(text) != text:
+            closest = _closest_candidate(lattice, text, split or str.split)
         else:
-            result.errors += closest.errors
+            reference = split(text) if split else references[lattice.id]
+            found = closest_path(lattice, reference, None, split_word)
+            closest = _Closest(found.words, found.errors, len(reference))
+        result.transcripts.append((lattice.id, closest.words))
+        result.words += closest.reference_length
+        result.errors += closest.errors
     if not result.transcripts:
         raise InputError("has none of the lattices' utterances", path)
     return result
+
+
+def _closest_candidate(lattice: Lattice, text: str, split: _Splitter) -> _Closest:
+    """The best of some likely paths, where errors cannot be counted arc by arc.
+
+    A normaliser turns "twenty one" into "21", and a reference with alternations is no one string.
+    So the errors are exact for the path that is found, but a better path may exist.
+    """
+
+    def units_of_text(text: str) -> str:
+        pieces = ALTERNATION_MARK.split(mark_alternations(text))  # marks are at the odd places
+        pieces[::2] = (" ".join(split(piece)) for piece in pieces[::2])
+        return " ".join(pieces)
+
+    def aligned(reference: str, hypotheses: list[str]) -> Alignments:
+        return align_texts([reference] * len(hypotheses), hypotheses, Reading(), UNIT_COSTS, 1)
+
+    def word_by_word(text: str) -> str:
+        tokens = mark_alternations(text).split()
+        return " ".join(map(units_of_text, tokens))
+
+    candidates = [path.words for path in nbest(lattice, _CANDIDATES)]
+    for reference in dict.fromkeys([units_of_text(text), word_by_word(text)]):
+        steps = aligned(reference, [word_by_word(" ".join(candidates[0]))]).steps(0)
+        one_reading = [step.reference for step in steps if step.reference]
+        candidates.append(closest_path(lattice, one_reading, None, split).words)
+    hypotheses = [" ".join(split(" ".join(words))) for words in candidates]
+    alignments = aligned(units_of_text(text), hypotheses)
+    errors = alignments.counts[:, 1:].sum(axis=1)
+    best = int(errors.argmin())
+    return _Closest(candidates[best], int(errors[best]), int(alignments.reference_lengths[best]))
 
 
 def _splitter(texts: Sequence[str], normalise: bool, normaliser: str | None) -> _Splitter | None:
@@ -105,12 +147,3 @@ def _splitter(texts: Sequence[str], normalise: bool, normaliser: str | None) -> 
         return split_units(text) if lacks_spaces else text.split()
 
     return split if steps or lacks_spaces else None
-
-
-def _errors_of_sentence(words: Sequence[str], reference: Sequence[str]) -> int:
-    """The oracle of a lattice with only one path is the edit distance."""
-    vocabulary = Vocabulary(words)
-    nodes = range(len(words) + 2)
-    ids = [*vocabulary.ids(words), EPSILON]
-    sentence = Lattice.from_arcs("", vocabulary, nodes[:-1], nodes[1:], ids, 0.0, skip_words=())
-    return closest_path(sentence, reference).errors

@@ -5,14 +5,11 @@ spellings. They work on whole sentences with many regular expressions, so they t
 the alignment does.
 """
 
-import re
 from collections.abc import Callable
 from functools import cache, lru_cache
 
 from ...core.errors import InputError
-from .word_networks import CLOSE, EMPTY, OPEN, OR
-
-_MARK = re.compile(f"({OPEN}|{OR}|{CLOSE}|{EMPTY})")
+from .word_networks import ALTERNATION_MARK
 
 
 @cache
@@ -25,7 +22,7 @@ def text_normaliser(name: str) -> Callable[[str], str]:
 
     @lru_cache(maxsize=1 << 16)  # tuning and comparing see the same sentences again and again
     def normalised(text: str) -> str:
-        pieces = _MARK.split(text)  # the marks are at the odd places
+        pieces = ALTERNATION_MARK.split(text)  # the marks are at the odd places
         pieces[::2] = map(normalise, pieces[::2])
         return " ".join(" ".join(pieces).split())
 

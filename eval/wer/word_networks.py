@@ -23,6 +23,7 @@ OPEN = "\0open"
 OR = "\0or"
 CLOSE = "\0close"
 EMPTY = "\0empty"
+ALTERNATION_MARK = re.compile(f"({OPEN}|{OR}|{CLOSE}|{EMPTY})")
 _END_OF_TEXT = "\0"
 _END_OF_TEXT_ID = 0
 

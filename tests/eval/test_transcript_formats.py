@@ -1,7 +1,9 @@
 """Other toolkits' transcripts: each gives the counts of the same words in a plain file."""
 
+import contextlib
 import gzip
 import json
+import warnings
 
 import pytest
 
@@ -334,3 +336,28 @@ def test_an_option_that_cannot_work_says_so(flags, status, message, write, run, 
     write("other.csv", "audio,text\nb.wav,hello\n")
     outcome = run("score", *flags.split())
     assert (outcome.status, message in outcome.err) == (status, True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        json_lines([row | {"hot_words": ["cat"]} for row in both_sides()]),
+        json.dumps([{"session_id": "talk", "start_time": 0, "end_time": "3", "words": "a"}]),
+        table(both_sides("ref", "hyp", "id", "{}"), ","),
+        '#!MLF!#\n"*/a1.rec"\n0 10 \\344\\275\\240 -1.5\n///\n.\n',
+        recogs(),
+        VTT,
+        NLP,
+        STM,
+    ],
+)
+def test_damage_gives_a_score_or_a_message(text, transcriber, write):
+    random = transcriber(8)
+    for _ in range(60):
+        start = random.randrange(len(text))
+        inserted = random.choice(["", "\n", '"', "{", "[", "]", "\\", ",", " ", "0", "null", "/"])
+        path = write("damaged", text[:start] + inserted + text[start + random.randrange(8) :])
+        for reference in path, write("ref.stm", STM):
+            with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
+                score = eval.score(reference, path)
+                assert score.utterances == len(score.ids)

@@ -69,7 +69,6 @@ WRITTEN = (
 )
 
 
-@pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
 @pytest.mark.parametrize("name", ["whisper", "basic"])
 def test_normalised_counts_equal_jiwers(name):
     jiwer = pytest.importorskip("jiwer")
@@ -189,3 +188,22 @@ def test_terms_are_read_as_the_texts_are():
     assert eval.score(["see Dr. Grey."], ["see doctor gray"], **options).terms.recall == 100
     with pytest.warns(InputWarning, match="no listed term"):
         eval.score(["a"], ["a"], terms=["b"])
+
+
+@pytest.mark.parametrize(
+    ("name", "reference", "flags"),
+    [
+        ("ref", "u1 Dr. Grey is 21.\n", ["--normaliser", "whisper"]),
+        ("ref", "u1 { the / doctor } gray is { twenty one / 21 } { uh / @ }\n", []),
+        ("ref", "u1 Doctor [a cough] Gray is twenty-one.\n", ["--normalise"]),
+        ("ref.mlf", '#!MLF!#\n"*/u1.lab"\ndoctor\ngray\nis\ntwenty\none\n.\n', []),
+        ("u1.srt", "1\n00:00:00,000 --> 00:00:02,000\ndoctor gray is twenty one\n", []),
+    ],
+)
+def test_tuning_and_the_oracle_count_as_scoring_does(name, reference, flags, write, run):
+    entries = ("doctor gray is twenty won", 1, 0.5), ("doctor gray is twenty one", 2, 0)
+    rows = [{"id": "u1", "text": text, "acoustic": cost, "lm": lm} for text, cost, lm in entries]
+    nbest = write("n.jsonl", "".join(json.dumps(row) + "\n" for row in rows))
+    arguments = nbest, "--ref", write(name, reference), *flags, "--json"
+    assert json.loads(run("lattice", "oracle", *arguments).out)["errors"] == 0
+    assert '"errors": 0' in run("tune", *arguments).out
