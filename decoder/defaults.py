@@ -25,6 +25,7 @@ _FILES = {
     "confusions": "confusions.tsv",
 }
 _COMMON_ENGLISH = ("THE", "AND", "OF", "THAT", "WITH", "WHICH", "WOULD", "THEY")
+_NOT_ENGLISH = "the bundled language model is English, but the lexicon lacks common English words"
 
 
 def bundled(name: Bundled) -> Path:
@@ -65,15 +66,14 @@ def is_bundled_lm(lm: LanguageModel | StrPath | None) -> bool:
 def suited_to_tokens(
     lm: LanguageModel | StrPath | None, tokens: Iterable[str]
 ) -> LanguageModel | StrPath | None:
-    """The same LM, unless it is a bundled one and a network's tokens cannot write English.
+    """The same LM, unless it is a bundled one and the tokens' texts cannot write English.
 
     Where they can, but also have other letters, the network may be for any language. That gets a
     warning, since an LM of the wrong language pulls the words toward its own.
     """
     if not is_bundled_lm(lm):
         return lm
-    spoken = (token for token in tokens if not token.startswith(("<", "[")))
-    letters = {letter for letter in "".join(spoken).lower() if letter.isalpha()}
+    letters = {letter for letter in "".join(tokens).lower() if letter.isalpha()}
     if len(letters & set(ascii_lowercase)) < len(letters) / 2:
         warn(
             "the tokens are of another script than the bundled language model, which is English, "
@@ -88,13 +88,24 @@ def suited_to_tokens(
     return lm
 
 
-def check_is_english(lexicon: Lexicon) -> None:
-    """Warn unless a lexicon suits the bundled language models."""
-    if not all(lexicon.entries(word) for word in _COMMON_ENGLISH):
-        warn(
-            "the bundled language model is English, and the lexicon lacks some of its commonest "
-            "words; name a model for your language with --lm"
-        )
+def suited_to_lexicon(
+    lm: LanguageModel | StrPath | None, lexicon: Lexicon
+) -> LanguageModel | StrPath | None:
+    """The same LM, unless it is a bundled one and a CTC network's lexicon is not English."""
+    if not is_bundled_lm(lm) or _is_english(lexicon):
+        return lm
+    warn(f"{_NOT_ENGLISH}, so none is used; name one for its words with --lm")
+    return None
+
+
+def check_suits_lexicon(lm: LanguageModel | StrPath, lexicon: Lexicon) -> None:
+    """Warn if the LM is a bundled one and the lexicon of some HMMs is not English."""
+    if is_bundled_lm(lm) and not _is_english(lexicon):
+        warn(f"{_NOT_ENGLISH}; name a model for its words with --lm")
+
+
+def _is_english(lexicon: Lexicon) -> bool:
+    return all(lexicon.entries(word) for word in _COMMON_ENGLISH)
 
 
 def acoustic_model(model: AcousticModel | StrPath | None) -> AcousticModel:

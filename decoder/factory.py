@@ -16,6 +16,7 @@ from .ctc.decoder import CTC_BEAMS, CtcDecoder
 from .ctc.recogniser import CtcRecogniser
 from .defaults import bundled
 from .hmm.recogniser import Recogniser
+from .plan import Plan
 from .search.first_pass import Beams
 
 Options = Mapping[str, Any]
@@ -51,7 +52,7 @@ def decoder_for_scores(options: Options) -> Recogniser | CtcDecoder:
         return _hmm_recogniser({name: options[name] for name in options.keys() - {"no_adapt"}})
     refuse(options, ("model", *_ONLY_FOR_HMMS), "a CTC network's scores")
     decoder = CtcDecoder(**_ctc_arguments(options))
-    _check_device(options)
+    _check_device(options, decoder._plan)
     return decoder
 
 
@@ -69,7 +70,7 @@ def _hmm_recogniser(options: Options) -> Recogniser:
     recogniser = Recogniser(**arguments, adapt=adapt)
     if recogniser.model.adapted is None:
         warn_of_no_effect(options, ["no_adapt"], "a model that does not adapt")
-    _check_device(options)
+    _check_device(options, recogniser._plan)
     return recogniser
 
 
@@ -99,9 +100,9 @@ def _with_beams(options: Options, usual: Beams) -> dict[str, Any]:
     return arguments | {"beams": replace(usual, **widths)}
 
 
-def _check_device(options: Options) -> None:
-    """Where no network makes the scores, only a neural LM could use a device."""
-    if not any(name in options and options[name] != NO_LM for name in ("lm", "rescore_lm")):
+def _check_device(options: Options, plan: Plan) -> None:
+    """Where no network makes the scores, only a neural LM can use a device."""
+    if plan.final_lm is None or not plan.final_lm.is_costly:
         warn_of_no_effect(options, ["device"], "no neural model")
 
 

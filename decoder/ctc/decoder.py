@@ -25,7 +25,7 @@ from ...lm.combination.hot_words import HotWords, as_boosts
 from ...lm.grammar.grammars import word_loop
 from ...lm.protocol import LanguageModel
 from ...lm.vocabulary_map import UNK_PENALTY, recasing
-from ..defaults import optional_lm
+from ..defaults import optional_lm, suited_to_lexicon, suited_to_tokens
 from ..long_audio import transcribe_frames
 from ..plan import SearchTraits, plan_decoding
 from ..search.first_pass import Beams
@@ -131,6 +131,10 @@ class CtcDecoder:
             )
         self.frame_shift = frame_shift
         self._phones = None if lexicon is None else LexiconSpeller(self._tokens, lexicon)
+        if self._phones is None:
+            lm = suited_to_tokens(lm, self._tokens.texts)
+        else:
+            lm = suited_to_lexicon(lm, self._phones.lexicon)
         given_lm = optional_lm(lm, device)
         first_lm = given_lm
         if first_lm is None and self._phones is not None:

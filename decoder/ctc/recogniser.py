@@ -1,8 +1,9 @@
-"""A pretrained CTC network and a decoder for it, tied together with the methods of a `Recogniser`."""
+"""A pretrained CTC network and a decoder for it, tied together with the methods of a `Recogniser`.
 
-import os
+The network takes nearly all of the time, so its scores can be kept and decoded again.
+"""
+
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,49 @@ from numpy.typing import ArrayLike
 
 from ...acoustic.network.ctc import CtcNetwork
 from ...core.arrays import F32
-from ...core.corpus.utterances import Corpus, Utterance, whole_file
-from ...core.errors import InputError, Skipped, StrPath
-from ...core.io.audio import as_samples, audio_blocks, checked_rate, resampled
+from ...core.corpus.utterances import Corpus, Utterance
+from ...core.errors import Skipped, StrPath
+from ...core.io.audio import as_samples, checked_rate, resampled
 from ...core.pretrained import torch_threads
 from ...core.results import Results
-from ...core.runtime.cluster import distributed_map, located
 from ...lattices.lattice import Lattice
 from ...lm.protocol import LanguageModel
+from ..front_end import Encoder
+from ..plan import Plan
+from ..transcriber import Transcriber, warning_of_empty_lattices
 from ..transcript import Transcript
 from .decoder import CtcDecoder
 
 
-class CtcRecogniser:
-    """`model` is `hf:NAME` or a folder, for transformers. `settings` are those of a `CtcDecoder`."""
+class _NetworkEncoder(Encoder):
+    """Turns samples into a CTC network's logits."""
+
+    is_multithreaded = True
+
+    def __init__(self, network: CtcNetwork) -> None:
+        self.network = network
+        self.rate = network.rate
+
+    def encode(self, blocks: Iterable[F32], jobs: int | None) -> F32:
+        with torch_threads(jobs):
+            return self.network.scores(blocks)
+
+
+class CtcRecogniser(Transcriber):
+    """Turns speech into lattices and words, with a pretrained CTC network such as wav2vec 2.0.
+
+    It needs the extra `neural`. It can be pickled, and then loads the network again by its name.
+
+    Args:
+        model: A network for transformers: `hf:NAME`, or a folder.
+        lm: A language model over words or over the network's tokens, a grammar, or the file of one.
+            With None, the network alone decides.
+        device: Where torch runs the network and any neural language model, such as "cuda".
+        language: The language of a multilingual network, such as "tur" for MMS.
+        settings: Further arguments of `CtcDecoder`, such as `hot_words` or `lm_scale`.
+    """
+
+    _encoder: _NetworkEncoder
 
     def __init__(
         self,
@@ -32,108 +62,113 @@ class CtcRecogniser:
         lm: LanguageModel | StrPath | None = None,
         *,
         device: str | None = None,
+        language: str | None = None,
         **settings: Any,
     ) -> None:
-        self._network = network = CtcNetwork(model, device)
-        shift = network.hop / network.rate
+        network = CtcNetwork(model, device, language)
         self.decoder = CtcDecoder(
-            network.tokens, lm, blank=network.blank, frame_shift=shift, device=device, **settings
+            network.tokens,
+            lm,
+            blank=network.blank,
+            frame_shift=network.hop / network.rate,
+            device=device,
+            **settings,
         )
+        """The decoder of the network's scores."""
+        self._encoder = _NetworkEncoder(network)
+        self._frame_decoder = self.decoder._frame_decoder
+
+    @property
+    def _transcription_plan(self) -> Plan:
+        return self.decoder._plan
 
     @property
     def mbr(self) -> bool:
+        """Whether the language model asks for the words of minimum Bayes risk."""
         return self.decoder.mbr
 
     def scores(
         self, corpus: Iterable[Utterance], jobs: int | None = None
     ) -> Results[tuple[str, F32]]:
-        """Each id with the network's logits, to keep and decode again. Audio that cannot be used is skipped."""
-        network = self._network
+        """Run only the network, to keep its scores and decode them again.
 
-        def heard(utterance: Utterance) -> tuple[str, F32] | Skipped:
-            try:
-                with torch_threads(jobs):
-                    return utterance.id, _scores(network, utterance)
-            except InputError as error:
-                return Skipped(utterance.id, str(error))
+        Args:
+            corpus: The utterances, as from `core.read_corpus`.
+            jobs: How many cores to use; by default, all.
 
-        return Results.sorting(distributed_map(heard, map(located, corpus), 1), [])
+        Returns:
+            Each id with its logits of [frame, token]. Audio that cannot be used is left out, and
+            listed in `skipped`.
+        """
+        return self._encoder.encode_all(corpus, jobs)
 
     def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
-        """A lattice for each utterance, by recording."""
+        """Make a lattice of each utterance.
+
+        Args:
+            corpus: The utterances, as from `core.read_corpus`.
+            jobs: How many cores to use; by default, all.
+
+        Returns:
+            The lattices, by recording, each made when it is asked for. Audio that cannot be used
+            is left out, and listed in `skipped`.
+        """
         scores = self.scores(corpus.by_session(), jobs)
-        return self.decoder.decode_scores(scores, jobs, recordings=corpus.recordings).after(
-            scores.skipped
-        )
-
-    def transcribe(
-        self, audio: StrPath | ArrayLike, rate: int = 16000, jobs: int | None = None
-    ) -> Transcript:
-        """The words of a file, or of samples at `rate`, of any length."""
-        with torch_threads(jobs):
-            if isinstance(audio, str | os.PathLike):
-                id, scores = (file := whole_file(audio)).id, _scores(self._network, file)
-            else:
-                id, scores = (
-                    "audio",
-                    self._network.scores([resampled(audio, rate, self._network.rate)]),
-                )
-        return replace(self.decoder.transcribe(scores, jobs), id=id)
-
-    def transcribe_all(
-        self, corpus: Iterable[Utterance], jobs: int | None = None
-    ) -> Results[Transcript]:
-        scores = self.scores(corpus, jobs)
-        return Results(
-            (replace(self.decoder.transcribe(each, jobs), id=id) for id, each in scores),
-            scores.skipped,
-        )
+        lattices = self.decoder.decode_scores(scores, jobs, recordings=corpus.recordings)
+        return Results(warning_of_empty_lattices(lattices), lattices.skipped).after(scores.skipped)
 
     def align(self, corpus: Corpus, jobs: int | None = None) -> Results[Transcript]:
-        """When each word of the transcripts was said."""
-        skipped: list[Skipped] = []
-        scores = self.scores(corpus.transcribed(skipped), jobs)
-        return (
-            self.decoder.align_all(scores, corpus.transcripts).after(scores.skipped).after(skipped)
-        )
+        """Find when each word of the transcripts was said.
+
+        Args:
+            corpus: Utterances with transcripts.
+            jobs: How many cores to use; by default, all.
+
+        Returns:
+            Each transcript with its words' times. An utterance that lacks audio or a transcript, or
+            does not fit it, is left out, and listed in `skipped`.
+        """
+        untranscribed: list[Skipped] = []
+        scores = self.scores(corpus.transcribed(untranscribed), jobs)
+        aligned = self.decoder.align_all(scores, corpus.transcripts)
+        return aligned.after(scores.skipped).after(untranscribed)
 
     def stream(self, rate: int = 16000) -> "_AudioStream":
-        """For audio at `rate` that comes in chunks, with the methods of a `Stream`."""
+        """Open a stream for audio that comes in chunks, at this sample `rate`.
+
+        It has the methods of a `Stream`.
+        """
         return _AudioStream(self, checked_rate(rate))
 
 
-def _scores(network: CtcNetwork, utterance: Utterance) -> F32:
-    if utterance.audio is None:
-        raise InputError("it has a transcript but no audio")
-    return network.scores(
-        audio_blocks(
-            utterance.audio, network.rate, utterance.start, utterance.end, channel=utterance.channel
-        )
-    )
-
-
 class _AudioStream:
-    """It keeps the samples, which take 230 MB for each hour at 16 kHz."""
+    """Partial results come from short windows, and the final one from all the samples.
+
+    It keeps those, which take 230 MB for each hour at 16 kHz.
+    """
 
     def __init__(self, recogniser: CtcRecogniser, rate: int) -> None:
-        network, self._recogniser, self._rate = recogniser._network, recogniser, rate
-        self._resampler = (
-            None if rate == network.rate else soxr.ResampleStream(rate, network.rate, 1)
-        )
-        self._windows, self._stream, self._blocks = (
-            network.live(),
-            recogniser.decoder.stream(),
-            [np.zeros(0, np.float32)],
-        )
+        network = recogniser._encoder.network
+        self._recogniser = recogniser
+        self._rate = rate
+        self._resampler = None
+        if rate != network.rate:
+            self._resampler = soxr.ResampleStream(rate, network.rate, 1)
+        self._windows = network.live()
+        self._stream = recogniser.decoder.stream()
+        self._blocks = [np.zeros(0, np.float32)]
 
     def accept(self, samples: ArrayLike) -> tuple[str, ...]:
-        self._blocks.append(block := as_samples(samples).copy())
-        return self._stream.accept(
-            self._windows.accept(
-                self._resampler.resample_chunk(block) if self._resampler else block
-            )
-        )
+        """Take more samples, and return the words so far."""
+        block = as_samples(samples).copy()
+        self._blocks.append(block)
+        if self._resampler:
+            block = self._resampler.resample_chunk(block)
+        return self._stream.accept(self._windows.accept(block))
 
     def finish(self) -> Transcript:
+        """End the stream, and return what `transcribe` would for the whole audio."""
         self._stream.is_finished = True
-        return self._recogniser.transcribe(np.concatenate(self._blocks), self._rate)
+        encoder = self._recogniser._encoder
+        samples = resampled(np.concatenate(self._blocks), self._rate, encoder.rate)
+        return self._recogniser._transcribe_frames(encoder.encode([samples], None))

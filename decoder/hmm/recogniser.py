@@ -109,8 +109,7 @@ class Recogniser(Transcriber):
 
         self._transcribes_with_bundled_stack = lm is None and rescore_lm is None
         lm = defaults.bundled("bigram") if lm is None else lm
-        if defaults.is_bundled_lm(lm):
-            defaults.check_is_english(lexicon)
+        defaults.check_suits_lexicon(lm, lexicon)
         first_lm = as_model(lm, device)
         if boosts and isinstance(first_lm.guide, PhraseModel):
             raise InputError(

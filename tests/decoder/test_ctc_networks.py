@@ -8,7 +8,7 @@ import pytest
 
 from relattice.acoustic.network.ctc import CtcNetwork
 from relattice.core import InputError, InputWarning
-from relattice.decoder import CtcDecoder
+from relattice.decoder import CtcDecoder, CtcRecogniser
 
 torch = pytest.importorskip("torch", reason="needs the extra neural")
 transformers = pytest.importorskip("transformers", reason="needs the extra neural")
@@ -141,3 +141,12 @@ def test_choosing_the_language_of_mms(tmp_path):
         CtcNetwork(tmp_path, language="swe")
     with pytest.raises(InputError, match='adapter for "eng" cannot be loaded'):
         CtcNetwork(tmp_path, language="eng")
+
+
+def test_a_recogniser_pickles(tmp_path):
+    save_network(tmp_path)
+    save_tokeniser(tmp_path)
+    recogniser = CtcRecogniser(tmp_path)
+    transcript = recogniser.transcribe(noise(2))
+    assert transcript.words
+    assert pickle.loads(pickle.dumps(recogniser)).transcribe(noise(2)) == transcript

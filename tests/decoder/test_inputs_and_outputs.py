@@ -2,13 +2,15 @@
 
 import io
 import json
+import warnings
+from string import ascii_lowercase
 
 import numpy as np
 import pytest
 import soundfile
 
 from relattice import acoustic, core, decoder, lm
-from relattice.decoder.defaults import suited_to_tokens
+from relattice.decoder.defaults import check_suits_lexicon
 
 
 @pytest.fixture(scope="module")
@@ -121,11 +123,28 @@ def test_an_option_without_effect_gets_a_warning(command, folder, option):
     assert done.status == 0 and option[0] in done.err and "no effect" in done.err
 
 
-def test_the_english_model_is_not_used_for_another_language_in_silence(tones):
-    english = decoder.bundled("stack")
-    assert suited_to_tokens(english, ["<pad>", "|", "'", *"ABCDEFGH"]) == english
-    with pytest.warns(core.InputWarning, match="is English, but the tokens have ß, ä"):
-        assert suited_to_tokens(english, [*"abcdefghäß"]) == english
-    with pytest.warns(core.InputWarning, match="so none is used"):
-        assert suited_to_tokens(english, ["<unk>", "[PAD]", *"щюяж"]) is None
-    assert suited_to_tokens("own.arpa", [*"щюяж"]) == "own.arpa"
+@pytest.mark.parametrize(
+    ("letters", "word", "warning"),
+    [
+        (ascii_lowercase + "äß", "maß", "is English, but the tokens have ß, ä"),
+        ("щюяж", "ящ", "English, so none is used"),
+    ],
+)
+def test_the_english_model_is_not_used_for_other_tokens_in_silence(
+    run, tmp_path, letters, word, warning
+):
+    tokens = ["<pad>", "|", "'", *letters]
+    core.write_lines(tmp_path / "tokens.txt", tokens)
+    np.save(tmp_path / "u.npy", 60 * np.eye(len(tokens))[[tokens.index(each) for each in word]])
+    done = run("decode", tmp_path / "u.npy", "--tokens", tmp_path / "tokens.txt")
+    assert done.out == f"u {word}\n" and warning in done.err
+
+
+def test_nor_for_another_lexicon():
+    model = acoustic.AcousticModel.load(decoder.bundled("acoustic"))
+    welsh = acoustic.Lexicon.of([("bore", ["B", "AO", "R", "EH"]), ("da", ["D", "AA"])])
+    with pytest.warns(core.InputWarning, match="is English, but the lexicon lacks"):
+        check_suits_lexicon(decoder.bundled("bigram"), welsh)
+    with warnings.catch_warnings(action="error"):
+        check_suits_lexicon(decoder.bundled("bigram"), model.lexicon)
+        check_suits_lexicon("own.arpa", welsh)
