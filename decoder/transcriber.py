@@ -1,10 +1,11 @@
 """The methods that all recognisers share: from the user's audio, in any form, to transcripts."""
 
 import os
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import cast
+from typing import Any, SupportsIndex, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +36,12 @@ class Transcriber(ABC):
     @abstractmethod
     def _transcription_plan(self) -> Plan:
         """The plan whose search `_frame_decoder` does."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """Only protocol 5 keeps arrays read-only. For writable ones, all kernels compile again."""
+        if int(protocol) < 5:
+            return pickle.loads, (pickle.dumps(self, 5),)
+        return super().__reduce_ex__(protocol)
 
     def transcribe(
         self,

@@ -94,7 +94,7 @@ class TranscriptWriter:
 
     @classmethod
     def of(cls, path: StrPath, count: int, format: TranscriptFormat | None) -> "TranscriptWriter":
-        """A writer of `count` transcripts, in the given format or the one that the name asks for."""
+        """A writer of `count` transcripts, in the given format or the one that the name tells."""
         default: TranscriptFormat = "txt"
         chosen = format or output_format(path, _FORMAT_OF_SUFFIX, default, what="transcripts")
         if chosen in ("srt", "vtt") and count > 1:

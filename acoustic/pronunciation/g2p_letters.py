@@ -27,7 +27,7 @@ def letters_of(word: str) -> str:
 
 
 def nearest(letter: str, known: Container[str]) -> str:
-    """The letter if it is known, else the known letters that can stand for it, which may be none."""
+    """The letter if it is known, else the known letters that can stand for it, if any."""
     if letter in known:
         return letter
     plainer = _plainer(letter)

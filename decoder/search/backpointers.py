@@ -125,7 +125,7 @@ def links_to(backpointers: Backpointers, last: int, beam: int, max_links: int) -
             continue
         first_link = count
         # Follow the merges behind this end, depth first, to the word ends that they lead to.
-        pending = [(np.int64(backpointers.ends[end].before), np.int64(0))]
+        pending: list[tuple[Any, Any]] = [(np.int64(backpointers.ends[end].before), np.int64(0))]
         least_extra = {np.int64(-1): np.int64(0)}  # the entry only tells numba the types
         while pending:
             trace, extra = pending.pop()

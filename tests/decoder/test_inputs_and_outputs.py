@@ -126,7 +126,7 @@ def test_an_option_without_effect_gets_a_warning(command, folder, option):
 @pytest.mark.parametrize(
     ("letters", "word", "warning"),
     [
-        (ascii_lowercase + "äß", "maß", "is English, but the tokens have ß, ä"),
+        (ascii_lowercase + "äß", "bär", "is English, but the tokens have ß, ä"),
         ("щюяж", "ящ", "English, so none is used"),
     ],
 )
