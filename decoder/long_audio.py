@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from ..core.arrays import F32
-from ..lattices.paths import TimedWord
+from ..lattices.lattice import TimedWord
 from .front_end import FrameDecoder, Piece
 from .plan import Plan
 from .transcript import Transcript, final_words

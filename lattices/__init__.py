@@ -15,10 +15,11 @@ if TYPE_CHECKING:
     from .algorithms.pruning import prune
     from .algorithms.sausages import ConfusionNetwork, confusion_network
     from .algorithms.statistics import Statistics, statistics
+    from .arcs import Alignments
     from .formats.hypotheses import chosen_words, write_hypotheses
     from .formats.input import read
     from .formats.output import write
-    from .lattice import Alignments, Lattice, Path, Scales, TimedWord
+    from .lattice import Lattice, Path, Scales, TimedWord
     from .rescoring.api import rescore
     from .rescoring.context import read_recordings
     from .rescoring.old_lm import load_old_lm

@@ -14,9 +14,7 @@ from ..core.vocabulary import Vocabulary
 from .arcs import Arcs
 from .batch import Batch
 from .lattice import Lattice, assembled
-from .topsort import NO_PATH, OnSkip, sort_many, sort_one, trimmed_shape
-
-__all__ = ["NO_PATH", "Arcs", "OnSkip", "build", "build_one", "copying", "keeping"]
+from .topsort import OnSkip, sort_many, sort_one, trimmed_shape
 
 
 def build_one(

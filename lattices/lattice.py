@@ -22,8 +22,6 @@ from .fillers import written
 from .topsort import SortedGraphs, sort_one
 from .viterbi import viterbi
 
-__all__ = ["Alignments", "Lattice", "Path", "Scales", "TimedWord"]
-
 _COLUMNS_WITH_FIELDS = (*PATH_COLUMNS, DURATIONS)
 
 

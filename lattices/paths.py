@@ -8,10 +8,8 @@ import numpy as np
 from ..core.arrays import I32, I64
 from .batch import Batch
 from .fillers import written
-from .lattice import Lattice, Path, Scales, TimedWord, times_of
+from .lattice import Lattice, Scales
 from .viterbi import viterbi
-
-__all__ = ["Path", "TimedWord", "best_arcs", "best_ids", "sweep", "times_of"]
 
 
 def best_arcs(batch: Batch, scales: Iterable[Scales]) -> tuple[I32, I64]:

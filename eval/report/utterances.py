@@ -65,7 +65,8 @@ def utterance_data(ranking: Ranking, speakers: Mapping[str, str]) -> dict[str, o
 
 def _continuing(alignments: Alignments, side: Side) -> Bools:
     """For each unit of a side, whether it is from the same written word as the one before."""
-    return np.diff(alignments.origins(side), prepend=-1) == 0
+    is_continuing: Bools = np.diff(alignments.origins(side), prepend=-1) == 0
+    return is_continuing
 
 
 def _steps(score: Score, is_shown: Bools, bounds: Sequence[int]) -> dict[str, list[str]]:

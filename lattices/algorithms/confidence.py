@@ -12,8 +12,8 @@ from ...core.arrays import F64, I32
 from ...core.runtime.kernels import kernel
 from ..batch import Batch
 from ..fillers import written
-from ..lattice import Lattice, Scales
-from ..paths import TimedWord, best_arcs, times_of
+from ..lattice import Lattice, Scales, TimedWord, times_of
+from ..paths import best_arcs
 from .forward_backward import batch_posteriors, posteriors
 
 

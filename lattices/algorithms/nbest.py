@@ -15,8 +15,7 @@ from ...core.errors import InputError
 from ...core.runtime.kernels import kernel
 from ...core.vocabulary import EPSILON
 from ..fillers import written
-from ..lattice import Lattice, Scales
-from ..paths import Path
+from ..lattice import Lattice, Path, Scales
 from .forward_backward import reduced_costs
 
 _LARGEST_COUNT = 1 << 62  # a kernel's integers have 64 bits

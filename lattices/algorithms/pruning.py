@@ -5,8 +5,8 @@ import numpy as np
 from ...core.errors import InputError
 from ..batch import Batch
 from ..building import keeping
-from ..lattice import Lattice, Path, Scales
-from ..paths import best_arcs, times_of
+from ..lattice import Lattice, Path, Scales, times_of
+from ..paths import best_arcs
 from .forward_backward import arc_slack
 
 ROUNDING = 1e-7

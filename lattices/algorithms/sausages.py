@@ -16,8 +16,7 @@ from ...core.errors import InputError
 from ...core.runtime.kernels import kernel, step
 from ...core.vocabulary import EPSILON, MARKERS, UNKNOWN
 from ..fillers import spoken_words
-from ..lattice import Lattice, Scales
-from ..paths import TimedWord
+from ..lattice import Lattice, Scales, TimedWord
 from .forward_backward import summed_forward, unit_costs
 from .oracle import MAX_CELLS
 

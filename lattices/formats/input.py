@@ -13,8 +13,8 @@ from typing import Any
 from ...core.errors import InputError, Skipped, StrPath, warn
 from ...core.io.files import open_input
 from ..batch import Batch, Stream, batches_of
-from ..building import OnSkip
 from ..lattice import Lattice
+from ..topsort import OnSkip
 from . import lookalikes, places, table
 from .fst.alignments import with_times
 from .fst.symbols import Symbols

@@ -24,8 +24,9 @@ from ...core.vocabulary import Vocabulary
 from ...core.word_forms import canonical
 from .. import batch
 from ..arcs import Alignments, Arcs
-from ..building import NO_PATH, OnSkip, build_one
+from ..building import build_one
 from ..lattice import Lattice
+from ..topsort import NO_PATH, OnSkip
 from .fst.symbols import Symbols
 
 Dialect = Literal["htk", "pocketsphinx", "sphinx4"]
