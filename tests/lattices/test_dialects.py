@@ -2,6 +2,8 @@
 
 import json
 import math
+import random
+import re
 
 import pytest
 
@@ -101,6 +103,12 @@ def test_a_no_break_space_stays_inside_a_word(read):
         assert read(text)[0].best_path().words == ("10\u00a0000",)
 
 
+def test_escaped_bytes_that_are_not_utf8_get_a_warning(read):
+    with pytest.warns(InputWarning, match="octal escapes.*Windows-1252"):
+        (lattice,) = read("J=0 S=0 E=1 W=\\351t\\351\n")
+    assert lattice.best_path().words == ("été",)
+
+
 RECORDS = [
     {"id": "a", "text": "up", "score": -3},
     {"id": "a", "text": "down stairs", "score": -1},
@@ -166,3 +174,31 @@ def test_a_whole_cost_holds_the_lm_cost_once(read):
 def test_what_is_not_read_is_named(read, text, message):
     with pytest.raises(InputError, match=rf"u\.txt.*{message}"):
         read(text)
+
+
+@pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 1 40 [ 1 3 ] -3\n0 1 41 [ 2 ] -1\n1 2 -1 [ -1 ] 0\n2\n",
+        "0 1 40 1 -3\n0 1 41 2 -1\n1 2 -1 -1 0\n2\n",
+        "# relattice: x1=mine start_time=2\nlmscale=2 ngscale=3 x2scale=1\n"
+        + LINKS.format("l=-1 n=-2 x1=-1", "x2=-1e3"),
+        "N=2 L=1\nI=0 t=0\nI=1 t=1 W=up\nJ=0 S=0 E=1 p=0.5\n",
+        json.dumps({"a": [BARE[0] | {"columns": {"x": 1}, "start_time": 2}, BARE[1]]}, indent=1),
+    ],
+)
+def test_a_damaged_dialect_is_read_or_refused(read, text):
+    chance = random.Random(0)
+    pieces = re.findall(r"[-\w.]+|\W", text)
+    odd_pieces = ["", "\n", "-1", "inf", "-inf", "nan", "1e308", "9" * 5000, "null", "[]", "\u00b2"]
+    refused = 0
+    for _ in range(150):
+        damaged = list(pieces)
+        damaged[chance.randrange(len(pieces))] = chance.choice([*pieces, *odd_pieces])
+        try:
+            assert all(math.isfinite(each.best_path().cost) for each in read("".join(damaged)))
+        except InputError as error:
+            assert "u.txt" in str(error)
+            refused += 1
+    assert refused

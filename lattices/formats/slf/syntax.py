@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ....core.errors import InputError, StrPath
+from ....core.io.text import clean_blocks
 from ....core.word_forms import canonical, split_fields
 from ..reading import Lines
 
@@ -176,7 +177,16 @@ def unquoted(value: str) -> str:
     try:
         return canonical(raw.decode())
     except UnicodeDecodeError:
-        return raw.decode("latin-1")
+        return _in_another_encoding(raw)
+
+
+def _in_another_encoding(raw: bytes) -> str:
+    """Escaped bytes that are not UTF-8 are decoded as a file of them would be."""
+    try:
+        text = b"".join(clean_blocks([raw], "the octal escapes of an SLF lattice")).decode()
+    except InputError as error:
+        raise InputError(f"in a word's octal escapes, {error.cause}") from None
+    return text.removesuffix("\n")
 
 
 def _unescaped(escape: re.Match[bytes]) -> bytes:
