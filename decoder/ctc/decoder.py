@@ -138,7 +138,7 @@ class CtcDecoder:
         given_lm = optional_lm(lm, device)
         first_lm = given_lm
         if first_lm is None and self._phones is not None:
-            first_lm = word_loop(self._phones.lexicon.vocabulary)
+            first_lm = word_loop(self._phones.vocabulary)
 
         def is_token_lm(model: LanguageModel) -> bool:
             found = None if self._phones else token_words(self._tokens, model)

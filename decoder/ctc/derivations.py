@@ -21,14 +21,15 @@ class Derivations:
 
     def __init__(self, vocabulary: Vocabulary) -> None:
         known = set(vocabulary.words)
-        endings = Counter[str]()
+        endings = []
         for word in known:
             for cut in range(max(len(word) - _LONGEST_ENDING, _SHORTEST_STEM), len(word)):
                 if word[:cut] in known:
-                    endings[word[cut:]] += 1
+                    endings.append(word[cut:])
         least_count = _RAREST_ENDING * len(known)
+        counts = Counter(endings)
         self._known = known
-        self._endings = {ending for ending, count in endings.items() if count >= least_count}
+        self._endings = {ending for ending, count in counts.items() if count >= least_count}
 
     def penalty(self, word: str) -> float:
         """What a word costs beyond the usual for an unknown one."""

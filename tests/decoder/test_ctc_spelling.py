@@ -275,3 +275,29 @@ def test_characters_that_fall_back_on_bytes():
     said = ["你", *byte_pieces("们"), "好", *byte_pieces("ok go")]
     assert text(tokens, said) == "你 们 好 ok go"
     assert text(tokens, said, bigram("你们 好 ok")) == "你们 好 ok go"
+
+
+def test_stress_counts_only_where_both_sides_mark_it(tmp_path):
+    lexicon = tmp_path / "lexicon.txt"
+    lexicon.write_text("toe T OW1\nto T OW0\n")
+    assert text(PHONES, ["T", "OW0", "T", "OW1"], lexicon=lexicon) == "to toe"
+    assert text(["<blk>", "t", "ow"], ["t", "ow"], bigram("toe"), lexicon=lexicon) == "toe"
+    lexicon.write_text("toe T OW\n")
+    assert text(PHONES, ["T", "OW0", "T", "OW1"], lexicon=lexicon) == "toe toe"
+
+
+def test_a_lexicon_of_many_word_pieces(tmp_path):
+    pieces = [f"▁p{number}" for number in range(600)]
+    (tmp_path / "lexicon.txt").write_text("".join(f"w{each[2:]} {each} s\n" for each in pieces))
+    said = ["▁p599", "s", "▁p7", "s"]
+    assert text(["<blk>", "s", *pieces], said, lexicon=tmp_path / "lexicon.txt") == "w599 w7"
+
+
+def test_the_commands_take_a_lexicon(tmp_path, run):
+    (tmp_path / "lexicon.txt").write_text(LEXICON)
+    (tmp_path / "tokens.txt").write_text("\n".join(PHONES))
+    np.save(tmp_path / "a.npy", probabilities(["N", "OW1", "T", "T", "IY1"], PHONES))
+    given = [tmp_path / "a.npy", "--tokens", tmp_path, "--lexicon", tmp_path / "lexicon.txt"]
+    assert run("decode", *given, "--lm", "none", "--hyp", tmp_path / "hyp").status == 0
+    assert (tmp_path / "hyp").read_text() == "a note tea\n"
+    assert "a 1 0.12 0.06 tea" in run("am", "align", *given, "--ref", tmp_path / "hyp").out

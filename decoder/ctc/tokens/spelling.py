@@ -6,6 +6,7 @@ and tokens are compared with their accents apart and Korean syllables as jamo, s
 matter which of them is composed.
 """
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -15,13 +16,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ....acoustic.pronunciation.lexicon import Lexicon
+from ....acoustic.pronunciation.lexicon_files import Pronunciation, read_pronunciations
 from ....core.arrays import Bools
 from ....core.errors import InputError, StrPath, some, warn
+from ....core.vocabulary import MARKERS, Vocabulary
 from ....core.word_forms import decomposed, is_turkish, spelling_variants, to_lower, to_upper
 from ....lm.vocabulary_map import recasing
-from .token_set import Tokens, is_byte_piece
+from .token_set import SPACE_NAMES, Tokens, is_byte_piece
 
 Spelling = tuple[int, ...]
+_PieceTable = dict[str, list[int]]
 
 _MOST_SPELLINGS = 6
 _MOST_IN_A_FURTHER_CASE = 2
@@ -30,6 +34,7 @@ _TURKISH_I = frozenset("\u0131\u0130")
 _TURKISH_LETTER = re.compile("[\u011e\u011f\u0130\u0131\u015e\u015f]")
 _LEAST_TURKISH_WORDS = 0.05
 _COMPATIBILITY_JAMO = re.compile("[\u3131-\u3163]")
+_STRESS_MARKS = ("0", "1", "2")
 _SILENCE_PHONES = ("sil", "sp", "spn", "nsn", "pau", "h#")
 
 
@@ -44,10 +49,10 @@ class Speller(Protocol):
 class _PieceTables(NamedTuple):
     """For each place in a word, the tokens that may stand there, by their texts' keys."""
 
-    whole: dict[str, list[int]]
-    first: dict[str, list[int]]
-    inner: dict[str, list[int]]
-    last: dict[str, list[int]]
+    whole: _PieceTable
+    first: _PieceTable
+    inner: _PieceTable
+    last: _PieceTable
 
 
 class LetterSpeller:
@@ -59,7 +64,7 @@ class LetterSpeller:
         keys = [self._key(text) for text in tokens.texts]
         usable = tokens.letters & ~_needless_bytes(tokens)
 
-        def table(allowed: Bools) -> dict[str, list[int]]:
+        def table(allowed: Bools) -> _PieceTable:
             ids = defaultdict(list)
             for id in np.flatnonzero(allowed & usable).tolist():
                 ids[keys[id]].append(id)
@@ -71,6 +76,9 @@ class LetterSpeller:
             inner=table(tokens.can_be_later & tokens.can_be_earlier),
             last=table(tokens.can_be_later & tokens.can_be_last),
         )
+        bare_mark: list[Spelling] = [(id,) for id in self._tables.first.get("", ())[:1]]
+        self._prefixes = {"": bare_mark}
+        """The spellings of the starts of words, which many words share."""
         self._longest = max(map(len, keys))
         self._has_pieces = tokens.mark is not None
         self._ambiguous = _ambiguous_characters(self._tables.inner)
@@ -79,6 +87,7 @@ class LetterSpeller:
         alphabet = "".join(tokens.texts)
         self._has_variants = tokens.has_loose_bytes or bool(_COMPATIBILITY_JAMO.search(alphabet))
         self._has_turkish_i = not _TURKISH_I.isdisjoint(alphabet)
+        self._has_dot_above = "\u0307" in alphabet
         self._has_sharp_s = "ß" in alphabet
         has_both_cases = alphabet != alphabet.lower() and alphabet != alphabet.upper()
         self._tries_every_case = caseless and has_both_cases
@@ -89,15 +98,17 @@ class LetterSpeller:
             return {}
         if self._tries_every_case:
             return dict.fromkeys(self._in_every_case(word), 0.0)
-        for forms in self._case_forms(word):
+        return dict.fromkeys(self._spell(word) or self._in_another_case(word), 0.0)
+
+    def _in_another_case(self, word: str) -> list[Spelling]:
+        for forms in self._other_cases(word):
             found = [spelling for form in forms for spelling in self._spell(form)]
             if found:
-                return dict.fromkeys(found, 0.0)
-        return {}
+                return found
+        return []
 
-    def _case_forms(self, word: str) -> Iterator[Sequence[str]]:
+    def _other_cases(self, word: str) -> Iterator[Sequence[str]]:
         """Groups of forms, each to be tried only if none before it can be spelled."""
-        yield [word]
         yield self._small_forms(word)
         capitals = [to_upper(word)]
         if self._has_turkish_i:
@@ -111,6 +122,8 @@ class LetterSpeller:
         forms = [to_lower(word)]
         if self._has_turkish_i and "I" in word:
             forms.append(to_lower(word, turkish=True))
+        if self._has_dot_above and "\u0130" in word:
+            forms.append(word.lower())  # Python keeps the dot apart, and some networks learned that
         if self._has_sharp_s and "SS" in word:
             forms.append(to_lower(word.replace("SS", "ß")))
         return forms
@@ -130,23 +143,30 @@ class LetterSpeller:
     def _spell_key(self, key: str) -> list[Spelling]:
         if not self._has_pieces and self._ambiguous.isdisjoint(key):
             try:
-                return [tuple([self._letter_ids[letter] for letter in key])]
+                return [tuple(map(self._letter_ids.__getitem__, key))]
             except KeyError:
                 return []
 
         tables = self._tables
-        # prefixes[n] has the spellings of the first n characters. A bare mark spells none.
-        prefixes: list[list[Spelling]] = [[(id,) for id in tables.first.get("", ())[:1]]]
-        for end in range(1, len(key) + 1):
-            is_last = end == len(key)
-            opening = tables.whole if is_last else tables.first
-            following = tables.last if is_last else tables.inner
-            found: list[Spelling] = [(id,) for id in opening.get(key[:end], ())]
-            for start in range(max(end - self._longest, 0), end):
-                for id in following.get(key[start:end], ()):
-                    found += [(*prefix, id) for prefix in prefixes[start]]
-            prefixes.append(_shortest(found))
-        return prefixes[-1]
+        prefixes = [self._prefixes[""]]
+        for end in range(1, len(key)):
+            prefix = key[:end]
+            found = self._prefixes.get(prefix)
+            if found is None:
+                found = self._extended(prefixes, prefix, tables.first, tables.inner)
+                self._prefixes[prefix] = found
+            prefixes.append(found)
+        return self._extended(prefixes, key, tables.whole, tables.last)
+
+    def _extended(
+        self, prefixes: list[list[Spelling]], key: str, alone: _PieceTable, following: _PieceTable
+    ) -> list[Spelling]:
+        """The spellings of a key: one piece alone, or a piece after those of a shorter prefix."""
+        found: list[Spelling] = [(id,) for id in alone.get(key, ())]
+        for start in range(max(len(key) - self._longest, 0), len(key)):
+            for id in following.get(key[start:], ()):
+                found += [(*prefix, id) for prefix in prefixes[start]]
+        return _shortest(found)
 
 
 def _shortest(spellings: list[Spelling]) -> list[Spelling]:
@@ -170,7 +190,7 @@ def _needless_bytes(tokens: Tokens) -> Bools:
     return np.asarray(is_byte & has_own_piece, np.bool_)
 
 
-def _ambiguous_characters(table: dict[str, list[int]]) -> frozenset[str]:
+def _ambiguous_characters(table: _PieceTable) -> frozenset[str]:
     """A word with none of these has one spelling at most, with a token for each character."""
     return frozenset(key[-1] for key, ids in table.items() if key and max(len(key), len(ids)) > 1)
 
@@ -178,7 +198,7 @@ def _ambiguous_characters(table: dict[str, list[int]]) -> frozenset[str]:
 def output_case(tokens: Tokens, words: Sequence[str]) -> Callable[[str], str] | None:
     """What puts a model's words in the tokens' case, if each side has only one case."""
     alphabet = "".join(tokens.texts)
-    if recasing(words) is None or not (alphabet.islower() or alphabet.isupper()):
+    if not (alphabet.islower() or alphabet.isupper()) or recasing(words) is None:
         return None
     turkish = not _TURKISH_I.isdisjoint(alphabet) and _are_turkish(words)
     return partial(to_lower if alphabet.islower() else to_upper, turkish=turkish)
@@ -197,42 +217,61 @@ class LexiconSpeller:
     def __init__(self, tokens: Tokens, lexicon: Lexicon | StrPath) -> None:
         """This changes the tokens: silence phones count as the blank, and stress may be ignored."""
         path = None if isinstance(lexicon, Lexicon) else lexicon
-        self.lexicon = lexicon if isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
+        entries = _entries_of(lexicon)
         tokens.mute([id for id, name in enumerate(tokens.names) if name.lower() in _SILENCE_PHONES])
-        self._ids = {phone: _token_of_phone(tokens, phone) for phone in self.lexicon.phones}
-        self._is_skipped = tokens.silent.copy()
-        if tokens.space is not None:
-            self._is_skipped[tokens.space] = True
-
-        phones = [phone for phone in self._ids if phone.lower() not in _SILENCE_PHONES]
-        missing = [phone for phone in phones if self._ids[phone] is None]
+        phones = sorted({phone for entry in entries for phone in entry.phones})
+        ids = _tokens_of_phones(tokens, phones)
+        missing = [phone for phone in phones if phone not in ids]
         if 2 * len(missing) > len(phones):
             raise InputError(f"most of its phones are not among the tokens: {some(missing)}", path)
         if missing:
             warn(f"the lexicon has phones that are not among the tokens: {some(missing)}")
 
+        # Spaces and silences are dropped, since the search allows those between any two words.
+        is_letter = tokens.letters.tolist()
+        self._spellings: dict[str, dict[Spelling, float]] = {}
+        for word, said, probability in entries:
+            if all(phone in ids for phone in said):
+                spelling = tuple(ids[phone] for phone in said if is_letter[ids[phone]])
+                if spelling:
+                    own = self._spellings.setdefault(word, {})
+                    own[spelling] = min(own.get(spelling, math.inf), -math.log(probability))
+        self.vocabulary = Vocabulary(self._spellings)
+        """The words that the tokens can say."""
+
     def spellings(self, word: str) -> dict[Spelling, float]:
-        """The pronunciations that the tokens can say, without any space or silence in them."""
-        found: dict[Spelling, float] = {}
-        entries = self.lexicon.entries(word)
-        for entry, phones in zip(entries, self.lexicon.pronunciations(word), strict=True):
-            ids = [id for id in map(self._ids.get, phones) if id is not None]
-            spelling = tuple(id for id in ids if not self._is_skipped[id])
-            if spelling and len(ids) == len(phones):
-                found.setdefault(spelling, float(self.lexicon.costs[entry]))
-        return found
+        """The word's pronunciations, if need be of the word in another letter case."""
+        found = self.vocabulary.spelled(word)
+        return {} if found is None else self._spellings[found]
 
 
-def _token_of_phone(tokens: Tokens, phone: str) -> int | None:
-    """The token of that name, or in any case. A vowel without stress takes all its stresses."""
-    if phone in tokens.names:
-        return tokens.names.index(phone)
-    if phone.lower() in _SILENCE_PHONES:
-        return tokens.blank
+def _entries_of(lexicon: Lexicon | StrPath) -> list[Pronunciation]:
+    """A file is not read as a `Lexicon`, which drops stress and has room for only 500 phones."""
+    if not isinstance(lexicon, Lexicon):
+        return read_pronunciations(lexicon)
+    entries = []
+    for word in lexicon.vocabulary.words[len(MARKERS) :]:
+        for entry, phones in zip(lexicon.entries(word), lexicon.pronunciations(word), strict=True):
+            entries.append(Pronunciation(word, list(phones), math.exp(-lexicon.costs[entry])))
+    return entries
+
+
+def _tokens_of_phones(tokens: Tokens, phones: Sequence[str]) -> dict[str, int]:
+    """The token of each phone that has one. Only one side need mark stress."""
+    exact = {name: id for id, name in reversed(list(enumerate(tokens.names)))}
     # In SAMPA, case tells phones apart. It is ignored only if the tokens have just one.
-    flags = re.IGNORECASE if recasing(tokens.texts) else re.NOFLAG
-    pattern = re.compile(f"{re.escape(phone)}[012]?", flags)
-    ids = [id for id, name in enumerate(tokens.names) if pattern.fullmatch(name)]
-    if len(ids) > 1:
-        tokens.merge(ids)
-    return ids[0] if ids else None
+    recase = recasing(tokens.texts) or str
+    ids = {}
+    for phone in phones:
+        name = phone if phone in exact else recase(phone)
+        stressed = [exact[name + stress] for stress in _STRESS_MARKS if name + stress in exact]
+        if name in exact:
+            ids[phone] = exact[name]
+        elif phone.lower() in (*_SILENCE_PHONES, *SPACE_NAMES) or phone.startswith("#"):
+            ids[phone] = tokens.blank
+        elif stressed:
+            tokens.merge(stressed)
+            ids[phone] = stressed[0]
+        elif name.endswith(_STRESS_MARKS) and name[:-1] in exact:
+            ids[phone] = exact[name[:-1]]
+    return ids

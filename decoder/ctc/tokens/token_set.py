@@ -157,7 +157,8 @@ class Tokens:
 
     def merge(self, ids: list[int]) -> None:
         """Have these tokens all count as the first of them."""
-        self.merged[ids[0]] = ids[1:]
+        if len(ids) > 1:
+            self.merged[ids[0]] = ids[1:]
         self.mute(ids[1:])
 
     def _find_blank(self, given: int | None, path: StrPath | None) -> None:
