@@ -81,7 +81,7 @@ def test_an_endless_line_is_refused(file, monkeypatch, kind):
 
 
 def test_sclite_and_kaldis_tables_refuse_an_endless_line(file, monkeypatch, run):
-    for module in "core.io.text", "acoustic.kaldi_tables":
+    for module in "core.io.text", "acoustic.kaldi_values":
         monkeypatch.setattr(f"relattice.{module}.LONGEST_LINE", 1 << 20)
     path = file(b"1 " * (1 << 20))
     assert (
