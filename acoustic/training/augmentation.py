@@ -71,7 +71,7 @@ def _with_reverberation(spectrum: F64, random: np.random.Generator) -> F64:
     reverberation_time = random.uniform(0.2, 0.9)  # seconds in which the echo falls by 60 dB
     decay = 10 ** (-6 * FRAME_SHIFT / reverberation_time)
     strength = 10 ** random.uniform(-1, 0.4)
-    return np.log(_add_echo(np.exp(spectrum), decay, strength))
+    return np.asarray(np.log(_add_echo(np.exp(spectrum), decay, strength)))
 
 
 def _with_noise(spectrum: F64, random: np.random.Generator) -> F64:

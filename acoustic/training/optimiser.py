@@ -75,7 +75,7 @@ def _orthogonalised(matrix: F32) -> F32:
     wide = wide / np.float32(np.linalg.norm(matrix) + 1e-12)
     for _ in range(_NEWTON_SCHULZ_STEPS):
         gram = wide @ wide.T
-        polynomial = 2.0315 * (gram @ gram.T) - 4.7750 * gram
+        polynomial = np.asarray(2.0315 * (gram @ gram.T) - 4.7750 * gram, np.float32)
         polynomial.flat[:: len(gram) + 1] += 3.4445  # on the diagonal
         wide = polynomial @ wide
     orthogonal = wide.T if is_tall else wide

@@ -16,8 +16,8 @@ from ...core.arrays import F32, F64
 from ...core.errors import InputError, Skipped
 from ...core.runtime.cluster import distributed_map
 from ...core.runtime.jobs import batches
-from ..frontend import transforms
 from ..frontend.features import FRAME_SHIFT, splice
+from ..frontend.transforms import TransformSums, adapt, lda, mllt_sums, solve
 from ..hmm.durations import Durations, SaidWords
 from ..hmm.gmm import Mixtures, accumulate, add_rows, expand, likeliest_gaussians
 from ..hmm.topology import STATES, Hmms
@@ -45,7 +45,7 @@ class _Snapshot(NamedTuple):
     def features(self, example: Example) -> F32:
         """The example's features, adapted to its speaker if there is a transform."""
         features = self.model.features(example.cepstra)
-        return transforms.adapt(features, self.transforms.get(example.speaker))
+        return adapt(features, self.transforms.get(example.speaker))
 
     def align(self, examples: list[Example]) -> list[ForcedPath | Skipped]:
         return [self._align(example) for example in examples]
@@ -66,13 +66,13 @@ class _Snapshot(NamedTuple):
             accumulate(mixtures.linear, expand(self.features(example)), densities, moments)
         return moments
 
-    def mllt_statistics(self, examples: list[Example]) -> transforms.TransformSums:
+    def mllt_statistics(self, examples: list[Example]) -> TransformSums:
         mixtures = self.model.mixtures
         features = np.concatenate([self.features(each)[::_MLLT_STRIDE] for each in examples])
         labels = np.concatenate([each.labels[::_MLLT_STRIDE] for each in examples])
         densities = self.model.hmms.densities_of(labels)
         gaussians = likeliest_gaussians(mixtures.linear, expand(features), densities)
-        return transforms.mllt_sums(features, gaussians, mixtures)
+        return mllt_sums(features, gaussians, mixtures)
 
     def speaker_transform(self, examples: list[Example]) -> F32:
         """The fMLLR transform for the examples of one speaker."""
@@ -164,7 +164,7 @@ class Trainer:
         for chunk_sums, chunk_scatter in self._each_chunk(statistics):
             class_sums += chunk_sums
             scatter += chunk_scatter
-        projection = transforms.lda(class_sums, self.occupancy(), scatter, dimension)
+        projection = lda(class_sums, self.occupancy(), scatter, dimension)
         self.model = replace(self.model, projection=projection)
 
     def occupancy(self) -> F64:
@@ -178,7 +178,7 @@ class Trainer:
     def rotate_by_mllt(self) -> None:
         """Transform the features so that diagonal Gaussians fit them better."""
         statistics = self._each_chunk(self._snapshot().mllt_statistics)
-        mllt = transforms.solve(reduce(transforms.TransformSums.plus, statistics))
+        mllt = solve(reduce(TransformSums.plus, statistics))
         mixtures = replace(self.model.mixtures, means=self.model.mixtures.means @ mllt)
         self.model = replace(self.model, projection=self.model.projection @ mllt, mixtures=mixtures)
 
