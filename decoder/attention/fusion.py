@@ -1,0 +1,97 @@
+"""Putting a language model and hot words into the costs of a network's tokens.
+
+An attention decoder has a language model of its own, learned from its training transcripts. Adding
+a second one counts common phrases twice, and favours saying less. So ours replaces a share of the
+network's: a token gains by how much likelier our model finds it than the network does without
+audio (the density ratio). Our model is first interpolated with the network's, which bounds what a
+token can lose. Text that is scant or of another domain then changes little.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import F64, I64
+from ...lm.protocol import Context, LanguageModel
+from .token_table import TokenTable
+from .token_trie import ROOT, TokenTrie
+
+
+class History(NamedTuple):
+    """What the fusion remembers of a hypothesis."""
+
+    lm_state: int
+    hot_word_state: int
+
+
+class FusedCosts(NamedTuple):
+    """The columns of a lattice for some tokens, and the states after them."""
+
+    acoustic: F64
+    lm: F64
+    other: F64
+    lm_states: I64
+    hot_word_states: I64
+
+
+@dataclass(frozen=True)
+class FusionWeights:
+    """How much the language model counts."""
+
+    lm_scale: float
+    """The weight of the interpolated model, and of the internal one that it replaces."""
+    lm_share: float
+    """Our model's share in the interpolation."""
+
+
+class Fusion:
+    """Scores candidate tokens for one search. `lm` is over the tokens of `table`."""
+
+    def __init__(
+        self,
+        table: TokenTable,
+        lm: LanguageModel | None,
+        hot_words: TokenTrie | None,
+        weights: FusionWeights,
+    ) -> None:
+        self.lm_scale = weights.lm_scale
+        self._lm_share = weights.lm_share
+        self._table = table
+        self._scorer = None if lm is None else lm.scorer(table.vocabulary)
+        self._hot_words = hot_words
+
+    def start(self, earlier_tokens: Sequence[int]) -> History:
+        """The history of an empty hypothesis that follows these tokens."""
+        if self._scorer is None:
+            return History(0, ROOT)
+        states = self._scorer.start([Context()])
+        for token in earlier_tokens:
+            _, states = self._scorer.advance(states, self._table.lm_ids[[token]])
+        return History(int(states[0]), ROOT)
+
+    def expected(self, history: History) -> list[int]:
+        """Tokens that are worth scoring even if the network finds them unlikely."""
+        return list(self._hot_words.expected(history.hot_word_state)) if self._hot_words else []
+
+    def score(
+        self, histories: I64, tokens: I64, network_costs: F64, internal_costs: F64 | None
+    ) -> FusedCosts:
+        """Score each token after the history in the same row of `histories`."""
+        lm_states, hot_word_states = np.ascontiguousarray(histories.T)
+        internal = np.zeros(len(tokens)) if internal_costs is None else internal_costs
+        lm_costs = internal
+        if self._scorer is not None:
+            ours, lm_states = self._scorer.advance(lm_states, self._table.lm_ids[tokens])
+            mixed = -np.logaddexp(np.log(self._lm_share) - ours, np.log1p(-self._lm_share) - internal)
+            # A window may end anywhere in a sentence, so the text says nothing about its end.
+            lm_costs = np.where(tokens == self._table.end, internal, mixed)
+        other = np.zeros(len(tokens))
+        if self._hot_words is not None:
+            moves = map(self._hot_words.advance, hot_word_states.tolist(), tokens.tolist())
+            bonuses, states = zip(*moves, strict=True)
+            other = np.array(bonuses) / self.lm_scale
+            hot_word_states = np.array(states)
+        acoustic = network_costs - self.lm_scale * internal
+        return FusedCosts(acoustic, lm_costs, other, lm_states, hot_word_states)

@@ -1,0 +1,45 @@
+"""From prose as people write it to an n-gram model over a network's own tokens.
+
+Such a model brings the domain's capitals, hyphens and digits as well as its words, and knows no
+unknown word. A tokeniser of this kind never joins across a space, so each distinct word is
+tokenised once, and millions of words take seconds.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...core.arrays import frozen, offsets_of, ragged
+from ...core.vocabulary import BOS, EOS, MARKERS, UNKNOWN
+from ...lm.ngram.smoothing import train_ngram
+from ...lm.protocol import LanguageModel
+from ...lm.text.text import Text, TextSource, as_text
+from .token_table import TokenTable
+
+ORDER = 5
+_SENTENCES_IN_A_ROW = 200
+"""A window of speech runs on over the ends of sentences, so the model must see them joined."""
+
+Tokenise = Callable[[Sequence[str]], list[list[int]]]
+
+
+def train_token_lm(
+    prose: TextSource, table: TokenTable, tokenise: Tokenise, jobs: int | None = None
+) -> LanguageModel:
+    """A Kneser-Ney model of the prose's tokens. Masks such as <UNK> become no tokens."""
+    text = as_text(prose)
+    words = text.vocabulary.words[len(MARKERS) :]
+    spellings = [[], [], [], [UNKNOWN]]
+    for word, tokens in zip(words, tokenise([f" {word}" for word in words]), strict=True):
+        is_masked = "<unk>" in word.lower()
+        spellings.append([UNKNOWN] if is_masked else table.lm_ids[tokens].tolist())
+    spelling_offsets = offsets_of([len(spelling) for spelling in spellings])
+    spelling_tokens = np.array([id for spelling in spellings for id in spelling], np.int32)
+
+    runs = []
+    for first in range(0, len(text), _SENTENCES_IN_A_ROW):
+        _, places = ragged(spelling_offsets, text.part(first, first + _SENTENCES_IN_A_ROW).words)
+        runs.append(np.concatenate([[BOS], spelling_tokens[places], [EOS]], dtype=np.int32))
+    offsets = frozen(offsets_of([len(run) for run in runs]), np.int64)
+    ids = frozen(np.concatenate(runs), np.int32)
+    return train_ngram(Text(table.vocabulary, ids, offsets, np.zeros(1, np.int64)), ORDER, jobs=jobs)
