@@ -8,6 +8,7 @@ The same step also runs the decoder on no audio at all. That estimates Whisper's
 model, which the search discounts when it has a better one.
 """
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from ...core.extras import require
 from ...core.pretrained import on_device, pretrained
 
 _KIND = "a Whisper network"
+_PROMPT_TOKENS = 4
 _FEATURES_PER_FRAME = 2  # the stride of the encoder's convolutions
 
 
@@ -56,7 +58,7 @@ class WhisperNetwork:
         self.rate: int = self._extractor.sampling_rate
         self.frame_shift: float = _FEATURES_PER_FRAME * self._extractor.hop_length / self.rate
         self.window_seconds: float = self._extractor.n_samples / self.rate
-        self.most_tokens: int = model.config.max_target_positions
+        self.most_tokens: int = model.config.max_target_positions - _PROMPT_TOKENS
         self.ids: dict[str, int] = self.tokeniser.get_vocab()
         self.end = self.ids["<|endoftext|>"]
         """The tokens before it are text, and those after it are commands and timestamps."""
@@ -74,6 +76,19 @@ class WhisperNetwork:
     def tokens(self) -> list[str]:
         """The text tokens as the tokeniser spells them, with one character for each byte."""
         return list(self.tokeniser.convert_ids_to_tokens(list(range(self.end))))
+
+    def language_code(self, language: str | None) -> str | None:
+        """The code of a language given as "de", "de-AT" or "German". None stays None."""
+        if language is None:
+            return None
+        from transformers.models.whisper.tokenization_whisper import TO_LANGUAGE_CODE
+
+        name = language.strip().lower()
+        code: str = TO_LANGUAGE_CODE.get(name) or re.split("[-_]", name)[0]
+        known = sorted(self.languages) or ["en"]
+        if code not in known:
+            raise InputError(f'has no language "{language}"; it has {" ".join(known)}', self.name)
+        return code
 
     def tokenise(self, texts: Sequence[str]) -> list[list[int]]:
         """The tokens of each text. One that spells a command, such as <|en|>, stays text."""

@@ -1,14 +1,12 @@
 """Putting a language model and hot words into the costs of a network's tokens.
 
 An attention decoder has a language model of its own, learned from its training transcripts. Adding
-a second one counts common phrases twice, and favours saying less. So ours replaces a share of the
-network's: a token gains by how much likelier our model finds it than the network does without
-audio (the density ratio). Our model is first interpolated with the network's, which bounds what a
-token can lose. Text that is scant or of another domain then changes little.
+a second one counts common phrases twice, so a part of the network's own is taken out again (the
+density ratio method). Our model is first interpolated with the network's, which bounds what a token
+can lose. Text that is scant or of another domain then changes little.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +15,11 @@ from ...core.arrays import F64, I64
 from ...lm.protocol import Context, LanguageModel
 from .token_table import TokenTable
 from .token_trie import ROOT, TokenTrie
+
+_LM_SHARE = 0.5
+"""Our model's share in its interpolation with the network's own."""
+_INTERNAL_LM_WEIGHT = 0.6
+"""How much of the network's own model is taken out, in units of the LM scale."""
 
 
 class History(NamedTuple):
@@ -36,16 +39,6 @@ class FusedCosts(NamedTuple):
     hot_word_states: I64
 
 
-@dataclass(frozen=True)
-class FusionWeights:
-    """How much the language model counts."""
-
-    lm_scale: float
-    """The weight of the interpolated model, and of the internal one that it replaces."""
-    lm_share: float
-    """Our model's share in the interpolation."""
-
-
 class Fusion:
     """Scores candidate tokens for one search. `lm` is over the tokens of `table`."""
 
@@ -54,10 +47,9 @@ class Fusion:
         table: TokenTable,
         lm: LanguageModel | None,
         hot_words: TokenTrie | None,
-        weights: FusionWeights,
+        lm_scale: float,
     ) -> None:
-        self.lm_scale = weights.lm_scale
-        self._lm_share = weights.lm_share
+        self.lm_scale = lm_scale
         self._table = table
         self._scorer = None if lm is None else lm.scorer(table.vocabulary)
         self._hot_words = hot_words
@@ -80,18 +72,20 @@ class Fusion:
     ) -> FusedCosts:
         """Score each token after the history in the same row of `histories`."""
         lm_states, hot_word_states = np.ascontiguousarray(histories.T)
-        internal = np.zeros(len(tokens)) if internal_costs is None else internal_costs
-        lm_costs = internal
-        if self._scorer is not None:
+        acoustic = network_costs
+        lm_costs = np.zeros(len(tokens))
+        if self._scorer is not None and internal_costs is not None:
             ours, lm_states = self._scorer.advance(lm_states, self._table.lm_ids[tokens])
-            mixed = -np.logaddexp(np.log(self._lm_share) - ours, np.log1p(-self._lm_share) - internal)
+            mixed = -np.logaddexp(np.log(_LM_SHARE) - ours, np.log1p(-_LM_SHARE) - internal_costs)
             # A window may end anywhere in a sentence, so the text says nothing about its end.
-            lm_costs = np.where(tokens == self._table.end, internal, mixed)
+            is_text = tokens != self._table.end
+            lm_costs = np.where(is_text, mixed, 0.0)
+            discounts = self.lm_scale * _INTERNAL_LM_WEIGHT * internal_costs
+            acoustic = network_costs - np.where(is_text, discounts, 0.0)
         other = np.zeros(len(tokens))
         if self._hot_words is not None:
             moves = map(self._hot_words.advance, hot_word_states.tolist(), tokens.tolist())
             bonuses, states = zip(*moves, strict=True)
             other = np.array(bonuses) / self.lm_scale
             hot_word_states = np.array(states)
-        acoustic = network_costs - self.lm_scale * internal
         return FusedCosts(acoustic, lm_costs, other, lm_states, hot_word_states)

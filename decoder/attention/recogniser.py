@@ -1,0 +1,158 @@
+"""Whisper with your own text and hot words inside its search."""
+
+import copy
+import string
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
+
+from ...acoustic.network.whisper import WhisperNetwork
+from ...core import word_forms
+from ...core.corpus.utterances import Corpus
+from ...core.errors import InputError, StrPath, some
+from ...core.results import Results
+from ...lattices.lattice import Lattice
+from ...lm.combination.hot_words import BOOST, HotWords, as_boosts
+from ...lm.protocol import LanguageModel
+from ...lm.text.text import TextSource
+from ..defaults import optional_lm
+from ..front_end import Piece
+from ..plan import Plan, SearchTraits, plan_decoding
+from ..transcriber import Transcriber
+from .front_end import SampleFrames, WindowDecoder
+from .label_search import SearchLimits
+from .token_lm import cached_token_lm
+from .token_table import TokenTable
+from .token_trie import TokenTrie
+
+_LM_SCALE = 0.3
+_MAX_TUNED_SCALE = 3.0
+_TOKEN_BONUS = 2.0
+"""What each token of a hot word earns at the default boost."""
+
+
+class WhisperRecogniser(Transcriber):
+    """A Whisper checkpoint, searched with a model of your own text and a list of your own words.
+
+    Its words keep Whisper's capitals and punctuation, and have times and confidences.
+
+    Args:
+        model: `hf:NAME`, such as "hf:openai/whisper-small", or a folder that transformers saved.
+        text: A file, or several, of prose like that which is spoken, as people write it. A model of
+            it is built on first use, and cached.
+        hot_words: Words and phrases to favour, as for `lm.with_hot_words`.
+        language: A code such as "de". By default it is detected in each recording.
+        lm_scale: The weight of the text's model. By default 0.3.
+        rescore_lm: A model of written words, such as "hf:gpt2", that rescores the lattices.
+        device: Where torch runs the network. By default, the CPU.
+    """
+
+    _frame_decoder: WindowDecoder
+
+    def __init__(
+        self,
+        model: StrPath,
+        *,
+        text: StrPath | Sequence[StrPath] | None = None,
+        hot_words: HotWords | None = None,
+        language: str | None = None,
+        lm_scale: float | None = None,
+        rescore_lm: LanguageModel | StrPath | None = None,
+        device: str | None = None,
+    ) -> None:
+        if lm_scale is not None and not lm_scale > 0:
+            raise InputError(f"the LM scale must be positive, not {lm_scale}")
+        network = WhisperNetwork(model, device)
+        language = network.language_code(language)
+        table = TokenTable(network.tokens)
+        token_lm = cached_token_lm(text, table, network.tokenise) if text else None
+        traits = SearchTraits(
+            lm_scale=_LM_SCALE,
+            gives_true_lm_costs=True,
+            max_tuned_scale=_MAX_TUNED_SCALE,
+            is_token_lm=lambda model: model is token_lm,
+            is_quiet=True,
+        )
+        final_lm = optional_lm(rescore_lm, device)
+        self._plan = plan_decoding(traits, token_lm, rescore_lm=final_lm, lm_scale=lm_scale)
+        self._encoder = SampleFrames(network)
+        self._frame_decoder = WindowDecoder(
+            network=network,
+            table=table,
+            lm=token_lm,
+            hot_words=_hot_word_trie(hot_words, network, table),
+            language=language,
+            scales=self._plan.scales,
+            limits=SearchLimits(most_tokens=network.most_tokens),
+            frame_shift=network.frame_shift,
+        )
+
+    @property
+    def mbr(self) -> bool:
+        """Whether transcripts have the words of minimum Bayes risk, as `rescore_lm` may ask."""
+        return self._plan.mbr
+
+    @property
+    def _transcription_plan(self) -> Plan:
+        return self._plan
+
+    def with_hot_words(self, hot_words: HotWords | None) -> Self:
+        """The same recogniser with other `hot_words`, or none. Nothing is loaded again."""
+        decoder = self._frame_decoder
+        trie = _hot_word_trie(hot_words, decoder.network, decoder.table)
+        changed = copy.copy(self)
+        changed._frame_decoder = replace(decoder, hot_words=trie)
+        return changed
+
+    def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
+        """Make a word lattice of each utterance.
+
+        Args:
+            corpus: The utterances, of any length.
+            jobs: How many cores to use; by default, all.
+
+        Returns:
+            The lattices by recording. Audio that cannot be used is left out, and is in `skipped`.
+        """
+        utterances = {utterance.id: utterance for utterance in corpus.by_session()}
+        audio = self._encoder.encode_all(utterances.values(), jobs)
+        pieces = (
+            Piece(id, frames, utterances[id].session, utterances[id].recording)
+            for id, frames in audio
+        )
+        lattices = (
+            replace(lattice, start_time=utterances[lattice.id].start)
+            for lattice in self._frame_decoder.lattices(pieces, jobs)
+        )
+        return Results(self._plan.rescore(lattices, jobs, corpus.recordings), audio.skipped)
+
+
+def _hot_word_trie(
+    hot_words: HotWords | None, network: WhisperNetwork, table: TokenTable
+) -> TokenTrie | None:
+    bonuses = {
+        spelling: _TOKEN_BONUS * boost / BOOST
+        for entry, boost in as_boosts(hot_words).items()
+        for spelling in _spellings(entry)
+    }
+    if not bonuses:
+        return None
+    entries = zip(network.tokenise(list(bonuses)), bonuses.values(), strict=True)
+    return TokenTrie(entries, table.continues_word)
+
+
+def _spellings(entry: str) -> set[str]:
+    """An entry as Whisper might write it: as given, and with a capital where it has none.
+
+    An entry in capitals alone does not tell its case, so it is also taken in small letters.
+    """
+    entry = " ".join(word_forms.canonical(entry).split())
+    if not entry:
+        return set()
+    forms = {entry}
+    if entry.isupper():
+        forms.add(word_forms.to_lower(entry))
+    forms |= {form[0].upper() + form[1:] for form in forms}
+    forms |= {string.capwords(form) for form in forms if form.islower()}
+    spaced = {f" {form}" for form in forms}
+    return spaced | forms if word_forms.has_unspaced(entry[0]) else spaced
