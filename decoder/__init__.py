@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from .attention.recogniser import WhisperRecogniser
     from .ctc.decoder import CtcDecoder, CtcStream, Decoding
     from .ctc.recogniser import CtcRecogniser
     from .defaults import bundled
@@ -33,6 +34,7 @@ __all__ = [
     "Recogniser",
     "Stream",
     "Transcript",
+    "WhisperRecogniser",
     "bundled",
     "letter_recogniser",
     "spellings",

@@ -16,12 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import F32, I64
-from ...core.errors import InputError, StrPath, some
+from ...core.errors import InputError, StrPath
 from ...core.extras import require
 from ...core.pretrained import on_device, pretrained
 
 _KIND = "a Whisper network"
 _PROMPT_TOKENS = 4
+_MULTILINGUAL_TOKENS = 51865
+_LANGUAGE_TOKEN = re.compile(r"<\|[a-z]{2,3}\|>")
 _FEATURES_PER_FRAME = 2  # the stride of the encoder's convolutions
 
 
@@ -53,6 +55,8 @@ class WhisperNetwork:
         self.device = device
         model = on_device(pretrained("AutoModelForSpeechSeq2Seq", name, _KIND), device)
         self.model = model.requires_grad_(False)
+        if model.config.model_type != "whisper":
+            raise InputError(f"is a {model.config.model_type} network, and not Whisper", name)
         self.tokeniser = pretrained("AutoTokenizer", name, _KIND)
         self._extractor = pretrained("AutoFeatureExtractor", name, _KIND)
         self.rate: int = self._extractor.sampling_rate
@@ -63,9 +67,12 @@ class WhisperNetwork:
         self.end = self.ids["<|endoftext|>"]
         """The tokens before it are text, and those after it are commands and timestamps."""
         generation = model.generation_config
+        is_multilingual = getattr(generation, "is_multilingual", False)
         self.languages: dict[str, int] = {
-            token.strip("<|>"): id for token, id in getattr(generation, "lang_to_id", {}).items()
+            token[2:-2]: id for token, id in self.ids.items() if _LANGUAGE_TOKEN.fullmatch(token)
         }
+        if model.config.vocab_size < _MULTILINGUAL_TOKENS and not is_multilingual:
+            self.languages = {}  # an English checkpoint has the tokens, but never saw them
         self.suppressed = [id for id in generation.suppress_tokens or () if id < self.end]
         self.alignment_heads = _alignment_heads(model)
 
@@ -94,7 +101,8 @@ class WhisperNetwork:
         """The tokens of each text. One that spells a command, such as <|en|>, stays text."""
         backend = self.tokeniser.backend_tokenizer
         backend.encode_special_tokens = True
-        return [each.ids for each in backend.encode_batch_fast(list(texts), add_special_tokens=False)]
+        encodings = backend.encode_batch_fast(list(texts), add_special_tokens=False)
+        return [encoding.ids for encoding in encodings]
 
     def encode(self, samples: F32) -> Any:
         """The encoder's output for at most one window of audio, which is padded with silence."""
@@ -134,14 +142,16 @@ class WhisperDecoder:
         self._past: dict[int, tuple[Any, Any]] = {}
         self.end = network.end
         with torch.inference_mode():
-            self._audio = [self._audio_of(layer.encoder_attn, encoded) for layer in self._decoder.layers]
+            layers = self._decoder.layers
+            self._audio = [self._audio_of(layer.encoder_attn, encoded) for layer in layers]
             hidden, _ = self._feed([network.ids["<|startoftranscript|>"]])
             probabilities = network.model.proj_out(hidden[0]).float().softmax(-1).cpu().numpy()
         no_speech = network.ids.get("<|nospeech|>") or network.ids["<|nocaptions|>"]
         self.no_speech = float(probabilities[no_speech])
         """Whisper's probability that the window holds no speech."""
         if language is None and network.languages:
-            language = max(network.languages, key=lambda code: probabilities[network.languages[code]])
+            ids = network.languages
+            language = max(ids, key=lambda code: probabilities[ids[code]])
         self.language = language
 
     def start(self) -> Step:
@@ -180,13 +190,15 @@ class WhisperDecoder:
         """
         torch = self._torch
         decoder = self._decoder
-        embedded = decoder.embed_tokens.weight[tokens] + decoder.embed_positions.weight[self._length]
+        position = decoder.embed_positions.weight[self._length]
+        embedded = decoder.embed_tokens.weight[tokens] + position
         hidden = embedded.expand(self._copies, -1, -1)
         self._length += 1
         alignments = []
         for number, layer in enumerate(decoder.layers):
             hidden = hidden + self._attend_to_past(number, layer.self_attn_layer_norm(hidden))
-            heard, attention = self._attend_to_audio(number, layer.encoder_attn_layer_norm(hidden[0]))
+            with_audio = layer.encoder_attn_layer_norm(hidden[0])
+            heard, attention = self._attend_to_audio(number, with_audio)
             hidden[0] += heard
             hidden[1:] += self._audio[number].silence
             hidden += layer.fc2(layer.activation_fn(layer.fc1(layer.final_layer_norm(hidden))))

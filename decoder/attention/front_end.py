@@ -8,7 +8,7 @@ keeps a recording of hours out of memory.
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, groupby, pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ...lm.protocol import LanguageModel
 from ..front_end import Encoder, FrameDecoder, Piece, Segment
 from .fusion import Fusion
 from .label_search import SearchLimits, search
-from .token_graph import TokenArc, TokenGraph
+from .token_graph import TokenArc
 from .token_table import TokenTable
 from .token_trie import TokenTrie
 from .windows import cut_into_windows, frame_levels, quietest_frame, speech_frames
@@ -31,7 +31,7 @@ _LEAST_SPEECH = 5  # frames, like the other lengths
 _LONGEST_GAP = 150
 _SHORTEST_RETRY = 25
 _NO_SPEECH_PROBABILITY = 0.6
-_DOUBTFUL_TOKEN_COST = 1.0
+_DOUBTFUL_TOKEN_COST = 0.7
 
 
 class SampleFrames(Encoder):
@@ -78,10 +78,12 @@ class WindowDecoder(FrameDecoder):
         return distributed_map(self._lattice, self._with_languages(pieces), jobs)
 
     def as_written(self, lattices: Iterator[Lattice]) -> Iterator[Lattice]:
-        """Confidences take the LM scale for their unit, but Whisper's costs are true as they are."""
+        """Fold the LM scale into the costs, so that confidences take Whisper's as they are."""
         for lattice in lattices:
             scale = lattice.scales.lm_scale
-            scaled = lattice.with_columns({"lm": lattice.lm * scale, "other": lattice.other * scale})
+            scaled = lattice.with_columns(
+                {"lm": lattice.lm * scale, "other": lattice.other * scale}
+            )
             yield replace(scaled, scales=replace(lattice.scales, lm_scale=1.0))
 
     def _with_languages(self, pieces: Iterable[Piece]) -> Iterator[tuple[Piece, str | None]]:

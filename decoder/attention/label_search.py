@@ -180,9 +180,8 @@ class _Search:
     def _promising(self, candidates: list[_Candidate]) -> list[_Candidate]:
         """Those that go on, do not loop, and can still compete with the best and the finished."""
         length = len(candidates[0].tokens)
-        going_on = [
-            each for each in candidates if each.arc.token != self._table.end and not self._loops(each)
-        ]
+        going_on = [each for each in candidates if each.arc.token != self._table.end]
+        going_on = [each for each in going_on if not self._loops(each)]
         if not going_on or length >= self._limits.most_tokens:
             return []
         limit = min(each.cost for each in going_on) + self._limits.beam

@@ -9,12 +9,11 @@ from typing import Self
 from ...acoustic.network.whisper import WhisperNetwork
 from ...core import word_forms
 from ...core.corpus.utterances import Corpus
-from ...core.errors import InputError, StrPath, some
+from ...core.errors import InputError, StrPath
 from ...core.results import Results
 from ...lattices.lattice import Lattice
 from ...lm.combination.hot_words import BOOST, HotWords, as_boosts
 from ...lm.protocol import LanguageModel
-from ...lm.text.text import TextSource
 from ..defaults import optional_lm
 from ..front_end import Piece
 from ..plan import Plan, SearchTraits, plan_decoding

@@ -15,10 +15,10 @@ import numpy as np
 from ...core.arrays import frozen, offsets_of, ragged
 from ...core.errors import InputError, StrPath
 from ...core.runtime.compiler import cache_folder
-from ...lm.storage import load, save
 from ...core.vocabulary import BOS, EOS, MARKERS, UNKNOWN
 from ...lm.ngram.smoothing import train_ngram
 from ...lm.protocol import LanguageModel
+from ...lm.storage import load, save
 from ...lm.text.text import Text, TextSource, as_text, read_text
 from .token_table import TokenTable
 
@@ -68,4 +68,6 @@ def train_token_lm(
         runs.append(np.concatenate([[BOS], spelling_tokens[places], [EOS]], dtype=np.int32))
     offsets = frozen(offsets_of([len(run) for run in runs]), np.int64)
     ids = frozen(np.concatenate(runs), np.int32)
-    return train_ngram(Text(table.vocabulary, ids, offsets, np.zeros(1, np.int64)), ORDER, jobs=jobs)
+    return train_ngram(
+        Text(table.vocabulary, ids, offsets, np.zeros(1, np.int64)), ORDER, jobs=jobs
+    )

@@ -15,6 +15,7 @@ from .token_graph import END, TokenArc, TokenGraph
 
 _PEAK_SMOOTHING = np.hanning(9)
 _MEDIAN_FRAMES = 7
+_BEFORE_FIRST_PEAK = 15
 
 
 def peak(attention: F32) -> int:
@@ -30,6 +31,8 @@ def node_frames(graph: TokenGraph, best_path: Sequence[TokenArc]) -> dict[int, i
     attention = np.stack([graph.attention[node] for node in on_path])
     starts = _warp(_affinities(attention))
     peaks = np.maximum.accumulate([peak(graph.attention[node]) for node in on_path])
+    # Warping gives all that comes before the speech to the first token.
+    starts[0] = np.clip(peaks[0] - _BEFORE_FIRST_PEAK, 0, starts[:2].max())
     fixed = dict(zip(on_path, starts.tolist(), strict=True))
     fixed[END] = attention.shape[2]
 
