@@ -21,8 +21,9 @@ from ...lm.protocol import LanguageModel
 from ..front_end import Encoder, FrameDecoder, Piece, Segment
 from .fusion import Fusion
 from .label_search import SearchLimits, search
-from .token_graph import TokenArc
+from .token_graph import TokenArc, TokenGraph
 from .token_table import TokenTable
+from .token_times import focus
 from .token_trie import TokenTrie
 from .windows import cut_into_windows, frame_levels, quietest_frame, speech_frames
 from .word_lattice import LatticeBuilder
@@ -30,8 +31,9 @@ from .word_lattice import LatticeBuilder
 _LEAST_SPEECH = 5  # frames, like the other lengths
 _LONGEST_GAP = 150
 _SHORTEST_RETRY = 25
-_NO_SPEECH_PROBABILITY = 0.6
-_DOUBTFUL_TOKEN_COST = 0.7
+_LONGEST_TO_DROP = 500
+_DOUBT_OF_SPEECH = 0.3  # Whisper's probability of no speech
+_LEAST_FOCUS = 0.3
 
 
 class SampleFrames(Encoder):
@@ -102,7 +104,7 @@ class WindowDecoder(FrameDecoder):
     def _detect_language(self, frames: F32) -> str | None:
         with torch_threads(1):
             decoder = self._open(frames, language=None)
-        return decoder.language if decoder.no_speech < _NO_SPEECH_PROBABILITY else None
+        return decoder.language if decoder.no_speech < _DOUBT_OF_SPEECH else None
 
     def _lattice(self, job: tuple[Piece, str | None]) -> Lattice:
         piece, language = job
@@ -129,17 +131,24 @@ class WindowDecoder(FrameDecoder):
         (full_stop,) = self.network.tokenise(["."])
         graph = search(decoder, self.table, fusion, fusion.start(full_stop), is_speech, self.limits)
         _, path = graph.balance()
-        token_cost = np.mean([arc.network for arc in path])
-        if decoder.no_speech > _NO_SPEECH_PROBABILITY and token_cost > _DOUBTFUL_TOKEN_COST:
-            return
-        if gap := _first_gap(path, is_speech):
-            cut = quietest_frame(levels, gap.start, gap.stop)
-            before = Segment(window.start, window.frames[:cut])
-            after = Segment(window.start + cut, window.frames[cut:])
-            self._add_window(builder, before, decoder.language)
-            self._add_window(builder, after, decoder.language)
-        else:
+        if self._is_made_up(graph, path, decoder.no_speech):
+            # A little speech among much music may still be heard in a shorter window.
+            third = len(levels) // 3
+            retry = range(third, 2 * third) if len(levels) > _LONGEST_TO_DROP else None
+        elif (retry := _first_gap(path, is_speech)) is None:
             builder.add_window(graph, window.start, is_speech)
+        if retry is not None:
+            cut = quietest_frame(levels, retry.start, retry.stop)
+            self._add_window(builder, Segment(window.start, window.frames[:cut]), language)
+            self._add_window(builder, Segment(window.start + cut, window.frames[cut:]), language)
+
+    def _is_made_up(self, graph: TokenGraph, path: Sequence[TokenArc], no_speech: float) -> bool:
+        """Whether a path has no words, or words that Whisper doubts and hears nowhere."""
+        spoken = [arc for arc in path if self.table.is_spoken[arc.token]]
+        if not spoken:
+            return True
+        mean_focus = np.mean([focus(graph.attention[arc.source]) for arc in spoken])
+        return bool(no_speech > _DOUBT_OF_SPEECH and mean_focus < _LEAST_FOCUS)
 
     def _open(self, frames: F32, language: str | None) -> WhisperDecoder:
         encoded = self.network.encode(frames.ravel())

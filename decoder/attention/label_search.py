@@ -5,7 +5,7 @@ at the same place, have nearly the same future, so they merge: the better goes o
 stays as an arc. That frees the beam from variants of punctuation, and gives a lattice.
 
 Nothing makes such a model cover the audio, so three rules use its attention. A hypothesis pays for
-speech that it jumps over or leaves at the end. It may not say the same thing again at the same
+speech that it jumps over or leaves at the end. It may not repeat itself, or talk on, at one
 place. And it ends only where the network itself finds the end likeliest.
 
 A step costs one call of the network for the whole beam, which outweighs all that is done here.
@@ -26,6 +26,8 @@ from .token_table import TokenTable
 from .token_times import peak
 
 _SHORTEST_LONG_LOOP = 8  # tokens; a shorter phrase may be said twice in a moment
+_STALLED_TOKENS = 16  # so many in a row, heard on so few frames, are made up
+_STALLED_PLACES = 3
 
 
 class StepFunction(Protocol):
@@ -65,8 +67,8 @@ class _Hypothesis:
     tokens: tuple[int, ...]
     cost: float
     history: History
-    frame: int
-    """Where its last spoken token was heard."""
+    frames: tuple[int, ...]
+    """Where it starts, and where each token was heard. Punctuation stays with the token before."""
     ancestors: frozenset[int]
     """The nodes on any path to it, with its own."""
 
@@ -115,7 +117,7 @@ class _Search:
         self._finished: list[_Candidate] = []
 
     def run(self, network: StepFunction, history: History) -> TokenGraph:
-        beam = [_Hypothesis(START, (), 0.0, history, 0, frozenset([START]))]
+        beam = [_Hypothesis(START, (), 0.0, history, (0,), frozenset([START]))]
         step = network.start()
         while True:
             for hypothesis, attention in zip(beam, step.attention, strict=True):
@@ -148,7 +150,7 @@ class _Search:
         histories = np.array([hypothesis.history for hypothesis in beam])[rows]
         fused = self._fusion.score(histories, tokens, network, internal)
 
-        last_frames = np.array([hypothesis.frame for hypothesis in beam])[rows]
+        last_frames = np.array([hypothesis.frames[-1] for hypothesis in beam])[rows]
         peaks = np.array([peak(attention) for attention in step.attention])[rows]
         frames = np.where(self._table.is_spoken[tokens], peaks, last_frames)
         frames[tokens == self._table.end] = len(self._speech_before) - 1
@@ -225,7 +227,10 @@ class _Search:
         return True
 
     def _loops(self, candidate: _Candidate) -> bool:
-        """Whether it repeats itself at one place: a long phrase once, or a short one twice."""
+        """Whether it stalls, or repeats at one place a long phrase once or a short one twice."""
+        recent = candidate.parent.frames[-_STALLED_TOKENS:]
+        if len(recent) == _STALLED_TOKENS and len(set(recent)) <= _STALLED_PLACES:
+            return True
         ancestors = candidate.parent.ancestors
         repeats = [twin for twin in self._twins(candidate) if twin.node in ancestors]
         if not repeats:
@@ -238,7 +243,7 @@ class _Search:
         return [
             other
             for other in self._by_ending.get(self._ending(candidate), ())
-            if abs(other.frame - candidate.arc.frame) <= self._limits.same_place
+            if abs(other.frames[-1] - candidate.arc.frame) <= self._limits.same_place
         ]
 
     def _ending(self, candidate: _Candidate) -> tuple[int, ...]:
@@ -253,7 +258,7 @@ class _Search:
             tokens=candidate.tokens,
             cost=candidate.cost,
             history=candidate.history,
-            frame=candidate.arc.frame,
+            frames=(*candidate.parent.frames, candidate.arc.frame),
             ancestors=candidate.parent.ancestors | {node},
         )
         self._hypotheses.append(hypothesis)

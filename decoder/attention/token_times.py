@@ -15,6 +15,7 @@ from .token_graph import END, TokenArc, TokenGraph
 
 _PEAK_SMOOTHING = np.hanning(9)
 _MEDIAN_FRAMES = 7
+_FOCUS_FRAMES = 25
 _BEFORE_FIRST_PEAK = 15
 
 
@@ -23,6 +24,14 @@ def peak(attention: F32) -> int:
     smoothed = np.convolve(attention.sum(axis=0), _PEAK_SMOOTHING)
     margin = len(_PEAK_SMOOTHING) // 2
     return int(smoothed[margin:-margin].argmax())
+
+
+def focus(attention: F32) -> float:
+    """The most attention that any half second gets, averaged over the heads.
+
+    It is over a half for a word that is heard, and under a fifth for one made up from noise.
+    """
+    return float(np.convolve(attention.mean(axis=0), np.ones(_FOCUS_FRAMES)).max())
 
 
 def node_frames(graph: TokenGraph, best_path: Sequence[TokenArc]) -> dict[int, int]:
