@@ -16,6 +16,7 @@ from ...core.arrays import frozen, offsets_of, ragged
 from ...core.errors import InputError, StrPath
 from ...core.runtime.compiler import cache_folder
 from ...core.vocabulary import BOS, EOS, MARKERS, UNKNOWN
+from ...core.word_forms import to_lower
 from ...lm.ngram.smoothing import train_ngram
 from ...lm.protocol import LanguageModel
 from ...lm.storage import load, save
@@ -55,7 +56,9 @@ def train_token_lm(
     """A Kneser-Ney model of the prose's tokens. Masks such as <UNK> become no tokens."""
     text = as_text(prose)
     words = text.vocabulary.words[len(MARKERS) :]
-    spellings = [[], [], [], [UNKNOWN]]
+    if "".join(words).isupper():  # as in LibriSpeech; Whisper must not learn to shout
+        words = tuple(map(to_lower, words))
+    spellings = [[], [], [], [UNKNOWN]]  # of the markers <eps>, <s>, </s> and <unk>
     for word, tokens in zip(words, tokenise([f" {word}" for word in words]), strict=True):
         is_masked = "<unk>" in word.lower()
         spellings.append([UNKNOWN] if is_masked else table.lm_ids[tokens].tolist())
