@@ -167,6 +167,8 @@ class _Search:
 
     def _choices(self, hypothesis: _Hypothesis, costs: F32) -> I64:
         """The network's likeliest tokens, those that hot words expect, and the end."""
+        if not hypothesis.tokens:
+            costs = np.where(self._table.may_open, costs, np.inf)
         likely = np.flatnonzero(costs < costs.min() + self._limits.beam)
         count = self._limits.candidates
         if len(likely) > count:

@@ -30,6 +30,8 @@ class TokenTable:
         """Each Chinese character or run of kana that is one token counts as a word."""
         self.is_spoken = np.array([_is_spoken(spelling) for spelling in self._bytes])
         """Punctuation and spaces are not, so the attention does not tell where they are."""
+        self.may_open = np.array([_may_open(spelling) for spelling in self._bytes])
+        """After music, Whisper is apt to start with stops and then to write nothing else."""
         self.continues_word: list[bool] = (self.is_spoken & ~np.array(self.starts_word)).tolist()
 
     def text(self, tokens: Iterable[int]) -> str:
@@ -45,6 +47,10 @@ def _starts_word(spelling: bytes) -> bool:
         return False
     first = spelling[:3].decode(errors="ignore")
     return first.isalpha() and word_forms.has_cjk(first)
+
+
+def _may_open(spelling: bytes) -> bool:
+    return not spelling.lstrip().startswith((b".", b",", b"?", b"!"))
 
 
 def _is_spoken(spelling: bytes) -> bool:
