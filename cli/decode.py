@@ -95,7 +95,7 @@ def transcribe(
     """Write down what is said in audio files.
 
     With several files, each line of txt starts with an id, and json gives a line for each. Without
-    --lm, the lattices are rescored with the bundled stack.
+    --lm, the lattices of HMMs and CTC networks are rescored with the bundled stack.
 
     Example: relattice transcribe talk.mp3 -o talk.srt
     """

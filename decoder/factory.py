@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, some, warn
-from ..core.pretrained import is_network
+from ..core.pretrained import is_network, pretrained
+from .attention.recogniser import WhisperRecogniser
 from .ctc.decoder import CTC_BEAMS, CtcDecoder
 from .ctc.recogniser import CtcRecogniser
 from .defaults import bundled
@@ -29,18 +30,23 @@ _BEAMS = ("beam", "lattice_beam", "max_active")
 _ONLY_FOR_HMMS = ("phrase_variants", "no_adapt")
 _ONLY_FOR_CTC_SCORES = ("tokens", "blank", "frame_shift")
 _ONLY_FOR_CTC = ("closed_vocabulary", "unk_penalty", "language", *_ONLY_FOR_CTC_SCORES)
+_ONLY_FOR_WHISPER = ("text",)
+_FOR_WHISPER = ("model", "text", "hot_words", "language", "lm_scale", "rescore_lm", "device")
 _ENGLISH = ("en", "eng")
 
 
 def names_network(options: Options) -> bool:
-    """Whether the option `model` is a pretrained CTC network, and no model of HMMs."""
+    """Whether the option `model` is a pretrained network, and no model of HMMs."""
     return "model" in options and is_network(options["model"])
 
 
-def recogniser_for_audio(options: Options) -> Recogniser | CtcRecogniser:
+def recogniser_for_audio(options: Options) -> Recogniser | CtcRecogniser | WhisperRecogniser:
     """A recogniser with the front end that the option `model` needs."""
     if not names_network(options):
         return _hmm_recogniser(options)
+    config = pretrained("AutoConfig", options["model"], "a CTC network or Whisper")
+    if config.model_type == "whisper":
+        return _whisper_recogniser(options)
     refuse(options, (*_ONLY_FOR_HMMS, *_ONLY_FOR_CTC_SCORES), "a pretrained network")
     return CtcRecogniser(**_ctc_arguments(options))
 
@@ -58,11 +64,24 @@ def decoder_for_scores(options: Options) -> Recogniser | CtcDecoder:
 
 def identity(options: Options) -> list[object]:
     """What stands for a recogniser among a stage's inputs: its options, and the files they name."""
-    return [dict(options), *(Path(options[name]) for name in _FILES if name in options)]
+    files = [options[name] for name in _FILES if name in options]
+    return [dict(options), *map(Path, [*files, *options.get("text", ())])]
+
+
+def _whisper_recogniser(options: Options) -> WhisperRecogniser:
+    arguments = dict(options)
+    if arguments.pop("lm", NO_LM) != NO_LM:
+        raise InputError(
+            "--lm cannot be used with Whisper; give prose with --text, or --rescore-lm"
+        )
+    refuse(arguments, sorted(arguments.keys() - set(_FOR_WHISPER)), "Whisper")
+    if "text" not in options and "rescore_lm" not in options:
+        warn_of_no_effect(options, ["lm_scale"], "no language model")
+    return WhisperRecogniser(**arguments)
 
 
 def _hmm_recogniser(options: Options) -> Recogniser:
-    refuse(options, _ONLY_FOR_CTC, "a model of HMMs")
+    refuse(options, (*_ONLY_FOR_CTC, *_ONLY_FOR_WHISPER), "a model of HMMs")
     if options.get("lm") == NO_LM:
         raise InputError("only a CTC network can do without a language model")
     arguments = _with_beams(options, Beams())
@@ -75,6 +94,7 @@ def _hmm_recogniser(options: Options) -> Recogniser:
 
 
 def _ctc_arguments(options: Options) -> dict[str, Any]:
+    refuse(options, _ONLY_FOR_WHISPER, "a CTC network")
     arguments = _with_beams(options, CTC_BEAMS)
     language = options.get("language", _ENGLISH[0])
     if options.get("lm") == NO_LM:

@@ -25,7 +25,7 @@ _CTC = Parameter(group="CTC")
 AnyModel = Annotated[
     str | None,
     Parameter(
-        help="A folder from `am train`, or a CTC network as hf:NAME or a folder. "
+        help="A folder from `am train`; or Whisper or a CTC network, as hf:NAME or a folder. "
         "By default, the bundled model."
     ),
 ]
@@ -50,8 +50,10 @@ TokensPath = Annotated[
 ]
 Language = Annotated[
     str | None,
-    _CTC,
-    Parameter(help="The language of a multilingual network or vocab.json, such as MMS's tur."),
+    Parameter(
+        help="The language of a multilingual network or vocab.json, such as Whisper's de or "
+        "MMS's tur. Whisper detects it by default."
+    ),
 ]
 Blank = Annotated[
     int | None,
@@ -85,6 +87,13 @@ class Settings:
     ] = None
     rescore_lm: Annotated[
         str | None, Parameter(help="A language model to rescore the lattices with.")
+    ] = None
+    text: Annotated[
+        list[str] | None,
+        Parameter(
+            consume_multiple=True,
+            help="For Whisper: files of prose like that which is spoken, as people write it.",
+        ),
     ] = None
     hot_words: HotWordsPath = None
     lexicon: AnyLexicon = None

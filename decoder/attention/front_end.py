@@ -96,8 +96,7 @@ class WindowDecoder(FrameDecoder):
         for _, group in groupby(pieces, key=lambda piece: (piece.speaker, piece.recording)):
             language = self.language
             for piece in group:
-                is_one_of_many = piece.recording not in ("", piece.id)
-                if language is None and is_one_of_many and self.network.languages:
+                if language is None and piece.recording and self.network.languages:
                     language = self._detect_language(self.split(piece.frames)[0].frames)
                 yield piece, language
 
@@ -118,6 +117,7 @@ class WindowDecoder(FrameDecoder):
             frame_shift=self.frame_shift,
             scales=self.scales,
             recording=piece.recording,
+            start_time=piece.start_time,
         )
 
     def _add_window(self, builder: LatticeBuilder, window: Segment, language: str | None) -> None:

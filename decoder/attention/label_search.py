@@ -174,8 +174,8 @@ class _Search:
         if len(likely) > count:
             likely = likely[np.argpartition(costs[likely], count)[:count]]
         expected = self._fusion.expected(hypothesis.history)
-        tokens = np.unique([*likely.tolist(), *expected, self._table.end])
-        return tokens[np.isfinite(costs[tokens])]
+        tokens: I64 = np.unique([*likely.tolist(), *expected, self._table.end])
+        return np.compress(np.isfinite(costs[tokens]), tokens)
 
     def _jump_costs(self, last_frames: I64, frames: I64) -> F64:
         speech_between = self._speech_before[frames] - self._speech_before[last_frames]

@@ -8,7 +8,8 @@ from typing import Self
 
 from ...acoustic.network.whisper import WhisperNetwork
 from ...core import word_forms
-from ...core.corpus.utterances import Corpus
+from ...core.arrays import F32
+from ...core.corpus.utterances import Corpus, Utterance
 from ...core.errors import InputError, StrPath
 from ...core.results import Results
 from ...lattices.lattice import Lattice
@@ -17,7 +18,7 @@ from ...lm.protocol import LanguageModel
 from ..defaults import optional_lm
 from ..front_end import Piece
 from ..plan import Plan, SearchTraits, plan_decoding
-from ..transcriber import Transcriber
+from ..transcriber import Transcriber, warning_of_empty_lattices
 from .front_end import SampleFrames, WindowDecoder
 from .label_search import SearchLimits
 from .token_lm import cached_token_lm
@@ -115,15 +116,15 @@ class WhisperRecogniser(Transcriber):
         """
         utterances = {utterance.id: utterance for utterance in corpus.by_session()}
         audio = self._encoder.encode_all(utterances.values(), jobs)
-        pieces = (
-            Piece(id, frames, utterances[id].session, utterances[id].recording)
-            for id, frames in audio
-        )
-        lattices = (
-            replace(lattice, start_time=utterances[lattice.id].start)
-            for lattice in self._frame_decoder.lattices(pieces, jobs)
-        )
-        return Results(self._plan.rescore(lattices, jobs, corpus.recordings), audio.skipped)
+        pieces = (_piece(utterances[id], frames) for id, frames in audio)
+        lattices = self._frame_decoder.lattices(pieces, jobs)
+        rescored = self._plan.rescore(lattices, jobs, corpus.recordings)
+        return Results(warning_of_empty_lattices(rescored), audio.skipped)
+
+
+def _piece(utterance: Utterance, frames: F32) -> Piece:
+    recording = "" if utterance.recording == utterance.id else utterance.recording
+    return Piece(utterance.id, frames, utterance.session, recording, utterance.start)
 
 
 def _hot_word_trie(

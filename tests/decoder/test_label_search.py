@@ -165,7 +165,7 @@ def test_only_whole_hot_words_keep_their_bonus(tokens, bonus):
 
 
 def test_bytes_join_into_characters_and_chinese_characters_are_words():
-    table = TokenTable(["Ġcaf", "Ã", "©", "ä¸", "Ń", ","])
+    table = TokenTable(["Ġcaf", "Ã", "©", "ä\u00b8", "Ń", ","])
     assert table.text([0, 1, 2, 5]) == "café,"
     assert table.text([3, 4]) == "中"
     assert table.starts_word == [True, False, False, True, False, False, True]

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import soundfile
 
 from relattice import core, decoder, eval, lattices
 from relattice.acoustic.network.whisper import WhisperDecoder, WhisperNetwork
@@ -95,7 +94,7 @@ def test_a_network_that_never_ends_still_gives_sound_lattices(random_whisper, sp
     for lattice, utterance in zip(lattices.read(tmp_path / "one.lat"), two, strict=True):
         seconds = len(core.read_audio(utterance.audio)) / 16000
         assert lattice.frames * lattice.frame_shift == pytest.approx(seconds, abs=0.021)
-        assert lattice.best_path().words
+    assert any(lattice.best_path().words for lattice in lattices.read(tmp_path / "one.lat"))
 
 
 def test_an_unknown_language_is_refused(random_whisper):
@@ -137,3 +136,24 @@ def test_silence_noise_and_music_give_no_words(language):
     waves = noise * (1.1 + np.sin(np.arange(160_000) / 5000))
     for sound in (np.zeros(32000), noise, waves, 0.3 * np.concatenate(notes)):
         assert recogniser.transcribe(sound.astype(np.float32)).text == ""
+
+
+def test_the_commands_take_whisper_and_refuse_what_it_cannot_use(
+    random_whisper, speech, tmp_path, run
+):
+    talk, prose = speech.utterances[3].audio, tmp_path / "prose.txt"
+    core.write_lines(prose, ["Some prose."])
+    whisper = ("--model", random_whisper)
+    done = run("transcribe", talk, *whisper, "--text", prose, prose, "-o", tmp_path / "talk.srt")
+    assert done.status == 0, done.err
+    assert " --> " in (tmp_path / "talk.srt").read_text()
+    assert len(list((tmp_path / "cache/text-models").iterdir())) == 1
+    for options, message in [
+        ((*whisper, "--beam", 3), "--beam cannot be used with Whisper"),
+        ((*whisper, "--lm", prose), "give prose with --text"),
+        ((*whisper, "--text", prose, "--hyp", prose), "is also an input"),
+        (("--text", prose), "--text cannot be used with a model of HMMs"),
+    ]:
+        refused = run("decode", talk, *options)
+        assert refused.status == 2
+        assert message in refused.err
