@@ -4,7 +4,6 @@ import json
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
@@ -61,15 +60,6 @@ def join(cluster: str | None) -> None:
     from ...core.runtime.cluster import use_cluster
 
     UNTIL_THE_END.enter_context(use_cluster(cluster))
-
-
-def model_files(model: str | None) -> list[Path]:
-    """What no output may replace of an acoustic model."""
-    return (
-        [Path(model), *Path(model).glob("*.model*"), *Path(model).glob("*.safetensors")]
-        if model
-        else []
-    )
 
 
 def print_json(figures: object) -> None:

@@ -14,7 +14,7 @@ import secrets
 import shutil
 import sys
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, cast
@@ -187,17 +187,3 @@ def describe(error: OSError, path: StrPath) -> str:
     if os.path.isdir(path):  # noqa: PTH112  Path.is_dir raises for a name that is too long
         return "is a folder, not a file"
     return f"cannot be read: {error.strerror}"
-
-
-def refuse_overwriting(inputs: Iterable[StrPath | None], outputs: Iterable[StrPath | None]) -> None:
-    """Raise if an output names an input or another output. None and "-" are passed over."""
-    sources = [Path(path) for path in inputs if path is not None and Path(path).exists()]
-    written: set[Path] = set()
-    for output in (Path(path) for path in outputs if path not in (None, STANDARD_STREAM) and path):
-        if output.exists() and not output.is_file() and not output.is_dir():
-            continue
-        if output.exists() and any(output.samefile(source) for source in sources):
-            raise InputError("is also an input; choose another name for the output", output)
-        if output.resolve() in written:
-            raise InputError("is named for two outputs", output)
-        written.add(output.resolve())
