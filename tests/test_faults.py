@@ -8,7 +8,8 @@ import time
 
 import pytest
 
-from relattice import core, decoder, lm
+from relattice import core, lm
+from relattice.decoder.hmm.front_end import HmmDecoder
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
@@ -71,16 +72,16 @@ def test_interrupted_decoding_resumes_unless_a_setting_changed(tones, tmp_path, 
         tmp_path / "2.lm",
     )
     assert run(*command, "-o", tmp_path / "whole.lat").status == 0
-    search = decoder.Recogniser._lattice
+    search = HmmDecoder._lattice
 
     def interrupted(self, speech):
-        if speech.id.startswith("4-"):
+        if speech.piece.id.startswith("4-"):
             raise KeyboardInterrupt
         return search(self, speech)
 
     def interrupt():
         with monkeypatch.context() as patch:
-            patch.setattr(decoder.Recogniser, "_lattice", interrupted)
+            patch.setattr(HmmDecoder, "_lattice", interrupted)
             assert run(*command, "-o", tmp_path / "again.lat").status == 130
 
     interrupt()

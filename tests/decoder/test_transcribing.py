@@ -67,7 +67,8 @@ def test_a_long_recording_keeps_its_words_and_their_times(recogniser):
     "samples", [np.zeros(48000), np.random.default_rng(0).normal(0, 0.1, 48000), np.zeros(9)]
 )
 def test_silence_and_steady_noise_have_no_words(recogniser, samples):
-    assert recogniser.transcribe(samples).words == ()
+    with pytest.warns(core.InputWarning, match="no words were found"):
+        assert recogniser.transcribe(samples).words == ()
 
 
 def test_a_stream_gives_words_on_the_way_and_ends_as_transcribe_does(recogniser):
