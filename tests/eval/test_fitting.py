@@ -1,5 +1,6 @@
 """Weights fitted on word errors: by annealing, and as a stack."""
 
+import copy
 import json
 import random
 from dataclasses import replace
@@ -162,3 +163,13 @@ def test_a_stack_can_be_tuned_on_top_of_a_graph_cost():
     added = eval.tune_stack(from_kaldi, references, [MISLEADING, GOOD], graph_cost="add")
     plain = eval.tune_stack(found, references, [MISLEADING, GOOD])
     assert added.weights == pytest.approx(plain.weights)
+
+
+def test_a_costly_part_is_tuned_on_the_pruned_lattices():
+    costly = copy.copy(GOOD)
+    costly.is_costly = True
+    cheap = lm.train_ngram(lm.Text.of(line[::-1] for line in TEXT), 4, smoothing="witten-bell")
+    references, found = heard(1)
+    stack = eval.tune_stack(found, references, [cheap, costly])
+    assert stack.weights[1] > max(0.5, stack.weights[0])
+    assert stack.guide_weights == pytest.approx([1, 0])
