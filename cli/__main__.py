@@ -1,3 +1,5 @@
+"""Lets `python -m relattice.cli` stand for the `relattice` command."""
+
 import sys
 
 from .app import main

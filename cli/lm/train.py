@@ -1,4 +1,7 @@
-"""relattice lm train: a command for each kind of model. Each paper's have their own module."""
+"""`relattice lm train`: a command for each kind of model.
+
+The commands for the papers' models and for grammars are in modules of their own.
+"""
 
 from pathlib import Path
 from typing import Literal

@@ -96,7 +96,9 @@ def _union(lattices: list[Lattice], weights: list[float], joint: _JointVocabular
     first_nodes = 1 + offsets_of([lattice.node_count for lattice in lattices])
     end = first_nodes[-1]
     names = [name for name in first.columns if all(name in each.columns for each in lattices)]
-    sources, targets, words = [], [], []
+    sources = []
+    targets = []
+    words = []
     costs: dict[str, list[F64]] = {name: [] for name in names}
     for index, lattice in enumerate(lattices):
         start = first_nodes[index]
