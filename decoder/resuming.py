@@ -14,7 +14,8 @@ from pathlib import Path
 
 from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, Skipped
-from ..core.io.files import STANDARD_STREAM, is_stream, sweep_drafts
+from ..core.io.files import STANDARD_STREAM, sweep_drafts
+from ..core.io.overwriting import is_stream
 from ..core.results import Results
 from ..core.runtime.progress import announce
 from ..core.runtime.stages import claimed, key_of

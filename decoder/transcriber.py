@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from ..core.arrays import F32
 from ..core.corpus.utterances import Utterance, whole_file
 from ..core.errors import InputError, counted, some, warn
-from ..core.io.audio import AudioSource, audio_blocks, resampled
+from ..core.io.audio import audio_blocks, resampled
+from ..core.io.audio_formats.source import AudioSource
 from ..core.io.channels import channel_number
 from ..core.results import Results
 from ..lattices.lattice import Lattice

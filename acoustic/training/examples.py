@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from ...core.arrays import F32, I32
 from ...core.corpus.utterances import Utterance
-from ...core.runtime.cluster import Resident
 from ...core.runtime.jobs import batches
+from ...core.runtime.worker_side import Resident
 from ..hmm.transcript_graph import TranscriptGraph
 from ..hmm.viterbi import ForcedPath
 

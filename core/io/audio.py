@@ -18,8 +18,7 @@ from ..arrays import F32
 from ..errors import InputError, StrPath, counted, warn
 from .audio_formats.lengths import check_length, stated_sphere_samples
 from .audio_formats.libsndfile import SndfileDecoder
-from .audio_formats.source import AudioFile, open_audio
-from .audio_formats.source import AudioSource as AudioSource
+from .audio_formats.source import AudioFile, AudioSource, open_audio
 from .channels import MAX_CHANNELS, channel_number
 
 _MIN_RATE = 1000

@@ -20,8 +20,7 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from ..errors import InputError, StrPath
-from .overwriting import check_input, check_output
-from .overwriting import is_stream as is_stream
+from .overwriting import check_input, check_output, is_stream
 
 STANDARD_STREAM = "-"
 _BUFFER_BYTES = 1 << 16

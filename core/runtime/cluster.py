@@ -15,7 +15,6 @@ from ..errors import InputError
 from ..extras import require
 from ..io.files import STANDARD_STREAM
 from .jobs import parallel_map
-from .worker_side import Resident as Resident
 from .worker_side import is_on_worker
 
 if TYPE_CHECKING:

@@ -11,7 +11,10 @@ from tone_speech import speak
 from relattice import core, decoder, lm
 from relattice.core import InputError, InputWarning
 
-PLACES = "name\tstate\tarea_code\nAalen\tBW\t07361\nAachen\tNRW\t0241\nAhlen\tNRW\t02382\nKöln\tNRW\t0221\n"
+PLACES = (
+    "name\tstate\tarea_code\n"
+    "Aalen\tBW\t07361\nAachen\tNRW\t0241\nAhlen\tNRW\t02382\nKöln\tNRW\t0221\n"
+)
 
 
 def spelled(name, **options):
