@@ -11,6 +11,7 @@ from typing import Literal
 from ..acoustic.model import AcousticModel
 from ..acoustic.pronunciation.lexicon import Lexicon
 from ..core.errors import InputError, StrPath, some, warn
+from ..core.vocabulary import Vocabulary
 from ..lm.protocol import LanguageModel
 from ..lm.storage import as_model, load
 
@@ -89,10 +90,10 @@ def suited_to_tokens(
 
 
 def suited_to_lexicon(
-    lm: LanguageModel | StrPath | None, lexicon: Lexicon
+    lm: LanguageModel | StrPath | None, words: Vocabulary
 ) -> LanguageModel | StrPath | None:
-    """The same LM, unless it is a bundled one and a CTC network's lexicon is not English."""
-    if not is_bundled_lm(lm) or _is_english(lexicon):
+    """The same LM, unless it is a bundled one and the words of a CTC lexicon are not English."""
+    if not is_bundled_lm(lm) or _is_english(words):
         return lm
     warn(f"{_NOT_ENGLISH}, so none is used; name one for its words with --lm")
     return None
@@ -100,12 +101,12 @@ def suited_to_lexicon(
 
 def check_suits_lexicon(lm: LanguageModel | StrPath, lexicon: Lexicon) -> None:
     """Warn if the LM is a bundled one and the lexicon of some HMMs is not English."""
-    if is_bundled_lm(lm) and not _is_english(lexicon):
+    if is_bundled_lm(lm) and not _is_english(lexicon.vocabulary):
         warn(f"{_NOT_ENGLISH}; name a model for its words with --lm")
 
 
-def _is_english(lexicon: Lexicon) -> bool:
-    return all(lexicon.entries(word) for word in _COMMON_ENGLISH)
+def _is_english(words: Vocabulary) -> bool:
+    return all(words.spelled(word) for word in _COMMON_ENGLISH)
 
 
 def acoustic_model(model: AcousticModel | StrPath | None) -> AcousticModel:

@@ -134,7 +134,7 @@ class CtcDecoder:
         if self._phones is None:
             lm = suited_to_tokens(lm, self._tokens.texts)
         else:
-            lm = suited_to_lexicon(lm, self._phones.lexicon)
+            lm = suited_to_lexicon(lm, self._phones.vocabulary)
         given_lm = optional_lm(lm, device)
         first_lm = given_lm
         if first_lm is None and self._phones is not None:
