@@ -71,7 +71,9 @@ def rescore(
     model = model.with_settings(**{key: value for key, value in given.items() if value is not None})
     if hot_words:
         model = with_hot_words(model, hot_words)
-    warn_of_idle_options([model], recordings=rescoring.recordings, no_context=no_context)
+    warn_of_idle_options(
+        [model], recordings=rescoring.recordings, no_context=no_context, device=device
+    )
 
     read = reading.weighed if hyp and model.settings.lm_scale is None else reading.read
     first_pass = read(lattices, alignments=output is not None)

@@ -109,7 +109,7 @@ def tune(
     join(cluster)
     if output:
         models = [load(name, device=device) for name in lm]
-        warn_of_idle_options(models, recordings=rescoring.recordings)
+        warn_of_idle_options(models, recordings=rescoring.recordings, device=device)
         stack = eval.tune_stack(
             first_pass, reference, models, mbr=mbr, scoring=scoring, **arguments
         )

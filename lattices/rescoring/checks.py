@@ -13,9 +13,15 @@ from ..lattice import Lattice
 
 
 def warn_of_idle_options(
-    models: Sequence[LanguageModel], *, recordings: str | None, no_context: bool = False
+    models: Sequence[LanguageModel],
+    *,
+    recordings: str | None,
+    no_context: bool = False,
+    device: str | None = None,
 ) -> None:
-    """Warn if an option about context was given, and none of the models reads any."""
+    """Warn if an option about context or a device was given, and none of the models uses it."""
+    if device and not any(model.is_costly for model in models):
+        warn("no model is neural, so --device has no effect")
     if (recordings or no_context) and not any(model.contextual for model in models):
         option = "--recordings" if recordings else "--no-context"
         warn(f"{option} has no effect, since the language model looks only at the utterance itself")

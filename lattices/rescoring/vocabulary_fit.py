@@ -2,21 +2,25 @@
 
 A word may be in another case than the model's, be unknown to it, or be a filler. In a script
 without spaces it may also be several of the model's words, since no two tools cut such text alike.
+In an N-best list of written text it may carry punctuation that the model lacks.
 A batch whose words need none of this care gets the model's own scorer, at full speed.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ...core.arrays import F32, I32, I64, Bools
 from ...core.vocabulary import EPSILON, Vocabulary
-from ...core.word_forms import has_unspaced, segment
+from ...core.word_forms import has_unspaced, segment, without_punctuation
 from ...lm.protocol import DelegatingScorer, LanguageModel, Scorer
 from ...lm.vocabulary_map import VocabularyMap
 
 _NAMES_OF_UNKNOWN = ("[unk]", "[UNK]", "<oov>", "<OOV>")
 """Vosk's and others' `<unk>`. As fillers they would cost nothing, and beat every real word."""
+_CLAUSE_END = re.compile("[.,;:?!\u060c\u061f\u0964\u3002\uff0c\uff1f] ")
+_INITIALS_OR_TAG = re.compile(r"(?:\w\.)+$|[<\[+!]")
 
 
 class VocabularyFit:
@@ -24,7 +28,7 @@ class VocabularyFit:
 
     Attributes:
         passed_over: The ids that cost nothing and leave the history as it is.
-        is_split: The ids that are scored as several of the model's words.
+        is_split: The ids that are scored as the model's words that they are made of.
         unknown: The ids that are scored as `<unk>`, with a penalty.
         folds_case: Whether letter case is ignored.
     """
@@ -46,12 +50,15 @@ class VocabularyFit:
             vocabulary: The lattices' words.
             fillers: Which of them are fillers.
             scores_fillers: Pass over only those fillers that the model does not know.
-            splits_words: Cut an unknown word of a script without spaces into known ones.
+            splits_words: Score an unknown word by its known parts, if it is punctuated or is of a
+                script without spaces.
             fold_case: Ignore case without a warning, as was decided for earlier lattices.
         """
         self.model = model
         self._vocabulary = vocabulary
-        splits = _splits(model, vocabulary) if splits_words else {}
+        splits: dict[int, list[str]] = {}
+        if splits_words:
+            splits = _bare_words(model, vocabulary) | _splits(model, vocabulary)
         pieces = [piece for word in splits.values() for piece in word]
         with_pieces = Vocabulary([*vocabulary.words, *pieces]) if splits else vocabulary
         self._map = VocabularyMap(model, with_pieces, fold_case=fold_case or None)
@@ -124,6 +131,22 @@ class _Splitting(DelegatingScorer):
             more, after[unfinished] = self._inner.advance(after[unfinished], pieces[unfinished])
             costs[unfinished] += more
         return costs, after
+
+
+def _bare_words(model: LanguageModel, vocabulary: Vocabulary) -> dict[int, list[str]]:
+    """By id, the model's word for each written one that it lacks, such as "Boat," or "The"."""
+    known = model.vocabulary
+    if model.knows_all_words or not _CLAUSE_END.search(" ".join(vocabulary.words) + " "):
+        return {}
+    bare_words = {}
+    for id, word in enumerate(vocabulary.words):
+        if word in known or _INITIALS_OR_TAG.match(word):
+            continue
+        bare = without_punctuation(word).strip()
+        is_written = word.istitle() or bare != word
+        if is_written and (found := known.spelled(word) or known.spelled(bare)):
+            bare_words[id] = [found]
+    return bare_words
 
 
 def _splits(model: LanguageModel, vocabulary: Vocabulary) -> dict[int, list[str]]:

@@ -297,6 +297,9 @@ def test_digits_that_are_words_are_not_taken_for_their_numbers(write):
         (json_lines([*both_sides(), {"audio_filepath": "b.wav", "text": "a"}]), "hyp:3: expected"),
         (json_lines([{"id": "a1", "text": "a"}] * 2), 'hyp:2: the id "a1" is already'),
         (json_lines([{"text": "a"}] * 2), 'has no column "id"'),
+        (json_lines([{"id": "a1", "text": "我们", "asr": "我 门"}]), '"text" or "asr"'),
+        ('File type = "ooTextFile"\nObject class = "TextGrid"\n', "is a Praat TextGrid"),
+        ("\\data\\\nngram 1=3\n", "is an ARPA language model"),
         ("SPEAKER a1 1 0 1 <NA> <NA> ann <NA> <NA>\n", "is an RTTM file"),
         ('#!MLF!#\n"*/a1.rec"\nthe\n', "cut short"),
         ('#!MLF!#\n"*/a1.rec"\nthe\n"*/a2.rec"\non\n.\n', 'hyp:4: expected a line with only "."'),
@@ -361,3 +364,16 @@ def test_damage_gives_a_score_or_a_message(text, transcriber, write):
             with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
                 score = eval.score(reference, path)
                 assert score.utterances == len(score.ids)
+
+
+@pytest.mark.parametrize("name", ["results.csv", "results.jsonl"])
+def test_a_column_named_after_its_system_is_pointed_out(tmp_path, name):
+    def write(others):
+        rows = [{"id": id, "text": text, "large": others[id]} for id, text in REFERENCE.items()]
+        table = "id,text,large\n" + "".join(",".join(row.values()) + "\n" for row in rows)
+        (tmp_path / name).write_text(table if name.endswith(".csv") else json_lines(rows))
+        return tmp_path / name
+
+    with pytest.warns(InputWarning, match='read from "text", but "large" has another version'):
+        eval.score(REFERENCE, write(HYPOTHESIS))
+    assert eval.score(REFERENCE, write({"a1": "The cat sat down.", "a2": "New York"})).errors == 0

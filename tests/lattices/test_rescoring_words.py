@@ -63,6 +63,19 @@ def test_an_unspaced_word_costs_what_the_models_words_inside_it_do(in_the_model,
     assert cost == pytest.approx(sentence_cost(model, in_the_model.split()), abs=1e-4)
 
 
+def test_a_written_word_costs_what_the_models_bare_word_does():
+    model = bigram("the boat isn't red")
+    with pytest.warns(InputWarning, match="scored each as the words that it is made of"):
+        cost = lm_cost('The "boat," isn\'t red.', model)
+    assert cost == pytest.approx(sentence_cost(model, ["the", "boat", "isn't", "red"]), abs=1e-4)
+
+
+def test_an_initial_is_not_the_word_without_its_stop():
+    model = bigram("a boat")
+    with pytest.warns(InputWarning, match="scored them as <unk>: a."):
+        assert lm_cost("a.", model) == pytest.approx(sentence_cost(model, ["<unk>"]) + 10)
+
+
 def test_an_unspaced_word_with_an_unknown_character_is_one_unknown_word():
     model = bigram("我 们")
     with pytest.warns(InputWarning, match="scored them as <unk>: 他们"):
@@ -132,6 +145,7 @@ def files(tmp_path, monkeypatch):
         "rescore a.lat --lm model --mbr -o b.lat",
         "tune a.lat --ref text --lm model --recordings recordings",
         "tune a.lat --ref text --device cpu",
+        "rescore a.lat --lm model --device cpu",
     ],
 )
 def test_an_option_that_does_nothing_is_pointed_out(files, run, command):

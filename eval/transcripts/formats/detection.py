@@ -44,6 +44,10 @@ def headed_format(lines: Lines, path: StrPath) -> str | None:
         return "nlp"
     if _RTTM_LINE.match(first):
         raise InputError("is an RTTM file, which says who spoke when, but has no words", path)
+    if first.startswith('File type = "ooTextFile'):
+        raise InputError("is a Praat TextGrid, which is read only beside audio in a folder", path)
+    if first == "\\data\\":
+        raise InputError("is an ARPA language model, and holds no transcripts", path)
     return "json" if _JSON_START.match(first) else None
 
 

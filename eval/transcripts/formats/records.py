@@ -5,6 +5,7 @@ evaluation scripts save such a table. Reading the wrong column would report no e
 column is chosen by the side that is being read, and a file that leaves it in doubt is refused.
 """
 
+import csv
 import json
 import re
 from collections.abc import Mapping
@@ -14,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 from ....core.corpus.utterances import id_from_name
-from ....core.errors import InputError, StrPath
+from ....core.errors import InputError, StrPath, warn
 from ....core.io.tables import table_rows
 from ....core.io.text import Lines
 from ....core.io.transcripts import ID_HEADINGS
-from ....core.word_forms import canonical
+from ....core.word_forms import canonical, fold_case
 
 _REFERENCE = [
     "reference",
@@ -57,6 +58,7 @@ _AUDIO = re.compile(
 _SEGLST_FIELDS = {"session_id", "start_time", "end_time"}
 _TERMS = ["hot_words", "hotwords"]
 _MAX_TITLE_LINES = 10
+_SAMPLED_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,7 @@ class Records:
         heading = self._likeliest_heading(side)
         if side == "hypothesis" and heading not in _HYPOTHESIS:
             self._refuse_doubt(heading)
+            self._warn_of_other_version(heading)
         return heading
 
     def is_plain(self, heading: str) -> bool:
@@ -179,11 +182,24 @@ class Records:
                     self.path,
                 )
 
+    def _warn_of_other_version(self, chosen: str) -> None:
+        """A column may be named after its system, so that only its words give it away."""
+        rows = [row for _, row in self.rows[:_SAMPLED_ROWS]]
+        for heading in self.headings:
+            if heading in _REFERENCE:
+                continue
+            if any(_are_versions(row.get(chosen), row.get(heading)) for row in rows):
+                warn(
+                    f'{self.path}: the hypothesis is read from "{chosen}", but "{heading}" has '
+                    'another version of its words; rename the right column to "hypothesis"'
+                )
+                return
+
     def _has_other_words(self, heading: str, chosen: str) -> bool:
         """Whether a column holds words, unlike one of times or scores, and not the chosen one's."""
         for _, row in self.rows:
             value = row.get(heading)
-            is_words = isinstance(value, str) and re.search(r"[^\W\d]{2}", value)
+            is_words = isinstance(value, str) and re.search(r"[^\W\d] ?[^\W\d]", value)
             if is_words and value != row.get(chosen):
                 return True
         return False
@@ -232,6 +248,8 @@ def table_records(text: str, lines: Lines, path: StrPath) -> Records | None:
             continue
         has_key = any(name in ID_HEADINGS.split() or _AUDIO.fullmatch(name) for name in headings)
         is_special = any(name in _TERMS or _HYPOTHESIS_LIKE.search(name) for name in headings)
+        if has_key and not is_special and len(headings) > 2:
+            is_special = _has_two_versions(lines, separator, headings.index(texts[0]))
         if len(texts) > 1 or (has_key and is_special):
             columns = {name: name for name in (texts[0], *headings) if name}
             unstripped = text.split("\n")
@@ -240,6 +258,26 @@ def table_records(text: str, lines: Lines, path: StrPath) -> Records | None:
             empty_row = dict.fromkeys(columns, "")
             return Records(path, [(number, empty_row | cells) for number, cells in rows])
     return None
+
+
+def _has_two_versions(lines: Lines, separator: str, column: int) -> bool:
+    """Whether one of the first rows has another version of the sentence in that column."""
+    rows = csv.reader([line[:1000] for _, line in lines[:_SAMPLED_ROWS]], delimiter=separator)
+    return any(
+        _are_versions(cells[column], cell)
+        for cells in rows
+        if len(cells) > column
+        for cell in cells
+    )
+
+
+def _are_versions(first: object, second: object) -> bool:
+    """Whether two sentences share at least half of their words, and two, but not all."""
+    if not (isinstance(first, str) and isinstance(second, str)) or " " not in second:
+        return False
+    ours = set(re.findall(r"\w+", fold_case(first)))
+    theirs = set(re.findall(r"\w+", fold_case(second)))
+    return ours != theirs and len(ours & theirs) >= max(2, len(ours) / 2, len(theirs) / 2)
 
 
 def _seconds(time: object) -> str:
