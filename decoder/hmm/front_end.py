@@ -43,6 +43,8 @@ from .phrase_words import PhraseSplitter
 _FRAMES_AT_ONCE = 2048
 _MAX_FRAMES_WITH_DURATIONS = 12_000
 """Phone durations need all frame costs at once, which a longer utterance is spared."""
+_ROUNDING = 1e-3
+"""The cepstra of equal samples differ by less."""
 _QUICK_BEAM = 11.0
 _QUICK_MAX_ACTIVE = 2000
 
@@ -140,6 +142,8 @@ class HmmDecoder(FrameDecoder):
 
     def _lattice(self, adapted: _AdaptedPiece) -> Lattice:
         piece, transform = adapted
+        if _is_digital_silence(piece.frames):
+            piece = piece._replace(frames=piece.frames[:0])
         keeps_costs = len(piece.frames) <= _MAX_FRAMES_WITH_DURATIONS
         kept_costs: list[F32] = []
 
@@ -187,6 +191,11 @@ class HmmDecoder(FrameDecoder):
         speech = ((guess.piece.frames, guess.words) for guess in guesses if guess.words)
         transform = adapt_to(self.model, self._lexicon, speech)
         return [_AdaptedPiece(guess.piece, transform) for guess in guesses]
+
+
+def _is_digital_silence(cepstra: F32) -> bool:
+    """Whether all frames are alike. Less their mean they look like speech, and would get words."""
+    return len(cepstra) > 1 and float(np.ptp(cepstra, axis=0).max()) < _ROUNDING
 
 
 def _joined(blocks: list[F32]) -> F32 | None:
