@@ -98,10 +98,14 @@ class _Parts:
         self.skipped.extend(rest.skipped)
 
     def _kept(self) -> Iterator[Lattice]:
-        for part in sorted(self._folder.glob(f"{self._key}-*.lat")):
+        """The lattices up to the first damaged part, as after a power cut. The rest is deleted."""
+        parts = sorted(self._folder.glob(f"{self._key}-*.lat"))
+        for part in parts:
             try:
                 lattices = list(read(part))
-            except InputError:  # it is damaged, as after a power cut
-                return
+            except InputError:
+                break
             self._count += 1
             yield from lattices
+        for part in parts[self._count :]:
+            part.unlink()
