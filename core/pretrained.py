@@ -109,6 +109,13 @@ def _load_tokeniser(name: StrPath, kind: str, **options: Any) -> Any:
     return tokeniser
 
 
+def tokeniser_settings(name: StrPath) -> dict[str, Any]:
+    """What is saved in the tokenizer_config.json of a network whose tokeniser can be loaded."""
+    tokenisers = require("transformers", "neural").models.auto.tokenization_auto
+    with quiet_transformers():
+        return dict(tokenisers.get_tokenizer_config(lasting_name(name).removeprefix(_PREFIX)))
+
+
 def on_device(network: Any, device: str | None) -> Any:
     """The network on a device of torch, ready for inference. On the CPU it computes in float32."""
     try:

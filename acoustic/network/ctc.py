@@ -15,7 +15,14 @@ import numpy as np
 from ...core.arrays import F32
 from ...core.errors import InputError, StrPath, counted, some, warn
 from ...core.extras import require
-from ...core.pretrained import first_line, lasting_name, on_device, pretrained, quiet_transformers
+from ...core.pretrained import (
+    first_line,
+    lasting_name,
+    on_device,
+    pretrained,
+    quiet_transformers,
+    tokeniser_settings,
+)
 
 _KIND = "a CTC network"
 _SHORTEST_SECONDS = 0.2  # shorter audio is padded, since convolutions need some
@@ -56,7 +63,7 @@ class CtcNetwork:
             choice = _choice_of(_languages(tokeniser))
             warn(f'{name}: using the language "{tokeniser.target_lang}"; {choice}')
         self._network = on_device(network, device)
-        self.tokens = _token_names(tokeniser, network.config.vocab_size)
+        self.tokens = _token_names(tokeniser, network.config.vocab_size, name)
         self.rate: int = self._features.sampling_rate
         self.hop = self._measured_hop()
         """Samples from one frame to the next."""
@@ -141,15 +148,19 @@ def _switch_language(network: Any, tokeniser: Any, language: str, name: StrPath)
         raise InputError(cause, name) from None
 
 
-def _token_names(tokeniser: Any, count: int) -> list[str]:
+def _token_names(tokeniser: Any, count: int, name: StrPath) -> list[str]:
     """A name for each output, in the conventions that a list of tokens has by itself."""
+    # A loaded tokeniser can have "|" as its delimiter though it was saved with another.
+    delimiter = tokeniser_settings(name).get("word_delimiter_token")
+    if not isinstance(delimiter, str):
+        delimiter = getattr(tokeniser, "word_delimiter_token", None)
     renamed = {
         getattr(tokeniser, "unk_token", None): "<unk>",
-        getattr(tokeniser, "word_delimiter_token", None): "|",
+        delimiter: "|",
         None: "<none>",
     }
     names = tokeniser.convert_ids_to_tokens(list(range(count)))
-    return [renamed.get(name, name) for name in names]
+    return [renamed.get(token, token) for token in names]
 
 
 class Windows:
