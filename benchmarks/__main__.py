@@ -17,6 +17,7 @@ NAMES = (
     "spelling",
     "ctc",
     "neural",
+    "written",
     "whisper",
 )
 

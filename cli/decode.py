@@ -9,6 +9,7 @@ from ..core.errors import InputError, warn
 from .common.lattice_options import Hypotheses, Output, To
 from .common.options import UNTIL_THE_END, Cluster, Jobs, join, report_skipped
 from .common.recognisers import FILES_OR_STDIN, Channel, Settings, given
+from .common.writing import AS_SPOKEN, Writing
 
 
 def decode(
@@ -27,6 +28,7 @@ def decode(
     jobs: Jobs = None,
     cluster: Cluster = None,
     settings: Settings | None = None,
+    writing: Writing = AS_SPOKEN,
 ) -> int:
     """Turn a corpus into word lattices, and write them, their best paths, or both.
 
@@ -49,6 +51,7 @@ def decode(
         format_to_write(output, to)  # to refuse a wrong name before the models are loaded
     elif to or words:
         warn("--to and --words have no effect without -o, which names the file for the lattices")
+    forms = writing.load(has_words=output is None or hyp is not None)
     join(cluster)
     if "tokens" in options or inputs.are_scores(corpora):
         if channel is not None:
@@ -57,17 +60,27 @@ def decode(
         decoder = factory.decoder_for_scores(options)
         decoding = decoder.decode_scores(scores, jobs).after(scores.skipped)
         mbr = decoder.mbr
+        rewrite = factory.rewrite_for(decoder, forms)
     else:
         speech = inputs.read_speech(corpora, channel)
         recogniser = factory.recogniser_for_audio(options)
+        mbr = recogniser.mbr
+        rewrite = factory.rewrite_for(recogniser, forms)
         work = partial(recogniser.decode, jobs=jobs)
         resumed = resumable(work, speech, [output, hyp], *factory.identity(options))
         decoding = UNTIL_THE_END.enter_context(resumed)
-        mbr = recogniser.mbr
     if output is None:
-        lattices.write_hypotheses(hyp or "-", decoding.required(), mbr=mbr)
+        lattices.write_hypotheses(hyp or "-", decoding.required(), mbr=mbr, rewrite=rewrite)
     else:
-        lattices.write(output, decoding.required(), to=to, words=words, hypotheses=hyp, mbr=mbr)
+        lattices.write(
+            output,
+            decoding.required(),
+            to=to,
+            words=words,
+            hypotheses=hyp,
+            mbr=mbr,
+            rewrite=rewrite,
+        )
     return report_skipped(decoding.skipped)
 
 
@@ -91,6 +104,7 @@ def transcribe(
     jobs: Jobs = None,
     cluster: Cluster = None,
     settings: Settings | None = None,
+    writing: Writing = AS_SPOKEN,
 ) -> int:
     """Write down what is said in audio files.
 
@@ -100,13 +114,17 @@ def transcribe(
     Example: relattice transcribe talk.mp3 -o talk.srt
     """
     from ..core.corpus.layouts import gather_audio
-    from ..decoder.factory import recogniser_for_audio
+    from ..decoder.factory import recogniser_for_audio, refuse_written_forms
     from ..decoder.transcript import TranscriptWriter
 
     speech = gather_audio(audio, channel=channel)
     writer = TranscriptWriter.of(output, len(speech), format)
+    forms = writing.load()
     join(cluster)
     recogniser = recogniser_for_audio(given(vars(settings or Settings())))
+    if forms:
+        refuse_written_forms(recogniser)
     transcripts = recogniser.transcribe_all(speech, jobs)
-    writer.write(transcripts.required())
+    spoken = transcripts.required()
+    writer.write(spoken if forms is None else (forms.restore(each) for each in spoken))
     return report_skipped(transcripts.skipped)

@@ -8,6 +8,7 @@ from ..core.errors import InputError, warn
 from ..core.runtime.jobs import disable_cycle_collector
 from .common.lattice_options import Hypotheses, Lattices, Mbr, Output, Reading, Rescoring, To
 from .common.options import Cluster, Device, HotWordsPath, Jobs, join
+from .common.writing import AS_SPOKEN, Writing
 
 _Model = Annotated[
     str, Parameter(help="The new language model: ours, a stack, ARPA, a grammar or hf:NAME.")
@@ -38,6 +39,7 @@ def rescore(
     cluster: Cluster = None,
     rescoring: Rescoring | None = None,
     reading: Reading | None = None,
+    writing: Writing = AS_SPOKEN,
 ) -> int:
     """Put another language model's scores on lattices, and write them, their best words, or both.
 
@@ -69,8 +71,16 @@ def rescore(
     }
     model = load(lm, device=device)
     model = model.with_settings(**{key: value for key, value in given.items() if value is not None})
-    if hot_words:
-        model = with_hot_words(model, hot_words)
+    forms = writing.load(has_words=hyp is not None)
+    rewrite = None
+    if hot_words or forms:
+        from ..decoder.written.rewriting import rewriting
+        from ..decoder.written.sounds_like import SoundsLike
+        from ..lm.combination.hot_words import as_boosts
+
+        boosts = as_boosts(hot_words or None)
+        model = with_hot_words(model, boosts) if boosts else model
+        rewrite = rewriting(SoundsLike(boosts), forms)
     warn_of_idle_options(
         [model], recordings=rescoring.recordings, no_context=no_context, device=device
     )
@@ -85,7 +95,9 @@ def rescore(
     rescored = api.rescore(first_pass, model, jobs=jobs, **arguments)
     mbr = model.settings.mbr if mbr is None else mbr
     if output is None:
-        api.write_hypotheses(hyp or "-", rescored, mbr=mbr)
+        api.write_hypotheses(hyp or "-", rescored, mbr=mbr, rewrite=rewrite)
     else:
-        api.write(output, rescored, to=to, words=reading.words, hypotheses=hyp, mbr=mbr)
+        api.write(
+            output, rescored, to=to, words=reading.words, hypotheses=hyp, mbr=mbr, rewrite=rewrite
+        )
     return reading.status()

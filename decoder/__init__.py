@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .pinyin import PinyinConverter, to_pinyin
     from .search.first_pass import Beams
     from .transcript import Transcript
+    from .written.forms import WrittenForms
 else:
     __getattr__, __dir__ = lazy_names(__name__)
 
@@ -35,6 +36,7 @@ __all__ = [
     "Stream",
     "Transcript",
     "WhisperRecogniser",
+    "WrittenForms",
     "bundled",
     "letter_recogniser",
     "spellings",

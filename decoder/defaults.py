@@ -15,7 +15,7 @@ from ..core.vocabulary import Vocabulary
 from ..lm.protocol import LanguageModel
 from ..lm.storage import as_model, load
 
-Bundled = Literal["acoustic", "bigram", "distant", "stack", "confusions"]
+Bundled = Literal["acoustic", "bigram", "distant", "stack", "confusions", "written"]
 
 _FOLDER = Path(__file__).with_name("bundled")
 _FILES = {
@@ -24,6 +24,7 @@ _FILES = {
     "distant": "distant.lm.xz",
     "stack": "stack.lm.xz",
     "confusions": "confusions.tsv",
+    "written": "written.model.xz",
 }
 _COMMON_ENGLISH = ("THE", "AND", "OF", "THAT", "WITH", "WHICH", "WOULD", "THEY")
 _NOT_ENGLISH = "the bundled language model is English, but the lexicon lacks common English words"
@@ -34,7 +35,8 @@ def bundled(name: Bundled) -> Path:
 
     Args:
         name: "acoustic" for the acoustic model's folder, "confusions" for its confusions of spoken
-            letters, or one of the language models "bigram", "distant" (a d-3-gram) and "stack".
+            letters, "written" for the model of written forms, or one of the language models
+            "bigram", "distant" (a d-3-gram) and "stack".
 
     Returns:
         Its path.

@@ -8,10 +8,11 @@ that a front end cannot take is an error, and one that would have no effect gets
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, some, warn
 from ..core.pretrained import is_network, pretrained
+from ..lattices.formats.hypotheses import Rewrite
 from .attention.recogniser import WhisperRecogniser
 from .ctc.decoder import CTC_BEAMS, CtcDecoder
 from .ctc.recogniser import CtcRecogniser
@@ -19,6 +20,10 @@ from .defaults import bundled
 from .hmm.recogniser import Recogniser
 from .plan import Plan
 from .search.first_pass import Beams
+from .written.rewriting import rewriting
+
+if TYPE_CHECKING:
+    from .written.forms import WrittenForms
 
 Options = Mapping[str, Any]
 """The options that were given, by their names in Python. `lm` may be NO_LM."""
@@ -60,6 +65,26 @@ def decoder_for_scores(options: Options) -> Recogniser | CtcDecoder:
     decoder = CtcDecoder(**_ctc_arguments(options))
     _check_device(options, decoder._plan)
     return decoder
+
+
+def rewrite_for(
+    recogniser: Recogniser | CtcRecogniser | CtcDecoder | WhisperRecogniser,
+    forms: "WrittenForms | None",
+) -> Rewrite | None:
+    """What gives the best words of a recogniser's lattices their written forms, if anything."""
+    if forms is not None:
+        refuse_written_forms(recogniser)
+    if isinstance(recogniser, WhisperRecogniser):
+        return None
+    if isinstance(recogniser, CtcRecogniser):
+        recogniser = recogniser.decoder
+    return rewriting(recogniser._plan.sounds_like, forms)
+
+
+def refuse_written_forms(recogniser: object) -> None:
+    """Raise InputError if the recogniser's words are in written form already."""
+    if isinstance(recogniser, WhisperRecogniser):
+        raise InputError("--written cannot be used with Whisper, which writes prose by itself")
 
 
 def identity(options: Options) -> list[object]:

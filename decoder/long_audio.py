@@ -51,4 +51,4 @@ def transcribe_frames(
         current.words += final_words(lattice, plan.mbr, current.start_times.popleft())
         if not current.start_times:
             open_recordings.popleft()
-            yield Transcript(current.id, tuple(current.words), current.duration)
+            yield Transcript(current.id, plan.sounds_like(current.words), current.duration)

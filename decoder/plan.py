@@ -8,7 +8,7 @@ no graph, so it costs next to nothing.
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..core.errors import warn
 from ..lattices.lattice import Lattice, Scales
@@ -18,6 +18,7 @@ from ..lm.protocol import LanguageModel
 from ..lm.unigram import ZeroCostModel
 from ..lm.vocabulary_map import UNK_PENALTY
 from .defaults import searchable
+from .written.sounds_like import SoundsLike
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +57,8 @@ class Plan:
     """What a word that `final_lm` lacks costs beyond `<unk>`."""
     is_quiet: bool = False
     """Whether rescoring gives no warnings."""
+    sounds_like: SoundsLike = field(default_factory=SoundsLike)
+    """What puts hot words' written forms in place of their sounds."""
 
     @property
     def mbr(self) -> bool:
@@ -142,6 +145,7 @@ def plan_decoding(
         adds_final_costs=adds_final_costs,
         unk_penalty=unk_penalty,
         is_quiet=traits.is_quiet,
+        sounds_like=SoundsLike(hot_words or ()),
     )
 
 

@@ -85,12 +85,19 @@ class Reading:
     characters
         Make a word of each Chinese or Japanese character (cjk), or of every character (all); or cut
         Chinese into words.
+    spoken
+        Turn prose into what is said: spell out numbers, money, dates, units and abbreviations, and
+        drop punctuation and markup.
+    language
+        The language of --spoken, such as de. Beyond English, only numbers are spelled out.
     """
 
     split_sentences: bool = False
     normalise: Annotated[bool, Parameter(name=("--normalise", "--normalize"))] = False
     case: Literal["keep", "lower", "upper"] = "keep"
     characters: Literal["none", "cjk", "all", "chinese-words"] = "none"
+    spoken: bool = False
+    language: str = "en"
 
     def read(
         self,

@@ -13,6 +13,7 @@ from ...core.corpus.utterances import Corpus, Utterance
 from ...core.errors import InputError, StrPath
 from ...core.results import Results
 from ...lattices.lattice import Lattice
+from ...lm.combination.hot_word_lists import written_and_sounds
 from ...lm.combination.hot_words import BOOST, HotWords, as_boosts
 from ...lm.protocol import LanguageModel
 from ..defaults import optional_lm
@@ -133,7 +134,7 @@ def _hot_word_trie(
     bonuses = {
         spelling: _TOKEN_BONUS * boost / BOOST
         for entry, boost in as_boosts(hot_words).items()
-        for spelling in _spellings(entry)
+        for spelling in _spellings(written_and_sounds(entry)[0])
     }
     if not bonuses:
         return None

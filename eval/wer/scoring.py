@@ -239,9 +239,10 @@ def _score_terms(
     if isinstance(terms, Mapping):
         lists_by_id = [*lists_by_id, terms]
     elif isinstance(terms, str | os.PathLike):
-        from ...lm.combination.hot_word_lists import read_hot_words
+        from ...lm.combination.hot_word_lists import read_hot_words, written_and_sounds
 
-        common = read_hot_words(terms, default_boost=1.0)
+        entries = read_hot_words(terms, default_boost=1.0)
+        common = [written_and_sounds(entry)[0] for entry in entries]
     elif terms is not None:
         common = terms
     own = [[term for lists in lists_by_id for term in _terms_of(id, lists)] for id in ids]

@@ -4,7 +4,7 @@ The best paths of a whole batch are found and spelled out by kernels, in time li
 Words of least risk, and the confidences of a ctm, are worked out for one lattice at a time.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import IO
 
@@ -18,17 +18,24 @@ from ...core.vocabulary import Vocabulary
 from ..algorithms.confidence import timed_words
 from ..algorithms.sausages import confusion_network, mbr_words
 from ..batch import Batch, batches_of
-from ..lattice import Lattice, times_of
+from ..lattice import Lattice, TimedWord, times_of
 from ..paths import best_ids
 from .places import HypothesisFormat, hypothesis_format, text_output
 from .writing import one_field
+
+Rewrite = Callable[[Sequence[TimedWord]], Sequence[TimedWord]]
 
 _NEWLINE = ord("\n")
 _SPACE = ord(" ")
 
 
 def write_hypotheses(
-    path: StrPath, lattices: Iterable[Lattice], *, mbr: bool = False, ctm: bool = False
+    path: StrPath,
+    lattices: Iterable[Lattice],
+    *,
+    mbr: bool = False,
+    ctm: bool = False,
+    rewrite: Rewrite | None = None,
 ) -> None:
     """Write the best words of each lattice, without fillers and `<unk>`.
 
@@ -38,6 +45,8 @@ def write_hypotheses(
         lattices: They are taken as they come, so a stream need not fit in memory.
         mbr: Take the words of least expected errors, and not those of the best path.
         ctm: Write ctm, with times and confidences, whatever the name.
+        rewrite: Changes each lattice's timed words before they are written, as
+            `decoder.WrittenForms.restore` does.
 
     Raises:
         InputError: The name promises another format, such as `.json`, or a ctm is asked of a
@@ -53,7 +62,7 @@ def write_hypotheses(
     path = text_output(path)
     format = "ctm" if ctm else hypothesis_format(path)
     with open_output(path) as file:
-        for _ in transcribing(file, format, batches_of(lattices), mbr):
+        for _ in transcribing(file, format, batches_of(lattices), mbr, rewrite):
             pass
 
 
@@ -77,13 +86,17 @@ def text_line(id: str, text: str, format: HypothesisFormat) -> str:
 
 
 def transcribing(
-    file: IO[bytes], format: HypothesisFormat, batches: Iterable[Batch], mbr: bool = False
+    file: IO[bytes],
+    format: HypothesisFormat,
+    batches: Iterable[Batch],
+    mbr: bool = False,
+    rewrite: Rewrite | None = None,
 ) -> Iterator[Batch]:
     """The batches, each passed on once its transcripts are written."""
     has_warned = False
     for batch in batches:
         if format == "ctm":
-            lines = [line for lattice in batch for line in _ctm_lines(lattice, mbr)]
+            lines = [line for lattice in batch for line in _ctm_lines(lattice, mbr, rewrite)]
             if not batch.graph.word_aligned and not has_warned:
                 has_warned = True
                 warn(
@@ -91,19 +104,32 @@ def transcribing(
                     "off. Run Kaldi's lattice-align-words on them, and say so with --word-aligned"
                 )
         else:
-            texts = [" ".join(mbr_words(each)) for each in batch] if mbr else _best_texts(batch)
-            pairs = zip(batch.ids, texts, strict=True)
+            pairs = zip(batch.ids, _texts(batch, mbr, rewrite), strict=True)
             lines = [text_line(id, text, format) for id, text in pairs]
         file.write("".join(lines).encode())
         yield batch
     file.flush()  # a full disk must show before any output of this run replaces an earlier one
 
 
-def _ctm_lines(lattice: Lattice, mbr: bool) -> Iterator[str]:
+def _texts(batch: Batch, mbr: bool, rewrite: Rewrite | None) -> list[str]:
+    if rewrite is None:
+        return [" ".join(mbr_words(each)) for each in batch] if mbr else _best_texts(batch)
+    rewritten = (rewrite(_words_with_any_times(lattice, mbr)) for lattice in batch)
+    return [" ".join(word.word for word in words) for words in rewritten]
+
+
+def _words_with_any_times(lattice: Lattice, mbr: bool) -> Sequence[TimedWord]:
+    """Times that are not those of the words would show false pauses, so they are all 0."""
+    if lattice.times is None or not lattice.word_aligned:
+        return [TimedWord(word, 0.0, 0.0) for word in chosen_words(lattice, mbr=mbr)]
+    return confusion_network(lattice).timed_words if mbr else lattice.best_path().timed_words
+
+
+def _ctm_lines(lattice: Lattice, mbr: bool, rewrite: Rewrite | None) -> Iterator[str]:
     times_of(lattice)  # a confusion network would take missing times as 0
     words = confusion_network(lattice).timed_words if mbr else timed_words(lattice)
     id = one_field(lattice.id)
-    for word, start, duration, confidence in words:
+    for word, start, duration, confidence in rewrite(words) if rewrite else words:
         yield f"{id} 1 {start:.3f} {duration:.3f} {word} {confidence:.3f}\n"
 
 

@@ -18,7 +18,7 @@ from ..batch import Batch, batches_of
 from ..lattice import Lattice
 from . import places, table
 from .fst.symbols import Labeller, Symbols
-from .hypotheses import transcribing
+from .hypotheses import Rewrite, transcribing
 from .writing import Target
 
 _LONGEST_NAME = 250
@@ -34,6 +34,7 @@ def write(
     hypotheses: StrPath | None = None,
     mbr: bool = False,
     n: int = 100,
+    rewrite: Rewrite | None = None,
 ) -> None:
     """Write lattices to a file, which appears only once it is whole.
 
@@ -51,6 +52,7 @@ def write(
         hypotheses: A file for the best paths, written in the same pass as by `write_hypotheses`.
         mbr: Whether those are the words of least expected errors.
         n: The length of each N-best list.
+        rewrite: As in `write_hypotheses`. The lattices keep their own words.
 
     Raises:
         InputError: The name promises a format that lattices cannot have, such as `.png`.
@@ -71,7 +73,7 @@ def write(
             text_path = places.text_output(hypotheses)
             text_format = places.hypothesis_format(text_path)
             text_file = stack.enter_context(open_output(text_path))
-            batches = transcribing(text_file, text_format, batches, mbr)
+            batches = transcribing(text_file, text_format, batches, mbr, rewrite)
         is_bare = _is_bare(output.path) and not output.options
         if format.file_per_lattice and (_is_folder(output.path) or is_bare):
             _write_folder(Path(output.path), batches, format, labeller, n)

@@ -1,7 +1,7 @@
 """Reading a file of hot words: a word or phrase on each line, and perhaps its boost after it.
 
 The lists of sherpa-onnx (`word :3.5`), FunASR (`word 20`) and spreadsheets are all read, and so
-is JSON.
+is JSON. An entry may say how it sounds, as in `EBITDA = ee bit dah | e bit d a`.
 """
 
 import json
@@ -16,8 +16,9 @@ from ..text.other_formats import refuse_other_formats
 _LARGEST_BOOST = 1000.0
 _RANGE = f"from {-_LARGEST_BOOST:g} to {_LARGEST_BOOST:g}"
 _LARGEST_AFTER_A_SPACE = 50  # a larger number is a part of the entry, as in "Boeing 747"
-_COLUMNS = {**NAMES, "boost": "boost weight score"}
+_COLUMNS = {**NAMES, "boost": "boost weight score", "sounds": "sounds_like soundslike sounds"}
 _WITH_BOOST = re.compile(r"(.*?\S)\s*(?:[\s,:]|:\s)\s*([-+]?(?:\d+[.,]?\d*|\.\d+))")
+_LETTERS_AND_DIGITS = re.compile(r"(?=.*[0-9])(?=.*[A-Za-z])[!-~]+")
 _SPHINX_THRESHOLD = re.compile(r"/[\d.]+(?:e[-+]?\d+)?/$")
 # The commas and the colon that Chinese, Japanese and Arabic keyboards type.
 _ASCII_SEPARATORS = str.maketrans("\uff0c\u3001\u060c\uff1a", ",,,:")
@@ -40,9 +41,34 @@ def read_hot_words(path: StrPath, default_boost: float) -> dict[str, float]:
         except ValueError:
             found = str(written or default_boost)[:40]
             raise InputError(f'expected a boost {_RANGE}, found "{found}"', path, place) from None
-        for entry in entries.split(","):
+        if "sounds" in row:
+            entries = f"{entries} = {row['sounds']}"
+        for entry in [entries] if "=" in entries else entries.split(","):
+            try:
+                written_and_sounds(entry)
+            except InputError as error:
+                raise InputError(error.cause, path, place) from None
             boosts[entry.strip(' ":')] = boost
     return boosts
+
+
+def written_and_sounds(entry: str) -> tuple[str, list[str]]:
+    """An entry's written form, and the phrases that it sounds like.
+
+    A single word of letters and digits that names none, such as `3M`, sounds as English reads it.
+    """
+    written, equals, listed = (part.strip(' "') for part in entry.partition("="))
+    if equals:
+        sounds = [" ".join(each.replace("-", " ").split()) for each in re.split("[|,;]", listed)]
+        sounds = [sound.strip('"') for sound in sounds if sound]
+        if not written or not sounds:
+            raise InputError(f'expected "written form = how it sounds", found "{entry[:60]}"')
+        return written, sounds
+    if not _LETTERS_AND_DIGITS.fullmatch(entry):
+        return entry, []
+    from ..written.readings import readings
+
+    return written, list(readings(written))
 
 
 def _rows(path: StrPath) -> Iterable[tuple[int | str, dict[str, str]]]:
@@ -64,10 +90,14 @@ def _json_rows(text: str, path: StrPath) -> Iterator[tuple[str, dict[str, str]]]
         items = [{"name": name, "boost": boost} for name, boost in items.items()]
     for index, item in enumerate(items, 1):
         record = item if isinstance(item, dict) else {"name": item}
-        cells = named_cells({key: str(value) for key, value in record.items()}, _COLUMNS)
+        cells = named_cells({key: _cell(value) for key, value in record.items()}, _COLUMNS)
         if "name" not in cells or isinstance(item, list):
             raise InputError('expected a word, or an object with a "word"', path, f"entry {index}")
         yield f"entry {index}", cells
+
+
+def _cell(value: object) -> str:
+    return " | ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
 def checked_boost(boost: float) -> float:

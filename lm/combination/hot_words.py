@@ -22,7 +22,7 @@ from ..lookahead import BigramTable
 from ..protocol import Context, LanguageModel, Scorer, summary
 from ..states import JointScorer
 from ..vocabulary_map import UNK_PENALTY, recasing, word_ids
-from .hot_word_lists import checked_boost, read_hot_words
+from .hot_word_lists import checked_boost, read_hot_words, written_and_sounds
 from .phrase_matcher import PhraseMatcher
 from .stack import Stack
 
@@ -47,7 +47,8 @@ def with_hot_words(
     Args:
         model: Any model. Its decoding settings are kept.
         hot_words: The entries, or a mapping from them to their boosts, or a file with one on each
-            line and perhaps its boost after it.
+            line and perhaps its boost after it. In "EBITDA = ee bit dah | e bit d a" the sounds
+            are favoured too.
         boost: The boost of an entry that has none. It is taken off the cost, so it makes the entry
             e ** boost times as likely.
 
@@ -63,7 +64,9 @@ def with_hot_words(
     fitting = _EntryFitter(model)
     boosts: dict[str, float] = {}
     for entry, own_boost in as_boosts(hot_words, boost).items():
-        boosts |= dict.fromkeys(fitting.phrases(entry), own_boost)
+        written, sounds = written_and_sounds(entry)
+        for form in [written, *sounds]:
+            boosts |= dict.fromkeys(fitting.phrases(form), own_boost)
     if not isinstance(model, Stack):
         return HotWordModel(model, boosts)
     # A stack stays a stack, so that it keeps its attributes.

@@ -32,10 +32,14 @@ class Preparation:
     normalise: bool = False
     case: Case = "keep"
     characters: Characters = "none"
+    spoken: bool = False
+    language: str = "en"
 
     def __post_init__(self) -> None:
         _check_choice(self.case, get_args(Case))
         _check_choice(self.characters, get_args(Characters))
+        if self.language != "en" and not self.spoken:
+            raise InputError("--language is that of the spoken forms; ask for them with --spoken")
 
     def apply(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
         """Prepare one file. It comes in blocks of whole lines, and leaves in such blocks."""
@@ -45,6 +49,10 @@ class Preparation:
         texts: Iterable[str] = (block.decode() for block in blocks)
         if self.split_sentences:
             texts = with_a_sentence_on_each_line(texts)
+        if self.spoken:
+            from ..written.spoken import Speaker
+
+            texts = map(Speaker(self.language).lines, texts)
         turkish = None  # the first block that has text decides for the file
         for text in texts:
             if turkish is None and text:

@@ -157,6 +157,8 @@ def read_text(
     normalise: bool = False,
     case: Case = "keep",
     characters: Characters = "none",
+    spoken: bool = False,
+    language: str = "en",
     memory: int | str | Workspace | None = None,
 ) -> Text:
     """Read text for training or testing language models.
@@ -174,6 +176,10 @@ def read_text(
         case: "lower" or "upper" changes every word. A Turkish file keeps its two kinds of i apart.
         characters: "cjk" makes a word of each Chinese or Japanese character, and "all" of every
             character, with "|" for a space. "chinese-words" cuts Chinese into words with jieba.
+        spoken: Turn prose into what is said, in small letters unless `case` is "upper": "$30
+            million" becomes "thirty million dollars". Markup is dropped, and a mask is `<unk>`.
+        language: The language of the spoken forms, such as "de". Beyond English, only numbers are
+            spelled out.
         memory: A limit such as "2G". Ids that need more go to temporary files.
 
     Returns:
@@ -185,7 +191,7 @@ def read_text(
         >>> len(text)
         4
     """
-    preparation = Preparation(split_sentences, normalise, case, characters)
+    preparation = Preparation(split_sentences, normalise, case, characters, spoken, language)
     if isinstance(vocabulary, str | os.PathLike):
         vocabulary = Vocabulary.read(vocabulary)  # a fault in it should not wait for the text
     workspace = memory if isinstance(memory, Workspace) else Workspace(memory)

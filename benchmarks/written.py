@@ -1,0 +1,169 @@
+"""Spoken and written forms, on earnings calls and on MASC.
+
+The rows on audio need the folder that `data/earnings/gather` writes, named in RELATTICE_EARNINGS.
+"""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import SequenceMatcher
+from pathlib import Path
+
+import numpy as np
+
+from relattice import core, decoder, eval, lattices, lm
+from relattice.lm.written import prose
+from relattice.lm.written.spoken import Speaker
+from relattice.recipes.bundling_written import masc_sentences
+
+from .harness import RELATTICE, Bench, NotRun, Result
+
+NETWORK = "hf:facebook/wav2vec2-base-960h"
+_SENTENCES_IN_A_PASSAGE = 10
+
+
+def _earnings(bench: Bench, part: str) -> Path:
+    return bench.shared / f"data/earnings/text-{part}.txt.xz"
+
+
+def _spoken(bench: Bench) -> Iterator[Result]:
+    script = "import sys; from relattice import lm; lm.read_text(sys.argv[1], spoken=True)"
+    run = bench.run(RELATTICE[0], "-c", script, _earnings(bench, "train"))
+    yield Result("spoken forms of 7.5M words, processor time", run.processor, "s", limit=20)
+    yield Result("the same, memory", run.memory, "MB", limit=2000)
+
+
+def _calls(bench: Bench) -> core.Corpus:
+    folder = os.environ.get("RELATTICE_EARNINGS", "")
+    if not Path(folder, "dev.csv").exists():
+        raise NotRun("RELATTICE_EARNINGS names no folder with a dev.csv")
+    return core.read_corpus(Path(folder, "dev.csv"))
+
+
+def _decoded_calls(bench: Bench) -> list[lattices.Lattice]:
+    def run_network(path: Path) -> None:
+        np.savez(path, **dict(decoder.CtcRecogniser(NETWORK).scores(_calls(bench))))
+
+    def decode(path: Path) -> None:
+        text = lm.read_text(_earnings(bench, "train"), spoken=True, case="upper")
+        search = decoder.CtcRecogniser(NETWORK, lm.train_ngram(text, 4), lm_scale=1).decoder
+        scores = np.load(bench.prepared("dev.npz", run_network))
+        lattices.write(path, search.decode_scores(scores.items()))
+
+    return list(lattices.read(bench.prepared("dev.lat", decode)))
+
+
+def _recognition(bench: Bench) -> Iterator[Result]:
+    said = _calls(bench).transcripts
+    heard = {lattice.id: lattices.timed_words(lattice) for lattice in _decoded_calls(bench)}
+    spoken = {id: [word.word for word in words] for id, words in heard.items()}
+    score = eval.score(said, spoken, unit_costs=True, normaliser="whisper")
+    yield Result("wav2vec2 with a 4-gram of the raw text, dev", score.wer, "%", limit=15.7)
+
+    forms = _earnings_forms(bench)
+    written = {id: [word.word for word in forms.restore(words)] for id, words in heard.items()}
+    score = eval.score(said, written, unit_costs=True, normaliser="whisper")
+    yield Result("the same in written form", score.wer, "%")
+    without_times = {id: forms.restore(" ".join(words)).split() for id, words in spoken.items()}
+    for name, texts in ("with pauses", written), ("without", without_times):
+        counts = Counter[str]()
+        for id, words in texts.items():
+            counts += _agreement(_tokens(said[id]), _tokens(words))
+        yield Result(f"F1 of commas, {name}", _f1(counts, prose.COMMA), "%")
+
+
+def _earnings_forms(bench: Bench) -> decoder.WrittenForms:
+    def train(path: Path) -> None:
+        decoder.WrittenForms.train(_earnings(bench, "train")).save(path)
+
+    return decoder.WrittenForms.load(bench.prepared("earnings.written", train))
+
+
+def _tokens(words: Iterable[str]) -> list[prose.Token]:
+    """Each written token with its mark. An abbreviation's own stop is none."""
+    tokens: list[prose.Token] = []
+    for chunk in prose.prepared(" ".join(words)).split():
+        for token in prose.tokens_of(chunk):
+            if token.text:
+                tokens.append(token)
+            elif tokens and not tokens[-1].mark:
+                tokens[-1] = tokens[-1]._replace(mark=token.mark)
+    return tokens
+
+
+def _agreement(reference: Sequence[prose.Token], ours: Sequence[prose.Token]) -> Counter[str]:
+    """Counts over the tokens that are equal but for case. The passage's last mark is left out."""
+    counts = Counter[str]()
+    keys = [[token.text.lower() for token in tokens] for tokens in (reference, ours)]
+    blocks = SequenceMatcher(None, *keys, autojunk=False).get_matching_blocks()
+    for token in reference:
+        counts["numbers" if _has_digit(token) else "words"] += 1
+    counts.update(f"wanted {token.mark}" for token in reference[:-1])
+    counts.update(f"given {token.mark}" for token in ours[:-1])
+    for first, our_first, length in blocks:
+        for place in range(first, first + length):
+            wanted = reference[place]
+            given = ours[our_first + place - first]
+            if _has_digit(wanted):
+                counts["numbers right"] += wanted.text == given.text
+            else:
+                counts["words matched"] += 1
+                counts["case right"] += wanted.text == given.text
+            if wanted.mark == given.mark and place < len(reference) - 1:
+                counts[f"right {wanted.mark}"] += 1
+    return counts
+
+
+def _has_digit(token: prose.Token) -> bool:
+    return any(map(str.isdigit, token.text))
+
+
+def _f1(counts: Counter[str], mark: str) -> float:
+    return 200 * counts[f"right {mark}"] / (counts[f"wanted {mark}"] + counts[f"given {mark}"])
+
+
+def _round_trip(forms: decoder.WrittenForms, sentences: Sequence[str]) -> Counter[str]:
+    """Read passages of several sentences aloud, and write them again without any pauses."""
+    speaker = Speaker()
+    counts = Counter[str]()
+    usable = [line for line in sentences if line.strip() and "<UNK>" not in line]
+    for start in range(0, len(usable), _SENTENCES_IN_A_PASSAGE):
+        passage = " ".join(usable[start : start + _SENTENCES_IN_A_PASSAGE])
+        written = forms.restore(speaker.lines(f"{passage}\n"))
+        counts += _agreement(_tokens([passage]), _tokens([written]))
+    return counts
+
+
+def _round_trips(
+    name: str, forms: decoder.WrittenForms, sentences: Sequence[str], has_targets: bool = False
+) -> Iterator[Result]:
+    def share(job: str, value: float, target: float) -> Result:
+        limit = target if has_targets else None
+        return Result(f"{name}: {job}", 100 * value, "%", limit=limit, higher_is_better=True)
+
+    counts = _round_trip(forms, sentences)
+    yield share("case right", counts["case right"] / counts["words matched"], 97)
+    yield share("numbers as written", counts["numbers right"] / counts["numbers"], 90)
+    yield Result(
+        f"{name}: words that come back", 100 * counts["words matched"] / counts["words"], "%"
+    )
+    yield Result(f"{name}: F1 of stops", _f1(counts, prose.STOP), "%")
+    yield Result(f"{name}: F1 of commas", _f1(counts, prose.COMMA), "%")
+
+
+def _own_model(bench: Bench) -> Iterator[Result]:
+    sentences = [line for _, line in core.read_lines(_earnings(bench, "dev"))]
+    yield from _round_trips("earnings", _earnings_forms(bench), sentences, has_targets=True)
+
+
+def _bundled_model(bench: Bench) -> Iterator[Result]:
+    sentences = list(masc_sentences(bench.shared / "data", held_out=True))
+    yield from _round_trips("MASC, bundled", decoder.WrittenForms.load(), sentences)
+
+
+ROWS = {
+    "spoken": _spoken,
+    "calls": _recognition,
+    "round-trip": _own_model,
+    "round-trip-bundled": _bundled_model,
+}
