@@ -109,6 +109,10 @@ def _agreement(reference: Sequence[prose.Token], ours: Sequence[prose.Token]) ->
             else:
                 counts["words matched"] += 1
                 counts["case right"] += wanted.text == given.text
+                marks_before = {reference[place - 1].mark, ours[our_first + place - first - 1].mark}
+                if marks_before.isdisjoint(prose.SENTENCE_ENDS):
+                    counts["inner words"] += 1
+                    counts["inner case right"] += wanted.text == given.text
             if wanted.mark == given.mark and place < len(reference) - 1:
                 counts[f"right {wanted.mark}"] += 1
     return counts
@@ -143,6 +147,8 @@ def _round_trips(
 
     counts = _round_trip(forms, sentences)
     yield share("case right", counts["case right"] / counts["words matched"], 97)
+    inner = 100 * counts["inner case right"] / counts["inner words"]
+    yield Result(f"{name}: the same for words that start no sentence", inner, "%")
     yield share("numbers as written", counts["numbers right"] / counts["numbers"], 90)
     yield Result(
         f"{name}: words that come back", 100 * counts["words matched"] / counts["words"], "%"

@@ -25,14 +25,13 @@ _TAG = re.compile(r"<[/!?]?[A-Za-z|][^<>\n]*>")
 _MASK_TAG = re.compile(r"<(?:unk|mask|(?!(?:DIV|PRE|SPAN|BODY|HTML|STRONG)>)[A-Z][A-Z_\d]{2,})>")
 _INLINE_TAG = re.compile(r"</?(?:a|b|i|u|em|strong|span)\b", re.IGNORECASE)
 _LINK = re.compile(r"\[([^\[\]\n]*)\]\([^()\s]*[./#][^()\s]*\)")
-_UNHEARD = re.compile(
-    r"[\[(](?i:inaudible|indiscernible|unintelligible|redacted|mask|unk|name)[\])]"
-)
+_MASKS = "inaudible|indiscernible|unintelligible|redacted|mask|unk|name"
 _DIRECTIONS = (
     "applause|laughter|laughs|music|noise|silence|crosstalk|sic|ph|edit|citation needed"
     "|multiple speakers|technical difficulty|operator instructions"
 )
 # A pattern that starts with one fixed character is searched for many times faster.
+_UNHEARD = (re.compile(rf"\[(?i:{_MASKS})\]"), re.compile(rf"\((?i:{_MASKS})\)"))
 _NOT_SAID = (
     re.compile(rf"\[(?:(?i:{_DIRECTIONS})\.?|(?<=\S\[)\d{{1,3}})\]"),
     re.compile(rf"\((?i:{_DIRECTIONS})\.?\)"),
@@ -77,11 +76,14 @@ def prepared(text: str, *, is_english: bool = True) -> str:
     text = _ENTITY.sub(lambda entity: html.unescape(entity[0]).replace("\n", " "), text)
     if "](" in text:
         text = _LINK.sub(r"\1", text)
-    text = _UNHEARD.sub(f" {MASK}", text)
+    for pattern in _UNHEARD:
+        text = pattern.sub(f" {MASK}", text)
     for pattern in _NOT_SAID:
         text = pattern.sub("", text)
     if not text.isascii():
-        text = _SPACE_IN_THOUSANDS.sub("", text).replace(JOINER, " ").replace("\u00a0", " ")
+        if any(space in text for space in "\u00a0\u202f\u2009"):
+            text = _SPACE_IN_THOUSANDS.sub("", text).replace("\u00a0", " ")
+        text = text.replace(JOINER, " ")
     if is_english:
         text = _SPACE_BEFORE_NUMBER.sub(JOINER, _SPACE_AFTER_NUMBER.sub(JOINER, text))
     return text

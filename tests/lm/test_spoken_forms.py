@@ -60,6 +60,12 @@ def test_sentences_markup_and_masks(tmp_path):
     assert said(tmp_path, lines, case="upper") == expected
 
 
+def test_unheard_words_are_masks(tmp_path):
+    assert said(tmp_path, ["A [inaudible] b (Inaudible) 2\u202f000"]) == [
+        "a <unk> b <unk> two thousand"
+    ]
+
+
 def test_only_blank_lines_end_documents():
     assert Speaker().lines("One.\n***\nTwo.\n\nThree.\n") == "one\ntwo\n\nthree\n"
 
