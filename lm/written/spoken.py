@@ -38,7 +38,7 @@ class Speaker(dict[str, str]):
 
     def lines(self, text: str) -> str:
         """Whole lines of prose as sentences of spoken words. Only blank lines stay blank."""
-        said = []
+        said: list[str] = []
         blanks = [not line.strip() for line in text.split("\n")[:-1]]
         lines = prose.prepared(text, is_english=self._is_english).split("\n")[:-1]
         for is_blank, line in zip(blanks, lines, strict=True):
