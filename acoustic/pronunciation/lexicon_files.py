@@ -220,6 +220,9 @@ def _entry(
     if not phones:
         cause = f'the word "{word[:60]}" has no pronunciation: expected "word phone..."'
         raise InputError(cause, path, number)
+    if phones[0].startswith("/") and phones[-1].endswith("/") and len("".join(phones)) > 2:
+        cause = f'"{word}" is transcribed between slashes: expected phones with spaces between them'
+        raise InputError(cause, path, number)
     if len(phones) > _MAX_PHONES_IN_A_WORD:
         cause = f"a word has {len(phones):,} phones, and the limit is {_MAX_PHONES_IN_A_WORD:,}"
         raise InputError(cause, path, number)

@@ -16,10 +16,10 @@ from ...core.io.files import STANDARD_STREAM
 from ...core.io.overwriting import declare_inputs, declare_outputs
 
 _OUTPUTS = {"output", "out", "target", "hyp", "index", "csv", "html", "plot"}
-# Their values are words, which may happen to be the name of a file.
+# Their values may be words that happen to name a file. One that is opened is checked then.
 _NOT_FILES = {
-    "arguments", "case", "channel", "cluster", "device", "format", "id", "language", "letters",
-    "region", "rule", "skip_words", "stage", "to",
+    "arguments", "by", "case", "channel", "cluster", "device", "format", "id", "language",
+    "letters", "region", "rule", "skip_words", "stage", "to",
 }  # fmt: skip
 # Lists of files that have no order or grouping of their own. Readers of lattices expand patterns
 # themselves, because there a pattern may stand for one system.

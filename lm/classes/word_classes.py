@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import I32
 from ...core.errors import InputError, StrPath, counted, some, warn
+from ...core.io.files import plain_suffix
 from ...core.io.output_names import check_output_name
 from ...core.io.tables import listed_words, read_list
 from ...core.io.text import read_lines, write_lines
@@ -74,7 +75,8 @@ class WordClasses(Mapping[str, str]):
     def write(self, path: StrPath) -> None:
         """Write `word class` lines to `path`, or to standard output for "-"."""
         check_classes_name(path)
-        write_lines(path, (f"{word} {name}" for word, name in self.items()))
+        separator = "\t" if plain_suffix(path) == ".tsv" else " "
+        write_lines(path, (f"{word}{separator}{name}" for word, name in self.items()))
 
     def names_for(self, vocabulary: Vocabulary) -> list[str | None]:
         """For each id of `vocabulary`, the word's class or None.
@@ -122,4 +124,4 @@ class WordClasses(Mapping[str, str]):
 
 def check_classes_name(path: StrPath) -> None:
     """Refuse a name that promises something other than `word class` lines."""
-    check_output_name(path, what="word classes")
+    check_output_name(path, [".txt", ".tsv"], what="word classes")

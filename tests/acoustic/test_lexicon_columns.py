@@ -114,3 +114,8 @@ def test_what_fits_no_column_is_refused(read, text, message):
 def test_words_are_found_in_either_unicode_form():
     lexicon = Lexicon.of([("e\u0301te\u0301", ["e", "t", "e"])])
     assert lexicon.pronunciations("ÉTÉ") == lexicon.pronunciations("e\u0301te\u0301") != []
+
+
+def test_a_transcription_between_slashes_is_not_taken_for_phones(read):
+    with pytest.raises(InputError, match="between slashes"):
+        read("cat\t/kat/\neither\t/aiDer/, /iDer/\n")
