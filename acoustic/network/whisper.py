@@ -11,6 +11,7 @@ model, which the search discounts when it has a better one.
 import re
 from collections.abc import Sequence
 from functools import cached_property
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,10 +89,9 @@ class WhisperNetwork:
         """The code of a language given as "de", "de-AT" or "German". None stays None."""
         if language is None:
             return None
-        from transformers.models.whisper.tokenization_whisper import TO_LANGUAGE_CODE
-
+        codes = import_module("transformers.models.whisper.tokenization_whisper").TO_LANGUAGE_CODE
         name = language.strip().lower()
-        code: str = TO_LANGUAGE_CODE.get(name) or re.split("[-_]", name)[0]
+        code: str = codes.get(name) or re.split("[-_]", name)[0]
         known = sorted(self.languages) or ["en"]
         if code not in known:
             raise InputError(f'has no language "{language}"; it has {" ".join(known)}', self.name)

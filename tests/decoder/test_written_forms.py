@@ -4,6 +4,7 @@ import json
 import random
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -132,3 +133,9 @@ def test_rescore_writes_prose_with_hot_words(tmp_path, model_file):
     command += ["--graph-cost", "add", "--hot-words", "hot.txt", "--written-model", str(model_file)]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout == "a eBITDA rose 2.1%.\n", done.stderr
+
+
+def test_a_model_of_version_1_opens():
+    forms = decoder.WrittenForms.load(Path(__file__).with_name("version-1.written.xz"))
+    spoken = "SALES ROSE FOUR POINT FIVE PERCENT TO THIRTY MILLION DOLLARS IN Q THREE"
+    assert forms.restore(spoken) == PROSE[0]
