@@ -45,6 +45,7 @@ def await_restart(client, victim):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_every_step_gives_the_same_files(tones, client, tmp_path, run, monkeypatch):
     monkeypatch.chdir(tones.data)  # which is not the workers' folder
 

@@ -47,6 +47,7 @@ def test_second_order_models_learn_what_first_order_ones_cannot(tones):
     assert np.abs(second[..., 0] - second[..., 1]).max() > 0.2
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_model_with_any_workers(
     tones, tmp_path, monkeypatch
 ):

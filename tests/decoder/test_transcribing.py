@@ -33,9 +33,11 @@ def errors(reference, words):
     return eval.score({"a": reference}, {"a": words}).wer
 
 
-def test_the_bundled_files_are_under_25_mb():
-    files = [*decoder.bundled("acoustic").iterdir(), *SPEECH.path.iterdir()]
-    assert sum(file.stat().st_size for file in files) < 25e6
+def test_the_bundled_recogniser_is_under_25_mb_and_the_written_forms_under_2():
+    files = {*decoder.bundled("acoustic").iterdir(), *SPEECH.path.iterdir()}
+    written = decoder.bundled("written")
+    assert sum(file.stat().st_size for file in files - {written}) < 25e6
+    assert written.stat().st_size < 2e6
 
 
 def test_any_rate_and_channel_count_is_transcribed(tmp_path, run):

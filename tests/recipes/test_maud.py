@@ -36,6 +36,7 @@ def assert_counts_equal_sclites(sclite, folder):
         assert ours == sclite_counts(sclite, folder, system["name"])
 
 
+@pytest.mark.slow
 def test_the_recipe_runs_from_nothing_and_then_resumes(tones, tmp_path, run):
     data = shutil.copytree(tones.data, tmp_path / "data")
     prose = (f"{line.capitalize()}.\n" for line in (data / "text.txt").read_text().splitlines())

@@ -112,6 +112,7 @@ def test_the_stored_speller(pinned):
 
 
 @pytest.mark.parametrize("name", TRAINERS)
+@pytest.mark.slow
 def test_perplexities_on_real_text(name, shared, pinned):
     (text,), (dev,) = (shared.glob(f"data/text/speeches-{part}*") for part in ("dev", "test"))
     pinned(figures=[lm.perplexity(TRAINERS[name](text, dev), dev).ppl])
