@@ -3,7 +3,7 @@
 An attention decoder has a language model of its own, learned from its training transcripts. Adding
 a second one counts common phrases twice, so a part of the network's own is taken out again (the
 density ratio method). Our model is first interpolated with the network's, which bounds what a token
-can lose. Text that is scant or of another domain then changes little.
+can lose.
 """
 
 from collections.abc import Sequence
