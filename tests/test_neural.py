@@ -30,7 +30,8 @@ KINDS = {
     "gpt2": ATTENTION,
     "llama": ATTENTION | {"num_key_value_heads": 1, "intermediate_size": 16},
     "mamba": {"initializer_range": 0.5},
-    "gpt_neo": ATTENTION | {"attention_types": [[["global", "local"], 1]], "window_size": 20},
+    "gpt_neo": ATTENTION
+    | {"num_layers": 2, "attention_types": [[["global", "local"], 1]], "window_size": 20},
     "mistral": ATTENTION | {"num_key_value_heads": 1, "intermediate_size": 16, "sliding_window": 9},
     "bert": {"num_attention_heads": 2, "intermediate_size": 16},
     "bart": {"encoder_layers": 1, "decoder_layers": 1, "encoder_ffn_dim": 8, "decoder_ffn_dim": 8},
