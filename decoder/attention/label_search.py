@@ -157,7 +157,7 @@ class _Search:
         acoustic = fused.acoustic + self._jump_costs(last_frames, frames)
 
         candidates = []
-        columns = (tokens, frames, network, acoustic, fused.lm, fused.other)
+        columns = (tokens, frames, acoustic, fused.lm, fused.other)
         arc_fields = zip(*(column.tolist() for column in columns), strict=True)
         new_histories = map(History, fused.lm_states.tolist(), fused.hot_word_states.tolist())
         for row, fields, history in zip(rows.tolist(), arc_fields, new_histories, strict=True):

@@ -24,8 +24,6 @@ class TokenArc(NamedTuple):
     token: int
     frame: int
     """Where the attention peaked when the token was predicted."""
-    network: float
-    """The network's own cost, of which `acoustic` is made."""
     acoustic: float
     lm: float
     other: float

@@ -6,7 +6,6 @@ tokenised once, and millions of words take seconds.
 """
 
 import hashlib
-import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -20,7 +19,7 @@ from ...core.word_forms import to_lower
 from ...lm.ngram.smoothing import train_ngram
 from ...lm.protocol import LanguageModel
 from ...lm.storage import load, save
-from ...lm.text.text import Text, TextSource, as_text, read_text
+from ...lm.text.text import Text, read_text
 from .token_table import TokenTable
 
 ORDER = 5
@@ -36,8 +35,7 @@ def cached_token_lm(
     paths: StrPath | Sequence[StrPath], table: TokenTable, tokenise: Tokenise
 ) -> LanguageModel:
     """The model of these files, from the user's cache if the same text was given before."""
-    files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    text = read_text(files)
+    text = read_text(paths)
     digest = hashlib.sha256(f"{_METHOD_VERSION} {ORDER}".encode())
     for part in (table.vocabulary.to_array(), text.vocabulary.to_array(), text.words):
         digest.update(part.tobytes())
@@ -50,11 +48,8 @@ def cached_token_lm(
     return model
 
 
-def train_token_lm(
-    prose: TextSource, table: TokenTable, tokenise: Tokenise, jobs: int | None = None
-) -> LanguageModel:
+def train_token_lm(text: Text, table: TokenTable, tokenise: Tokenise) -> LanguageModel:
     """A Kneser-Ney model of the prose's tokens. Masks such as <UNK> become no tokens."""
-    text = as_text(prose)
     words = text.vocabulary.words[len(MARKERS) :]
     if "".join(words).isupper():  # as in LibriSpeech; Whisper must not learn to shout
         words = tuple(map(to_lower, words))
@@ -71,6 +66,4 @@ def train_token_lm(
         runs.append(np.concatenate([[BOS], spelling_tokens[places], [EOS]], dtype=np.int32))
     offsets = frozen(offsets_of([len(run) for run in runs]), np.int64)
     ids = frozen(np.concatenate(runs), np.int32)
-    return train_ngram(
-        Text(table.vocabulary, ids, offsets, np.zeros(1, np.int64)), ORDER, jobs=jobs
-    )
+    return train_ngram(Text(table.vocabulary, ids, offsets, np.zeros(1, np.int64)), ORDER)
