@@ -5,47 +5,33 @@ unknown word. A tokeniser of this kind never joins across a space, so each disti
 tokenised once, and millions of words take seconds.
 """
 
-import hashlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
 import numpy as np
 
 from ...core.arrays import frozen, offsets_of, ragged
-from ...core.errors import InputError, StrPath
-from ...core.runtime.compiler import cache_folder
 from ...core.vocabulary import BOS, EOS, MARKERS, UNKNOWN
 from ...core.word_forms import to_lower
 from ...lm.ngram.smoothing import train_ngram
 from ...lm.protocol import LanguageModel
-from ...lm.storage import load, save
 from ...lm.text.text import Text, read_text
+from ..domain.cache import TextFiles, cached
 from .token_table import TokenTable
 
 ORDER = 5
-_METHOD_VERSION = 1
-"""A part of the cache's key. Raise it when the same text would give another model."""
 _SENTENCES_IN_A_ROW = 200
 """A window of speech runs on over the ends of sentences, so the model must see them joined."""
 
 Tokenise = Callable[[Sequence[str]], list[list[int]]]
 
 
-def cached_token_lm(
-    paths: StrPath | Sequence[StrPath], table: TokenTable, tokenise: Tokenise
-) -> LanguageModel:
+def cached_token_lm(paths: TextFiles, table: TokenTable, tokenise: Tokenise) -> LanguageModel:
     """The model of these files, from the user's cache if the same text was given before."""
-    text = read_text(paths)
-    digest = hashlib.sha256(f"{_METHOD_VERSION} {ORDER}".encode())
-    for part in (table.vocabulary.to_array(), text.vocabulary.to_array(), text.words):
-        digest.update(part.tobytes())
-    path = cache_folder().parent / "text-models" / f"{digest.hexdigest()[:32]}.lm"
-    with suppress(InputError):  # it is missing, or damaged
-        return load(path)
-    model = train_token_lm(text, table, tokenise)
-    with suppress(InputError, OSError):  # without a cache it is just built again
-        save(model, path)
-    return model
+
+    def build() -> LanguageModel:
+        return train_token_lm(read_text(paths), table, tokenise)
+
+    return cached(paths, build, table.vocabulary)
 
 
 def train_token_lm(text: Text, table: TokenTable, tokenise: Tokenise) -> LanguageModel:

@@ -1,0 +1,1 @@
+"""From a user's own prose to the language models that each front end needs."""
