@@ -207,7 +207,7 @@ def _recording_text(text: str, lines: Lines, path: StrPath) -> str:
         return " ".join([line.partition("|")[0] for _, line in lines[1:]])
     if format != "subtitles":
         return " ".join(text.split())
-    from .formats.subtitles import subtitle_text
+    from ...core.io.subtitles import subtitle_text
 
     return subtitle_text(text, path)
 

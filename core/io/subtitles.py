@@ -1,14 +1,15 @@
-"""The spoken words of SubRip (SRT) and WebVTT subtitles, without their times and markup."""
+"""Reading SubRip (SRT) and WebVTT subtitles: their cues, and the words without their markup."""
 
 import html
 import re
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
-from ....core.errors import InputError, StrPath
+from ..errors import InputError, StrPath
 
 _CLOCK = r"(?:\d+:)?\d+:\d+(?:[.,:]\d+)?"
-_TIMES = re.compile(rf"\s*{_CLOCK}\s*-->\s*{_CLOCK}(?:\s.*)?")
+_TIMES = re.compile(rf"\s*({_CLOCK})\s*-->\s*({_CLOCK})(?:\s.*)?")
 _MARKUP = re.compile(
     r"<rt>[^<]*"  # a reading aid above a word
     r"|</?(?:[biuscv]|font|lang|ruby|rt|span|em|strong)(?:[\s.][^<>]*)?>"
@@ -20,36 +21,68 @@ _LINE_BREAK = re.compile(r"<br ?/?>|\\N")
 _ENTITY = re.compile(r"&#?\w+;")
 _CHANGE_OF_SPEAKER = re.compile(r"^(?:[-\u2013\u2014](?!\d)|>>+)\s*")
 
-_Cue = list[str]
+
+class WrittenCue(NamedTuple):
+    """One subtitle of a file. Its times are in seconds."""
+
+    start: float
+    end: float
+    lines: list[str]
+    """As the file has them, with their markup and any dash for a change of speaker."""
+
+    @property
+    def text(self) -> str:
+        """Its words, without markup."""
+        return " ".join(_plain_lines(self))
 
 
 def subtitle_text(text: str, path: StrPath) -> str:
     """All words in the order of the file. Lines that are shown again count once."""
-    cues = [[line for line in map(_plain, cue) if line] for cue in _new_cues(text, path)]
-    cues = [cue for cue in cues if cue]
-    if _scrolls(cues):
-        cues = [cues[0], *(_without_repeated_lines(*two) for two in pairwise(cues))]
-    return " ".join([line for cue in cues for line in cue])
+    return " ".join(cue_texts(text, path))
 
 
-def _cues(text: str, path: StrPath) -> Iterator[_Cue]:
-    """The lines of each cue, with their markup."""
+def cue_texts(text: str, path: StrPath) -> list[str]:
+    """The words that each cue adds to those before it."""
+    return [cue.text for cue in subtitle_cues(text, path)]
+
+
+def subtitle_cues(text: str, path: StrPath) -> list[WrittenCue]:
+    """The cues that have words, without the lines that are shown again."""
+    cues = [cue._replace(lines=list(filter(_plain, cue.lines))) for cue in _new_cues(text, path)]
+    cues = [cue for cue in cues if cue.lines]
+    plain = list(map(_plain_lines, cues))
+    if not _scrolls(plain):
+        return cues
+    repeats = [0, *(_repeated_lines(*two) for two in pairwise(plain))]
+    pairs = zip(cues, repeats, strict=True)
+    return [cue._replace(lines=cue.lines[count:]) for cue, count in pairs if cue.lines[count:]]
+
+
+def _cues(text: str, path: StrPath) -> Iterator[WrittenCue]:
     lines = text.split("\n")
     is_vtt = text.lstrip().startswith("WEBVTT")
-    starts = []
+    times = {}
     for place, line in enumerate(lines):
-        if _TIMES.fullmatch(line):
-            starts.append(place)
+        if found := _TIMES.fullmatch(line):
+            times[place] = _seconds(found[1]), _seconds(found[2])
         elif "->" in line and re.match(r"\s*\d+:", line):
             cause = f'expected times such as "00:01:02,500 --> 00:01:04,000", found "{line[:60]}"'
             raise InputError(cause, path, place + 1)
-    for start, end in pairwise([*starts, len(lines)]):
+    for start, end in pairwise([*times, len(lines)]):
         body = lines[start + 1 : end]
         if end < len(lines) and _ends_in_identifier(body):
             body.pop()
         if is_vtt and "" in body:  # comments and styles may follow
             body = body[: body.index("")]
-        yield body
+        yield WrittenCue(*times[start], body)
+
+
+def _seconds(clock: str) -> float:
+    """The last field is a fraction if it follows a point or a comma, or if it is the fourth."""
+    fields = re.split("[:.,]", clock)
+    has_fraction = len(fields) == 4 or not clock.replace(":", "").isdecimal()
+    fraction = float(f"0.{fields.pop()}") if has_fraction else 0.0
+    return fraction + sum(float(field) * 60**power for power, field in enumerate(fields[::-1]))
 
 
 def _ends_in_identifier(body: list[str]) -> bool:
@@ -59,15 +92,19 @@ def _ends_in_identifier(body: list[str]) -> bool:
     return body[-1].strip().isdecimal() or (len(body) > 1 and not body[-2].strip())
 
 
-def _new_cues(text: str, path: StrPath) -> Iterator[_Cue]:
+def _new_cues(text: str, path: StrPath) -> Iterator[WrittenCue]:
     """Without the cues that repeat the one before, only to underline another of its words."""
     previous = ""
     for cue in _cues(text, path):
-        marked = " ".join(cue)
+        marked = " ".join(cue.lines)
         only_moves_highlight = "<u>" in marked + previous and _plain(marked) == _plain(previous)
         if not only_moves_highlight:
             yield cue
         previous = marked
+
+
+def _plain_lines(cue: WrittenCue) -> list[str]:
+    return list(map(_plain, cue.lines))
 
 
 def _plain(line: str) -> str:
@@ -77,15 +114,16 @@ def _plain(line: str) -> str:
     return " ".join(_CHANGE_OF_SPEAKER.sub("", line.strip()).split())
 
 
-def _scrolls(cues: list[_Cue]) -> bool:
+def _scrolls(cues: list[list[str]]) -> bool:
     """Whether lines move up from cue to cue, as in YouTube's automatic captions."""
     repeating = [cue for previous, cue in pairwise(cues) if cue[0] in previous]
     has_new_lines = any(len(cue) > 1 for cue in repeating)
     return has_new_lines and len(repeating) > 1 and 2 * len(repeating) >= len(cues)
 
 
-def _without_repeated_lines(previous: _Cue, cue: _Cue) -> _Cue:
+def _repeated_lines(previous: list[str], cue: list[str]) -> int:
+    """How many lines at the top of a cue were at the bottom of the one before."""
     for count in range(min(len(previous), len(cue)), 0, -1):
         if previous[-count:] == cue[:count]:
-            return cue[count:]
-    return cue
+            return count
+    return 0
