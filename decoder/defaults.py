@@ -95,7 +95,7 @@ def suited_to_lexicon(
     lm: LanguageModel | StrPath | None, words: Vocabulary
 ) -> LanguageModel | StrPath | None:
     """The same LM, unless it is a bundled one and the words of a CTC lexicon are not English."""
-    if not is_bundled_lm(lm) or _is_english(words):
+    if not is_bundled_lm(lm) or is_english(words):
         return lm
     warn(f"{_NOT_ENGLISH}, so none is used; name one for its words with --lm")
     return None
@@ -103,11 +103,12 @@ def suited_to_lexicon(
 
 def check_suits_lexicon(lm: LanguageModel | StrPath, lexicon: Lexicon) -> None:
     """Warn if the LM is a bundled one and the lexicon of some HMMs is not English."""
-    if is_bundled_lm(lm) and not _is_english(lexicon.vocabulary):
+    if is_bundled_lm(lm) and not is_english(lexicon.vocabulary):
         warn(f"{_NOT_ENGLISH}; name a model for its words with --lm")
 
 
-def _is_english(words: Vocabulary) -> bool:
+def is_english(words: Vocabulary) -> bool:
+    """Whether a lexicon's words are English."""
     return all(words.spelled(word) for word in _COMMON_ENGLISH)
 
 

@@ -92,6 +92,12 @@ class Network:
             np.subtract(self.log_priors, logits, out=costs[phase::STRIDE])
         return costs
 
+    def rough_costs(self, features: F32) -> F32:
+        """The rows of `costs` for every third frame, in a third of the time."""
+        inputs = np.ascontiguousarray(splice(features, STRIDE // 2)[::STRIDE])
+        *_, top = _forward(self.weights, inputs, None)
+        return self.log_priors - _logits(self.weights, top.normalised)
+
     def content(self) -> Content:
         return {"weights": list(self.weights), "log_priors": self.log_priors}
 

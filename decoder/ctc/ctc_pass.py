@@ -38,14 +38,14 @@ class Gap(Enum):
 
 # The kinds of HMM. The first three are also a token's roles: inside a word, before the same token,
 # and at the end of a word.
-_OPTIONAL_BLANK = 0
-_REQUIRED_BLANK = 1
-_NO_BLANK = 2
-_UNKNOWN_WORD = 3
+OPTIONAL_BLANK = 0
+REQUIRED_BLANK = 1
+NO_BLANK = 2
+UNKNOWN_WORD = 3
 _ROLES = 3
 
 _NO = np.inf
-_TRANSITIONS = np.array(
+TRANSITIONS = np.array(
     [  # Rows lead into the token, into the blank and out. Columns come from 0, 1 or 2 states back.
         [[0, _NO, _NO], [0, 0, _NO], [_NO, 0, 0]],
         [[0, _NO, _NO], [0, 0, _NO], [_NO, 0, _NO]],
@@ -162,8 +162,8 @@ def _prefix_tree(
     ids = leaf_tokens.ids
     per_role = unknown_token + 1
     boundaries = _boundaries(leaf_tokens, unknown_token, gap)
-    roles = np.where(ids == np.roll(ids, -1), _REQUIRED_BLANK, _OPTIONAL_BLANK)
-    roles[leaf_tokens.is_last] = _NO_BLANK
+    roles = np.where(ids == np.roll(ids, -1), REQUIRED_BLANK, OPTIONAL_BLANK)
+    roles[leaf_tokens.is_last] = NO_BLANK
 
     paths = np.full((leaf_count, leaf_tokens.depths.max() + 2), NOTHING)
     paths[:, 0] = boundaries.starts[ids[leaf_tokens.depths == 0]]
@@ -172,9 +172,9 @@ def _prefix_tree(
     # No HMM depends on its neighbours, so each has one variant, and all contexts are the same.
     variants = np.zeros(_ROLES * per_role, VARIANT)
     variants["model"] = np.arange(len(variants))
-    variants["followers"][_NO_BLANK * per_role :] = boundaries.endings
+    variants["followers"][NO_BLANK * per_role :] = boundaries.endings
     ones = np.ones(len(variants), np.int32)
-    contexts = np.zeros(len(_TRANSITIONS), np.int32)
+    contexts = np.zeros(len(TRANSITIONS), np.int32)
     silence_model = len(variants)
     return tree_of(
         paths, ones, offsets_of(ones), variants, boundaries.followers, contexts, silence_model
@@ -191,13 +191,13 @@ def _models(tokens: Tokens, gap: Gap) -> Models:
     if gap is Gap.SPACE:
         # The silence starts at the space, so the blanks before it belong to the word.
         silence_columns = [tokens.space, width + GAP]
-        last_kind = _OPTIONAL_BLANK
+        last_kind = OPTIONAL_BLANK
     else:
         column = width + GAP if gap is Gap.OPTIONAL_SPACE else tokens.blank
         silence_columns = [column, column]
-        last_kind = _NO_BLANK
+        last_kind = NO_BLANK
 
-    kinds = np.repeat(np.array([_OPTIONAL_BLANK, _REQUIRED_BLANK, last_kind], np.int32), count + 1)
-    kinds[count :: count + 1] = _UNKNOWN_WORD
+    kinds = np.repeat(np.array([OPTIONAL_BLANK, REQUIRED_BLANK, last_kind], np.int32), count + 1)
+    kinds[count :: count + 1] = UNKNOWN_WORD
     all_columns = np.vstack([np.tile(columns, (_ROLES, 1)), np.array(silence_columns)])
-    return models_of(frozen(all_columns, np.int32), np.append(kinds, last_kind), _TRANSITIONS)
+    return models_of(frozen(all_columns, np.int32), np.append(kinds, last_kind), TRANSITIONS)
