@@ -8,8 +8,9 @@ import math
 import re
 
 from ...lm.written import english
+from ...lm.written.numerals import is_year
 from ...lm.written.prose import JOINER, MASK
-from ...lm.written.readings import NUMBER, is_year
+from ...lm.written.readings import NUMBER
 
 NAME, ACRONYM, WORD = "#Name", "#ACRONYM", "#word"
 

@@ -9,13 +9,12 @@ from functools import cache
 from typing import NamedTuple
 
 from ...core.errors import InputError, StrPath
-from ...core.io.text import read_blocks
 from ...lm.ngram.model import NgramModel
 from ...lm.ngram.pruning import prune
 from ...lm.ngram.smoothing import train_ngram
-from ...lm.text.other_formats import check_is_text
 from ...lm.text.text import Text
 from ...lm.written import english, prose
+from ...lm.written.documents import prose_blocks
 from ...lm.written.prose import COMMA, MASK, SENTENCE_ENDS, STOP
 from .classes import class_of, is_number
 
@@ -64,11 +63,9 @@ def written_tokens(path: StrPath) -> list[str]:
     """A file's tokens and marks. Lines may be wrapped, and a blank one ends a sentence."""
     tokens_of = cache(prose.tokens_of)
     tokens = [STOP]
-    for index, block in enumerate(read_blocks(path)):
-        if index == 0:
-            check_is_text(block, path)
+    for block in prose_blocks(path):
         for line in prose.prepared(block.decode()).split("\n")[:-1]:
-            if line.isupper() and line.count(" ") > 1:
+            if prose.is_shouted(line):
                 continue
             chunks = line.split()
             if not chunks:

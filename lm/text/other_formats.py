@@ -13,6 +13,7 @@ _LINES_SEEN = 200
 _FEWEST_LINES_WITH_IDS = 5
 _TEXT_HEADING = r"(?:text|sentence|transcript|transcription|wrd)"
 _OTHER_HEADING = r"(?:id|client_id|audio\w*|wav\w*|path|file\w*|duration|speaker\w*)"
+SUBTITLES = r"\A\s*(?:WEBVTT\s|\d+\n[\d:,.]+ --> )"
 _FORMATS = {
     "an ARPA language model": r"(?m)^\\data\\\s*\n\s*ngram\s+\d+\s*=",
     "a JSGF grammar": r"\A\s*#JSGF",
@@ -23,7 +24,7 @@ _FORMATS = {
     "an HTK lattice": r"(?m)^(?:N|NODES)=\d+\s+(?:L|LINKS)=\d+",
     "an HTK label file": r"\A#!MLF!#",
     "a Praat TextGrid": r'\AFile type = "ooTextFile',
-    "subtitles": r"\A\s*(?:WEBVTT\s|\d+\n[\d:,.]+ --> )",
+    "subtitles": SUBTITLES,
     "a ctm or stm file": r"\A(?:;;.*\n)*(?:\S+ +\S+ +(?:\S+ +)?\d+\.\d+ +\d+\.\d+ +\S.*\n){2}",
     "Kaldi's text lattices": r"\A\S+ *\n\d+\s+\d+\s+\S+\s+[-\d.e]+,[-\d.e]+,",
 }

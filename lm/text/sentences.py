@@ -38,11 +38,15 @@ def _whole_paragraphs(blocks: Iterable[str]) -> Iterator[str]:
 
 
 def _split_paragraphs(text: str) -> str:
-    sentences = []
-    for paragraph in _PARAGRAPH_BREAK.split(text):
-        flowing = _POSSIBLE_END.sub(_break_if_end, " ".join(paragraph.split()))
-        sentences += _CERTAIN_END.sub("\\g<0>\n", flowing).split("\n")
-    return "".join(f"{sentence.strip()}\n" for sentence in sentences if sentence.strip())
+    paragraphs = _PARAGRAPH_BREAK.split(text)
+    return "".join(f"{sentence}\n" for each in paragraphs for sentence in sentences_of(each))
+
+
+def sentences_of(paragraph: str) -> list[str]:
+    """The sentences of one paragraph, with single spaces between their words."""
+    flowing = _POSSIBLE_END.sub(_break_if_end, " ".join(paragraph.split()))
+    sentences = _CERTAIN_END.sub("\\g<0>\n", flowing).split("\n")
+    return list(filter(None, map(str.strip, sentences)))
 
 
 def _break_if_end(found: re.Match[str]) -> str:

@@ -178,8 +178,9 @@ def read_text(
             character, with "|" for a space. "chinese-words" cuts Chinese into words with jieba.
         spoken: Turn prose into what is said, in small letters unless `case` is "upper": "$30
             million" becomes "thirty million dollars". Markup is dropped, and a mask is `<unk>`.
-        language: The language of the spoken forms, such as "de". Beyond English, only numbers are
-            spelled out.
+            A file may then also be a web page, Markdown or subtitles.
+        language: The language of the spoken forms, such as "de". Beyond English, only numbers and
+            a few signs are spelled out.
         memory: A limit such as "2G". Ids that need more go to temporary files.
 
     Returns:
@@ -256,9 +257,15 @@ def _name_of(paths: StrPath | Sequence[StrPath]) -> str:
 def _read(
     paths: StrPath | Sequence[StrPath], preparation: Preparation, workspace: Workspace
 ) -> Text:
+    read = _checked_blocks
+    if preparation.spoken:
+        from ..written.documents import prose_blocks
+
+        read = prose_blocks
+
     def blocks() -> Iterator[bytes]:
         for path in _listed(paths):
-            yield from preparation.apply(_checked_blocks(path))
+            yield from preparation.apply(read(path))
             yield b"\n"
 
     text = _parse(track(blocks(), "Reading text"), workspace)

@@ -35,7 +35,20 @@ def checked_language(language: str) -> str:
 @lru_cache(maxsize=1 << 16)
 def in_words(number: int, style: Style = "numbering", language: str = "en") -> str:
     """A whole number in small letters, with spaces for hyphens in English."""
-    words = _engine(language).format_number(number, ruleset_names=[f"spellout-{style}"]).text
+    return _in_words_by(f"spellout-{style}", number, language)
+
+
+def ordinal_in_words(number: int, language: str, is_feminine: bool) -> str:
+    """An ordinal of that gender, or the plain number if the language's rules have none."""
+    gender = "feminine" if is_feminine else "masculine"
+    for name in f"spellout-ordinal-{gender}", "spellout-ordinal":
+        if name in _engine(language).rulesets:
+            return _in_words_by(name, number, language)
+    return in_words(number, language=language)
+
+
+def _in_words_by(rules: str, number: int, language: str) -> str:
+    words = _engine(language).format_number(number, ruleset_names=[rules]).text
     words = words.replace("\u00ad", "").lower()
     return words.replace("-", " ") if language == "en" else words
 
