@@ -36,7 +36,8 @@ _ONLY_FOR_HMMS = ("phrase_variants", "no_adapt")
 _ONLY_FOR_CTC_SCORES = ("tokens", "blank", "frame_shift")
 _ONLY_FOR_CTC = ("closed_vocabulary", "unk_penalty", "language", *_ONLY_FOR_CTC_SCORES)
 _ONLY_FOR_WHISPER = ("text",)
-_FOR_WHISPER = ("model", "text", "hot_words", "language", "lm_scale", "rescore_lm", "device")
+_MODELS = ("model", "text", "lm", "rescore_lm", "hot_words")
+_FOR_WHISPER = (*_MODELS, "language", "lm_scale", "word_penalty", "device")
 _ENGLISH = ("en", "eng")
 
 
@@ -95,12 +96,10 @@ def identity(options: Options) -> list[object]:
 
 def _whisper_recogniser(options: Options) -> WhisperRecogniser:
     arguments = dict(options)
-    if arguments.pop("lm", NO_LM) != NO_LM:
-        raise InputError(
-            "--lm cannot be used with Whisper; give prose with --text, or --rescore-lm"
-        )
+    if arguments.get("lm") == NO_LM:
+        del arguments["lm"]
     refuse(arguments, sorted(arguments.keys() - set(_FOR_WHISPER)), "Whisper")
-    if "text" not in options and "rescore_lm" not in options:
+    if not arguments.keys() & {"text", "lm", "rescore_lm"}:
         warn_of_no_effect(options, ["lm_scale"], "no language model")
     return WhisperRecogniser(**arguments)
 

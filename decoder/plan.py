@@ -29,6 +29,8 @@ class SearchTraits:
     """The LM scale that suits its acoustic scores."""
     gives_true_lm_costs: bool
     """Whether its lattices hold the costs of its word LM. If not, that LM rescores them."""
+    uses_all_of_its_lm: bool = False
+    """Whether the search fuses its LM with the network's, in a way that rescoring would undo."""
     searches_at_tuned_scale: bool = False
     """Whether a scale that was tuned for the LM also serves in the search, or only in rescoring."""
     max_tuned_scale: float = math.inf
@@ -134,6 +136,8 @@ def plan_decoding(
     if adds_final_costs and hot_words:
         final_lm = ZeroCostModel()
 
+    if traits.uses_all_of_its_lm and search_lm is not None and word_penalty is None:
+        word_penalty = search_lm.settings.word_penalty
     scales = Scales(_search_scale(search_lm, traits, lm_scale), word_penalty or 0.0)
     if search_lm is not None and not over_tokens:
         search_lm = boosted(search_lm)
@@ -153,7 +157,7 @@ def _needs_rescoring(lm: LanguageModel, traits: SearchTraits, over_tokens: bool)
     """Whether a search leaves out something of its own LM."""
     if lm.is_costly:
         return True
-    if over_tokens:
+    if over_tokens or traits.uses_all_of_its_lm:
         return False
     return not traits.gives_true_lm_costs or lm.contextual or bool(lm.settings.changed())
 
@@ -172,7 +176,7 @@ def _without_unsuitable_scales(model: LanguageModel, traits: SearchTraits) -> La
         return model
     warn(
         f"the stack's LM scale of {tuned:.1f} was tuned for HMMs, so it is not used; "
-        "tune on CTC lattices"
+        "tune on the network's own lattices"
     )
     return model.with_settings(lm_scale=None, word_penalty=None)
 

@@ -12,7 +12,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from ...acoustic.network.whisper import WhisperDecoder, WhisperNetwork
+from ...acoustic.network.whisper import WhisperNetwork
 from ...core.arrays import F32, Bools, offsets_of
 from ...core.pretrained import torch_threads
 from ...core.runtime.cluster import distributed_map
@@ -62,7 +62,7 @@ class WindowDecoder(FrameDecoder):
     network: WhisperNetwork
     table: TokenTable
     lm: LanguageModel | None
-    """Over the network's tokens."""
+    """Over the network's tokens, or over words."""
     hot_words: TokenTrie | None
     language: str | None
     scales: Scales
@@ -102,7 +102,7 @@ class WindowDecoder(FrameDecoder):
 
     def _detect_language(self, frames: F32) -> str | None:
         with torch_threads(1):
-            decoder = self._open(frames, language=None)
+            decoder = self.network.listen(frames.ravel(), language=None)
         return decoder.language if decoder.no_speech < _DOUBT_OF_SPEECH else None
 
     def _lattice(self, job: tuple[Piece, str | None]) -> Lattice:
@@ -126,11 +126,12 @@ class WindowDecoder(FrameDecoder):
         is_speech = speech_frames(levels)
         if np.count_nonzero(is_speech) < _LEAST_SPEECH:
             return
-        decoder = self._open(window.frames, language)
+        has_lm = self.lm is not None
+        decoder = self.network.listen(window.frames.ravel(), language=language, internal_lm=has_lm)
         fusion = Fusion(self.table, self.lm, self.hot_words, self.scales.lm_scale)
         (full_stop,) = self.network.tokenise(["."])
         graph = search(decoder, self.table, fusion, fusion.start(full_stop), is_speech, self.limits)
-        _, path = graph.balance()
+        _, path = graph.balance
         if self._is_made_up(graph, path, decoder.no_speech):
             # A little speech among much music may still be heard in a shorter window.
             third = len(levels) // 3
@@ -149,11 +150,6 @@ class WindowDecoder(FrameDecoder):
             return True
         mean_focus = np.mean([focus(graph.attention[arc.source]) for arc in spoken])
         return bool(no_speech > _DOUBT_OF_SPEECH and mean_focus < _LEAST_FOCUS)
-
-    def _open(self, frames: F32, language: str | None) -> WhisperDecoder:
-        encoded = self.network.encode(frames.ravel())
-        has_lm = self.lm is not None
-        return WhisperDecoder(self.network, encoded, len(frames), language, internal_lm=has_lm)
 
 
 def _first_gap(path: Sequence[TokenArc], is_speech: Bools) -> range | None:

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import F64, I64
-from ...lm.protocol import Context, LanguageModel
+from ...lm.protocol import LanguageModel
+from .token_scorers import TokenScorer, token_scorer
 from .token_table import TokenTable
 from .token_trie import ROOT, TokenTrie
 
-_LM_SHARE = 0.5
-"""Our model's share in its interpolation with the network's own."""
 _INTERNAL_LM_WEIGHT = 0.6
 """How much of the network's own model is taken out, in units of the LM scale."""
 
@@ -32,7 +31,6 @@ class History(NamedTuple):
 class FusedCosts(NamedTuple):
     """The columns of a lattice for some tokens, and the states after them."""
 
-    acoustic: F64
     lm: F64
     other: F64
     lm_states: I64
@@ -40,7 +38,7 @@ class FusedCosts(NamedTuple):
 
 
 class Fusion:
-    """Scores candidate tokens for one search. `lm` is over the tokens of `table`."""
+    """Scores candidate tokens for one search. `lm` is over the tokens of `table`, or over words."""
 
     def __init__(
         self,
@@ -50,42 +48,31 @@ class Fusion:
         lm_scale: float,
     ) -> None:
         self.lm_scale = lm_scale
-        self._table = table
-        self._scorer = None if lm is None else lm.scorer(table.vocabulary)
+        self._end = table.end
+        self._scorer: TokenScorer | None = None if lm is None else token_scorer(lm, table)
         self._hot_words = hot_words
 
     def start(self, earlier_tokens: Sequence[int]) -> History:
         """The history of an empty hypothesis that follows these tokens."""
-        if self._scorer is None:
-            return History(0, ROOT)
-        states = self._scorer.start([Context()])
-        for token in earlier_tokens:
-            _, states = self._scorer.advance(states, self._table.lm_ids[[token]])
-        return History(int(states[0]), ROOT)
+        return History(self._scorer.start(earlier_tokens) if self._scorer else 0, ROOT)
 
     def expected(self, history: History) -> list[int]:
         """Tokens that are worth scoring even if the network finds them unlikely."""
         return list(self._hot_words.expected(history.hot_word_state)) if self._hot_words else []
 
-    def score(
-        self, histories: I64, tokens: I64, network_costs: F64, internal_costs: F64 | None
-    ) -> FusedCosts:
+    def score(self, histories: I64, tokens: I64, internal_costs: F64 | None) -> FusedCosts:
         """Score each token after the history in the same row of `histories`."""
         lm_states, hot_word_states = np.ascontiguousarray(histories.T)
-        acoustic = network_costs
         lm_costs = np.zeros(len(tokens))
         if self._scorer is not None and internal_costs is not None:
-            ours, lm_states = self._scorer.advance(lm_states, self._table.lm_ids[tokens])
-            mixed = -np.logaddexp(np.log(_LM_SHARE) - ours, np.log1p(-_LM_SHARE) - internal_costs)
+            mixed, lm_states = self._scorer.advance(lm_states, tokens, internal_costs)
+            lm_costs = mixed - _INTERNAL_LM_WEIGHT * internal_costs
             # A window may end anywhere in a sentence, so the text says nothing about its end.
-            is_text = tokens != self._table.end
-            lm_costs = np.where(is_text, mixed, 0.0)
-            discounts = self.lm_scale * _INTERNAL_LM_WEIGHT * internal_costs
-            acoustic = network_costs - np.where(is_text, discounts, 0.0)
+            lm_costs[tokens == self._end] = 0.0
         other = np.zeros(len(tokens))
         if self._hot_words is not None:
             moves = map(self._hot_words.advance, hot_word_states.tolist(), tokens.tolist())
             bonuses, states = zip(*moves, strict=True)
             other = np.array(bonuses) / self.lm_scale
             hot_word_states = np.array(states)
-        return FusedCosts(acoustic, lm_costs, other, lm_states, hot_word_states)
+        return FusedCosts(lm_costs, other, lm_states, hot_word_states)

@@ -18,7 +18,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...acoustic.network.whisper import Step
+from ...acoustic.network.whisper_decoder import Step
 from ...core.arrays import F32, F64, I64, Bools, offsets_of
 from .fusion import Fusion, History
 from .token_graph import END, START, TokenArc, TokenGraph
@@ -81,14 +81,16 @@ class _Candidate(NamedTuple):
     """Its target is not yet known."""
     arc_cost: float
     history: History
+    ending: tuple[int, ...]
+    """Its last tokens and its state among the hot words, which must be equal for a merge."""
 
     @property
     def cost(self) -> float:
         return self.parent.cost + self.arc_cost
 
     @property
-    def tokens(self) -> tuple[int, ...]:
-        return (*self.parent.tokens, self.arc.token)
+    def length(self) -> int:
+        return len(self.parent.tokens) + 1
 
 
 def search(
@@ -127,7 +129,7 @@ class _Search:
             for ending in endings:
                 if step.costs[beam.index(ending.parent)].argmin() == self._table.end:
                     self._finish(ending)
-            children = self._extend(beam, self._promising(candidates))
+            children = self._extend(beam, self._promising(beam, candidates))
             if not children:
                 break
             parents = np.array([beam.index(parent) for parent in children.values()])
@@ -148,13 +150,13 @@ class _Search:
         if step.internal_costs is not None:
             internal = step.internal_costs[rows, tokens].astype(np.float64)
         histories = np.array([hypothesis.history for hypothesis in beam])[rows]
-        fused = self._fusion.score(histories, tokens, network, internal)
+        fused = self._fusion.score(histories, tokens, internal)
 
         last_frames = np.array([hypothesis.frames[-1] for hypothesis in beam])[rows]
         peaks = np.array([peak(attention) for attention in step.attention])[rows]
         frames = np.where(self._table.is_spoken[tokens], peaks, last_frames)
         frames[tokens == self._table.end] = len(self._speech_before) - 1
-        acoustic = fused.acoustic + self._jump_costs(last_frames, frames)
+        acoustic = network + self._jump_costs(last_frames, frames)
 
         candidates = []
         columns = (tokens, frames, acoustic, fused.lm, fused.other)
@@ -162,7 +164,9 @@ class _Search:
         new_histories = map(History, fused.lm_states.tolist(), fused.hot_word_states.tolist())
         for row, fields, history in zip(rows.tolist(), arc_fields, new_histories, strict=True):
             arc = TokenArc(beam[row].node, END, *fields)
-            candidates.append(_Candidate(beam[row], arc, self._graph.cost(arc), history))
+            last_tokens = (*beam[row].tokens, arc.token)[-self._limits.merge_tokens :]
+            ending = (*last_tokens, history.hot_word_state)
+            candidates.append(_Candidate(beam[row], arc, self._graph.cost(arc), history, ending))
         return candidates
 
     def _choices(self, hypothesis: _Hypothesis, costs: F32) -> I64:
@@ -181,16 +185,17 @@ class _Search:
         speech_between = self._speech_before[frames] - self._speech_before[last_frames]
         return self._limits.jump_cost * np.maximum(speech_between - self._limits.free_jump, 0)
 
-    def _promising(self, candidates: list[_Candidate]) -> list[_Candidate]:
+    def _promising(self, beam: list[_Hypothesis], candidates: list[_Candidate]) -> list[_Candidate]:
         """Those that go on, do not loop, and can still compete with the best and the finished."""
-        length = len(candidates[0].tokens)
+        length = candidates[0].length
+        stalled = {hypothesis for hypothesis in beam if _has_stalled(hypothesis)}
         going_on = [each for each in candidates if each.arc.token != self._table.end]
-        going_on = [each for each in going_on if not self._loops(each)]
+        going_on = [each for each in going_on if not (each.parent in stalled or self._loops(each))]
         if not going_on or length >= self._limits.most_tokens:
             return []
         limit = min(each.cost for each in going_on) + self._limits.beam
         for finished in self._finished:
-            at_same_length = finished.cost / len(finished.tokens) * length
+            at_same_length = finished.cost / finished.length * length
             limit = min(limit, at_same_length + self._limits.finishing_beam)
         return [each for each in going_on if each.cost <= limit]
 
@@ -200,7 +205,7 @@ class _Search:
         """The next beam, each hypothesis with its parent."""
         if not candidates:
             return {}
-        token_bonus = min(each.cost for each in candidates) / len(candidates[0].tokens)
+        token_bonus = min(each.cost for each in candidates) / candidates[0].length
         alive = [*beam, *(finished.parent for finished in self._finished)]
         live_nodes = frozenset().union(*(hypothesis.ancestors for hypothesis in alive))
         # Merging into an earlier step can lower the costs of the beam, so it comes first.
@@ -214,13 +219,15 @@ class _Search:
 
     def _merge(self, candidate: _Candidate, nodes: Container[int], token_bonus: float) -> bool:
         """Make the candidate an arc into its twin among these nodes, if it has one."""
+        if candidate.ending not in self._by_ending:
+            return False
         ancestors = candidate.parent.ancestors
         twins = (each for each in self._twins(candidate) if each.node in nodes)
         twin = next((each for each in twins if each.node not in ancestors), None)
         if twin is None:
             return False
         self._add_arc(candidate, twin.node)
-        extra_tokens = len(candidate.tokens) - len(twin.tokens)
+        extra_tokens = candidate.length - len(twin.tokens)
         saving = max(twin.cost - (candidate.cost - token_bonus * extra_tokens), 0.0)
         for hypothesis in self._hypotheses:
             if twin.node in hypothesis.ancestors:
@@ -229,42 +236,37 @@ class _Search:
         return True
 
     def _loops(self, candidate: _Candidate) -> bool:
-        """Whether it stalls, or repeats at one place a long phrase once or a short one twice."""
-        recent = candidate.parent.frames[-_STALLED_TOKENS:]
-        if len(recent) == _STALLED_TOKENS and len(set(recent)) <= _STALLED_PLACES:
-            return True
+        """Whether it repeats at one place a long phrase once, or a short one twice."""
+        if candidate.ending not in self._by_ending:
+            return False
         ancestors = candidate.parent.ancestors
         repeats = [twin for twin in self._twins(candidate) if twin.node in ancestors]
         if not repeats:
             return False
-        period = len(candidate.tokens) - len(repeats[0].tokens)
+        period = candidate.length - len(repeats[0].tokens)
         return len(repeats) > 1 or period >= _SHORTEST_LONG_LOOP
 
     def _twins(self, candidate: _Candidate) -> list[_Hypothesis]:
         """The hypotheses so far that end in the same tokens at the same place."""
         return [
             other
-            for other in self._by_ending.get(self._ending(candidate), ())
+            for other in self._by_ending[candidate.ending]
             if abs(other.frames[-1] - candidate.arc.frame) <= self._limits.same_place
         ]
-
-    def _ending(self, candidate: _Candidate) -> tuple[int, ...]:
-        last_tokens = candidate.tokens[-self._limits.merge_tokens :]
-        return (*last_tokens, candidate.history.hot_word_state)
 
     def _add_hypothesis(self, candidate: _Candidate) -> _Hypothesis:
         node = self._graph.add_node()
         self._add_arc(candidate, node)
         hypothesis = _Hypothesis(
             node=node,
-            tokens=candidate.tokens,
+            tokens=(*candidate.parent.tokens, candidate.arc.token),
             cost=candidate.cost,
             history=candidate.history,
             frames=(*candidate.parent.frames, candidate.arc.frame),
             ancestors=candidate.parent.ancestors | {node},
         )
         self._hypotheses.append(hypothesis)
-        self._by_ending[self._ending(candidate)].append(hypothesis)
+        self._by_ending[candidate.ending].append(hypothesis)
         return hypothesis
 
     def _finish(self, candidate: _Candidate) -> None:
@@ -273,3 +275,8 @@ class _Search:
 
     def _add_arc(self, candidate: _Candidate, target: int) -> None:
         self._graph.arcs[candidate.parent.node].append(candidate.arc._replace(target=target))
+
+
+def _has_stalled(hypothesis: _Hypothesis) -> bool:
+    recent = hypothesis.frames[-_STALLED_TOKENS:]
+    return len(recent) == _STALLED_TOKENS and len(set(recent)) <= _STALLED_PLACES

@@ -2,7 +2,7 @@
 
 import copy
 import string
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -15,6 +15,7 @@ from ...core.results import Results
 from ...lattices.lattice import Lattice
 from ...lm.combination.hot_word_lists import written_and_sounds
 from ...lm.combination.hot_words import BOOST, HotWords, as_boosts
+from ...lm.grammar.model import GrammarModel
 from ...lm.protocol import LanguageModel
 from ..defaults import optional_lm
 from ..front_end import Piece
@@ -41,10 +42,12 @@ class WhisperRecogniser(Transcriber):
         model: `hf:NAME`, such as "hf:openai/whisper-small", or a folder that transformers saved.
         text: A file, or several, of prose like that which is spoken, as people write it. A model of
             it is built on first use, and cached.
+        lm: In place of `text`, a model that `lm train domain` saved, or any model of words.
         hot_words: Words and phrases to favour, as for `lm.with_hot_words`.
         language: A code such as "de". By default it is detected in each recording.
-        lm_scale: The weight of the text's model. By default 0.3.
-        rescore_lm: A model of written words, such as "hf:gpt2", that rescores the lattices.
+        lm_scale: The language model's weight. By default 0.3, or what was tuned for the model.
+        word_penalty: The cost of a word in the lattices. By default 0, or what was tuned.
+        rescore_lm: A model of words, such as "hf:gpt2", that rescores the lattices.
         device: Where torch runs the network. By default, the CPU.
     """
 
@@ -55,33 +58,48 @@ class WhisperRecogniser(Transcriber):
         model: StrPath,
         *,
         text: StrPath | Sequence[StrPath] | None = None,
+        lm: LanguageModel | StrPath | None = None,
         hot_words: HotWords | None = None,
         language: str | None = None,
         lm_scale: float | None = None,
+        word_penalty: float | None = None,
         rescore_lm: LanguageModel | StrPath | None = None,
         device: str | None = None,
     ) -> None:
         if lm_scale is not None and not lm_scale > 0:
             raise InputError(f"the LM scale must be positive, not {lm_scale}")
+        if text and lm is not None:
+            raise InputError("give either text or a language model, and not both")
         network = WhisperNetwork(model, device)
         language = network.language_code(language)
         table = TokenTable(network.tokens)
-        token_lm = cached_token_lm(text, table, network.tokenise) if text else None
+        self._text_lm = cached_token_lm(text, table, network.tokenise) if text else None
+        search_lm = self._text_lm or optional_lm(lm, device)
+        final_lm = optional_lm(rescore_lm, device)
+        if isinstance(search_lm, GrammarModel):
+            raise InputError("Whisper cannot be held to a grammar; use HMMs or a CTC network")
+        if search_lm is not None and search_lm.is_costly:
+            final_lm = final_lm or search_lm
+            search_lm = search_lm.guide
         traits = SearchTraits(
             lm_scale=_LM_SCALE,
             gives_true_lm_costs=True,
+            searches_at_tuned_scale=True,
             max_tuned_scale=_MAX_TUNED_SCALE,
-            is_token_lm=lambda model: model is token_lm,
+            is_token_lm=lambda model: model.vocabulary == table.vocabulary,
+            uses_all_of_its_lm=True,
             is_quiet=True,
         )
-        final_lm = optional_lm(rescore_lm, device)
-        self._plan = plan_decoding(traits, token_lm, rescore_lm=final_lm, lm_scale=lm_scale)
+        self._plan = plan_decoding(
+            traits, search_lm, rescore_lm=final_lm, lm_scale=lm_scale, word_penalty=word_penalty
+        )
+        self._hot_words = as_boosts(hot_words)
         self._encoder = SampleFrames(network)
         self._frame_decoder = WindowDecoder(
             network=network,
             table=table,
-            lm=token_lm,
-            hot_words=_hot_word_trie(hot_words, network, table),
+            lm=self._plan.search_lm,
+            hot_words=_hot_word_trie(self._hot_words, network, table),
             language=language,
             scales=self._plan.scales,
             limits=SearchLimits(most_tokens=network.most_tokens),
@@ -100,8 +118,9 @@ class WhisperRecogniser(Transcriber):
     def with_hot_words(self, hot_words: HotWords | None) -> Self:
         """The same recogniser with other `hot_words`, or none. Nothing is loaded again."""
         decoder = self._frame_decoder
-        trie = _hot_word_trie(hot_words, decoder.network, decoder.table)
         changed = copy.copy(self)
+        changed._hot_words = as_boosts(hot_words)
+        trie = _hot_word_trie(changed._hot_words, decoder.network, decoder.table)
         changed._frame_decoder = replace(decoder, hot_words=trie)
         return changed
 
@@ -129,11 +148,11 @@ def _piece(utterance: Utterance, frames: F32) -> Piece:
 
 
 def _hot_word_trie(
-    hot_words: HotWords | None, network: WhisperNetwork, table: TokenTable
+    boosts: Mapping[str, float], network: WhisperNetwork, table: TokenTable
 ) -> TokenTrie | None:
     bonuses = {
         spelling: _TOKEN_BONUS * boost / BOOST
-        for entry, boost in as_boosts(hot_words).items()
+        for entry, boost in boosts.items()
         for spelling in _spellings(written_and_sounds(entry)[0])
     }
     if not bonuses:

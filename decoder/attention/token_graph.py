@@ -6,6 +6,7 @@ the best path's mean cost, which `balance` finds, so the graph's costs stay addi
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
@@ -31,7 +32,10 @@ class TokenArc(NamedTuple):
 
 @dataclass
 class TokenGraph:
-    """Paths of tokens from the node START to the node END. Some nodes lead nowhere."""
+    """Paths of tokens from the node START to the node END. Some nodes lead nowhere.
+
+    Its properties are computed once, so they must wait until the search is over.
+    """
 
     lm_scale: float
     arcs: list[list[TokenArc]] = field(default_factory=lambda: [[], []])
@@ -46,6 +50,7 @@ class TokenGraph:
     def cost(self, arc: TokenArc) -> float:
         return arc.acoustic + self.lm_scale * (arc.lm + arc.other)
 
+    @cached_property
     def useful_nodes(self) -> list[int]:
         """The nodes from which END can be reached, each before those that its arcs enter."""
         successors = {node: [arc.target for arc in arcs] for node, arcs in enumerate(self.arcs)}
@@ -55,6 +60,7 @@ class TokenGraph:
                 useful[node] = None
         return list(reversed(useful))
 
+    @cached_property
     def balance(self) -> tuple[float, list[TokenArc]]:
         """The least cost per token, and the path that has it, by Dinkelbach's iteration."""
         bonus = 0.0
@@ -70,7 +76,7 @@ class TokenGraph:
     def costs_to_end(self, bonus: float) -> dict[int, float]:
         """The least cost from each useful node, with a `bonus` for each token."""
         to_end = {END: 0.0}
-        for node in reversed(self.useful_nodes()[:-1]):
+        for node in reversed(self.useful_nodes[:-1]):
             arcs = [arc for arc in self.arcs[node] if arc.target in to_end]
             to_end[node] = min(self.cost(arc) - bonus + to_end[arc.target] for arc in arcs)
         return to_end

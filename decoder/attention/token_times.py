@@ -45,7 +45,7 @@ def node_frames(graph: TokenGraph, best_path: Sequence[TokenArc]) -> dict[int, i
     fixed = dict(zip(on_path, starts.tolist(), strict=True))
     fixed[END] = attention.shape[2]
 
-    nodes = graph.useful_nodes()
+    nodes = graph.useful_nodes
     latest = dict(fixed)
     for node in reversed(nodes):
         if node not in fixed:

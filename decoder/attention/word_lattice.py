@@ -35,11 +35,11 @@ class LatticeBuilder:
 
     def add_window(self, graph: TokenGraph, first_frame: int, is_speech: Bools) -> None:
         """Append the paths of a window that starts at `first_frame` of the utterance."""
-        bonus, best_path = graph.balance()
+        bonus, best_path = graph.balance
         to_end = graph.costs_to_end(bonus)
         frames = node_frames(graph, best_path)
         incoming: dict[int, list[tuple[int, list[TokenArc]]]] = {START: [(self._last_node, [])]}
-        for node in graph.useful_nodes():
+        for node in graph.useful_nodes:
             if node not in incoming:
                 continue
             # Words end where a pause begins, and the next ones start where it ends.

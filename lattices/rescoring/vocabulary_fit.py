@@ -13,9 +13,10 @@ import numpy as np
 
 from ...core.arrays import F32, I32, I64, Bools
 from ...core.vocabulary import EPSILON, Vocabulary
-from ...core.word_forms import has_unspaced, segment, without_punctuation
+from ...core.word_forms import has_unspaced, segment
 from ...lm.protocol import DelegatingScorer, LanguageModel, Scorer
 from ...lm.vocabulary_map import VocabularyMap
+from ...lm.written.plain_words import plain_words
 
 _NAMES_OF_UNKNOWN = ("[unk]", "[UNK]", "<oov>", "<OOV>")
 """Vosk's and others' `<unk>`. As fillers they would cost nothing, and beat every real word."""
@@ -134,18 +135,18 @@ class _Splitting(DelegatingScorer):
 
 
 def _bare_words(model: LanguageModel, vocabulary: Vocabulary) -> dict[int, list[str]]:
-    """By id, the model's word for each written one that it lacks, such as "Boat," or "The"."""
+    """By id, the model's words for each written one that it lacks, such as "Boat," or "4%"."""
     known = model.vocabulary
     if model.knows_all_words or not _CLAUSE_END.search(" ".join(vocabulary.words) + " "):
         return {}
     bare_words = {}
     for id, word in enumerate(vocabulary.words):
-        if word in known or _INITIALS_OR_TAG.match(word):
+        is_written = word.istitle() or not word.isalpha()
+        if word in known or not is_written or _INITIALS_OR_TAG.match(word):
             continue
-        bare = without_punctuation(word).strip()
-        is_written = word.istitle() or bare != word
-        if is_written and (found := known.spelled(word) or known.spelled(bare)):
-            bare_words[id] = [found]
+        plain = plain_words(word, known)
+        if plain and all(part in known for part in plain):
+            bare_words[id] = list(plain)
     return bare_words
 
 

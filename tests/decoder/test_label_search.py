@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from relattice import lattices, lm
-from relattice.acoustic.network.whisper import Step
+from relattice.acoustic.network.whisper_decoder import Step
 from relattice.decoder.attention.fusion import Fusion
 from relattice.decoder.attention.label_search import SearchLimits, search
 from relattice.decoder.attention.token_lm import train_token_lm
@@ -95,7 +95,7 @@ def test_a_wide_search_finds_every_path_with_its_cost(seed, memory, has_lm):
 
     expected = dict(every_path(network, last_cost if has_lm else None))
     graph = searched(network, trigram if has_lm else None, merge_tokens=memory, **WIDE)
-    bonus, path = graph.balance()
+    bonus, path = graph.balance
     best = min(expected, key=lambda tokens: expected[tokens] / (len(tokens) + 1))
     assert tuple(arc.token for arc in path) == (*best, END)
 
@@ -128,7 +128,7 @@ def test_a_path_pays_for_the_speech_that_it_leaves_out():
         (1, 1): ([1, 0, 0, 0], 150),
     }
     for jump_cost, text in [(0.0, "a"), (0.1, "b b a")]:
-        _, path = searched(scripted(script, ([0, 0, 0, 1], 190)), jump_cost=jump_cost).balance()
+        _, path = searched(scripted(script, ([0, 0, 0, 1], 190)), jump_cost=jump_cost).balance
         assert TABLE.text(arc.token for arc in path) == text
 
 
@@ -137,7 +137,7 @@ def test_a_word_may_be_repeated_in_new_places_but_not_in_one():
         def costs(tokens, _):
             return -np.log([0.999, 1e-9, 1e-9, 1e-3] if len(tokens) < 8 else [1e-9, 1e-9, 1e-9, 1])
 
-        return len(searched(Network(costs, place), most_tokens=99).balance()[1]) - 1
+        return len(searched(Network(costs, place), most_tokens=99).balance[1]) - 1
 
     assert repeating(lambda tokens: 22 * len(tokens)) == 8
     assert repeating(lambda tokens: 100) < 6

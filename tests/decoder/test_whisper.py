@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from relattice import core, decoder, eval, lattices
-from relattice.acoustic.network.whisper import WhisperDecoder, WhisperNetwork
+from relattice.acoustic.network.whisper import WhisperNetwork
 
 TINY = "hf:openai/whisper-tiny"
 DEMO = Path(__file__).parents[2] / "recipes/demo_speech"
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
 
 @pytest.fixture(autouse=True)
 def own_text_cache(tmp_path, monkeypatch):
-    module = "relattice.decoder.attention.token_lm"
+    module = "relattice.decoder.domain.cache"
     monkeypatch.setattr(f"{module}.cache_folder", lambda: tmp_path / "cache/kernels")
 
 
@@ -49,6 +49,7 @@ def random_whisper(tmp_path_factory):
     for name, values in model.named_parameters():
         if name.endswith("bias"):
             torch.nn.init.normal_(values, std=0.1)
+    model.half().float()  # as Whisper was published
     model.generation_config.is_multilingual = True
     model.generation_config._from_model_config = False
     for part in (model, tokeniser, transformers.WhisperFeatureExtractor()):
@@ -65,8 +66,9 @@ def test_steps_agree_with_transformers_with_audio_and_without(random_whisper, sp
     import torch
 
     network = WhisperNetwork(random_whisper)
-    encoded = network.encode(core.read_audio(speech.utterances[0].audio))
-    steps = WhisperDecoder(network, encoded, 100, "de", internal_lm=True)
+    samples = core.read_audio(speech.utterances[0].audio)
+    encoded = network.encode(samples)
+    steps = network.listen(samples, language="de", internal_lm=True)
     steps.start()
     steps.advance(np.array([0, 0, 0]), np.array([5, 6, 7]))
     step = steps.advance(np.array([2, 0]), np.array([8, 9]))
@@ -150,7 +152,7 @@ def test_the_commands_take_whisper_and_refuse_what_it_cannot_use(
     assert len(list((tmp_path / "cache/text-models").iterdir())) == 1
     for options, message in [
         ((*whisper, "--beam", 3), "--beam cannot be used with Whisper"),
-        ((*whisper, "--lm", prose), "give prose with --text"),
+        ((*whisper, "--text", prose, "--lm", decoder.bundled("bigram")), "not both"),
         ((*whisper, "--text", prose, "--hyp", prose), "is also an input"),
         (("--text", prose), "--text cannot be used with a model of HMMs"),
     ]:
