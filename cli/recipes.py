@@ -4,7 +4,16 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, Parameter
 
-from .common.options import Jobs, Json, print_json, report_findings, report_skipped
+from .common.options import (
+    Device,
+    HotWordsPath,
+    Jobs,
+    Json,
+    print_json,
+    report_findings,
+    report_skipped,
+)
+from .common.recognisers import AnyModel
 
 if TYPE_CHECKING:
     from ..recipes import Experiment
@@ -17,6 +26,47 @@ Out = Annotated[
 Data = Annotated[
     str, Parameter(help="A folder of text and speech, laid out as in docs/recipes.md.")
 ]
+
+
+@app.command
+def domain(
+    *,
+    test: Annotated[str, Parameter(help="A corpus or manifest with transcripts, to report on.")],
+    text: Annotated[
+        list[str],
+        Parameter(consume_multiple=True, help="Files of prose like that which is spoken."),
+    ],
+    out: Out,
+    dev: Annotated[
+        str | None, Parameter(help="Other speech with transcripts, to tune the text's weight on.")
+    ] = None,
+    model: AnyModel = None,
+    hot_words: HotWordsPath = None,
+    language: Annotated[
+        str | None, Parameter(help="The language of the speech and the text, such as de.")
+    ] = None,
+    device: Device = None,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> int:
+    """Measure what your own text and hot words do for a recogniser, on your own speech.
+
+    Example: relattice recipe domain --test test.csv --dev dev.csv --text prose.txt --out exp/domain
+    """
+    from .. import recipes
+
+    findings = recipes.domain(
+        out,
+        test,
+        text,
+        dev=dev,
+        model=model,
+        hot_words=hot_words,
+        language=language,
+        device=device,
+        jobs=jobs,
+    )
+    return report_findings(findings, json)
 
 
 @app.command

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .ctc.decoder import CtcDecoder, CtcStream, Decoding
     from .ctc.recogniser import CtcRecogniser
     from .defaults import bundled
+    from .factory import recogniser_for, train_domain
     from .hmm.recogniser import Recogniser
     from .hmm.streaming import Stream
     from .names.confusions import Confusions
@@ -39,6 +40,8 @@ __all__ = [
     "WrittenForms",
     "bundled",
     "letter_recogniser",
+    "recogniser_for",
     "spellings",
     "to_pinyin",
+    "train_domain",
 ]

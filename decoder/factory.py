@@ -5,14 +5,15 @@ end a model needs, which options belong to which, and what the commands' default
 that a front end cannot take is an error, and one that would have no effect gets a warning.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..core.errors import InputError, some, warn
+from ..core.errors import InputError, StrPath, some, warn
 from ..core.pretrained import is_network, pretrained
 from ..lattices.formats.hypotheses import Rewrite
+from ..lm.protocol import LanguageModel
 from .attention.recogniser import WhisperRecogniser
 from .ctc.decoder import CTC_BEAMS, CtcDecoder
 from .ctc.recogniser import CtcRecogniser
@@ -34,11 +35,55 @@ _FILES = ("model", "lm", "rescore_lm", "hot_words", "lexicon", "phrase_variants"
 _BEAMS = ("beam", "lattice_beam", "max_active")
 _ONLY_FOR_HMMS = ("phrase_variants", "no_adapt")
 _ONLY_FOR_CTC_SCORES = ("tokens", "blank", "frame_shift")
-_ONLY_FOR_CTC = ("closed_vocabulary", "unk_penalty", "language", *_ONLY_FOR_CTC_SCORES)
+_ONLY_FOR_CTC = ("closed_vocabulary", "unk_penalty", *_ONLY_FOR_CTC_SCORES)
 _ONLY_FOR_WHISPER = ("text",)
 _MODELS = ("model", "text", "lm", "rescore_lm", "hot_words")
 _FOR_WHISPER = (*_MODELS, "language", "lm_scale", "word_penalty", "device")
 _ENGLISH = ("en", "eng")
+
+
+def recogniser_for(
+    model: StrPath | None = None, **arguments: Any
+) -> Recogniser | CtcRecogniser | WhisperRecogniser:
+    """Make the kind of recogniser that a model needs.
+
+    Args:
+        model: Whisper or a CTC network, as `hf:NAME` or a folder; or a folder from `am train`. By
+            default, the bundled HMMs.
+        arguments: Those of that kind. All take `text`, `lm`, `hot_words`, `language`, `lm_scale`,
+            `word_penalty`, `rescore_lm` and `device`.
+
+    Returns:
+        A `WhisperRecogniser`, a `CtcRecogniser` or a `Recogniser`.
+    """
+    if model is None or not is_network(model):
+        return Recogniser(model, **arguments)
+    if _is_whisper(model):
+        return WhisperRecogniser(model, **arguments)
+    return CtcRecogniser(model, **arguments)
+
+
+def train_domain(
+    text: StrPath | Sequence[StrPath], model: StrPath | None = None, **arguments: Any
+) -> LanguageModel:
+    """Build the language model that a recogniser makes of `text`, to save or to tune it.
+
+    Args:
+        text: A file, or several, of prose like that which is spoken, as people write it.
+        model: The acoustic model that is to use it, as for `recogniser_for`.
+        arguments: The recogniser's `language` or `lexicon`; or in place of `model`, the `tokens`
+            and `blank` of a `CtcDecoder`.
+
+    Returns:
+        A model with its weights. As that recogniser's `lm`, it does just what `text` does.
+    """
+    options = {"text": text, **arguments}
+    if model is not None:
+        options["model"] = model
+    user = decoder_for_scores(options) if "tokens" in options else recogniser_for_audio(options)
+    if user._text_lm is None:
+        raise InputError("name at least one file of text")
+    return user._text_lm
 
 
 def names_network(options: Options) -> bool:
@@ -50,8 +95,7 @@ def recogniser_for_audio(options: Options) -> Recogniser | CtcRecogniser | Whisp
     """A recogniser with the front end that the option `model` needs."""
     if not names_network(options):
         return _hmm_recogniser(options)
-    config = pretrained("AutoConfig", options["model"], "a CTC network or Whisper")
-    if config.model_type == "whisper":
+    if _is_whisper(options["model"]):
         return _whisper_recogniser(options)
     refuse(options, (*_ONLY_FOR_HMMS, *_ONLY_FOR_CTC_SCORES), "a pretrained network")
     return CtcRecogniser(**_ctc_arguments(options))
@@ -94,6 +138,11 @@ def identity(options: Options) -> list[object]:
     return [dict(options), *map(Path, [*files, *options.get("text", ())])]
 
 
+def _is_whisper(network: StrPath) -> bool:
+    config = pretrained("AutoConfig", network, "a CTC network or Whisper")
+    return bool(config.model_type == "whisper")
+
+
 def _whisper_recogniser(options: Options) -> WhisperRecogniser:
     arguments = dict(options)
     if arguments.get("lm") == NO_LM:
@@ -105,7 +154,7 @@ def _whisper_recogniser(options: Options) -> WhisperRecogniser:
 
 
 def _hmm_recogniser(options: Options) -> Recogniser:
-    refuse(options, (*_ONLY_FOR_CTC, *_ONLY_FOR_WHISPER), "a model of HMMs")
+    refuse(options, _ONLY_FOR_CTC, "a model of HMMs")
     if options.get("lm") == NO_LM:
         raise InputError("only a CTC network can do without a language model")
     arguments = _with_beams(options, Beams())

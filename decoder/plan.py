@@ -18,6 +18,7 @@ from ..lm.protocol import LanguageModel
 from ..lm.unigram import ZeroCostModel
 from ..lm.vocabulary_map import UNK_PENALTY
 from .defaults import searchable
+from .domain.word_pieces import refuse_pieces
 from .written.sounds_like import SoundsLike
 
 
@@ -123,6 +124,9 @@ def plan_decoding(
     over_tokens = search_lm is None or (
         traits.is_token_lm is not None and traits.is_token_lm(search_lm)
     )
+    if traits.is_token_lm is not None:
+        refuse_pieces(None if over_tokens else search_lm)
+        refuse_pieces(rescore_lm)
 
     if rescore_lm is not None:
         final_lm = with_scales(rescore_lm)

@@ -3,21 +3,25 @@
 import os
 import pickle
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, SupportsIndex, cast
+from operator import attrgetter
+from typing import Any, Self, SupportsIndex, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import F32
-from ..core.corpus.utterances import Utterance, whole_file
-from ..core.errors import InputError, counted, some, warn
+from ..core.corpus.utterances import Corpus, Utterance, whole_file
+from ..core.errors import InputError, Skipped, counted, some, warn
 from ..core.io.audio import audio_blocks, resampled
 from ..core.io.audio_formats.source import AudioSource
 from ..core.io.channels import channel_number
 from ..core.results import Results
 from ..lattices.lattice import Lattice
+from ..lm.combination.hot_words import HotWords, as_boosts
+from ..lm.protocol import LanguageModel
+from .domain.own_lists import Entries, Runs
 from .front_end import Encoder, FrameDecoder
 from .long_audio import transcribe_frames
 from .plan import Plan
@@ -32,11 +36,23 @@ class Transcriber(ABC):
 
     _encoder: Encoder
     _frame_decoder: FrameDecoder
+    _hot_words: Mapping[str, float]
+    """Each entry that it was given, with its boost."""
+    _text_lm: LanguageModel | None
+    """The model that it built of a `text`. Given as `lm`, it has the same effect as that text."""
 
     @property
     @abstractmethod
     def _transcription_plan(self) -> Plan:
         """The plan whose search `_frame_decoder` does."""
+
+    def with_hot_words(self, hot_words: HotWords | None) -> Self:
+        """The same recogniser with other `hot_words`, or none. Nothing is loaded again."""
+        raise NotImplementedError
+
+    def _decode(self, corpus: Corpus, jobs: int | None) -> Results[Lattice]:
+        """`decode`, for utterances that have no hot words of their own."""
+        raise NotImplementedError
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         """Only protocol 5 keeps arrays read-only. For writable ones, all kernels compile again."""
@@ -51,6 +67,7 @@ class Transcriber(ABC):
         jobs: int | None = None,
         *,
         channel: int | str | None = None,
+        hot_words: HotWords | None = None,
     ) -> Transcript:
         """Write down what is said in one recording of any length.
 
@@ -64,10 +81,14 @@ class Transcriber(ABC):
             jobs: How many cores to use; by default, all.
             channel: The one channel to take: 1, "A" or "left" for the first, and 2, "B" or "right"
                 for the second. By default the channels are mixed.
+            hot_words: Words and phrases to favour in this recording, beside the recogniser's own.
 
         Returns:
             The words with their times and confidences. If there are none, there is a warning.
         """
+        if boosts := as_boosts(hot_words):
+            favouring = self.with_hot_words({**self._hot_words, **boosts})
+            return favouring.transcribe(audio, rate, jobs, channel=channel)
         number = None if channel is None else channel_number(channel)
         id = _UNNAMED
         if isinstance(audio, str | os.PathLike):
@@ -89,17 +110,60 @@ class Transcriber(ABC):
         """Transcribe many recordings, each as a speaker of its own.
 
         Args:
-            corpus: The utterances, as from `core.read_corpus`.
+            corpus: The utterances, as from `core.read_corpus`. Each may have its own `hot_words`.
             jobs: How many cores to use; by default, all.
 
         Returns:
             The transcripts in order, each made when it is asked for. Audio that cannot be used is
             left out, and listed in `skipped`.
         """
-        recordings = self._encoder.encode_all(corpus, jobs)
-        plan = self._transcription_plan
-        transcripts = transcribe_frames(self._frame_decoder, plan, recordings, jobs)
-        return Results(_warning_of_empty_transcripts(transcripts), recordings.skipped)
+
+        def transcribe_run(
+            recogniser: Self, run: Iterable[Utterance], jobs: int | None
+        ) -> Iterator[Transcript | Skipped]:
+            recordings = self._encoder.encode_all(run, jobs)
+            plan = recogniser._transcription_plan
+            yield from transcribe_frames(recogniser._frame_decoder, plan, recordings, jobs)
+            yield from recordings.skipped
+
+        outcomes = self._runs(jobs).map(transcribe_run, corpus, attrgetter("hot_words"))
+        transcripts = Results[Transcript].sorting(outcomes, [])
+        return Results(_warning_of_empty_transcripts(transcripts), transcripts.skipped)
+
+    def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
+        """Make a word lattice of each utterance.
+
+        Args:
+            corpus: The utterances, as from `core.read_corpus`. Each may have its own `hot_words`.
+            jobs: How many cores to use; by default, all.
+
+        Returns:
+            The lattices, by recording and speaker, each made when it is asked for. An utterance
+            whose audio cannot be used is left out, and listed in `skipped`.
+        """
+        if any(utterance.hot_words for utterance in corpus):
+            return self._decode_with_own_lists(corpus, jobs)
+        return self._decode(corpus, jobs)
+
+    def _decode_with_own_lists(self, corpus: Corpus, jobs: int | None) -> Results[Lattice]:
+        def decode_run(
+            recogniser: Self, run: Iterable[Utterance], jobs: int | None
+        ) -> Iterator[Lattice | Skipped]:
+            lattices = recogniser._decode(replace(corpus, utterances=tuple(run)), jobs)
+            yield from lattices
+            yield from lattices.skipped
+
+        outcomes = self._runs(jobs).map(decode_run, corpus.by_session(), attrgetter("hot_words"))
+        return Results.sorting(outcomes, [])
+
+    def _runs(self, jobs: int | None) -> Runs[Self]:
+        def with_entries(entries: Entries) -> Self:
+            """An entry that the recogniser has already keeps its boost."""
+            if not entries:
+                return self
+            return self.with_hot_words({**as_boosts(entries), **self._hot_words})
+
+        return Runs(with_entries, jobs, self._encoder.is_multithreaded)
 
     def _transcribe_frames(
         self, frames: F32, jobs: int | None = None, id: str = _UNNAMED

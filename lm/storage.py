@@ -49,6 +49,7 @@ _KINDS = {
     "ngram": ("ngram.model", "NgramModel"),
     "distant": ("distant.distant", "DistantModel"),
     "mixture": ("combination.mixture", "Mixture"),
+    "domain": ("combination.domain", "DomainModel"),
     "cache": ("distant.cache", "CacheModel"),
     "unigram": ("unigram", "Unigram"),
     "skip": ("distant.skip", "SkipModel"),

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .common.findings import Findings
     from .demonstration import demo
     from .distant_experiment import distant
+    from .domain_experiment import domain
     from .maud_experiment import maud
     from .spelling_experiment import spelling
 else:
@@ -22,6 +23,7 @@ __all__ = [
     "broadcast_news",
     "demo",
     "distant",
+    "domain",
     "maud",
     "spelling",
     "word_association",

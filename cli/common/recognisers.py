@@ -52,7 +52,7 @@ Language = Annotated[
     str | None,
     Parameter(
         help="The language of a multilingual network or vocab.json, such as Whisper's de or "
-        "MMS's tur. Whisper detects it by default."
+        "MMS's tur. Whisper detects it by default. With HMMs, it is the language of --text."
     ),
 ]
 Blank = Annotated[
@@ -92,7 +92,7 @@ class Settings:
         list[str] | None,
         Parameter(
             consume_multiple=True,
-            help="For Whisper: files of prose like that which is spoken, as people write it.",
+            help="Files of prose like that which is spoken, as people write it, in place of --lm.",
         ),
     ] = None
     hot_words: HotWordsPath = None

@@ -24,6 +24,7 @@ app.command(f"{__package__}.broadcast:train_broadcast_news", name="broadcast-new
 app.command(f"{__package__}.grammars:train_synbi", name="synbi")
 app.command(f"{__package__}.grammars:train_synbitri", name="synbitri")
 app.command(f"{__package__}.grammars:train_lex_lm", name="lex-lm")
+app.command(f"{__package__}.domain:train_domain", name="domain")
 app.command(f"{__package__}.written:train_written", name="written")
 
 

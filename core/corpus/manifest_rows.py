@@ -30,6 +30,7 @@ _COLUMNS = {
     "duration": "duration",
     "channel": "channel",
     "channel_selector": "channel_selector",
+    "hot_words": "hot_words hotwords",
 }
 _FOLDER_PLACEHOLDER = re.compile(r"^[{$]\w+_(?:root|folder|dir)\}?[/\\]+")
 _SPAN_OPTION = re.compile(r"\b(start|stop):(\d+)")
@@ -99,7 +100,11 @@ def _json_cells(record: dict[str, Any]) -> dict[str, str]:
         if isinstance(record.get(key), dict):
             record = record | record[key]
     scalars = {key: value for key, value in record.items() if isinstance(value, str | int | float)}
-    return named_cells({key: str(value) for key, value in scalars.items()}, _COLUMNS)
+    cells = named_cells({key: str(value) for key, value in scalars.items()}, _COLUMNS)
+    lists = {key: key for key, value in record.items() if isinstance(value, list | dict)}
+    if key := named_cells(lists, _COLUMNS).get("hot_words"):
+        cells["hot_words"] = json.dumps(record[key], ensure_ascii=False)
+    return cells
 
 
 def _plain_row(row: Row) -> Row:

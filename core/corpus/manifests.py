@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from ..errors import InputError, counted, some, warn
 from ..io.channels import channel_number
-from ..io.tables import Row, table_lines
+from ..io.tables import Row, items_of_cell, table_lines
+from ..word_forms import canonical
 from .lhotse import is_lhotse, read_lhotse
 from .listing import MAX_SECONDS, AudioFinder, sex_of
 from .manifest_rows import json_records, json_rows, text_rows
@@ -58,7 +59,8 @@ def _utterances(rows: list[Row], path: Path, finder: AudioFinder) -> list[Uttera
     spans = _spans(rows, found_files, path)
     has_text = any("text" in row.cells for row in rows)
     utterances = []
-    for (_, cells), recording, span, channel in zip(rows, recordings, spans, channels, strict=True):
+    for row, recording, span, channel in zip(rows, recordings, spans, channels, strict=True):
+        cells = row.cells
         is_whole = span == _Span()
         usual_id = recording if is_whole else f"{recording}-{round(span.start * 100):07}"
         id = id_from_name(cells.get("id", usual_id))
@@ -74,9 +76,19 @@ def _utterances(rows: list[Row], path: Path, finder: AudioFinder) -> list[Uttera
             start=span.start,
             end=span.end,
             channel=channel,
+            hot_words=_hot_words(row, path),
         )
         utterances.append(utterance)
     return utterances
+
+
+def _hot_words(row: Row, path: Path) -> tuple[str, ...]:
+    if "hot_words" not in row.cells:
+        return ()
+    entries = items_of_cell(row.cells["hot_words"])
+    if entries is None or _LONE_SURROGATE.search("".join(entries)):
+        raise InputError('expected a list of strings under "hot_words"', path, row.number)
+    return tuple(canonical(entry.strip()) for entry in entries if entry.strip())
 
 
 def _recording_names(entries: Sequence[str], channels: Sequence[int | None]) -> list[str]:

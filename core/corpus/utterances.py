@@ -40,6 +40,8 @@ class Utterance:
     """In seconds from the start of the file; None for its end."""
     channel: int | None = field(default=None, kw_only=True)
     """Counted from 1; None for the mean of all channels."""
+    hot_words: tuple[str, ...] = field(default=(), kw_only=True)
+    """Words and phrases to favour in this utterance, beside the recogniser's own."""
 
     @property
     def session(self) -> str:

@@ -16,6 +16,7 @@ lines, since its separator is chosen from a sample of them.
 """
 
 import csv
+import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -165,6 +166,22 @@ def named_cells(record: Mapping[str, str], columns: Columns) -> dict[str, str]:
     filled = {heading: cell.strip() for heading, cell in record.items() if cell.strip()}
     values = list(filled.values())
     return {name: values[index] for name, index in _positions(list(filled), columns).items()}
+
+
+def items_of_cell(cell: str) -> list[str] | None:
+    """The strings that a cell lists, as JSON or between separators. None if it is other JSON.
+
+    After "=", a bar stands between the ways that one hot word sounds, and ends no item.
+    """
+    if not cell.startswith(("[", "{")):
+        parts = re.split("[,;\n\uff0c\u3001\uff1b\u060c]", cell)
+        return [item for part in parts for item in ([part] if "=" in part else part.split("|"))]
+    try:
+        items = json.loads(cell)
+    except (RecursionError, ValueError):  # as Python prints a list
+        return [item.strip(" '\"") for item in cell.strip("[]").split(",")]
+    is_list = isinstance(items, list) and all(isinstance(item, str) for item in items)
+    return items if is_list else None
 
 
 def _without_remarks(lines: Lines) -> Lines:

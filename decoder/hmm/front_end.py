@@ -63,7 +63,9 @@ class MfccEncoder(Encoder):
             return utterance_mfcc(utterance)
 
 
-class _AdaptedPiece(NamedTuple):
+class AdaptedPiece(NamedTuple):
+    """A piece that is ready for the full pass."""
+
     piece: Piece
     transform: F32 | None
     """Its speaker's fMLLR transform, if the model adapts."""
@@ -94,16 +96,16 @@ class HmmDecoder(FrameDecoder):
     ) -> None:
         self.model = model
         self._adapts = adapt and model.adapted is not None
-        self._lexicon = model.lexicon_with(lexicon, covering=lm.vocabulary)
+        self.lexicon = model.lexicon_with(lexicon, covering=lm.vocabulary)
         self._phrase_splitter: PhraseSplitter | None = None
         if isinstance(lm, PhraseModel):
-            self._lexicon = lexicon_with_phrases(self._lexicon, lm.phrases, phrase_variants)
-            self._phrase_splitter = PhraseSplitter(lm, self._lexicon)
+            self.lexicon = lexicon_with_phrases(self.lexicon, lm.phrases, phrase_variants)
+            self._phrase_splitter = PhraseSplitter(lm, self.lexicon)
             lm = lm.units
         elif phrase_variants is not None:
             raise InputError("variants of phrases need a phrase model in the first pass")
         topology = model.hmms.topology
-        self.first_pass = HmmPass(topology, self._lexicon, lm, scales, beams, model.durations)
+        self.first_pass = HmmPass(topology, self.lexicon, lm, scales, beams, model.durations)
 
     def split(self, frames: F32) -> list[Segment]:
         """The stretches of speech, less their mean. A grammar gets them as one sentence."""
@@ -115,15 +117,18 @@ class HmmDecoder(FrameDecoder):
         mean = mean_of(frames[span] for span in spans)
         return [Segment(span.start, frames[span] - mean) for span in spans]
 
-    def lattices(
-        self, pieces: Iterable[Piece], jobs: int | None, count: int | None = None
-    ) -> Iterator[Lattice]:
-        """A lattice for each piece. Their `count`, if known, is for the progress bar."""
+    def lattices(self, pieces: Iterable[Piece], jobs: int | None) -> Iterator[Lattice]:
+        return track(self.search_all(self.adapt_all(pieces, jobs), jobs), "decoding")
+
+    def adapt_all(self, pieces: Iterable[Piece], jobs: int | None) -> Iterator[AdaptedPiece]:
+        """The first half of `lattices`, which needs all the pieces of a speaker."""
         if self._adapts:
-            adapted = self._adapted(pieces, jobs)
-        else:
-            adapted = (_AdaptedPiece(piece, None) for piece in pieces)
-        return track(distributed_map(self._lattice, adapted, jobs, blas=True), "decoding", count)
+            return self._adapted(pieces, jobs)
+        return (AdaptedPiece(piece, None) for piece in pieces)
+
+    def search_all(self, pieces: Iterable[AdaptedPiece], jobs: int | None) -> Iterator[Lattice]:
+        """The second half, in which each piece stands alone."""
+        return distributed_map(self._lattice, pieces, jobs, blas=True)
 
     def decode_costs(self, id: str, costs: F32) -> Lattice:
         """The lattice for the negative log likelihoods of [frame, density]."""
@@ -140,7 +145,7 @@ class HmmDecoder(FrameDecoder):
             with first_pass.searching() as search:
                 search.advance(np.zeros((1, first_pass.densities), np.float32))
 
-    def _lattice(self, adapted: _AdaptedPiece) -> Lattice:
+    def _lattice(self, adapted: AdaptedPiece) -> Lattice:
         piece, transform = adapted
         if _is_digital_silence(piece.frames):
             piece = piece._replace(frames=piece.frames[:0])
@@ -172,7 +177,7 @@ class HmmDecoder(FrameDecoder):
         narrow = replace(beams, beam=beam, lattice_beam=0.0, max_active=_QUICK_MAX_ACTIVE)
         return self.first_pass.with_beams(narrow)
 
-    def _adapted(self, pieces: Iterable[Piece], jobs: int | None) -> Iterator[_AdaptedPiece]:
+    def _adapted(self, pieces: Iterable[Piece], jobs: int | None) -> Iterator[AdaptedPiece]:
         guesses = distributed_map(self._guess, pieces, jobs, blas=True)
         by_speaker = groupby(guesses, key=lambda guess: guess.piece.speaker)
         speakers = (list(group) for _, group in by_speaker)
@@ -187,10 +192,10 @@ class HmmDecoder(FrameDecoder):
         word_ids = lattice.words[lattice.best_path().arcs]
         return _Guess(piece, [lattice.vocabulary[id] for id in word_ids if id != EPSILON])
 
-    def _adapt_to_speaker(self, guesses: list[_Guess]) -> list[_AdaptedPiece]:
+    def _adapt_to_speaker(self, guesses: list[_Guess]) -> list[AdaptedPiece]:
         speech = ((guess.piece.frames, guess.words) for guess in guesses if guess.words)
-        transform = adapt_to(self.model, self._lexicon, speech)
-        return [_AdaptedPiece(guess.piece, transform) for guess in guesses]
+        transform = adapt_to(self.model, self.lexicon, speech)
+        return [AdaptedPiece(guess.piece, transform) for guess in guesses]
 
 
 def _is_digital_silence(cepstra: F32) -> bool:

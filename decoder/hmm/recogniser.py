@@ -3,10 +3,12 @@
 Making one builds a prefix tree of the LM's words, so it is worth keeping for many utterances.
 """
 
+import copy
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,22 +18,33 @@ from ...acoustic.frontend.speakers import read_speaker_features
 from ...acoustic.model import AcousticModel
 from ...acoustic.pronunciation.lexicon import Lexicon
 from ...core.corpus.utterances import Corpus
-from ...core.errors import InputError, Skipped, StrPath, some
+from ...core.errors import InputError, Skipped, StrPath, some, warn
 from ...core.results import Results
 from ...core.runtime.cluster import distributed_map
 from ...core.runtime.progress import track
 from ...lattices.lattice import Lattice
 from ...lm.broadcast.phrase_model import PhraseModel
+from ...lm.combination.domain import own_first_pass
 from ...lm.combination.hot_words import HotWords, as_boosts
 from ...lm.protocol import LanguageModel
 from ...lm.storage import as_model, load
 from .. import defaults
+from ..domain.mixing import lm_for_lexicon
+from ..domain.word_pieces import pieces_among, refuse_pieces
 from ..front_end import Piece
 from ..plan import Plan, SearchTraits, plan_decoding
 from ..search.first_pass import Beams
 from ..transcriber import Transcriber, warning_of_empty_lattices
-from .front_end import HmmDecoder, MfccEncoder
+from .front_end import AdaptedPiece, HmmDecoder, MfccEncoder
 from .streaming import Stream
+
+
+class _BundledStack:
+    """It takes time to load, which `decode` is spared, and copies of a recogniser share."""
+
+    @cached_property
+    def model(self) -> LanguageModel:
+        return load(defaults.bundled("stack"))
 
 
 class Recogniser(Transcriber):
@@ -45,6 +58,11 @@ class Recogniser(Transcriber):
             By default it is the bundled bigram, and `transcribe` then also rescores with the
             bundled stack. A phrase model adds its phrases to the lexicon, though lattices and
             transcripts still have plain words.
+        text: In place of `lm`, a file or several of prose like that which is spoken, as people
+            write it. Its words join the vocabulary, and its model is mixed with the bundled ones.
+            That is built on first use, and cached.
+        language: The language in which the text's numbers are read, such as "de". In any but
+            English, the text is not mixed with the bundled models.
         rescore_lm: A model that rescores the search's lattices.
         contexts: Named models for the steps of a dialogue, each with its own vocabulary: see
             `context`. Without an `lm`, the first of them is the recogniser's own.
@@ -76,6 +94,8 @@ class Recogniser(Transcriber):
         model: AcousticModel | StrPath | None = None,
         lm: LanguageModel | StrPath | None = None,
         *,
+        text: StrPath | Sequence[StrPath] | None = None,
+        language: str | None = None,
         rescore_lm: LanguageModel | StrPath | None = None,
         contexts: Mapping[str, LanguageModel | StrPath] | None = None,
         hot_words: HotWords | None = None,
@@ -90,6 +110,12 @@ class Recogniser(Transcriber):
         self.model = defaults.acoustic_model(model)
         boosts = as_boosts(hot_words)
         lexicon = self.model.lexicon_with(lexicon)
+        if text and lm is not None:
+            raise InputError("give either --text or --lm; `lm mix` mixes models of your own")
+        if not text and language is not None:
+            warn("with HMMs, --language has no effect without --text")
+        self._text_lm = lm_for_lexicon(text, lexicon, language) if text else None
+        lm = self._text_lm or lm
 
         self._contexts: dict[str, Recogniser] = {}
         for name, context_lm in (contexts or {}).items():
@@ -107,30 +133,48 @@ class Recogniser(Transcriber):
         if lm is None and contexts:
             lm = next(iter(contexts.values()))
 
-        self._transcribes_with_bundled_stack = lm is None and rescore_lm is None
+        self._bundled_stack = _BundledStack() if lm is None and rescore_lm is None else None
         lm = defaults.bundled("bigram") if lm is None else lm
         defaults.check_suits_lexicon(lm, lexicon)
-        first_lm = as_model(lm, device)
-        if boosts and isinstance(first_lm.guide, PhraseModel):
+        self._lm = as_model(lm, device)
+        self._rescore_lm = defaults.optional_lm(rescore_lm, device)
+        if bigram := own_first_pass(self._lm):
+            self._rescore_lm = self._rescore_lm or self._lm
+            self._lm = bigram
+        if not pieces_among(lexicon.vocabulary):
+            refuse_pieces(self._lm)
+            refuse_pieces(self._rescore_lm)
+        traits = SearchTraits(lm_scale=self.model.lm_scale, gives_true_lm_costs=True)
+        self._plan_for = partial(
+            plan_decoding, traits, lm_scale=lm_scale, word_penalty=word_penalty
+        )
+        self._decoder_for = partial(
+            HmmDecoder, self.model, phrase_variants=phrase_variants, beams=beams, adapt=adapt
+        )
+        self._encoder = MfccEncoder()
+        self._build_search(boosts, lexicon)
+
+    def _build_search(self, boosts: Mapping[str, float], lexicon: Lexicon) -> None:
+        if boosts and isinstance(self._lm.guide, PhraseModel):
             raise InputError(
                 "hot words need a model of plain words in the first pass, not one of phrases"
             )
-        traits = SearchTraits(lm_scale=self.model.lm_scale, gives_true_lm_costs=True)
-        self._plan_for = partial(
-            plan_decoding, traits, hot_words=boosts, lm_scale=lm_scale, word_penalty=word_penalty
-        )
-        self._plan = self._plan_for(first_lm, rescore_lm=defaults.optional_lm(rescore_lm, device))
+        self._hot_words = boosts
+        self._plan = self._plan_for(self._lm, rescore_lm=self._rescore_lm, hot_words=boosts)
         assert self._plan.search_lm is not None
-        self._encoder = MfccEncoder()
-        self._frame_decoder = HmmDecoder(
-            self.model,
-            self._plan.search_lm,
-            self._plan.scales,
-            lexicon=lexicon,
-            phrase_variants=phrase_variants,
-            beams=beams,
-            adapt=adapt,
+        self._frame_decoder = self._decoder_for(
+            self._plan.search_lm, self._plan.scales, lexicon=lexicon
         )
+
+    def with_hot_words(self, hot_words: HotWords | None) -> Self:
+        """The same recogniser with other `hot_words`, or none. Only its search is built again."""
+        boosts = as_boosts(hot_words)
+        if boosts == self._hot_words:
+            return self
+        changed = copy.copy(self)
+        vars(changed).pop("_transcription_plan", None)
+        changed._build_search(boosts, self._frame_decoder.lexicon)
+        return changed
 
     @property
     def mbr(self) -> bool:
@@ -147,19 +191,12 @@ class Recogniser(Transcriber):
             raise InputError(f'no context is called "{name}"; there are: {known}')
         return self._contexts[name]
 
-    def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
-        """Make a lattice of each utterance, with the mean and the transform of its speaker.
-
-        Args:
-            corpus: The utterances, as from `core.read_corpus`.
-            jobs: How many cores to use; by default, all.
-
-        Returns:
-            The lattices, by recording and speaker, each made when it is asked for. An utterance
-            whose audio cannot be used is left out, and listed in `skipped`.
-        """
+    def _decode(self, corpus: Corpus, jobs: int | None) -> Results[Lattice]:
+        """A speaker's mean and transform come from all of that speaker's utterances."""
         skipped: list[Skipped] = []
         sizes = Counter(utterance.recording for utterance in corpus)
+        recordings = corpus.recordings
+        lists = {utterance.id: utterance.hot_words for utterance in corpus}
 
         def pieces() -> Iterator[Piece]:
             for speaker in read_speaker_features(corpus, skipped, jobs):
@@ -169,9 +206,19 @@ class Recogniser(Transcriber):
                         utterance.id, cepstra, utterance.session, recording, utterance.start
                     )
 
-        lattices = self._frame_decoder.lattices(pieces(), jobs, len(corpus))
-        rescored = self._plan.rescore(lattices, jobs, corpus.recordings)
-        return Results(warning_of_empty_lattices(rescored), skipped)
+        def decode_run(
+            recogniser: Self, run: Iterable[AdaptedPiece], jobs: int | None
+        ) -> Iterator[Lattice]:
+            lattices = recogniser._frame_decoder.search_all(run, jobs)
+            return recogniser._plan.rescore(lattices, jobs, recordings)
+
+        adapted = self._frame_decoder.adapt_all(pieces(), jobs)
+        lattices = self._runs(jobs).map(decode_run, adapted, lambda each: lists[each.piece.id])
+        return Results(warning_of_empty_lattices(track(lattices, "decoding", len(corpus))), skipped)
+
+    def _decode_with_own_lists(self, corpus: Corpus, jobs: int | None) -> Results[Lattice]:
+        """Only the last pass goes by lists, so that a speaker is still adapted to as a whole."""
+        return self._decode(corpus, jobs)
 
     def decode_scores(
         self, scores: Iterable[tuple[str, ArrayLike]], jobs: int | None = None
@@ -207,8 +254,8 @@ class Recogniser(Transcriber):
 
     @cached_property
     def _transcription_plan(self) -> Plan:
-        """The bundled stack takes time to load, which `decode` is spared."""
-        if not self._transcribes_with_bundled_stack:
+        if self._bundled_stack is None:
             return self._plan
-        with_stack = self._plan_for(None, rescore_lm=load(defaults.bundled("stack")))
+        stack = self._bundled_stack.model
+        with_stack = self._plan_for(None, rescore_lm=stack, hot_words=self._hot_words)
         return replace(self._plan, final_lm=with_stack.final_lm)

@@ -154,7 +154,6 @@ def test_the_commands_take_whisper_and_refuse_what_it_cannot_use(
         ((*whisper, "--beam", 3), "--beam cannot be used with Whisper"),
         ((*whisper, "--text", prose, "--lm", decoder.bundled("bigram")), "not both"),
         ((*whisper, "--text", prose, "--hyp", prose), "is also an input"),
-        (("--text", prose), "--text cannot be used with a model of HMMs"),
     ]:
         refused = run("decode", talk, *options)
         assert refused.status == 2

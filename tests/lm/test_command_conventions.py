@@ -20,7 +20,7 @@ def command(run, tmp_path, monkeypatch, text, dev):
     return lambda line: run("lm", *line.split())
 
 
-@pytest.mark.parametrize(("group", "count"), [("", 11), ("train", 17)])
+@pytest.mark.parametrize(("group", "count"), [("", 11), ("train", 18)])
 def test_every_command_has_a_summary_and_an_example(command, group, count):
     listing = command(f"{group} --help").out
     rows = dict(re.findall(r"^\W ([a-z][a-z-]+) +(\S)", listing, re.MULTILINE))
