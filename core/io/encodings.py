@@ -41,8 +41,10 @@ def _converted(head: bytes, remaining: Iterator[bytes], path: StrPath) -> Iterat
     start = first.start() // 4 * 4 if first else 0
     while len(head) <= start + _SAMPLE_SIZE and (chunk := next(remaining, b"")):
         head += chunk
-    encoding = _encoding_of(_sample(head, start))
     chunks = chain([head], remaining)
+    if first and start and first[0] == b"\0":
+        return chunks  # a stray zero, since UTF-16 would have had one sooner
+    encoding = _encoding_of(_sample(head, start))
     if encoding is None or encoding == "utf_8":
         return chunks
     if encoding != "cp1252":

@@ -32,6 +32,8 @@ __all__ = ["Normaliser", "Score", "Terms", "rate_name", "score"]
 Normaliser = Literal["whisper", "basic"]
 Terms = StrPath | Iterable[str] | Mapping[str, Iterable[str]]
 
+_CURLY_APOSTROPHE = re.compile(r"\u2019(?<=\w.)\w+")
+
 
 def score(
     reference: Scorable,
@@ -109,6 +111,8 @@ def score(
     has_tags = bool(pairs.segments) and ref_source.corpus is None
     reading = replace(reading, tags=has_tags)
 
+    if normaliser == "whisper":
+        _warn_of_curly_apostrophes(pairs)
     references = _prepared(pairs.references, bool(pairs.reference_ctm), normalise, normaliser)
     hypotheses = _prepared(pairs.hypotheses, bool(pairs.hypothesis_ctm), normalise, normaliser)
     _warn_of_misfit(references, hypotheses, reading, is_normalised=normalise or bool(normaliser))
@@ -225,6 +229,16 @@ def _warn_of_misfit(
         )
 
 
+def _warn_of_curly_apostrophes(pairs: Pairs) -> None:
+    """The published normaliser must stay as it is, or its figures could not be compared."""
+    for side, texts in ("reference", pairs.references), ("hypothesis", pairs.hypotheses):
+        if found := next(filter(None, map(_CURLY_APOSTROPHE.search, texts)), None):
+            warn(
+                f'the {side} has curly apostrophes, as in "{found[0]}". Whisper\'s normaliser '
+                "splits words there, which counts as errors; replace them with straight ones"
+            )
+
+
 def _score_terms(
     alignments: Alignments,
     ids: list[str],
@@ -233,22 +247,21 @@ def _score_terms(
     reading: Reading,
     normaliser: Normaliser | None,
 ) -> "TermScore":
+    from ...lm.combination.hot_word_lists import read_hot_words
     from .terms import score_terms
 
     common: Iterable[str] = ()
     if isinstance(terms, Mapping):
         lists_by_id = [*lists_by_id, terms]
     elif isinstance(terms, str | os.PathLike):
-        from ...lm.combination.hot_word_lists import read_hot_words, written_and_sounds
-
-        entries = read_hot_words(terms, default_boost=1.0)
-        common = [written_and_sounds(entry)[0] for entry in entries]
+        common = read_hot_words(terms, default_boost=1.0)
     elif terms is not None:
         common = terms
     own = [[term for lists in lists_by_id for term in _terms_of(id, lists)] for id in ids]
 
     def words_of(term: str) -> list[str]:
-        [text] = _prepared([term], False, reading.normalise, normaliser)
+        written = term.partition("=")[0]  # a hot word may go on to say how it sounds
+        [text] = _prepared([written], False, reading.normalise, normaliser)
         return [word.key for token in text.split() for word in reading(token)]
 
     result = score_terms(

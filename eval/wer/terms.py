@@ -17,6 +17,8 @@ from .counts import finite, percent
 _Units = tuple[str, ...]
 _Trie = dict[str, Any]
 _END_OF_TERM = ""
+_OPENING_MARKS = '"(\u2018\u201c\u00ab\u00bf\u00a1'
+_CLOSING_MARKS = '.,;:!?")\u2019\u201d\u00bb'
 
 
 @dataclass(frozen=True)
@@ -84,12 +86,16 @@ def score_terms(
         key_of: The form in which such a key is looked for.
     """
 
+    def units_of_word(word: str) -> _Units:
+        # Chinese terms are found however the text is cut into words, since both go by characters.
+        bare = word.lstrip(_OPENING_MARKS).rstrip(_CLOSING_MARKS) or word
+        return tuple(split_units(key_of(bare)))
+
     @cache
     def units_of_term(term: str) -> _Units:
-        return tuple(split_units(" ".join(map(key_of, words_of(term)))))
+        return tuple(unit for word in words_of(term) for unit in units_of_word(word))
 
-    # Chinese terms are found however the text is cut into words, since both go by characters.
-    units = [tuple(split_units(key_of(word.key))) for word in alignments.words]
+    units = [units_of_word(word.key) for word in alignments.words]
     common = _trie(map(units_of_term, common_terms))
     occurrences = hits = false_alarms = biased_words = biased_errors = 0
     for utterance, terms in enumerate(own_terms):

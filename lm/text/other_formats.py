@@ -13,7 +13,7 @@ _LINES_SEEN = 200
 _FEWEST_LINES_WITH_IDS = 5
 _TEXT_HEADING = r"(?:text|sentence|transcript|transcription|wrd)"
 _OTHER_HEADING = r"(?:id|client_id|audio\w*|wav\w*|path|file\w*|duration|speaker\w*)"
-SUBTITLES = r"\A\s*(?:WEBVTT\s|\d+\n[\d:,.]+ --> )"
+SUBTITLES = r"\A\s*(?:WEBVTT\s|(?:\d+\s+)?\d+:[\d:,.]+ *--> *\d)"
 _FORMATS = {
     "an ARPA language model": r"(?m)^\\data\\\s*\n\s*ngram\s+\d+\s*=",
     "a JSGF grammar": r"\A\s*#JSGF",

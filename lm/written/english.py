@@ -72,6 +72,7 @@ UNITS = {
     "m": ("meter", "meters"),
     "cm": ("centimeter", "centimeters"),
     "mm": ("millimeter", "millimeters"),
+    "\u03bcm": ("micrometer", "micrometers"),
     "nm": ("nanometer", "nanometers"),
     "kg": ("kilogram", "kilograms"),
     "mi": ("mile", "miles"),

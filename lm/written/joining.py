@@ -26,7 +26,7 @@ def any_of(words: Iterable[str]) -> str:
 
 
 _CURRENCY = f"[{''.join(english.CURRENCIES)}]"
-_UNIT = any_of([*english.UNITS, "m²", "km²", "m³", "\u00b5g"])
+_UNIT = any_of([*english.UNITS, "m²", "km²", "m³"])
 _MONTH = any_of(english.MONTHS_BESIDE_DAYS)
 _DAY = r"\d\d?(?![\w%]|[.,:]\d)"
 

@@ -39,6 +39,7 @@ _NOT_SAID = (
     re.compile(r"\[\d{1,3}(?:(?:, ?|[-\u2013])\d{1,3})*\]"),  # a citation
     re.compile(r"\{(?:\{[^{}\n]*\}|\\[^{}\n]*)\}"),  # a template, or a subtitle's position
     re.compile(r"\\(?:(?:cite\w?|ref|label|begin|end)\{[^{}\n]*\}|[a-z]+\*?(?=\{))"),  # LaTeX
+    re.compile(r"\x1b\[[\d;]*m"),  # a terminal's colour
     re.compile(r"Speaker \d+:"),
 )
 _MASKS = (

@@ -51,6 +51,8 @@ _FIRST = re.compile(
 """Where a token starts. Signs in a row, as under a heading, are none."""
 _DOTTED = re.compile(rf"(?:[A-Za-z]\.){{2,}}|[A-HJ-Z]\.|Ph\.D\.|.*\d{JOINER}?[ap]\.m\.")
 _LAST_SIGNS = f"%+&=@§\u00b0\u00a2{_SIGNS}"
+_UNIT_SIGN = re.compile("[\u00b5\u2103\u2109\u3380-\u33df]")
+"""One character for what is mostly written in several, such as °C."""
 _SPACE_IN_THOUSANDS = re.compile(r"[\u00a0\u202f\u2009](?<=\d.)(?=\d{3}\b)")
 _SMALL_ABBREVIATION = re.compile(rf"\b{any_of(map(str.lower, [*TITLES, 'Jr.', 'Sr.', 'Inc.']))}")
 
@@ -70,7 +72,8 @@ def prepared(text: str, *, is_english: bool = True) -> str:
     if not text.isascii():
         if any(space in text for space in "\u00a0\u202f\u2009"):
             text = _SPACE_IN_THOUSANDS.sub(",", text).replace("\u00a0", " ")
-        text = text.replace(JOINER, " ")
+        text = text.replace(JOINER, " ").replace("\u2116", "No.")
+        text = _UNIT_SIGN.sub(lambda sign: word_forms.compatible(sign[0]), text)
     return with_parts_joined(text) if is_english else text
 
 

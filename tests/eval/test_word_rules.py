@@ -181,6 +181,22 @@ def test_a_manifest_gives_each_utterance_its_own_terms(name, manifest, write, ru
     assert [terms[key] for key in ("recall", "precision", "b_wer")] == [100, 50, 200]
 
 
+def test_terms_are_found_among_punctuation_and_without_their_sounds():
+    prose = ['In New York, "EBITDA" rose.']
+    terms = eval.score(prose, prose, terms={"1": ["New York", "EBITDA = ee bit dah"]}).terms
+    assert (terms.occurrences, terms.hits, terms.biased_words) == (2, 2, 3)
+
+
+def test_a_manifest_of_only_headings_is_refused(write, run):
+    outcome = run("score", write("m.csv", "id,text,hot_words\n"), write("hyp", "u1 a\n"))
+    assert "has no utterances" in outcome.err
+
+
+def test_curly_apostrophes_get_a_warning_under_whispers_normaliser():
+    with pytest.warns(InputWarning, match="reference has curly apostrophes"):
+        assert eval.score(["I didn\u2019t"], ["I didn't"], normaliser="whisper").errors == 2
+
+
 def test_terms_are_read_as_the_texts_are():
     chinese = eval.score(["去 北京 大学"], ["去 北京 大雪"], terms=["北京大学"]).terms
     assert (chinese.occurrences, chinese.hits, chinese.biased_words) == (1, 0, 2)

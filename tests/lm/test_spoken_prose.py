@@ -69,6 +69,7 @@ def said(path, text, **options):
         ("100s or 1,000s", "hundreds or thousands"),
         ("1,00,000", "one hundred thousand"),
         ("<UNK> 5 <UNK>--and", "<unk> five <unk> and"),
+        ("8 \u2103 at \u2116 5, 2 \u00b5g", "eight degrees celsius at number five two micrograms"),
         ("call 911", "call nine one one"),
         ("76102-1234", "seven six one oh two one two three four"),
         ("C# w/ Ms Lee, PhD", "c sharp with miz lee p h d"),
@@ -92,6 +93,7 @@ def test_masks(mask):
         "[00:01:23] Speaker 2: big [crosstalk 00:03:12] day <NOISE>",
         "<TABLE><B>big</B> <FONT color=red>day</FONT>",
         r"\textbf{big} day \cite{lee}",
+        "\x1b[32mbig day\x1b[0m",
         "[[Large|big]] [[day]][3]",
     ],
 )
@@ -121,6 +123,11 @@ def test_sentence_ends(line, count):
     assert Speaker().lines(f"{line}\n").count("\n") == count
 
 
+def test_a_stray_zero_does_not_make_utf_16(tmp_path):
+    with pytest.raises(core.InputError, match="binary data"):
+        said(tmp_path / "a.txt", "It rose.\0 So it did\n")
+
+
 def test_a_web_page(tmp_path):
     page = """<!DOCTYPE html><html><head><style>
     p { color: red }</style><script>var x = 1;</script></head><body><h1>A title</h1>
@@ -148,7 +155,7 @@ def test_markdown(tmp_path):
 
 
 def test_subtitles(tmp_path):
-    cues = "1\r\n00:00:01,000 --> 00:00:02,500\r\n{\\an8}<i>It cost</i>\r\n\r\n"
+    cues = "1 \r\n00:00:01,000 --> 00:00:02,500 \r\n{\\an8}<i>It cost</i>\r\n\r\n"
     cues += "2\r\n00:00:03,000 --> 00:00:04,000\r\n$5. [door slams]\r\n- MAN 2: (SOFTLY) Yes.\r\n"
     assert said(tmp_path / "a.srt", cues) == ["it cost five dollars", "yes"]
 

@@ -254,7 +254,9 @@ def table_records(text: str, lines: Lines, path: StrPath) -> Records | None:
             columns = {name: name for name in (texts[0], *headings) if name}
             unstripped = text.split("\n")
             whole_lines = [(number, unstripped[number - 1]) for number, _ in lines]
-            rows = table_rows(whole_lines, columns, path, min_columns=2) or []
+            rows = list(table_rows(whole_lines, columns, path, min_columns=2) or ())
+            if not rows:
+                raise InputError("has no utterances", path)
             empty_row = dict.fromkeys(columns, "")
             return Records(path, [(number, empty_row | cells) for number, cells in rows])
     return None
