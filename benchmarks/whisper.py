@@ -1,125 +1,223 @@
-"""whisper-tiny in our search: with the domain's text, with the wrong text, and with hot words.
+"""Whisper in our search, with the domain's text, other texts and hot words, beside its peers.
 
-The earnings calls' audio has no licence, so it is not in the shared folder. Its `earnings/gather`
-must first write it to `whisper/earnings` in the work folder. Errors are counted after Whisper's
-normaliser, with unit costs. Settings were chosen on dev. faster-whisper's figures are those of the
-shared folder's peers/README.md. Times are processor time, without loading.
+Errors are counted after Whisper's normaliser, with unit costs. Settings were chosen on dev. Times
+are processor time on one thread, without loading.
 """
 
-import json
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from difflib import SequenceMatcher
 from itertools import islice
-from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from relattice import core, decoder, eval
+from relattice.core.pretrained import torch_threads
+from relattice.core.word_forms import scoring_words
 
-from .harness import Bench, NotRun, Result, interval
+from . import whisper_lattices
+from . import whisper_runs as runs
+from .harness import Bench, Result, interval
 
-MODEL = "hf:openai/whisper-tiny"
-FASTER_WHISPER = {"dev": 9.19, "test": 11.43}
-_BIASING_STRIDE = 10
-
-
-def _kept(
-    bench: Bench, name: str, transcribe: Callable[[], Iterable[decoder.Transcript]]
-) -> tuple[dict[str, list[str]], float]:
-    """The words of each utterance, and the processor time for each second of speech."""
-
-    def make(path: Path) -> None:
-        transcripts = transcribe()
-        started = time.process_time()
-        transcripts = list(transcripts)
-        seconds = time.process_time() - started
-        words = {each.id: each.text.split() for each in transcripts}
-        path.write_text(json.dumps([words, seconds / sum(each.duration for each in transcripts)]))
-
-    words, real_time = json.loads(bench.prepared(f"{name}.json", make).read_text())
-    return words, real_time
+_SMALL_STRIDE = 3
+_TIMED_STRIDE = 15
+_ALIGNED_STRIDE = 3
 
 
-def _calls(bench: Bench, part: str, text: Path | None = None) -> tuple[eval.Score, float]:
-    manifest = bench.work / f"earnings/{part}.csv"
-    if not manifest.exists():
-        raise NotRun(f"there is no {manifest}; write it with the shared folder's earnings/gather")
-    corpus = core.read_corpus(manifest)
-
-    def transcribe() -> Iterable[decoder.Transcript]:
-        recogniser = decoder.WhisperRecogniser(MODEL, text=text, language="en")
-        return recogniser.transcribe_all(corpus, jobs=1)
-
-    words, real_time = _kept(bench, f"{part}-{text.name if text else 'alone'}", transcribe)
-    return eval.score(corpus, words, normaliser="whisper", unit_costs=True), real_time
+def _errors(
+    bench: Bench, name: str, corpus: core.Corpus, model: str = runs.TINY, **options: Any
+) -> eval.Score:
+    return runs.errors(corpus, runs.decoded(bench, name, corpus, model, **options))
 
 
-def _first_words(bench: Bench, source: Path, name: str, count: int) -> Path:
-    """A file of the first lines of a text, with about so many words."""
+def _peer_words(
+    bench: Bench, name: str, corpus: core.Corpus, options_of: Callable[[str], dict[str, str]]
+) -> runs.Words:
+    def words_of(utterance: core.Utterance) -> list[str]:
+        samples = core.read_audio(utterance.audio)
+        segments = runs.faster_whisper(bench)(samples, **options_of(utterance.id))
+        return "".join(segment.text for segment in segments).split()
 
-    def lines() -> Iterator[str]:
-        words = 0
-        for _, line in core.read_lines(source):
-            words += len(line.split())
-            if words > count:
-                return
-            yield line
-
-    return bench.prepared(name, lambda path: core.write_lines(path, lines()))
+    return runs.kept(bench, name, lambda: {each.id: words_of(each) for each in corpus})
 
 
-def _domain_text(bench: Bench) -> Path:
-    return bench.shared / "data/earnings/text-train.txt.xz"
+def _gain(job: str, alone: eval.Score, fused: eval.Score, share_left: float) -> Result:
+    job = f"{job}; {interval(alone, fused)}"
+    return Result(job, fused.wer, "%", "no text", alone.wer, times_better=1 / share_left)
 
 
-def _text(bench: Bench) -> Iterator[Result]:
-    alone, time_alone = _calls(bench, "test")
-    yield Result("test, no text", alone.wer, "%", "faster-whisper", FASTER_WHISPER["test"], 1)
-    fused, time_fused = _calls(bench, "test", _domain_text(bench))
-    job = f"test, the domain's text; {interval(alone, fused)}"
-    yield Result(job, fused.wer, "%", "no text", alone.wer, times_better=1 / 0.8)
-    yield Result("time, no text", time_alone, "of real time")
-    yield Result("time, the domain's text", time_fused, "of real time", limit=0.15)
+def _with_and_without_text(bench: Bench, name: str, corpus: core.Corpus) -> Iterator[Result]:
+    alone = _errors(bench, f"{name}-alone", corpus)
+    fused = _errors(bench, f"{name}-text", corpus, text=runs.domain_text(bench))
+    yield _gain(f"{name}, the domain's text", alone, fused, 0.8)
+    words = _peer_words(bench, f"{name}-peer", corpus, lambda _: {})
+    peer = eval.score(corpus, words, **runs.SCORING)
+    job = f"{name}, no text; {interval(peer, alone)}"
+    yield Result(job, alone.wer, "%", "faster-whisper", peer.wer, times_better=1)
 
 
-def _other_texts(bench: Bench) -> Iterator[Result]:
-    alone, _ = _calls(bench, "dev")
-    yield Result("dev, no text", alone.wer, "%", "faster-whisper", FASTER_WHISPER["dev"])
-    books = _first_words(bench, bench.text("books-train"), "books", 7_500_000)
-    wrong, _ = _calls(bench, "dev", books)
-    yield Result("dev, books", wrong.wer, "%", "no text", alone.wer, times_better=1 / 1.02)
-    for count in (10_000, 1_000_000):
-        some, _ = _calls(bench, "dev", _first_words(bench, _domain_text(bench), str(count), count))
-        yield Result(f"dev, {count:,} words of the domain", some.wer, "%", "no text", alone.wer)
+def _clips(bench: Bench) -> Iterator[Result]:
+    return _with_and_without_text(bench, "test", runs.calls(bench, "test"))
+
+
+def _whole_calls(bench: Bench) -> Iterator[Result]:
+    return _with_and_without_text(bench, "whole", runs.whole_calls(bench))
+
+
+def _small(bench: Bench) -> Iterator[Result]:
+    corpus = core.Corpus(runs.calls(bench, "test").utterances[::_SMALL_STRIDE])
+    alone = _errors(bench, "small-alone", corpus, runs.SMALL)
+    fused = _errors(bench, "small-text", corpus, runs.SMALL, text=runs.domain_text(bench))
+    yield _gain("whisper-small, every third test clip", alone, fused, 0.9)
+
+
+def _amounts(bench: Bench) -> Iterator[Result]:
+    corpus = runs.calls(bench, "dev")
+    alone = _errors(bench, "dev-alone", corpus)
+    for count in (10_000, 100_000, 1_000_000):
+        text = runs.first_words(bench, runs.domain_text(bench), f"{count}.txt", count)
+        fused = _errors(bench, f"dev-{count}", corpus, text=text)
+        yield _gain(f"dev, {count:,} words", alone, fused, 1)
+    fused = _errors(bench, "dev-text", corpus, text=runs.domain_text(bench))
+    yield _gain("dev, all the text", alone, fused, 1)
+
+
+def _wrong_domain(bench: Bench) -> Iterator[Result]:
+    corpus = runs.calls(bench, "test")
+    books = runs.first_words(bench, bench.text("books-train"), "books", 7_500_000)
+    fused = _errors(bench, "test-books", corpus, text=books)
+    yield _gain("test, books", _errors(bench, "test-alone", corpus), fused, 1.02)
 
 
 def _hot_words(bench: Bench) -> Iterator[Result]:
-    """Every tenth utterance of Le et al.'s lists: its rare words among 100 distractors."""
-    lines = islice(
-        core.read_lines(bench.shared / "data/biasing/test.tsv.xz"), 0, None, _BIASING_STRIDE
+    corpus, lists = runs.biasing(bench)
+    rare_words = [word for _, word in core.read_lines(runs.rare_words(bench))]
+    random = np.random.default_rng(0)
+    more = {id: [rare_words[row] for row in random.choice(len(rare_words), 900)] for id in lists}
+
+    def terms(words: runs.Words, listed: runs.Words) -> Any:
+        return eval.score(corpus, words, terms=listed, **runs.SCORING).terms
+
+    def biased(listed: runs.Words) -> runs.Words:
+        recogniser = runs.recogniser(bench)
+        return {
+            each.id: recogniser.transcribe(each.audio, jobs=1, hot_words=listed[each.id]).text
+            for each in corpus
+        }
+
+    plain = {each.id: each.best_path().words for each in runs.decoded(bench, "unbiased", corpus)}
+    longer = {id: lists[id] + more[id] for id in lists}
+    found = {}
+    for count, listed, share_left in ((100, lists, 0.35), (1000, longer, 0.45)):
+        before = terms(plain, listed)
+        words = runs.kept(bench, f"biased-{count}", lambda listed=listed: biased(listed))
+        found[count] = after = terms(words, listed)
+        job = f"{count:,} distractors"
+        yield Result(f"B-WER, {job}", after.b_wer, "%", "no list", before.b_wer, 1 / share_left)
+        yield Result(f"U-WER, {job}", after.u_wer, "%", "no list", before.u_wer, 1)
+        yield Result(f"false alarms, {job}", after.false_alarms, "", "no list", before.false_alarms)
+
+    for option in ("hotwords", "initial_prompt"):
+        words = _peer_words(
+            bench, option, corpus, lambda id, key=option: {key: " ".join(lists[id])}
+        )
+        theirs = terms(words, lists)
+        peer = f"faster-whisper's {option}"
+        yield Result("B-WER, 100 distractors", found[100].b_wer, "%", peer, theirs.b_wer, 1)
+        yield Result("U-WER, 100 distractors", found[100].u_wer, "%", peer, theirs.u_wer)
+
+
+def _word_times(bench: Bench) -> Iterator[Result]:
+    """Both sides' words that the reference has too, against wav2vec2's forced alignment."""
+    corpus = core.Corpus(runs.biasing(bench)[0].utterances[::_ALIGNED_STRIDE])
+
+    def spans(transcripts: Iterator[decoder.Transcript]) -> list[Any]:
+        return [
+            [(word.word, word.start, word.start + word.duration) for word in each.words]
+            for each in transcripts
+        ]
+
+    def aligned() -> list[Any]:
+        recogniser = decoder.CtcRecogniser("hf:facebook/wav2vec2-base-960h")
+        return spans(recogniser.align(corpus, jobs=1))
+
+    def peer_spans(utterance: core.Utterance) -> list[Any]:
+        samples = core.read_audio(utterance.audio)
+        segments = runs.faster_whisper(bench)(samples, word_timestamps=True)
+        return [(word.word, word.start, word.end) for each in segments for word in each.words]
+
+    true = runs.kept(bench, "times-true", aligned)
+    ours = runs.kept(
+        bench, "times", lambda: spans(runs.recogniser(bench).transcribe_all(corpus, 1))
     )
-    lists = {line.split("\t")[0]: json.loads(line.split("\t")[3]) for _, line in lines}
-    corpus = core.read_corpus(bench.shared / "data/librispeech/test").subset(lists)
-    recogniser = decoder.WhisperRecogniser(MODEL, language="en")
+    theirs = runs.kept(bench, "times-peer", lambda: list(map(peer_spans, corpus)))
+    means = [1000 * _time_errors(true, found).mean(axis=0) for found in (ours, theirs)]
+    for edge, mine, peers in zip(("starts", "ends"), *means, strict=True):
+        yield Result(f"mean error of words' {edge}", mine, "ms", "faster-whisper", peers, 1)
 
-    def with_lists() -> Iterator[decoder.Transcript]:
-        for utterance in corpus:
-            biased = recogniser.with_hot_words(lists[utterance.id])
-            yield from biased.transcribe_all([utterance], jobs=1)
 
-    plain, _ = _kept(bench, "unbiased", lambda: recogniser.transcribe_all(corpus, jobs=1))
-    biased, _ = _kept(bench, "biased", with_lists)
-    before, after = (
-        eval.score(corpus, words, normaliser="whisper", unit_costs=True, terms=lists).terms
-        for words in (plain, biased)
-    )
-    yield Result("B-WER", after.b_wer, "%", "no list", before.b_wer, 1 / 0.35)
-    yield Result("U-WER", after.u_wer, "%", "no list", before.u_wer, 1)
-    yield Result("false alarms", after.false_alarms, "", "no list", before.false_alarms)
+def _time_errors(true: Sequence[Any], found: Sequence[Any]) -> np.ndarray:
+    """A row for each word that was found right, with how far off its start and its end are."""
+    rows = []
+    for pair in zip(true, found, strict=True):
+        keys = [["".join(scoring_words(span[0])).lower() for span in spans] for spans in pair]
+        for first, second, size in SequenceMatcher(None, *keys, False).get_matching_blocks():
+            matches = zip(pair[0][first:][:size], pair[1][second:], strict=False)
+            rows += [np.subtract(one[1:], other[1:]) for one, other in matches]
+    return np.abs(rows)
 
-    rare_words = core.read_lines(bench.shared / "data/biasing/rare-words.txt.xz")
+
+def _time(bench: Bench) -> Iterator[Result]:
+    """Each clip goes to all three in turn, so that they share the machine's moods."""
+    import transformers
+
+    rare_words = core.read_lines(runs.rare_words(bench))
     thousand = [word for _, word in islice(rare_words, 0, 100_000, 100)]
+    text = runs.domain_text(bench)
+    plain = decoder.WhisperRecogniser(f"hf:{runs.TINY}", text=text, language="en")
+    ours = plain.with_hot_words(thousand)
+    network = transformers.WhisperForConditionalGeneration.from_pretrained(runs.TINY)
+    extractor = transformers.AutoFeatureExtractor.from_pretrained(runs.TINY)
+
+    def generate(samples: np.ndarray) -> None:
+        features = extractor(samples, sampling_rate=16000, return_tensors="pt").input_features
+        network.generate(features, num_beams=5, language="en")
+
+    systems = [
+        lambda samples: ours.transcribe(samples, jobs=1),
+        runs.faster_whisper(bench),
+        generate,
+    ]
+    utterances = runs.calls(bench, "test").utterances[::_TIMED_STRIDE]
+    warm_up, *clips = (core.read_audio(each.audio) for each in utterances)
+    with torch_threads(1):
+        for system in systems:
+            system(warm_up)
+        seconds = np.sum([[_seconds(each, clip) for each in systems] for clip in clips], axis=0)
+    mine, faster, generated = seconds / (sum(map(len, clips)) / 16000)
+    job = "time with text and 1,000 hot words"
+    yield Result(job, mine, "of real time", "faster-whisper", faster, times_better=1 / 1.5)
+    yield Result(job, mine, "of real time", "generate", generated, times_better=2)
+    ready = np.median([_seconds(plain.with_hot_words, thousand) for _ in range(5)])
+    yield Result("1,000 new hot words", 1000 * ready, "ms", limit=50)
+
+
+def _seconds(work: Callable[[Any], object], argument: object) -> float:
     started = time.process_time()
-    recogniser.with_hot_words(thousand)
-    yield Result("1,000 new hot words", 1000 * (time.process_time() - started), "ms", limit=50)
+    work(argument)
+    return time.process_time() - started
 
 
-ROWS = {"text": _text, "other-texts": _other_texts, "hot-words": _hot_words}
+ROWS = {
+    "clips": _clips,
+    "whole-calls": _whole_calls,
+    "small": _small,
+    "amounts": _amounts,
+    "wrong-domain": _wrong_domain,
+    "hot-words": _hot_words,
+    "word-times": _word_times,
+    "time": _time,
+    "oracle": whisper_lattices.oracle,
+    "rescoring": whisper_lattices.rescoring,
+}

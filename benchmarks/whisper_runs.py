@@ -61,6 +61,10 @@ def biasing(bench: Bench) -> tuple[core.Corpus, dict[str, list[str]]]:
     return core.read_corpus(bench.shared / "data/librispeech/test").subset(lists), lists
 
 
+def rare_words(bench: Bench) -> Path:
+    return bench.shared / "data/biasing/rare-words.txt.xz"
+
+
 def domain_text(bench: Bench) -> Path:
     return bench.shared / "data/earnings/text-train.txt.xz"
 

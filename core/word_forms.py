@@ -407,12 +407,15 @@ def _best_segmentation(units: Sequence[str], known: Container[str]) -> list[str]
     return words
 
 
+_MARKS_IN_UNSPACED_TEXT = "\u3001\u3002\u300c-\u300f\uff01\uff08\uff09\uff0c\uff1a\uff1b\uff1f"
+
+
 def join_words(words: Iterable[str]) -> str:
     """The words as people write them: with no space between two of a script that has none."""
     text = " ".join(words)
-    return (
-        text if text.isascii() else _compiled(f"(?<=[{UNSPACED}]) (?=[{UNSPACED}])").sub("", text)
-    )
+    if text.isascii():
+        return text
+    return _compiled(f"(?<=[{UNSPACED}{_MARKS_IN_UNSPACED_TEXT}]) (?=[{UNSPACED}])").sub("", text)
 
 
 def display_width(text: str) -> int:

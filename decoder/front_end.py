@@ -9,7 +9,7 @@ shared: `plan.py` chooses the language models, `long_audio.py` joins the pieces'
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from ..core.arrays import F32
 from ..core.corpus.utterances import Utterance
@@ -18,6 +18,7 @@ from ..core.io.audio import audio_blocks
 from ..core.results import Results
 from ..core.runtime.cluster import distributed_map, located
 from ..lattices.lattice import Lattice
+from .transcript import Transcript
 
 
 class Encoder(ABC):
@@ -85,6 +86,7 @@ class FrameDecoder(ABC):
 
     frame_shift: float
     """Seconds from one frame to the next."""
+    transcript_type: ClassVar[type[Transcript]] = Transcript
 
     @abstractmethod
     def split(self, frames: F32) -> list[Segment]:

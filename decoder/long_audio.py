@@ -51,4 +51,5 @@ def transcribe_frames(
         current.words += final_words(lattice, plan.mbr, current.start_times.popleft())
         if not current.start_times:
             open_recordings.popleft()
-            yield Transcript(current.id, plan.sounds_like(current.words), current.duration)
+            words = plan.sounds_like(current.words)
+            yield decoder.transcript_type(current.id, words, current.duration)

@@ -16,9 +16,11 @@ from ...acoustic.network.whisper import WhisperNetwork
 from ...core.arrays import F32, Bools, offsets_of
 from ...core.pretrained import torch_threads
 from ...core.runtime.cluster import distributed_map
+from ...core.word_forms import join_words
 from ...lattices.lattice import Lattice, Scales
 from ...lm.protocol import LanguageModel
 from ..front_end import Encoder, FrameDecoder, Piece, Segment
+from ..transcript import Transcript
 from .fusion import Fusion
 from .label_search import SearchLimits, search
 from .token_graph import TokenArc, TokenGraph
@@ -55,6 +57,14 @@ class SampleFrames(Encoder):
             return np.asarray(np.memmap(file, np.float32, "r", shape=(frames, self._width)))
 
 
+class _WrittenTranscript(Transcript):
+    """Its words may be single Chinese or Japanese characters, between which nobody puts spaces."""
+
+    @property
+    def text(self) -> str:
+        return join_words(word.word for word in self.words)
+
+
 @dataclass(frozen=True, kw_only=True)
 class WindowDecoder(FrameDecoder):
     """Searches windows independently, each on one core."""
@@ -70,6 +80,7 @@ class WindowDecoder(FrameDecoder):
     frame_shift: float
 
     shipped_once = True
+    transcript_type = _WrittenTranscript
 
     def split(self, frames: F32) -> list[Segment]:
         longest = round(self.network.window_seconds / self.frame_shift)

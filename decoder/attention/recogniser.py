@@ -21,6 +21,7 @@ from ..defaults import optional_lm
 from ..front_end import Piece
 from ..plan import Plan, SearchTraits, plan_decoding
 from ..transcriber import Transcriber, warning_of_empty_lattices
+from ..written.sounds_like import SoundsLike
 from .front_end import SampleFrames, WindowDecoder
 from .label_search import SearchLimits
 from .token_lm import cached_token_lm
@@ -93,18 +94,18 @@ class WhisperRecogniser(Transcriber):
         self._plan = plan_decoding(
             traits, search_lm, rescore_lm=final_lm, lm_scale=lm_scale, word_penalty=word_penalty
         )
-        self._hot_words = as_boosts(hot_words)
         self._encoder = SampleFrames(network)
         self._frame_decoder = WindowDecoder(
             network=network,
             table=table,
             lm=self._plan.search_lm,
-            hot_words=_hot_word_trie(self._hot_words, network, table),
+            hot_words=None,
             language=language,
             scales=self._plan.scales,
             limits=SearchLimits(most_tokens=network.most_tokens),
             frame_shift=network.frame_shift,
         )
+        self._favour(hot_words)
 
     @property
     def mbr(self) -> bool:
@@ -117,23 +118,18 @@ class WhisperRecogniser(Transcriber):
 
     def with_hot_words(self, hot_words: HotWords | None) -> Self:
         """The same recogniser with other `hot_words`, or none. Nothing is loaded again."""
-        decoder = self._frame_decoder
         changed = copy.copy(self)
-        changed._hot_words = as_boosts(hot_words)
-        trie = _hot_word_trie(changed._hot_words, decoder.network, decoder.table)
-        changed._frame_decoder = replace(decoder, hot_words=trie)
+        changed._favour(hot_words)
         return changed
 
-    def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
-        """Make a word lattice of each utterance.
+    def _favour(self, hot_words: HotWords | None) -> None:
+        self._hot_words = as_boosts(hot_words)
+        decoder = self._frame_decoder
+        trie = _hot_word_trie(self._hot_words, decoder.network, decoder.table)
+        self._frame_decoder = replace(decoder, hot_words=trie)
+        self._plan = replace(self._plan, sounds_like=SoundsLike(self._hot_words))
 
-        Args:
-            corpus: The utterances, of any length.
-            jobs: How many cores to use; by default, all.
-
-        Returns:
-            The lattices by recording. Audio that cannot be used is left out, and is in `skipped`.
-        """
+    def _decode(self, corpus: Corpus, jobs: int | None) -> Results[Lattice]:
         utterances = {utterance.id: utterance for utterance in corpus.by_session()}
         audio = self._encoder.encode_all(utterances.values(), jobs)
         pieces = (_piece(utterances[id], frames) for id, frames in audio)
@@ -150,11 +146,11 @@ def _piece(utterance: Utterance, frames: F32) -> Piece:
 def _hot_word_trie(
     boosts: Mapping[str, float], network: WhisperNetwork, table: TokenTable
 ) -> TokenTrie | None:
-    bonuses = {
-        spelling: _TOKEN_BONUS * boost / BOOST
-        for entry, boost in boosts.items()
-        for spelling in _spellings(written_and_sounds(entry)[0])
-    }
+    bonuses: dict[str, float] = {}
+    for entry, boost in boosts.items():
+        written, sounds = written_and_sounds(entry)
+        for form in [written, *sounds]:
+            bonuses |= dict.fromkeys(_spellings(form), _TOKEN_BONUS * boost / BOOST)
     if not bonuses:
         return None
     entries = zip(network.tokenise(list(bonuses)), bonuses.values(), strict=True)

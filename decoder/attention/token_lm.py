@@ -5,22 +5,26 @@ unknown word. A tokeniser of this kind never joins across a space, so each disti
 tokenised once, and millions of words take seconds.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ...core.arrays import frozen, offsets_of, ragged
+from ...core.errors import InputError
 from ...core.vocabulary import BOS, EOS, MARKERS, UNKNOWN
 from ...core.word_forms import to_lower
 from ...lm.ngram.smoothing import train_ngram
 from ...lm.protocol import LanguageModel
-from ...lm.text.text import Text, read_text
-from ..domain.cache import TextFiles, cached
+from ...lm.text.text import Text
+from ...lm.written.documents import prose_blocks
+from ...lm.written.markup import MASK, without_markup
+from ..domain.cache import TextFiles, cached, listed
 from .token_table import TokenTable
 
 ORDER = 5
 _SENTENCES_IN_A_ROW = 200
 """A window of speech runs on over the ends of sentences, so the model must see them joined."""
+_WITHOUT_EMPHASIS = str.maketrans("", "", "*`")
 
 Tokenise = Callable[[Sequence[str]], list[list[int]]]
 
@@ -29,9 +33,19 @@ def cached_token_lm(paths: TextFiles, table: TokenTable, tokenise: Tokenise) -> 
     """The model of these files, from the user's cache if the same text was given before."""
 
     def build() -> LanguageModel:
-        return train_token_lm(read_text(paths), table, tokenise)
+        text = Text.of(_lines(paths))
+        if not len(text):
+            raise InputError("the text has no words", ", ".join(map(str, listed(paths))))
+        return train_token_lm(text, table, tokenise)
 
     return cached(paths, build, table.vocabulary)
+
+
+def _lines(paths: TextFiles) -> Iterator[str]:
+    """Those of plain text, web pages, Markdown or subtitles, without what is not said."""
+    for path in listed(paths):
+        for block in prose_blocks(path):
+            yield from without_markup(block.decode()).translate(_WITHOUT_EMPHASIS).split("\n")
 
 
 def train_token_lm(text: Text, table: TokenTable, tokenise: Tokenise) -> LanguageModel:
@@ -41,7 +55,7 @@ def train_token_lm(text: Text, table: TokenTable, tokenise: Tokenise) -> Languag
         words = tuple(map(to_lower, words))
     spellings = [[], [], [], [UNKNOWN]]  # of the markers <eps>, <s>, </s> and <unk>
     for word, tokens in zip(words, tokenise([f" {word}" for word in words]), strict=True):
-        is_masked = "<unk>" in word.lower()
+        is_masked = MASK in word.lower()
         spellings.append([UNKNOWN] if is_masked else table.lm_ids[tokens].tolist())
     spelling_offsets = offsets_of([len(spelling) for spelling in spellings])
     spelling_tokens = np.array([id for spelling in spellings for id in spelling], np.int32)

@@ -9,6 +9,9 @@ from ...core import word_forms
 from ...lattices.lattice import TimedWord
 from ...lm.combination.hot_word_lists import written_and_sounds
 
+_MARKS = '.,;:!?"()\u201c\u201d'
+"""Whisper writes these around words."""
+
 
 class Verbatim(str):
     """A word that is written as its user wants it, and that no later step may change."""
@@ -24,7 +27,7 @@ class SoundsLike:
         for entry in entries:
             written, sounds = written_and_sounds(entry)
             for sound in [written, *sounds] if sounds else []:
-                self._forms[tuple(map(word_forms.fold_case, sound.split()))] = written
+                self._forms[tuple(map(_key, sound.split()))] = written
         self._longest = max(map(len, self._forms), default=0)
 
     def __bool__(self) -> bool:
@@ -33,7 +36,7 @@ class SoundsLike:
     def __call__(self, words: Sequence[TimedWord]) -> tuple[TimedWord, ...]:
         if not self._forms:
             return tuple(words)
-        keys = tuple(word_forms.fold_case(word.word) for word in words)
+        keys = tuple(_key(word.word) for word in words)
         rewritten: list[TimedWord] = []
         start = 0
         while start < len(words):
@@ -43,10 +46,25 @@ class SoundsLike:
                 rewritten.append(words[start])
                 start += 1
             else:
-                parts = [Verbatim(part) for part in self._forms[keys[start:end]].split()]
-                rewritten += in_place_of(words[start:end], parts)
+                form = _with_marks_of(words[start:end], self._forms[keys[start:end]])
+                rewritten += in_place_of(words[start:end], list(map(Verbatim, form.split())))
                 start = end
         return tuple(rewritten)
+
+
+def _key(word: str) -> str:
+    return word_forms.fold_case(word.strip(_MARKS))
+
+
+def _with_marks_of(spoken: Sequence[TimedWord], written: str) -> str:
+    """The written form inside the punctuation that stood around the spoken words."""
+    first = spoken[0].word
+    last = spoken[-1].word
+    opening = first.removesuffix(first.lstrip(_MARKS))
+    closing = last.removeprefix(last.rstrip(_MARKS))
+    before = "" if written.startswith(opening) else opening
+    after = "" if written.endswith(closing) else closing
+    return f"{before}{written}{after}"
 
 
 def in_place_of(spoken: Sequence[TimedWord], written: Sequence[str]) -> list[TimedWord]:

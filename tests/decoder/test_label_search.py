@@ -112,6 +112,33 @@ def test_a_wide_search_finds_every_path_with_its_cost(seed, memory, has_lm):
         assert found.cost == pytest.approx(by_text[" ".join(found.words)], abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_model_of_words_scores_each_whole_word_once(seed):
+    network = random_network(seed, LONGEST)
+    model = lm.train_ngram(lm.Text.of(["A BC A", "B AC AC", "A A BCC"]), 3)
+    scorer = model.scorer(model.vocabulary)
+
+    def word_costs(tokens):
+        """The manual's formula, with a word in place of a token."""
+        internal = [network.costs(tokens[:place], False)[each] for place, each in enumerate(tokens)]
+        starts = [place for place, token in enumerate(tokens) if token != 2 or not place]
+        states, total = scorer.start([lm.Context()]), 0.0
+        for start, end in pairwise([*starts, len(tokens)]):
+            word = TABLE.text(tokens[start:end]).upper()
+            cost, states = scorer.advance(states, model.vocabulary.ids([word]))
+            ours = np.exp(-cost[0]) if word in model.vocabulary else 0.0
+            own = sum(internal[start:end])
+            total += -0.3 * np.log((ours + np.exp(-own)) / 2) - 0.18 * own
+        return total
+
+    plain = dict(every_path(network, None))
+    per_token = {each: (plain[each] + word_costs(each)) / (len(each) + 1) for each in plain}
+    bonus, path = searched(network, model, merge_tokens=LONGEST, **WIDE).balance
+    assert tuple(arc.token for arc in path) == (*min(per_token, key=per_token.get), END)
+    assert bonus == pytest.approx(min(per_token.values()), abs=1e-4)
+
+
 def scripted(script, otherwise):
     """`script` maps tokens to the next token's probabilities and the frame where it is heard."""
     return Network(
