@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from ..core.errors import InputError, Skipped, StrPath
-from ..core.io.files import STANDARD_STREAM, open_input, open_output, plain_suffix
+from ..core.io.files import open_input, open_output, plain_suffix
 from ..core.io.output_names import check_output_name
+from ..core.io.specifiers import check_indexable, is_specifier, output_specifier, split_specifier
 from ..core.io.text import read_lines
 from ..core.word_forms import canonical
 from .kaldi_values import as_kaldi_value, binary_form, read_value, text_form
 
-_SPECIFIER = re.compile(r"((?:[a-z]{1,3},)*(?:ark|scp)(?:,\w+)*):(.*)", re.DOTALL)
 _INDEX_LINE = re.compile(r"\s*(\S+)\s+([^|\s](?:.*?[^|\]\s])?)(?::(\d{1,18}))?\s*")
 _MAX_KEY_BYTES = 4096
 
@@ -106,30 +106,23 @@ def write_table(
 
 def table_output(name: StrPath, index: StrPath | None = None) -> TableOutput:
     """The files that `write_table` would write. Raises InputError for names that it refuses."""
-    options, archive = _split_specifier(name)
-    scp = None if index is None else os.fspath(index)
-    if "scp" in options:
-        if "ark" not in options or "," not in archive or scp is not None:
+    archive, options, scp = output_specifier(name)
+    if index is not None:
+        if scp is not None:
             cause = "an scp file is named once, with its archive, as in ark,scp:x.ark,x.scp"
             raise InputError(cause, name)
-        archive, scp = archive.split(",", 1)
-    if options and archive.lstrip().startswith("|"):
-        cause = "commands are not run; write to ark:- and pipe that into the command"
-        raise InputError(cause, name)
+        scp = os.fspath(index)
     if not options:
         check_output_name(archive, [".ark"], what="a Kaldi archive")
     if scp is not None:
         check_output_name(scp, [".scp"], what="the index of an archive")
-        if plain_suffix(archive) != Path(archive).suffix.lower():
-            raise InputError("an archive with an scp index cannot be compressed", name)
-        if archive == STANDARD_STREAM:
-            raise InputError("an scp index cannot point into standard output; name the archive")
+        check_indexable(archive, name)
     return TableOutput(archive, scp, is_text="t" in options)
 
 
 def is_table(name: StrPath) -> bool:
     """Whether a name is that of an archive or of an index."""
-    return bool(_SPECIFIER.fullmatch(os.fspath(name))) or plain_suffix(name) in (".ark", ".scp")
+    return is_specifier(name) or plain_suffix(name) in (".ark", ".scp")
 
 
 def table_files(name: StrPath) -> list[str]:
@@ -140,17 +133,9 @@ def table_files(name: StrPath) -> list[str]:
     return [path, *{entry.archive for entry in _index_entries(path)}]
 
 
-def _split_specifier(name: StrPath) -> tuple[list[str], str]:
-    """A specifier's options, or none for a plain name, and the rest."""
-    found = _SPECIFIER.fullmatch(os.fspath(name))
-    if found is None:
-        return [], os.fspath(name)
-    return found[1].split(","), found[2] or STANDARD_STREAM
-
-
 def _input_file(name: StrPath) -> tuple[str, bool]:
     """The file that a name or a specifier means, and whether it is an index."""
-    options, path = _split_specifier(name)
+    path, options, _ = split_specifier(name)
     if options:
         return path, "ark" not in options
     return path, plain_suffix(path) == ".scp"

@@ -41,6 +41,7 @@ _COMMANDS = (
     _Command("tune", "tune:tune", "Find the scales and weights that give the fewest errors."),
     _Command("score", "score:score", "Count word errors against a reference."),
     _Command("sclite", "sclite:app", "Score as NIST's sclite does, with its flags and reports."),
+    _Command("rover", "rover:rover", "Combine the ctm files of several recognisers by voting."),
     _Command("am", "am:app", "Train acoustic models, and align speech with its transcripts."),
     _Command("lm", "lm.app:app", "Train, mix, convert and evaluate language models."),
     _Command("lattice", "lattice:app", "Convert, search and inspect lattices."),

@@ -10,7 +10,17 @@ from cyclopts import App, Parameter
 
 from ..core.errors import InputError, warn
 from ..core.io.output_names import check_output_name
-from .common.lattice_options import File, Hypotheses, Lattices, Output, Reading, To
+from .common.lattice_options import (
+    NO_KALDI_MODEL,
+    File,
+    Hypotheses,
+    Lattices,
+    Output,
+    Reading,
+    Segments,
+    To,
+    shows_times,
+)
 from .common.options import Jobs, Json, Normalise, Normaliser, print_json
 
 if TYPE_CHECKING:
@@ -46,7 +56,8 @@ def convert(
     has_scales = reading.lm_scale is not None or reading.word_penalty is not None
     if has_scales and format_to_write(target, to).is_kaldi_table:
         warn("--lm-scale and --word-penalty have no effect, since Kaldi's lattices store no scales")
-    return _write_lattices(target, reading.read(source, alignments=True), to, reading)
+    given = reading.read(source, alignments=True, times=shows_times(None, target, to))
+    return _write_lattices(target, given, to, reading, jobs_of=[source])
 
 
 @app.command
@@ -74,14 +85,22 @@ def ctm(
     *lattices: Lattices,
     output: Annotated[File, _BOTH_NAMES] = "-",
     mbr: Mbr = False,
+    phones: Annotated[
+        bool, Parameter(help="Write the phones of the best path of Kaldi's lattices.")
+    ] = False,
+    segments: Segments = None,
     reading: Reading | None = None,
 ) -> int:
     """Write words with their times and confidences.
 
-    Example: relattice lattice ctm aligned.ark --words words.txt --word-aligned -o test.ctm
+    Example: relattice lattice ctm exp/tri3/decode --words words.txt --lm-scale 15 -o test.ctm
     """
     check_output_name(output, [".ctm"], what="a ctm")
-    return _write_words(lattices, output, reading, mbr=mbr, ctm=True)
+    if phones and mbr:
+        raise InputError("give either --phones or --mbr, whose words need not lie on one path")
+    if phones:
+        return _write_phones(lattices, output, reading or Reading(), segments)
+    return _write_words(lattices, output, reading, mbr=mbr, ctm=True, segments=segments)
 
 
 @app.command
@@ -132,8 +151,8 @@ def prune(
     if beam is None and density is None and not unique:
         raise InputError("say how to prune: give --beam, --density or --unique")
     reading = reading or Reading()
-    given = reading.weighed(lattices, alignments=True)
-    return _write_lattices(output, parallel_map(pruned, given, jobs), to, reading)
+    given = reading.weighed(lattices, alignments=True, times=shows_times(None, output, to))
+    return _write_lattices(output, parallel_map(pruned, given, jobs), to, reading, jobs_of=lattices)
 
 
 @app.command
@@ -179,7 +198,7 @@ def sausages(*lattices: Lattices, output: File = "-", reading: Reading | None = 
     from ..lattices.formats.listings import write_confusion_networks
 
     reading = reading or Reading()
-    write_confusion_networks(output, reading.weighed(lattices))
+    write_confusion_networks(output, reading.weighed(lattices, times=True))
     return _status(reading)
 
 
@@ -192,7 +211,7 @@ def posteriors(*lattices: Lattices, output: File = "-", reading: Reading | None 
     from ..lattices.formats.listings import write_posteriors
 
     reading = reading or Reading()
-    write_posteriors(output, reading.weighed(lattices))
+    write_posteriors(output, reading.weighed(lattices, times=True))
     return _status(reading)
 
 
@@ -221,9 +240,10 @@ def combine(
             "--to is the format of the joined lattices; say where they go with --output"
         )
     reading = reading or Reading()
-    joined = api.combine([reading.weighed(system) for system in systems], weights)
+    times = shows_times(hyp, output, to)
+    joined = api.combine([reading.weighed(system, times=times) for system in systems], weights)
     if output:
-        return _write_lattices(output, joined, to, reading, mbr_words=hyp)
+        return _write_lattices(output, joined, to, reading, mbr_words=hyp, jobs_of=systems[:1])
     api.write_hypotheses(hyp or "-", joined, mbr=True)
     return _status(reading)
 
@@ -274,12 +294,22 @@ def _write_lattices(
     lattices: Iterable["Lattice"],
     to: str | None,
     reading: Reading,
+    *,
+    jobs_of: Sequence[str],
     mbr_words: str | None = None,
 ) -> int:
     from ..lattices.formats.output import format_to_write, write
 
     format = format_to_write(output, to)
-    write(output, lattices, to=to, words=reading.words, hypotheses=mbr_words, mbr=True)
+    write(
+        output,
+        lattices,
+        to=to,
+        words=reading.words,
+        hypotheses=mbr_words,
+        mbr=True,
+        jobs_of=jobs_of,
+    )
     reading.warn_of_unused_words(format)
     return reading.status()
 
@@ -291,11 +321,27 @@ def _write_words(
     *,
     mbr: bool,
     ctm: bool = False,
+    segments: str | None = None,
 ) -> int:
     from ..lattices import write_hypotheses
 
     reading = reading or Reading()
-    write_hypotheses(output or "-", reading.weighed(lattices), mbr=mbr, ctm=ctm)
+    given = reading.weighed(lattices, times=ctm or shows_times(output))
+    write_hypotheses(output or "-", given, mbr=mbr, ctm=ctm, segments=segments)
+    return _status(reading)
+
+
+def _write_phones(
+    lattices: Sequence[str], output: str, reading: Reading, segments: str | None
+) -> int:
+    from ..lattices.kaldi.ctm import write_ctm
+
+    model = reading.model_of(lattices, times=True)
+    if model is None:
+        raise InputError(NO_KALDI_MODEL)
+    reading.word_aligned = True  # phones have their times wherever the arcs end
+    given = reading.weighed(lattices, times=True)
+    write_ctm(output, ((each.id, model.timed_phones(each)) for each in given), segments)
     return _status(reading)
 
 

@@ -6,7 +6,17 @@ from cyclopts import Parameter
 
 from ..core.errors import InputError, warn
 from ..core.runtime.jobs import disable_cycle_collector
-from .common.lattice_options import Hypotheses, Lattices, Mbr, Output, Reading, Rescoring, To
+from .common.lattice_options import (
+    Hypotheses,
+    Lattices,
+    Mbr,
+    Output,
+    Reading,
+    Rescoring,
+    Segments,
+    To,
+    shows_times,
+)
 from .common.options import Cluster, Device, HotWordsPath, Jobs, join
 from .common.writing import AS_SPOKEN, Writing
 
@@ -15,9 +25,7 @@ _Model = Annotated[
 ]
 _DurationWeight = Annotated[
     float | None,
-    Parameter(
-        help="Weigh the phone durations in our own lattices, such as by 0.4. A stack has its own."
-    ),
+    Parameter(help="Weigh the phone durations, such as by 0.4. A stack has its own."),
 ]
 _NoContext = Annotated[
     bool, Parameter(help="Take each utterance on its own, whatever its recording.")
@@ -31,6 +39,7 @@ def rescore(
     to: To = None,
     hyp: Hypotheses = None,
     mbr: Mbr = None,
+    segments: Segments = None,
     duration_weight: _DurationWeight = None,
     no_context: _NoContext = False,
     hot_words: HotWordsPath = None,
@@ -86,7 +95,10 @@ def rescore(
     )
 
     read = reading.weighed if hyp and model.settings.lm_scale is None else reading.read
-    first_pass = read(lattices, alignments=output is not None)
+    if duration_weight and reading.kaldi_alignments is None:
+        reading.find_alignments(lattices)
+    times = forms is not None or shows_times(hyp, output, to)
+    first_pass = read(lattices, alignments=output is not None, times=times)
     if duration_weight:
         first_pass = expecting_durations(first_pass)
     join(cluster)
@@ -95,9 +107,17 @@ def rescore(
     rescored = api.rescore(first_pass, model, jobs=jobs, **arguments)
     mbr = model.settings.mbr if mbr is None else mbr
     if output is None:
-        api.write_hypotheses(hyp or "-", rescored, mbr=mbr, rewrite=rewrite)
+        api.write_hypotheses(hyp or "-", rescored, mbr=mbr, rewrite=rewrite, segments=segments)
     else:
         api.write(
-            output, rescored, to=to, words=reading.words, hypotheses=hyp, mbr=mbr, rewrite=rewrite
+            output,
+            rescored,
+            to=to,
+            words=reading.words,
+            hypotheses=hyp,
+            mbr=mbr,
+            rewrite=rewrite,
+            segments=segments,
+            jobs_of=lattices,
         )
     return reading.status()

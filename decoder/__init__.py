@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .ctc.recogniser import CtcRecogniser
     from .defaults import bundled
     from .factory import recogniser_for, train_domain
+    from .hmm.kaldi_durations import with_kaldi_durations
     from .hmm.recogniser import Recogniser
     from .hmm.streaming import Stream
     from .names.confusions import Confusions
@@ -44,4 +45,5 @@ __all__ = [
     "spellings",
     "to_pinyin",
     "train_domain",
+    "with_kaldi_durations",
 ]

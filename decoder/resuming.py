@@ -5,7 +5,6 @@ A part ends with a recording, since decoding an utterance depends on the rest of
 parts' names hold a hash of all the inputs, so those of another run are never taken.
 """
 
-import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, Skipped
 from ..core.io.files import STANDARD_STREAM, sweep_drafts
 from ..core.io.overwriting import is_stream
+from ..core.io.specifiers import is_specifier
 from ..core.results import Results
 from ..core.runtime.progress import announce
 from ..core.runtime.stages import claimed, key_of
@@ -62,8 +62,7 @@ def resumable(
 
 def _is_plain_file(name: str) -> bool:
     """Whether an output is, or will be, a file: no pipe, device, folder or Kaldi specifier."""
-    is_specifier = re.match(r"(ark|scp)[,:]", name)
-    return name != STANDARD_STREAM and not is_specifier and not is_stream(Path(name))
+    return name != STANDARD_STREAM and not is_specifier(name) and not is_stream(Path(name))
 
 
 class _Parts:

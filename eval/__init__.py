@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .report.writing import write_report
     from .shannon_game import Guesses, ShannonGame, shannon
     from .tables import Table
+    from .voting import rover
     from .wer.alignment import Step
     from .wer.comparison import Comparison, compare
     from .wer.counts import Counts
@@ -34,6 +35,7 @@ __all__ = [
     "anneal_errors",
     "compare",
     "plot_annealing",
+    "rover",
     "score",
     "shannon",
     "tune",

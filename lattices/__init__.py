@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .formats.hypotheses import chosen_words, write_hypotheses
     from .formats.input import read
     from .formats.output import write
+    from .kaldi.model import KaldiModel
     from .lattice import Lattice, Path, Scales, TimedWord
     from .rescoring.api import rescore
     from .rescoring.context import read_recordings
@@ -29,6 +30,7 @@ else:
 __all__ = [
     "Alignments",
     "ConfusionNetwork",
+    "KaldiModel",
     "Lattice",
     "Path",
     "Scales",

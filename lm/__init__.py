@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .distant.cache import train_cache
     from .distant.distant import DistantModel, train_distant
     from .distant.skip import SkipModel, train_skip
-    from .evaluation import Perplexity, perplexity, word_costs
+    from .evaluation import Perplexity, ScoredSentence, perplexity, scored_sentences, word_costs
     from .external.custom import from_logprob
     from .external.neural import NeuralModel
     from .grammar.grammars import Templates, lex_lm, synbi, word_loop
@@ -63,6 +63,7 @@ __all__ = [
     "Perplexity",
     "PhraseModel",
     "Phrases",
+    "ScoredSentence",
     "Scorer",
     "SimilarDocuments",
     "SkipModel",
@@ -90,6 +91,7 @@ __all__ = [
     "prune",
     "read_text",
     "save",
+    "scored_sentences",
     "self_adapting",
     "similar_words",
     "synbi",

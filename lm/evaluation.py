@@ -5,13 +5,14 @@ that is only a score is also summed over its vocabulary at every word, which is 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from ..core.arrays import F32, I32, I64, frozen, offsets_of
+from ..core.arrays import F32, I32, I64, Bools, frozen, offsets_of
+from ..core.errors import InputError
 from ..core.runtime.jobs import parallel_map
 from ..core.runtime.kernels import kernel
 from ..core.runtime.progress import track
@@ -40,6 +41,23 @@ class Perplexity:
     oov: int
     """How many of them the model lacks."""
     sentences: int
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredSentence:
+    """How well a model predicts one sentence, as `scored_sentences` gives it."""
+
+    words: list[str]
+    """As the text has them, without `</s>`."""
+    costs: F32
+    """The negative natural log of the probability of each word, and then of `</s>`."""
+    is_unknown: Bools
+    """Whether the model lacks the word behind each cost."""
+
+    @property
+    def ppl(self) -> float:
+        """The sentence's own perplexity."""
+        return _exp_mean(self.costs)
 
 
 def perplexity(model: LanguageModel, text: TextSource, *, jobs: int | None = None) -> Perplexity:
@@ -71,6 +89,34 @@ def perplexity(model: LanguageModel, text: TextSource, *, jobs: int | None = Non
     )
 
 
+def scored_sentences(
+    model: LanguageModel, text: TextSource, *, jobs: int | None = None
+) -> Iterator[ScoredSentence]:
+    """Score each sentence of a text and each of its words, as for selecting text.
+
+    Args:
+        model: Any model, as for `perplexity`.
+        text: A `Text`, or files with a sentence on each line.
+        jobs: The number of threads. By default, one for each core.
+
+    Returns:
+        The sentences in order. Together they have the text's perplexity.
+
+    Example:
+        >>> from relattice import lm
+        >>> model = lm.synbi(lm.Templates.of(["yes", "no"]))
+        >>> [round(each.ppl, 2) for each in lm.scored_sentences(model, lm.Text.of(["no", "so"]))]
+        [1.41, inf]
+    """
+    as_written = _cut_for_model(model, text)
+    text = text_for(model, as_written)
+    costs = word_costs(model, text, jobs=jobs)
+    is_unknown = text.words[text.words != BOS] == UNKNOWN
+    bounds = text.offsets - np.arange(len(text.offsets))
+    for words, (start, end) in zip(as_written, pairwise(bounds.tolist()), strict=True):
+        yield ScoredSentence(words, costs[start:end], is_unknown[start:end])
+
+
 def text_for(model: LanguageModel, source: TextSource) -> Text:
     """Any text in the model's ids, in whatever letter case the model has its words."""
     text = _cut_for_model(model, source)
@@ -98,6 +144,11 @@ def word_costs(model: LanguageModel, text: TextSource, *, jobs: int | None = Non
     Returns:
         The negative natural log of the probability of each word and each `</s>`, in order.
     """
+    if model.is_costly and not model.normalised:
+        raise InputError(
+            "a weighted sum with a neural model has no perplexity, since it cannot be summed over "
+            "all words; measure its parts, or a mixture of them"
+        )
     text = _cut_for_model(model, text) if model.normalised else as_text(text, model.vocabulary)
 
     def score(batch: tuple[int, int]) -> F32:

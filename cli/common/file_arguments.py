@@ -14,12 +14,13 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...core.io.files import STANDARD_STREAM
 from ...core.io.overwriting import declare_inputs, declare_outputs
+from ...core.io.specifiers import output_specifier
 
 _OUTPUTS = {"output", "out", "target", "hyp", "index", "csv", "html", "plot"}
 # Their values may be words that happen to name a file. One that is opened is checked then.
 _NOT_FILES = {
     "arguments", "by", "case", "channel", "cluster", "device", "format", "id", "language",
-    "letters", "region", "rule", "skip_words", "stage", "to",
+    "letters", "method", "region", "rule", "skip_words", "stage", "to",
 }  # fmt: skip
 # Lists of files that have no order or grouping of their own. Readers of lattices expand patterns
 # themselves, because there a pattern may stand for one system.
@@ -68,9 +69,5 @@ def _named_values(arguments: Mapping[str, object]) -> Iterator[tuple[str, str]]:
 
 def _files_written(name: str) -> list[str]:
     """The file itself, or those of a Kaldi specifier such as `ark,scp:lat.ark,lat.scp`."""
-    if ":" not in name:
-        return [name]
-    from ...lattices.formats import places
-
-    output = places.output(name)
+    output = output_specifier(name)
     return [output.path, output.scp] if output.scp else [output.path]

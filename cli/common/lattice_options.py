@@ -12,12 +12,23 @@ from ...lattices.formats import table
 from .options import report_skipped
 
 if TYPE_CHECKING:
-    from ...lattices import Lattice
+    from ...lattices import KaldiModel, Lattice
     from ...lattices.formats.input import Reader
 
     FormatName = str
 else:
     FormatName = Literal[tuple(table.writable_formats())]
+
+NO_KALDI_MODEL = "no final.mdl lies in the lattices' folder or above it; name it with --kaldi-model"
+
+
+def shows_times(hyp: str | None = None, output: str | None = None, to: str | None = None) -> bool:
+    """Whether a file of words, or one of lattices in the format `to`, has the times of words."""
+    from ...lattices.formats.output import format_to_write
+    from ...lattices.formats.places import hypothesis_format
+
+    is_ctm = hyp is not None and hypothesis_format(hyp) == "ctm"
+    return is_ctm or (output is not None and format_to_write(output, to).name == "slf")
 
 
 def _text_file(_: type, tokens: Sequence[Token]) -> str:
@@ -79,6 +90,13 @@ To = Annotated[
         f"({', '.join(table.formats_by_suffix())}), or else it is ours."
     ),
 ]
+Segments = Annotated[
+    str | None,
+    Parameter(
+        help="Kaldi's segments file or data folder, for a ctm in the recordings' times. A "
+        "reco2file_and_channel there gives their files and channels."
+    ),
+]
 Mbr = Annotated[
     bool | None,
     Parameter(
@@ -102,6 +120,24 @@ class Reading:
     ] = None
     frame_shift: Annotated[float | None, Parameter(help="Seconds in a frame, if not 0.01.")] = None
     word_aligned: Annotated[bool, Parameter(help="Each arc spans exactly its word.")] = False
+    kaldi_model: Annotated[
+        str | None,
+        Parameter(
+            help="Kaldi's final.mdl, to align words as lattice-align-words does. For output with "
+            "times, it is looked for in the lattices' folder and the one above."
+        ),
+    ] = None
+    word_boundary: Annotated[
+        str | None,
+        Parameter(
+            help="Its word_boundary.int or align_lexicon.int, if not in the experiment's usual "
+            "places."
+        ),
+    ] = None
+    kaldi_alignments: Annotated[
+        str | None,
+        Parameter(help="A folder of its ali.*.gz, to learn phone durations for rescoring from."),
+    ] = None
     skip_words: Annotated[
         str | None,
         Parameter(
@@ -119,8 +155,13 @@ class Reading:
     def __post_init__(self) -> None:
         self._readers: list[Reader] = []
 
-    def read(self, names: str | Sequence[str], *, alignments: bool = False) -> Iterator["Lattice"]:
-        """The lattices, with a bar of progress. Those that are left out go into `skipped`."""
+    def read(
+        self, names: str | Sequence[str], *, alignments: bool = False, times: bool = False
+    ) -> Iterator["Lattice"]:
+        """The lattices, with a bar of progress. Those that are left out go into `skipped`.
+
+        `alignments` and `times` say whether the result needs transition ids, and words' times.
+        """
         from ...core.runtime.progress import track
         from ...lattices import read
         from ...lattices.batch import Stream
@@ -128,6 +169,7 @@ class Reading:
         if not names:
             raise InputError("name the lattices to read")
         fillers = None if self.skip_words is None else self.skip_words.replace(",", " ").split()
+        model = self.model_of(names, times=times)
         reader = read(
             names,
             words=self.words,
@@ -139,17 +181,45 @@ class Reading:
             slf_dialect=self.slf_dialect,
             alignments=alignments,
             on_skip=self.skipped.append,
+            kaldi_model=model,
         )
         self._readers.append(reader)
-        return Stream(track(reader.batches(), "Batches of lattices"))
+        lattices = Stream(track(reader.batches(), "Batches of lattices"))
+        if model is None or self.kaldi_alignments is None:
+            return lattices
+        from ...decoder import with_kaldi_durations
+
+        return with_kaldi_durations(lattices, model, self.kaldi_alignments)
+
+    def model_of(self, names: str | Sequence[str], *, times: bool) -> "KaldiModel | None":
+        """The Kaldi model that was named. If `times` or an option needs one, it is looked for."""
+        from ...lattices import KaldiModel
+
+        if self.kaldi_model is not None:
+            return KaldiModel(self.kaldi_model, self.word_boundary, words=self.words)
+        is_needed = self.word_boundary is not None or self.kaldi_alignments is not None
+        if not (times or is_needed):
+            return None
+        model = KaldiModel.find(names, self.word_boundary, words=self.words)
+        if model is None and is_needed:
+            raise InputError(NO_KALDI_MODEL)
+        return model
+
+    def find_alignments(self, names: Sequence[str]) -> None:
+        """Take those in the folder of the lattices' Kaldi model, if there are any."""
+        from ...lattices.kaldi.experiment import alignment_files
+
+        model = self.model_of(names, times=True)
+        if model is not None and alignment_files(model.path.parent):
+            self.kaldi_alignments = os.fspath(model.path.parent)
 
     def weighed(
-        self, names: str | Sequence[str], *, alignments: bool = False
+        self, names: str | Sequence[str], *, alignments: bool = False, times: bool = False
     ) -> Iterator["Lattice"]:
         """`read` for a result that depends on the LM scale, which Kaldi's lattices do not store."""
         from ...lattices.formats.input import warning_of_missing_scale
 
-        lattices = self.read(names, alignments=alignments)
+        lattices = self.read(names, alignments=alignments, times=times)
         return warning_of_missing_scale(lattices) if self.lm_scale is None else lattices
 
     def warn_of_unused_words(self, *written: table.Format) -> None:

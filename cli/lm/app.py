@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from cyclopts import App
 
@@ -27,6 +27,7 @@ from .options import (
     chosen_vocabulary,
     load_models,
 )
+from .scores import print_scores
 
 app = App(name="lm", help="Train, mix, convert and evaluate language models.")
 # These modules are imported only when one of their commands runs, which keeps start-up short.
@@ -104,6 +105,7 @@ def ppl(
     text: Texts,
     /,
     *,
+    by: Literal["sentence", "word"] | None = None,
     reading: Reading = AS_IT_IS,
     device: Device = None,
     json: Json = False,
@@ -117,11 +119,16 @@ def ppl(
     ----------
     model
         Our file, an ARPA file, a KenLM binary, a grammar or hf:NAME.
+    by
+        Print a line of figures for each sentence or each word, between tabs or as JSON.
     """
     from ... import lm
 
     test_text = reading.read(text)
     (loaded,) = load_models([model], jobs=jobs, device=device)
+    if by is not None:
+        print_scores(lm.scored_sentences(loaded, test_text, jobs=jobs), by, json)
+        return
     result = lm.perplexity(loaded, test_text, jobs=jobs)
     if json:
         figures = asdict(result).items()  # JSON has no infinity

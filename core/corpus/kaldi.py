@@ -38,8 +38,7 @@ def read_kaldi_data(path: Path, find_audio: bool) -> Iterator[Utterance]:
     speakers = read_values(folder / "utt2spk")
     sexes = read_values(folder / "spk2gender")
     if (folder / "segments").exists():
-        entries = read_entries(folder / "segments")
-        segments = {id: _segment(entry, folder / "segments") for id, entry in entries.items()}
+        segments = read_segments(folder / "segments")
     else:
         segments = {id: _Segment(id) for id in recordings}
     no_audio = _Recording()
@@ -60,6 +59,11 @@ def read_kaldi_data(path: Path, find_audio: bool) -> Iterator[Utterance]:
             end=segment.end,
             channel=audio.channel or segment.channel,
         )
+
+
+def read_segments(listing: Path) -> dict[str, _Segment]:
+    """The recording, times and channel of each utterance in a `segments` file."""
+    return {id: _segment(entry, listing) for id, entry in read_entries(listing).items()}
 
 
 def _recordings(listing: Path, find_audio: bool) -> dict[str, _Recording]:

@@ -6,17 +6,15 @@ A name with no suffix, or with one that promises nothing (`.txt`, `.out`, `.4gra
 writer's default. Only the name is looked at, and no file is opened.
 """
 
-import os
-import re
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 from ..errors import InputError, StrPath
 from .files import plain_suffix
+from .specifiers import is_specifier
 
 _Format = TypeVar("_Format")
 
-_KALDI_SPECIFIER = re.compile(r"(?:[a-z]{1,3},)*(?:ark|scp)(?:,[a-z]{1,3})*:")
 _SUFFIXES_OF_FORMAT = {
     "sclite's trn": ".trn",
     "a ctm file": ".ctm",
@@ -87,7 +85,7 @@ def check_output_name(path: StrPath, suffixes: Iterable[str] = (), *, what: str)
     """
     suffixes = list(suffixes)
     suffix = plain_suffix(path)
-    if _KALDI_SPECIFIER.match(os.fspath(path)):
+    if is_specifier(path):
         promised = "a Kaldi table"
     elif suffix in _PROMISED and suffix not in suffixes:
         promised = _PROMISED[suffix]

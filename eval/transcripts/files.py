@@ -5,7 +5,6 @@ use, so that they cost nothing at start-up.
 """
 
 import os
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING
 from ...core.corpus.utterances import Corpus, id_from_name
 from ...core.errors import InputError, StrPath, warn
 from ...core.io.files import plain_suffix
+from ...core.io.specifiers import is_specifier, split_specifier
 from ...core.io.text import Lines, read_text
 from ...core.io.transcripts import content_lines, id_first_lines, parse_transcripts
 from .contents import Role, Source, from_corpus, numbered
@@ -35,7 +35,6 @@ _CORPUS_SUFFIXES = (
     ".fileids",
 )
 _RECORDING_SUFFIXES = (".lab", ".nlp", ".txt", ".srt", ".vtt")  # in order of preference
-_KALDI_SPECIFIER = re.compile(r"(?:[a-z]{1,3},)*(ark|scp)(?:,[a-z]{1,3})*:")
 
 
 def read_path(path: str, by_line: bool | None, role: Role) -> Source:
@@ -43,8 +42,8 @@ def read_path(path: str, by_line: bool | None, role: Role) -> Source:
     if os.path.isdir(path):  # noqa: PTH112  Path.is_dir raises for a name that is too long
         return _from_folder(Path(path))
     if not os.path.lexists(path):
-        if specifier := _KALDI_SPECIFIER.match(path):
-            return _from_kaldi_table(path, specifier[1])
+        if is_specifier(path):
+            return _from_kaldi_table(path)
         if " " in path and os.sep not in path:
             cause = "no such file or folder. To score sentences from Python, put them in lists"
             raise InputError(cause, path)
@@ -118,10 +117,10 @@ def _without_ids(text: str, lines: Lines, path: str) -> Source:
     return numbered(text.split("\n")[:-1], path)
 
 
-def _from_kaldi_table(specifier: str, kind: str) -> Source:
+def _from_kaldi_table(specifier: str) -> Source:
     from ...lattices.formats.places import input_files
 
-    if kind == "scp":
+    if "scp" in split_specifier(specifier).options:
         raise InputError('transcripts are read from "ark:FILE", and not from "scp:"', specifier)
     files = input_files(specifier)
     lines = content_lines("".join(map(read_text, files)))

@@ -18,6 +18,7 @@ from ...core.vocabulary import Vocabulary
 from ..algorithms.confidence import timed_words
 from ..algorithms.sausages import confusion_network, mbr_words
 from ..batch import Batch, batches_of
+from ..kaldi.ctm import CtmWriter
 from ..lattice import Lattice, TimedWord, times_of
 from ..paths import best_ids
 from .places import HypothesisFormat, hypothesis_format, text_output
@@ -36,6 +37,7 @@ def write_hypotheses(
     mbr: bool = False,
     ctm: bool = False,
     rewrite: Rewrite | None = None,
+    segments: StrPath | None = None,
 ) -> None:
     """Write the best words of each lattice, without fillers and `<unk>`.
 
@@ -47,6 +49,8 @@ def write_hypotheses(
         ctm: Write ctm, with times and confidences, whatever the name.
         rewrite: Changes each lattice's timed words before they are written, as
             `decoder.WrittenForms.restore` does.
+        segments: Kaldi's `segments` file or data folder. A ctm then has the recordings' names and
+            times, in order. A `reco2file_and_channel` beside it gives their files and channels.
 
     Raises:
         InputError: The name promises another format, such as `.json`, or a ctm is asked of a
@@ -62,7 +66,7 @@ def write_hypotheses(
     path = text_output(path)
     format = "ctm" if ctm else hypothesis_format(path)
     with open_output(path) as file:
-        for _ in transcribing(file, format, batches_of(lattices), mbr, rewrite):
+        for _ in transcribing(file, format, batches_of(lattices), mbr, rewrite, segments):
             pass
 
 
@@ -91,23 +95,29 @@ def transcribing(
     batches: Iterable[Batch],
     mbr: bool = False,
     rewrite: Rewrite | None = None,
+    segments: StrPath | None = None,
 ) -> Iterator[Batch]:
     """The batches, each passed on once its transcripts are written."""
+    if segments is not None and format != "ctm":
+        warn("--segments has no effect, since no ctm is written")
+    ctm = CtmWriter(file, segments if format == "ctm" else None)
     has_warned = False
     for batch in batches:
         if format == "ctm":
-            lines = [line for lattice in batch for line in _ctm_lines(lattice, mbr, rewrite)]
+            timed = [_ctm_words(lattice, mbr, rewrite) for lattice in batch]
             if not batch.graph.word_aligned and not has_warned:
                 has_warned = True
                 warn(
                     "these lattices are not known to be word-aligned, so the ctm's times may be "
-                    "off. Run Kaldi's lattice-align-words on them, and say so with --word-aligned"
+                    "off. Give Kaldi's final.mdl with --kaldi-model, or --word-aligned if they are"
                 )
+            for id, words in zip(batch.ids, timed, strict=True):
+                ctm.add(id, words)
         else:
             pairs = zip(batch.ids, _texts(batch, mbr, rewrite), strict=True)
-            lines = [text_line(id, text, format) for id, text in pairs]
-        file.write("".join(lines).encode())
+            file.write("".join(text_line(id, text, format) for id, text in pairs).encode())
         yield batch
+    ctm.finish()
     file.flush()  # a full disk must show before any output of this run replaces an earlier one
 
 
@@ -125,12 +135,10 @@ def _words_with_any_times(lattice: Lattice, mbr: bool) -> Sequence[TimedWord]:
     return confusion_network(lattice).timed_words if mbr else lattice.best_path().timed_words
 
 
-def _ctm_lines(lattice: Lattice, mbr: bool, rewrite: Rewrite | None) -> Iterator[str]:
+def _ctm_words(lattice: Lattice, mbr: bool, rewrite: Rewrite | None) -> Sequence[TimedWord]:
     times_of(lattice)  # a confusion network would take missing times as 0
     words = confusion_network(lattice).timed_words if mbr else timed_words(lattice)
-    id = one_field(lattice.id)
-    for word, start, duration, confidence in rewrite(words) if rewrite else words:
-        yield f"{id} 1 {start:.3f} {duration:.3f} {word} {confidence:.3f}\n"
+    return rewrite(words) if rewrite else words
 
 
 def _best_texts(batch: Batch) -> list[str]:

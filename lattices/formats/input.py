@@ -13,6 +13,7 @@ from typing import Any
 from ...core.errors import InputError, Skipped, StrPath, warn
 from ...core.io.files import open_input
 from ..batch import Batch, Stream, batches_of
+from ..kaldi.model import KaldiModel
 from ..lattice import Lattice
 from ..topsort import OnSkip
 from . import lookalikes, places, table
@@ -40,6 +41,7 @@ def read(
     slf_dialect: Dialect | None = None,
     alignments: bool = True,
     on_skip: OnSkip | None = None,
+    kaldi_model: KaldiModel | StrPath | None = None,
 ) -> Reader:
     """Read lattices: ours, Kaldi's, HTK's SLF, OpenFst's or k2's text, or N-best lists in JSON.
 
@@ -59,6 +61,8 @@ def read(
         alignments: Whether to keep Kaldi's transition ids. It is faster to do without.
         on_skip: Is given a `Skipped` for each lattice that is left out since it has no path. By
             default there is a warning.
+        kaldi_model: The model that made Kaldi's lattices, or its `final.mdl`. Their words are then
+            aligned, and they get its frame shift and keep their transition ids.
 
     Returns:
         The lattices in the order of the files, read a few at a time as they are asked for.
@@ -75,6 +79,9 @@ def read(
     if frame_shift is not None and not 0 < frame_shift < math.inf:
         raise InputError(f"the frame shift must be a positive number of seconds, not {frame_shift}")
     symbols = None if words is None else Symbols(words)
+    if kaldi_model is not None and not isinstance(kaldi_model, KaldiModel):
+        kaldi_model = KaldiModel(kaldi_model, words=words)
+    alignments = alignments or kaldi_model is not None
     options = ReadOptions(symbols, on_skip or _warn_of, alignments, frame_shift, slf_dialect)
     scales = _given(lm_scale=lm_scale, word_penalty=word_penalty)
     fields = _given(
@@ -84,7 +91,12 @@ def read(
     )
     formats: set[table.Format] = set()
     batches = _batched(_parts(places.input_files(path), options, formats.add), options)
-    reader = Reader(_overridden(batches, scales, fields))
+    if kaldi_model is not None and frame_shift is None:
+        batches = kaldi_model._with_frame_shift(batches)
+    batches = _overridden(batches, scales, fields)
+    if kaldi_model is not None:
+        batches = batches_of(kaldi_model.align_words(Stream(batches)))
+    reader = Reader(batches)
     reader.formats = formats
     return reader
 

@@ -16,6 +16,7 @@ _LOOKALIKES = {
     r"k2\.Fsa(Vec)?\b.*|FsaVec\[.*": "what k2 prints; write each lattice with k2.to_str(fsa)",
     r"\\data\\": "an ARPA language model",
     r'".*\.(rec|lab)"': "an HTK label file",
+    r"\S+ \S+( \d+\.\d+){2} \S+( \S+)?": "a ctm; to combine several, use relattice rover",
     r"WEBVTT.*": "subtitles",
     r"\S+\s+\[.*": "a Kaldi archive of something other than lattices",
     r"\S+\.(slf|lat|htk)(\.gz)?": "a list of files; give the files, their folder or a pattern",

@@ -5,21 +5,22 @@ Lattices are written a batch at a time as they come. The formats are listed in `
 
 import os
 import re
-import tempfile
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from urllib.parse import quote
 
-from ...core.errors import InputError, StrPath
+from ...core.errors import InputError, StrPath, warn
 from ...core.io.files import STANDARD_STREAM, open_output, plain_suffix
 from ...core.io.output_names import output_format
+from ...core.io.specifiers import SCP_NEEDS_ARCHIVE, Specifier, output_specifier
 from ..batch import Batch, batches_of
+from ..kaldi.decode_folder import write_decode_folder
 from ..lattice import Lattice
 from . import places, table
 from .fst.symbols import Labeller, Symbols
 from .hypotheses import Rewrite, transcribing
-from .writing import Target
+from .writing import Target, drafting
 
 _LONGEST_NAME = 250
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE | re.ASCII)
@@ -35,6 +36,8 @@ def write(
     mbr: bool = False,
     n: int = 100,
     rewrite: Rewrite | None = None,
+    segments: StrPath | None = None,
+    jobs_of: StrPath | Iterable[StrPath] | None = None,
 ) -> None:
     """Write lattices to a file, which appears only once it is whole.
 
@@ -46,13 +49,17 @@ def write(
             file for each lattice if `path` is a folder or has no suffix.
         lattices: They are written as they come, so a stream need not fit in memory.
         to: The format, whatever the name: "native", "kaldi", "kaldi-text", "kaldi-plain",
-            "kaldi-plain-text", "slf", "fst" or "nbest".
+            "kaldi-plain-text", "slf", "fst" or "nbest"; or "kaldi-folder" for a decode folder,
+            with `lat.1.gz` and `num_jobs`.
         words: Kaldi's words.txt, which gives the numbers for words. If Kaldi's format is written
             without one, a list is made and saved beside the output.
         hypotheses: A file for the best paths, written in the same pass as by `write_hypotheses`.
         mbr: Whether those are the words of least expected errors.
         n: The length of each N-best list.
         rewrite: As in `write_hypotheses`. The lattices keep their own words.
+        segments: As in `write_hypotheses`.
+        jobs_of: For "kaldi-folder", the decode folder or the archives that the lattices come from.
+            Each lattice stays in its job. By default there is one job.
 
     Raises:
         InputError: The name promises a format that lattices cannot have, such as `.png`.
@@ -65,7 +72,7 @@ def write(
         {'a-1': ('good', 'day')}
     """
     format = format_to_write(path, to)
-    output = places.output(path)
+    output = output_specifier(path)
     labeller = Labeller(Symbols(words) if words and format.numbers_words else None)
     batches = batches_of(lattices)
     with ExitStack() as stack:
@@ -73,7 +80,12 @@ def write(
             text_path = places.text_output(hypotheses)
             text_format = places.hypothesis_format(text_path)
             text_file = stack.enter_context(open_output(text_path))
-            batches = transcribing(text_file, text_format, batches, mbr, rewrite)
+            batches = transcribing(text_file, text_format, batches, mbr, rewrite, segments)
+        elif segments is not None:
+            warn("--segments has no effect, since no ctm is written")
+        if format.file_per_job:
+            write_decode_folder(Path(output.path), batches, labeller, jobs_of)
+            return
         is_bare = _is_bare(output.path) and not output.options
         if format.file_per_lattice and (_is_folder(output.path) or is_bare):
             _write_folder(Path(output.path), batches, format, labeller, n)
@@ -86,19 +98,23 @@ def write(
 
 def format_to_write(path: StrPath, to: str | None = None) -> table.Format:
     """The format in which `write` would write to this name. Raises InputError if it cannot."""
-    output = places.output(path)
+    output = output_specifier(path)
     if plain_suffix(output.path) == ".scp":
-        raise InputError(places.SCP_NEEDS_ARCHIVE, path)
+        raise InputError(SCP_NEEDS_ARCHIVE, path)
     format = table.format_named(to) if to else _format_of_name(output)
     if output.scp and not format.is_kaldi_table:
         raise InputError(f"an scp file points into a Kaldi archive, not into {format.name}", path)
-    if _is_folder(output.path) and not format.file_per_lattice:
+    if format.file_per_job:
+        if output.options or output.path == STANDARD_STREAM or Path(output.path).is_file():
+            raise InputError(f"{format.name} is written as a folder; name one", path)
+    elif _is_folder(output.path) and not format.file_per_lattice:
         names = " and ".join(each.name for each in table.FORMATS if each.file_per_lattice)
-        raise InputError(f"only {names} go into a folder; name a file for {format.name}", path)
+        cause = f"only {names} go into a folder; name a file for {format.name}"
+        raise InputError(f"{cause}, or give --to kaldi-folder", path)
     return format
 
 
-def _format_of_name(output: places.Output) -> table.Format:
+def _format_of_name(output: Specifier) -> table.Format:
     suffix = plain_suffix(output.path)
     is_kaldi_job = suffix[1:].isdecimal() and Path(output.path).name.startswith("lat.")
     if output.options or is_kaldi_job:
@@ -123,10 +139,8 @@ def _write_folder(
     folder: Path, batches: Iterable[Batch], format: table.Format, labeller: Labeller, n: int
 ) -> None:
     """Write a file for each lattice. They are moved into the folder only when all are written."""
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    same_disk = folder if folder.is_dir() else folder.parent
     module = format.module
-    with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=same_disk) as drafts:
+    with drafting(folder) as drafts:
         for batch in batches:
             for lattice in batch:
                 name = file_name(lattice.id) + format.suffixes[0]
@@ -135,9 +149,6 @@ def _write_folder(
                     raise InputError(f"two lattices would both be written to {name}", folder)
                 with draft.open("wb") as file:
                     module.write(Target(file, name, format.name, labeller, n), [Batch.of(lattice)])
-        folder.mkdir(exist_ok=True)
-        for draft in Path(drafts).iterdir():
-            draft.replace(folder / draft.name)
 
 
 def file_name(id: str) -> str:

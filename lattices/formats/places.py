@@ -1,23 +1,18 @@
-"""Which files a name means: a file, a folder, a pattern, or a Kaldi specifier such as `ark,t:-`.
-
-Kaldi's recipes put shell commands into such names. The few that only pack or unpack a file are
-understood, and nothing is ever run.
-"""
+"""Which files a name means: a file, a folder, a pattern, or a Kaldi specifier such as `ark,t:-`."""
 
 import glob
 import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from ...core.errors import InputError, StrPath
 from ...core.io.files import STANDARD_STREAM, plain_suffix
 from ...core.io.output_names import output_format
 from ...core.io.overwriting import declare_inputs
+from ...core.io.specifiers import output_specifier, split_specifier, unpacked_names
 from . import table
-
-SCP_NEEDS_ARCHIVE = "an scp file is written with its archive, as in ark,scp:lat.ark,lat.scp"
 
 HypothesisFormat = Literal["text", "trn", "ctm"]
 # Kaldi's text is also a valid archive of words.
@@ -27,22 +22,7 @@ _HYPOTHESIS_FORMATS: dict[str, HypothesisFormat] = {
     ".trn": "trn",
     ".ctm": "ctm",
 }
-_SPECIFIER = re.compile(r"((?:[a-z]{1,3},)*(?:ark|scp)(?:,[a-z]{1,3})*):(.*)", re.DOTALL)
-_UNPACKING = re.compile(
-    r"\s*(?:gunzip\s+-c|gzip\s+-(?:cd|dc)|zcat|bzcat|xzcat|cat)\s+([^|;&<>$`]+)\|\s*"
-)
-_PACKING = re.compile(r"\s*\|\s*gzip(?:\s+-c)?\s*>\s*([^|;&<>$`\s]+\.gz)\s*")
-_KALDI_JOB = re.compile(r"lat\.\d+(\.gz)?")
-
-
-class Output(NamedTuple):
-    """What the name of an output says."""
-
-    path: str
-    options: frozenset[str] = frozenset()
-    """Those of a Kaldi specifier, such as "ark" and "t"."""
-    scp: str | None = None
-    """The scp file to write beside an archive."""
+KALDI_JOB = re.compile(r"lat\.\d+(\.gz)?")
 
 
 def input_files(names: StrPath | Iterable[StrPath]) -> list[str]:
@@ -56,33 +36,9 @@ def input_files(names: StrPath | Iterable[StrPath]) -> list[str]:
     return files
 
 
-def output(name: StrPath) -> Output:
-    """The files that the name of an output stands for."""
-    specifier = _SPECIFIER.fullmatch(os.fspath(name))
-    if not specifier:
-        return Output(os.fspath(name))
-    options = frozenset(specifier[1].split(","))
-    path = specifier[2]
-    index = None
-    if "scp" in options:
-        if "ark" not in options or "," not in path:
-            raise InputError(SCP_NEEDS_ARCHIVE, name)
-        path, index = path.split(",", 1)
-    if packing := _PACKING.fullmatch(path):
-        path = packing[1]
-    elif path.lstrip().startswith("|"):
-        cause = "commands are not run; write to ark:- and pipe that into the command"
-        raise InputError(cause, name)
-    is_compressed = plain_suffix(path) != Path(path).suffix.lower()
-    if index and (path == STANDARD_STREAM or is_compressed):
-        cause = "an scp file can only point into a plain file, not a compressed one or a stream"
-        raise InputError(cause, name)
-    return Output(path or STANDARD_STREAM, options, index)
-
-
 def text_output(name: StrPath) -> str:
     """The file for an output of text, which Kaldi's users name `ark,t:FILE` like any other."""
-    place = output(name)
+    place = output_specifier(name)
     if place.scp:
         raise InputError("an scp file is written only for lattices")
     return place.path
@@ -94,11 +50,10 @@ def hypothesis_format(path: StrPath) -> HypothesisFormat:
 
 
 def _files(name: str) -> list[str]:
-    specifier = _SPECIFIER.fullmatch(name)
-    if specifier and not os.path.lexists(name):
-        name = specifier[2] or STANDARD_STREAM
+    if not os.path.lexists(name):
+        name = split_specifier(name).path
     if name.rstrip().endswith("|") and not os.path.lexists(name):
-        return _unpacked_files(name)
+        return input_files(unpacked_names(name))
     if os.path.isdir(name):  # noqa: PTH112  Path.is_dir raises for a name that is too long
         return _in_folder(Path(name))
     if name == STANDARD_STREAM or os.path.lexists(name):
@@ -110,21 +65,12 @@ def _files(name: str) -> list[str]:
     return _in_natural_order(matches)
 
 
-def _unpacked_files(command: str) -> list[str]:
-    """The files of a command such as `gunzip -c lat.*.gz |`."""
-    unpacking = _UNPACKING.fullmatch(command)
-    if not unpacking:
-        cause = "commands are not run; pipe the command into relattice, and give - as the name"
-        raise InputError(cause, command)
-    return input_files(unpacking[1].split())
-
-
 def _in_folder(folder: Path) -> list[str]:
     """The jobs of a Kaldi decoding, or else the files that are named as lattices."""
     visible = [file for file in folder.iterdir() if not file.name.startswith(".")]
     files = [file for file in visible if not file.is_dir()]
     suffixes = table.suffixes_in_folders()
-    found = [file for file in files if _KALDI_JOB.fullmatch(file.name)]
+    found = [file for file in files if KALDI_JOB.fullmatch(file.name)]
     if not found:
         found = [file for file in files if plain_suffix(file) in suffixes]
     if not found:

@@ -47,6 +47,8 @@ class Format(NamedTuple):
     """Whether its files can hold numbers for words, so that `--words` has an effect."""
     is_kaldi_table: bool = False
     """Whether it is a Kaldi archive of lattices, which can have an scp file and has no scales."""
+    file_per_job: bool = False
+    """Whether it is written as a Kaldi decode folder, with an archive for each job."""
 
     @property
     def module(self) -> FormatModule:
@@ -63,6 +65,7 @@ FORMATS = (
     Format("native", "native", "ours", (".lat",)),
     _kaldi("kaldi", "fst.kaldi", ".ark"),
     _kaldi("kaldi-plain", "fst.kaldi"),
+    _kaldi("kaldi-folder", "fst.kaldi")._replace(file_per_job=True),
     Format("nbest", "nbest_lists", "N-best lists", (".nbest", ".jsonl", ".json")),
     Format("slf", "slf", "SLF", (".slf", ".htk"), file_per_lattice=True),
     Format("k2", "fst.k2", "k2's text", writable=False, numbers_words=True),

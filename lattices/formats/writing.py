@@ -1,6 +1,10 @@
 """What the writers of lattices share: the file to write, the caller's choices, ids and numbers."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -24,6 +28,18 @@ class Target:
     """Whether it was named in Kaldi's way, as `ark:...`."""
     index: IO[bytes] | None = None
     """The scp file to write beside a Kaldi archive."""
+
+
+@contextmanager
+def drafting(folder: Path) -> Iterator[Path]:
+    """A hidden folder, whose files are moved into `folder` only when all are written."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    same_disk = folder if folder.is_dir() else folder.parent
+    with tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=same_disk) as drafts:
+        yield Path(drafts)
+        folder.mkdir(exist_ok=True)
+        for draft in Path(drafts).iterdir():
+            draft.replace(folder / draft.name)
 
 
 def one_field(id: str) -> str:

@@ -107,7 +107,7 @@ def test_kaldi_copies_each_form_of_ours(tmp_path, peer, form, command, arrays):
         ("x.ark", np.array([1j]), "complex"),
         ("x.npy", np.zeros(2), "promises NumPy arrays"),
         ("scp:x.scp", np.zeros(2), "with its archive"),
-        ("ark:| gzip > x.gz", np.zeros(2), "commands are not run"),
+        ("ark:| copy-feats ark:- ark:x", np.zeros(2), "commands are not run"),
     ],
 )
 def test_what_an_archive_cannot_hold_is_refused(tmp_path, monkeypatch, name, array, message):

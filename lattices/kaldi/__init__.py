@@ -1,0 +1,1 @@
+"""What surrounds the lattices of a Kaldi experiment: its model, its segments and its folders."""
