@@ -54,6 +54,12 @@ class Transcriber(ABC):
         """`decode`, for utterances that have no hot words of their own."""
         raise NotImplementedError
 
+    def __copy__(self) -> Self:
+        """A copy that shares its models. Left to `__reduce_ex__`, it would pickle them all."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         """Only protocol 5 keeps arrays read-only. For writable ones, all kernels compile again."""
         if int(protocol) < 5:
