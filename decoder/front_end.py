@@ -18,6 +18,7 @@ from ..core.io.audio import audio_blocks
 from ..core.results import Results
 from ..core.runtime.cluster import distributed_map, located
 from ..lattices.lattice import Lattice
+from .search.rejection import Verifier
 from .transcript import Transcript
 
 
@@ -86,6 +87,8 @@ class FrameDecoder(ABC):
 
     frame_shift: float
     """Seconds from one frame to the next."""
+    verifier: Verifier | None = None
+    """What judges its lattices, if it searches within a grammar."""
     transcript_type: ClassVar[type[Transcript]] = Transcript
 
     @abstractmethod

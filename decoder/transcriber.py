@@ -25,6 +25,7 @@ from .domain.own_lists import Entries, Runs
 from .front_end import Encoder, FrameDecoder
 from .long_audio import transcribe_frames
 from .plan import Plan
+from .search.rejection import is_rejected
 from .transcript import Transcript
 
 _UNNAMED = "audio"
@@ -107,7 +108,7 @@ class Transcriber(ABC):
         else:
             samples = resampled(_one_channel(audio, number), rate, self._encoder.rate)
             frames = self._encoder.encode([samples], jobs)
-        (transcript,) = _warning_of_empty_transcripts([self._transcribe_frames(frames, jobs, id)])
+        (transcript,) = self._warning_if_empty([self._transcribe_frames(frames, jobs, id)])
         return transcript
 
     def transcribe_all(
@@ -134,7 +135,7 @@ class Transcriber(ABC):
 
         outcomes = self._runs(jobs).map(transcribe_run, corpus, attrgetter("hot_words"))
         transcripts = Results[Transcript].sorting(outcomes, [])
-        return Results(_warning_of_empty_transcripts(transcripts), transcripts.skipped)
+        return Results(self._warning_if_empty(transcripts), transcripts.skipped)
 
     def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
         """Make a word lattice of each utterance.
@@ -171,6 +172,13 @@ class Transcriber(ABC):
 
         return Runs(with_entries, jobs, self._encoder.is_multithreaded)
 
+    def _warning_if_empty(self, transcripts: Iterable[Transcript]) -> Iterator[Transcript]:
+        """Where speech may be rejected, a transcript without words is a result like any other."""
+        verifier = self._frame_decoder.verifier
+        if verifier and verifier.rejects:
+            return iter(transcripts)
+        return _warning_of_empty_transcripts(transcripts)
+
     def _transcribe_frames(
         self, frames: F32, jobs: int | None = None, id: str = _UNNAMED
     ) -> Transcript:
@@ -183,7 +191,7 @@ def warning_of_empty_lattices(lattices: Iterable[Lattice]) -> Iterator[Lattice]:
     """The same lattices, and at the end one warning of those whose best path has no words."""
     empty = []
     for lattice in lattices:
-        if not lattice.best_path().words:
+        if not lattice.best_path().words and not is_rejected(lattice):
             empty.append(lattice.id)
         yield lattice
     _warn_of_no_words(empty)

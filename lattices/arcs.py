@@ -18,6 +18,8 @@ PATH_COLUMNS = ("acoustic", "lm", "other")
 """The cost columns that every lattice has, and that make up the cost of a path."""
 DURATIONS = "durations"
 """The name of the column for the cost of phone durations."""
+DOUBT = "doubt"
+"""The column that sums along a path to the cost of the speech being within its grammar at all."""
 
 _NUMBER_LIMIT = 2**31 - 2
 _UNEQUAL_LENGTHS = "the columns of a lattice's arcs differ in length"

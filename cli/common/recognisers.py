@@ -95,6 +95,9 @@ class Settings:
             help="Files of prose like that which is spoken, as people write it, in place of --lm.",
         ),
     ] = None
+    reject: Annotated[
+        bool, Parameter(help="With a grammar as --lm: give no words for speech outside it.")
+    ] = False
     hot_words: HotWordsPath = None
     lexicon: AnyLexicon = None
     phrase_variants: Annotated[

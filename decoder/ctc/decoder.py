@@ -29,6 +29,7 @@ from ..defaults import optional_lm, suited_to_lexicon, suited_to_tokens
 from ..long_audio import transcribe_frames
 from ..plan import SearchTraits, plan_decoding
 from ..search.first_pass import Beams
+from ..search.rejection import Verifier, wants_rejection
 from ..transcript import Transcript, final_words
 from .alignment import align_words
 from .frame_decoder import CtcFrameDecoder, Matrix
@@ -91,6 +92,7 @@ class CtcDecoder:
         word_penalty: The cost of each word. By default the model's tuned one, or 0.
         unk_penalty: What a word that the model lacks costs beyond its `<unk>`.
         closed_vocabulary: Whether to write only the model's words.
+        reject: Whether speech outside a grammar comes out as no words.
         frame_shift: Seconds from one frame to the next.
         beams: How much the search keeps.
         device: Where torch runs a neural language model.
@@ -120,6 +122,7 @@ class CtcDecoder:
         word_penalty: float | None = None,
         unk_penalty: float = UNK_PENALTY,
         closed_vocabulary: bool = False,
+        reject: bool = False,
         frame_shift: float = 0.02,
         beams: Beams | None = None,
         device: str | None = None,
@@ -168,13 +171,15 @@ class CtcDecoder:
         )
         search = self._new_search(beams or CTC_BEAMS, closed_vocabulary, token_boosts)
         has_words_in_tokens = first_lm is not None and self._phones is None
+        has_grammar = given_lm is not None and search.first_pass.is_closed
+        rejects = wants_rejection(given_lm, has_grammar, reject)
         self._frame_decoder = CtcFrameDecoder(
             self._tokens,
             search,
             frame_shift,
             recase=output_case(self._tokens, _words_of(first_lm)) if has_words_in_tokens else None,
             has_phones=self._phones is not None,
-            has_grammar=given_lm is not None and search.first_pass.is_closed,
+            verifier=Verifier.for_ctc(rejects) if has_grammar else None,
         )
 
     def _new_search(

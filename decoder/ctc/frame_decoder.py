@@ -18,6 +18,7 @@ from ...core.vocabulary import MARKERS, Vocabulary
 from ...lattices.batch import Batch, Stream, batches_of
 from ...lattices.lattice import Lattice
 from ..front_end import FrameDecoder, Piece, Segment
+from ..search.rejection import Verifier
 from ..search.search import Search
 from .frames import GAP, costs_with_margins, token_costs
 from .greedy import sentences
@@ -49,7 +50,7 @@ class CtcFrameDecoder(FrameDecoder):
         *,
         recase: Callable[[str], str] | None,
         has_phones: bool,
-        has_grammar: bool,
+        verifier: Verifier | None,
     ) -> None:
         """`recase` puts the language model's words in the case in which they are written out."""
         self.tokens = tokens
@@ -57,12 +58,12 @@ class CtcFrameDecoder(FrameDecoder):
         self.frame_shift = frame_shift
         self._recase = recase
         self._has_phones = has_phones
-        self._has_grammar = has_grammar
+        self.verifier = verifier
 
     def split(self, frames: ArrayLike) -> list[Segment]:
         """Cut at pauses, unless a grammar makes the whole recording one sentence."""
         costs = token_costs(frames, self.tokens)
-        if self._has_grammar:
+        if self.verifier:
             pieces = [slice(0, None)]
         else:
             pieces = sentences(costs, self.tokens, self.frame_shift, anywhere=self._has_phones)
@@ -134,6 +135,9 @@ class CtcFrameDecoder(FrameDecoder):
             word_aligned=True,
             recording=group[0].recording,
         )
+        if verifier := self.verifier:
+            baselines = (verifier.baselines(costs[1:-1, :GAP]) for costs in searched)
+            batch = Batch.of(*map(verifier.judged, batch, baselines))
         return batch, skipped
 
 

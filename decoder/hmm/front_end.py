@@ -36,6 +36,7 @@ from ...lm.broadcast.phrase_model import PhraseModel
 from ...lm.protocol import LanguageModel
 from ..front_end import Encoder, FrameDecoder, Piece, Segment
 from ..search.first_pass import Beams
+from ..search.rejection import Verifier, wants_rejection
 from ..search.search import Search
 from .hmm_pass import HmmPass
 from .phrase_words import PhraseSplitter
@@ -93,6 +94,7 @@ class HmmDecoder(FrameDecoder):
         phrase_variants: Lexicon | StrPath | None,
         beams: Beams | None,
         adapt: bool,
+        reject: bool = False,
     ) -> None:
         self.model = model
         self._adapts = adapt and model.adapted is not None
@@ -106,6 +108,9 @@ class HmmDecoder(FrameDecoder):
             raise InputError("variants of phrases need a phrase model in the first pass")
         topology = model.hmms.topology
         self.first_pass = HmmPass(topology, self.lexicon, lm, scales, beams, model.durations)
+        rejects = wants_rejection(lm, self.first_pass.is_closed, reject)
+        if self.first_pass.is_closed:
+            self.verifier = Verifier.for_hmms(model, rejects)
 
     def split(self, frames: F32) -> list[Segment]:
         """The stretches of speech, less their mean. A grammar gets them as one sentence."""
@@ -132,7 +137,10 @@ class HmmDecoder(FrameDecoder):
 
     def decode_costs(self, id: str, costs: F32) -> Lattice:
         """The lattice for the negative log likelihoods of [frame, density]."""
-        return self.with_plain_words(self.first_pass.decode(costs, id, FRAME_SHIFT))
+        lattice = self.with_plain_words(self.first_pass.decode(costs, id, FRAME_SHIFT))
+        if self.verifier:
+            return self.verifier.judged(lattice, self.verifier.baselines(costs))
+        return lattice
 
     def with_plain_words(self, lattice: Lattice) -> Lattice:
         """A lattice of the first pass with any phrases cut into their words."""
@@ -151,19 +159,24 @@ class HmmDecoder(FrameDecoder):
             piece = piece._replace(frames=piece.frames[:0])
         keeps_costs = len(piece.frames) <= _MAX_FRAMES_WITH_DURATIONS
         kept_costs: list[F32] = []
+        baselines: list[F32] = []
 
         def run(search: Search) -> None:
             kept_costs.clear()  # a grammar's search may run twice
+            baselines.clear()
             for costs in self._frame_costs(piece.frames, transform):
                 search.advance(costs)
                 if keeps_costs:
                     kept_costs.append(costs)
+                if self.verifier:
+                    baselines.append(self.verifier.baselines(costs))
 
         with self.first_pass.searched(run, piece.id) as search:
             costs = _joined(kept_costs)
             lattice = self.first_pass.lattice(search, piece.id, FRAME_SHIFT, costs=costs)
         placed = replace(lattice, recording=piece.recording, start_time=piece.start_time)
-        return self.with_plain_words(placed)
+        plain = self.with_plain_words(placed)
+        return self.verifier.judged(plain, *baselines) if self.verifier else plain
 
     def _frame_costs(self, cepstra: F32, transform: F32 | None) -> Iterator[F32]:
         for start in range(0, len(cepstra), _FRAMES_AT_ONCE):

@@ -11,7 +11,7 @@ from ...acoustic.hmm.topology import Topology
 from ...acoustic.pronunciation.lexicon import Lexicon
 from ...core.arrays import F32, I32, frozen
 from ...core.errors import InputError, counted, some, warn
-from ...core.vocabulary import UNKNOWN, Vocabulary
+from ...core.vocabulary import UNKNOWN
 from ...lattices.lattice import Lattice, Scales
 from ...lattices.rescoring.api import rescore
 from ...lm.combination.hot_words import HotWordModel
@@ -19,6 +19,7 @@ from ...lm.lookahead import BigramTable
 from ...lm.protocol import LanguageModel
 from ..search.first_pass import Beams, FirstPass, Leaves, leaves_of, models_of
 from ..search.prefix_tree import build_tree
+from ..search.rejection import OTHER_SPEECH, allows_other_speech
 from ..search.search import Links, Search
 from .phone_times import said_words
 
@@ -41,7 +42,7 @@ class HmmPass(FirstPass):
         self._durations = durations
 
         bigram = model.bigram_table()
-        units, entries = _pronounceable(model.vocabulary, bigram, lexicon)
+        units, entries = _pronounceable(model, bigram, lexicon)
         tree, order = build_tree(lexicon, entries, topology)
         self._entries = entries[order]
         """The lexicon's entry for each leaf."""
@@ -102,10 +103,9 @@ class HmmPass(FirstPass):
         return np.append(self._durations.costs(words), np.float32(0))[word_of_link]
 
 
-def _pronounceable(
-    vocabulary: Vocabulary, bigram: BigramTable, lexicon: Lexicon
-) -> tuple[I32, I32]:
+def _pronounceable(model: LanguageModel, bigram: BigramTable, lexicon: Lexicon) -> tuple[I32, I32]:
     """Pairs of a unit that the language model can predict and an entry of the lexicon for it."""
+    vocabulary = model.vocabulary
     word_ids = np.unique(bigram.words[bigram.possible_units()]).tolist()
     entries = {id: lexicon.entries(vocabulary[id]) for id in word_ids if id >= UNKNOWN}
     missing = [vocabulary[id] for id, found in entries.items() if not found]
@@ -113,6 +113,8 @@ def _pronounceable(
         raise InputError(
             f"no word of the language model has a pronunciation in the lexicon: {some(missing)}"
         )
+    if OTHER_SPEECH in missing and bigram.is_closed and allows_other_speech(model):
+        missing.remove(OTHER_SPEECH)
     if missing:
         count = counted(len(missing), "word")
         warn(f"cannot recognise {count} of the LM with no pronunciation: {some(missing)}")

@@ -75,6 +75,7 @@ class Recogniser(Transcriber):
         beams: How much the search keeps.
         adapt: Whether a model from speaker-adaptive training decodes twice, the second time
             adapted to each speaker.
+        reject: Whether speech outside a grammar comes out as no words. It holds for `contexts` too.
         device: Where torch runs a neural model that rescores.
 
     Example:
@@ -105,6 +106,7 @@ class Recogniser(Transcriber):
         word_penalty: float | None = None,
         beams: Beams | None = None,
         adapt: bool = True,
+        reject: bool = False,
         device: str | None = None,
     ) -> None:
         self.model = defaults.acoustic_model(model)
@@ -127,6 +129,7 @@ class Recogniser(Transcriber):
                 word_penalty=word_penalty,
                 beams=beams,
                 adapt=adapt,
+                reject=reject,
                 device=device,
             )
             self._contexts[name]._frame_decoder.warm_up()
@@ -149,7 +152,12 @@ class Recogniser(Transcriber):
             plan_decoding, traits, lm_scale=lm_scale, word_penalty=word_penalty
         )
         self._decoder_for = partial(
-            HmmDecoder, self.model, phrase_variants=phrase_variants, beams=beams, adapt=adapt
+            HmmDecoder,
+            self.model,
+            phrase_variants=phrase_variants,
+            beams=beams,
+            adapt=adapt,
+            reject=reject,
         )
         self._encoder = MfccEncoder()
         self._build_search(boosts, lexicon)

@@ -4,12 +4,14 @@ One arc's posterior is too low a confidence, since a lattice holds the same word
 slightly different times. So the posteriors of all those arcs are summed.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...core.arrays import F64, I32
 from ...core.runtime.kernels import kernel
+from ..arcs import DOUBT
 from ..batch import Batch
 from ..fillers import written
 from ..lattice import Lattice, Scales, TimedWord, times_of
@@ -26,7 +28,8 @@ def timed_words(lattice: Lattice, scales: Scales | None = None) -> list[TimedWor
 
     Returns:
         The words, without fillers and `<unk>`. A confidence is the posterior probability of the
-        same word at an overlapping time.
+        same word at an overlapping time. Under a grammar, that is multiplied by the probability
+        that the speech is within it.
 
     Raises:
         InputError: The lattice has no times.
@@ -40,10 +43,19 @@ def timed_words(lattice: Lattice, scales: Scales | None = None) -> list[TimedWor
         times[lattice.targets],
         posteriors(lattice, scales),
     )
+    confidences = np.minimum(confidences, 1) * within_grammar(lattice)
     return [
-        word._replace(confidence=min(confidence, 1.0))
+        word._replace(confidence=confidence)
         for word, confidence in zip(path.timed_words, confidences.tolist(), strict=True)
     ]
+
+
+def within_grammar(lattice: Lattice) -> float:
+    """The probability that the speech is any sentence of the lattice's grammar; 1 without one."""
+    if DOUBT not in lattice.extra_columns:
+        return 1.0
+    doubt = float(lattice.extra_columns[DOUBT][lattice.best_path().arcs].sum())
+    return math.exp(-max(doubt, 0))
 
 
 def best_words_with_confidences(batch: Batch) -> Iterator[tuple[list[str], list[float]]]:

@@ -6,7 +6,7 @@ word is in each slot. The likeliest words are the next hypothesis, until nothing
 takes time in proportion to arcs x words, and memory in proportion to nodes x words.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from ...core.runtime.kernels import kernel, step
 from ...core.vocabulary import EPSILON, MARKERS, UNKNOWN
 from ..fillers import spoken_words
 from ..lattice import Lattice, Scales, TimedWord
+from .confidence import within_grammar
 from .forward_backward import summed_forward, unit_costs
 from .oracle import MAX_CELLS
 
@@ -36,12 +37,15 @@ class ConfusionNetwork:
     """Likeliest first, with posteriors that sum to 1 as confidences. `<eps>` is no word."""
     expected_errors: float
     """The word errors of `words`, averaged over the lattice's paths: the Bayes risk."""
+    _within_grammar: float = field(default=1.0, repr=False)
 
     @property
     def timed_words(self) -> list[TimedWord]:
         """The hypothesis of least expected errors, with times and confidences, without `<unk>`."""
         unwritten = (MARKERS[EPSILON], MARKERS[UNKNOWN])
-        return [slot[0] for slot in self.slots if slot[0].word not in unwritten]
+        winners = (slot[0] for slot in self.slots if slot[0].word not in unwritten)
+        share = self._within_grammar
+        return [word._replace(confidence=share * (word.confidence or 0.0)) for word in winners]
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -98,7 +102,8 @@ def confusion_network(lattice: Lattice, scales: Scales | None = None) -> Confusi
     """
     decoding = _mbr_decode(lattice, scales)
     names = [lattice.vocabulary[id] for id in decoding.word_ids.tolist()]
-    return ConfusionNetwork(_slots(decoding, names), decoding.expected_errors)
+    slots = _slots(decoding, names)
+    return ConfusionNetwork(slots, decoding.expected_errors, within_grammar(lattice))
 
 
 def mbr_words(lattice: Lattice) -> tuple[str, ...]:
