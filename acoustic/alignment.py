@@ -1,7 +1,9 @@
 """Forced alignment of a corpus: when each word and phone of the transcripts was said.
 
 It uses the model's Gaussians, also where the model has a network, since only the densities near the
-path need computing. Its time is linear in the frames.
+path need computing. A forced alignment places any words on any speech, so a quick search that may
+leave the text first judges the fit, and finds the speech that the text lacks. The time is linear in
+the frames.
 """
 
 from collections.abc import Sequence
@@ -19,12 +21,17 @@ from ..core.runtime.cluster import distributed_map
 from ..core.runtime.progress import track
 from .adaptation import adapt_to
 from .frontend.features import FRAME_SHIFT
-from .frontend.speakers import UtteranceFeatures, read_speaker_features
+from .frontend.speakers import UtteranceFeatures, read_sessions, without_mean
 from .frontend.transforms import adapt
+from .hmm.gmm import Mixtures
+from .hmm.topology import ALONE, STATES
 from .hmm.transcript_graph import NO_ENTRY, transcript_graph
 from .hmm.viterbi import force
+from .matching.fit import Fit, warning_of_poor_fits
+from .matching.hmm_matcher import HmmMatcher, prepared
+from .matching.matcher import Match
 from .model import AcousticModel
-from .pronunciation.lexicon import Lexicon
+from .pronunciation.lexicon import GARBAGE, SILENCE, Lexicon
 
 _NO_LABEL = -1
 
@@ -49,6 +56,8 @@ class Alignment:
     """Likewise, with silences."""
     densities: I32 = field(repr=False)
     """The model's density at each frame, which is what Kaldi calls a pdf alignment."""
+    fit: Fit = field(default=Fit("", 1.0, (), ()), kw_only=True)
+    """How well the transcript agrees with the speech."""
 
     def ctm(self, *, phones: bool = False) -> list[str]:
         """The lines of a ctm file: one for each word, or with `phones` for each phone."""
@@ -76,7 +85,8 @@ def align(
 
     Returns:
         The alignments, by speaker, each made when it is asked for. An utterance that lacks audio or
-        a transcript, or does not fit it, is left out, and listed in `skipped`.
+        a transcript, or is too short for it, is left out, and listed in `skipped`. Those with a
+        poor `fit` are named in a warning at the end.
 
     Example:
         >>> from relattice import acoustic, core, decoder
@@ -91,36 +101,72 @@ def align(
     spoken = [word for words in corpus.transcripts.values() for word in words]
     covering = model.lexicon_with(lexicon, covering=spoken)
     covering.check_covers(spoken, "aligned as <unk>", corpus.path)
+    matcher = HmmMatcher(model, covering)
 
-    def align_speaker(speech: list[UtteranceFeatures]) -> list[Alignment | Skipped]:
+    def align_speaker(session: list[UtteranceFeatures]) -> list[Alignment | Skipped]:
+        speech = without_mean(session)
         with_words = [(cepstra, utterance.words or ()) for utterance, cepstra in speech]
         transform = adapt_to(model, covering, with_words) if model.adapted else None
-        return [_align_one(each, model, covering, transform) for each in speech]
+        heard = prepared([each.cepstra for each in session])
+        matches = map(matcher.match_words, heard, [words for _, words in with_words])
+        pairs = zip(speech, matches, strict=True)
+        return [_align_one(each, match, model, covering, transform) for each, match in pairs]
 
-    speakers = read_speaker_features(corpus, skipped, jobs)
+    speakers = read_sessions(corpus, skipped, jobs)
     outcomes = chain.from_iterable(distributed_map(align_speaker, speakers, jobs, blas=True))
-    return Results.sorting(track(outcomes, "aligning", len(corpus)), skipped)
+    alignments = Results.sorting(track(outcomes, "aligning", len(corpus)), skipped)
+    return Results(warning_of_poor_fits(alignments), skipped)
 
 
 def _align_one(
-    speech: UtteranceFeatures, model: AcousticModel, lexicon: Lexicon, transform: F32 | None
+    speech: UtteranceFeatures,
+    match: Match,
+    model: AcousticModel,
+    lexicon: Lexicon,
+    transform: F32 | None,
 ) -> Alignment | Skipped:
     id = speech.utterance.id
     words = speech.utterance.words or ()
     graph = transcript_graph(words, lexicon)
     features = adapt(model.features(speech.cepstra), transform)
+    mixtures = model.densities(transform)
+    is_extra = np.zeros(len(features), np.bool_)
+    for start, end in match.extra_speech():
+        is_extra[start:end] = True
+    features[is_extra] = _typical_silence(model, mixtures)
     try:
-        path = force(graph, features, model.hmms, model.densities(transform))
+        path = force(graph, features, model.hmms, mixtures)
     except InputError as error:
         return Skipped(id, str(error))
+
     word_of_arc = np.where(graph.entries == NO_ENTRY, _NO_LABEL, graph.places)
-    phone_of_arc = [lexicon.phones[phone] for phone in graph.contexts[:, 0]]
+    word_of_frame = word_of_arc[path.arcs]
+    # The extra speech was aligned as silence, and is labelled as an unknown word.
+    is_extra &= word_of_frame == _NO_LABEL
+    phone_of_arc = [lexicon.phones[phone] for phone in (*graph.contexts[:, 0], GARBAGE)]
+    arcs = np.where(is_extra, len(phone_of_arc) - 1, path.arcs)
+    densities = model.hmms.densities_of(path.labels)
+    densities[is_extra] = _middle_density(model, GARBAGE)
     return Alignment(
         id,
-        words=_intervals(word_of_arc[path.arcs], words),
-        phones=_intervals(path.arcs, phone_of_arc),
-        densities=model.hmms.densities_of(path.labels),
+        words=_intervals(word_of_frame, words),
+        phones=_intervals(arcs, phone_of_arc),
+        densities=densities,
+        fit=match.fit_of_words(id, words),
     )
+
+
+def _typical_silence(model: AcousticModel, mixtures: Mixtures) -> F32:
+    """The mean of the silence's heaviest Gaussian."""
+    density = _middle_density(model, SILENCE)
+    own = slice(*mixtures.offsets[density : density + 2])
+    return np.asarray(mixtures.means[own][mixtures.weights[own].argmax()])
+
+
+def _middle_density(model: AcousticModel, phone: int) -> int:
+    """That of the middle state of a phone that stands alone."""
+    tying = np.broadcast_to(model.hmms.tying, model.hmms.label_shape)
+    return int(tying[phone, ALONE, SILENCE, SILENCE, STATES // 2])
 
 
 def _intervals(indices: I32, labels: Sequence[str]) -> tuple[Interval, ...]:

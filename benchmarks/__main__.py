@@ -12,6 +12,7 @@ NAMES = (
     "rescoring",
     "scoring",
     "decoding",
+    "alignment",
     "speller",
     "models",
     "spelling",

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from cyclopts import App, Parameter
 
 from ..core.errors import InputError, counted, some, warn
+from .common.fit_report import Report, report_delimiter, write_report
 from .common.options import (
     Cluster,
     CorpusPath,
@@ -135,6 +136,7 @@ def align(
     ] = "-",
     index: Index = None,
     phones: Annotated[bool, Parameter(help="Give the ctm phones in place of words.")] = False,
+    report: Report = None,
     channel: Channel = None,
     tokens: TokensPath = None,
     ref: Annotated[
@@ -147,13 +149,16 @@ def align(
     jobs: Jobs = None,
     cluster: Cluster = None,
 ) -> int:
-    """Find when each word of the transcripts was said.
+    """Force each word of the transcripts onto the speech, and warn of those that fit poorly.
+
+    For prose, or a text that is not just what was said, use `relattice align`.
 
     With --tokens and --ref, it takes a CTC network's scores in place of a corpus.
 
     Example: relattice am align data/dev --model exp/am -o dev.ctm
     """
     from .. import core
+    from ..acoustic.matching.fit import Fit
     from ..decoder import exports
     from ..eval.transcripts.sources import read_references
 
@@ -168,19 +173,23 @@ def align(
             "device": device,
         }
     )
+    report_delimiter(report)  # to refuse a wrong name before the work
+    fits: list[Fit] = []
     join(cluster)
     if not (tokens or ref):
         speech = core.read_corpus(corpus, channel=channel)
         skipped = exports.write_alignments(
-            output, speech, options, index=index, phones=phones, jobs=jobs
+            output, speech, options, index=index, phones=phones, fits=fits, jobs=jobs
         )
     elif tokens and ref and not (model or channel):
         skipped = exports.write_alignments_of_scores(
-            output, corpus, read_references(ref), options, index=index, phones=phones
+            output, corpus, read_references(ref), options, index=index, phones=phones, fits=fits
         )
     else:
         cause = "a CTC network's scores need --tokens and --ref, and no --model or --channel"
         raise InputError(cause)
+    if report:
+        write_report(report, fits, skipped)
     return report_skipped(skipped)
 
 

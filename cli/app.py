@@ -37,6 +37,7 @@ _COMMANDS = (
     _Command("demo", "recipes:demo", "Decode, rescore and score a minute of speech."),
     _Command("transcribe", "decode:transcribe", "Write down what is said in audio files."),
     _Command("decode", "decode:decode", "Turn a corpus into word lattices."),
+    _Command("align", "align:align", "Find when each word of a text was said."),
     _Command("rescore", "rescore:rescore", "Put another language model's scores on lattices."),
     _Command("tune", "tune:tune", "Find the scales and weights that give the fewest errors."),
     _Command("score", "score:score", "Count word errors against a reference."),

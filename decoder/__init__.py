@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 from ..core.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from .alignment.aligned_text import AlignedText
+    from .alignment.aligner import Aligner
     from .attention.recogniser import WhisperRecogniser
     from .ctc.decoder import CtcDecoder, CtcStream, Decoding
     from .ctc.recogniser import CtcRecogniser
@@ -25,6 +27,8 @@ else:
     __getattr__, __dir__ = lazy_names(__name__)
 
 __all__ = [
+    "AlignedText",
+    "Aligner",
     "Beams",
     "Candidate",
     "Confusions",

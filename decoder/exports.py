@@ -1,7 +1,7 @@
 """Alignments and features of a corpus as files for other tools, from HMMs or from a CTC network.
 
 Each function takes the options of `factory.py`, checks them and the output's name before it works,
-and returns the utterances that it had to skip.
+and returns the utterances that it had to skip. An aligner adds each utterance's fit to `fits`.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,12 +10,14 @@ from typing import Literal
 from ..acoustic.alignment import align
 from ..acoustic.extraction import extract
 from ..acoustic.kaldi_tables import is_table, table_output, write_table
+from ..acoustic.matching.fit import Fit, noting_fits
 from ..acoustic.score_files import read_scores
 from ..core.corpus.utterances import Corpus
 from ..core.errors import InputError, Skipped, StrPath, warn
 from ..core.io.output_names import check_output_name
 from ..core.io.text import write_lines
 from ..core.results import Results
+from .ctc.alignment import ForcedTranscript
 from .ctc.decoder import CtcDecoder
 from .ctc.recogniser import CtcRecogniser
 from .defaults import acoustic_model
@@ -32,6 +34,7 @@ def write_alignments(
     *,
     index: StrPath | None,
     phones: bool,
+    fits: list[Fit],
     jobs: int | None,
 ) -> list[Skipped]:
     """Align a corpus, and write a ctm file of words or `phones`, or an archive of densities."""
@@ -39,7 +42,7 @@ def write_alignments(
         raise InputError("--blank and --frame-shift describe scores, which need --tokens and --ref")
     if names_network(options):
         _check_words_only(output, index, phones)
-        return _write_ctm(output, CtcRecogniser(**options).align(corpus, jobs))
+        return _write_ctm(output, CtcRecogniser(**options).align(corpus, jobs), fits)
 
     refuse(options, ["language"], "a model of HMMs")
     warn_of_no_effect(options, ["device"], "a model of HMMs")
@@ -50,11 +53,11 @@ def write_alignments(
     elif index:
         raise InputError("--scp indexes a Kaldi archive, so name the output .ark")
     else:
-        check_output_name(output, [".ctm", ".ark"], what="alignments")
+        _check_name(output, [".ctm", ".ark"])
 
     model = acoustic_model(options.get("model"))
     alignments = align(corpus, model, lexicon=options.get("lexicon"), jobs=jobs)
-    found = alignments.required()
+    found = noting_fits(alignments.required(), fits)
     if is_table(output):
         write_table(output, ((each.id, each.densities) for each in found), index)
     else:
@@ -70,6 +73,7 @@ def write_alignments_of_scores(
     *,
     index: StrPath | None,
     phones: bool,
+    fits: list[Fit],
 ) -> list[Skipped]:
     """Align a CTC network's stored scores with their transcripts, and write a ctm file."""
     refuse(options, ["model"], "a CTC network's scores")
@@ -77,7 +81,7 @@ def write_alignments_of_scores(
     _check_words_only(output, index, phones)
     unreadable: list[Skipped] = []
     aligned = CtcDecoder(**options).align_all(read_scores(scores, unreadable.append), transcripts)
-    return _write_ctm(output, aligned.after(unreadable))
+    return _write_ctm(output, aligned.after(unreadable), fits)
 
 
 def write_features(
@@ -109,11 +113,21 @@ def write_features(
 def _check_words_only(output: StrPath, index: StrPath | None, phones: bool) -> None:
     if index or phones or is_table(output):
         raise InputError("a CTC network aligns words only, and they are written as a ctm file")
-    check_output_name(output, [".ctm"], what="alignments")
+    _check_name(output, [".ctm"])
 
 
-def _write_ctm(output: StrPath, aligned: Results[Transcript]) -> list[Skipped]:
-    write_lines(output, _ctm_lines(aligned.required()))
+def _check_name(output: StrPath, suffixes: list[str]) -> None:
+    try:
+        check_output_name(output, suffixes, what="a forced alignment")
+    except InputError as error:
+        others = "`relattice align` writes TextGrid, subtitles and JSON"
+        raise InputError(f"{error.cause}. {others}", output) from None
+
+
+def _write_ctm(
+    output: StrPath, aligned: Results[ForcedTranscript], fits: list[Fit]
+) -> list[Skipped]:
+    write_lines(output, _ctm_lines(noting_fits(aligned.required(), fits)))
     return aligned.skipped
 
 

@@ -47,6 +47,8 @@ def files(tmp_path_factory):
     words, recogniser = sorted(set(" ".join(sentences).split())), decoder.Recogniser()
     for name in ("talk.wav", "talk.mp3"):
         soundfile.write(folder / name, core.read_audio(two.utterances[1].audio)[:32000], 16000)
+    soundfile.write(folder / "chapter.mp3", core.read_audio(two.utterances[1].audio), 16000)
+    core.write_lines(folder / "chapter.txt", [" ".join(two.utterances[1].words).capitalize()])
     side = core.read_audio(two.utterances[1].audio)[:32000]
     soundfile.write(folder / "call.wav", np.stack([side, side[::-1]], axis=1), 16000)
     to_train = dict.fromkeys(["data/train", "LibriSpeech/train-clean-5", "CORPUS"], demo)

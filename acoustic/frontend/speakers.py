@@ -34,12 +34,21 @@ def read_features(
     return Results.sorting(distributed_map(attempt, map(located, corpus), jobs, blas=True), skipped)
 
 
+def read_sessions(
+    corpus: Corpus, skipped: list[Skipped], jobs: int | None = None
+) -> Iterator[list[UtteranceFeatures]]:
+    """The utterances of each speaker in each recording, with their plain cepstra."""
+    features = read_features(corpus.by_session(), skipped, jobs)
+    return (list(group) for _, group in groupby(features, key=lambda each: each.utterance.session))
+
+
+def without_mean(session: list[UtteranceFeatures]) -> list[UtteranceFeatures]:
+    mean = mean_of(each.cepstra for each in session)
+    return [UtteranceFeatures(utterance, cepstra - mean) for utterance, cepstra in session]
+
+
 def read_speaker_features(
     corpus: Corpus, skipped: list[Skipped], jobs: int | None = None
 ) -> Iterator[list[UtteranceFeatures]]:
-    """The utterances of each speaker in each recording, with cepstra less their mean."""
-    features = read_features(corpus.by_session(), skipped, jobs)
-    for _, group in groupby(features, key=lambda each: each.utterance.session):
-        session = list(group)
-        mean = mean_of(each.cepstra for each in session)
-        yield [UtteranceFeatures(utterance, cepstra - mean) for utterance, cepstra in session]
+    """`read_sessions`, with cepstra less their mean."""
+    return map(without_mean, read_sessions(corpus, skipped, jobs))

@@ -16,7 +16,7 @@ from ...core.io.files import STANDARD_STREAM
 from ...core.io.overwriting import declare_inputs, declare_outputs
 from ...core.io.specifiers import output_specifier
 
-_OUTPUTS = {"output", "out", "target", "hyp", "index", "csv", "html", "plot"}
+_OUTPUTS = {"output", "out", "target", "hyp", "index", "csv", "html", "plot", "report", "split"}
 # Their values may be words that happen to name a file. One that is opened is checked then.
 _NOT_FILES = {
     "arguments", "by", "case", "channel", "cluster", "device", "format", "id", "language",

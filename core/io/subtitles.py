@@ -31,9 +31,14 @@ class WrittenCue(NamedTuple):
     """As the file has them, with their markup and any dash for a change of speaker."""
 
     @property
+    def plain_lines(self) -> list[str]:
+        """Its lines without markup."""
+        return list(map(_plain, self.lines))
+
+    @property
     def text(self) -> str:
         """Its words, without markup."""
-        return " ".join(_plain_lines(self))
+        return " ".join(self.plain_lines)
 
 
 def subtitle_text(text: str, path: StrPath) -> str:
@@ -50,7 +55,7 @@ def subtitle_cues(text: str, path: StrPath) -> list[WrittenCue]:
     """The cues that have words, without the lines that are shown again."""
     cues = [cue._replace(lines=list(filter(_plain, cue.lines))) for cue in _new_cues(text, path)]
     cues = [cue for cue in cues if cue.lines]
-    plain = list(map(_plain_lines, cues))
+    plain = [cue.plain_lines for cue in cues]
     if not _scrolls(plain):
         return cues
     repeats = [0, *(_repeated_lines(*two) for two in pairwise(plain))]
@@ -101,10 +106,6 @@ def _new_cues(text: str, path: StrPath) -> Iterator[WrittenCue]:
         if not only_moves_highlight:
             yield cue
         previous = marked
-
-
-def _plain_lines(cue: WrittenCue) -> list[str]:
-    return list(map(_plain, cue.lines))
 
 
 def _plain(line: str) -> str:

@@ -1,19 +1,27 @@
-"""Forced alignment with a CTC network: the usual search, over a grammar of just the transcript."""
+"""Forced alignment with a CTC network: the usual search, over a grammar of just the transcript.
+
+That places any words on any speech, so a search that may leave the text first judges the fit, and
+finds the speech that the text lacks.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...acoustic.matching.fit import Fit
 from ...core.arrays import F32, I32
 from ...core.errors import InputError
 from ...core.vocabulary import BOS, EOS, MARKERS, UNKNOWN
-from ...core.word_forms import canonical, without_punctuation
 from ...lattices.lattice import Scales, TimedWord
 from ...lm.lookahead import BigramTable
+from ..alignment.ctc_matcher import CtcMatcher, spellings_of
 from ..search.first_pass import Beams, Found
+from ..transcript import Transcript
 from .ctc_pass import ctc_pass
-from .frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER
-from .tokens.spelling import Speller, Spelling
+from .frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER, costs_with_margins, margin
+from .tokens.spelling import LetterSpeller, LexiconSpeller, Speller
 from .tokens.token_set import Tokens
 from .word_search import gap_between
 
@@ -23,7 +31,36 @@ _WILDCARD_COST = 0.5
 """What each frame of a word that cannot be spelled costs beyond its best token."""
 
 
-def align_words(
+@dataclass(frozen=True)
+class ForcedTranscript(Transcript):
+    """A given transcript with its words' times."""
+
+    fit: Fit
+    """How well it agrees with the speech."""
+
+
+class ForcedAligner:
+    """Gives every word of a transcript a time in the scores of one network."""
+
+    def __init__(self, tokens: Tokens, phones: LexiconSpeller | None, frame_shift: float) -> None:
+        self.matcher = CtcMatcher(tokens, phones, frame_shift)
+        self._tokens = tokens
+        self._speller = phones or LetterSpeller(tokens, caseless=True)
+
+    def align(self, id: str, scores: ArrayLike, words: Sequence[str]) -> ForcedTranscript:
+        """Raises InputError if the scores cannot be used, or are too short for the words."""
+        costs = costs_with_margins(scores, self._tokens)
+        frames = costs[1:-1]
+        match = self.matcher.match_words(-frames[:, :GAP], words)
+        for start, end in match.extra_speech():
+            frames[start:end] = margin(self._tokens)
+        frame_shift = self.matcher.frame_shift
+        timed = _align_words(self._tokens, self._speller, costs, words, frame_shift)
+        duration = round(len(frames) * frame_shift, 3)
+        return ForcedTranscript(id, timed, duration, match.fit_of_words(id, words))
+
+
+def _align_words(
     tokens: Tokens, speller: Speller, costs: F32, words: Sequence[str], frame_shift: float
 ) -> tuple[TimedWord, ...]:
     """Each word with its time. One that cannot be spelled, such as a number, takes any tokens.
@@ -35,7 +72,7 @@ def align_words(
     spellings = {}
     word_ids = {}
     for id, word in enumerate(dict.fromkeys(words), len(MARKERS)):
-        found = _spellings(speller, word)
+        found = spellings_of(speller, word)
         word_ids[word] = id if found else UNKNOWN
         if found:
             spellings[id] = found
@@ -61,14 +98,6 @@ def align_words(
     raise InputError(
         "the scores do not fit the transcript: they are too short for it, or say something else"
     )
-
-
-def _spellings(speller: Speller, word: str) -> dict[Spelling, float]:
-    """Those of the word as it is written, or else without its punctuation."""
-    word = canonical(word)
-    bare = without_punctuation(word).replace(" ", "")
-    letters_only = bare.translate(dict.fromkeys(map(ord, "-.,:")))
-    return speller.spellings(word) or speller.spellings(bare) or speller.spellings(letters_only)
 
 
 def _one_sentence(words: Sequence[int]) -> BigramTable:

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...acoustic.matching.fit import warning_of_poor_fits
 from ...acoustic.pronunciation.lexicon import Lexicon
 from ...core.arrays import F32
 from ...core.errors import InputError, Skipped, StrPath, warn
@@ -31,12 +32,12 @@ from ..plan import SearchTraits, plan_decoding
 from ..search.first_pass import Beams
 from ..search.rejection import Verifier, wants_rejection
 from ..transcript import Transcript, final_words
-from .alignment import align_words
+from .alignment import ForcedAligner, ForcedTranscript
 from .frame_decoder import CtcFrameDecoder, Matrix
-from .frames import GAP, costs_with_margins, margin, token_costs
+from .frames import GAP, margin, token_costs
 from .token_search import TokenSearch, split_hot_words
 from .tokens.reading import TokenSource
-from .tokens.spelling import LetterSpeller, LexiconSpeller, Speller, Spelling, output_case
+from .tokens.spelling import LetterSpeller, LexiconSpeller, Spelling, output_case
 from .tokens.token_lms import has_only_letters, token_words
 from .tokens.token_set import Tokens
 from .word_search import WordSearch
@@ -304,11 +305,12 @@ class CtcDecoder:
         Raises:
             InputError: If the scores have too few frames for the words.
         """
-        return self._aligned("audio", scores, words).words
+        (aligned,) = warning_of_poor_fits([self._aligner.align("audio", scores, _as_words(words))])
+        return aligned.words
 
     def align_all(
         self, scores: Iterable[tuple[str, ArrayLike]], transcripts: Mapping[str, Sequence[str]]
-    ) -> Results[Transcript]:
+    ) -> Results[ForcedTranscript]:
         """`align` for many utterances.
 
         Args:
@@ -316,33 +318,32 @@ class CtcDecoder:
             transcripts: The words of each id.
 
         Returns:
-            A timed transcript for each. One that has no words, or does not fit them, is skipped.
+            A timed transcript for each, with its `fit`. One that has no words, or is too short for
+            them, is skipped. Those with a poor fit are named in a warning at the end.
         """
 
-        def attempt(id: str, matrix: ArrayLike) -> Transcript | Skipped:
+        def attempt(id: str, matrix: ArrayLike) -> ForcedTranscript | Skipped:
             if id not in transcripts:
                 return Skipped(id, "it has scores but no transcript")
             try:
-                return self._aligned(id, matrix, transcripts[id])
+                return self._aligner.align(id, matrix, _as_words(transcripts[id]))
             except InputError as error:
                 return Skipped(id, str(error))
 
-        return Results.sorting((attempt(*each) for each in track(scores, "aligning")), [])
+        aligned = Results.sorting((attempt(*each) for each in track(scores, "aligning")), [])
+        return Results(warning_of_poor_fits(aligned), aligned.skipped)
 
     def stream(self) -> "CtcStream":
         """Start decoding scores that come a few frames at a time."""
         return CtcStream(self)
 
-    def _aligned(self, id: str, scores: ArrayLike, words: str | Sequence[str]) -> Transcript:
-        if isinstance(words, str):
-            words = split_words(words)
-        costs = costs_with_margins(scores, self._tokens)
-        timed = align_words(self._tokens, self._transcript_speller, costs, words, self.frame_shift)
-        return Transcript(id, timed, round((len(costs) - 2) * self.frame_shift, 3))
-
     @cached_property
-    def _transcript_speller(self) -> Speller:
-        return self._phones or LetterSpeller(self._tokens, caseless=True)
+    def _aligner(self) -> ForcedAligner:
+        return ForcedAligner(self._tokens, self._phones, self.frame_shift)
+
+
+def _as_words(words: str | Sequence[str]) -> Sequence[str]:
+    return split_words(words) if isinstance(words, str) else words
 
 
 def _words_of(model: LanguageModel | None) -> Sequence[str]:

@@ -23,6 +23,7 @@ from ..front_end import Encoder
 from ..plan import Plan
 from ..transcriber import Transcriber, warning_of_empty_lattices
 from ..transcript import Transcript
+from .alignment import ForcedTranscript
 from .decoder import CtcDecoder
 
 
@@ -117,7 +118,7 @@ class CtcRecogniser(Transcriber):
         lattices = self.decoder.decode_scores(scores, jobs, recordings=corpus.recordings)
         return Results(warning_of_empty_lattices(lattices), lattices.skipped).after(scores.skipped)
 
-    def align(self, corpus: Corpus, jobs: int | None = None) -> Results[Transcript]:
+    def align(self, corpus: Corpus, jobs: int | None = None) -> Results[ForcedTranscript]:
         """Find when each word of the transcripts was said.
 
         Args:
@@ -125,8 +126,8 @@ class CtcRecogniser(Transcriber):
             jobs: How many cores to use; by default, all.
 
         Returns:
-            Each transcript with its words' times. An utterance that lacks audio or a transcript, or
-            does not fit it, is left out, and listed in `skipped`.
+            Each transcript with its words' times and its `fit`. An utterance that lacks audio or a
+            transcript, or is too short for it, is left out, and listed in `skipped`.
         """
         untranscribed: list[Skipped] = []
         scores = self.scores(corpus.transcribed(untranscribed), jobs)

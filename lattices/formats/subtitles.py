@@ -54,28 +54,43 @@ class _Token(NamedTuple):
 
 def srt(words: Iterable[TimedWord], duration: float | None = None) -> str:
     """The text of a SubRip file. That format has no escapes, so the words stand as they are."""
-    blocks = []
-    for number, cue in enumerate(cues(words, duration), 1):
-        blocks.append("\n".join([str(number), _time_range(cue, ","), *cue.lines, "\n"]))
-    return "".join(blocks)
+    return srt_of(cues(words, duration))
 
 
 def vtt(words: Iterable[TimedWord], duration: float | None = None) -> str:
     """The text of a WebVTT file, in which `&`, `<` and `>` are escaped."""
-    blocks = ["WEBVTT\n\n"]
-    for cue in cues(words, duration):
-        lines = [html.escape(line, quote=False) for line in cue.lines]
-        blocks.append("\n".join([_time_range(cue, "."), *lines, "\n"]))
+    return vtt_of(map(escaped, cues(words, duration)))
+
+
+def srt_of(cues: Iterable[Cue]) -> str:
+    """The text of a SubRip file with these cues."""
+    blocks = []
+    for number, cue in enumerate(cues, 1):
+        blocks.append("\n".join([str(number), _time_range(cue, ","), *cue.lines, "\n"]))
     return "".join(blocks)
 
 
-def cues(words: Iterable[TimedWord], duration: float | None = None) -> list[Cue]:
+def vtt_of(cues: Iterable[Cue]) -> str:
+    """The text of a WebVTT file with these cues, whose lines are in its markup."""
+    blocks = ("\n".join([_time_range(cue, "."), *cue.lines, "\n"]) for cue in cues)
+    return "".join(["WEBVTT\n\n", *blocks])
+
+
+def escaped(cue: Cue) -> Cue:
+    """A cue of plain text in WebVTT's markup."""
+    return cue._replace(lines=tuple(html.escape(line, quote=False) for line in cue.lines))
+
+
+def cues(
+    words: Iterable[TimedWord], duration: float | None = None, *, before_marks: str = ""
+) -> list[Cue]:
     """Group words into cues that do not overlap.
 
     A cue that is too brief to read stays on into the silence after it, but not beyond the
-    `duration` of the recording, in seconds.
+    `duration` of the recording, in seconds. A mark of punctuation that comes as a word of its own
+    is tied to the word before it, with `before_marks` between them.
     """
-    groups = [group for run in _runs(_tokens(words)) for group in _best_groups(run)]
+    groups = [group for run in _runs(_tokens(words, before_marks)) for group in _best_groups(run)]
     result: list[Cue] = []
     for index, group in enumerate(groups):
         start = max(group[0].start, result[-1].end if result else 0)
@@ -89,18 +104,16 @@ def cues(words: Iterable[TimedWord], duration: float | None = None) -> list[Cue]
     return result
 
 
-def _tokens(words: Iterable[TimedWord]) -> list[_Token]:
-    """The words in the order given, with times that never go back.
-
-    A mark of punctuation that comes as a word of its own is tied to the word before it.
-    """
+def _tokens(words: Iterable[TimedWord], before_marks: str) -> list[_Token]:
+    """The words in the order given, with times that never go back."""
     tokens: list[_Token] = []
     for word in words:
         for piece in _pieces(word):
             start = max(piece.start, tokens[-1].start if tokens else 0)
             end = max(piece.end, start, tokens[-1].end if tokens else 0)
             if tokens and _is_trailing_mark(piece.text):
-                tokens[-1] = _Token(tokens[-1].text + piece.text, tokens[-1].start, end)
+                tied = tokens[-1].text + before_marks + piece.text
+                tokens[-1] = _Token(tied, tokens[-1].start, end)
             else:
                 tokens.append(_Token(piece.text, start, end))
     return tokens
