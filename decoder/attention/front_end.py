@@ -72,7 +72,6 @@ class WindowDecoder(FrameDecoder):
     network: WhisperNetwork
     table: TokenTable
     lm: LanguageModel | None
-    """Over the network's tokens, or over words."""
     hot_words: TokenTrie | None
     language: str | None
     scales: Scales
@@ -140,8 +139,7 @@ class WindowDecoder(FrameDecoder):
         has_lm = self.lm is not None
         decoder = self.network.listen(window.frames.ravel(), language=language, internal_lm=has_lm)
         fusion = Fusion(self.table, self.lm, self.hot_words, self.scales.lm_scale)
-        (full_stop,) = self.network.tokenise(["."])
-        graph = search(decoder, self.table, fusion, fusion.start(full_stop), is_speech, self.limits)
+        graph = search(decoder, self.table, fusion, is_speech, self.limits)
         _, path = graph.balance
         if self._is_made_up(graph, path, decoder.no_speech):
             # A little speech among much music may still be heard in a shorter window.

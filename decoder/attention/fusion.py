@@ -6,16 +6,15 @@ density ratio method). Our model is first interpolated with the network's, which
 can lose.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import F64, I64
 from ...lm.protocol import LanguageModel
-from .token_scorers import TokenScorer, token_scorer
 from .token_table import TokenTable
 from .token_trie import ROOT, TokenTrie
+from .word_scorer import WordScorer
 
 _INTERNAL_LM_WEIGHT = 0.6
 """How much of the network's own model is taken out, in units of the LM scale."""
@@ -24,8 +23,8 @@ _INTERNAL_LM_WEIGHT = 0.6
 class History(NamedTuple):
     """What the fusion remembers of a hypothesis."""
 
-    lm_state: int
-    hot_word_state: int
+    lm_state: int = WordScorer.START
+    hot_word_state: int = ROOT
 
 
 class FusedCosts(NamedTuple):
@@ -38,7 +37,7 @@ class FusedCosts(NamedTuple):
 
 
 class Fusion:
-    """Scores candidate tokens for one search. `lm` is over the tokens of `table`, or over words."""
+    """Scores candidate tokens for one search."""
 
     def __init__(
         self,
@@ -49,12 +48,8 @@ class Fusion:
     ) -> None:
         self.lm_scale = lm_scale
         self._end = table.end
-        self._scorer: TokenScorer | None = None if lm is None else token_scorer(lm, table)
+        self._scorer = None if lm is None else WordScorer(lm, table)
         self._hot_words = hot_words
-
-    def start(self, earlier_tokens: Sequence[int]) -> History:
-        """The history of an empty hypothesis that follows these tokens."""
-        return History(self._scorer.start(earlier_tokens) if self._scorer else 0, ROOT)
 
     def expected(self, history: History) -> list[int]:
         """Tokens that are worth scoring even if the network finds them unlikely."""

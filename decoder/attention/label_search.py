@@ -97,12 +97,11 @@ def search(
     network: StepFunction,
     table: TokenTable,
     fusion: Fusion,
-    history: History,
     is_speech: Bools,
     limits: SearchLimits,
 ) -> TokenGraph:
     """The graph of the likeliest token strings. `is_speech` says which frames are loud enough."""
-    return _Search(table, fusion, is_speech, limits).run(network, history)
+    return _Search(table, fusion, is_speech, limits).run(network)
 
 
 class _Search:
@@ -118,8 +117,8 @@ class _Search:
         self._by_ending: dict[tuple[int, ...], list[_Hypothesis]] = defaultdict(list)
         self._finished: list[_Candidate] = []
 
-    def run(self, network: StepFunction, history: History) -> TokenGraph:
-        beam = [_Hypothesis(START, (), 0.0, history, (0,), frozenset([START]))]
+    def run(self, network: StepFunction) -> TokenGraph:
+        beam = [_Hypothesis(START, (), 0.0, History(), (0,), frozenset([START]))]
         step = network.start()
         while True:
             for hypothesis, attention in zip(beam, step.attention, strict=True):

@@ -24,11 +24,11 @@ from ..transcriber import Transcriber, warning_of_empty_lattices
 from ..written.sounds_like import SoundsLike
 from .front_end import SampleFrames, WindowDecoder
 from .label_search import SearchLimits
-from .token_lm import cached_token_lm
+from .text_lm import text_lm
 from .token_table import TokenTable
 from .token_trie import TokenTrie
 
-_LM_SCALE = 0.3
+_LM_SCALE = 0.35
 _MAX_TUNED_SCALE = 3.0
 _TOKEN_BONUS = 2.0
 """What each token of a hot word earns at the default boost."""
@@ -46,7 +46,7 @@ class WhisperRecogniser(Transcriber):
         lm: In place of `text`, a model that `lm train domain` saved, or any model of words.
         hot_words: Words and phrases to favour, as for `lm.with_hot_words`.
         language: A code such as "de". By default it is detected in each recording.
-        lm_scale: The language model's weight. By default 0.3, or what was tuned for the model.
+        lm_scale: The language model's weight. By default 0.35, or what was tuned for the model.
         word_penalty: The cost of a word in the lattices. By default 0, or what was tuned.
         rescore_lm: A model of words, such as "hf:gpt2", that rescores the lattices.
         device: Where torch runs the network. By default, the CPU.
@@ -74,7 +74,7 @@ class WhisperRecogniser(Transcriber):
         network = WhisperNetwork(model, device)
         language = network.language_code(language)
         table = TokenTable(network.tokens)
-        self._text_lm = cached_token_lm(text, table, network.tokenise) if text else None
+        self._text_lm = text_lm(text) if text else None
         search_lm = self._text_lm or optional_lm(lm, device)
         final_lm = optional_lm(rescore_lm, device)
         if isinstance(search_lm, GrammarModel):
@@ -87,7 +87,6 @@ class WhisperRecogniser(Transcriber):
             gives_true_lm_costs=True,
             searches_at_tuned_scale=True,
             max_tuned_scale=_MAX_TUNED_SCALE,
-            is_token_lm=lambda model: model.vocabulary == table.vocabulary,
             uses_all_of_its_lm=True,
             is_quiet=True,
         )

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ...core import word_forms
-from ...core.vocabulary import Vocabulary
 
 _PRINTABLE = [*range(0x21, 0x7F), *range(0xA1, 0xAD), *range(0xAE, 0x100)]
 _OTHER_BYTES = sorted(set(range(0x100)) - set(_PRINTABLE))
@@ -22,9 +21,6 @@ class TokenTable:
 
     def __init__(self, tokens: Sequence[str]) -> None:
         self.end = len(tokens)
-        self.vocabulary = Vocabulary(tokens)
-        """The tokens as the words of a language model."""
-        self.lm_ids = self.vocabulary.ids([*tokens, "</s>"])
         self._bytes = [token.translate(_BYTE_OF).encode("latin-1") for token in tokens] + [b""]
         self.starts_word = [_starts_word(spelling) for spelling in self._bytes]
         """Each Chinese character or run of kana that is one token counts as a word."""

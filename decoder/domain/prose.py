@@ -40,11 +40,11 @@ def spoken_lm(
 
 def read_spoken(text: TextFiles, *, case: Case = "upper", language: str = "en") -> Text:
     """The prose's sentences as they are said, whether its lines are wrapped or not."""
-    is_wrapped = any(is_plain_file(path) and _is_wrapped(path) for path in listed(text))
-    return read_text(text, split_sentences=is_wrapped, spoken=True, case=case, language=language)
+    wrapped = any(is_plain_file(path) and is_wrapped(path) for path in listed(text))
+    return read_text(text, split_sentences=wrapped, spoken=True, case=case, language=language)
 
 
-def _is_wrapped(path: StrPath) -> bool:
+def is_wrapped(path: StrPath) -> bool:
     """Whether a file starts with text that has stops, though most of its lines end with none."""
     start = next(iter(read_blocks(path)), b"")[:_BYTES_SEEN].decode(errors="ignore")
     if len(_STOP.findall(start)) * _MOST_WORDS_TO_A_STOP < len(start.split()):

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from ...core.vocabulary import Vocabulary
-from ...core.word_forms import without_punctuation
+from ...core.word_forms import split_units, to_lower, without_punctuation
 from . import prose
 from .readings import readings
 
@@ -18,8 +18,8 @@ from .readings import readings
 def plain_words(written: str, known: Vocabulary) -> tuple[str, ...]:
     """The words of `known` that a written word stands for. Punctuation alone stands for none.
 
-    It is looked for as it is, then without its punctuation, and then in its likeliest English
-    readings. If `known` has none of those, the result is the word without its punctuation.
+    It is looked for as it is, without its punctuation, without its hyphens, and in its likeliest
+    English readings. If `known` has none of those, the result is the word without its punctuation.
 
     Example:
         >>> plain_words("2017,", Vocabulary(["SEVENTEEN", "TWENTY"]))
@@ -32,6 +32,16 @@ def plain_words(written: str, known: Vocabulary) -> tuple[str, ...]:
     return tuple(known.spelled(word) or word for word in without_punctuation(written).split())
 
 
+def bare_words(written: str) -> list[str]:
+    """A written word in small letters, cut at its punctuation and between unspaced characters.
+
+    Example:
+        >>> bare_words("Year-on-year,"), bare_words("$4.50")
+        (['year', 'on', 'year'], ['4.50'])
+    """
+    return split_units(to_lower(without_punctuation(written)).replace("-", " "))
+
+
 @lru_cache(maxsize=1 << 16)
 def ends_sentence(written: str) -> bool:
     """Whether a written word has a stop after it that is no part of an abbreviation."""
@@ -41,6 +51,7 @@ def ends_sentence(written: str) -> bool:
 def _forms(written: str) -> Iterator[list[str]]:
     yield [written]
     yield without_punctuation(written).split()
+    yield bare_words(written)
     tokens = prose.tokens_of(written)
     if len(tokens) == 1:
         shares = readings(tokens[0].text)

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from relattice import lattices, lm
+from relattice import core, lattices, lm
 from relattice.acoustic.network.whisper_decoder import Step
 from relattice.decoder.attention.fusion import Fusion
 from relattice.decoder.attention.label_search import SearchLimits, search
-from relattice.decoder.attention.token_lm import train_token_lm
+from relattice.decoder.attention.text_lm import text_lm
 from relattice.decoder.attention.token_table import TokenTable
 from relattice.decoder.attention.token_trie import ROOT, TokenTrie
 from relattice.decoder.attention.windows import cut_into_windows
@@ -57,44 +57,47 @@ def random_network(seed, memory):
 def searched(network, model=None, hot_words=None, **limits):
     fusion = Fusion(TABLE, model, hot_words, 0.3)
     limits = SearchLimits(**{"most_tokens": LONGEST + 1, "jump_cost": 0.0, **limits})
-    return search(network, TABLE, fusion, fusion.start([]), np.ones(FRAMES, bool), limits)
+    return search(network, TABLE, fusion, np.ones(FRAMES, bool), limits)
 
 
-def every_path(network, model, tokens=(), cost=0.0):
-    """Each token string that may end, with its whole cost, from the formula in the manual."""
-    costs, internal = network.costs(tokens, True), network.costs(tokens, False)
+def every_path(network, tokens=(), cost=0.0):
+    """Each token string that may end, with the network's cost."""
+    costs = network.costs(tokens, True)
     if costs.argmin() == END:
         yield tokens, cost + costs[END]
     for token in range(END) if len(tokens) < LONGEST else ():
-        longer, step = (*tokens, token), costs[token]
-        if model:
-            spelled = [TABLE.vocabulary[id] for id in TABLE.lm_ids[list(longer)]]
-            ours = model(spelled)
-            step -= 0.3 * np.log((np.exp(-ours) + np.exp(-internal[token])) / 2)
-            step -= 0.18 * internal[token]
-        yield from every_path(network, model, longer, cost + step)
+        yield from every_path(network, (*tokens, token), cost + costs[token])
+
+
+def fused_cost(network, model, tokens):
+    """What the formula in the manual adds to the network's cost."""
+    scorer = model.scorer(model.vocabulary)
+    internal = [network.costs(tokens[:place], False)[each] for place, each in enumerate(tokens)]
+    starts = [place for place, token in enumerate(tokens) if token != 2 or not place]
+    states, total = scorer.start([lm.Context()]), 0.0
+    for start, end in pairwise([*starts, len(tokens)]):
+        word = TABLE.text(tokens[start:end]).upper()
+        cost, states = scorer.advance(states, model.vocabulary.ids([word]))
+        ours = np.exp(-cost[0]) if word in model.vocabulary else 0.0
+        own = sum(internal[start:end])
+        total += -0.3 * np.log((ours + np.exp(-own)) / 2) - 0.18 * own
+    return total
 
 
 WIDE = {"hypotheses": 1000, "beam": 1000, "finishing_beam": 1000}
 
 
 @pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
-@pytest.mark.parametrize("has_lm", [False, True])
-@pytest.mark.parametrize("memory", [2, LONGEST])
+@pytest.mark.parametrize(("memory", "has_lm"), [(2, False), (LONGEST, False), (LONGEST, True)])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_wide_search_finds_every_path_with_its_cost(seed, memory, has_lm):
     network = random_network(seed, memory)
-    trigram = lm.train_ngram(lm.Text.of(["Ġa Ġb c Ġa", "Ġb c c", "Ġa Ġa Ġb c"]), 3)
-
-    def last_cost(words):
-        scorer = trigram.scorer(trigram.vocabulary)
-        states = scorer.start([lm.Context()])
-        for word in words:
-            cost, states = scorer.advance(states, trigram.vocabulary.ids([word]))
-        return cost[0]
-
-    expected = dict(every_path(network, last_cost if has_lm else None))
-    graph = searched(network, trigram if has_lm else None, merge_tokens=memory, **WIDE)
+    expected = dict(every_path(network))
+    model = None
+    if has_lm:
+        model = lm.train_ngram(lm.Text.of(["A BC A", "B AC AC", "A A BCC"]), 3)
+        expected = {each: expected[each] + fused_cost(network, model, each) for each in expected}
+    graph = searched(network, model, merge_tokens=memory, **WIDE)
     bonus, path = graph.balance
     best = min(expected, key=lambda tokens: expected[tokens] / (len(tokens) + 1))
     assert tuple(arc.token for arc in path) == (*best, END)
@@ -110,33 +113,6 @@ def test_a_wide_search_finds_every_path_with_its_cost(seed, memory, has_lm):
         by_text[text] = min(by_text.get(text, np.inf), cost - bonus * (len(tokens) + 1))
     for found in lattices.nbest(lattice, 10):
         assert found.cost == pytest.approx(by_text[" ".join(found.words)], abs=1e-4)
-
-
-@pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
-@pytest.mark.parametrize("seed", range(3))
-def test_a_model_of_words_scores_each_whole_word_once(seed):
-    network = random_network(seed, LONGEST)
-    model = lm.train_ngram(lm.Text.of(["A BC A", "B AC AC", "A A BCC"]), 3)
-    scorer = model.scorer(model.vocabulary)
-
-    def word_costs(tokens):
-        """The manual's formula, with a word in place of a token."""
-        internal = [network.costs(tokens[:place], False)[each] for place, each in enumerate(tokens)]
-        starts = [place for place, token in enumerate(tokens) if token != 2 or not place]
-        states, total = scorer.start([lm.Context()]), 0.0
-        for start, end in pairwise([*starts, len(tokens)]):
-            word = TABLE.text(tokens[start:end]).upper()
-            cost, states = scorer.advance(states, model.vocabulary.ids([word]))
-            ours = np.exp(-cost[0]) if word in model.vocabulary else 0.0
-            own = sum(internal[start:end])
-            total += -0.3 * np.log((ours + np.exp(-own)) / 2) - 0.18 * own
-        return total
-
-    plain = dict(every_path(network, None))
-    per_token = {each: (plain[each] + word_costs(each)) / (len(each) + 1) for each in plain}
-    bonus, path = searched(network, model, merge_tokens=LONGEST, **WIDE).balance
-    assert tuple(arc.token for arc in path) == (*min(per_token, key=per_token.get), END)
-    assert bonus == pytest.approx(min(per_token.values()), abs=1e-4)
 
 
 def scripted(script, otherwise):
@@ -199,13 +175,29 @@ def test_bytes_join_into_characters_and_chinese_characters_are_words():
 
 
 @pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
-def test_the_token_model_runs_on_over_line_ends_and_has_no_masks():
-    spelled = {" a": [0], " bc": [1, 2]}
-    prose = lm.Text.of(["a bc", "a <UNK>, bc"])
-    model = train_token_lm(prose, TABLE, lambda words: [spelled.get(each, [2]) for each in words])
-    plain = lm.train_ngram(lm.Text.of(["Ġa Ġb c Ġa <unk> Ġb c"], TABLE.vocabulary), 5)
-    test = lm.Text.of(["Ġb c Ġa Ġa c"])
-    assert lm.perplexity(model, test) == lm.perplexity(plain, test)
+@pytest.mark.parametrize(
+    "prose",
+    [
+        "Year-on-year, sales rose $4.50.\nMr. <UNK>, of AT&T, agreed.\n我们好。\n",
+        "Year-on-year, sales\nrose $4.50. Mr.\n[NAME], of\nAT&T,\nagreed. 我们好。\n",
+        "<html><script>x</script><p>Year-on-year, <b>sales</b> rose $4.50. Mr. [NAME], of "
+        "AT&amp;T, agreed.<p>我们好。",
+    ],
+)
+def test_the_model_of_a_text_has_its_bare_words_however_it_is_laid_out(
+    prose, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("relattice.decoder.domain.cache.cache_folder", lambda: tmp_path / "cache")
+    (tmp_path / "prose.txt").write_text(prose, encoding="utf-8")
+    bare = lm.Text.of(["year on year sales rose 4.50", "mr <unk> of at t agreed", "我 们 好"])
+    expected = lm.perplexity(lm.train_ngram(bare, 4), bare)
+    assert lm.perplexity(text_lm(tmp_path / "prose.txt"), bare) == expected
+
+
+def test_a_text_without_words_is_refused(tmp_path):
+    (tmp_path / "empty.html").write_text("<html><script>x = 1</script></html>")
+    with pytest.raises(core.InputError, match=r"empty\.html: the text has no words"):
+        text_lm(tmp_path / "empty.html")
 
 
 @given(st.integers(1, 700), st.integers(0, 99))

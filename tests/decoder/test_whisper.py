@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from relattice import core, decoder, eval, lattices, lm
+from relattice import core, decoder, eval, lattices
 from relattice.acoustic.network.whisper import WhisperNetwork
 
 TINY = "hf:openai/whisper-tiny"
@@ -97,19 +97,6 @@ def test_a_network_that_never_ends_still_gives_sound_lattices(random_whisper, sp
         seconds = len(core.read_audio(utterance.audio)) / 16000
         assert lattice.frames * lattice.frame_shift == pytest.approx(seconds, abs=0.021)
     assert any(lattice.best_path().words for lattice in lattices.read(tmp_path / "one.lat"))
-
-
-def test_a_web_page_gives_the_model_of_its_prose(random_whisper, tmp_path):
-    core.write_lines(tmp_path / "plain.txt", ["Sales & costs rose.", "<UNK> said so."])
-    page = "<html><script>x = 1</script><p>Sales &amp; <b>costs</b> rose.<p>[NAME] said so."
-    core.write_lines(tmp_path / "page.html", [page])
-    for name in ("plain.txt", "page.html"):
-        recogniser = decoder.WhisperRecogniser(random_whisper, text=tmp_path / name)
-        lm.save(recogniser._text_lm, tmp_path / f"{name}.lm")
-    assert (tmp_path / "plain.txt.lm").read_bytes() == (tmp_path / "page.html.lm").read_bytes()
-    core.write_lines(tmp_path / "empty.html", ["<html><script>x = 1</script></html>"])
-    with pytest.raises(core.InputError, match=r"empty\.html: the text has no words"):
-        decoder.WhisperRecogniser(random_whisper, text=tmp_path / "empty.html")
 
 
 def test_transcripts_have_written_forms_inside_their_punctuation(random_whisper):

@@ -1,13 +1,12 @@
-"""What a token costs under one of our models, interpolated with the network's internal one.
+"""What a token costs under a model of words, interpolated with the network's internal model.
 
-A model over the network's own tokens is simply asked. A model over words is asked for the word that
-the tokens spell so far, as if it ended there, and the next token of the same word takes that back.
-So the commonest words, which are one token, are judged at once, and every whole word exactly.
+The model is asked for the word that the tokens spell so far, as if it ended there, and the next
+token of the same word takes that back. So the commonest words, which are one token, are judged at
+once, and every whole word exactly.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,42 +19,9 @@ _LM_SHARE = 0.5
 """Our model's share in its interpolation with the network's own."""
 
 
-class TokenScorer(Protocol):
-    """Scores the tokens of one search."""
-
-    def start(self, earlier_tokens: Sequence[int]) -> int:
-        """The state after these tokens, which end a sentence."""
-
-    def advance(self, states: I64, tokens: I64, internal_costs: F64) -> tuple[F64, I64]:
-        """The interpolated cost of one token in each state, and the state after it."""
-
-
-def token_scorer(model: LanguageModel, table: TokenTable) -> TokenScorer:
-    """The scorer that suits a model over the tokens of `table`, or over words."""
-    if model.vocabulary == table.vocabulary:
-        return _OverTokens(model, table)
-    return _OverWords(model, table)
-
-
 def _interpolated(our_costs: F64, internal_costs: F64) -> F64:
     ours = math.log(_LM_SHARE) - our_costs
     return -np.logaddexp(ours, math.log1p(-_LM_SHARE) - internal_costs)
-
-
-class _OverTokens:
-    def __init__(self, model: LanguageModel, table: TokenTable) -> None:
-        self._scorer = model.scorer(table.vocabulary)
-        self._lm_ids = table.lm_ids
-
-    def start(self, earlier_tokens: Sequence[int]) -> int:
-        states = self._scorer.start([Context()])
-        for token in earlier_tokens:
-            _, states = self._scorer.advance(states, self._lm_ids[[token]])
-        return int(states[0])
-
-    def advance(self, states: I64, tokens: I64, internal_costs: F64) -> tuple[F64, I64]:
-        costs, states = self._scorer.advance(states, self._lm_ids[tokens])
-        return _interpolated(costs.astype(np.float64), internal_costs), states
 
 
 class _OpenWord(NamedTuple):
@@ -69,8 +35,10 @@ class _OpenWord(NamedTuple):
     """What those tokens have cost so far."""
 
 
-class _OverWords:
-    """A state is the number of an open word."""
+class WordScorer:
+    """Scores the tokens of one search. A state is the number of an open word."""
+
+    START = 0
 
     def __init__(self, model: LanguageModel, table: TokenTable) -> None:
         self._table = table
@@ -80,15 +48,15 @@ class _OverWords:
         self._open_words = [_OpenWord(self._sentence_start)]
         self._states_after = [self._sentence_start]
 
-    def start(self, earlier_tokens: Sequence[int]) -> int:
-        return 0
-
     def advance(self, states: I64, tokens: I64, internal_costs: F64) -> tuple[F64, I64]:
+        """The interpolated cost of one token in each state, and the state after it."""
         words = list(map(self._extended, states.tolist(), tokens.tolist(), internal_costs.tolist()))
         texts = [self._table.text(word.tokens) for word in words]
-        our_costs, states_after = self._score([word.state_before for word in words], texts)
+        spellings = [plain_words(text, self._vocabulary) for text in texts]
+        our_costs, states_after = self._score([word.state_before for word in words], spellings)
         internal = np.array([word.internal_cost for word in words])
-        whole_costs = np.where(internal > 0, _interpolated(our_costs, internal), 0.0)
+        is_only_signs = [not spelling for spelling in spellings]
+        whole_costs = np.where(is_only_signs, internal, _interpolated(our_costs, internal))
         costs = whole_costs - [word.charged for word in words]
         costs += np.where(self._table.is_spoken[tokens], 0.0, internal_costs)
 
@@ -106,11 +74,10 @@ class _OverWords:
         added = internal_cost if self._table.is_spoken[token] else 0.0
         return word._replace(tokens=(*word.tokens, token), internal_cost=word.internal_cost + added)
 
-    def _score(self, states_before: list[int], texts: list[str]) -> tuple[F64, I64]:
+    def _score(self, states_before: list[int], spellings: list[tuple[str, ...]]) -> tuple[F64, I64]:
         """Our model's cost of each written word, which is infinite if it lacks a part of it."""
-        spellings = [plain_words(text, self._vocabulary) for text in texts]
         states = np.array(states_before, np.int64)
-        costs = np.zeros(len(texts))
+        costs = np.zeros(len(spellings))
         for place in range(max(map(len, spellings))):
             rows = [row for row, words in enumerate(spellings) if place < len(words)]
             words = [spellings[row][place] for row in rows]
