@@ -109,7 +109,7 @@ def transcribe(
     """Write down what is said in audio files.
 
     With several files, each line of txt starts with an id, and json gives a line for each. Without
-    --lm, the lattices of HMMs and CTC networks are rescored with the bundled stack.
+    --lm, HMMs and CTC networks of letters use the bundled stack, and other networks no model.
 
     Example: relattice transcribe talk.mp3 -o talk.srt
     """

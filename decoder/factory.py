@@ -15,7 +15,7 @@ from ..core.pretrained import is_network, pretrained
 from ..lattices.formats.hypotheses import Rewrite
 from ..lm.protocol import LanguageModel
 from .attention.recogniser import WhisperRecogniser
-from .ctc.decoder import CTC_BEAMS, CtcDecoder
+from .ctc.decoder import CTC_BEAMS, CtcDecoder, DefaultLm
 from .ctc.recogniser import CtcRecogniser
 from .defaults import bundled
 from .hmm.recogniser import Recogniser
@@ -36,7 +36,7 @@ _BEAMS = ("beam", "lattice_beam", "max_active")
 _ONLY_FOR_HMMS = ("phrase_variants", "no_adapt")
 _ONLY_FOR_CTC_SCORES = ("tokens", "blank", "frame_shift")
 _ONLY_FOR_CTC = ("closed_vocabulary", "unk_penalty", *_ONLY_FOR_CTC_SCORES)
-_ONLY_FOR_WHISPER = ("text",)
+_FOR_A_MODEL_OF_WORDS = ("closed_vocabulary", "unk_penalty", "lm_scale", "rescore_lm")
 _MODELS = ("model", "text", "lm", "rescore_lm", "hot_words")
 _FOR_WHISPER = (*_MODELS, "language", "lm_scale", "word_penalty", "device")
 _ENGLISH = ("en", "eng")
@@ -167,19 +167,20 @@ def _hmm_recogniser(options: Options) -> Recogniser:
 
 
 def _ctc_arguments(options: Options) -> dict[str, Any]:
-    refuse(options, _ONLY_FOR_WHISPER, "a CTC network")
     arguments = _with_beams(options, CTC_BEAMS)
     language = options.get("language", _ENGLISH[0])
+    names_lm = "lm" in options or "text" in options
     if options.get("lm") == NO_LM:
         arguments["lm"] = None
-    elif "lm" not in options and language in _ENGLISH:
-        arguments["lm"] = bundled("stack")
-    elif "lm" not in options:
+    elif not names_lm and language in _ENGLISH:
+        expects_lm = options.keys() & set(_FOR_A_MODEL_OF_WORDS)
+        arguments["lm"] = bundled("stack") if expects_lm else DefaultLm()
+    elif not names_lm:
         warn(
             "the bundled language model is English, so none is used; "
             f'name one for "{language}" with --lm'
         )
-    if arguments.get("lm") is None and "rescore_lm" not in options:
+    if arguments.get("lm") is None and not options.keys() & {"text", "rescore_lm"}:
         warn_of_no_effect(options, ["unk_penalty"], "no language model")
     elif "closed_vocabulary" in options and "rescore_lm" not in options:
         warn_of_no_effect(options, ["unk_penalty"], "--closed-vocabulary")

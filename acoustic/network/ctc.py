@@ -48,13 +48,23 @@ class CtcNetwork:
     shipped_once = True
 
     def __init__(
-        self, name: StrPath, device: str | None = None, language: str | None = None
+        self,
+        name: StrPath,
+        device: str | None = None,
+        language: str | None = None,
+        *,
+        language_is_optional: bool = False,
     ) -> None:
-        """`language` chooses the adapter and the tokens of a multilingual network, such as MMS."""
-        self._arguments = lasting_name(name), device, language
+        """`language` chooses the adapter and the tokens of a multilingual network, such as MMS.
+
+        Any other network refuses a language, unless `language_is_optional`.
+        """
         network = pretrained("AutoModelForCTC", name, _KIND)
         self._features = pretrained("AutoFeatureExtractor", name, _KIND)
         tokeniser = pretrained("AutoTokenizer", name, _KIND)
+        if language_is_optional and not _languages(tokeniser):
+            language = None
+        self._arguments = lasting_name(name), device, language
         self.blank: int | None = network.config.pad_token_id
         if language is not None:
             _switch_language(network, tokeniser, language, name)

@@ -5,18 +5,22 @@ is the same. What lies between words is the search's silence. Building the prefi
 of all spellings.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...acoustic.pronunciation.lexicon import SILENCE
 from ...core.arrays import I32, I64, Bools, frozen, offsets_of, ragged
 from ...core.vocabulary import UNKNOWN
+from ...lattices.arcs import Alignments
 from ...lattices.lattice import Scales
 from ...lm.lookahead import BigramTable
+from ...lm.protocol import LanguageModel
+from ..search.backpointers import NO_LEAF
 from ..search.beam import Models
 from ..search.first_pass import Beams, FirstPass, Leaves, leaves_of, models_of
 from ..search.prefix_tree import ANY_FOLLOWER, NOTHING, VARIANT, PrefixTree, tree_of
@@ -81,6 +85,13 @@ class _Boundaries(NamedTuple):
     """Whether [set of followers] holds [class]."""
 
 
+class CtcPass(FirstPass):
+    """A first pass that knows the tokens of its leaves."""
+
+    spellings: Alignments
+    """Those of each leaf, and last of all none for NO_LEAF."""
+
+
 def ctc_pass(
     tokens: Tokens,
     spellings: Mapping[int, Mapping[Spelling, float]],
@@ -90,7 +101,8 @@ def ctc_pass(
     *,
     gap: Gap,
     unknown_cost: float | None = None,
-) -> FirstPass:
+    full_lm: LanguageModel | None = None,
+) -> CtcPass:
     """Build a search over a CTC network's frame costs.
 
     Args:
@@ -101,6 +113,7 @@ def ctc_pass(
         beams: How much the search keeps.
         gap: What lies between words.
         unknown_cost: What an unknown word costs beyond `<unk>`, or None to allow none.
+        full_lm: A model that scores each word as it ends, so that the bigram only looks ahead.
     """
     unknown_token = len(tokens)
     by_word = dict(spellings)
@@ -113,16 +126,35 @@ def ctc_pass(
     tree, order = _prefix_tree(leaf_tokens, len(entries), unknown_token, gap)
     costs = np.array([cost for own in by_word.values() for cost in own.values()], np.float32)
     no_costs = np.zeros(len(units), np.float32)
-    return FirstPass(
+    first_pass = CtcPass(
         tree,
         _models(tokens, gap),
         Leaves(units[order], costs[entries][order], no_costs, no_costs),
         bigram,
         scales,
         beams,
+        full_lm=full_lm,
         peaked=True,
         any_start=bool(leaf_tokens.is_last.all()),
     )
+    lengths = np.append(np.bincount(leaf_tokens.leaves), 0)
+    first_pass.spellings = end_to_end(lengths, leaf_tokens.ids).taken(np.append(order, NO_LEAF))
+    return first_pass
+
+
+def end_to_end(lengths: ArrayLike, tokens: ArrayLike) -> Alignments:
+    """Spellings of these lengths, whose tokens follow each other."""
+    begins = offsets_of(lengths)[:-1]
+    return Alignments(frozen(begins, np.int32), frozen(lengths, np.int32), frozen(tokens, np.int32))
+
+
+def with_more(spellings: Alignments | None, more: Sequence[Spelling]) -> Alignments:
+    """Some spellings, if any, and then `more`."""
+    added = end_to_end(list(map(len, more)), list(chain.from_iterable(more)))
+    if spellings is None:
+        return added
+    added = added._replace(begins=added.begins + len(spellings.labels))
+    return Alignments(*map(np.append, spellings, added))
 
 
 def _leaf_tokens(spellings: list[Spelling], entries: I32) -> _LeafTokens:

@@ -4,10 +4,13 @@ Building a decoder spells the language model's words in the network's tokens, wh
 second for 40,000 words in letters. Decoding then runs thousands of times faster than real time.
 """
 
+import copy
 import math
+import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,22 +24,26 @@ from ...core.runtime.progress import track
 from ...core.vocabulary import MARKERS
 from ...core.word_forms import split_words
 from ...lattices.algorithms.nbest import nbest
+from ...lattices.batch import Batch
 from ...lattices.lattice import Lattice, Path, TimedWord
 from ...lm.combination.hot_words import HotWords, as_boosts
 from ...lm.grammar.grammars import word_loop
 from ...lm.protocol import LanguageModel
 from ...lm.vocabulary_map import UNK_PENALTY, recasing
-from ..defaults import optional_lm, suited_to_lexicon, suited_to_tokens
+from ..defaults import bundled, optional_lm, suited_to_lexicon, suited_to_tokens
+from ..domain.cache import TextFiles
 from ..long_audio import transcribe_frames
-from ..plan import SearchTraits, plan_decoding
+from ..plan import Plan, SearchTraits, plan_decoding
 from ..search.first_pass import Beams
 from ..search.rejection import Verifier, wants_rejection
 from ..transcript import Transcript, final_words
 from .alignment import ForcedAligner, ForcedTranscript
 from .frame_decoder import CtcFrameDecoder, Matrix
 from .frames import GAP, margin, token_costs
+from .hot_words.favouring import favouring
+from .text_lm import text_lm
 from .token_search import TokenSearch, split_hot_words
-from .tokens.reading import TokenSource
+from .tokens.reading import OneLanguage, TokenSource
 from .tokens.spelling import LetterSpeller, LexiconSpeller, Spelling, output_case
 from .tokens.token_lms import has_only_letters, token_words
 from .tokens.token_set import Tokens
@@ -45,6 +52,16 @@ from .word_search import WordSearch
 LM_SCALE = 0.5
 CTC_BEAMS = Beams(beam=24.0, lattice_beam=14.0, max_active=300, density=10.0)
 _MAX_TUNED_SCALE = 3.0
+
+
+class DefaultLm(os.PathLike[str]):
+    """The bundled stack, where a command names no model. A network of word pieces does without it.
+
+    Such a network has learned more of the language than the stack's books can teach it.
+    """
+
+    def __fspath__(self) -> str:
+        return os.fspath(bundled("stack"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +99,12 @@ class CtcDecoder:
             a file of them, or the model's folder.
         lm: A language model over words or over the tokens, a grammar, or the file of one. With
             None, the network alone decides.
+        text: In place of `lm`, a file or several of prose like that which is spoken, as people
+            write it. A model of it is built on first use, and cached, with weights that suit it.
         blank: The blank's column. By default the model's files or the token's name tell, and else
             it is a last column that the tokens do not list.
         language: Which language of a multilingual vocabulary the scores are in, such as "tur" for
-            MMS.
+            MMS. It is also that in which the numbers of `text` are read.
         lexicon: Pronunciations or their file, if the tokens are phones. Only its words come out.
         rescore_lm: A model to rescore the lattices with, in place of `lm`.
         hot_words: Words and phrases to favour: a list, a mapping to boosts, or a file.
@@ -114,6 +133,7 @@ class CtcDecoder:
         tokens: TokenSource,
         lm: LanguageModel | StrPath | None = None,
         *,
+        text: TextFiles | None = None,
         blank: int | None = None,
         language: str | None = None,
         lexicon: Lexicon | StrPath | None = None,
@@ -128,14 +148,27 @@ class CtcDecoder:
         beams: Beams | None = None,
         device: str | None = None,
     ) -> None:
-        self._tokens = Tokens(tokens, blank, language)
+        try:
+            self._tokens = Tokens(tokens, blank, language)
+        except OneLanguage:
+            if not text:
+                raise
+            self._tokens = Tokens(tokens, blank)
         if not (0 < frame_shift < math.inf and math.isfinite(unk_penalty)):
             raise InputError(
                 "the frame shift must be a positive number of seconds, and the penalty finite"
             )
         self.frame_shift = frame_shift
+        self._is_closed = closed_vocabulary
         self._phones = None if lexicon is None else LexiconSpeller(self._tokens, lexicon)
-        if self._phones is None:
+        if text and lm is not None:
+            raise InputError("give either --text or --lm; `lm mix` mixes models of your own")
+        self._text_lm = text_lm(text, self._tokens, self._phones, language) if text else None
+        if self._text_lm is not None:
+            lm = self._text_lm
+        elif isinstance(lm, DefaultLm) and self._phones is None and self._tokens.mark is not None:
+            lm = None
+        elif self._phones is None:
             lm = suited_to_tokens(lm, self._tokens.texts)
         else:
             lm = suited_to_lexicon(lm, self._phones.vocabulary)
@@ -144,50 +177,74 @@ class CtcDecoder:
         if first_lm is None and self._phones is not None:
             first_lm = word_loop(self._phones.vocabulary)
 
-        def is_token_lm(model: LanguageModel) -> bool:
-            found = None if self._phones else token_words(self._tokens, model)
-            # Single letters can also be meant as words, which a closed vocabulary says.
-            return found is not None and not (found.skips_space and closed_vocabulary)
-
-        boosts = as_boosts(hot_words)
-        token_boosts: dict[Spelling, float] = {}
-        if rescore_lm is None and (first_lm is None or is_token_lm(first_lm)):
-            boosts, token_boosts = split_hot_words(self._tokens, boosts)
         traits = SearchTraits(
             lm_scale=LM_SCALE,
             gives_true_lm_costs=False,
             searches_at_tuned_scale=True,
             max_tuned_scale=_MAX_TUNED_SCALE,
-            is_token_lm=is_token_lm,
+            is_token_lm=self._is_token_lm,
             is_quiet=True,
         )
-        self._plan = plan_decoding(
+        self._plan_for = partial(
+            plan_decoding,
             traits,
             first_lm,
             rescore_lm=optional_lm(rescore_lm, device),
-            hot_words=boosts,
             lm_scale=lm_scale,
             word_penalty=word_penalty,
             unk_penalty=unk_penalty,
         )
-        search = self._new_search(beams or CTC_BEAMS, closed_vocabulary, token_boosts)
+        self._beams = beams or CTC_BEAMS
+        self._plan = self._plain_plan = self._plan_for()
+        search = self._new_search(self._plan, {})
         has_words_in_tokens = first_lm is not None and self._phones is None
         has_grammar = given_lm is not None and search.first_pass.is_closed
         rejects = wants_rejection(given_lm, has_grammar, reject)
-        self._frame_decoder = CtcFrameDecoder(
-            self._tokens,
-            search,
-            frame_shift,
+        self._frame_decoder = self._plain_frame_decoder = CtcFrameDecoder(
+            tokens=self._tokens,
+            search=search,
+            frame_shift=frame_shift,
             recase=output_case(self._tokens, _words_of(first_lm)) if has_words_in_tokens else None,
             has_phones=self._phones is not None,
             verifier=Verifier.for_ctc(rejects) if has_grammar else None,
         )
+        self._favour(as_boosts(hot_words))
+
+    def with_hot_words(self, hot_words: HotWords | None) -> Self:
+        """The same decoder with other `hot_words`, or none. It shares this one's search."""
+        changed = copy.copy(self)
+        changed._favour(as_boosts(hot_words))
+        return changed
+
+    def _favour(self, boosts: Mapping[str, float]) -> None:
+        """Set the plan and the frame decoder for these hot words."""
+        self._hot_words = boosts
+        plan = self._plain_plan
+        frame_decoder = self._plain_frame_decoder
+        if boosts and self._phones is not None:  # only the prefix tree knows pronunciations
+            plan = self._plan_for(hot_words=boosts)
+            frame_decoder = replace(frame_decoder, search=self._new_search(plan, {}))
+        elif boosts:
+            if plan.adds_final_costs:
+                boosts, token_boosts = split_hot_words(self._tokens, boosts)
+                if token_boosts:
+                    search = self._new_search(plan, token_boosts)
+                    frame_decoder = replace(frame_decoder, search=search)
+            plan, frame_decoder = favouring(boosts, plan, frame_decoder)
+        self._plan = plan
+        self._frame_decoder = frame_decoder
+
+    def _is_token_lm(self, model: LanguageModel) -> bool:
+        found = None if self._phones else token_words(self._tokens, model)
+        # Single letters can also be meant as words, which a closed vocabulary says.
+        return found is not None and not (found.skips_space and self._is_closed)
 
     def _new_search(
-        self, beams: Beams, closed_vocabulary: bool, token_boosts: Mapping[Spelling, float]
+        self, plan: Plan, token_boosts: Mapping[Spelling, float]
     ) -> WordSearch | TokenSearch:
         tokens = self._tokens
-        plan = self._plan
+        beams = self._beams
+        closed_vocabulary = self._is_closed
         model = plan.search_lm
         if model is None or plan.over_tokens:
             if closed_vocabulary:
@@ -385,7 +442,12 @@ class CtcStream:
         if not self._search.frames:
             return ()
         found = search.first_pass.found(self._search, finished=False)
+        costs = self._costs[: self._frames]
         batch = search.batch([""], [found], [self._costs[: self._frames + 1]])
+        final_lm = self._decoder._plan.final_lm
+        if frame_decoder.spotter is not None and final_lm is not None and not final_lm.is_costly:
+            spotted = frame_decoder.spotter.added_to(batch, [costs])
+            batch = Batch.of(*self._decoder._plan.rescore(iter(spotted), 1))
         return frame_decoder.recased(batch)[0].best_path().words
 
     def finish(self) -> Decoding:

@@ -5,6 +5,7 @@ becomes one batch of lattices.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from operator import length_hint
 from typing import NamedTuple
@@ -22,6 +23,8 @@ from ..search.rejection import Verifier
 from ..search.search import Search
 from .frames import GAP, costs_with_margins, token_costs
 from .greedy import sentences
+from .hot_words.spotting import Spotter
+from .summing import sum_alignments
 from .token_search import TokenSearch
 from .tokens.token_set import Tokens
 from .word_search import WordSearch
@@ -37,28 +40,22 @@ class Matrix(NamedTuple):
     recording: str | None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class CtcFrameDecoder(FrameDecoder):
     """A search over words or tokens, with what it needs to know of the network."""
 
-    shipped_once = True
+    tokens: Tokens
+    search: WordSearch | TokenSearch
+    frame_shift: float
+    recase: Callable[[str], str] | None
+    """What puts the language model's words in the case in which they are written out."""
+    has_phones: bool
+    verifier: Verifier | None
+    """What judges the sentences of a grammar, if there is one."""
+    spotter: Spotter | None = None
+    """What adds hot words to the search's lattices."""
 
-    def __init__(
-        self,
-        tokens: Tokens,
-        search: WordSearch | TokenSearch,
-        frame_shift: float,
-        *,
-        recase: Callable[[str], str] | None,
-        has_phones: bool,
-        verifier: Verifier | None,
-    ) -> None:
-        """`recase` puts the language model's words in the case in which they are written out."""
-        self.tokens = tokens
-        self.search = search
-        self.frame_shift = frame_shift
-        self._recase = recase
-        self._has_phones = has_phones
-        self.verifier = verifier
+    shipped_once = True
 
     def split(self, frames: ArrayLike) -> list[Segment]:
         """Cut at pauses, unless a grammar makes the whole recording one sentence."""
@@ -66,7 +63,7 @@ class CtcFrameDecoder(FrameDecoder):
         if self.verifier:
             pieces = [slice(0, None)]
         else:
-            pieces = sentences(costs, self.tokens, self.frame_shift, anywhere=self._has_phones)
+            pieces = sentences(costs, self.tokens, self.frame_shift, anywhere=self.has_phones)
         return [Segment(piece.start, -costs[piece, :GAP]) for piece in pieces]
 
     def lattices(self, pieces: Iterable[Piece], jobs: int | None) -> Iterator[Lattice]:
@@ -98,10 +95,10 @@ class CtcFrameDecoder(FrameDecoder):
 
     def recased(self, batch: Batch) -> Batch:
         """A batch with its words in the tokens' case."""
-        if self._recase is None:
+        if self.recase is None:
             return batch
         words = batch.graph.vocabulary.words[len(MARKERS) :]
-        recased = tuple(map(self._recase, words))
+        recased = tuple(map(self.recase, words))
         if recased == words:
             return batch
         vocabulary = Vocabulary(recased)
@@ -135,6 +132,9 @@ class CtcFrameDecoder(FrameDecoder):
             word_aligned=True,
             recording=group[0].recording,
         )
+        if self.spotter is not None:
+            batch = self.spotter.added_to(batch, searched)
+        batch = sum_alignments(batch, searched, self.tokens, self.search.gap, first_pass.beams)
         if verifier := self.verifier:
             baselines = (verifier.baselines(costs[1:-1, :GAP]) for costs in searched)
             batch = Batch.of(*map(verifier.judged, batch, baselines))

@@ -14,6 +14,8 @@ from ...core.arrays import I64
 from ...core.vocabulary import EPSILON, MARKERS, Vocabulary
 from ...lattices.algorithms.forward_backward import reduced_costs
 from ...lattices.lattice import Lattice
+from .ctc_pass import with_more
+from .tokens.spelling import Spelling
 from .tokens.token_set import Tokens
 
 _MOST_UNFINISHED = 24
@@ -37,6 +39,7 @@ class WordArc(NamedTuple):
     word: str
     acoustic: float = 0.0
     lm: float = 0.0
+    tokens: Spelling = ()
 
 
 class _Unfinished(NamedTuple):
@@ -49,6 +52,7 @@ class _Unfinished(NamedTuple):
     end_frame: int
     acoustic: float
     lm: float
+    tokens: Spelling
 
 
 def join_tokens(lattice: Lattice, arc_tokens: I64, tokens: Tokens) -> list[WordArc]:
@@ -60,7 +64,7 @@ def word_lattice(
     id: str, arcs: Sequence[WordArc], vocabulary: Vocabulary, **properties: Any
 ) -> Lattice:
     """The lattice with these arcs."""
-    sources, targets, words, acoustic, lm = zip(*arcs, strict=True)
+    sources, targets, words, acoustic, lm, tokens = zip(*arcs, strict=True)
     nodes = sorted({*sources, *targets})
     numbers = {node: number for number, node in enumerate(nodes)}
     return Lattice.from_arcs(
@@ -72,6 +76,7 @@ def word_lattice(
         acoustic,
         lm,
         times=[frame for _, _, frame in nodes],
+        alignments=with_more(None, tokens),
         **properties,
     )
 
@@ -89,6 +94,7 @@ class _Joiner:
         self._lm = lattice.lm.tolist()
         self._losses = reduced_costs(lattice).tolist()
         self._texts = [tokens.texts[id] for id in arc_tokens.tolist()]
+        self._tokens = arc_tokens.tolist()
         self._is_letter = tokens.letters[arc_tokens].tolist()
         self._closes_word = tokens.closes_word[arc_tokens].tolist()
         is_final = lattice.targets == lattice.node_count - 1
@@ -134,7 +140,7 @@ class _Joiner:
 
     def _add_word(self, word: _Unfinished, target: _WordNode) -> None:
         text = self._word_of(word.text) or _NO_WORD
-        self._arcs.append(WordArc(word.start, target, text, word.acoustic, word.lm))
+        self._arcs.append(WordArc(word.start, target, text, word.acoustic, word.lm, word.tokens))
 
     def _start_word(self, arc: int, start: _WordNode, loss_before: float) -> None:
         """Follow an arc from outside a word. A letter starts one, and anything else does not."""
@@ -143,7 +149,8 @@ class _Joiner:
         loss = loss_before + self._losses[arc]
         acoustic = self._acoustic[arc]
         if self._is_letter[arc]:
-            word = _Unfinished(loss, start, self._texts[arc], frame, acoustic, self._lm[arc])
+            ids = (self._tokens[arc],)
+            word = _Unfinished(loss, start, self._texts[arc], frame, acoustic, self._lm[arc], ids)
             self._words_after(arc).append(word)
         else:
             self._reach_between_words(target, loss)
@@ -156,6 +163,7 @@ class _Joiner:
         loss = self._losses[arc]
         acoustic = self._acoustic[arc]
         lm = self._lm[arc]
+        ids = (self._tokens[arc],) if self._is_letter[arc] else ()
         moves_end = text or self._closes_word[arc]
         extended = self._words_after(arc)
         for word in words:
@@ -167,6 +175,7 @@ class _Joiner:
                     frame if moves_end else word.end_frame,
                     word.acoustic + acoustic,
                     word.lm + lm,
+                    word.tokens + ids,
                 )
             )
 

@@ -3,8 +3,9 @@
 The network takes nearly all of the time, so its scores can be kept and decoded again.
 """
 
+import copy
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import soxr
@@ -18,6 +19,7 @@ from ...core.io.audio import as_samples, checked_rate, resampled
 from ...core.pretrained import torch_threads
 from ...core.results import Results
 from ...lattices.lattice import Lattice
+from ...lm.combination.hot_words import HotWords
 from ...lm.protocol import LanguageModel
 from ..front_end import Encoder
 from ..plan import Plan
@@ -51,8 +53,9 @@ class CtcRecogniser(Transcriber):
         lm: A language model over words or over the network's tokens, a grammar, or the file of one.
             With None, the network alone decides.
         device: Where torch runs the network and any neural language model, such as "cuda".
-        language: The language of a multilingual network, such as "tur" for MMS.
-        settings: Further arguments of `CtcDecoder`, such as `hot_words` or `lm_scale`.
+        language: The language of a multilingual network, such as "tur" for MMS, or that of
+            the `text`.
+        settings: Further arguments of `CtcDecoder`, such as `text`, `hot_words` or `lm_scale`.
     """
 
     _encoder: _NetworkEncoder
@@ -66,18 +69,32 @@ class CtcRecogniser(Transcriber):
         language: str | None = None,
         **settings: Any,
     ) -> None:
-        network = CtcNetwork(model, device, language)
-        self.decoder = CtcDecoder(
+        has_text = bool(settings.get("text"))
+        network = CtcNetwork(model, device, language, language_is_optional=has_text)
+        decoder = CtcDecoder(
             network.tokens,
             lm,
             blank=network.blank,
             frame_shift=network.hop / network.rate,
+            language=language if has_text else None,
             device=device,
             **settings,
         )
-        """The decoder of the network's scores."""
         self._encoder = _NetworkEncoder(network)
-        self._frame_decoder = self.decoder._frame_decoder
+        self._use(decoder)
+
+    def _use(self, decoder: CtcDecoder) -> None:
+        self.decoder = decoder
+        """The decoder of the network's scores."""
+        self._frame_decoder = decoder._frame_decoder
+        self._hot_words = decoder._hot_words
+        self._text_lm = decoder._text_lm
+
+    def with_hot_words(self, hot_words: HotWords | None) -> Self:
+        """The same recogniser with other `hot_words`, or none. Nothing is loaded again."""
+        changed = copy.copy(self)
+        changed._use(self.decoder.with_hot_words(hot_words))
+        return changed
 
     @property
     def _transcription_plan(self) -> Plan:
@@ -103,17 +120,7 @@ class CtcRecogniser(Transcriber):
         """
         return self._encoder.encode_all(corpus, jobs)
 
-    def decode(self, corpus: Corpus, jobs: int | None = None) -> Results[Lattice]:
-        """Make a lattice of each utterance.
-
-        Args:
-            corpus: The utterances, as from `core.read_corpus`.
-            jobs: How many cores to use; by default, all.
-
-        Returns:
-            The lattices, by recording, each made when it is asked for. Audio that cannot be used
-            is left out, and listed in `skipped`.
-        """
+    def _decode(self, corpus: Corpus, jobs: int | None) -> Results[Lattice]:
         scores = self.scores(corpus.by_session(), jobs)
         lattices = self.decoder.decode_scores(scores, jobs, recordings=corpus.recordings)
         return Results(warning_of_empty_lattices(lattices), lattices.skipped).after(scores.skipped)

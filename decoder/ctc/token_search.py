@@ -1,7 +1,8 @@
 """CTC decoding with a language model over the tokens themselves, or with none.
 
-Each token is a word to the search. Its lattice of tokens is rescored, pruned, and then joined into
-a lattice of words by `joining.py`.
+Each token is a word to the search, which looks ahead with the model's bigram and scores each token
+with the whole model as it ends. The lattice of tokens is pruned, and then joined into a lattice of
+words by `joining.py`.
 """
 
 from collections import defaultdict
@@ -21,7 +22,7 @@ from ...lattices.rescoring.api import rescore
 from ...lm.combination.hot_words import HotWordModel
 from ...lm.protocol import LanguageModel
 from ...lm.unigram import ZeroCostModel
-from ..search.first_pass import Beams, Found
+from ..search.first_pass import FEWEST_PEAKED_FRAMES, Beams, Found
 from .ctc_pass import Gap, ctc_pass
 from .joining import join_tokens, word_lattice
 from .tokens.spelling import LetterSpeller, Spelling
@@ -73,8 +74,22 @@ class TokenSearch:
         """The tokens of each word that has several, such as a letter in either case."""
         without_penalty = Scales(scales.lm_scale)  # the penalty is for words, and not for tokens
         self.first_pass = ctc_pass(
-            tokens, spellings, search_lm.bigram_table(), without_penalty, beams, gap=Gap.BLANKS
+            tokens,
+            spellings,
+            search_lm.bigram_table(),
+            without_penalty,
+            beams,
+            gap=Gap.BLANKS,
+            full_lm=None if skipped else _full_lm(model, search_lm),
         )
+        self.gap = Gap.BLANKS
+        """What lies between the words of its lattices."""
+        if tokens.space is not None:
+            self.gap = Gap.OPTIONAL_SPACE if tokens.unspaced.any() else Gap.SPACE
+
+    def word_of(self, ids: Spelling) -> str:
+        """The word that some tokens spell."""
+        return self._tokens.text_of(ids)
 
     def prepare(self, costs: F32) -> int:
         """The added columns are not needed, so all frames are settled."""
@@ -83,14 +98,15 @@ class TokenSearch:
     def batch(
         self, ids: Sequence[str], found: Sequence[Found], costs: Sequence[F32], **properties: Any
     ) -> Batch:
-        """The word lattices of some utterances."""
+        """The word lattices of some utterances, with the tokens of each word."""
         of_tokens = list(map(self._token_lattice, ids, found, costs))
         if self._model is not None:
             of_tokens = list(rescore(of_tokens, self._model, quiet=True, jobs=1))
         beams = self.first_pass.beams
         joined = []
         for lattice, frame_costs in zip(of_tokens, costs, strict=True):
-            pruned = prune(lattice, beams.lattice_beam, beams.density)
+            density = beams.density * max(FEWEST_PEAKED_FRAMES / max(len(frame_costs) - 2, 1), 1)
+            pruned = prune(lattice, beams.lattice_beam, density)
             joined.append(join_tokens(pruned, self._arc_tokens(pruned, frame_costs), self._tokens))
         vocabulary = Vocabulary(arc.word for arcs in joined for arc in arcs)
         of_words = [
@@ -125,6 +141,13 @@ class TokenSearch:
             scales=self.first_pass.scales,
             skip_words=self._skip_words,
         )
+
+
+def _full_lm(model: LanguageModel | None, with_all_tokens: LanguageModel) -> LanguageModel | None:
+    """What scores each token in the search, if the bigram is not all that there is."""
+    if model is None or model.is_bigram:
+        return None
+    return model if model.vocabulary == with_all_tokens.vocabulary else with_all_tokens
 
 
 def split_hot_words(

@@ -22,7 +22,7 @@ from ...lattices.lattice import Scales
 from ...lm.protocol import LanguageModel
 from ...lm.vocabulary_map import recasing
 from ..search.first_pass import Beams, Found
-from .ctc_pass import Gap, ctc_pass
+from .ctc_pass import Gap, ctc_pass, with_more
 from .derivations import Derivations
 from .frames import GAP, UNKNOWN_FIRST, UNKNOWN_LATER
 from .greedy import GreedyPath, greedy_path, likeliest_strings
@@ -61,6 +61,17 @@ class _JoinedArcs(NamedTuple):
     """Each utterance's first node, and then the number of nodes."""
     frames: I32
     """Each node's frame, counting the margin."""
+    leaves: I32
+    """Each arc's leaf of the prefix tree."""
+
+
+class _Spelled(NamedTuple):
+    """One way to spell the frames of an unknown word."""
+
+    text: str
+    tokens: Spelling
+    loss: float
+    """How much more it costs than the greedy path."""
 
 
 class WordSearch:
@@ -84,15 +95,15 @@ class WordSearch:
         spellings = _spell_vocabulary(words, speller)
         bigram = model.bigram_table()
         self._is_open = unk_penalty is not None and bigram.unigram[UNKNOWN] < np.inf
-        self._gap = gap_between(words, tokens, speller)
+        self.gap = gap_between(words, tokens, speller)
         unknown_cost = unk_penalty if self._is_open else None
         self.first_pass = ctc_pass(
-            tokens, spellings, bigram, scales, beams, gap=self._gap, unknown_cost=unknown_cost
+            tokens, spellings, bigram, scales, beams, gap=self.gap, unknown_cost=unknown_cost
         )
         self._recase = recasing(words) or str
         self._derivations = Derivations(model.vocabulary)
         self._known = set(chain.from_iterable(spellings.values())) if self._is_open else set()
-        self._has_unspaced_runs = self._gap is not Gap.SPACE and bool(tokens.unspaced.any())
+        self._has_unspaced_runs = self.gap is not Gap.SPACE and bool(tokens.unspaced.any())
 
     def prepare(self, costs: F32) -> int:
         """Open the columns of the unknown word, wherever the greedy path spells no known word.
@@ -101,7 +112,7 @@ class WordSearch:
         """
         if not self._is_open:
             return len(costs)
-        needs_space = self._gap is Gap.SPACE
+        needs_space = self.gap is Gap.SPACE
         path = greedy_path(costs, self._tokens, until_space=needs_space)
         best = path.best
         letters = tuple(best[path.onsets].tolist())
@@ -138,7 +149,7 @@ class WordSearch:
     def batch(
         self, ids: Sequence[str], found: Sequence[Found], costs: Sequence[F32], **properties: Any
     ) -> Batch:
-        """The lattices of some utterances, with a vocabulary of just their words."""
+        """The lattices of some utterances, with just their words, and those words' tokens."""
         joined = _joined(found)
         arcs = joined.arcs
         known = np.flatnonzero(arcs.words != UNKNOWN)
@@ -146,8 +157,9 @@ class WordSearch:
 
         # Each arc of an unknown word is copied once for each spelling of its frames.
         spelled, stretch_numbers = self._spell_unknown_arcs(joined, unknown, costs)
-        texts = [text for spellings in spelled for text in spellings]
-        losses = np.array([loss for spellings in spelled for loss in spellings.values()])
+        ways = list(chain.from_iterable(spelled))
+        texts = [way.text for way in ways]
+        losses = np.array([way.loss for way in ways])
         penalties = np.array([self._derivations.penalty(text) for text in texts])
         copies, choices = ragged(offsets_of(list(map(len, spelled))), stretch_numbers)
 
@@ -155,6 +167,7 @@ class WordSearch:
         names = [self._vocabulary[id] for id in present.tolist()]
         vocabulary = Vocabulary([*names, *texts])
         kept = np.append(known, unknown[copies])
+        known_tokens = self.first_pass.spellings.taken(joined.leaves[known])
         spelled_arcs = Arcs(
             arcs.sources[kept],
             arcs.targets[kept],
@@ -162,6 +175,7 @@ class WordSearch:
             arcs.acoustic[kept],
             arcs.lm[kept],
             arcs.other[kept],
+            with_more(known_tokens, [ways[choice].tokens for choice in choices.tolist()]),
         )
         spelled_arcs.acoustic[len(known) :] += losses[choices]
         spelled_arcs.lm[len(known) :] += self._unk_penalty
@@ -175,7 +189,7 @@ class WordSearch:
 
     def _spell_unknown_arcs(
         self, joined: _JoinedArcs, unknown: I64, costs: Sequence[F32]
-    ) -> tuple[list[dict[str, float]], I64]:
+    ) -> tuple[list[list[_Spelled]], I64]:
         """The spellings of each distinct stretch of frames, and the number of each arc's."""
         utterances = joined.utterances[unknown].tolist()
         starts = joined.frames[joined.arcs.sources[unknown]].tolist()
@@ -188,24 +202,28 @@ class WordSearch:
         spelled = [self._spell(costs[number][start:stop]) for number, start, stop in stretches]
         return spelled, np.array(numbers, np.int64)
 
-    def _spell(self, costs: F32) -> dict[str, float]:
-        """The likeliest words for some frames, and how much more each costs than the greedy one."""
+    def _spell(self, costs: F32) -> list[_Spelled]:
+        """The likeliest words for some frames, from the greedy one on."""
         tokens = self._tokens
         strings, lengths, losses = likeliest_strings(
             costs[:, :GAP].copy(), tokens.letters, tokens.blank, _SPELLING_BEAM
         )
-        words: dict[str, float] = {}
+        words: dict[str, _Spelled] = {}
         rows = zip(strings.tolist(), lengths.tolist(), losses.tolist(), strict=True)
         for string, length, loss in rows:
             ids = tuple(string[:length])
             is_greedy = not words
             if is_greedy or (ids and ids not in self._known and tokens.is_one_word(ids)):
-                text = tokens.text_of(ids)
-                word = self._vocabulary.spelled(text) or self._recase(text) or MARKERS[UNKNOWN]
-                words.setdefault(word, loss)
+                word = self.word_of(ids)
+                words.setdefault(word, _Spelled(word, ids, loss))
             if len(words) == _MOST_SPELLINGS:
                 break
-        return words
+        return list(words.values())
+
+    def word_of(self, ids: Spelling) -> str:
+        """The word that some tokens spell, in the language model's letter case."""
+        text = self._tokens.text_of(ids)
+        return self._vocabulary.spelled(text) or self._recase(text) or MARKERS[UNKNOWN]
 
 
 def _spell_vocabulary(words: Sequence[str], speller: Speller) -> dict[int, dict[Spelling, float]]:
@@ -266,4 +284,5 @@ def _joined(found: Sequence[Found]) -> _JoinedArcs:
         np.concatenate([each.other for each in found]),
     )
     frames = np.concatenate([each.links.ends["frame"] for each in found])
-    return _JoinedArcs(arcs, utterances, first_nodes, frames)
+    leaves = np.concatenate([each.links.ends["leaf"][each.links.targets] for each in found])
+    return _JoinedArcs(arcs, utterances, first_nodes, frames, leaves)

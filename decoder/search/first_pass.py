@@ -38,6 +38,8 @@ from .search import Links, Search
 _FORBIDDEN = 1 << 28
 """The cost of a transition that does not exist, in search units."""
 _WORD_BEAM_SHARE = 0.7
+FEWEST_PEAKED_FRAMES = 50
+"""A shorter CTC utterance may have as many arcs as one of this length."""
 
 
 @dataclass(frozen=True)
@@ -185,6 +187,8 @@ class FirstPass:
     def found(self, search: Search, *, finished: bool = True) -> Found:
         """A search's arcs. Unless it has `finished`, they are only the best words so far."""
         max_links = int(self.beams.density * search.frames) + 2
+        if self._peaked:
+            max_links = max(max_links, int(self.beams.density * FEWEST_PEAKED_FRAMES))
         links = search.links(max_links, finished=finished)
         is_last = links.targets == len(links.ends) - 1
         leaf_before = links.ends["leaf"][links.sources]

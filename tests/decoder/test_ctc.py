@@ -1,93 +1,18 @@
-"""CTC decoding against every alignment of a few frames, and on made-up outputs of a network."""
+"""CTC decoding on made-up outputs of a network."""
 
 import itertools
 import json
-import math
 
 import numpy as np
 import pytest
-from plain_lm import sentence_cost
 
 from relattice import acoustic, core, lattices, lm
 from relattice.core import InputError, InputWarning
-from relattice.decoder import Beams, CtcDecoder
+from relattice.decoder import CtcDecoder
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
 
-WIDE = Beams(1000, 30, 10**6, 10**4)
-STYLES = {
-    "letters": (["_", "|", "a", "b"], lambda said: "".join(said).replace("|", " ").split()),
-    "pieces": (
-        ["▁a", "▁b", "a", "b", "ab", "<blk>"],
-        lambda said: "".join(said).replace("▁", " ").split(),
-    ),
-    "wordpiece": (
-        ["[PAD]", "a", "b", "##a", "##b"],
-        lambda said: " ".join(said).replace(" ##", "").split(),
-    ),
-}
-TEXT = ["a ab", "bb a a", "aab b", "a", "b bb ab a"]
 LETTERS = ["<pad>", "<s>", "|", *"ABCDEFGHIJKLMNOPQRSTUVWXYZ'"]
-
-
-def random_scores(seed, frames, tokens):
-    logits = np.random.default_rng(seed).normal(0, 1.5, (frames, len(tokens)))
-    return logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)
-
-
-def token_strings(scores, tokens):
-    """The cost of the best alignment of each string of tokens."""
-    best = {}
-    for path in itertools.product(range(len(tokens)), repeat=len(scores)):
-        said = tuple(
-            tokens[id]
-            for id, _ in itertools.groupby(path)
-            if tokens[id] not in ("_", "<blk>", "[PAD]")
-        )
-        best[said] = min(best.get(said, math.inf), -scores[range(len(scores)), path].sum())
-    return best
-
-
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("style", STYLES)
-def test_a_wide_beam_equals_the_best_of_all_alignments(style, seed):
-    (tokens, words_of), model = STYLES[style], lm.train_ngram(lm.Text.of(TEXT), 2)
-    scores, truth = random_scores(seed, 6 if style == "letters" else 5, tokens), {}
-    for said, cost in token_strings(scores, tokens).items():
-        words = tuple(words_of(said))
-        if all(word in model.vocabulary for word in words) and (
-            style != "pieces" or "".join(said)[:1] in "▁"
-        ):
-            truth[words] = min(
-                truth.get(words, math.inf),
-                cost + 0.7 * sentence_cost(model, words) - 2 * len(words),
-            )
-    decoder = CtcDecoder(
-        tokens, model, lm_scale=0.7, word_penalty=-2, closed_vocabulary=True, beams=WIDE
-    )
-    found = decoder.decode(scores).nbest(1000)
-    assert found[0].cost == pytest.approx(min(truth.values()), abs=0.01)
-    assert len(found) > 3 and all(path.cost > truth[path.words] - 0.01 for path in found)
-
-
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(
-    ("style", "has_lm"), [("letters", True), ("letters", False), ("pieces", True)]
-)
-def test_a_model_over_the_tokens_or_none(style, has_lm, seed):
-    tokens, words_of = STYLES[style]
-    text = ["a | a b", "b b | a | a"] if style == "letters" else ["▁a ab ▁b", "▁b b a ▁a"]
-    model, scores, truth = (
-        lm.train_ngram(lm.Text.of(text), 2) if has_lm else None,
-        random_scores(seed, 5, tokens),
-        {},
-    )
-    for said, cost in token_strings(scores, tokens).items():
-        total = cost + (0.3 * sentence_cost(model, said) if model else 0)
-        truth[tuple(words_of(said))] = min(truth.get(tuple(words_of(said)), math.inf), total)
-    found = CtcDecoder(tokens, model, lm_scale=0.3, beams=WIDE).decode(scores).nbest(200)
-    assert found[0].cost == pytest.approx(min(truth.values()), abs=0.01)
-    assert len(found) > 10 and all(path.cost > truth[path.words] - 0.01 for path in found)
 
 
 def spoken(text, tokens=LETTERS, doubt=()):

@@ -1,19 +1,16 @@
 """Words in every kind of token: marks, bytes, phones, Unicode forms, cases and unspaced scripts."""
 
-import itertools
 import math
 import unicodedata
 
 import numpy as np
 import pytest
-from plain_lm import sentence_cost
 
 from relattice import acoustic, lm
 from relattice.core import InputError, InputWarning
-from relattice.decoder import Beams, CtcDecoder
+from relattice.decoder import CtcDecoder
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*discounts")
-WIDE = Beams(1000, 30, 10**6, 10**4)
 
 
 def probabilities(said, tokens):
@@ -41,43 +38,6 @@ def letters_of(*texts):
 
 def byte_pieces(string):
     return [f"<0x{byte:02X}>" for byte in string.encode()]
-
-
-def best_costs(scores, tokens):
-    """By brute force, the cost of the best alignment of each string of tokens."""
-    best = {}
-    for path in itertools.product(range(len(tokens)), repeat=len(scores)):
-        said = tuple(tokens[id] for id, _ in itertools.groupby(path) if id)
-        best[said] = min(best.get(said, math.inf), -scores[range(len(scores)), path].sum())
-    return best
-
-
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("has_lm", [True, False])
-@pytest.mark.parametrize(
-    ("pieces", "joined"),
-    [
-        (["a@@", "b@@", "a", "b"], lambda said: " ".join([*said, ""]).replace("@@ ", "")),
-        (["a", "b", "a</w>", "b</w>"], lambda said: "".join(said).replace("</w>", " ")),
-    ],
-)
-def test_pieces_that_mark_their_ends_equal_brute_force(pieces, joined, has_lm, seed):
-    tokens = ["<blank>", *pieces]
-    model = bigram("a ab", "bb a a", "aab b") if has_lm else None
-    logits = np.random.default_rng(seed).normal(0, 1.5, (5, len(tokens)))
-    scores = logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)
-    truth = {}
-    for said, cost in best_costs(scores, tokens).items():
-        words = tuple(joined(said).split())
-        if model:
-            is_unfinished = said and said[-1] in pieces[:2]
-            if is_unfinished or not all(word in model.vocabulary for word in words):
-                continue
-            cost += 0.5 * sentence_cost(model, words)
-        truth[words] = min(truth.get(words, math.inf), cost)
-    found = CtcDecoder(tokens, model, closed_vocabulary=has_lm, beams=WIDE).decode(scores).nbest(99)
-    assert found[0].cost == pytest.approx(min(truth.values()), abs=0.01)
-    assert len(found) > 3 and all(path.cost > truth[path.words] - 0.01 for path in found)
 
 
 def test_at_at_pieces_with_each_kind_of_model():

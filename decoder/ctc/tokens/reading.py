@@ -45,6 +45,10 @@ _TOKEN_FILES = (
 model, since WeNet and fairseq number the same pieces in their own ways."""
 
 
+class OneLanguage(InputError):
+    """A language was named for tokens that are of only one."""
+
+
 def read_tokens(source: TokenSource, language: str | None = None) -> TokenList:
     """The tokens in a list, a mapping to ids, a file or a model's folder.
 
@@ -127,4 +131,4 @@ def _read_configuration(path: StrPath) -> TokenList:
 
 def _refuse_language(language: str | None, path: StrPath | None) -> None:
     if language is not None:
-        raise InputError("--language has no effect, since the tokens are of one language", path)
+        raise OneLanguage("--language has no effect, since the tokens are of one language", path)

@@ -1,11 +1,12 @@
 """Telling a language model over a network's tokens from one over words.
 
 An ARPA file does not say which it is, and a model of tokens that is taken for one of words knows
-no real word, so it has no effect. Its vocabulary tells. There are three kinds:
+no real word, so it has no effect. Its vocabulary tells. There are four kinds:
 
 - Its words are the tokens' names, with the space or with marked pieces among them.
 - Its words are single letters, and it was trained without spaces.
 - It is NeMo's, which writes each word piece as the character with the code 100 + id.
+- It is the score that `--text` builds, whose words are just the tokens, in their order.
 """
 
 from typing import NamedTuple
@@ -33,7 +34,8 @@ def token_words(tokens: Tokens, model: LanguageModel) -> TokenWords | None:
     """The model's words for the tokens, or None if it is a model of words."""
     vocabulary = model.vocabulary
     named = _by_name(tokens, vocabulary)
-    if tokens.space in named:
+    is_from_text = not model.normalised and vocabulary == vocabulary_of(tokens)
+    if tokens.space in named or is_from_text:
         return TokenWords(named)
     if tokens.mark is not None:
         if any(tokens.mark.is_on(word) for word in named.values()):
@@ -43,6 +45,11 @@ def token_words(tokens: Tokens, model: LanguageModel) -> TokenWords | None:
     if tokens.space is not None and named and has_only_letters(model):
         return TokenWords(named, skips_space=True)
     return None
+
+
+def vocabulary_of(tokens: Tokens) -> Vocabulary:
+    """The names of all tokens that are not silent."""
+    return Vocabulary(tokens.names[id] for id in np.flatnonzero(~tokens.silent).tolist())
 
 
 def has_only_letters(model: LanguageModel) -> bool:
