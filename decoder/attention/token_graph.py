@@ -3,6 +3,9 @@
 An attention model need not explain every frame, so a path of fewer tokens tends to cost less. Paths
 are therefore ranked by their cost per token. That is the same as giving each token a bonus equal to
 the best path's mean cost, which `balance` finds, so the graph's costs stay additive.
+
+A language model that suits the speech badly raises that mean, and so large a bonus would buy words
+that were not said. So the bonus counts only a part of the language model's costs.
 """
 
 from dataclasses import dataclass, field
@@ -15,6 +18,7 @@ from ...core.arrays import F32
 START = 0
 END = 1
 _MOST_ROUNDS = 10
+_LM_SHARE_OF_THE_BONUS = 0.6
 
 
 class TokenArc(NamedTuple):
@@ -62,6 +66,13 @@ class TokenGraph:
 
     @cached_property
     def balance(self) -> tuple[float, list[TokenArc]]:
+        """The bonus for each token, and the best path with it."""
+        mean_cost, path = self._cheapest_per_token()
+        mean_lm_cost = self.lm_scale * sum(arc.lm for arc in path) / len(path)
+        bonus = mean_cost - (1 - _LM_SHARE_OF_THE_BONUS) * mean_lm_cost
+        return bonus, self._best_path(bonus)
+
+    def _cheapest_per_token(self) -> tuple[float, list[TokenArc]]:
         """The least cost per token, and the path that has it, by Dinkelbach's iteration."""
         bonus = 0.0
         path: list[TokenArc] = []

@@ -92,14 +92,17 @@ WIDE = {"hypotheses": 1000, "beam": 1000, "finishing_beam": 1000}
 @pytest.mark.parametrize("seed", range(3))
 def test_a_wide_search_finds_every_path_with_its_cost(seed, memory, has_lm):
     network = random_network(seed, memory)
-    expected = dict(every_path(network))
+    plain = expected = dict(every_path(network))
     model = None
     if has_lm:
         model = lm.train_ngram(lm.Text.of(["A BC A", "B AC AC", "A A BCC"]), 3)
         expected = {each: expected[each] + fused_cost(network, model, each) for each in expected}
     graph = searched(network, model, merge_tokens=memory, **WIDE)
     bonus, path = graph.balance
-    best = min(expected, key=lambda tokens: expected[tokens] / (len(tokens) + 1))
+    cheapest = min(expected, key=lambda tokens: expected[tokens] / (len(tokens) + 1))
+    counted = 0.6 * expected[cheapest] + 0.4 * plain[cheapest]
+    assert bonus == pytest.approx(counted / (len(cheapest) + 1), abs=1e-4)
+    best = min(expected, key=lambda tokens: expected[tokens] - bonus * len(tokens))
     assert tuple(arc.token for arc in path) == (*best, END)
 
     builder = LatticeBuilder(TABLE)
