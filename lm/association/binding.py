@@ -15,7 +15,7 @@ from ...core.arrays import F32, F64, I32, I64, Bools, frozen, offsets_of
 from ...core.errors import InputError, StrPath, some, warn
 from ...core.io.store import Content
 from ...core.io.tables import listed_words, read_list
-from ..classes.word_classes import WordClasses
+from ..classes.word_classes import as_classes
 from ..ngram.count_tables import PairTable
 from ..text.text import Text
 from ..text.workspace import Workspace
@@ -82,7 +82,7 @@ class BindingBigram:
     def count(cls, text: Text, special: SpecialClasses, jobs: int | None) -> "BindingBigram":
         """Count the text's bigrams, with each class that binds in place of its words."""
         size = len(text.vocabulary)
-        names = WordClasses(special.classes).names_for(text.vocabulary)
+        names = as_classes(special.classes).names_for(text.vocabulary)
         sides = np.array([special.sides.get(name or "", "") for name in names])
         if special.sides and (sides == "").all():
             raise InputError("no word of the vocabulary is in a special class")

@@ -4,7 +4,6 @@ They come from a file, or from exchange clustering of the text. The table of a g
 in its size, which is why that is limited.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -20,6 +19,8 @@ from ..text.text import TextSource, VocabularySource, as_text
 
 _MAX_GROUP_SIZE = 1000
 _MAX_CLASSES = 2000
+_MAX_COUNT_RATIO = 3
+"""A group's words get one trigram score, which would overrate a word far rarer than the others."""
 
 
 def similar_words(
@@ -34,8 +35,8 @@ def similar_words(
         jobs: How many cores to use. By default, all.
 
     Returns:
-        Groups whose words share a class of `cluster_words`, and are next to each other in it by
-        frequency. Every word is in one group.
+        Groups whose words share a class of `cluster_words`, and whose counts are within a factor
+        of three. Every word is in one group.
     """
     if not 1 <= size <= _MAX_GROUP_SIZE:
         raise InputError(
@@ -43,12 +44,16 @@ def similar_words(
         )
     text = as_text(text, vocabulary)
     class_count = min(len(text.vocabulary) // size + 1, _MAX_CLASSES)
-    members = defaultdict(list)
+    counts = dict(zip(text.vocabulary, text.counts().tolist(), strict=True))
+    groups: list[list[str]] = []
+    last_of_class: dict[str, list[str]] = {}
+    # The commonest words come first, so a group's first word has its highest count.
     for word, name in cluster_words(text, class_count, passes=5, jobs=jobs).items():
-        members[name].append(word)
-    groups = []
-    for words in members.values():
-        groups += [words[start : start + size] for start in range(0, len(words), size)]
+        group = last_of_class.get(name)
+        if not group or len(group) == size or counts[group[0]] > _MAX_COUNT_RATIO * counts[word]:
+            group = last_of_class[name] = []
+            groups.append(group)
+        group.append(word)
     return groups
 
 

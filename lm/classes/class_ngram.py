@@ -19,7 +19,7 @@ from ..text.text import TextSource, VocabularySource, as_text
 from ..unigram import costs_of
 from ..vocabulary_map import word_ids
 from .exchange import cluster_words
-from .word_classes import WordClasses
+from .word_classes import as_classes
 
 
 @dataclass(eq=False, repr=False)
@@ -113,7 +113,7 @@ def train_classes(
     text = as_text(text, vocabulary)
     if isinstance(classes, int):
         classes = cluster_words(text, classes, jobs=jobs)
-    class_names, class_ids = WordClasses(classes).numbered(text.vocabulary)
+    class_names, class_ids = as_classes(classes).numbered(text.vocabulary)
     frequencies = text.frequencies()
     frequencies[:EOS] = 1  # `<eps>` and `<s>` are alone in their classes, and 0 / 0 is no share
     membership = costs_of(frequencies / np.bincount(class_ids, frequencies)[class_ids])

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from ...core.io.output_names import check_output_name
 from ...core.io.tables import listed_words, read_list
 from ...core.io.text import read_lines, write_lines
 from ...core.vocabulary import MARKERS, Vocabulary
-from ...core.word_forms import CaseIndex, split_words
+from ...core.word_forms import CaseIndex, case_keys, split_words
+from ..vocabulary_map import recasing
 
 _UNLISTED = "<other>"
+_RARE_SHARE = 0.1
+"""A spelling in capitals with less than this share of its word's uses is taken to be shouted."""
 _COLUMNS = {"word": "word words token", "class": "class tag pos category cluster"}
 
 
@@ -31,6 +34,8 @@ class WordClasses(Mapping[str, str]):
 
     names: Mapping[str, str]
     """The name of each word's class."""
+    _caseless: Mapping[str, str] | None = field(default=None, compare=False, kw_only=True)
+    """From tagged text: for each spelling, the commonest tag of the word in any letter case."""
 
     @classmethod
     def read(cls, path: StrPath) -> "WordClasses":
@@ -53,7 +58,11 @@ class WordClasses(Mapping[str, str]):
 
     @classmethod
     def from_tagged(cls, path: StrPath) -> "WordClasses":
-        """Read text written as `word/TAG` from `path`. A word's class is its commonest tag."""
+        """Read text written as `word/TAG` from `path`. A word's class is its commonest tag.
+
+        In a vocabulary of one letter case a word stands for all its spellings, so it takes their
+        commonest tag. A rare spelling in capitals, as in a headline, always does.
+        """
         tags: defaultdict[str, Counter[str]] = defaultdict(Counter)
         untagged = 0
         example = ""
@@ -69,8 +78,12 @@ class WordClasses(Mapping[str, str]):
             raise InputError(f"expected word/TAG, found {example or 'no words'}", path)
         if untagged:
             warn(f"{path}: passed over {counted(untagged, 'token')} with no tag, such as {example}")
-        commonest_first = sorted(tags, key=lambda word: -tags[word].total())
-        return cls({word: tags[word].most_common(1)[0][0] for word in commonest_first})
+        pooled = _pooled_over_case(tags)
+        names = {}
+        for word in sorted(tags, key=lambda word: -tags[word].total()):
+            is_shouted = word.isupper() and tags[word].total() < _RARE_SHARE * pooled[word].total()
+            names[word] = _commonest(pooled[word] if is_shouted else tags[word])
+        return cls(names, _caseless={word: _commonest(pooled[word]) for word in names})
 
     def write(self, path: StrPath) -> None:
         """Write `word class` lines to `path`, or to standard output for "-"."""
@@ -83,11 +96,14 @@ class WordClasses(Mapping[str, str]):
 
         A word that is listed only in another letter case takes that spelling's class.
         """
-        spellings = CaseIndex(self.names)
+        words = vocabulary.words[len(MARKERS) :]
+        is_in_one_case = recasing(words) is not None
+        classes = self._caseless if self._caseless and is_in_one_case else self.names
+        spellings = CaseIndex(classes)
         names: list[str | None] = [None] * len(MARKERS)
-        for word in vocabulary.words[len(MARKERS) :]:
-            listed = word if word in self.names else spellings.find(word)
-            names.append(None if listed is None else self.names[listed])
+        for word in words:
+            listed = word if word in classes else spellings.find(word)
+            names.append(None if listed is None else classes[listed])
         return names
 
     def numbered(self, vocabulary: Vocabulary) -> tuple[Vocabulary, I32]:
@@ -120,6 +136,24 @@ class WordClasses(Mapping[str, str]):
 
     def __repr__(self) -> str:
         return f"<{counted(len(self), 'word')} in {len(set(self.values())):,} classes>"
+
+
+def as_classes(classes: Mapping[str, str]) -> WordClasses:
+    """Any mapping from words to the names of their classes, as a `WordClasses`."""
+    return classes if isinstance(classes, WordClasses) else WordClasses(classes)
+
+
+def _pooled_over_case(tags: Mapping[str, Counter[str]]) -> dict[str, Counter[str]]:
+    """For each spelling, the tags of all the spellings that differ from it only in case."""
+    keys = dict(zip(tags, case_keys(list(tags)), strict=True))
+    by_key: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for word, key in keys.items():
+        by_key[key].update(tags[word])
+    return {word: by_key[key] for word, key in keys.items()}
+
+
+def _commonest(tags: Counter[str]) -> str:
+    return tags.most_common(1)[0][0]
 
 
 def check_classes_name(path: StrPath) -> None:
