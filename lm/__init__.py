@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .association.binding import SpecialClasses
     from .association.improved_trigram import train_improved_trigram
     from .association.integrated import integrate
+    from .association.pmi import train_pmi
     from .association.similarity import similar_words
     from .broadcast.adaptive_mixture import AdaptiveMixture, adaptive_mixture
     from .broadcast.broadcast import train_broadcast, train_corpus_model
@@ -23,12 +24,14 @@ if TYPE_CHECKING:
     from .classes.word_classes import WordClasses
     from .combination.annealing import Annealing, anneal, anneal_perplexity
     from .combination.hot_words import with_hot_words
+    from .combination.log_linear import fit_stack, mix_log_linear
     from .combination.mixture import Mixture, mix
     from .combination.stack import Stack
-    from .combination.stack_training import fit_stack, train_stack
+    from .combination.stack_training import train_stack
     from .combination.unknown_class import with_unknown_class
     from .distant.cache import train_cache
     from .distant.distant import DistantModel, train_distant
+    from .distant.log_linear import train_log_linear_distant
     from .distant.skip import SkipModel, train_skip
     from .evaluation import Perplexity, ScoredSentence, perplexity, scored_sentences, word_costs
     from .external.custom import from_logprob
@@ -87,6 +90,7 @@ __all__ = [
     "load",
     "merge",
     "mix",
+    "mix_log_linear",
     "perplexity",
     "prune",
     "read_text",
@@ -105,8 +109,10 @@ __all__ = [
     "train_documents",
     "train_improved_trigram",
     "train_lma",
+    "train_log_linear_distant",
     "train_ngram",
     "train_phrase_model",
+    "train_pmi",
     "train_skip",
     "train_stack",
     "with_hot_words",

@@ -57,6 +57,7 @@ _KINDS = {
     "class": ("classes.class_ngram", "ClassModel"),
     "lma prime": ("classes.lma", "LmaPrime"),
     "association": ("association.association", "AssociationModel"),
+    "pmi": ("association.pmi", "PmiModel"),
     "improved trigram": ("association.improved_trigram", "ImprovedTrigram"),
     "phrase": ("broadcast.phrase_model", "PhraseModel"),
     "self-adapting": ("broadcast.fma_unsupervised", "SelfAdaptingModel"),

@@ -48,13 +48,14 @@ def mix(
     weights: Weights = None,
     merge: bool = False,
     adaptive: bool = False,
+    log_linear: bool = False,
     compact: Compact = False,
     reading: Reading = AS_IT_IS,
     device: Device = None,
     json: Json = False,
     jobs: Jobs = None,
 ) -> None:
-    """Mix models linearly, and print their weights.
+    """Mix models, and print their weights.
 
     Their vocabularies may differ.
 
@@ -72,30 +73,38 @@ def mix(
         Make one back-off model of n-gram models. An ARPA output always is.
     adaptive
         Let the weights follow the last words of the document or the recording.
+    log_linear
+        Add the models' log probabilities, and not their probabilities. Weights may then be
+        negative, and the result is a score over the first model's vocabulary.
     """
     from ... import lm
 
-    if merge and adaptive:
-        raise InputError("give either --merge or --adaptive")
-    check_model_output(output, compact, is_backoff=not adaptive)
+    if merge + adaptive + log_linear > 1:
+        raise InputError("give either --merge or --adaptive or --log-linear")
+    check_model_output(output, compact, is_backoff=not (adaptive or log_linear))
     if dev is None:
         reading.warn_if_given()
     dev_text = reading.read_optional(dev)
     parts = load_models(models, jobs=jobs, device=device, output=output, compact=compact)
-    mixture = lm.mix(parts, dev_text, weights, jobs=jobs)
-    result: lm.LanguageModel = mixture
-    if merge:
-        result = lm.merge(mixture, jobs=jobs)
-    if adaptive:
-        result = lm.adaptive_mixture(mixture, dev=dev_text, jobs=jobs)
+    result: lm.LanguageModel
+    if log_linear:
+        result = stack = lm.mix_log_linear(parts, dev_text, weights, jobs=jobs)
+        weights = list(stack.weights)
+    else:
+        result = mixture = lm.mix(parts, dev_text, weights, jobs=jobs)
+        weights = [float(weight) for weight in mixture.weights]
+        if merge:
+            result = lm.merge(mixture, jobs=jobs)
+        if adaptive:
+            result = lm.adaptive_mixture(mixture, dev=dev_text, jobs=jobs)
     lm.save(result, output, compact=compact, jobs=jobs)
 
     if not can_print_figures(output, json):
         return
     if json:
-        print_json({"models": list(map(str, models)), "weights": mixture.weights.tolist()})
+        print_json({"models": list(map(str, models)), "weights": weights})
     else:
-        for weight, path in zip(mixture.weights, models, strict=True):
+        for weight, path in zip(weights, models, strict=True):
             print(f"{weight:.4f}  {path}")
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from ...core.io.files import STANDARD_STREAM
 from ...core.io.output_names import check_output_name
 from ..common.options import Jobs
@@ -20,14 +20,14 @@ def train_wa(
     training: Training,
     dev: Path | None = None,
     base: Path | None = None,
-    form: Literal["corrected", "paper"] | None = None,
+    form: Literal["corrected", "paper", "pmi"] | None = None,
     gain: float | None = None,
     delta: float | None = None,
-    least_count: int = 10,
+    least_count: int | None = None,
 ) -> None:
     """Train word association, alone or with another model.
 
-    Example: relattice lm train wa books.txt --dev dev.txt --base trigram.lm -o integrated.lm
+    Example: relattice lm train wa books.txt --form pmi --base trigram.lm -o integrated.lm
 
     Parameters
     ----------
@@ -37,41 +37,49 @@ def train_wa(
         The model to integrate it with. Its vocabulary is the default.
     form
         The paper adds the two models' logs. The corrected form, the default, first takes off the
-        word's frequency.
+        word's frequency. The pmi form uses mutual information, and gives the fewest errors.
     gain
-        The weight of the association in the corrected form. By default the best on --dev, or else
-        0.2.
+        The weight of the association. By default the best on --dev, or else 0.2 in the corrected
+        form and 1 in the pmi form.
     delta
         The weakest association that counts. By default the best on --dev, or else 0.001.
     least_count
-        Drop pairs seen less often than this.
+        Drop pairs seen less often than this. By default 10; in the pmi form 3, or 1 in a text of
+        under five million words.
     """
     from ... import lm
+    from ...lm.association.association import DEFAULT_LEAST_COUNT
     from ...lm.association.integrated import train_integrated
 
     if base is None and (form or gain is not None):
         raise InputError(
             "--form and --gain are for the integrated model; name the other part with --base"
         )
+    if form == "pmi" and delta is not None:
+        warn("the pmi form counts every association, so --delta has no effect")
     dev_text = training.begin(dev)
     jobs = training.jobs
+    base_model = None if base is None else lm.load(base, jobs=jobs)
+    words = training.read(text)
+    vocabulary = None if training.vocabulary is None else words.vocabulary
+    least = DEFAULT_LEAST_COUNT if least_count is None else least_count
     model: lm.LanguageModel
-    if base is None:
-        model = lm.train_association(
-            training.read(text), dev=dev_text, least_count=least_count, delta=delta, jobs=jobs
+    if base_model is None:
+        model = lm.train_association(words, dev=dev_text, least_count=least, delta=delta, jobs=jobs)
+    elif form == "pmi":
+        model = lm.train_pmi(
+            words, base_model, dev_text, vocabulary, gain=gain, least_count=least_count, jobs=jobs
         )
     else:
-        base_model = lm.load(base, jobs=jobs)
-        words = training.read(text)
         model = train_integrated(
             base_model,
             words,
-            None if training.vocabulary is None else words.vocabulary,
+            vocabulary,
             dev_text,
             form=form or "corrected",
             gain=gain,
             delta=delta,
-            least_count=least_count,
+            least_count=least,
             jobs=jobs,
         )
     training.save(model)

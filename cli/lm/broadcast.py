@@ -1,7 +1,7 @@
 """Commands for the models of Klakow et al.'s Broadcast News paper."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -26,6 +26,9 @@ from .options import (
     load_models,
     save_model,
 )
+
+if TYPE_CHECKING:
+    from ...lm import Phrases
 
 By = Annotated[
     Literal["likelihood", "count"],
@@ -92,7 +95,7 @@ def train_phrase(
     from ... import lm
 
     training.begin()
-    chosen = int(phrases) if phrases.isdecimal() else lm.Phrases.read(phrases)
+    chosen = _count_or_list(phrases)
     words = training.read(text)
     model = lm.train_phrase_model(words, chosen, order, cutoffs=cutoffs, by=by, jobs=training.jobs)
     training.save(model)
@@ -107,6 +110,8 @@ def train_broadcast_news(
     dev: Path,
     order: Literal[3, 4] = 4,
     window: int | None = None,
+    form: Literal["paper", "flat"] = "paper",
+    phrases: str | None = None,
 ) -> None:
     """Adapt several corpora to your domain, and mix them.
 
@@ -120,25 +125,47 @@ def train_broadcast_news(
     corpora
         The remote corpora, one in each file.
     in_domain
-        Text of the target domain.
+        The text nearest your target.
     dev
         Other text of that domain, to fit on.
     order
         3 for the trigram model, 4 for the fourgram one.
     window
         How many of the last words the weights follow. By default, the best number on --dev.
+    form
+        The paper weighs each corpus's parts, and then the corpora. The flat form weighs all parts
+        together and adds phrases, which gives a lower perplexity.
+    phrases
+        In the flat form, how many to find in the in-domain text (330), or a file of them.
     """
     from ... import lm
 
+    if phrases is not None and form != "flat":
+        raise InputError("--phrases needs --form flat")
     training.begin()
+    chosen = None if phrases is None else _count_or_list(phrases)
     vocabulary = training.vocabulary
     dev_text = training.reading.read(dev)
     target = training.reading.read(in_domain)
     remote = [training.reading.read(path) for path in corpora]
     model = lm.train_broadcast(
-        remote, target, dev_text, order, vocabulary, window=window, jobs=training.jobs
+        remote,
+        target,
+        dev_text,
+        order,
+        vocabulary,
+        window=window,
+        form=form,
+        phrases=chosen,
+        jobs=training.jobs,
     )
     training.save(model)
+
+
+def _count_or_list(phrases: str) -> "int | Phrases":
+    from ... import lm
+
+    return int(phrases) if phrases.isdecimal() else lm.Phrases.read(phrases)
 
 
 def adapt(

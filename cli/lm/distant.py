@@ -38,10 +38,11 @@ def train_distant(
     dev: Path | None = None,
     weights: Literal["A", "B", "EM", "annealing"] = "B",
     cutoffs: Cutoffs = None,
+    form: Literal["paper", "log-linear"] = "paper",
 ) -> None:
     """Train a d-n-gram: a mixture of distant bigrams.
 
-    Example: relattice lm train distant books.txt --order 3 --dev dev.txt --weights EM -o books.d3
+    Example: relattice lm train distant books.txt --form log-linear --dev dev.txt -o books.d3
 
     Parameters
     ----------
@@ -55,14 +56,24 @@ def train_distant(
     cutoffs
         For each distance from 1, drop pairs seen no more often than this. The last serves the
         longer distances.
+    form
+        The paper adds the bigrams' probabilities. The log-linear form smooths them and adds their
+        logs, which gives fewer word errors.
     """
     from ... import lm
 
+    if form == "log-linear" and weights != "B":
+        warn("the log-linear form always maximises the likelihood, so --weights has no effect")
     dev_text = training.begin(dev)
     words = training.read(text)
-    model = lm.train_distant(
-        words, order, dev=dev_text, weights=weights, cutoffs=cutoffs, jobs=training.jobs
-    )
+    jobs = training.jobs
+    model: lm.LanguageModel
+    if form == "log-linear":
+        model = lm.train_log_linear_distant(words, order, dev=dev_text, cutoffs=cutoffs, jobs=jobs)
+    else:
+        model = lm.train_distant(
+            words, order, dev=dev_text, weights=weights, cutoffs=cutoffs, jobs=jobs
+        )
     training.save(model)
 
 

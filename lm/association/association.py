@@ -37,6 +37,7 @@ from ..vocabulary_map import word_ids
 
 DELTAS_TO_TRY = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
 DEV_SAMPLE_WORDS = 2000
+DEFAULT_LEAST_COUNT = 10
 _DEFAULT_DELTA = 1e-3
 _MAX_SENTENCE_WORDS = 10_000
 _POSITIONS_PER_PIECE = 1 << 19
@@ -129,7 +130,7 @@ def train_association(
     vocabulary: VocabularySource = None,
     dev: TextSource | None = None,
     *,
-    least_count: int = 10,
+    least_count: int = DEFAULT_LEAST_COUNT,
     delta: float | None = None,
     jobs: int | None = None,
 ) -> AssociationModel:
@@ -150,13 +151,12 @@ def train_association(
     Returns:
         A score, which is of little use alone. `integrate` joins it to an n-gram.
     """
-    if least_count < 1:
-        raise InputError(f"the least count must be at least 1, not {least_count}")
+    check_least_count(least_count)
     if delta is not None and dev is not None:
         warn("delta is given, so the dev text is not used")
     dev = None if dev is None else as_text(dev)
     text = as_text(text, vocabulary)
-    by_earlier = _count_pairs(text, least_count, jobs)
+    by_earlier = count_pairs(text, least_count, jobs)
     by_later = replace(by_earlier.transposed(), totals=by_earlier.totals)
     model = AssociationModel(
         text.vocabulary, text.frequencies(), by_later, _DEFAULT_DELTA if delta is None else delta
@@ -181,7 +181,13 @@ def _with_best_delta(model: AssociationModel, dev: Text, jobs: int | None) -> As
     return candidates[int(totals.argmin())]
 
 
-def _count_pairs(text: Text, least_count: int, jobs: int | None) -> PairTable:
+def check_least_count(least_count: int) -> None:
+    """Refuse a cut-off that makes no sense, before any text is read."""
+    if least_count < 1:
+        raise InputError(f"the least count must be at least 1, not {least_count}")
+
+
+def count_pairs(text: Text, least_count: int, jobs: int | None) -> PairTable:
     """A row for each earlier word. Workers take runs of words with about equally many uses."""
     lengths = np.diff(text.offsets) - 2
     if lengths.max() > _MAX_SENTENCE_WORDS:
@@ -238,13 +244,12 @@ def _count_rows(
     return fanouts, np.array(successors), np.array(counts)
 
 
-class _AssociationScorer(Scorer):
-    """A state is the whole sentence so far."""
+class SentenceScorer(Scorer):
+    """A state is the whole sentence so far, in the ids of `known`. Subclasses write `peek`."""
 
-    def __init__(self, model: AssociationModel, vocabulary: Vocabulary) -> None:
+    def __init__(self, known: Vocabulary, vocabulary: Vocabulary) -> None:
         self.vocabulary = vocabulary
-        self._model = model
-        self._ids = word_ids(model.vocabulary, vocabulary)
+        self._ids = word_ids(known, vocabulary)
         self._prefixes = Prefixes()
 
     def start(self, contexts: Sequence[Context]) -> I64:
@@ -252,6 +257,15 @@ class _AssociationScorer(Scorer):
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         return self.peek(states, words), self._prefixes.extended(states, self._ids.take(words))
+
+    def merge_keys(self, states: I64) -> I64:
+        return self._prefixes.merge_keys(states)
+
+
+class _AssociationScorer(SentenceScorer):
+    def __init__(self, model: AssociationModel, vocabulary: Vocabulary) -> None:
+        super().__init__(model.vocabulary, vocabulary)
+        self._model = model
 
     def peek(self, states: I64, words: I32) -> F32:
         states = self._prefixes.checked(states)
@@ -266,9 +280,6 @@ class _AssociationScorer(Scorer):
         unigram = self._model.unigram.astype(np.float32)
         rows = _all_scores(self._prefixes.nodes, *self._model.strong_by_earlier, unigram, states)
         return costs_of(rows).take(self._ids, axis=1)
-
-    def merge_keys(self, states: I64) -> I64:
-        return self._prefixes.merge_keys(states)
 
 
 @step

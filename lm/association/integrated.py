@@ -24,6 +24,7 @@ from ..sampling import Cuts
 from ..text.text import TextSource, VocabularySource, as_text
 from ..unigram import Unigram
 from .association import (
+    DEFAULT_LEAST_COUNT,
     DELTAS_TO_TRY,
     DEV_SAMPLE_WORDS,
     AssociationModel,
@@ -71,14 +72,14 @@ def integrate(
     if not fits and (dev is not None or deltas):
         warn("the dev text and deltas serve only to fit the gain together, so they are not used")
     if form == "paper":
-        return _stacked_on(base, [association], [1])
+        return stacked_on(base, [association], [1])
     unigram = Unigram(association.vocabulary, association.unigram)
     if dev is not None and fits:
         candidates = [replace(association, delta=delta) for delta in deltas or DELTAS_TO_TRY]
         association, gain = _best_candidate_and_gain(base, unigram, candidates, dev, jobs)
     if gain is None:
         gain = _DEFAULT_GAIN
-    return _stacked_on(base, [association.trimmed(), unigram], [gain, -gain])
+    return stacked_on(base, [association.trimmed(), unigram], [gain, -gain])
 
 
 def train_integrated(
@@ -90,7 +91,7 @@ def train_integrated(
     form: Form = "corrected",
     gain: float | None = None,
     delta: float | None = None,
-    least_count: int = 10,
+    least_count: int = DEFAULT_LEAST_COUNT,
     jobs: int | None = None,
 ) -> Stack:
     """`train_association` and then `integrate`, by default over the base model's vocabulary."""
@@ -139,9 +140,10 @@ def _best_candidate_and_gain(
     return candidates[row], _GAINS_TO_TRY[column]
 
 
-def _stacked_on(
+def stacked_on(
     base: LanguageModel, parts: Sequence[LanguageModel], weights: Sequence[float]
 ) -> Stack:
+    """The base with more parts. A stack keeps its settings."""
     stack = Stack.of(base)
     guide_weights = stack.guide_weights and [*stack.guide_weights, *weights]
     return replace(

@@ -21,6 +21,8 @@ _MAX_GROUP_SIZE = 1000
 _MAX_CLASSES = 2000
 _MAX_COUNT_RATIO = 3
 """A group's words get one trigram score, which would overrate a word far rarer than the others."""
+_COMMON_COUNT = 100
+"""A word that is seen so often has trigrams of its own, which sharing would only blur."""
 
 
 def similar_words(
@@ -36,7 +38,7 @@ def similar_words(
 
     Returns:
         Groups whose words share a class of `cluster_words`, and whose counts are within a factor
-        of three. Every word is in one group.
+        of three. A word that is seen 100 times or more is alone. Every word is in one group.
     """
     if not 1 <= size <= _MAX_GROUP_SIZE:
         raise InputError(
@@ -50,11 +52,15 @@ def similar_words(
     # The commonest words come first, so a group's first word has its highest count.
     for word, name in cluster_words(text, class_count, passes=5, jobs=jobs).items():
         group = last_of_class.get(name)
-        if not group or len(group) == size or counts[group[0]] > _MAX_COUNT_RATIO * counts[word]:
+        if not group or len(group) == size or not _may_share(counts[group[0]], counts[word]):
             group = last_of_class[name] = []
             groups.append(group)
         group.append(word)
     return groups
+
+
+def _may_share(higher_count: int, lower_count: int) -> bool:
+    return higher_count < _COMMON_COUNT and higher_count <= _MAX_COUNT_RATIO * lower_count
 
 
 def read_groups(path: StrPath) -> list[list[str]]:

@@ -19,10 +19,14 @@ from ..ngram.smoothing import train_ngram
 from ..protocol import LanguageModel
 from ..text.text import Text, TextSource, VocabularySource, as_text
 from .adaptive_mixture import AdaptiveMixture, adaptive_mixture
+from .flat_mixture import flat_mixture
 from .fma import adapt
+from .phrase_model import phrases_for
+from .phrases import Phrases
 
 _PRUNING_SCALE = 0.3
 """A corpus's fourgram is pruned to a threshold of this over its number of words."""
+_DEFAULT_PHRASES = 330
 
 
 def train_corpus_model(
@@ -48,8 +52,7 @@ def train_corpus_model(
     Returns:
         The mixture of the parts.
     """
-    if order not in (3, 4):
-        raise InputError(f"the order must be 3 or 4, not {order}")
+    _check_order(order)
     text, in_domain, dev = map(as_text, (text, in_domain, dev))
 
     def adapted(model: LanguageModel) -> LanguageModel:
@@ -74,36 +77,59 @@ def train_broadcast(
     vocabulary: VocabularySource = None,
     *,
     window: int | None = None,
+    form: Literal["paper", "flat"] = "paper",
+    phrases: int | Phrases | None = None,
     jobs: int | None = None,
 ) -> AdaptiveMixture:
     """Train the model of all corpora, as in table 7 of Klakow et al.'s Broadcast News paper.
 
     Args:
-        remote: The corpora from other domains. Each gets a `train_corpus_model`.
-        in_domain: Text of the target domain, which also gets a plain n-gram.
+        remote: The corpora from other domains.
+        in_domain: The text nearest the target. The others are adapted to it, and it also gets a
+            plain n-gram.
         dev: Other text of that domain, to fit on.
         order: 3 for the paper's trigram model, 4 for its fourgram one.
         vocabulary: As for `train_ngram`. A number keeps the words that are commonest when each
             corpus counts the same. By default, every word of every corpus.
         window: As for `adaptive_mixture`.
+        form: With "paper", each remote corpus is one part, a `train_corpus_model`. With "flat",
+            their n-grams and distant bigrams and a model over phrases are all weighed together,
+            which gives a lower perplexity.
+        phrases: In the flat form, how many to find in the in-domain text, or the phrases
+            themselves. By default, 330.
         jobs: How many cores to use. By default, all.
 
     Returns:
-        An adaptive mixture of the in-domain n-gram and the model of each remote corpus.
+        An adaptive mixture of the in-domain n-gram and the models of the remote corpora.
     """
     if not remote or isinstance(remote, str):
         raise InputError("give a list of at least one remote corpus")
+    _check_order(order)
+    if form not in ("paper", "flat"):
+        raise InputError(f'the form is "paper" or "flat", not "{form}"')
+    if form == "paper" and phrases is not None:
+        raise InputError("only the flat form has phrases")
     dev = as_text(dev)
     texts = [as_text(source) for source in (in_domain, *remote)]
     if vocabulary is None or isinstance(vocabulary, int):
         vocabulary = _shared_vocabulary(texts, vocabulary)
     target, *corpora = (text.over(vocabulary) for text in texts)
-    parts: list[LanguageModel] = [train_ngram(target, order, jobs=jobs)]
-    for number, corpus in enumerate(corpora, 1):
-        announce(f"Remote corpus {number} of {len(corpora)}")
-        parts.append(train_corpus_model(corpus, target, dev, order, jobs=jobs))
-    mixture = mix(parts, dev, jobs=jobs)
+    if form == "flat":
+        wanted = _DEFAULT_PHRASES if phrases is None else phrases
+        usable = phrases_for(target, wanted, "likelihood", jobs)
+        mixture = flat_mixture(corpora, target, dev, order, usable, jobs)
+    else:
+        parts: list[LanguageModel] = [train_ngram(target, order, jobs=jobs)]
+        for number, corpus in enumerate(corpora, 1):
+            announce(f"Remote corpus {number} of {len(corpora)}")
+            parts.append(train_corpus_model(corpus, target, dev, order, jobs=jobs))
+        mixture = mix(parts, dev, jobs=jobs)
     return adaptive_mixture(mixture, window, dev if window is None else None, jobs=jobs)
+
+
+def _check_order(order: int) -> None:
+    if order not in (3, 4):
+        raise InputError(f"the order must be 3 or 4, not {order}")
 
 
 def _shared_vocabulary(texts: Sequence[Text], size: int | None) -> Vocabulary:

@@ -23,7 +23,7 @@ from ..ngram.smoothing import train_ngram
 from ..ngram.trie import Records
 from ..protocol import Context, LanguageModel, Scorer, summary
 from ..states import joint_keys
-from ..text.text import TextSource, VocabularySource, as_text
+from ..text.text import Text, TextSource, VocabularySource, as_text
 from ..unigram import costs_of
 from ..vocabulary_map import word_ids
 from .phrases import Criterion, Phrases, find_phrases
@@ -160,10 +160,17 @@ def train_phrase_model(
             "give a vocabulary instead"
         )
     text = as_text(text, vocabulary)
+    if not isinstance(phrases, int) and by != "likelihood":
+        warn(f"the phrases are given, so none are found by {by}")
+    usable = phrases_for(text, phrases, by, jobs)
+    ngram = train_ngram(usable.segment(text, jobs=jobs), order, cutoffs=cutoffs, jobs=jobs)
+    return PhraseModel(usable, ngram)
+
+
+def phrases_for(text: Text, phrases: int | Phrases, by: Criterion, jobs: int | None) -> Phrases:
+    """So many phrases of the text, or those of the given ones that its vocabulary can spell."""
     if isinstance(phrases, int):
         phrases = find_phrases(text, phrases, by, jobs=jobs)
-    elif by != "likelihood":
-        warn(f"the phrases are given, so none are found by {by}")
     usable = phrases.over(text.vocabulary)
     if len(usable) < len(phrases):
         left_out = counted(len(phrases) - len(usable), "phrase")
@@ -171,8 +178,7 @@ def train_phrase_model(
     taken = [name for name in usable.units if name in text.vocabulary]
     if taken:
         raise InputError(f"the text already has the names of phrases as words: {some(taken)}")
-    ngram = train_ngram(usable.segment(text, jobs=jobs), order, cutoffs=cutoffs, jobs=jobs)
-    return PhraseModel(usable, ngram)
+    return usable
 
 
 class _Continuations(NamedTuple):

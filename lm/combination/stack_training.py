@@ -1,19 +1,12 @@
 """The recommended stack, from one text, with weights that serve before any tuning on lattices.
 
-Most of the time goes into finding word classes. The weights maximise the likelihood of a sample of
-held-out words, with importance sampling in place of the sum over the vocabulary.
+Most of the time goes into finding word classes. `log_linear.py` fits the weights.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
 
-import numpy as np
-
-from ...core.arrays import F32, F64, I32
 from ...core.runtime.jobs import parallel_map
 from ...core.runtime.progress import announce, track
-from ...core.vocabulary import EOS
 from ..association.association import train_association
 from ..broadcast.similar_documents import train_documents
 from ..classes.class_ngram import train_classes
@@ -21,22 +14,15 @@ from ..classes.exchange import cluster_words
 from ..distant.skip import train_skip
 from ..ngram.smoothing import train_ngram
 from ..protocol import LanguageModel
-from ..sampling import Cuts
 from ..text.text import Text, TextSource, VocabularySource, as_text
 from ..unigram import Unigram
-from .minimising import minimise
-from .stack import MAX_COST, Stack
+from .log_linear import fit_stack
+from .stack import Stack
 
 _CLASS_ORDERS = {32: 6, 100: 5, 300: 4, 500: 4, 1000: 4}
 """For each number of classes, the order of the n-gram over them."""
 _WORDS_PER_CLASS = 3  # a smaller vocabulary goes without the larger numbers of classes
 _DURATION_WEIGHT = 0.4
-_DEV_WORDS = 5000
-_CANDIDATES = 256
-_PROPOSAL_POWER = 0.7
-"""Candidates are drawn from a distribution a little flatter than the stack's."""
-_L2_WEIGHT = 20.0
-"""How strongly the weights are held near those that the fit starts from."""
 
 
 def train_stack(
@@ -85,62 +71,3 @@ def _parts(text: Text, jobs: int | None) -> Iterator[tuple[LanguageModel, float]
     yield train_documents(text), 0.7
     # Every other part counts a word's frequency again, so a negative weight takes that back.
     yield Unigram(text.vocabulary, text.frequencies()), -1.2
-
-
-def fit_stack(stack: Stack, dev: TextSource, *, jobs: int | None = None) -> Stack:
-    """Fit a stack's weights to text, so that its perplexity is lowest.
-
-    Args:
-        stack: The stack, whose weights are the starting point.
-        dev: Held-out text, of which a sample of 5,000 words is used.
-        jobs: The number of threads. By default, one for each core.
-
-    Returns:
-        The stack with new weights, and an offset with which its scores sum to about 1.
-    """
-    start = np.array(stack.weights)
-    cuts = Cuts.anywhere(stack, dev, _DEV_WORDS)
-    sample = np.hstack(list(cuts.ask(stack.parts, partial(_draw_candidates, start), jobs)))
-    true_costs = sample[:-1, :, 0].sum(axis=1, dtype=np.float64)
-    candidate_costs = sample[:-1, :, 1:]
-    importance_costs = sample[-1, :, 1:]
-
-    def partition(weights: F64) -> tuple[F64, F64]:
-        """The log of each cut's sum over the vocabulary, and each candidate's share of that sum."""
-        totals = np.einsum("c,cnw->nw", weights, candidate_costs) + importance_costs
-        least = totals.min(axis=1, keepdims=True)
-        scores = np.exp(least - totals)
-        sums = scores.sum(axis=1, keepdims=True)
-        return (np.log(sums) - least)[:, 0], scores / sums
-
-    def objective(weights: F64) -> tuple[float, F64]:
-        log_sums, shares = partition(weights)
-        moved = weights - start
-        value = weights @ true_costs + log_sums.sum() + _L2_WEIGHT * moved @ moved / 2
-        expected_costs = np.einsum("cnw,nw->c", candidate_costs, shares)
-        return float(value), true_costs - expected_costs + _L2_WEIGHT * moved
-
-    weights = minimise(objective, start)
-    log_sums, _ = partition(weights)
-    return replace(stack, weights=weights.tolist(), offset=float(log_sums.mean()))
-
-
-def _draw_candidates(weights: F64, rows: list[F32], true_words: I32) -> F32:
-    """Draw words that stand for the whole vocabulary at each cut, by systematic sampling.
-
-    Returns:
-        Costs by part, cut and word, where word 0 is the true one. After the last part comes one
-        more layer: minus the log of how many words each candidate stands for.
-    """
-    costs = np.minimum(np.array(rows)[:, :, EOS:], np.float32(MAX_COST))
-    totals = np.einsum("c,cnw->nw", weights.astype(np.float32), costs)
-    log_scores = totals.min(axis=1, keepdims=True) - totals
-    proposal = np.exp(_PROPOSAL_POWER * log_scores, dtype=np.float64)
-    proposal /= proposal.sum(axis=1, keepdims=True)
-    quantiles = (np.arange(_CANDIDATES) + 0.5) / _CANDIDATES
-    candidates = [np.searchsorted(np.cumsum(row), quantiles) for row in proposal]
-    words = np.column_stack([true_words - EOS, candidates])
-    probabilities = np.maximum(np.take_along_axis(proposal, words, 1), 1e-30)
-    importance_costs = np.log(probabilities * _CANDIDATES)
-    layers = [np.take_along_axis(costs, words[None], 2), importance_costs[None]]
-    return np.vstack(layers, dtype=np.float32)

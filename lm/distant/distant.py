@@ -215,6 +215,12 @@ def _held_out_weights(
     text: Text, cutoffs: Sequence[int], method: Fitting, jobs: int | None
 ) -> list[float]:
     """Weights fitted on the end of the text, for a model of the rest."""
+    rest, held_out = hold_out(text)
+    return list(_count(rest, cutoffs, jobs).refitted(held_out, method).weights)
+
+
+def hold_out(text: Text) -> tuple[Text, Text]:
+    """The text without its last twentieth, and that twentieth, to stand in for dev text."""
     if len(text) < 2:
         raise InputError(
             "one sentence is too little to hold some out; give dev text, or the weights"
@@ -222,8 +228,7 @@ def _held_out_weights(
     held_out = min(max(len(text) // 20, 1), _MAX_HELD_OUT_SENTENCES)
     announce(f"No dev text: fitting the weights on the last {held_out:,} sentences")
     cut = len(text) - held_out
-    model = _count(text.part(0, cut), cutoffs, jobs)
-    return list(model.refitted(text.part(cut, len(text)), method).weights)
+    return text.part(0, cut), text.part(cut, len(text))
 
 
 def _count(text: Text, cutoffs: Sequence[int], jobs: int | None) -> DistantModel:

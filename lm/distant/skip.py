@@ -27,7 +27,7 @@ from ..states import WindowScorer
 from ..text.text import Text, TextSource, VocabularySource, as_text
 from ..unigram import costs_of
 
-_MAX_DISTANCE = 32
+MAX_DISTANCE = 32
 
 
 @dataclass(eq=False, repr=False)
@@ -84,7 +84,7 @@ class SkipModel(LanguageModel):
         distance = int(content["distance"])
         bigram = content["bigram"]
         discount = float(content["discount"])
-        in_range = 1 <= distance <= _MAX_DISTANCE and 0 <= discount <= 1
+        in_range = 1 <= distance <= MAX_DISTANCE and 0 <= discount <= 1
         if not (isinstance(bigram, NgramModel) and in_range):
             raise ValueError("the parts of the distant model do not fit together")
         triples = None
@@ -122,9 +122,9 @@ def train_skip(
     >>> lm.train_skip("books.txt", distance=3).history
     3
     """
-    if order not in (2, 3) or not 1 <= distance <= _MAX_DISTANCE:
+    if order not in (2, 3) or not 1 <= distance <= MAX_DISTANCE:
         raise InputError(
-            f"expected an order of 2 or 3 and a distance from 1 to {_MAX_DISTANCE}; "
+            f"expected an order of 2 or 3 and a distance from 1 to {MAX_DISTANCE}; "
             f"found {order}, {distance}"
         )
     text = as_text(text, vocabulary)

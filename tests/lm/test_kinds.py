@@ -11,6 +11,7 @@ from relattice import lm
 STORED = Path(__file__).parent / "stored"
 COMMANDS = {
     "train distant text --dev dev --weights annealing": "distant",
+    "train distant text --form log-linear --order 4": "stack",
     "train skip text --distance 3 --order 3": "skip",
     "train class text --classes 5 --order 4 --cutoffs 0 1": "class",
     "train class text --tagged tagged": "class",
@@ -20,17 +21,20 @@ COMMANDS = {
     "train wa text --dev dev --least-count 2": "association",
     "train wa text --dev dev --base base": "stack",
     "train wa text --base base --form paper --delta 0.1": "stack",
+    "train wa text --dev dev --base base --form pmi": "stack",
     "train improved-trigram text --dev dev --special special --similar 3": "improved trigram",
     "train improved-trigram text --weights 1 2 3 --similar classes --special special "
     "--uniform --divided": "improved trigram",
     "train phrase text --phrases 9 --by count": "phrase",
     "train phrase text --phrases phrases --order 2": "phrase",
     "train broadcast-news text dev --in-domain dev --dev dev --order 3 --vocab-size 25": "adaptive",
+    "train broadcast-news text --in-domain dev --dev dev --form flat --phrases phrases": "adaptive",
     "train documents text --documents 3": "similar documents",
     "train stack text --dev dev": "stack",
     "adapt base dev --dev dev --background text": "ngram",
     "adapt base --unsupervised": "self-adapting",
     "mix base base --dev dev --adaptive": "adaptive",
+    "mix base base --dev dev --log-linear": "stack",
 }
 
 
@@ -79,6 +83,12 @@ def test_no_output_replaces_an_input(run, command):
         ("train skip text --distance 0", "distance from 1"),
         ("train wa text --delta 2", "delta must be"),
         ("train wa text --gain 1", "--base"),
+        ("train wa text --base base --form pmi --least-count 0", "at least 1"),
+        ("train wa text --base base --form pmi --gain nan", "finite"),
+        ("train distant text --form log-linear --order 1", "order must be"),
+        ("train broadcast-news text --in-domain dev --dev dev --phrases 5", "--form flat"),
+        ("mix base base --dev dev --log-linear --merge", "give either"),
+        ("mix base base --log-linear --weights 1", "a finite weight for each"),
         ("train improved-trigram text", "--dev or --weights"),
         ("train phrase text --cutoffs 1", "first cut-off"),
         ("adapt base", "in-domain text"),
@@ -122,6 +132,7 @@ def test_a_stored_file_of_every_kind_still_opens():
         "adapt base dev --background @text",
         "adapt base --unsupervised --background @text",
         "train wa @text --base base --gain 0.5 --least-count 2",
+        "train wa @text --base base --form pmi --dev @dev",
         "train unk-class @text --base base",
         "train cache @text --beside base --dev @dev",
         "train phrase text --phrases @phrases",

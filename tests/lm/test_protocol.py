@@ -75,6 +75,8 @@ MODELS = {
     "integrated": lambda text, dev, path: lm.integrate(
         lm.train_ngram(text), lm.train_association(text), gain=0.3
     ),
+    "mutual information": lambda text, dev, path: lm.train_pmi(text, lm.train_ngram(text)),
+    "log-linear": lambda text, dev, path: lm.train_log_linear_distant(text, 3, dev=dev),
     "improved trigram": lambda text, dev, path: improved_trigram(text, dev),
     "phrases": lambda text, dev, path: lm.train_phrase_model(text, 25),
     "adapted": lambda text, dev, path: lm.adapt(
@@ -92,6 +94,9 @@ MODELS = {
     ),
     "broadcast news": lambda text, dev, path: lm.train_broadcast(
         [text], lm.Text.of(sentences(50, seed=7)), dev
+    ),
+    "flat broadcast news": lambda text, dev, path: lm.train_broadcast(
+        [text], lm.Text.of(sentences(50, seed=7)), dev, form="flat", phrases=9
     ),
     "own class": lambda text, dev, path: lm.from_logprob(
         Repeater(text.vocabulary.words[4:]), text.vocabulary
