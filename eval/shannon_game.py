@@ -5,7 +5,8 @@ probabilities. Each cut costs one score for every word of the vocabulary.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,6 +49,16 @@ class Guesses:
     """From the model's own probabilities of the same words."""
 
 
+class Guess(NamedTuple):
+    """How well a model guessed one word."""
+
+    sentence: int
+    """The number of its sentence in the text, from 0."""
+    rank: int | None
+    """Its place in the list from 1, or None if it is not in the list."""
+    is_known: bool
+
+
 @dataclass(frozen=True)
 class ShannonGame:
     """The result of `shannon`, with and without the words that the model does not know."""
@@ -56,6 +67,8 @@ class ShannonGame:
     """How many of the words to be guessed are outside the model's vocabulary."""
     with_unknown: Guesses
     without_unknown: Guesses
+    each: tuple[Guess, ...] = field(default=(), repr=False)
+    """For each word to guess, the number of its `sentence`, its `rank` and `is_known`."""
 
     def figures(self) -> dict[str, object]:
         """The fields as JSON values, in which an infinite perplexity is null."""
@@ -111,10 +124,13 @@ def shannon(
 
     results = np.hstack(list(cuts.ask([model], play, jobs)))
     is_known = cuts.words != UNKNOWN
+    numbers = np.searchsorted(cuts.text.offsets, cuts.places, "right") - 1
+    ranks = [int(rank) if rank <= listed else None for rank in results[0]]
     return ShannonGame(
         unknown=int(np.count_nonzero(~is_known)),
         with_unknown=_summary(results, listed),
         without_unknown=_summary(results[:, is_known], listed),
+        each=tuple(map(Guess, numbers.tolist(), ranks, is_known.tolist())),
     )
 
 

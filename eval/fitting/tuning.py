@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from ...core.arrays import I32, I64
+from ...core.arrays import F64, I32, I64
 from ...core.errors import InputError, warn
 from ...core.runtime.jobs import batches, parallel_map
 from ...lattices.lattice import Lattice, Scales
@@ -33,6 +33,8 @@ _PENALTY_STEPS = [digit * 10.0**power for power in range(-3, 3) for digit in (1,
 _FIRST_PENALTY_STEPS = 4
 _MOST_PENALTY_STEPS = 40
 _WIDENING = 3
+_SMOOTHING_WINDOW = np.array([1, 4, 6, 4, 1]) / 16
+"""A binomial window, whose standard deviation is one step of the grid."""
 _UTTERANCES_PER_TASK = 256
 
 
@@ -80,6 +82,7 @@ def tune(
     lm_scales: Sequence[float] | None = None,
     word_penalties: Sequence[float] | None = None,
     only_present: bool = False,
+    smooth: bool = False,
     scoring: ScoreOptions | None = None,
     jobs: int | None = None,
 ) -> Tuning:
@@ -91,6 +94,8 @@ def tune(
         lm_scales: The LM scales to try. By default the search finds its own range.
         word_penalties: The same for the word penalties.
         only_present: Leave out references that have no lattice, and do not count them as deleted.
+        smooth: Judge each point by a weighted mean of the errors around it. The point with the
+            very fewest is often a lucky one, which moves far when the lattices change a little.
         scoring: Arguments for `score` that say what an error is, such as `{"normalise": True}`.
         jobs: The number of threads, by default one for each core.
 
@@ -120,7 +125,7 @@ def tune(
     penalty_axis = _Axis.fixed(given_penalties) if given_penalties else _penalty_axis(centre)
     while True:
         errors = grid.errors(scale_axis.values, penalty_axis.values)
-        row, column = _best_point(errors)
+        row, column = _best_point(_smoothed(errors) if smooth else errors)
         has_widened = [scale_axis.widen_at(row), penalty_axis.widen_at(column)]
         if not any(has_widened):
             break
@@ -192,7 +197,16 @@ def _penalty_axis(lm_scale: float) -> _Axis:
     return _Axis(candidates, zero - _FIRST_PENALTY_STEPS, zero + _FIRST_PENALTY_STEPS + 1)
 
 
-def _best_point(errors: I64) -> tuple[int, int]:
+def _smoothed(errors: I64) -> F64:
+    """The weighted mean around each point. Beyond the grid, its edge is repeated."""
+    size = len(_SMOOTHING_WINDOW)
+    padded = np.pad(errors, size // 2, mode="edge")
+    neighbourhoods = np.lib.stride_tricks.sliding_window_view(padded, (size, size))
+    means: F64 = neighbourhoods @ _SMOOTHING_WINDOW @ _SMOOTHING_WINDOW
+    return means
+
+
+def _best_point(errors: I64 | F64) -> tuple[int, int]:
     """The point with the fewest errors; then off the edge, amid good ones, and near the middle."""
     padded = np.pad(errors, 1, mode="edge")
 

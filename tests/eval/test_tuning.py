@@ -1,6 +1,8 @@
 """Tuning, on small lattices whose right scales are known."""
 
 import json
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -162,3 +164,15 @@ def test_a_corpus_serves_as_the_reference_without_its_audio(tmp_path, run):
     (tmp_path / "data/wav.scp").write_text("u some-decoder /elsewhere/u.xyz |\n")
     outcome = run("tune", listed, "--ref", tmp_path / "data", "--json")
     assert (outcome.status, json.loads(outcome.out)["errors"]) == (0, 0)
+
+
+def test_smoothing_prefers_a_broad_valley_to_a_lucky_point():
+    """Two errors go at the scale 3 alone, and one at all scales from 7 to 11."""
+    bounds = [(2.5, 3.5), (2.5, 3.5), (6.5, 11.5)]
+    pairs = [demanding(scales, (-1, 1))[:2] for scales in bounds]
+    given = [replace(each, id=str(number)) for number, each in enumerate(chain(*pairs))]
+    reference = {each.id: "right" for each in given}
+    grid = {"lm_scales": range(1, 14), "word_penalties": [0]}
+    assert eval.tune(given, reference, **grid).scales.lm_scale == 3
+    smoothed = eval.tune(given, reference, smooth=True, **grid)
+    assert (smoothed.scales.lm_scale, smoothed.score.errors) == (9, 2)
