@@ -65,7 +65,7 @@ def decode(
         speech = inputs.read_speech(corpora, channel)
         recogniser = factory.recogniser_for_audio(options)
         mbr = recogniser.mbr
-        rewrite = factory.rewrite_for(recogniser, forms)
+        rewrite = factory.rewrite_for(recogniser, forms, speech)
         work = partial(recogniser.decode, jobs=jobs)
         resumed = resumable(work, speech, [output, hyp], *factory.identity(options))
         decoding = UNTIL_THE_END.enter_context(resumed)

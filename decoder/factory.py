@@ -7,12 +7,14 @@ that a front end cannot take is an error, and one that would have no effect gets
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..core.corpus.utterances import Utterance
 from ..core.errors import InputError, StrPath, some, warn
 from ..core.pretrained import is_network, pretrained
-from ..lattices.formats.hypotheses import Rewrite
+from ..lattices.formats.hypotheses import Rewrite, Rewrites
 from ..lm.protocol import LanguageModel
 from .attention.recogniser import WhisperRecogniser
 from .ctc.decoder import CTC_BEAMS, CtcDecoder, DefaultLm
@@ -22,6 +24,7 @@ from .hmm.recogniser import Recogniser
 from .plan import Plan
 from .search.first_pass import Beams
 from .written.rewriting import rewriting
+from .written.sounds_like import SoundsLike
 
 if TYPE_CHECKING:
     from .written.forms import WrittenForms
@@ -115,15 +118,25 @@ def decoder_for_scores(options: Options) -> Recogniser | CtcDecoder:
 def rewrite_for(
     recogniser: Recogniser | CtcRecogniser | CtcDecoder | WhisperRecogniser,
     forms: "WrittenForms | None",
-) -> Rewrite | None:
-    """What gives the best words of a recogniser's lattices their written forms, if anything."""
+    corpus: Iterable[Utterance] = (),
+) -> Rewrites | None:
+    """What gives the best words of a recogniser's lattices their written forms, if anything.
+
+    The sounds of an utterance's own hot words are rewritten in that utterance alone.
+    """
     if forms is not None:
         refuse_written_forms(recogniser)
-    if isinstance(recogniser, WhisperRecogniser):
-        return None
     if isinstance(recogniser, CtcRecogniser):
         recogniser = recogniser.decoder
-    return rewriting(recogniser._plan.sounds_like, forms)
+    lists = {utterance.id: utterance.hot_words for utterance in corpus}
+    if not any(map(SoundsLike, lists.values())):
+        return rewriting(recogniser._plan.sounds_like, forms)
+
+    @cache
+    def rewrite_with(entries: tuple[str, ...]) -> Rewrite | None:
+        return rewriting(SoundsLike([*entries, *recogniser._hot_words]), forms)
+
+    return {id: own for id, entries in lists.items() if (own := rewrite_with(entries))}
 
 
 def refuse_written_forms(recogniser: object) -> None:

@@ -9,8 +9,7 @@ import numpy as np
 from ...acoustic.pronunciation.lexicon import Lexicon
 from ...core.errors import warn
 from ...core.vocabulary import MARKERS, Vocabulary
-from ...lm.combination.domain import DomainModel
-from ...lm.combination.mixture import Mixture
+from ...lm.combination.domain import DomainModel, OpenMixture
 from ...lm.ngram.merging import merge
 from ...lm.ngram.smoothing import train_ngram
 from ...lm.protocol import LanguageModel
@@ -28,6 +27,8 @@ _WORDS_FOR_HALF_THE_WEIGHT = 6000
 _GROWTH_OF_THE_WEIGHT = 0.7
 _LARGEST_WEIGHT = 0.95
 """The bundled model keeps a share, since the speech may stray from the text."""
+_OFF_TOPIC_SHARE = 0.02
+"""What is left of the text's weight in a sentence on another topic."""
 
 
 def mixed_lm(text: TextFiles) -> LanguageModel:
@@ -52,7 +53,7 @@ def lm_for_lexicon(text: TextFiles, lexicon: Lexicon, language: str | None) -> L
 
 
 def text_weight(words: int) -> float:
-    """The share of a text of so many words, as fitted on the perplexity of earnings calls."""
+    """The share of a text of so many words, in speech on its topic."""
     odds = (words / _WORDS_FOR_HALF_THE_WEIGHT) ** _GROWTH_OF_THE_WEIGHT
     return float(min(odds / (1 + odds), _LARGEST_WEIGHT))
 
@@ -63,8 +64,9 @@ def _with_bundled_models(text: Text) -> LanguageModel:
     text = text.over(_known_and_commonest(text, bigram.vocabulary))
     weight = text_weight(len(text.words) - 2 * len(text))
     weights = [weight, 1 - weight]
-    first_pass = merge(Mixture([train_ngram(text, 2), bigram], weights))
-    model = DomainModel([train_ngram(text, _ORDER), stack], weights, first_pass)
+    first_pass = merge(OpenMixture([train_ngram(text, 2), bigram], weights))
+    off_topic = [_OFF_TOPIC_SHARE * weight, 1 - _OFF_TOPIC_SHARE * weight]
+    model = DomainModel([train_ngram(text, _ORDER), stack], weights, first_pass, off_topic)
     return model.with_settings(**stack.settings.changed())
 
 

@@ -85,7 +85,8 @@ def from_corpus(corpus: Corpus, name: str) -> Source:
     texts = {id: " ".join(words) for id, words in corpus.transcripts.items()}
     if not texts:
         raise InputError("the corpus has no transcripts", name)
-    return Source(name, "text", texts, corpus=corpus)
+    terms = {each.id: list(each.hot_words) for each in corpus if each.hot_words}
+    return Source(name, "text", texts, corpus=corpus, terms=terms or None)
 
 
 def numbered(texts: list[str], name: str) -> Source:

@@ -4,7 +4,7 @@ The best paths of a whole batch are found and spelled out by kernels, in time li
 Words of least risk, and the confidences of a ctm, are worked out for one lattice at a time.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import IO
 
@@ -25,6 +25,8 @@ from .places import HypothesisFormat, hypothesis_format, text_output
 from .writing import one_field
 
 Rewrite = Callable[[Sequence[TimedWord]], Sequence[TimedWord]]
+Rewrites = Rewrite | Mapping[str, Rewrite]
+"""One for all lattices, or one for each id that has any."""
 
 _NEWLINE = ord("\n")
 _SPACE = ord(" ")
@@ -36,7 +38,7 @@ def write_hypotheses(
     *,
     mbr: bool = False,
     ctm: bool = False,
-    rewrite: Rewrite | None = None,
+    rewrite: Rewrites | None = None,
     segments: StrPath | None = None,
 ) -> None:
     """Write the best words of each lattice, without fillers and `<unk>`.
@@ -48,7 +50,7 @@ def write_hypotheses(
         mbr: Take the words of least expected errors, and not those of the best path.
         ctm: Write ctm, with times and confidences, whatever the name.
         rewrite: Changes each lattice's timed words before they are written, as
-            `decoder.WrittenForms.restore` does.
+            `decoder.WrittenForms.restore` does. A mapping gives one such function for each id.
         segments: Kaldi's `segments` file or data folder. A ctm then has the recordings' names and
             times, in order. A `reco2file_and_channel` beside it gives their files and channels.
 
@@ -94,7 +96,7 @@ def transcribing(
     format: HypothesisFormat,
     batches: Iterable[Batch],
     mbr: bool = False,
-    rewrite: Rewrite | None = None,
+    rewrite: Rewrites | None = None,
     segments: StrPath | None = None,
 ) -> Iterator[Batch]:
     """The batches, each passed on once its transcripts are written."""
@@ -121,10 +123,17 @@ def transcribing(
     file.flush()  # a full disk must show before any output of this run replaces an earlier one
 
 
-def _texts(batch: Batch, mbr: bool, rewrite: Rewrite | None) -> list[str]:
+def _rewritten(
+    id: str, words: Sequence[TimedWord], rewrite: Rewrites | None
+) -> Sequence[TimedWord]:
+    own = rewrite.get(id) if isinstance(rewrite, Mapping) else rewrite
+    return words if own is None else own(words)
+
+
+def _texts(batch: Batch, mbr: bool, rewrite: Rewrites | None) -> list[str]:
     if rewrite is None:
         return [" ".join(mbr_words(each)) for each in batch] if mbr else _best_texts(batch)
-    rewritten = (rewrite(_words_with_any_times(lattice, mbr)) for lattice in batch)
+    rewritten = (_rewritten(each.id, _words_with_any_times(each, mbr), rewrite) for each in batch)
     return [" ".join(word.word for word in words) for words in rewritten]
 
 
@@ -135,10 +144,10 @@ def _words_with_any_times(lattice: Lattice, mbr: bool) -> Sequence[TimedWord]:
     return confusion_network(lattice).timed_words if mbr else lattice.best_path().timed_words
 
 
-def _ctm_words(lattice: Lattice, mbr: bool, rewrite: Rewrite | None) -> Sequence[TimedWord]:
+def _ctm_words(lattice: Lattice, mbr: bool, rewrite: Rewrites | None) -> Sequence[TimedWord]:
     times_of(lattice)  # a confusion network would take missing times as 0
     words = confusion_network(lattice).timed_words if mbr else timed_words(lattice)
-    return rewrite(words) if rewrite else words
+    return _rewritten(lattice.id, words, rewrite)
 
 
 def _best_texts(batch: Batch) -> list[str]:

@@ -19,7 +19,7 @@ from ..kaldi.decode_folder import write_decode_folder
 from ..lattice import Lattice
 from . import places, table
 from .fst.symbols import Labeller, Symbols
-from .hypotheses import Rewrite, transcribing
+from .hypotheses import Rewrites, transcribing
 from .writing import Target, drafting
 
 _LONGEST_NAME = 250
@@ -35,7 +35,7 @@ def write(
     hypotheses: StrPath | None = None,
     mbr: bool = False,
     n: int = 100,
-    rewrite: Rewrite | None = None,
+    rewrite: Rewrites | None = None,
     segments: StrPath | None = None,
     jobs_of: StrPath | Iterable[StrPath] | None = None,
 ) -> None:

@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 
-from ...core.errors import InputError, StrPath
+from ...core.errors import InputError, StrPath, some, warn
 from ...core.io.tables import NAMES, listed_entries, named_cells
 from ...core.io.text import read_text
 from ..text.other_formats import refuse_other_formats
@@ -18,6 +18,7 @@ _RANGE = f"from {-_LARGEST_BOOST:g} to {_LARGEST_BOOST:g}"
 _LARGEST_AFTER_A_SPACE = 50  # a larger number is a part of the entry, as in "Boeing 747"
 _COLUMNS = {**NAMES, "boost": "boost weight score", "sounds": "sounds_like soundslike sounds"}
 _WITH_BOOST = re.compile(r"(.*?\S)\s*(?:[\s,:]|:\s)\s*([-+]?(?:\d+[.,]?\d*|\.\d+))")
+_ENDS_IN_A_BARE_NUMBER = re.compile(r"[^:]*[^\s,:] [0-9]+")
 _LETTERS_AND_DIGITS = re.compile(r"(?=.*[0-9])(?=.*[A-Za-z])[!-~]+")
 _SPHINX_THRESHOLD = re.compile(r"/[\d.]+(?:e[-+]?\d+)?/$")
 # The commas and the colon that Chinese, Japanese and Arabic keyboards type.
@@ -27,11 +28,16 @@ _ASCII_SEPARATORS = str.maketrans("\uff0c\u3001\u060c\uff1a", ",,,:")
 def read_hot_words(path: StrPath, default_boost: float) -> dict[str, float]:
     """Each entry of a file with its boost. Commas separate entries that share a line."""
     boosts: dict[str, float] = {}
+    doubtful = []
+    has_plain_lines = False
     for place, row in _rows(path):
         entries = row["name"].translate(_ASCII_SEPARATORS)
         written = row.get("boost")
         if written is None:
+            if _ENDS_IN_A_BARE_NUMBER.fullmatch(entries):
+                doubtful.append(entries)
             entries, written = _split_boost(entries)
+            has_plain_lines |= written is None
         if _SPHINX_THRESHOLD.search(entries):
             cause = "this is a threshold for Sphinx's keyword search; give a boost, or nothing"
             raise InputError(cause, path, place)
@@ -49,7 +55,19 @@ def read_hot_words(path: StrPath, default_boost: float) -> dict[str, float]:
             except InputError as error:
                 raise InputError(error.cause, path, place) from None
             boosts[entry.strip(' ":')] = boost
+    if has_plain_lines:
+        _warn_of_numbers(path, [line for line in doubtful if _split_boost(line)[1]])
     return boosts
+
+
+def _warn_of_numbers(path: StrPath, lines: list[str]) -> None:
+    """In a list whose other lines have no boosts, "Windows 11" may well be a name."""
+    if lines:
+        entry, number = _split_boost(lines[0])
+        warn(
+            f"{path}: the last number is taken as a boost in {some(map(repr, lines), 3)}. Write "
+            f'"{entry}:{number}" if it is one, or "{lines[0]}:8" if it belongs to the entry'
+        )
 
 
 def written_and_sounds(entry: str) -> tuple[str, list[str]]:

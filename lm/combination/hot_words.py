@@ -6,9 +6,9 @@ off the cost of each phrase's last word, which adds little to the time of scorin
 
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -98,7 +98,8 @@ class _EntryFitter:
     def phrases(self, entry: str) -> list[str]:
         """The entry with its unknown words whole, and cut into known words if that can be done."""
         entry = word_forms.canonical(entry)
-        if self._model.knows_all_words:
+        is_one_plain_word = entry.isascii() and entry.isalpha()
+        if is_one_plain_word or self._model.knows_all_words:
             return [entry]
         words = [self._tidied(word) for word in word_forms.split_words(entry, self)]
         pieces = [piece for word in words for piece in self._pieces(word)]
@@ -129,6 +130,12 @@ class _EntryFitter:
         return bool(unspaced) and all(len(word) == 1 for word in unspaced)
 
 
+@lru_cache(maxsize=8)
+def _in_the_case_of(vocabulary: Vocabulary) -> Callable[[str], str]:
+    """It reads every word, which a new list for the same model should not wait for."""
+    return recasing(vocabulary.words[len(MARKERS) :]) or str
+
+
 class HotWordModel(CompositeModel):
     """A base model with boosts. A word that the base lacks is its `<unk>`, with the usual penalty.
 
@@ -144,7 +151,7 @@ class HotWordModel(CompositeModel):
         self.base = base
         self.settings = base.settings
         known = base.vocabulary
-        recase = recasing(known.words[len(MARKERS) :]) or str
+        recase = _in_the_case_of(known)
         self.boosts: dict[tuple[str, ...], float] = {}
         for phrase, boost in boosts.items():
             written = [w for w in word_forms.split_fields(phrase) if w.lower() not in MARKERS]

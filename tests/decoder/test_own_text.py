@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from plain_lm import costs
 
 from relattice import core, decoder, eval, lattices, lm, recipes
 from relattice.core import InputError, InputWarning
 from relattice.decoder.domain import cache, mixing
 from relattice.decoder.domain.own_lists import Runs
-from relattice.lm.combination.domain import DomainModel
+from relattice.lm.combination.domain import DomainModel, OpenMixture
+from relattice.lm.combination.hot_words import as_boosts
 
 SPEECH = core.read_corpus(Path(recipes.__file__).with_name("demo_speech"))
 pytestmark = pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
@@ -82,6 +84,34 @@ def test_the_weight_grows_with_the_text_and_leaves_room_for_general_english():
     assert 0 < weights[0] < 0.1 and 0.5 <= weights[-1] < 1
 
 
+def topic_model(text, general):
+    parts = [lm.train_ngram(lm.Text.of(sentences), 2) for sentences in (text, general)]
+    first_pass = lm.merge(OpenMixture(parts, [0.9, 0.1]))
+    return DomainModel(parts, [0.9, 0.1], first_pass, off_topic=[0.02, 0.98])
+
+
+def test_a_sentence_costs_what_it_would_if_its_topic_were_drawn_first():
+    model = topic_model(["a b c", "a b a", "c b x"], ["c a c", "b b a y", "c c"])
+    lm.save(model, "topic.lm")
+    for sentence in "a b", "c a c", "b x", "y c":
+        on_topic, off_topic = (
+            np.exp(-sum(costs(OpenMixture(model.parts, weights), [sentence])))
+            for weights in (model.weights, model.off_topic)
+        )
+        expected = -np.log((on_topic + off_topic) / 2)
+        assert sum(costs(lm.load("topic.lm"), [sentence])) == pytest.approx(expected, abs=0.1)
+
+
+def test_new_words_stay_rare_off_the_topic_and_all_sum_to_1():
+    model = topic_model(["a b x"], ["c a c", "b b a y", "c c"])
+    general = model.reweighted([0, 1])
+    assert costs(general, ["x"])[0] > costs(general, ["unheard"])[0] + 9
+    for each in model, model.first_pass:
+        scorer = each.scorer(model.vocabulary)
+        _, states = scorer.advance(scorer.start([lm.Context()]), model.vocabulary.ids(["a"]))
+        assert np.exp(-scorer.distribution(states)).sum() == pytest.approx(1, abs=1e-4)
+
+
 def test_another_language_is_read_in_it_and_stands_alone(prose):
     core.write_lines("de.txt", ["The cat sat 3."])
     model = decoder.train_domain("de.txt", "am", language="de")
@@ -93,7 +123,8 @@ def test_another_language_is_read_in_it_and_stands_alone(prose):
 def test_a_stored_domain_model_of_version_1_opens():
     model = lm.load(Path(__file__).parents[1] / "lm/stored/version-1-domain.lm.xz")
     text = lm.Text.of(["a b c", "a b a", "c b"])
-    expected = lm.mix([lm.train_ngram(text, 3), lm.train_ngram(text, 1)], weights=[3, 1])
+    parts = [lm.train_ngram(text, 3), lm.train_ngram(text, 1)]
+    expected = DomainModel(parts, [3, 1], lm.train_ngram(text, 2), off_topic=[1, 9])
     assert lm.perplexity(model, text).ppl == pytest.approx(lm.perplexity(expected, text).ppl)
     assert model.first_pass.order == 2
     with pytest.raises(ValueError, match="needs a bigram"):
@@ -212,3 +243,26 @@ def test_other_values_under_hot_words_are_refused(value):
     Path("a.jsonl").write_text("\n".join(map(json.dumps, rows)))
     with pytest.raises(InputError, match=r"a\.jsonl:2: "):
         core.read_corpus("a.jsonl")
+
+
+def test_a_recogniser_with_other_hot_words_shares_its_models(homophones):
+    recogniser, _ = homophones
+    assert recogniser.with_hot_words(["tee"]).model is recogniser.model
+
+
+@pytest.mark.parametrize("command", ["transcribe --format trn -o", "decode -o all.lat --hyp"])
+def test_the_commands_write_an_utterances_own_sounds_in_it_alone(run, prose, homophones, command):
+    first, second, *_ = homophones[1]
+    rows = [f"a,{first.audio},T&Co = tea", f"b,{second.audio},"]
+    core.write_lines("speech.csv", ["id,audio,hot_words", *rows])
+    done = run(*command.split(), "out.trn", "speech.csv", "--model", "am", "--text", prose)
+    assert done.status == 0, done.err
+    words = core.read_transcripts("out.trn")
+    assert "T&Co" in words["a"] and "TEA" not in words["a"]
+    assert "TEA" in words["b"] and "T&Co" not in words["b"]
+
+
+def test_a_name_that_may_have_lost_its_number_gets_a_warning():
+    core.write_lines("hot.txt", ["Dowson", "Windows 11", "Boeing 747", "iPhone 15: 8", "uh -3"])
+    with pytest.warns(InputWarning, match="a boost in 'Windows 11'. Write \"Windows:11\""):
+        assert set(as_boosts("hot.txt")) == {"Dowson", "Windows", "Boeing 747", "iPhone 15", "uh"}

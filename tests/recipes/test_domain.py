@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from relattice import core, eval
+from relattice import core, eval, lm
+from relattice.decoder import defaults
 from relattice.decoder.domain import cache
 from relattice.recipes.data.whole_recordings import in_stretches
 
@@ -17,6 +18,8 @@ def options(tones, tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "cache/kernels")
     monkeypatch.chdir(tmp_path)
     tones.model("lda").save(Path("am"))
+    lm.save(tones.bigram, "general.lm")  # the tones' speller would need a minute for English
+    monkeypatch.setattr(defaults, "bundled", lambda name: Path("general.lm"))
     rows = [
         {"audio": str(each.audio), "speaker": each.speaker, "text": " ".join(each.words)}
         for each in tones.corpus("test")
@@ -28,7 +31,6 @@ def options(tones, tmp_path, monkeypatch):
     return "recipe", "domain", "--test", "test.jsonl", "--text", text, "--out", "exp"
 
 
-@pytest.mark.slow
 def test_every_row_is_scored_from_its_transcripts_and_a_second_run_resumes(run, tones, options):
     options = (*options, "--model", "am", "--dev", tones.corpus("dev").path, "--json")
     done = run(*options)

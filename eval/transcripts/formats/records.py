@@ -16,7 +16,7 @@ from typing import Any
 
 from ....core.corpus.utterances import id_from_name
 from ....core.errors import InputError, StrPath, warn
-from ....core.io.tables import table_rows
+from ....core.io.tables import items_of_cell, table_rows
 from ....core.io.text import Lines
 from ....core.io.transcripts import ID_HEADINGS
 from ....core.word_forms import canonical, fold_case
@@ -206,14 +206,13 @@ class Records:
 
     def _terms_in(self, value: Any, number: int) -> list[str]:
         """From a list of strings, or in a table from a cell of JSON or with separators."""
+        if value is None:
+            return []
         if isinstance(value, str):
-            try:
-                value = json.loads(value) if value.startswith("[") else re.split("[,;|]", value)
-            except ValueError:
-                value = [term.strip(" '\"") for term in value.strip("[]").split(",")]
-        if value is not None and not _is_text(value):
+            value = items_of_cell(value)
+        if not _is_text(value):
             raise InputError('expected a list of strings under "hot_words"', self.path, number)
-        return [self._checked(term, number) for term in value or ()]
+        return [self._checked(term, number) for term in value]
 
     def _checked(self, text: str, number: int) -> str:
         if re.search("[\0\ud800-\udfff]", text):
