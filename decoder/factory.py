@@ -83,10 +83,11 @@ def train_domain(
     options = {"text": text, **arguments}
     if model is not None:
         options["model"] = model
-    user = decoder_for_scores(options) if "tokens" in options else recogniser_for_audio(options)
-    if user._text_lm is None:
+    make = decoder_for_scores if "tokens" in options else recogniser_for_audio
+    built = make(options)._text_lm
+    if built is None:
         raise InputError("name at least one file of text")
-    return user._text_lm
+    return built
 
 
 def names_network(options: Options) -> bool:
@@ -126,16 +127,14 @@ def rewrite_for(
     """
     if forms is not None:
         refuse_written_forms(recogniser)
-    if isinstance(recogniser, CtcRecogniser):
-        recogniser = recogniser.decoder
-    lists = {utterance.id: utterance.hot_words for utterance in corpus}
-    if not any(map(SoundsLike, lists.values())):
-        return rewriting(recogniser._plan.sounds_like, forms)
 
     @cache
     def rewrite_with(entries: tuple[str, ...]) -> Rewrite | None:
         return rewriting(SoundsLike([*entries, *recogniser._hot_words]), forms)
 
+    lists = {utterance.id: utterance.hot_words for utterance in corpus}
+    if not any(map(SoundsLike, lists.values())):
+        return rewrite_with(())
     return {id: own for id, entries in lists.items() if (own := rewrite_with(entries))}
 
 

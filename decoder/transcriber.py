@@ -47,13 +47,13 @@ class Transcriber(ABC):
     def _transcription_plan(self) -> Plan:
         """The plan whose search `_frame_decoder` does."""
 
+    @abstractmethod
     def with_hot_words(self, hot_words: HotWords | None) -> Self:
         """The same recogniser with other `hot_words`, or none. Nothing is loaded again."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _decode(self, corpus: Corpus, jobs: int | None) -> Results[Lattice]:
         """`decode`, for utterances that have no hot words of their own."""
-        raise NotImplementedError
 
     def __copy__(self) -> Self:
         """A copy that shares its models. Left to `__reduce_ex__`, it would pickle them all."""

@@ -69,7 +69,7 @@ def test_a_tuned_model_still_searches_with_its_bigram(run, tones, prose):
 
 
 def test_a_small_text_adds_its_words_to_general_english():
-    utterance = next(each for each in SPEECH if "THE" in each.words)
+    utterance = min(SPEECH, key=lambda each: len(each.words))
     core.write_lines("prose.txt", ["Zorblatt sold 3 quibbets for $20.", "Zorblatt is glad."])
     with pytest.warns(InputWarning, match=r"guessed from the spelling: ZORBLATT \(Z"):
         recogniser = decoder.Recogniser(text="prose.txt")
@@ -153,6 +153,22 @@ def test_ctc_refuses_another_networks_tokens():
     pieces = lm.train_ngram(lm.Text.of(["\u0120the \u0120c at"]), 2)
     with pytest.raises(InputError, match="lm train domain"):
         decoder.CtcDecoder(["<blank>", "|", *"aceht"], pieces)
+
+
+def test_a_saved_model_serves_a_ctc_networks_scores_as_its_text_does(run):
+    tokens = ["<blank>", "\u2581the", "\u2581c", "\u2581s", *"aiot"]
+    core.write_lines("tokens.txt", tokens)
+    core.write_lines("prose.txt", ["The cot sat.", "The cot."] * 50)
+    scores = 9.0 * np.eye(len(tokens))[[1, 2, 4, 7]]
+    scores[2, tokens.index("o")] = 8.8
+    np.save("a.npy", scores)
+    done = run("lm", "train", "domain", "prose.txt", "--tokens", "tokens.txt", "-o", "prose.lm")
+    assert done.status == 0, done.err
+    heard = [
+        run("decode", "a.npy", "--tokens", "tokens.txt", *options.split()).out
+        for options in ("--lm none", "--text prose.txt", "--lm prose.lm")
+    ]
+    assert heard == ["a the cat\n", "a the cot\n", "a the cot\n"]
 
 
 def test_hot_words_change_with_each_call(homophones):
