@@ -5,11 +5,13 @@ The rows on audio need the folder that `data/earnings/gather` writes, named in R
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+from whisper_normalizer.english import EnglishTextNormalizer
 
 from relattice import core, decoder, eval, lattices, lm
 from relattice.lm.written import prose
@@ -20,6 +22,8 @@ from .harness import RELATTICE, Bench, NotRun, Result
 
 NETWORK = "hf:facebook/wav2vec2-base-960h"
 _SENTENCES_IN_A_PASSAGE = 10
+
+_Texts = Mapping[str, Sequence[str]]
 
 
 def _earnings(bench: Bench, part: str) -> Path:
@@ -54,11 +58,14 @@ def _decoded_calls(bench: Bench) -> list[lattices.Lattice]:
 
 
 def _recognition(bench: Bench) -> Iterator[Result]:
+    if not find_spec("jiwer"):
+        raise NotRun("jiwer is not installed")
     said = _calls(bench).transcripts
     heard = {lattice.id: lattices.timed_words(lattice) for lattice in _decoded_calls(bench)}
     spoken = {id: [word.word for word in words] for id, words in heard.items()}
     score = eval.score(said, spoken, unit_costs=True, normaliser="whisper")
     yield Result("wav2vec2 with a 4-gram of the raw text, dev", score.wer, "%", limit=15.7)
+    yield _against_jiwer(said, spoken, score.errors)
 
     forms = _earnings_forms(bench)
     written = {id: [word.word for word in forms.restore(words)] for id, words in heard.items()}
@@ -70,6 +77,16 @@ def _recognition(bench: Bench) -> Iterator[Result]:
         for id, words in texts.items():
             counts += _agreement(_tokens(said[id]), _tokens(words))
         yield Result(f"F1 of commas, {name}", _f1(counts, prose.COMMA), "%")
+
+
+def _against_jiwer(said: _Texts, heard: _Texts, our_errors: int) -> Result:
+    import jiwer
+
+    normalise = EnglishTextNormalizer()
+    sides = ([normalise(" ".join(texts[id])) for id in said] for texts in (said, heard))
+    counts = jiwer.process_words(*sides)
+    errors = counts.substitutions + counts.deletions + counts.insertions
+    return Result("our errors there, less jiwer's", abs(our_errors - errors), "errors", limit=0)
 
 
 def _earnings_forms(bench: Bench) -> decoder.WrittenForms:
@@ -159,7 +176,10 @@ def _round_trips(
 
 def _own_model(bench: Bench) -> Iterator[Result]:
     sentences = [line for _, line in core.read_lines(_earnings(bench, "dev"))]
-    yield from _round_trips("earnings", _earnings_forms(bench), sentences, has_targets=True)
+    forms = _earnings_forms(bench)
+    middle = len(sentences) // 2
+    yield from _round_trips("earnings, tuning half", forms, sentences[:middle])
+    yield from _round_trips("earnings, other half", forms, sentences[middle:], has_targets=True)
 
 
 def _bundled_model(bench: Bench) -> Iterator[Result]:

@@ -1,5 +1,6 @@
 """`relattice decode` and `relattice transcribe`."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Literal
 
@@ -116,6 +117,7 @@ def transcribe(
     from ..core.corpus.layouts import gather_audio
     from ..decoder.factory import recogniser_for_audio, refuse_written_forms
     from ..decoder.transcript import TranscriptWriter
+    from ..decoder.written.rewriting import rewriting
 
     speech = gather_audio(audio, channel=channel)
     writer = TranscriptWriter.of(output, len(speech), format)
@@ -125,6 +127,8 @@ def transcribe(
     if forms:
         refuse_written_forms(recogniser)
     transcripts = recogniser.transcribe_all(speech, jobs)
-    spoken = transcripts.required()
-    writer.write(spoken if forms is None else (forms.restore(each) for each in spoken))
+    done = transcripts.required()
+    if forms and (rewrite := rewriting(recogniser._hot_words, forms)):
+        done = (replace(each, words=tuple(rewrite(each.words))) for each in done)
+    writer.write(done)
     return report_skipped(transcripts.skipped)

@@ -84,12 +84,11 @@ def rescore(
     rewrite = None
     if hot_words or forms:
         from ..decoder.written.rewriting import rewriting
-        from ..decoder.written.sounds_like import SoundsLike
         from ..lm.combination.hot_words import as_boosts
 
         boosts = as_boosts(hot_words or None)
         model = with_hot_words(model, boosts) if boosts else model
-        rewrite = rewriting(SoundsLike(boosts), forms)
+        rewrite = rewriting(boosts, forms)
     warn_of_idle_options(
         [model], recordings=rescoring.recordings, no_context=no_context, device=device
     )

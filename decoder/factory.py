@@ -130,7 +130,7 @@ def rewrite_for(
 
     @cache
     def rewrite_with(entries: tuple[str, ...]) -> Rewrite | None:
-        return rewriting(SoundsLike([*entries, *recogniser._hot_words]), forms)
+        return rewriting([*entries, *recogniser._hot_words], forms)
 
     lists = {utterance.id: utterance.hot_words for utterance in corpus}
     if not any(map(SoundsLike, lists.values())):

@@ -115,12 +115,19 @@ class Network:
         return cls(weights, log_priors.astype(np.float32))
 
 
+def logits(weights: Weights, inputs: F32 | I32) -> F32:
+    """The log probability of [step, output], less that of the step's best."""
+    *_, top = _forward(weights, inputs, None)
+    return _logits(weights, top.normalised)
+
+
 def gradient(
-    weights: Weights, inputs: F32, densities: I32, random: np.random.Generator | None
+    weights: Weights, inputs: F32 | I32, densities: I32, random: np.random.Generator | None
 ) -> tuple[float, Weights]:
     """The summed cross-entropy of a sequence of steps, and its gradient.
 
-    Given `random`, hidden units drop out.
+    A step's input is a row of features, or an id that picks a row of `weights.input`. Given
+    `random`, hidden units drop out.
     """
     *blocks, top = _forward(weights, inputs, random)
     gradients = Weights._make(np.zeros_like(array) for array in weights)
@@ -148,7 +155,10 @@ def gradient(
         np.matmul(layer.normalised.T, hidden, out=gradients.up[block])
         normalised = hidden @ weights.up[block].T
         _convolve_backward(normalised, layer, weights.taps[block], gradients.taps[block], stream)
-    np.matmul(inputs.T, stream, out=gradients.input)
+    if inputs.ndim == 1:
+        _add_to_rows(gradients.input, inputs, stream)
+    else:
+        np.matmul(inputs.T, stream, out=gradients.input)
     return float(loss), gradients
 
 
@@ -164,10 +174,10 @@ class _Activations(NamedTuple):
 
 
 def _forward(
-    weights: Weights, inputs: F32, random: np.random.Generator | None
+    weights: Weights, inputs: F32 | I32, random: np.random.Generator | None
 ) -> Iterator[_Activations]:
     """The activations of each block, and then those before the output layer."""
-    stream = inputs @ weights.input
+    stream = weights.input[inputs] if inputs.ndim == 1 else inputs @ weights.input
     inner = weights.up.shape[2]
     if random:
         is_kept = random.random((_DROPOUT_MASKS, inner), np.float32) > _DROPOUT
@@ -257,3 +267,11 @@ def _relu_backward(gradients: F32, hidden: F32, gain: np.float32, bias_gradients
             passed = gradients[time, i] * (gain if hidden[time, i] > 0 else np.float32(0))
             gradients[time, i] = passed
             bias_gradients[i] += passed
+
+
+@kernel(allocates=False)
+def _add_to_rows(matrix: F32, rows: I32, addends: F32) -> None:
+    """`np.add.at`, which would take a fifth of training's time."""
+    for time, row in enumerate(rows):
+        for i in range(matrix.shape[1]):
+            matrix[row, i] += addends[time, i]

@@ -1,51 +1,39 @@
 """The lattice of the ways to write some spoken words.
 
 Node 2n lies before word n, and node 2n - 1 before the punctuation that may precede it. An arc's
-acoustic cost is that of the spoken words and the pause given the written token, so that with an
-n-gram of written text the best path is the likeliest text. The size is linear in the words.
+acoustic cost is that of the spoken words given the written token, or a mark's from `marks.py`. With
+an n-gram of written text, the best path is the likeliest text. The size is linear in the words.
 """
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core import word_forms
+from ...core.arrays import F64
 from ...core.vocabulary import MARKERS, Vocabulary
-from ...lattices.lattice import Lattice, TimedWord
-from ...lm.written.prose import COMMA, SENTENCE_ENDS
+from ...lattices.lattice import Lattice
+from ...lm.written.english import SENTENCE_OPENERS
+from ...lm.written.prose import COMMA
 from ...lm.written.readings import readings
 from .classes import class_of, cost_in_class, is_number
-from .numbers import is_number_word, numbers_at
-from .sounds_like import Verbatim
+from .numbers import is_number_word, is_spelled_number, numbers_at
+from .punctuation import MARKS
+from .sounds_like import Verbatim, is_mixed_case
 
 CANDIDATE = "candidate"
 """The column that holds each arc's place in the list of candidates."""
 
 _RARE_WORD_COST = 8.0
 _NEW_WORD_COST = 12.0
+_CAPITAL_COST = 1.5
+"""For a rare or new word. Masks count as names too, which makes that class seem too likely."""
+_OPENER_COST = 5.0
+"""For "And" or "We" inside a sentence, which the n-gram learns wherever its text lacks a stop."""
 _NEW_SHAPE_COST = 3.0
-_MARK_BONUS = 0.5
-
-
-class _PauseCosts(NamedTuple):
-    """What a pause of up to some seconds costs after no mark, a comma and a sentence's end."""
-
-    seconds: float
-    plain: float
-    comma: float
-    end: float
-
-
-_PAUSE_COSTS = (
-    _PauseCosts(0.12, plain=0.0, comma=0.6, end=2.0),
-    _PauseCosts(0.3, plain=0.8, comma=0.0, end=0.4),
-    _PauseCosts(0.6, plain=2.0, comma=0.2, end=0.0),
-    _PauseCosts(math.inf, plain=3.5, comma=1.2, end=0.0),
-)
-_UNKNOWN_PAUSE = _PauseCosts(math.nan, 0.0, 0.0, 0.0)
 
 
 class Candidate(NamedTuple):
@@ -66,9 +54,9 @@ class Candidates:
         self._beginnings: set[str] = set()
         for token in vocabulary.words[len(MARKERS) :]:
             if not token.startswith("#") and not is_number(token):
-                self._add(token, 0.0)
+                self._add(token, _OPENER_COST if token in SENTENCE_OPENERS else 0.0)
         for token in rare_words:
-            self._add(token, _RARE_WORD_COST)
+            self._add(token, _RARE_WORD_COST + (0.0 if token.islower() else _CAPITAL_COST))
 
     def _add(self, token: str, cost: float) -> None:
         """A token is found by its readings, and by itself if a recogniser writes it so."""
@@ -79,25 +67,18 @@ class Candidates:
                 said = said.rpartition(" ")[0]
                 self._beginnings.add(said)
 
-    def lattice(self, words: Sequence[TimedWord], timed: bool) -> tuple[Lattice, list[Candidate]]:
+    def lattice(self, words: Sequence[str], mark_costs: F64) -> tuple[Lattice, list[Candidate]]:
         """The lattice of at least one word, and the candidates that its arcs stand for."""
-        pauses = [_pause_costs(*pair) if timed else _UNKNOWN_PAUSE for pair in pairwise(words)]
-        pauses.append(_UNKNOWN_PAUSE)
-        candidates = list(self._of_words([word.word for word in words]))
+        candidates = [*self._of_words(words), *self._of_marks(mark_costs)]
         arcs = []
         for index, (start, end, text, cost) in enumerate(candidates):
             symbol = self._vocabulary.id(text if text in self._vocabulary else class_of(text))
-            cost += sum(pause.plain for pause in pauses[start : end - 1])
+            if start == end:
+                arcs.append((2 * end - 1, 2 * end, symbol, cost, index))
+                continue
             arcs.append((2 * start, 2 * end - 1, symbol, cost, index))
             if end < len(words):
-                arcs.append((2 * start, 2 * end, symbol, cost + pauses[end - 1].plain, index))
-        for end, pause in enumerate(pauses, 1):
-            for mark in SENTENCE_ENDS if end == len(words) else (COMMA, *SENTENCE_ENDS):
-                if mark in self._vocabulary:
-                    cost = (pause.comma if mark == COMMA else pause.end) - _MARK_BONUS
-                    symbol = self._vocabulary.id(mark)
-                    arcs.append((2 * end - 1, 2 * end, symbol, cost, len(candidates)))
-                    candidates.append(Candidate(end, end, mark, cost))
+                arcs.append((2 * start, 2 * end, symbol, cost, index))
         sources, targets, symbols, costs, indices = map(np.array, zip(*arcs, strict=True))
         lattice = Lattice.from_arcs(
             "text",
@@ -111,6 +92,13 @@ class Candidates:
         )
         return lattice, candidates
 
+    def _of_marks(self, mark_costs: F64) -> Iterator[Candidate]:
+        for end, costs in enumerate(mark_costs.tolist(), 1):
+            for mark, cost in zip(MARKS, costs, strict=True):
+                is_last_comma = mark == COMMA and end == len(mark_costs)
+                if mark in self._vocabulary and not is_last_comma:
+                    yield Candidate(end, end, mark, cost)
+
     def _of_words(self, words: Sequence[str]) -> Iterator[Candidate]:
         # No form has an empty word, so none reaches across a word that must stay as it is.
         said = [
@@ -122,17 +110,18 @@ class Candidates:
                 yield Candidate(start, start + 1, words[start], 0.0)
                 continue
             yield from self._known(said, start)
-            if word not in self._forms.get(word, ()) and (
-                word not in self._forms or is_number_word(word) or self._is_only_abbreviated(word)
-            ):
-                yield Candidate(start, start + 1, word, _NEW_WORD_COST)
-                yield Candidate(start, start + 1, word.capitalize(), _NEW_WORD_COST)
+            if self._is_new(word):
+                for text, cost in _new_forms(words[start], word):
+                    yield Candidate(start, start + 1, text, cost)
             for end, text, share in numbers_at(said, start):
                 yield Candidate(start, end, text, self._number_cost(text) - math.log(share))
 
-    def _is_only_abbreviated(self, word: str) -> bool:
-        """Whether the model has the word only as something else, such as "Dr." for "doctor"."""
-        return all(form.lower() != word for form in self._forms[word])
+    def _is_new(self, word: str) -> bool:
+        """Whether the model lacks it, or has it only as something else: "Dr." for "doctor"."""
+        forms = self._forms.get(word, {})
+        if is_number_word(word):
+            return word not in forms
+        return all(form.lower() != word for form in forms)
 
     def _known(self, said: Sequence[str], start: int) -> Iterator[Candidate]:
         phrase = said[start]
@@ -144,12 +133,15 @@ class Candidates:
             phrase = f"{phrase} {said[end]}"
 
     def _number_cost(self, number: str) -> float:
-        if number in self._vocabulary:
+        if number in self._vocabulary or is_spelled_number(number):
             return 0.0
         is_new_shape = class_of(number) not in self._vocabulary
         return cost_in_class(number) + (_NEW_SHAPE_COST if is_new_shape else 0.0)
 
 
-def _pause_costs(before: TimedWord, after: TimedWord) -> _PauseCosts:
-    seconds = after.start - before.start - before.duration
-    return next((costs for costs in _PAUSE_COSTS if seconds <= costs.seconds), _UNKNOWN_PAUSE)
+def _new_forms(given: str, small: str) -> list[tuple[str, float]]:
+    """The ways to write a word that the model lacks, with their costs."""
+    if is_mixed_case(given):
+        return [(given, _NEW_WORD_COST)]
+    name = re.sub("^(?:[od]')?.", lambda start: start[0].upper(), small)  # as in "O'Neil"
+    return [(small, _NEW_WORD_COST), (name, _NEW_WORD_COST + _CAPITAL_COST)]

@@ -1,7 +1,8 @@
 """Written forms: case, punctuation and digits for a recogniser's words.
 
 This is also called inverse text normalisation, truecasing and punctuation restoration. All three
-are one search: the lattice of `candidates.py`, rescored with an n-gram of written text.
+are one search: the lattice of `candidates.py`, rescored with an n-gram of written text. Pauses and
+a small network weigh in on the punctuation.
 """
 
 import os
@@ -24,11 +25,13 @@ from ...lm.written.prose import JOINER, SENTENCE_ENDS, STOP
 from ..defaults import bundled
 from ..transcript import Transcript
 from .candidates import CANDIDATE, Candidate, Candidates
+from .marks import mark_costs
+from .punctuation import PunctuationNetwork
 from .sounds_like import Verbatim, in_place_of
 from .training import learn
 
 _RECORD = "model of written forms"
-_VERSION = 1
+_VERSION = 2
 
 
 class WrittenForms:
@@ -39,6 +42,7 @@ class WrittenForms:
     Args:
         ngram: An n-gram over written tokens, their classes and punctuation.
         rare_words: Further tokens, which the n-gram knows only by their class.
+        network: Helps the n-gram to place the punctuation.
 
     Example:
         >>> from relattice import decoder
@@ -47,7 +51,13 @@ class WrittenForms:
         'It cost $30 million in 1995.'
     """
 
-    def __init__(self, ngram: NgramModel, rare_words: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        ngram: NgramModel,
+        rare_words: Sequence[str] = (),
+        network: PunctuationNetwork | None = None,
+    ) -> None:
+        self._network = network
         self._ngram = ngram
         self._rare_words = rare_words
         self._candidates = Candidates(ngram.vocabulary, rare_words)
@@ -59,12 +69,14 @@ class WrittenForms:
         """Learn from prose that is written as the transcripts should be.
 
         Args:
-            text: A file or several, perhaps compressed. Lines may be wrapped.
+            text: A file or several, perhaps compressed. Lines may be wrapped. With under about
+                350,000 words, the bundled model's network places the punctuation.
             size: Prune the n-gram to at most this many entries.
             jobs: How many cores to use; by default, all.
         """
         paths = [text] if isinstance(text, str | os.PathLike) else text
-        return cls(*learn(paths, size, jobs))
+        ngram, rare_words, network = learn(paths, size, jobs)
+        return cls(ngram, rare_words, network or cls.load()._network)
 
     @classmethod
     def load(cls, path: StrPath | None = None) -> "WrittenForms":
@@ -75,13 +87,18 @@ class WrittenForms:
             ngram = NgramModel.from_content(content["ngram"])
             if STOP not in ngram.vocabulary:
                 raise ValueError("it has no full stop")
-            return cls(ngram, content["rare words"].tobytes().decode().split())
+            rare_words = content["rare words"].tobytes().decode().split()
+            if "network" not in content:
+                return cls(ngram, rare_words)
+            return cls(ngram, rare_words, PunctuationNetwork.from_content(content["network"]))
 
     def save(self, path: StrPath, *, compact: bool = False) -> None:
         """Write the model to `path`. With `compact`, its costs are rounded to 8 bits."""
         check_model_name(path)
         rare_words = np.frombuffer("\n".join(self._rare_words).encode(), np.uint8)
         content = {"ngram": self._ngram.content(compact), "rare words": rare_words}
+        if self._network:
+            content["network"] = self._network.content()
         store.save(path, _RECORD, _VERSION, content)
 
     @overload
@@ -116,8 +133,8 @@ class WrittenForms:
         return tuple(_written_words(spoken, self._best(spoken))) if spoken else ()
 
     def _best(self, words: Sequence[TimedWord]) -> list[Candidate]:
-        is_timed = any(word.start for word in words)
-        lattice, candidates = self._candidates.lattice(words, is_timed)
+        costs = mark_costs(words, self._network)
+        lattice, candidates = self._candidates.lattice([word.word for word in words], costs)
         (rescored,) = rescore([lattice], self._ngram, unk_penalty=0.0, quiet=True, jobs=1)
         arcs = rescored.best_path().arcs
         indices = rescored.columns[CANDIDATE][arcs[rescored.words[arcs] != EPSILON]]
@@ -138,7 +155,9 @@ def _written_words(spoken: Sequence[TimedWord], path: Sequence[Candidate]) -> It
         if starts_sentence and text.islower() and not isinstance(text, Verbatim):
             text = text[0].upper() + text[1:]
         mark = following.text if following.start == following.end else ""
-        starts_sentence = mark in SENTENCE_ENDS
-        if not (mark == STOP and text.endswith(STOP)):
+        if text.endswith(tuple(",?!;:")):  # it came with a mark of its own
+            mark = text[-1]
+        starts_sentence = mark in (*SENTENCE_ENDS, "!")
+        if not text.endswith(mark):
             text += mark
         yield from in_place_of(spoken[token.start : token.end], text.split(JOINER))

@@ -67,6 +67,11 @@ def is_number_word(word: str) -> bool:
     return word in _small_numbers() or word in _SCALES or word == "hundred"
 
 
+def is_spelled_number(form: str) -> bool:
+    """Whether it is so long a row of digits that only a telephone number or a code has it."""
+    return re.fullmatch(r"[0-9]{7,}|(?:[0-9]{3}-){1,2}[0-9]{4}", form) is not None
+
+
 def numbers_at(words: Sequence[str], start: int) -> Iterator[tuple[int, str, float]]:
     """Each form in digits of the words from `start` on: its end, its text, and its reading's share.
 
@@ -89,6 +94,9 @@ def _forms(words: Words) -> list[tuple[str, float]]:
 
 
 def _proposals(words: Words) -> Iterator[str]:
+    if telephone := _telephone_number(words):
+        yield telephone
+        return
     if words[0] in ("minus", "negative") and len(words) > 1:
         yield from (f"-{form}" for form in _proposals(words[1:]))
     for cut in range(max(1, len(words) - 4), len(words) + 1):
@@ -127,6 +135,14 @@ def _times(words: Words) -> Iterator[str]:
     for hour in _integers(words[:1]):
         yield f"{hour} {words[-2]}.m."
         yield from (f"{hour}:{minutes} {words[-2]}.m." for minutes in _integers(words[1:-2]))
+
+
+def _telephone_number(words: Words) -> str | None:
+    """Seven or ten single digits, grouped as in North America."""
+    if len(words) not in (7, 10) or any(_small_numbers().get(word, 10) > 9 for word in words):
+        return None
+    digits = "".join(str(_small_numbers()[word]) for word in words)
+    return "-".join(filter(None, (digits[:-7], digits[-7:-4], digits[-4:])))
 
 
 def _decimals(words: Words) -> list[str]:

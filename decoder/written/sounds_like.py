@@ -20,14 +20,18 @@ class Verbatim(str):
 
 
 class SoundsLike:
-    """Rewrites transcripts by some entries of hot words. It is false if none has sounds."""
+    """Rewrites transcripts by some entries of hot words. It is false if none can change a word.
 
-    def __init__(self, entries: Iterable[str] = ()) -> None:
+    With `keep_case`, an entry in mixed case such as `iPhone` is written so even without sounds.
+    """
+
+    def __init__(self, entries: Iterable[str] = (), *, keep_case: bool = False) -> None:
         self._forms: dict[tuple[str, ...], str] = {}
         for entry in entries:
             written, sounds = written_and_sounds(entry)
-            for sound in [written, *sounds] if sounds else []:
-                self._forms[tuple(map(_key, sound.split()))] = written
+            if sounds or (keep_case and is_mixed_case(written)):
+                for sound in written, *sounds:
+                    self._forms[tuple(map(_key, sound.split()))] = written
         self._longest = max(map(len, self._forms), default=0)
 
     def __bool__(self) -> bool:
@@ -50,6 +54,11 @@ class SoundsLike:
                 rewritten += in_place_of(words[start:end], list(map(Verbatim, form.split())))
                 start = end
         return tuple(rewritten)
+
+
+def is_mixed_case(text: str) -> bool:
+    """Whether it has both capitals and small letters, so that someone has chosen its case."""
+    return text not in (text.lower(), text.upper())
 
 
 def _key(word: str) -> str:

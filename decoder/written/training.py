@@ -1,4 +1,4 @@
-"""Learning written forms from raw prose: an n-gram over its words and punctuation.
+"""Learning written forms from raw prose: an n-gram over its words and marks, and a network.
 
 The text is held as one list of shared strings, which takes eight bytes for each token.
 """
@@ -17,8 +17,7 @@ from ...lm.written import english, prose
 from ...lm.written.documents import prose_blocks
 from ...lm.written.prose import COMMA, MASK, SENTENCE_ENDS, STOP
 from .classes import class_of, is_number
-
-MARKS = (COMMA, *SENTENCE_ENDS)
+from .punctuation import MARKS, PunctuationNetwork
 
 _ORDER = 4
 _SENTENCES_IN_A_LINE = 8
@@ -26,6 +25,8 @@ _SENTENCES_IN_A_LINE = 8
 _LEAST_COUNT = 2
 _LEAST_COUNT_OF_A_NUMBER = 20
 _LONGEST_TOKEN = 60
+_FEWEST_TOKENS_FOR_A_NETWORK = 400_000
+"""With fewer, the bundled network does better."""
 
 
 class Learned(NamedTuple):
@@ -34,6 +35,8 @@ class Learned(NamedTuple):
     ngram: NgramModel
     rare_words: list[str]
     """Tokens that the n-gram knows only by their class."""
+    network: PunctuationNetwork | None
+    """None if the text is too short to train one."""
 
 
 def learn(paths: Sequence[StrPath], size: int | None, jobs: int | None) -> Learned:
@@ -56,7 +59,9 @@ def learn(paths: Sequence[StrPath], size: int | None, jobs: int | None) -> Learn
     ngram = train_ngram(Text.of(_lines(tokens, symbols)), _ORDER, jobs=jobs)
     if size is not None:
         ngram = prune(ngram, size=size, jobs=jobs)
-    return Learned(ngram, sorted(rare_words))
+    is_long = len(tokens) >= _FEWEST_TOKENS_FOR_A_NETWORK
+    network = PunctuationNetwork.train(tokens, jobs) if is_long else None
+    return Learned(ngram, sorted(rare_words), network)
 
 
 def written_tokens(path: StrPath) -> list[str]:

@@ -27,6 +27,15 @@ def test_the_gradient_equals_finite_differences(weights, name, dropout):
     assert (at(step)[0] - at(-step)[0]) / 2 == pytest.approx((slope * step).sum(), rel=0.02)
 
 
+def test_ids_act_as_one_hot_features(weights):
+    ids = np.array([3, 0, 3, 11, 5], np.int32)
+    densities = np.arange(5)
+    loss, gradients = gradient(weights, ids, densities, None)
+    expected_loss, expected = gradient(weights, np.eye(12, dtype=np.float32)[ids], densities, None)
+    assert loss == pytest.approx(expected_loss)
+    np.testing.assert_allclose(gradients.input, expected.input, atol=1e-5)
+
+
 def test_costs_depend_on_no_frame_beyond_the_reach(weights):
     network = Network(weights, np.zeros(7, np.float32))
     features = np.random.default_rng(3).normal(size=(100, 4)).astype(np.float32)

@@ -10,7 +10,10 @@ import numpy as np
 import pytest
 
 from relattice import core, decoder, lattices, lm
+from relattice.core.io import store
 from relattice.decoder.written.numbers import numbers_at
+from relattice.decoder.written.punctuation import MARKS, PunctuationNetwork
+from relattice.decoder.written.rewriting import rewriting
 from relattice.lattices import TimedWord
 from relattice.lm.combination.hot_word_lists import read_hot_words, written_and_sounds
 from relattice.lm.written.prose import JOINER
@@ -75,6 +78,52 @@ def test_no_word_is_lost(bundled):
     words = ["zorblax", "naïve", "3.5", "<x>", "中文", "doctor", "o'neil", "#word", "."]
     written = bundled.restore(" ".join(words)).lower().replace("dr.", "doctor").split()
     assert [word.rstrip(".,?") for word in written] == [word.rstrip(".") for word in words]
+
+
+@pytest.mark.parametrize(
+    ("spoken", "part"),
+    [
+        ("call five five five one two three four five six seven", " 555-123-4567."),
+        ("my number is seven three one nine two six four eight", " 73192648."),
+        ("ask doctor o'zorblax", " O'Zorblax"),
+        ("we sell the zorBlax here", " zorBlax "),
+    ],
+)
+def test_codes_and_new_names(bundled, spoken, part):
+    assert part in bundled.restore(spoken)
+
+
+def test_a_word_with_a_mark_gets_no_second(bundled):
+    assert bundled.restore("well, is it so?") == "Well, is it so?"
+
+
+def test_hot_words_in_mixed_case_are_written_as_listed(bundled):
+    rewrite = rewriting(["TrueBlue", "SOLD"], bundled)
+    assert [word.word for word in rewrite(timed("WE SOLD TRUEBLUE"))] == ["We", "sold", "TrueBlue."]
+
+
+def test_the_network_learns_a_mark_that_no_ngram_could_see():
+    """Each comma comes five words before "late", and the words between tell nothing."""
+    chance = random.Random(0)
+    tokens = []
+    for _ in range(7_000):
+        mark = chance.choice([[], [","]])
+        tokens += ["so", *mark, *chance.choices("abc", k=4), "late" if mark else "soon", "."]
+    networks = [PunctuationNetwork.train(tokens, jobs) for jobs in (1, 2)]
+    words = ["so", "a", "b", "c", "a", "late", "so", "a", "b", "c", "a", "soon"]
+    np.testing.assert_array_equal(*(network.costs(words) for network in networks))
+    costs = PunctuationNetwork.from_content(networks[0].content()).costs(words)
+    marks = {place: MARKS[row.argmin()] for place, row in enumerate(costs) if row.min() < 0}
+    assert marks == {0: ",", 5: ".", 11: "."}
+
+
+def test_a_damaged_network_is_refused(tmp_path, model_file):
+    kind = "model of written forms"
+    _, content = store.load(model_file, kind, 2)
+    content["network"]["words"].pop()
+    store.save(tmp_path / "a.written", kind, 2, content)
+    with pytest.raises(core.InputError, match="damaged"):
+        decoder.WrittenForms.load(tmp_path / "a.written")
 
 
 def test_every_reading_of_a_number_leads_back_to_it():
