@@ -7,6 +7,7 @@ read. A cue holds a bounded number of words, so the time is linear in the words.
 """
 
 import html
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
@@ -27,11 +28,16 @@ _CLAUSE_ENDS = tuple(",;:\u2014\u3001\uff0c\uff1b\uff1a\u060c\u061b")
 _CLOSING_MARKS = ")]\u2019\u201d\u00bb\u300d\u300f\uff09"
 _CLOSING_MARKS_AND_QUOTES = _CLOSING_MARKS + "\"'"
 _TITLES = {"mr.", "mrs.", "ms.", "dr.", "prof.", "st.", "vs."}
+_LEANS_FORWARD = re.compile(
+    "a|an|the|my|our|your|their|its|of|to|in|on|at|by|for|from|with|and|or|but|i|we|they|he|she"
+)
+"""English words that belong with the next one, as a title or a number does."""
 
 # What the choice of cuts minimises.
 _CUE_COST = 1.0
 _CUT_AFTER_CLAUSE_COST = 1.0
 _CUT_INSIDE_CLAUSE_COST = 3.0
+_CUT_INSIDE_PHRASE_COST = 5.0
 _JOINED_SENTENCES_COST = 5.0
 _TOO_BRIEF_COST = 12.0
 
@@ -215,8 +221,13 @@ def _ends_sentence(word: str, following: str) -> bool:
 
 def _cut_cost(before: _Token, after: _Token) -> float:
     """The cost of a cut inside a sentence. The longer the pause there, the less it is."""
-    is_clause_end = before.text.rstrip(_CLOSING_MARKS_AND_QUOTES).endswith(_CLAUSE_ENDS)
-    cost = _CUT_AFTER_CLAUSE_COST if is_clause_end else _CUT_INSIDE_CLAUSE_COST
+    word = before.text.lower()
+    if word.rstrip(_CLOSING_MARKS_AND_QUOTES).endswith(_CLAUSE_ENDS):
+        cost = _CUT_AFTER_CLAUSE_COST
+    elif _LEANS_FORWARD.fullmatch(word) or word in _TITLES or word[-1].isdigit():
+        cost = _CUT_INSIDE_PHRASE_COST
+    else:
+        cost = _CUT_INSIDE_CLAUSE_COST
     pause = max(after.start - before.end, 0)
     return cost * (1 - pause / LONG_PAUSE) ** 2
 

@@ -92,6 +92,12 @@ def test_lines_and_cues_break_after_clauses():
     ]
 
 
+@pytest.mark.parametrize("phrase", ["to the", "Dr. Lee", "$30 million"])
+def test_a_line_does_not_end_inside_a_phrase(phrase):
+    [text] = texts(spoken(f"yesterday evening somebody {phrase} something else entirely new"))
+    assert phrase in text
+
+
 def test_unspaced_scripts_are_written_without_spaces():
     words = spoken("今天 天气 很 好 。 我们 用 wifi 上网 。")
     assert texts(words) == ["今天天气很好。", "我们用 wifi 上网。"]
