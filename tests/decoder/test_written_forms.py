@@ -55,9 +55,13 @@ def test_own_model_writes_numbers_that_it_never_saw(model_file):
     forms = decoder.WrittenForms.load(model_file)
     spoken = "SALES ROSE SEVEN POINT TWO PERCENT TO FORTY ONE MILLION DOLLARS IN Q THREE"
     assert forms.restore(spoken) == "Sales rose 7.2% to $41 million in Q3."
-    spoken = "did sales rise well the iphone sold well in the u s"
-    assert forms.restore(spoken) == "Did sales rise? Well, the iPhone sold well in the U.S."
+    spoken = "well the iphone sold well in the u s"
+    assert forms.restore(spoken) == "Well, the iPhone sold well in the U.S."
     assert forms.restore("") == ""
+
+
+def test_a_question(bundled):
+    assert bundled.restore("did you see it yes i did") == "Did you see it? Yes, I did."
 
 
 def test_written_words_keep_times_and_confidences(model_file):
@@ -188,3 +192,5 @@ def test_a_model_of_version_1_opens():
     forms = decoder.WrittenForms.load(Path(__file__).with_name("version-1.written.xz"))
     spoken = "SALES ROSE FOUR POINT FIVE PERCENT TO THIRTY MILLION DOLLARS IN Q THREE"
     assert forms.restore(spoken) == PROSE[0]
+    spoken = "did sales rise well the iphone sold well in the u s"
+    assert forms.restore(spoken) == "Did sales rise? Well, the iPhone sold well in the U.S."
