@@ -5,10 +5,11 @@ import pickle
 
 import numpy as np
 import pytest
+import soundfile
 
 from relattice.acoustic.network.ctc import CtcNetwork
-from relattice.core import InputError, InputWarning
-from relattice.decoder import CtcDecoder, CtcRecogniser
+from relattice.core import InputError, InputWarning, read_corpus
+from relattice.decoder import CtcDecoder, CtcRecogniser, recogniser_for
 
 torch = pytest.importorskip("torch", reason="needs the extra neural")
 transformers = pytest.importorskip("transformers", reason="needs the extra neural")
@@ -150,3 +151,16 @@ def test_a_recogniser_pickles(tmp_path):
     transcript = recogniser.transcribe(noise(2))
     assert transcript.words
     assert pickle.loads(pickle.dumps(recogniser)).transcribe(noise(2)) == transcript
+
+
+def test_each_utterance_of_a_manifest_gets_its_own_hot_words(tmp_path):
+    save_network(tmp_path)
+    save_tokeniser(tmp_path)
+    soundfile.write(tmp_path / "a.wav", noise(0.4), 16000)
+    (tmp_path / "a.csv").write_text("id,audio,hot_words\n1,a.wav,abba\n2,a.wav,\n3,a.wav,baab\n")
+    corpus = read_corpus(tmp_path / "a.csv")
+    recogniser = recogniser_for(tmp_path)
+    expected = [recogniser.transcribe(each.audio, hot_words=each.hot_words).text for each in corpus]
+    assert len(set(expected)) == 3
+    assert [each.text for each in recogniser.transcribe_all(corpus)] == expected
+    assert [" ".join(each.best_path().words) for each in recogniser.decode(corpus)] == expected
