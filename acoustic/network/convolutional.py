@@ -8,7 +8,7 @@ differ too little to be worth the time, and decoding runs all three phases.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -156,7 +156,7 @@ def gradient(
         normalised = hidden @ weights.up[block].T
         _convolve_backward(normalised, layer, weights.taps[block], gradients.taps[block], stream)
     if inputs.ndim == 1:
-        _add_to_rows(gradients.input, inputs, stream)
+        _add_to_rows(gradients.input, cast(I32, inputs), stream)
     else:
         np.matmul(inputs.T, stream, out=gradients.input)
     return float(loss), gradients
@@ -177,7 +177,7 @@ def _forward(
     weights: Weights, inputs: F32 | I32, random: np.random.Generator | None
 ) -> Iterator[_Activations]:
     """The activations of each block, and then those before the output layer."""
-    stream = weights.input[inputs] if inputs.ndim == 1 else inputs @ weights.input
+    stream = weights.input[cast(I32, inputs)] if inputs.ndim == 1 else inputs @ weights.input
     inner = weights.up.shape[2]
     if random:
         is_kept = random.random((_DROPOUT_MASKS, inner), np.float32) > _DROPOUT

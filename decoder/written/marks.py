@@ -16,7 +16,7 @@ from .punctuation import MARKS, PunctuationNetwork
 
 _SCALE = 3.0
 """The weight of this evidence against the n-gram's."""
-_BONUSES = np.array([2.0, 2.0, 6.0])
+_BONUSES: F64 = np.array([2.0, 2.0, 6.0])
 """For each mark. The network has seen few questions, and would hardly ever allow one."""
 _BONUS_WITHOUT_NETWORK = 0.5
 
@@ -41,4 +41,5 @@ def mark_costs(words: Sequence[TimedWord], network: PunctuationNetwork | None) -
     if network is None:
         return costs - _BONUS_WITHOUT_NETWORK
     said = [word_forms.to_lower(word.word, turkish=False) for word in words]
-    return _SCALE * (costs + network.costs(said)) - _BONUSES
+    costs += network.costs(said)
+    return _SCALE * costs - _BONUSES

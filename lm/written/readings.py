@@ -134,6 +134,10 @@ def _fractional_measure(amount: str, unit: str) -> Readings:
     return joined(readings(amount), singular if is_under_one else plural)
 
 
+def _rate(amount: str, unit: str) -> Readings:
+    return joined(readings(amount), "per", english.PER.get(unit, unit))
+
+
 def _range(low: str, high: str) -> Readings:
     """The currency of "$5-10 million" is said once, at the end."""
     if re.fullmatch(_CURRENCY + NUMBER, low):
@@ -216,7 +220,7 @@ _NUMBER_RULES = _compiled(
     ),
     (
         f"((?:{_CURRENCY}|[0-9]).*)/([a-z]{{3,}}|{any_of(english.PER)})",
-        lambda amount, unit: joined(readings(amount), "per", english.PER.get(unit, unit)),
+        _rate,
     ),
     (f"(.*[0-9]) ({_UNIT})", lambda rest, unit: joined(readings(rest), english.UNITS[unit][1])),
     (r"(.*[A-Z0-9.])('s)", _with_ending),
