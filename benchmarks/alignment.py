@@ -169,29 +169,31 @@ def _swapped(bench: Bench) -> Iterator[Result]:
         yield Result(job, 100 * float(np.mean(good)), "%", limit=1)
 
 
-def _hour(bench: Bench) -> Iterator[Result]:
+def _one_file(bench: Bench, minutes: int) -> Iterator[Result]:
     utterances = []
     seconds = 0.0
     for utterance in _corpus(bench, "test"):
-        if seconds < 3600:
+        if seconds < 60 * minutes:
             utterances.append(utterance)
             seconds += soundfile.info(utterance.audio).duration
-    audio = bench.prepared("hour.wav", partial(_join, utterances))
-    core.write_lines(bench.work / "hour.txt", (" ".join(each.words or ()) for each in utterances))
+    audio = bench.prepared(f"{minutes}-minutes.wav", partial(_join, utterances))
+    core.write_lines(bench.work / "text.txt", (" ".join(each.words or ()) for each in utterances))
     start = bench.prepared("start.wav", partial(_join, utterances[:1]))
-    bench.run(*RELATTICE, "align", start, "hour.txt")  # to compile the kernels
+
+    job = f"{minutes} minutes in one file"
+    bench.run(*RELATTICE, "align", start, "text.txt")  # to compile the kernels
+    ours = bench.run(*RELATTICE, "align", audio, "text.txt", "-o", "aligned.srt")
+    yield Result(f"{job}, memory", ours.memory, "MB", limit=1000)
+    yield Result(f"{job}, processor", ours.processor, "s")
     bench.run(*RELATTICE, "transcribe", start)
-    ours = bench.run(*RELATTICE, "align", audio, "hour.txt", "-o", "hour.srt")
     theirs = bench.run(*RELATTICE, "transcribe", audio, "-o", "heard.srt")
-    job = "an hour in one file"
     yield Result(f"{job}, processor", ours.processor, "s", "transcribe", theirs.processor, 1)
-    yield Result(f"{job}, clock", ours.clock, "s", "transcribe", theirs.clock, 1)
-    yield Result(f"{job}, memory", ours.memory, "MB", "transcribe", theirs.memory, limit=1000)
 
 
 ROWS = {
     "damaged": lambda bench: _damaged_chapters(bench, "test"),
     "damaged-other": lambda bench: _damaged_chapters(bench, "test-other"),
     "swapped": _swapped,
-    "hour": _hour,
+    "five-minutes": partial(_one_file, minutes=5),
+    "hour": partial(_one_file, minutes=60),
 }

@@ -48,6 +48,14 @@ class _Command:
     at_risk: dict[_Identity, StrPath] = field(default_factory=dict)
     """The outputs that exist already, and so could be inputs."""
     inputs: list[StrPath] = field(default_factory=list)
+    _input_identities: set[_Identity | None] = field(default_factory=set)
+    _identified: int = 0
+
+    def reads(self, identity: _Identity) -> bool:
+        """Each input is looked up once, since a corpus may have as many outputs as inputs."""
+        self._input_identities.update(map(_identity, self.inputs[self._identified :]))
+        self._identified = len(self.inputs)
+        return identity in self._input_identities
 
 
 # A list and not a context variable, because worker threads read files too.
@@ -104,7 +112,7 @@ def check_input(path: StrPath) -> None:
 def check_output(path: StrPath) -> None:
     """Refuse a file that is about to be written if it is a declared input, or is audio."""
     identity = _identity(path)
-    if identity and _running and identity in map(_identity, _running[-1].inputs):
+    if identity and _running and _running[-1].reads(identity):
         raise _also_an_input(path)
     if Path(path).suffix.lower() in AUDIO_SUFFIXES:
         raise InputError("is the name of an audio file; choose another name for the output", path)

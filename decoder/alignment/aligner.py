@@ -180,7 +180,8 @@ def _warn_of_differences(aligned: AlignedText) -> None:
     if fit.unspoken:
         runs = groupby(aligned.words, key=lambda word: word.start is None)
         passages = [[word.word for word in run] for is_unspoken, run in runs if is_unspoken]
-        passages = [words for words in passages if not set(words).isdisjoint(fit.unspoken)]
+        unspoken = set(fit.unspoken)  # a dash has no times either, but is not among these
+        passages = [words for words in passages if not unspoken.isdisjoint(words)]
         longest = some(map(_quoted, sorted(passages, key=len, reverse=True)))
         warn(f"{fit.id}: no speech was found for {counted(len(fit.unspoken), 'word')}: {longest}")
     if fit.unaligned:

@@ -21,8 +21,8 @@ from ..ctc.frames import ADDED_COLUMNS, GAP, UNKNOWN_FIRST, UNKNOWN_LATER, token
 from ..ctc.tokens.spelling import LetterSpeller, LexiconSpeller, Speller
 from ..ctc.tokens.token_set import Tokens
 
-_LETTER_PENALTIES = Penalties((Detour(10.0, 8.0, 4.0), Detour(40.0, 0.0, 3.0)), 0.0)
-_PIECE_PENALTIES = Penalties((Detour(6.0, 4.0, 6.0), Detour(25.0, 0.0, 5.0)), 0.0)
+_LETTER_PENALTIES = Penalties((Detour(15.0, 6.0, 4.5), Detour(55.0, 0.0, 3.0)), 0.0)
+_PIECE_PENALTIES = Penalties((Detour(5.0, 2.0, 4.5), Detour(20.0, 0.0, 3.5)), 0.0)
 _LETTER_CALIBRATION = Calibration(3.0, 0.15)
 _PIECE_CALIBRATION = Calibration(3.0, 0.3)
 _PAUSE_BETWEEN_LETTERS = 0.3

@@ -253,3 +253,13 @@ def test_ctc_scores_get_a_fit():
     ctc = decoder.CtcDecoder(LETTERS)
     found = ctc.align_all([(id, scores) for id in texts], {id: texts[id].split() for id in texts})
     assert [each.fit.is_poor for each in found] == [False, True]
+
+
+@pytest.mark.slow
+def test_wav2vec2_agrees_with_the_bundled_model(chapter):
+    pytest.importorskip("transformers", reason="needs the extra neural")
+    found = decoder.Aligner("hf:facebook/wav2vec2-base-960h").align(chapter.audio, chapter.text)
+    assert found.fit.unspoken == chapter.aligned.fit.unspoken
+    assert np.ravel(found.fit.unaligned) == pytest.approx(chapter.aligned.fit.unaligned[0], abs=0.3)
+    starts = [word.start for word in chapter.aligned.words]
+    assert [word.start for word in found.words] == pytest.approx(starts, abs=0.2)
