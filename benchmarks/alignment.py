@@ -5,6 +5,7 @@ words, and gains as many from other books.
 """
 
 import json
+import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,7 @@ import soundfile
 
 from relattice import core
 from relattice.acoustic.frontend.features import RATE
+from relattice.cli.common.options import SOME_SKIPPED
 
 from .harness import RELATTICE, Bench, Result
 
@@ -157,9 +159,8 @@ def _swapped(bench: Bench) -> Iterator[Result]:
     )
     core.write_lines(bench.work / "swapped.jsonl", map(json.dumps, rows))
     for command in (["align"], ["am", "align"]):
-        bench.run(
-            *RELATTICE, *command, "swapped.jsonl", "-o", "swapped.ctm", "--report", "fits.tsv"
-        )
+        words = [*RELATTICE, *command, "swapped.jsonl", "-o", "swapped.ctm", "--report", "fits.tsv"]
+        bench.shell(f"{shlex.join(words)} || test $? = {SOME_SKIPPED}")
         _, *report = (line.split("\t") for _, line in core.read_lines(bench.work / "fits.tsv"))
         poor = {id for id, _, verdict, *_ in report if verdict != "good"}
         name = " ".join(command)

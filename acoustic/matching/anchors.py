@@ -92,7 +92,7 @@ def band_around(anchors: Anchors, searched: I64, frames: int, frame_shift: float
     high = marks[np.searchsorted(anchors.frames, later) + 1] + _MARGIN_SLOTS
     low = np.maximum(low, np.interp(earlier, times, marks, left=0) - REACH)
     high = np.minimum(high, np.interp(later, times, marks) + REACH)
-    return Band(frozen(np.maximum(low, 0), np.int32), frozen(np.minimum(high, size), np.int32))
+    return Band(frozen(np.maximum(low, 0), np.int64), frozen(np.minimum(high, size), np.int64))
 
 
 def _seed_length(symbols: I64) -> int:

@@ -71,8 +71,8 @@ class Band(NamedTuple):
     The first band holds the first slot and the last band the last, and each overlaps the next.
     """
 
-    low: I32
-    high: I32
+    low: I64
+    high: I64
 
 
 class Path(NamedTuple):
@@ -221,8 +221,8 @@ def _advance(
     """Search some frames, and return the number of backpointers in use."""
     for frame in range(len(frames.costs)):
         time = first_time + frame
-        low = np.int64(band.low[time])
-        high = np.int64(band.high[time])
+        low = band.low[time]
+        high = band.high[time]
         for arc in range(graph.first_arcs[low], graph.first_arcs[high]):
             _move(trellis, graph, models, penalties, arc, frames.costs[frame])
 

@@ -62,7 +62,7 @@ def searched(slots, frames, cuts=()):
     columns = np.where(units == PAUSE, SILENT, units).astype(np.int32)
     models = ArcModels(columns, np.zeros(len(units), np.int32), transitions)
     count = len(frames.costs)
-    band = Band(np.zeros(count, np.int32), np.full(count, len(slots) + 1, np.int32))
+    band = Band(np.zeros(count, np.int64), np.full(count, len(slots) + 1))
     search = Search(graph, models, band, PENALTIES)
     for part in zip(*(np.split(each, cuts) for each in frames), strict=True):
         search.advance(Frames(*part))

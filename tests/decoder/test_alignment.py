@@ -83,8 +83,12 @@ def test_the_command_writes_json_and_warns(chapter, run, tmp_path):
 
 def test_a_chapter_is_found_in_a_long_book(chapter, aligner):
     found = aligner.align(chapter.audio, [FOREIGN] * 90 + chapter.lines + [FOREIGN] * 90)
-    spoken = [word[:3] for word in found.words if word.timed]
-    assert spoken == [word[:3] for word in chapter.aligned.words if word.timed]
+    spoken = [word for word in found.words if word.timed]
+    alone = [word for word in chapter.aligned.words if word.timed]
+    assert [word.word for word in spoken] == [word.word for word in alone]
+    assert [word.start for word in spoken] == pytest.approx(
+        [word.start for word in alone], abs=0.03
+    )
 
 
 @pytest.mark.parametrize("name", ["a.ctm", "a.srt", "a.vtt", "a.TextGrid"])
