@@ -257,6 +257,8 @@ def info(*lattices: Lattices, json: Json = False, reading: Reading | None = None
     from ..lattices.algorithms.statistics import summary
 
     reading = reading or Reading()
+    if reading.frame_shift is None and (model := reading.model_of(lattices, times=True)):
+        reading.frame_shift = model.frame_shift
     _print_figures(summary(reading.read(lattices)), json)
     return _status(reading)
 
@@ -281,7 +283,7 @@ def draw(
 
     check_output_name(output, [".svg"], what="a drawing")
     reading = reading or Reading()
-    for lattice in reading.weighed(lattices):
+    for lattice in reading.weighed(lattices, times=True):
         if id is None or lattice.id == canonical(id):
             write_lines(output, api.draw(lattice, max_arcs=max_arcs).splitlines())
             return

@@ -22,7 +22,7 @@ _HYPOTHESIS_FORMATS: dict[str, HypothesisFormat] = {
     ".trn": "trn",
     ".ctm": "ctm",
 }
-KALDI_JOB = re.compile(r"lat\.\d+(\.gz)?")
+KALDI_JOB = re.compile(r"lat\.(\d+)(\.gz)?")
 
 
 def input_files(names: StrPath | Iterable[StrPath]) -> list[str]:

@@ -1,6 +1,7 @@
 """Times, segments and decode folders, in a Kaldi experiment small enough to work out by hand."""
 
 import gzip
+import json
 from pathlib import Path
 
 import numpy as np
@@ -70,6 +71,8 @@ def test_the_frame_rate_is_the_experiments_unless_one_is_given(run):
     core.write_lines("exp/a/frame_subsampling_factor", ["3"])
     assert ctm(run, *DECODE)[0] == "u1 1 0.060 0.210 AB"
     assert ctm(run, *DECODE, "--frame-shift", 0.01) == TIMES
+    figures = json.loads(run("lattice", "info", *DECODE, "--json").out)
+    assert figures["seconds"] == pytest.approx(19 * 0.03)
 
 
 def test_phones(run):
@@ -124,6 +127,15 @@ def test_a_decode_folder_keeps_its_jobs(run, rescore):
     assert jobs == [b"u1", b"", b"u2"]
     assert Path("exp/a/new/num_jobs").read_text() == "3\n"
     assert ctm(run, "exp/a/new/lat.1.gz", "exp/a/new/lat.3.gz", *DECODE[1:]) == TIMES
+
+
+def test_each_job_may_be_written_by_a_run_of_its_own(run):
+    for job in (2, 1):
+        options = *DECODE[1:3], "--to", "kaldi-folder"
+        done = run("lattice", "convert", f"exp/a/decode/lat.{job}.gz", "exp/a/new", *options)
+        assert done.status == 0
+    assert Path("exp/a/new/num_jobs").read_text() == "2\n"
+    assert ctm(run, "exp/a/new", *DECODE[1:]) == TIMES
 
 
 def test_a_decode_folder_is_neither_replaced_nor_mixed_with_another(rescore):

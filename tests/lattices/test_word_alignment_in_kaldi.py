@@ -75,7 +75,15 @@ def write_lang(lang, topology, marked):
 
 @pytest.fixture(
     scope="module",
-    params=["gmm", "chain", "gmm unmarked", "chain unmarked", "gmm unordered", "gmm cut"],
+    params=[
+        "gmm",
+        "chain",
+        "gmm unmarked",
+        "chain unmarked",
+        "gmm unordered",
+        "gmm cut",
+        "gmm raw",
+    ],
 )
 def recipe(request, peer, tmp_path_factory):
     peer("lattice-align-words")
@@ -103,6 +111,7 @@ def recipe(request, peer, tmp_path_factory):
         shell(script, folder / "data/lang")
     shell(
         "latgen-faster-mapped --acoustic-scale=1 --lattice-beam=3 --allow-partial=true "
+        f"--determinize-lattice={'false' if 'raw' in traits else 'true'} "
         "exp/a/final.mdl data/lang/HCL.fst ark:scores.ark 'ark:|gzip -c >exp/a/decode/lat.1.gz'",
         folder,
     )
@@ -127,8 +136,13 @@ def word_posteriors(lattice):
     return dict(totals)
 
 
+def spans(lattice):
+    return [(word.start, word.duration) for word in lattice.best_path().timed_words]
+
+
 @pytest.mark.parametrize("binary", ["true", "false"])
-def test_every_word_has_kaldis_frames_and_posterior(recipe, binary):
+def test_every_word_has_kaldis_frames_and_posterior(recipe, binary, request):
+    """Where paths have the same words, as before determinising, Kaldi keeps only some of them."""
     folder = recipe
     shell(f"gmm-copy --binary={binary} exp/a/final.mdl exp/a/{binary}.mdl", folder)
     words = folder / "data/lang/words.txt"
@@ -138,7 +152,9 @@ def test_every_word_has_kaldis_frames_and_posterior(recipe, binary):
     assert len(theirs) == 8
     for one, other in zip(ours, theirs, strict=True):
         assert one.word_aligned
-        assert word_posteriors(one) == pytest.approx(word_posteriors(other), abs=1e-3)
+        assert spans(one) == spans(other)
+        if "raw" not in request.node.name:
+            assert word_posteriors(one) == pytest.approx(word_posteriors(other), abs=1e-3)
 
 
 def test_phones_have_kaldis_times(recipe, run, monkeypatch):
@@ -162,7 +178,9 @@ def test_phones_have_kaldis_times(recipe, run, monkeypatch):
 def test_kaldi_scores_a_rescored_folder(recipe, run, monkeypatch):
     """With the programs that its scoring scripts run."""
     monkeypatch.chdir(recipe)
-    lm.save(lm.train_ngram(lm.Text.of([WORDS[1:], ["CAB"] * 9]), 2, smoothing="witten-bell"), "lm")
+    lm.save(
+        lm.train_ngram(lm.Text.of([WORDS[1:], ["CAB", "AB"] * 9]), 2, smoothing="witten-bell"), "lm"
+    )
     options = "--words data/lang/words.txt --lm lm --graph-cost add --lm-scale 2 --hyp ours.txt"
     done = run("rescore", "exp/a/decode", *options.split(), "-o", "new", "--to", "kaldi-folder")
     assert done.status == 0
