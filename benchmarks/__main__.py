@@ -16,6 +16,7 @@ NAMES = (
     "speller",
     "models",
     "spelling",
+    "commands",
     "ctc",
     "neural",
     "written",

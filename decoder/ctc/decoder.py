@@ -206,7 +206,7 @@ class CtcDecoder:
             frame_shift=frame_shift,
             recase=output_case(self._tokens, _words_of(first_lm)) if has_words_in_tokens else None,
             has_phones=self._phones is not None,
-            verifier=Verifier.for_ctc(rejects) if has_grammar else None,
+            verifier=Verifier.for_ctc(self._tokens.blank, rejects) if has_grammar else None,
         )
         self._favour(as_boosts(hot_words))
 

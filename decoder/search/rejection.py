@@ -27,8 +27,9 @@ OTHER_SPEECH = "[unk]"
 
 # Costs for each second, chosen on the dev tasks of `benchmarks/commands.py`.
 _HMM_TOLERANCE_PER_LM_SCALE = 30.0
-_CTC_TOLERANCE = 15.0
-_LEAST_GAIN_OVER_SILENCE = 200.0
+_HMM_LEAST_GAIN = 200.0
+_CTC_TOLERANCE = 25.0
+_CTC_LEAST_GAIN = 10.0
 
 _CTC_WORD_SECONDS = 0.5
 _ADDED_SECONDS = 0.2
@@ -46,8 +47,10 @@ class Verifier:
     """Whether a sentence that is more likely wrong than right is taken out."""
     tolerance: float
     """How far a word may fall behind free speech in a second."""
-    silence: I32 | None = None
-    """The densities of silence. A CTC network needs none, since it gives noise no letters."""
+    silence: I32
+    """The columns of frame costs that stand for silence."""
+    least_gain: float
+    """How far the words must get ahead of silence in a second, to be more than a noise."""
     max_seconds: float = math.inf
     """No word counts as longer than this."""
 
@@ -56,18 +59,17 @@ class Verifier:
         """The usual LM scale tells how sharp a model's frame costs are."""
         topology = model.hmms.topology
         silence = np.unique(topology.densities[topology.phones == SILENCE])
-        return cls(rejects, _HMM_TOLERANCE_PER_LM_SCALE * model.lm_scale, silence)
+        return cls(rejects, _HMM_TOLERANCE_PER_LM_SCALE * model.lm_scale, silence, _HMM_LEAST_GAIN)
 
     @classmethod
-    def for_ctc(cls, rejects: bool) -> Self:
+    def for_ctc(cls, blank: int, rejects: bool) -> Self:
         """Blanks cost nothing, so a word could hide its letters in a long pause."""
-        return cls(rejects, _CTC_TOLERANCE, max_seconds=_CTC_WORD_SECONDS)
+        silence = np.array([blank], np.int32)
+        return cls(rejects, _CTC_TOLERANCE, silence, _CTC_LEAST_GAIN, _CTC_WORD_SECONDS)
 
     def baselines(self, costs: F32) -> F32:
         """All that `judged` needs of some frames: their costs as free speech and as silence."""
-        free = costs.min(axis=1)
-        silent = free if self.silence is None else costs[:, self.silence].min(axis=1)
-        return np.column_stack([free, silent])
+        return np.column_stack([costs.min(axis=1), costs[:, self.silence].min(axis=1)])
 
     def judged(self, lattice: Lattice, *baselines: F32) -> Lattice:
         """The lattice with a column DOUBT, and without its words if they are rejected.
@@ -97,12 +99,12 @@ class Verifier:
         free, silent = (totals[ends] - totals[begins]).T
         acoustic = lattice.acoustic[path.arcs]
 
-        misfit = ((acoustic - free) / (seconds + _ADDED_SECONDS)).max() / self.tolerance
-        if self.silence is not None:
-            is_word = lattice.words[path.arcs] != EPSILON
-            gain = (silent - acoustic)[is_word].sum() / (seconds[is_word].sum() + _ADDED_SECONDS)
-            misfit = max(misfit, _LEAST_GAIN_OVER_SILENCE / gain if gain > 0 else math.inf)
-        return float(np.clip(misfit, 0, _MAX_MISFIT))
+        worst_loss = ((acoustic - free) / (seconds + _ADDED_SECONDS)).max()
+        is_word = lattice.words[path.arcs] != EPSILON
+        gain = (silent - acoustic)[is_word].sum() / (seconds[is_word].sum() + _ADDED_SECONDS)
+        if gain <= 0:
+            return _MAX_MISFIT
+        return float(min(max(worst_loss / self.tolerance, self.least_gain / gain), _MAX_MISFIT))
 
 
 def wants_rejection(model: LanguageModel | None, is_grammar: bool, reject: bool) -> bool:

@@ -80,7 +80,7 @@ def scores(text, pause=5):
         ("stop", "stop"),
         ("dial two one", "dial two one"),
         ("what a day", ""),
-        ("no", ""),
+        ("it", ""),
         ("dial two one two one seven two one two one two", ""),
         ("", ""),
     ],
@@ -93,7 +93,7 @@ def test_ctc_rejects_by_the_worst_word(said, expected, pause):
 
 def test_ctc_confidences_in_a_batch_and_after_rescoring():
     ctc = decoder.CtcDecoder(TOKENS, COMMANDS)
-    right, wrong = ctc.decode_batch([scores("stop"), scores("steep")])
+    right, wrong = ctc.decode_batch([scores("stop"), scores("stamps")])
     assert (right.text, wrong.text) == ("stop", "stop")
     assert right.words[0].confidence > 0.99 and wrong.words[0].confidence < 0.1
     (rescored,) = lattices.rescore([wrong.lattice], lm.word_loop(["stop", "go"]), quiet=True)

@@ -88,6 +88,21 @@ def test_segments_give_the_times_and_channels_of_recordings(run):
     assert found == [f"call B {end}" for end in expected]
 
 
+def test_files_saved_on_windows_with_tabs_give_the_same(run):
+    core.write_lines("data/test/segments", ["u1 r 7.5 8", "u2 r 1 2"])
+    core.write_lines("data/test/reco2file_and_channel", ["r call B"])
+    core.write_lines("exp/a/frame_shift", ["0.03"])
+    expected = ctm(run, *DECODE, "--segments", "data/test")
+    for file in [
+        *Path("data").glob("*/*/*"),
+        *Path("data/test").iterdir(),
+        Path("exp/a/frame_shift"),
+    ]:
+        text = file.read_text().replace(" ", "\t").replace("\n", " \r\n\r\n")
+        file.write_bytes(text.encode("utf-8-sig"))
+    assert ctm(run, *DECODE, "--segments", "data/test") == expected
+
+
 @pytest.mark.parametrize(
     ("file", "lines", "options", "message"),
     [

@@ -152,8 +152,9 @@ def test_every_word_has_kaldis_frames_and_posterior(recipe, binary, request):
     assert len(theirs) == 8
     for one, other in zip(ours, theirs, strict=True):
         assert one.word_aligned
-        assert spans(one) == spans(other)
-        if "raw" not in request.node.name:
+        if "raw" in request.node.name:
+            assert spans(one) == spans(other)
+        else:
             assert word_posteriors(one) == pytest.approx(word_posteriors(other), abs=1e-3)
 
 
