@@ -52,15 +52,13 @@ def similar_words(
     # The commonest words come first, so a group's first word has its highest count.
     for word, name in cluster_words(text, class_count, passes=5, jobs=jobs).items():
         group = last_of_class.get(name)
-        if not group or len(group) == size or not _may_share(counts[group[0]], counts[word]):
+        if not group or len(group) == size or counts[group[0]] > _MAX_COUNT_RATIO * counts[word]:
             group = last_of_class[name] = []
             groups.append(group)
         group.append(word)
-    return groups
-
-
-def _may_share(higher_count: int, lower_count: int) -> bool:
-    return higher_count < _COMMON_COUNT and higher_count <= _MAX_COUNT_RATIO * lower_count
+    sparse = [group for group in groups if counts[group[0]] < _COMMON_COUNT]
+    alone = [[word] for group in groups if counts[group[0]] >= _COMMON_COUNT for word in group]
+    return alone + sparse
 
 
 def read_groups(path: StrPath) -> list[list[str]]:
