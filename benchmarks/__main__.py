@@ -15,6 +15,7 @@ NAMES = (
     "alignment",
     "speller",
     "models",
+    "forms",
     "spelling",
     "commands",
     "ctc",

@@ -18,6 +18,7 @@ from .common.findings import Cell, Findings
 from .common.notebook import Notebook
 from .common.phrase_tables import PhraseTables, perplexity_per_word
 from .common.stack_tables import StackTables
+from .common.text_figures import TextFigure, judge_on_text
 from .common.text_sizes import running_words, vocabulary_size
 from .common.trials import Trial, add_skipped, decoded_trial, kaldi_trial, speech_of
 from .data.corpus_setting import Setting
@@ -186,7 +187,7 @@ class _Study:
 
         def judge_perplexity(claim: str, baseline: str, system: str, cut: float) -> None:
             before = self._perplexity(baseline)
-            self.findings.judge_lower(claim, "perplexity", before, self._perplexity(system), cut)
+            judge_on_text(self.findings, claim, "perplexity", before, self._perplexity(system), cut)
 
         def judge_errors(claim: str, baseline: str, system: str, cut: float) -> None:
             self.findings.judge_errors(claim, errors[baseline], errors[system], cut)
@@ -258,9 +259,12 @@ class _Study:
     def _speech_phrases(self) -> lm.Phrases:
         return self._phrases("speeches", lambda: self.speeches.target, 330)
 
-    def _perplexity(self, name: str) -> float:
-        model = self.speeches.models[name]
-        return self.notebook.perplexity(name, model, self.text("speeches-test"), self.jobs).ppl
+    def _perplexity(self, name: str) -> TextFigure:
+        def measure() -> TextFigure:
+            model = self.speeches.models[name]()
+            return TextFigure.perplexity(model, self.text("speeches-test"), self.jobs)
+
+        return self.notebook.figure(name, measure)
 
     def _perplexity_and_errors(
         self, title: str, papers: Mapping[str, _PaperRow], trial: Trial
@@ -273,7 +277,8 @@ class _Study:
         rows: list[list[Cell]] = []
         for name, paper in papers.items():
             errors = [score.wer for score in scores[name].values()]
-            rows.append([name, self._perplexity(name), paper.perplexity, *errors, paper.errors])
+            perplexity = self._perplexity(name).value
+            rows.append([name, perplexity, paper.perplexity, *errors, paper.errors])
         columns = (
             "model",
             "perplexity",
@@ -317,15 +322,15 @@ class _Study:
         phrases = self._speech_phrases()
         with_phrases = cache(lambda: self.speeches.with_phrases(phrases))
 
-        def measure(name: str) -> float:
+        def measure(name: str) -> TextFigure:
             test = self.text("speeches-test").over(self.speeches.target.vocabulary)
             return perplexity_per_word(with_phrases().models[name](), phrases, test, self.jobs)
 
         rows: list[list[Cell]] = [
-            ["M=2 target, without phrases", self._perplexity("M=2 target"), 236.3]
+            ["M=2 target, without phrases", self._perplexity("M=2 target").value, 236.3]
         ]
         for name, paper in _TABLE_9_PERPLEXITIES.items():
-            ours = self.notebook.value(f"table 9 {name}", partial(measure, name))
+            ours = self.notebook.figure(f"table 9 {name}", partial(measure, name)).value
             rows.append([name, ours, paper])
         title = "Table 9: perplexity of the speeches, with phrases"
         self.findings.add_table(title, ("model", "perplexity", "the paper's"), rows)

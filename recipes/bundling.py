@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import acoustic, core, decoder, lm
-from .common.bundled_lms import SETTINGS, news_parts
-from .common.experiment import D3_A, NEWS
+from .common.bundled_lms import PMI, SETTINGS, SharedParts
+from .common.experiment import D2_B, D3_A, LOG_LINEAR, MIXED, NEWS
 
 
 class _ClassNgram(NamedTuple):
@@ -26,6 +26,7 @@ SPELLER_NGRAMS = 530_000
 TRIGRAM_NGRAMS = 2_500_000
 FOURGRAM_NGRAMS = 400_000
 DISTANT_PAIRS = 200_000
+PMI_LEAST_COUNT = 30
 CLASS_NGRAMS = (
     _ClassNgram(classes=100, order=5, ngrams=500_000),
     _ClassNgram(classes=500, order=4, ngrams=900_000),
@@ -50,8 +51,16 @@ def bundle_language_models(data: Path, folder: Path) -> None:
     lm.save(lm.train_ngram(text, 2, cutoffs=[0, 3]), folder / "bigram.lm.xz", compact=True)
     distant = lm.train_distant(text, 3, dev=dev, weights="B", cutoffs=[2, 4])
     lm.save(distant, folder / "distant.lm.xz", compact=True)
-    stack = _small_stack(text, dev)
-    lm.save(stack, folder / "stack.lm.xz", compact=True)
+    lm.save(_small_stack(text, dev), folder / "stack.lm.xz", compact=True)
+    bundle_demo_rows(data, text, dev, folder)
+
+
+def bundle_demo_rows(data: Path, text: lm.Text, dev: lm.Text, folder: Path) -> None:
+    """Store what the demo needs beside the models that are already in the package."""
+    parts = SharedParts.load()
+    ngrams = parts.of_kind(lm.NgramModel)
+    _, association = lm.train_pmi(text, ngrams[0], least_count=PMI_LEAST_COUNT).parts
+    lm.save(association, folder / PMI, compact=True)
 
     spoken = core.read_corpus(data / "librispeech" / "train").transcripts.values()
     held_out = core.read_corpus(data / "librispeech" / "dev").transcripts.values()
@@ -59,9 +68,16 @@ def bundle_language_models(data: Path, folder: Path) -> None:
     for words in spoken:
         counts.update(word if word in text.vocabulary else "<unk>" for word in (*words, "</s>"))
 
-    settings: dict[str, object] = {D3_A: distant.refitted(dev, "A").weights.tolist()}
-    for order, parts in news_parts(stack, counts).items():
-        settings[NEWS[order]] = lm.mix(parts, lm.Text.of(held_out)).weights.tolist()
+    d2_weights = lm.train_distant(text, 2, dev=dev, cutoffs=[2]).weights.tolist()
+    log_linear = lm.mix_log_linear(parts.log_linear(), dev)
+    settings: dict[str, object] = {
+        D2_B: [*d2_weights, 0],
+        D3_A: parts.distant.refitted(dev, "A").weights.tolist(),
+        LOG_LINEAR: {"weights": log_linear.weights, "offset": log_linear.offset},
+        MIXED[4]: lm.mix(ngrams, lm.Text.of(held_out)).weights.tolist(),
+    }
+    for order, news in parts.news(counts).items():
+        settings[NEWS[order]] = lm.mix(news, lm.Text.of(held_out)).weights.tolist()
     settings["in-domain counts"] = dict(sorted(counts.items()))
     core.write_lines(folder / SETTINGS, [json.dumps(settings)])
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .. import core, decoder, lattices
 from .common.bundled_lms import bundled_lms
-from .common.experiment import BOUND, D3_B, FIRST_PASS, Experiment, rescored
+from .common.experiment import BOUND, FIRST_PASS, Experiment, baselines_among, rescored
 
 
 def demo(
@@ -45,7 +45,11 @@ def demo(
     for name, model in models.items():
         experiment.add(name, model, rescored(first_pass, name, model, jobs))
     experiment.add_bound(BOUND, first_pass)
-    experiment.notes.append(experiment.verdict(D3_B, FIRST_PASS))
+    if data is None:
+        experiment.notes.append("These few sentences show the models at work, and rank none.")
+    else:
+        for name, baseline in baselines_among([FIRST_PASS, *models]).items():
+            experiment.notes.append(experiment.verdict(name, baseline))
 
     if out is not None:
         lattices.write(Path(out, "first-pass.lat"), first_pass)

@@ -10,11 +10,12 @@ from functools import cache, cached_property, partial
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from .. import core, eval, lm
 from .common.findings import Cell, Findings
 from .common.notebook import LazyModel, Notebook
+from .common.text_figures import TextFigure, document_beginnings, judge_on_text
 from .common.text_sizes import running_words, vocabulary_size
 from .common.trials import Trial, english_trial
 from .data.material import VOCABULARY_SIZE, needed_file
@@ -22,6 +23,7 @@ from .data.material import VOCABULARY_SIZE, needed_file
 _Method = Literal["A", "B", "EM", "annealing"]
 _METHODS: tuple[_Method, ...] = ("A", "B", "EM", "annealing")
 _EARLIER_MODELS = ("LMA", "LMA'")
+_LOG_LINEAR = "log-linear d-3-gram"
 _PERPLEXITY_SENTENCES = 3000
 _FEWEST_SENTENCES = 100
 _GAME_COLUMNS = (
@@ -149,34 +151,32 @@ class _Study:
                 title += ", UNK as a class"
             self.findings.add_table(title, ("model", *_GAME_COLUMNS), rows)
         self.findings.notes.append(
-            f"Plain perplexity is on the first {_PERPLEXITY_SENTENCES:,} test sentences. Words "
-            "that tie in the Shannon game rank in the order of the vocabulary."
+            f"Plain perplexity is on {len(self._sample):,} sentences from the beginnings of the "
+            "test documents. Words that tie in the Shannon game rank in the order of the "
+            "vocabulary. Intervals of figures on text are by a bootstrap over documents."
         )
 
     def judge_shannon_claims(self) -> None:
-        def missed(name: str) -> int:
-            game = self._game(name)
-            return game.words - game.in_list
-
         def judge_missed(claim: str, worse: str, better: str) -> None:
-            self.findings.judge_lower(claim, "missed", missed(worse), missed(better))
+            before = self._missed(worse)
+            judge_on_text(self.findings, claim, "percent missed", before, self._missed(better))
 
-        def judge_rank(claim: str, worse: eval.Guesses, better: eval.Guesses) -> None:
-            self.findings.judge_lower(claim, "mean rank", worse.mean_rank, better.mean_rank)
+        def judge_rank(claim: str, worse: TextFigure, better: TextFigure) -> None:
+            judge_on_text(self.findings, claim, "mean rank", worse, better)
 
         d3 = "d-3-gram B"
         d4 = "d-4-gram B"
         for earlier in _EARLIER_MODELS:
             judge_missed(f"The d-3-gram lists more of the true words than {earlier}", earlier, d3)
-        judge_rank("The d-3-gram has a lower mean rank than LMA", self._game("LMA"), self._game(d3))
+        judge_rank("The d-3-gram has a lower mean rank than LMA", self._rank("LMA"), self._rank(d3))
         self._judge_perplexity("The d-3-gram has a lower perplexity than LMA", "LMA", d3)
         self._judge_perplexity("Weights B give a lower perplexity than A", "d-3-gram A", d3)
         judge_missed("The d-4-gram lists more of the true words than the d-3-gram", d3, d4)
-        judge_rank("The d-3-gram ranks them higher all the same", self._game(d4), self._game(d3))
+        judge_rank("The d-3-gram ranks them higher all the same", self._rank(d4), self._rank(d3))
         judge_rank(
             "With UNK as a class, known words rank higher",
-            self._game(d3, unknown=False),
-            self._game(d3, unknown=False, unk_class=True),
+            self._rank(d3, unknown=False),
+            self._rank(d3, unknown=False, unk_class=True),
         )
 
     def annealing_table(self) -> None:
@@ -241,12 +241,15 @@ class _Study:
         papers = {
             "bigram": None,
             "smoothed d-4-gram": None,
+            _LOG_LINEAR: None,
             "trigram": 71.61,
             with_bigram: 70.73,
             with_trigrams: None,
             "4-gram": None,
         }
         self._perplexity_table("Kneser-Ney n-grams with smoothed distant ones", papers)
+        claim = "The log-linear d-3-gram has a lower perplexity than the bigram (our claim)"
+        self._judge_perplexity(claim, "bigram", _LOG_LINEAR)
         claim = "A distance-3 bigram cuts the trigram's perplexity by 1%"
         self._judge_perplexity(claim, "trigram", with_bigram, cut=0.012)
         claim = "Distant trigrams do better than the distant bigram"
@@ -264,6 +267,8 @@ class _Study:
 
         names = (
             "bigram",
+            _LOG_LINEAR,
+            "d-2-gram B",
             "d-3-gram A",
             "d-3-gram B",
             "d-3-gram EM",
@@ -279,7 +284,8 @@ class _Study:
         def judge(claim: str, baseline: str, system: str) -> None:
             self.findings.judge_errors(claim, scores[baseline]["test"], scores[system]["test"])
 
-        judge("The d-3-gram makes fewer errors than a bigram", "bigram", "d-3-gram B")
+        judge("The d-3-gram makes fewer errors than the d-2-gram", "d-2-gram B", "d-3-gram B")
+        judge("The log-linear one makes fewer than the bigram (our claim)", "bigram", _LOG_LINEAR)
         judge("Annealing on errors beats weights B", "d-3-gram B", "d-3-gram annealed on errors")
         judge("A distance-3 bigram helps the trigram", "trigram", "trigram + distance-3 bigram")
 
@@ -313,6 +319,7 @@ class _Study:
             "LMA'": lambda: lm.LmaPrime.fit(ngram(3), classes(), dev, jobs),
             "bigram": lambda: ngram(2),
             "smoothed d-4-gram": lambda: mixed(ngram(2), skip(2), skip(3)),
+            _LOG_LINEAR: lambda: lm.train_log_linear_distant(train, 3, dev=dev, jobs=jobs),
             "trigram": lambda: ngram(3),
             "trigram + distance-3 bigram": lambda: mixed(ngram(3), skip(3)),
             "trigram + distant trigrams": lambda: mixed(ngram(3), skip(2, 3), skip(3, 3)),
@@ -328,17 +335,46 @@ class _Study:
         model = self._models[name]()
         return lm.with_unknown_class(model, self.train) if unk_class else model
 
+    @cached_property
+    def _sample(self) -> lm.Text:
+        """The sentences on which perplexity is measured."""
+        return document_beginnings(self.test, _PERPLEXITY_SENTENCES)
+
     def _perplexity(self, name: str, unk_class: bool = False) -> lm.Perplexity:
         model = partial(self._model, name, unk_class)
-        sample = self.test.part(0, _PERPLEXITY_SENTENCES)
-        return self.notebook.perplexity(f"{name} {unk_class}", model, sample, self.jobs)
+        key = f"of the sample {name} {unk_class}"
+        return self.notebook.perplexity(key, model, self._sample, self.jobs)
 
-    def _game(self, name: str, *, unknown: bool = True, unk_class: bool = False) -> eval.Guesses:
+    def _perplexity_by_document(self, name: str) -> TextFigure:
+        return self.notebook.figure(
+            name, lambda: TextFigure.perplexity(self._model(name), self._sample, self.jobs)
+        )
+
+    def _played(self, name: str, unk_class: bool) -> Any:
+        """The Shannon game as JSON values."""
+
         def play() -> object:
             return asdict(eval.shannon(self._model(name, unk_class), self.test, jobs=self.jobs))
 
-        game = self.notebook.value(f"Shannon game {name} {unk_class}", play)
+        return self.notebook.value(f"guesses {name} {unk_class}", play)
+
+    def _game(self, name: str, *, unknown: bool, unk_class: bool) -> eval.Guesses:
+        game = self._played(name, unk_class)
         return eval.Guesses(**game["with_unknown" if unknown else "without_unknown"])
+
+    def _missed(self, name: str) -> TextFigure:
+        """The percentage of true words that are not in the model's list."""
+        sentences, ranks, _ = zip(*self._played(name, False)["each"], strict=True)
+        return TextFigure.mean(self.test, sentences, [100 * (rank is None) for rank in ranks])
+
+    def _rank(self, name: str, *, unknown: bool = True, unk_class: bool = False) -> TextFigure:
+        """The mean rank of the true words that are in the list."""
+        ranks = {
+            sentence: rank
+            for sentence, rank, is_known in self._played(name, unk_class)["each"]
+            if rank and (unknown or is_known)
+        }
+        return TextFigure.mean(self.test, list(ranks), list(ranks.values()))
 
     def _game_row(self, name: str, *, unknown: bool = True, unk_class: bool = False) -> list[Cell]:
         """The game's figures. Its plain perplexity, of one word in a sentence, is replaced."""
@@ -355,11 +391,12 @@ class _Study:
 
     def _perplexity_table(self, title: str, papers: Mapping[str, float | None]) -> None:
         rows: list[list[Cell]] = [
-            [name, self._weights(name), self._perplexity(name).ppl, paper]
+            [name, self._weights(name), self._perplexity_by_document(name).value, paper]
             for name, paper in papers.items()
         ]
         self.findings.add_table(title, ("model", "weights", "perplexity", "the paper's"), rows)
 
     def _judge_perplexity(self, claim: str, worse: str, better: str, cut: float = 0.0) -> None:
-        before = self._perplexity(worse).ppl
-        self.findings.judge_lower(claim, "perplexity", before, self._perplexity(better).ppl, cut)
+        before = self._perplexity_by_document(worse)
+        after = self._perplexity_by_document(better)
+        judge_on_text(self.findings, claim, "perplexity", before, after, cut)

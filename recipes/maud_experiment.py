@@ -3,7 +3,8 @@
 Context-independent HMM2 phones and a bigram make word lattices; a d-3-gram rescores them; sclite's
 alignment counts the errors. The paper blames its result on those phones and on keeping the d-3-gram
 out of the search, so further rows remove each limit. Scales are tuned on dev, and test is only
-reported on.
+reported on. The table has 300 sentences, as the paper's has. They are too few to tell most models
+apart, so comparisons are judged on the whole test set.
 """
 
 from collections.abc import Iterable, Mapping
@@ -17,15 +18,22 @@ from .. import acoustic, core, decoder, eval, lattices, lm
 from .common.bundled_lms import bundled_lms
 from .common.experiment import (
     BOUND,
+    D2_B,
     D3_A,
     D3_B,
     FIRST_PASS,
+    FLAT_NEWS,
+    LOG_LINEAR,
+    MIXED,
     NEWS,
     TRIGRAM,
+    WITH_PMI,
     WITH_WA,
     Experiment,
+    baselines_among,
     rescored,
     slug,
+    verdict,
 )
 from .common.notebook import LazyModel
 from .common.trials import decoded
@@ -75,19 +83,15 @@ def maud(
         # The paper's system, and then its d-3-gram inside the search.
         run.train(out / "am-mono", "mono", hmm_order=2)
         run.rescore_with(models)
+        run.judge_on_whole_test(models)
         run.search_with(IN_SEARCH, models[D3_B], experiment[D3_B].tuning)
-        experiment.notes.append(experiment.verdict(D3_B, FIRST_PASS))
-        experiment.notes.append(experiment.verdict(IN_SEARCH, D3_B))
-        for name in (WITH_WA, *NEWS.values()):
-            experiment.notes.append(experiment.verdict(name, TRIGRAM))
+        experiment.notes.append(f"On the table's sentences, {experiment.verdict(IN_SEARCH, D3_B)}")
 
         # The same language models over context-dependent phones.
         if front_end:
-            prefix = f"{front_end}: "
             run.train(out / f"am-{front_end}", front_end, hmm_order=1)
             del models[D3_A]
-            run.rescore_with(models, prefix)
-            experiment.notes.append(experiment.verdict(prefix + D3_B, prefix + FIRST_PASS))
+            run.rescore_with(models, f"{front_end}: ")
 
         experiment.save(out)
     return experiment
@@ -114,14 +118,25 @@ def _language_models(
     distant = cache(lambda: lm.train_distant(text(), 3, dev=dev_text, weights="B", jobs=jobs))
     trigram = cache(lambda: lm.train_ngram(text(), 3, jobs=jobs))
 
+    # For Broadcast News the text is remote, and the training speech's transcripts are the domain.
+    domain = cache(lambda: lm.Text.of(material.train.transcripts.values(), text().vocabulary))
+    spoken_dev = lm.Text.of(material.dev.transcripts.values())
+
+    def log_linear() -> lm.LanguageModel:
+        return lm.train_log_linear_distant(text(), 3, dev=dev_text, jobs=jobs)
+
     def with_association() -> lm.LanguageModel:
         return lm.integrate(trigram(), lm.train_association(text(), jobs=jobs), dev_text, jobs=jobs)
 
-    def news(order: Literal[3, 4]) -> lm.LanguageModel:
-        """The text is the remote corpus, and the training speech's transcripts are the domain."""
-        domain = lm.Text.of(material.train.transcripts.values())
-        dev = lm.Text.of(material.dev.transcripts.values())
-        return lm.train_broadcast([text()], domain, dev, order, text().vocabulary, jobs=jobs)
+    def mixed(order: int) -> lm.LanguageModel:
+        parts = [lm.train_ngram(each, order, jobs=jobs) for each in (domain(), text())]
+        return lm.mix(parts, spoken_dev, jobs=jobs)
+
+    def news(order: Literal[3, 4], form: Literal["paper", "flat"] = "paper") -> lm.LanguageModel:
+        words = text().vocabulary
+        return lm.train_broadcast(
+            [text()], domain(), spoken_dev, order, words, form=form, jobs=jobs
+        )
 
     def stored(file: str, train: LazyModel) -> _Model:
         stage = stages.run(
@@ -137,11 +152,17 @@ def _language_models(
 
     return {
         FIRST_PASS: stored("bigram.lm", lambda: lm.train_ngram(text(), 2, jobs=jobs)),
+        D2_B: stored("d-2-gram-b.lm", lambda: lm.train_distant(text(), 2, dev=dev_text, jobs=jobs)),
         D3_A: stored("d-3-gram-a.lm", lambda: distant().refitted(dev_text, "A")),
         D3_B: stored("d-3-gram-b.lm", distant),
+        LOG_LINEAR: stored("d-3-gram-log-linear.lm", log_linear),
         TRIGRAM: stored("trigram.lm", trigram),
         WITH_WA: stored("trigram-wa.lm", with_association),
+        WITH_PMI: stored("trigram-pmi.lm", lambda: lm.train_pmi(text(), trigram(), jobs=jobs)),
+        MIXED[3]: stored("mixed-trigram.lm", partial(mixed, 3)),
         NEWS[3]: stored("news-trigram.lm", partial(news, 3)),
+        FLAT_NEWS: stored("news-trigram-flat.lm", partial(news, 3, "flat")),
+        MIXED[4]: stored("mixed-fourgram.lm", partial(mixed, 4)),
         NEWS[4]: stored("news-fourgram.lm", partial(news, 4)),
     }
 
@@ -179,7 +200,9 @@ class _Run:
         for name, each in models.items():
             core.announce(f"tuning on dev: {prefix}{name}")
             found = rescored(dev, name, each.model, self.jobs)
-            tunings[name] = eval.tune(found, self.material.dev, only_present=True, jobs=self.jobs)
+            tunings[name] = eval.tune(
+                found, self.material.dev, only_present=True, smooth=True, jobs=self.jobs
+            )
 
         test, seconds = self._decode(f"{prefix}test", self.material.test, bigram)
         self.experiment.add(prefix + FIRST_PASS, bigram.model, test, tunings[FIRST_PASS], seconds)
@@ -188,6 +211,33 @@ class _Run:
                 found = rescored(test, name, each.model, self.jobs)
                 self.experiment.add(prefix + name, each.model, found, tunings[name])
         self.experiment.add_bound(prefix + BOUND, test)
+
+    def judge_on_whole_test(self, models: Mapping[str, _Model]) -> None:
+        """Add a verdict on each model against its baseline, at the scales of their rows."""
+        whole = self.material.whole_test
+        in_table = self.material.test.transcripts
+        other_ids = [each.id for each in whole if each.id not in in_table]
+        others: list[lattices.Lattice] = []
+        if other_ids:
+            others, _ = self._decode("rest of test", whole.subset(other_ids), models[FIRST_PASS])
+
+        @cache
+        def score(name: str) -> eval.Score:
+            core.announce(f"scoring the whole test set: {name}")
+            system = self.experiment[name]
+            assert system.tuning
+            hypotheses = dict.fromkeys(whole.transcripts, ()) | dict(system.hypotheses)
+            for lattice in rescored(others, name, models[name].model, self.jobs):
+                hypotheses[lattice.id] = lattice.best_path(system.tuning.scales).words
+            return eval.score(whole, hypotheses)
+
+        notes = self.experiment.notes
+        notes.append(f"On the whole test set, of {len(whole):,} utterances:")
+        accuracies: dict[str, float] = {}
+        for name, baseline in baselines_among(models).items():
+            notes.append(verdict(name, score(name), baseline, score(baseline)))
+            accuracies |= {each: score(each).accuracy for each in (baseline, name)}
+        self.experiment.facts["whole_test_accuracy"] = accuracies
 
     def search_with(self, name: str, model: _Model, tuning: eval.Tuning | None) -> None:
         """Add a row for a model inside the first pass."""

@@ -216,7 +216,7 @@ class _Study:
         held_out = list(self.decode_folds("unigram", an4.train, unigram).values())
         test = list(self._decode("unigram test", an4.test, self._train("an4", an4.train), unigram))
         tunings = {
-            weight: eval.tune(rescored(held_out, weight), an4.train, jobs=self.jobs)
+            weight: eval.tune(rescored(held_out, weight), an4.train, smooth=True, jobs=self.jobs)
             for weight in _DURATION_WEIGHTS
         }
         best_weight = min(tunings, key=lambda weight: tunings[weight].score.errors)
@@ -258,7 +258,8 @@ class _Study:
     def _tuned_scales(self, found: Sequence[lattices.Lattice]) -> lattices.Scales:
         """The LM scale stays, so that the posteriors of all models' lattices are equally sharp."""
         references = self.an4.whole.subset(each.id for each in found)
-        return eval.tune(found, references, lm_scales=[_SEARCH_LM_SCALE], jobs=self.jobs).scales
+        lm_scales = [_SEARCH_LM_SCALE]
+        return eval.tune(found, references, lm_scales=lm_scales, smooth=True, jobs=self.jobs).scales
 
     def _percent(self, ids: Sequence[str], *, each_name_once: bool = False) -> float:
         """The share of these utterances among all that spell a name.

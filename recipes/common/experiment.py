@@ -3,7 +3,7 @@
 import json
 import re
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,16 +12,33 @@ from ... import core, eval, lattices, lm
 
 # The names of the table's rows.
 FIRST_PASS = "bigram first pass"
+D2_B = "d-2-gram B"
 D3_A = "d-3-gram A"
 D3_B = "d-3-gram B"
+LOG_LINEAR = "log-linear d-3-gram"
 TRIGRAM = "trigram"
 WITH_WA = "trigram + WA"
+WITH_PMI = "trigram + WA by PMI"
+MIXED = {3: "plain trigram mixture", 4: "plain fourgram mixture"}
 NEWS = {3: "Broadcast News trigram", 4: "Broadcast News fourgram"}
+FLAT_NEWS = "Broadcast News trigram, flat"
 STACK = "bundled stack"
 BOUND = "lattice upper bound"
 
+_BASELINES = {
+    D3_B: D2_B,
+    LOG_LINEAR: FIRST_PASS,
+    WITH_WA: TRIGRAM,
+    WITH_PMI: TRIGRAM,
+    NEWS[3]: MIXED[3],
+    FLAT_NEWS: MIXED[3],
+    NEWS[4]: MIXED[4],
+}
+"""For each model, the row with the same text and smoothing, but without the model's idea."""
+
 RESCORING_BEAM = 10.0
-"""For the models with many parts, whose exact rescoring of monophone lattices takes gigabytes."""
+"""For the models with many parts, whose exact rescoring of monophone lattices takes gigabytes.
+Their baselines get it too."""
 PAPER = {D3_B: 55.4, BOUND: 80.25}
 """Word accuracy in Langlois and Smaïli's paper, on 300 French sentences."""
 
@@ -123,18 +140,7 @@ class Experiment:
 
     def verdict(self, name: str, baseline: str) -> str:
         """A sentence on whether the system `name` beats the system `baseline`, with an interval."""
-        comparison = eval.compare(self[baseline].score, self[name].score)
-        low, high = comparison.interval
-        if low <= 0 <= high:
-            outcome = "no clear difference"
-        elif high < 0:
-            outcome = "better"
-        else:
-            outcome = "worse"
-        # Accuracy moves against errors. Subtracting from 0 avoids "-0.00".
-        gain = f"{0 - comparison.difference:+.2f} points of accuracy"
-        interval = f"95% interval {0 - high:+.2f} to {0 - low:+.2f}"
-        return f"{name} against {baseline}: {gain} ({interval}), {outcome}."
+        return verdict(name, self[name].score, baseline, self[baseline].score)
 
     def table(self) -> eval.Table:
         """A row for each system, with the notes below. Print it, or take its `markdown()`."""
@@ -221,11 +227,34 @@ class Experiment:
         }
 
 
+def baselines_among(rows: Container[str]) -> dict[str, str]:
+    """Each model of these rows with its baseline."""
+    # With no text of the domain to mix in, the trigram is the plain mixture.
+    baselines = _BASELINES if MIXED[3] in rows else _BASELINES | {NEWS[3]: TRIGRAM}
+    return {name: baseline for name, baseline in baselines.items() if name in rows}
+
+
+def verdict(name: str, score: eval.Score, baseline: str, baseline_score: eval.Score) -> str:
+    """A sentence on whether a system beats its baseline, with the interval of its gain."""
+    comparison = eval.compare(baseline_score, score)
+    low, high = comparison.interval
+    if low <= 0 <= high:
+        outcome = "no clear difference"
+    elif high < 0:
+        outcome = "better"
+    else:
+        outcome = "worse"
+    # Accuracy moves against errors. Subtracting from 0 avoids "-0.00".
+    gain = f"{0 - comparison.difference:+.2f} points of accuracy"
+    interval = f"95% interval {0 - high:+.2f} to {0 - low:+.2f}"
+    return f"{name} against {baseline}: {gain} ({interval}), {outcome}."
+
+
 def rescored(
     found: Iterable[lattices.Lattice], name: str, model: lm.LanguageModel, jobs: int | None
 ) -> Iterable[lattices.Lattice]:
     """The lattices of the row `name`: rescored exactly, or with a beam if that is too costly."""
-    beam = RESCORING_BEAM if name in NEWS.values() else None
+    beam = RESCORING_BEAM if name in (*NEWS.values(), FLAT_NEWS, *MIXED.values()) else None
     return lattices.rescore(found, model, beam=beam, jobs=jobs)
 
 

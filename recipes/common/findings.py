@@ -11,7 +11,7 @@ from ... import core, eval
 Cell = str | int | float | None
 
 _ENOUGH_OF_A_CUT = 0.75
-"""The share of a claimed cut in perplexity, or the like, with which the claim holds."""
+"""The share of a claimed cut in an exact figure with which the claim holds."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Findings:
 
     Example:
         >>> from relattice import recipes
-        >>> findings = recipes.Findings("Adaptation")
-        >>> findings.judge_lower("It cuts perplexity by 20%", "perplexity", 200.0, 190.0, 0.2)
+        >>> findings = recipes.Findings("Pruning")
+        >>> findings.judge_lower("It has 20% fewer n-grams", "n-grams", 2000, 1900, 0.2)
         >>> findings.claims[0].verdict
         'holds in part'
     """
@@ -121,11 +121,11 @@ class Findings:
     def judge_lower(
         self, claim: str, measure: str, before: float | None, after: float | None, cut: float = 0.0
     ) -> None:
-        """Judge a claim that a figure falls.
+        """Judge a claim that an exact figure falls, which has no interval.
 
         Args:
             claim: The claim in words.
-            measure: What the figure is, such as "perplexity".
+            measure: What the figure is, such as "parameters".
             before: The baseline's figure.
             after: The figure that should be lower.
             cut: The share by which it is claimed to fall. Three quarters of that will do.
@@ -156,13 +156,7 @@ class Findings:
         """
         comparison = eval.compare(baseline, system)
         low, high = comparison.interval
-        claimed_change = -cut * baseline.wer
-        if high < 0:
-            verdict = "holds" if comparison.difference <= claimed_change else "holds in part"
-        elif low > claimed_change or low == high == 0:
-            verdict = "does not hold"
-        else:
-            verdict = "not shown"
+        verdict = verdict_on(comparison.difference, low, high, -cut * baseline.wer)
         interval = f"95% interval of the change {low:+.2f} to {high:+.2f}"
         evidence = f"{baseline.wer:.2f}% errors to {system.wer:.2f}% ({interval})"
         self.claims.append(Claim(claim, verdict, evidence))
@@ -204,6 +198,15 @@ class Findings:
     def __str__(self) -> str:
         sections = [f"{title}\n\n{table}" for title, table in self.tables().items()]
         return "\n\n".join([self.title, *self.notes, *sections])
+
+
+def verdict_on(change: float, low: float, high: float, claimed_change: float) -> str:
+    """The verdict on a claimed fall, from the measured change and its 95% interval."""
+    if high < 0:
+        return "holds" if change <= claimed_change else "holds in part"
+    if low > claimed_change or low == high == 0:
+        return "does not hold"
+    return "not shown"
 
 
 def _shown(cell: Cell) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 
 from ... import core, eval, lm
 from .experiment import slug
+from .text_figures import TextFigure
 from .trials import Trial
 
 LazyModel = Callable[[], lm.LanguageModel]
@@ -43,6 +44,10 @@ class Notebook:
             return asdict(lm.perplexity(model(), text, jobs=jobs))
 
         return lm.Perplexity(**self.value(f"perplexity {name}", measure))
+
+    def figure(self, name: str, measure: Callable[[], TextFigure]) -> TextFigure:
+        """A figure on text, by document."""
+        return TextFigure(**self.value(f"by document {name}", lambda: asdict(measure())))
 
     def errors(self, name: str, trial: Trial, model: LazyModel) -> dict[str, eval.Score]:
         """The errors on each part of the trial, once its lattices are rescored with the model."""

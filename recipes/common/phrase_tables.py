@@ -1,15 +1,15 @@
 """The Broadcast News paper's tables 1 to 4, on phrases. M is the order of an n-gram, as there."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ... import lm
 from .findings import Cell, Findings
 from .notebook import Notebook
+from .text_figures import TextFigure, judge_on_text
 from .text_sizes import MARKER_COUNT, running_words
 from .trials import Trial
 
@@ -41,11 +41,9 @@ _PAPER_WORDS_IN_A_UNIT = {0: 1.0, 226: 1.13, 3831: 1.35, 330: 1.16}
 
 def perplexity_per_word(
     model: lm.LanguageModel, phrases: lm.Phrases, text: lm.Text, jobs: int | None
-) -> float:
+) -> TextFigure:
     """The perplexity per word of a model of phrases. As in the paper, the text is cut one way."""
-    costs = lm.word_costs(model, phrases.segment(text, jobs=jobs), jobs=jobs)
-    predicted = running_words(text) + len(text)  # each sentence's end counts
-    return math.exp(costs.sum(dtype=np.float64) / predicted)
+    return TextFigure.perplexity(model, text, jobs, units=phrases.segment(text, jobs=jobs))
 
 
 @dataclass(frozen=True)
@@ -68,25 +66,30 @@ class PhraseTables:
         papers = _PAPER_PERPLEXITIES[number]
         orders = range(1, len(papers[0]) + 1)
 
-        def measure(count: int) -> list[float]:
-            phrases = all_phrases().first(count)
-            units = phrases.segment(train(), jobs=self.jobs)
-            known_test = test.over(train().vocabulary)
-            column = []
-            for order in orders:
-                model = lm.train_ngram(units, order, jobs=self.jobs)
-                column.append(perplexity_per_word(model, phrases, known_test, self.jobs))
-            return [*column, running_words(train()) / running_words(units)]
+        @lru_cache(maxsize=1)
+        def units(count: int) -> lm.Text:
+            return all_phrases().first(count).segment(train(), jobs=self.jobs)
 
-        ours = {
-            count: self.notebook.value(f"table {number} {count}", partial(measure, count))
-            for count in papers
-        }
+        def perplexity(count: int, order: int) -> TextFigure:
+            def measure() -> TextFigure:
+                model = lm.train_ngram(units(count), order, jobs=self.jobs)
+                phrases = all_phrases().first(count)
+                return perplexity_per_word(model, phrases, test.over(train().vocabulary), self.jobs)
+
+            return self.notebook.figure(f"table {number} {count} {order}", measure)
+
+        def words_in_a_unit(count: int) -> Cell:
+            def measure() -> float:
+                return running_words(train()) / running_words(units(count))
+
+            return float(self.notebook.value(f"unit length {number} {count}", measure))
+
         headings = [""]
         columns: list[list[Cell]] = [[*(f"M={order}" for order in orders), "words in a unit"]]
         for count in papers:
             headings += [f"{count:,} phrases", f"the paper's, {count:,}"]
-            columns += [ours[count], [*papers[count], _PAPER_WORDS_IN_A_UNIT[count]]]
+            ours = [*(perplexity(count, order).value for order in orders), words_in_a_unit(count)]
+            columns += [ours, [*papers[count], _PAPER_WORDS_IN_A_UNIT[count]]]
         title = f"Table {number}: perplexity of {corpus_name}, with phrases"
         self.findings.add_table(title, headings, list(zip(*columns, strict=True)))
 
@@ -94,8 +97,8 @@ class PhraseTables:
         for count in list(papers)[1:]:
             cut = 1 - papers[count][bigram] / papers[0][bigram]
             claim = f"{count:,} phrases cut the bigram's perplexity by {cut:.0%}"
-            before = ours[0][bigram]
-            self.findings.judge_lower(claim, "perplexity", before, ours[count][bigram], cut)
+            before = perplexity(0, 2)
+            judge_on_text(self.findings, claim, "perplexity", before, perplexity(count, 2), cut)
 
     def error_table(
         self, trials: Mapping[int, Trial], train: Callable[[], lm.Text], phrases: lm.Phrases

@@ -25,6 +25,8 @@ class Trial:
     source: object
     """What stands for them among a stage's inputs."""
     jobs: int | None = None
+    smooth: bool = True
+    """Whether to tune on smoothed errors, since another run may decode a little differently."""
 
     def rescored(self, model: lm.LanguageModel, part: str) -> Iterable[lattices.Lattice]:
         """One part's lattices with the model's costs."""
@@ -35,7 +37,9 @@ class Trial:
         dev = list(self.rescored(model, "dev"))
         scales = None
         if model.settings.lm_scale is None:
-            scales = eval.tune(dev, self.corpora["dev"], only_present=True, jobs=self.jobs).scales
+            scales = eval.tune(
+                dev, self.corpora["dev"], only_present=True, smooth=self.smooth, jobs=self.jobs
+            ).scales
 
         def words_of(lattice: lattices.Lattice) -> Sequence[str]:
             scaled = replace(lattice, scales=scales or lattice.scales)
@@ -74,7 +78,9 @@ def kaldi_trial(data: Path, jobs: int | None = None) -> Trial | None:
         )
         # Rescoring with the same bigram splits Kaldi's graph cost into the LM's and the rest.
         found[part] = list(lattices.rescore(kaldi_lattices, bigram, old_lm=bigram, jobs=jobs))
-    return Trial("the bigram lattices of Kaldi's speaker-adapted GMM", corpora, found, folder, jobs)
+    description = "the bigram lattices of Kaldi's speaker-adapted GMM"
+    # These lattices never change, and Kaldi's own figures are at the single best point.
+    return Trial(description, corpora, found, folder, jobs, smooth=False)
 
 
 def decoded(

@@ -21,6 +21,9 @@ class Material:
     train: core.Corpus
     dev: core.Corpus
     test: core.Corpus
+    """The sentences of the table."""
+    whole_test: core.Corpus
+    """The set that those were taken from, on which comparisons are judged."""
     lexicon: acoustic.Lexicon
     text: Path | None
     """None if the bundled language models are to serve."""
@@ -54,13 +57,14 @@ def find_material(data: Path | None, text: Path | None, out: Path) -> Material:
     data = data or download_mini_librispeech(out / "download")
 
     skipped: list[core.Skipped] = []
-    train, dev, test = (corpus.transcribed(skipped) for corpus in _find_speech(data))
+    train, dev, whole_test = (corpus.transcribed(skipped) for corpus in _find_speech(data))
     dev = _balanced_sample(dev, DEV_SENTENCES)
     test_ids = _find_file(data, "maud-300.txt")
     if test_ids:
-        test = test.subset(line.strip() for _, line in core.read_lines(test_ids) if line.strip())
+        ids = (line.strip() for _, line in core.read_lines(test_ids))
+        test = whole_test.subset(filter(None, ids))
     else:
-        test = _balanced_sample(test, TEST_SENTENCES)
+        test = _balanced_sample(whole_test, TEST_SENTENCES)
 
     vocabulary = None
     dev_text = None
@@ -75,6 +79,7 @@ def find_material(data: Path | None, text: Path | None, out: Path) -> Material:
         train=train,
         dev=dev,
         test=test,
+        whole_test=whole_test,
         lexicon=acoustic.Lexicon.read(lexicon) if lexicon else bundled_lexicon(),
         text=text,
         vocabulary=vocabulary,

@@ -12,13 +12,20 @@ from relattice.recipes.data.material import find_material
 
 ROWS = [
     "bigram first pass",
+    "d-2-gram B",
     "d-3-gram A",
     "d-3-gram B",
+    "log-linear d-3-gram",
     "trigram",
     "trigram + WA",
+    "trigram + WA by PMI",
+    "plain trigram mixture",
     "Broadcast News trigram",
+    "Broadcast News trigram, flat",
+    "plain fourgram mixture",
     "Broadcast News fourgram",
 ]
+NEED_TEXT = ["plain trigram mixture", "Broadcast News trigram, flat"]
 
 
 def sclite_counts(sclite, folder, name):
@@ -39,6 +46,8 @@ def assert_counts_equal_sclites(sclite, folder):
 @pytest.mark.slow
 def test_the_recipe_runs_from_nothing_and_then_resumes(tones, tmp_path, run):
     data = shutil.copytree(tones.data, tmp_path / "data")
+    in_table = sorted(tones.corpus("test").transcripts)[:-2]
+    (data / "maud-300.txt").write_text("\n".join(in_table))
     prose = (f"{line.capitalize()}.\n" for line in (data / "text.txt").read_text().splitlines())
     (data / "text.txt").write_text("".join(prose))
     (data / "LibriSpeech/test/9/1/9-1-0000.flac").write_bytes(b"")
@@ -59,7 +68,10 @@ def test_the_recipe_runs_from_nothing_and_then_resumes(tones, tmp_path, run):
     systems = {system["name"]: system for system in results["systems"]}
     assert (first.status, [each["id"] for each in results["skipped"]]) == (3, ["9-1-0000"])
     assert results == json.loads((tmp_path / "out/results.json").read_text())
-    assert list(systems)[:8] == [*ROWS, "lattice upper bound"] and "tri: trigram" in systems
+    assert (
+        list(systems)[: len(ROWS) + 1] == [*ROWS, "lattice upper bound"]
+        and "tri: trigram" in systems
+    )
     assert all(
         (system["perplexity"] or 0) < 9 for system in systems.values()
     )  # seven words, all as likely
@@ -67,6 +79,9 @@ def test_the_recipe_runs_from_nothing_and_then_resumes(tones, tmp_path, run):
     assert all(lost <= system["errors"] <= lost + 3 for system in systems.values())
     assert systems["d-3-gram B"]["accuracy_women"] > systems["d-3-gram B"]["accuracy_men"]
     assert "| 55.4 |" in re.sub(" +", " ", (tmp_path / "out/results.md").read_text())
+    assert f"On the whole test set, of {len(in_table) + 2} utterances:" in results["notes"]
+    # The lost utterance's words weigh less among more words.
+    assert results["whole_test_accuracy"]["trigram"] > systems["trigram"]["accuracy"]
 
     again = run(*command)
     assert "making" in first.err and "making" not in again.err
@@ -98,10 +113,10 @@ def demo(tmp_path_factory):
 def test_the_demo_decodes_rescores_and_scores(demo):
     experiment, folder = demo
     accuracies = {system.name: system.score.accuracy for system in experiment.systems}
-    assert (
-        list(accuracies) == [*ROWS, "bundled stack", "lattice upper bound"]
-        and "synthetic" in experiment.title
-    )
+    rows = [row for row in ROWS if row not in NEED_TEXT]
+    assert list(accuracies) == [*rows, "bundled stack", "lattice upper bound"]
+    assert "synthetic" in experiment.title
+    assert not any("against" in note for note in experiment.notes)
     assert (
         75
         < accuracies["bigram first pass"]

@@ -9,7 +9,8 @@ import pytest
 from plain_lm import sentences, write
 from tone_speech import LEXICON, sentence
 
-from relattice import eval, recipes
+from relattice import eval, lm, recipes
+from relattice.recipes.common.text_figures import TextFigure, document_beginnings, judge_on_text
 
 CHINESE = [
     "我们/PRON 是/AUX 中国/PROPN 人/NOUN",
@@ -139,3 +140,33 @@ def test_verdicts():
         "does not hold",
     ]
     assert [claim.verdict for claim in findings.claims] == verdicts
+
+
+@pytest.mark.parametrize(
+    ("changes", "verdict"),
+    [
+        ([-5, -7], "holds"),
+        ([-0.3, -0.3], "holds in part"),
+        ([-22, 18], "not shown"),
+        ([-0.4, 0.5], "does not hold"),
+        ([3, 4], "does not hold"),
+    ],
+)
+def test_a_verdict_on_text_depends_on_how_the_documents_agree(changes, verdict):
+    before = TextFigure([100] * 20, [1] * 20)
+    after = TextFigure([100 + change for change in changes] * 10, [1] * 20)
+    findings = recipes.Findings("test")
+    judge_on_text(findings, "", "mean rank", before, after)
+    assert findings.claims[0].verdict == verdict
+
+
+@pytest.mark.filterwarnings("ignore:the text is too small")
+def test_perplexity_by_document_agrees_with_each_document_alone():
+    documents = [sentences(5 + seed, seed=seed) for seed in range(12)]
+    text = lm.Text.of(line for document in documents for line in (*document, ()))
+    model = lm.train_ngram(lm.Text.of(sentences()))
+    figure = TextFigure.perplexity(model, text, jobs=1)
+    alone = [lm.perplexity(model, lm.Text.of(document)).ppl for document in documents]
+    assert np.exp(np.divide(figure.sums, figure.counts)) == pytest.approx(alone)
+    assert figure.value == pytest.approx(lm.perplexity(model, text).ppl)
+    assert document_beginnings(text, 24).documents.tolist() == list(range(0, 24, 2))
