@@ -164,13 +164,13 @@ class Transcriber(ABC):
         return Results.sorting(outcomes, [])
 
     def _runs(self, jobs: int | None) -> Runs[Self]:
-        def with_entries(entries: Entries) -> Self:
-            """An entry that the recogniser has already keeps its boost."""
-            if not entries:
-                return self
-            return self.with_hot_words({**as_boosts(entries), **self._hot_words})
+        return Runs(self._with_entries, jobs, self._encoder.is_multithreaded)
 
-        return Runs(with_entries, jobs, self._encoder.is_multithreaded)
+    def _with_entries(self, entries: Entries) -> Self:
+        """With an utterance's hot words too. One that the recogniser has keeps its boost."""
+        if not entries:
+            return self
+        return self.with_hot_words({**as_boosts(entries), **self._hot_words})
 
     def _warning_if_empty(self, transcripts: Iterable[Transcript]) -> Iterator[Transcript]:
         """Where speech may be rejected, a transcript without words is a result like any other."""

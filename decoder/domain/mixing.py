@@ -27,6 +27,8 @@ _WORDS_FOR_HALF_THE_WEIGHT = 6000
 _GROWTH_OF_THE_WEIGHT = 0.7
 _LARGEST_WEIGHT = 0.95
 """The bundled model keeps a share, since the speech may stray from the text."""
+_LARGEST_WEIGHT_IN_SEARCH = 0.6
+"""A bigram cannot follow the topic, so its lattices must hold the words of any."""
 _OFF_TOPIC_SHARE = 0.02
 """What is left of the text's weight in a sentence on another topic."""
 
@@ -63,11 +65,15 @@ def _with_bundled_models(text: Text) -> LanguageModel:
     stack = load(bundled("stack"))
     text = text.over(_known_and_commonest(text, bigram.vocabulary))
     weight = text_weight(len(text.words) - 2 * len(text))
-    weights = [weight, 1 - weight]
-    first_pass = merge(OpenMixture([train_ngram(text, 2), bigram], weights))
-    off_topic = [_OFF_TOPIC_SHARE * weight, 1 - _OFF_TOPIC_SHARE * weight]
-    model = DomainModel([train_ngram(text, _ORDER), stack], weights, first_pass, off_topic)
+    in_search = _shares(min(weight, _LARGEST_WEIGHT_IN_SEARCH))
+    first_pass = merge(OpenMixture([train_ngram(text, 2), bigram], in_search))
+    parts = [train_ngram(text, _ORDER), stack]
+    model = DomainModel(parts, _shares(weight), first_pass, _shares(_OFF_TOPIC_SHARE * weight))
     return model.with_settings(**stack.settings.changed())
+
+
+def _shares(weight_of_text: float) -> list[float]:
+    return [weight_of_text, 1 - weight_of_text]
 
 
 def _alone(text: Text) -> LanguageModel:
