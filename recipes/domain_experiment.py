@@ -28,6 +28,8 @@ WHOLE = "Whole recordings"
 _StrPath = str | os.PathLike[str]
 _COLUMNS = ("system", "errors", "sub", "del", "ins", "change (%)", "95% interval", "p")
 _TERM_COLUMNS = ("B-WER", "U-WER", "false alarms")
+_FEWEST_TO_RESAMPLE = 10
+_TOO_LITTLE_SPEECH = "With so little speech the intervals are too narrow, so there is no verdict."
 
 
 @dataclass(frozen=True)
@@ -174,6 +176,9 @@ class _Study:
             f'in percent, after Whisper\'s normaliser. The change is relative to "{NO_TEXT}"; the '
             "interval is of that change in points, and p is the matched-pairs test's."
         )
+        if len(baseline.ids) < _FEWEST_TO_RESAMPLE:
+            self.findings.add_table(title, columns, rows, [note, _TOO_LITTLE_SPEECH])
+            return
         self.findings.add_table(title, columns, rows, [note])
         for (before, first), (after, second) in pairwise(to_compare.items()):
             self.findings.judge_errors(f'{title}: "{after}" beats "{before}"', first, second)

@@ -45,7 +45,7 @@ class OpenMixture(Mixture):
         """Each word that a part lacks gets a small share of its `<unk>`, which keeps the rest."""
         costs = super().sharing_costs
         for row in costs:
-            lacking = np.count_nonzero(row[UNKNOWN + 1 :])
+            lacking = int(np.count_nonzero(row[UNKNOWN + 1 :]))
             shares = max(lacking + 1, _LEAST_UNKNOWN_WORDS)
             row[row > 0] = math.log(shares)
             row[UNKNOWN] = -math.log1p(-lacking / shares)

@@ -45,6 +45,8 @@ def test_every_row_is_scored_from_its_transcripts_and_a_second_run_resumes(run, 
         assert 0 < score.wer < 20
         assert rows["no text"]["false alarms"] is not None
 
+    assert not figures["claims"], "nine utterances are too few for a verdict"
+
     again = run(*options)
     assert again.out == done.out
     assert "making" not in again.err
