@@ -102,8 +102,8 @@ def _json_cells(record: dict[str, Any]) -> dict[str, str]:
     scalars = {key: value for key, value in record.items() if isinstance(value, str | int | float)}
     cells = named_cells({key: str(value) for key, value in scalars.items()}, _COLUMNS)
     lists = {key: key for key, value in record.items() if isinstance(value, list | dict)}
-    if key := named_cells(lists, _COLUMNS).get("hot_words"):
-        cells["hot_words"] = json.dumps(record[key], ensure_ascii=False)
+    if heading := named_cells(lists, _COLUMNS).get("hot_words"):
+        cells["hot_words"] = json.dumps(record[heading], ensure_ascii=False)
     return cells
 
 
