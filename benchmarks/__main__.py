@@ -19,6 +19,7 @@ NAMES = (
     "spelling",
     "commands",
     "ctc",
+    "ctc_text",
     "neural",
     "written",
     "whisper",

@@ -26,12 +26,13 @@ from .tokens.spelling import LexiconSpeller
 from .tokens.token_lms import vocabulary_of
 from .tokens.token_set import Tokens, is_byte_piece
 
-_WORD_SCALE = 0.8
+_WORD_SETTINGS = {"lm_scale": 1.2, "word_penalty": 1.0, "mbr": False}
 _ORDER = 6
 _UNIGRAM_WEIGHT = -0.5
 _TEXT_SIZES = (1e4, 1e7)
-_TOKEN_SCALES = (0.15, 0.4)
+_PIECE_SCALES = (0.15, 0.4)
 """The LM scales for texts of so many words. Between them, it grows with the logarithm."""
+_LETTER_SCALES = (0.4, 0.6)
 _LEAST_SPELLED_SHARE = 0.5
 _TWO_LETTER_CODES = {
     "ara": "ar", "ces": "cs", "cmn": "zh", "dan": "da", "deu": "de", "ell": "el", "eng": "en",
@@ -52,7 +53,7 @@ def text_lm(
             "name its language with --language"
         )
     elif (language is None or _is_english(language)) and (phones or _are_letters(tokens)):
-        return mixed_lm(text).with_settings(lm_scale=_WORD_SCALE, word_penalty=None, mbr=False)
+        return mixed_lm(text).with_settings(**_WORD_SETTINGS)
     code = _TWO_LETTER_CODES.get(language or "eng", language or "en")
     if phones is not None:
         return spoken_lm(text, language=code)
@@ -105,7 +106,8 @@ def _token_lm(text: Text, tokens: Tokens, files: TextFiles) -> LanguageModel:
     size = len(text.words) - 2 * len(text)
     if tokens.unspaced.any():  # a word is then a whole clause
         size = max(size, len(ids) // 2)
-    scale = np.interp(np.log(size), np.log(_TEXT_SIZES), _TOKEN_SCALES)
+    scales = _LETTER_SCALES if _are_letters(tokens) else _PIECE_SCALES
+    scale = np.interp(np.log(size), np.log(_TEXT_SIZES), scales)
     return Stack(parts, [1, _UNIGRAM_WEIGHT], lm_scale=round(float(scale), 2))
 
 
