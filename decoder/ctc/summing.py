@@ -30,7 +30,7 @@ _SLACK = 6
 _TOLERANCE = 0.003
 """Two states are the same if none of their scaled probabilities differ by more."""
 _SHARE_OF_THE_BEAM = 0.5
-"""A path that is further behind takes the likest state that there is, and splits no node."""
+"""A path that is further behind takes the nearest state that there is, and splits no node."""
 _NO_TOKEN = -1
 
 # Forward probabilities are of [frame, kind, place].
@@ -163,19 +163,15 @@ def _expand(graph: _Graph, emissions: _Emissions, most_states: int) -> tuple[I64
     gains = [0.0][:0]
     for node in range(len(graph.lows)):
         first = first_states[node]
-        paths = [
-            (states[state][2] + graph.costs[arc], arc, state)
-            for arc in graph.entering[
-                graph.entering_offsets[node] : graph.entering_offsets[node + 1]
-            ]
-            for state in range(
-                first_states[graph.sources[arc]], first_states[graph.sources[arc] + 1]
-            )
-        ]
+        paths = [(0.0, 0, 0)][:0]  # the cost, the last arc, and the state before it
+        for arc in graph.entering[graph.entering_offsets[node] : graph.entering_offsets[node + 1]]:
+            earlier = graph.sources[arc]
+            for state in range(first_states[earlier], first_states[earlier + 1]):
+                paths.append((states[state][2] + graph.costs[arc], arc, state))
         if not paths:
-            states.append(
-                (_only_blanks(emissions, graph.lows[node], graph.highs[node]), _NO_TOKEN, 0.0)
-            )
+            blanks = _only_blanks(emissions, graph.lows[node], graph.highs[node])
+            states.append((blanks, _NO_TOKEN, 0.0))
+
         for path in np.argsort(np.array([cost for cost, _, _ in paths]), kind="mergesort"):
             cost, arc, source = paths[path]
             before, token_before, _ = states[source]
