@@ -289,7 +289,13 @@ _SIGN_OUTSIDE_A_WORD = (
     r"['\-](?:(?<![^\s'\-]['\-])|(?![^\s'\-]))"  # an apostrophe or hyphen at a word's edge
     r"|[.,:](?:(?<!\d[.,:])|(?!\d))"  # a point, comma or colon that is not between digits
 )
+_VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
 _APOSTROPHES = str.maketrans("\u2018\u2019\u02bc", "'''")
+
+
+def without_variant_mark(word: str) -> str:
+    """`read(2)` as `read`. Sphinx and CMUdict number a word's pronunciations so."""
+    return _VARIANT_MARK.sub("", word)
 
 
 def without_punctuation(text: str) -> str:

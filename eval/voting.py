@@ -19,8 +19,15 @@ from ..core.errors import InputError, StrPath, counted, some, warn
 from ..core.io.text import read_text
 from ..core.io.transcripts import content_lines
 from ..core.runtime.kernels import kernel
-from ..core.vocabulary import EPSILON, MARKERS
-from ..core.word_forms import case_keys, is_turkish, scoring_words, to_lower, to_upper
+from ..core.word_forms import (
+    case_keys,
+    is_turkish,
+    scoring_words,
+    to_lower,
+    to_upper,
+    without_variant_mark,
+)
+from ..lattices.fillers import looks_like_filler
 from ..lattices.lattice import TimedWord
 from .transcripts.timed import Channel, CtmWord, in_time_order, parse_ctm
 from .wer.word_networks import EMPTY, OPEN
@@ -74,8 +81,8 @@ def rover(
 ) -> dict[tuple[str, str], list[TimedWord]]:
     """Combine the ctm files of several recognisers by voting, as SCTK's rover does.
 
-    Case and punctuation are ignored, and the channels A and B are 1 and 2. A system that lacks a
-    recording votes for no word in it.
+    Case and punctuation are ignored, and the channels A and B are 1 and 2. Fillers and `<unk>` are
+    left out. A system that lacks a recording votes for no word in it.
 
     Args:
         systems: Two or more ctm files, the best first, since the earlier word wins a tie.
@@ -122,9 +129,16 @@ def _read(path: StrPath) -> _System:
         if system.channels.setdefault(key, channel) != channel:
             names = " and ".join(f'"{" ".join(each)}"' for each in (system.channels[key], channel))
             raise InputError(f"{names} would count as one file and channel", path)
-        spoken = [word for word in words if word.word not in (EMPTY, MARKERS[EPSILON])]
-        system.words[key] = in_time_order(spoken)
+        system.words[key] = in_time_order(list(_spoken(words)))
     return system
+
+
+def _spoken(words: list[CtmWord]) -> Iterator[CtmWord]:
+    """Without what only some recognisers write, which would else win every tie with no word."""
+    for word in words:
+        is_mark = word.word == EMPTY or not scoring_words(word.word)
+        if not is_mark and not looks_like_filler(word.word):
+            yield word._replace(word=without_variant_mark(word.word))
 
 
 def _all_channels(systems: list[_System]) -> dict[Channel, Channel]:
@@ -153,7 +167,7 @@ def _has_confidences(system: _System) -> bool:
 
 def _word_keys(systems: list[_System]) -> dict[str, int]:
     spellings = list({word.word for system in systems for word in system.all_words()})
-    plain = case_keys(["".join(scoring_words(word)) or word for word in spellings])
+    plain = case_keys(["".join(scoring_words(word)) for word in spellings])
     numbers = np.unique(plain, return_inverse=True)[1]
     return dict(zip(spellings, numbers.tolist(), strict=True))
 
@@ -315,7 +329,6 @@ def _in_case_of(
     turkish = is_turkish(text)
 
     def recased(word: TimedWord) -> TimedWord:
-        is_tag = not word.word[0].isalnum()
-        return word if is_tag else word._replace(word=change(word.word, turkish=turkish))
+        return word._replace(word=change(word.word, turkish=turkish))
 
     return {channel: list(map(recased, words)) for channel, words in combined.items()}

@@ -36,6 +36,11 @@ class _Masks(NamedTuple):
     is_written: Bools
 
 
+def looks_like_filler(word: str) -> bool:
+    """Whether it is written as `[noise]`, `<sil>` or `!SIL` is. So are `<s>` and `<unk>`."""
+    return word[:1] in _FILLER_INITIALS and bool(_FILLER.fullmatch(word))
+
+
 def fillers(lattice: WordGraph) -> Bools:
     """For each word id, whether it is a filler."""
     return _masks(lattice.vocabulary, lattice.skip_words).is_filler
@@ -55,11 +60,7 @@ def spoken_words(lattice: WordGraph) -> I32:
 def _masks(vocabulary: Vocabulary, skip_words: tuple[str, ...] | None) -> _Masks:
     is_filler = np.zeros(len(vocabulary), np.bool_)
     if skip_words is None:
-        matching = [
-            id
-            for id, word in enumerate(vocabulary.words)
-            if word[:1] in _FILLER_INITIALS and _FILLER.fullmatch(word)
-        ]
+        matching = [id for id, word in enumerate(vocabulary.words) if looks_like_filler(word)]
         is_filler[matching] = True
         is_filler[: len(MARKERS)] = False
     else:

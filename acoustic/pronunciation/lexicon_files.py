@@ -13,6 +13,7 @@ from ...core.errors import InputError, StrPath, counted, some, warn
 from ...core.io.tables import Row, list_lines, table_lines, table_rows
 from ...core.io.text import Lines
 from ...core.vocabulary import MARKERS
+from ...core.word_forms import without_variant_mark
 
 _MAX_PHONES_IN_A_WORD = 1000
 _COMMENTS = (";;", "##", "# ")
@@ -27,7 +28,6 @@ _DECIMAL = re.compile(r"[-+]?(?:(?:\d*+[.,]\d++|\d++\.)(?:e[-+]?\d+)?|\d++e[-+]?
 _INTEGER = re.compile(r"[0-9]+")
 _INLINE_COMMENT = re.compile(r"[ \t]#.*")
 _OUTPUT_SYMBOL = re.compile(r"\[([^\[\]]*)\]\s+(?=\S)")
-_VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
 _STRESSED_VOWEL = re.compile(r"(AA|AE|AH|AO|AW|AY|EH|ER|EY|IH|IY|OW|OY|UH|UW)[012]")
 
 
@@ -134,7 +134,7 @@ def _without_output_symbols(lines: list[_Line], path: StrPath) -> list[_Line]:
     for line in lines:
         if line.rest.startswith("[") and (symbol := _OUTPUT_SYMBOL.match(line.rest)):
             word = re.sub(r"""^\\(?=['"])""", "", line.word)  # HTK escapes a leading quote
-            if symbol[1].lstrip("\\").lower() not in ("", _VARIANT_MARK.sub("", word).lower()):
+            if symbol[1].lstrip("\\").lower() not in ("", without_variant_mark(word).lower()):
                 respelled.append(f"{word} [{symbol[1]}]")
             line = _Line(line.number, word, line.rest[symbol.end() :])
         plain.append(line)
@@ -216,7 +216,7 @@ def _entry(
 ) -> Pronunciation:
     """A checked entry. Without a `probability` it has 1."""
     if word.endswith(")"):
-        word = _VARIANT_MARK.sub("", word)
+        word = without_variant_mark(word)
     if not phones:
         cause = f'the word "{word[:60]}" has no pronunciation: expected "word phone..."'
         raise InputError(cause, path, number)

@@ -1,6 +1,5 @@
 """CMU Sphinx's layout: lists in `etc/`, and audio in `wav/` with a folder for each speaker."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,11 +7,11 @@ from ..errors import some, warn
 from ..io.overwriting import AUDIO_SUFFIXES
 from ..io.text import read_lines
 from ..io.transcripts import read_transcripts
+from ..word_forms import without_variant_mark
 from .listing import files_under
 from .utterances import Utterance, id_from_name
 
 _MARKERS = ("<s>", "</s>", "<sil>")
-_PRONUNCIATION_NUMBER = re.compile(r"\(\d+\)$")
 
 
 def sphinx_lists(path: Path) -> list[Path]:
@@ -44,5 +43,5 @@ def _transcripts(path: Path) -> dict[str, tuple[str, ...]]:
     transcripts = {}
     for id, tokens in read_transcripts(path).items() if path.exists() else ():
         words = (token for token in tokens if token.lower() not in _MARKERS)
-        transcripts[Path(id).name] = tuple(_PRONUNCIATION_NUMBER.sub("", word) for word in words)
+        transcripts[Path(id).name] = tuple(map(without_variant_mark, words))
     return transcripts
