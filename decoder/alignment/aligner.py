@@ -4,6 +4,7 @@
 speech, and the written words then get the times of their slots.
 """
 
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 
@@ -80,9 +81,10 @@ class Aligner:
             The written words with their times, and how well the text fits.
         """
         recording = one_recording(audio, channel)
+        path = text if isinstance(text, str | os.PathLike) else None
         texts = {utterance.id: read_written(text) for utterance in recording}
         skipped: list[Skipped] = []
-        found = list(self._aligned(recording, texts, skipped, jobs))
+        found = list(self._aligned(recording, texts, path, skipped, jobs))
         if skipped:
             raise InputError(skipped[0].reason)
         _warn_of_differences(found[0])
@@ -103,15 +105,21 @@ class Aligner:
         skipped: list[Skipped] = []
         corpus = corpus.transcribed(skipped)
         texts = {id: Text(words) for id, words in corpus.transcripts.items()}
-        aligned = track(self._aligned(corpus, texts, skipped, jobs), "aligning", len(corpus))
+        aligned = self._aligned(corpus, texts, corpus.path, skipped, jobs)
+        aligned = track(aligned, "aligning", len(corpus))
         return Results(warning_of_poor_fits(_counting_differences(aligned)), skipped)
 
     def _aligned(
-        self, corpus: Corpus, texts: Mapping[str, Text], skipped: list[Skipped], jobs: int | None
+        self,
+        corpus: Corpus,
+        texts: Mapping[str, Text],
+        texts_path: StrPath | None,
+        skipped: list[Skipped],
+        jobs: int | None,
     ) -> Iterator[AlignedText]:
         listener = self._listener
         slots = {id: slots_of(text.words, listener.language) for id, text in texts.items()}
-        matcher = listener.matcher(_spoken_words(slots), corpus.path)
+        matcher = listener.matcher(_spoken_words(slots), texts_path)
         jobs_in_each, jobs_across = (jobs, 1) if len(corpus) == 1 else (1, jobs)
 
         def align(heard: tuple[Utterance, F32]) -> AlignedText:

@@ -1,7 +1,8 @@
 """An aligned text as subtitles. Prose is cut into cues, and given cues get new times."""
 
 import re
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice
 from typing import Literal
 
@@ -13,6 +14,10 @@ from .texts import AlignedWord, Text
 _MOST_UNSPOKEN_SHOWN = 2
 """So many unspoken words in a row are a slip of the reader or the model, and stay in a sentence."""
 _SENTENCE_END = re.compile(r"[.!?]\W*$")
+_OPENING_CATEGORIES = ("Ps", "Pi")
+"""Unicode's for opening brackets and quotes."""
+_DASH_CATEGORY = "Pd"
+_BULLETS = "*#>\u2022"
 _SOUND_DESCRIPTION = re.compile(r"\[.*\]|\(.*\)|[\u266a\u266b].*|\W+")
 
 
@@ -24,12 +29,48 @@ def subtitles(
     if text.cues:
         given = [cue if keeps_markup else cue._replace(lines=cue.plain_lines) for cue in text.cues]
         spans = _spoken_spans(text.cues, words)
-        timed = list(_long_enough(list(_with_new_times(given, spans)), duration))
+        timed = list(_long_enough(list(_with_new_times(given, spans, duration)), duration))
     else:
-        timed = cues(_shown_words(words), duration, before_marks=" ")
+        timed = cues(_shown_words(_with_marks_tied(_in_spoken_lines(text, words))), duration)
     if format == "srt":
         return srt_of(timed)
     return vtt_of(timed if keeps_markup else map(escaped, timed))
+
+
+def _in_spoken_lines(text: Text, words: Sequence[AlignedWord]) -> Iterator[AlignedWord]:
+    """Without the lines of which nothing was said, such as a heading or a time stamp."""
+    remaining = iter(words)
+    for length in text.line_lengths or [len(words)]:
+        line = list(islice(remaining, length))
+        if any(word.timed for word in line):
+            yield from line
+
+
+def _with_marks_tied(written: Iterable[AlignedWord]) -> list[AlignedWord]:
+    """The words, each with the dashes, quotes and other lone marks that belong to it."""
+    words: list[AlignedWord] = []
+    opening: list[str] = []
+    quotes = 0
+    for word in written:
+        if word.timed or any(map(str.isalnum, word.word)):
+            words.append(word._replace(word=" ".join([*opening, word.word])))
+            opening.clear()
+        elif not words or opening or _opens(word.word, words[-1].word, quotes):
+            opening.append(word.word)
+        else:
+            words[-1] = words[-1]._replace(word=f"{words[-1].word} {word.word}")
+        quotes += word.word.count('"')
+    return words
+
+
+def _opens(mark: str, previous: str, quotes_before: int) -> bool:
+    """Whether a lone mark belongs to the word after it, as the dash that begins a speech does."""
+    if mark == '"':
+        return quotes_before % 2 == 0
+    category = unicodedata.category(mark[0])
+    if category == _DASH_CATEGORY or mark[0] in _BULLETS:
+        return bool(_SENTENCE_END.search(previous))
+    return category in _OPENING_CATEGORIES
 
 
 def _shown_words(words: Sequence[AlignedWord]) -> Iterator[TimedWord]:
@@ -69,7 +110,7 @@ def _spoken_spans(
 
 
 def _with_new_times(
-    given: Sequence[WrittenCue], spans: Sequence[tuple[float, float] | None]
+    given: Sequence[WrittenCue], spans: Sequence[tuple[float, float] | None], duration: float
 ) -> Iterator[Cue]:
     """The spoken cues. One that describes a sound moves as far as the spoken one before it."""
     pairs = list(zip(given, spans, strict=True))
@@ -77,10 +118,11 @@ def _with_new_times(
     for cue, span in pairs:
         if span:
             shift = span[0] - cue.start
-        elif _SOUND_DESCRIPTION.fullmatch(cue.text):
-            span = max(cue.start + shift, 0.0), max(cue.end + shift, 0.0)
         else:
-            continue
+            span = max(cue.start + shift, 0.0), min(cue.end + shift, duration)
+            is_in_recording = span[0] < span[1]
+            if not (is_in_recording and _SOUND_DESCRIPTION.fullmatch(cue.text)):
+                continue
         yield Cue(round(1000 * span[0]), round(1000 * span[1]), tuple(cue.lines))
 
 

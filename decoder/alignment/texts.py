@@ -27,6 +27,7 @@ _OTHER_FORMATS = {
     r"\[Script Info\]": "SubStation subtitles",
     r"(?i:<\?xml|<!doctype html|<html)": "XML or a web page",
 }
+_ROMAN_NUMERAL = re.compile(r"[IVXL]+\b")
 _LONGEST_WORD = 200
 """A longer string between spaces is data, unless its script has no spaces."""
 
@@ -38,6 +39,8 @@ class Text(NamedTuple):
     cues: Sequence[WrittenCue] = ()
     format: str | None = None
     """That of the subtitles: "srt" or "vtt"."""
+    line_lengths: Sequence[int] = ()
+    """The number of words on each line of prose, if it came in lines."""
 
 
 class AlignedWord(NamedTuple):
@@ -61,12 +64,12 @@ class AlignedWord(NamedTuple):
 def read_written(source: StrPath | Sequence[str]) -> Text:
     """The text of a file of prose or subtitles, or of some words or lines."""
     if not isinstance(source, str | os.PathLike):
-        return Text(" ".join(source).split())
+        return _prose("\n".join(source))
     content = read_text(source)
     for start, kind in _OTHER_FORMATS.items():
         if re.match(rf"\s*(?:{start})", content):
             raise InputError(f"expected plain text, SRT or WebVTT, found {kind}", source)
-    text = Text(content.split())
+    text = _prose(content)
     is_named_so = plain_suffix(source) in (".srt", ".vtt") and "-->" in content
     if is_named_so or _SUBTITLE_START.match(content):
         cues = subtitle_cues(content, source)
@@ -75,6 +78,10 @@ def read_written(source: StrPath | Sequence[str]) -> Text:
     if not text.words:
         raise InputError("the text has no words", source)
     return text
+
+
+def _prose(content: str) -> Text:
+    return Text(content.split(), line_lengths=[len(line.split()) for line in content.splitlines()])
 
 
 class Language(NamedTuple):
@@ -98,9 +105,14 @@ def slots_of(words: Sequence[str], language: Language) -> list[list[Slot]]:
     if language.is_english:
         for first in range(len(words) - 1):
             if pair := _read_together(words[first], words[first + 1]):
-                slots[first] = [*slots[first][:-1], pair[0]]
-                slots[first + 1] = [pair[1], *slots[first + 1][1:]]
+                before, after = slots[first : first + 2]
+                slots[first] = [*before[:-1], _either(pair[0], *before[-1:])]
+                slots[first + 1] = [_either(pair[1], *after[:1]), *after[1:]]
     return slots
+
+
+def _either(*slots: Slot) -> Slot:
+    return tuple(dict.fromkeys(reading for slot in slots for reading in slot))
 
 
 def _plain_slots(word: str, language: Language) -> list[Slot]:
@@ -124,6 +136,8 @@ def _english_slots(word: str, language: Language) -> list[Slot]:
     slots: list[Slot] = []
     for token in tokens:
         ways = _readings(token)
+        if token == "Street" and "St." in word:  # only the words around it would tell
+            ways += _readings("St.")
         if language.knows(token) and (to_lower(token),) not in ways:
             ways.append((token,))
         if ways:
@@ -145,23 +159,30 @@ def _readings(token: str) -> list[Reading]:
 
 
 def _read_together(first: str, second: str) -> tuple[Slot, Slot] | None:
-    """A slot for each of two words that are read as one, such as `$30 million` or `May 15`.
-
-    The first gets as much of each reading as it could have alone, and the second the rest.
-    """
-    if not (first[-1].isdigit() or second[0].isdigit()) or len(first + second) > _LONGEST_WORD:
+    """A slot for each of two words that are read as one: `$30 million`, `May 15`, `Part I`."""
+    if _ROMAN_NUMERAL.match(second):
+        first = first.title()  # a heading may be in capitals
+    elif not (first[-1].isdigit() or second[0].isdigit()):
+        return None
+    if len(first + second) > _LONGEST_WORD:
         return None
     joined = [token for token in _tokens(f"{first} {second}") if prose.JOINER in token]
     if len(joined) != 1:
         return None
-    head, _, _ = joined[0].partition(prose.JOINER)
-    alone = {*_readings(head), *_readings(head.lstrip("US" + "".join(CURRENCIES)))}
-    starts: dict[Reading, None] = {}
-    ends: dict[Reading, None] = {}
-    for reading in _readings(joined[0]):
-        if len(reading) < 2:
-            return None
-        cut = max((size for size in range(1, len(reading)) if reading[:size] in alone), default=1)
-        starts[reading[:cut]] = None
-        ends[reading[cut:]] = None
-    return (tuple(starts), tuple(ends)) if starts else None
+    together = _readings(joined[0])
+    if not together or min(map(len, together)) < 2:
+        return None
+    head, _, tail = joined[0].partition(prose.JOINER)
+    starts, ends = zip(*(_shared_out(reading, head, tail) for reading in together), strict=True)
+    return _either(starts), _either(ends)
+
+
+def _shared_out(reading: Reading, head: str, tail: str) -> tuple[Reading, Reading]:
+    """The head gets as much as it could have alone. If that is nothing, the tail does."""
+    heads = {*_readings(head), *_readings(head.lstrip("US" + "".join(CURRENCIES)))}
+    tails = set(_readings(tail))
+    cuts = range(1, len(reading))
+    after_head = [cut for cut in cuts if reading[:cut] in heads]
+    before_tail = [cut for cut in cuts if reading[cut:] in tails]
+    cut = max(after_head) if after_head else min(before_tail, default=1)
+    return reading[:cut], reading[cut:]

@@ -26,7 +26,7 @@ LONG_PAUSE = 700
 _SENTENCE_ENDS = tuple(".!?\u2026\u3002\uff01\uff1f\u0964\u061f\u06d4\u104b\u17d4")
 _CLAUSE_ENDS = tuple(",;:\u2014\u3001\uff0c\uff1b\uff1a\u060c\u061b")
 _CLOSING_MARKS = ")]\u2019\u201d\u00bb\u300d\u300f\uff09"
-_CLOSING_MARKS_AND_QUOTES = _CLOSING_MARKS + "\"'"
+_CLOSING_MARKS_AND_QUOTES = _CLOSING_MARKS + "\"' "
 _TITLES = {"mr.", "mrs.", "ms.", "dr.", "prof.", "st.", "vs."}
 _LEANS_FORWARD = re.compile(
     "a|an|the|my|our|your|their|its|of|to|in|on|at|by|for|from|with|and|or|but|i|we|they|he|she"
@@ -87,16 +87,14 @@ def escaped(cue: Cue) -> Cue:
     return cue._replace(lines=tuple(html.escape(line, quote=False) for line in cue.lines))
 
 
-def cues(
-    words: Iterable[TimedWord], duration: float | None = None, *, before_marks: str = ""
-) -> list[Cue]:
+def cues(words: Iterable[TimedWord], duration: float | None = None) -> list[Cue]:
     """Group words into cues that do not overlap.
 
     A cue that is too brief to read stays on into the silence after it, but not beyond the
     `duration` of the recording, in seconds. A mark of punctuation that comes as a word of its own
-    is tied to the word before it, with `before_marks` between them.
+    is tied to the word before it.
     """
-    groups = [group for run in _runs(_tokens(words, before_marks)) for group in _best_groups(run)]
+    groups = [group for run in _runs(_tokens(words)) for group in _best_groups(run)]
     result: list[Cue] = []
     for index, group in enumerate(groups):
         start = max(group[0].start, result[-1].end if result else 0)
@@ -110,7 +108,7 @@ def cues(
     return result
 
 
-def _tokens(words: Iterable[TimedWord], before_marks: str) -> list[_Token]:
+def _tokens(words: Iterable[TimedWord]) -> list[_Token]:
     """The words in the order given, with times that never go back."""
     tokens: list[_Token] = []
     for word in words:
@@ -118,7 +116,7 @@ def _tokens(words: Iterable[TimedWord], before_marks: str) -> list[_Token]:
             start = max(piece.start, tokens[-1].start if tokens else 0)
             end = max(piece.end, start, tokens[-1].end if tokens else 0)
             if tokens and _is_trailing_mark(piece.text):
-                tied = tokens[-1].text + before_marks + piece.text
+                tied = tokens[-1].text + piece.text
                 tokens[-1] = _Token(tied, tokens[-1].start, end)
             else:
                 tokens.append(_Token(piece.text, start, end))
@@ -128,7 +126,7 @@ def _tokens(words: Iterable[TimedWord], before_marks: str) -> list[_Token]:
 def _pieces(word: TimedWord) -> Iterator[_Token]:
     """The word, or if it is a phrase or a long unspaced run its parts, which share its time."""
     parts = []
-    for part in word.word.split():
+    for part in _words_of(word.word):
         is_long_run = has_unspaced(part) and display_width(part) > LINE_WIDTH // 2
         parts += _units(part) if is_long_run else [part]
     bounds = list(accumulate(map(len, parts), initial=0))
@@ -136,6 +134,13 @@ def _pieces(word: TimedWord) -> Iterator[_Token]:
         start = word.start + word.duration * before / bounds[-1]
         end = word.start + word.duration * after / bounds[-1]
         yield _Token(part, round(1000 * start), round(1000 * end))
+
+
+def _words_of(phrase: str) -> list[str]:
+    """One word that comes with lone marks, as `« Yes` does, stays whole."""
+    parts = phrase.split()
+    words = sum(any(map(str.isalnum, part)) for part in parts)
+    return [" ".join(parts)] if words == 1 else parts
 
 
 def _units(run: str) -> list[str]:

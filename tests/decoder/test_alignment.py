@@ -14,7 +14,7 @@ from relattice import acoustic, core, decoder
 from relattice.core.corpus.textgrids import read_tiers
 from relattice.core.io.subtitles import subtitle_cues
 from relattice.decoder.alignment.subtitles import subtitles
-from relattice.decoder.alignment.texts import AlignedWord, Language, Text, read_written, slots_of
+from relattice.decoder.alignment.texts import AlignedWord, Language, read_written, slots_of
 
 DEMO = core.read_corpus(Path(__file__).parents[2] / "recipes/demo_speech")
 FOREIGN = "Purple zebras seldom juggle, whatever Professor Quigley's 12 textbooks claim."
@@ -132,6 +132,12 @@ def test_subtitles_keep_their_cues_and_markup_and_get_new_times(chapter, aligner
         ("We went. *Yes. It ended.", "We went. It ended."),
         ("We *very *much *later went.", "We went."),
         ("*Chapter *One We went.", "We went."),
+        (
+            "We went.\n*Chapter *Two\nIt rained.\n*00:01:05\nIt ended.",
+            "We went. It rained. It ended.",
+        ),
+        ("We *. *. *. went *— *all *— home.", "We . . . went — all — home."),
+        ("We went.\n** ** **\nIt ended.", "We went. It ended."),
     ],
 )
 def test_subtitles_show_a_slip_inside_a_sentence_but_no_unspoken_passage(text, shown):
@@ -141,8 +147,41 @@ def test_subtitles_show_a_slip_inside_a_sentence_but_no_unspoken_passage(text, s
         else AlignedWord(word, index / 4, index / 4 + 0.2, 0.2, 1.0)
         for index, word in enumerate(text.split())
     ]
-    written = subtitles(Text(text.split()), words, 9.0, "srt")
+    written = subtitles(read_written([text]), words, 9.0, "srt")
     assert " ".join(cue.text for cue in subtitle_cues(written, "a.srt")) == shown
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("— We went.", "— Did you?"),
+        ("« We went. »", "« Did you ? »"),
+        ('" We went . "', '" No . "'),
+    ],
+)
+def test_a_lone_mark_stays_in_the_cue_of_its_own_word(first, second):
+    words = [
+        AlignedWord(word, start + index / 4, start + index / 4 + 0.2, 0.2, 1.0)
+        if word[0].isalpha()
+        else AlignedWord(word, None, None, None, 0.0)
+        for start, line in [(0, first), (3, second)]
+        for index, word in enumerate(line.split())
+    ]
+    written = subtitles(read_written([first, second]), words, 9.0, "srt")
+    one, other = subtitle_cues(written, "a.srt")
+    assert (one.lines, other.lines) == ([first], [second])
+    assert one.end < 1.5 and other.start == 3.25
+
+
+def test_a_sound_outside_the_recording_loses_its_cue(tmp_path):
+    given = {0: "[music]", 20: "Hello.", 22: "[door slams]", 50: "[applause]"}
+    cues = [f"00:00:{at:02},000 --> 00:00:{at + 2:02},000\n{cue}\n" for at, cue in given.items()]
+    core.write_lines(tmp_path / "film.srt", cues)
+    text = read_written(tmp_path / "film.srt")
+    words = [AlignedWord(word, None, None, None, 0.0) for word in text.words]
+    words[1] = AlignedWord("Hello.", 1.0, 2.0, 1.0, 1.0)
+    found = subtitle_cues(subtitles(text, words, 4.0, "srt"), "a.srt")
+    assert found == [(1.0, 2.0, ["Hello."]), (3.0, 4.0, ["[door slams]"])]
 
 
 @pytest.mark.parametrize(
@@ -150,6 +189,11 @@ def test_subtitles_show_a_slip_inside_a_sentence_but_no_unspoken_passage(text, s
     [
         ("In 1905,", ["in", "nineteen oh five"]),
         ("$25 million", ["twenty five", "million dollars"]),
+        ("5 May", ["the fifth of", "may"]),
+        ("In CHAPTER I.", ["in", "chapter", "one"]),
+        ("the part I read", ["the", "part", "i", "read"]),
+        ("Henry V", ["henry", "the fifth"]),
+        ("St. John St.", ["saint", "john", "street"]),
         ("25 km", ["twenty five", "kilometers"]),
         ("“Mr. Well-Known”", ["mister", "well known"]),
     ],
@@ -213,6 +257,7 @@ def test_a_corpus_gets_a_file_each_and_bad_audio_is_skipped(run, tmp_path):
         ("a.txt a.wav", "name the recording, and then its text"),
         ("a.wav empty.txt", "the text has no words"),
         ("a.wav a.json", "found JSON"),
+        ("a.wav ru.txt", "ru.txt: most words"),
         ("gone.wav a.txt", "no such file"),
         ("a.wav a.txt -o a.docx", "this name promises"),
         ("a.wav a.txt -o a.txt", "also an input"),
@@ -224,11 +269,12 @@ def test_a_corpus_gets_a_file_each_and_bad_audio_is_skipped(run, tmp_path):
 def test_bad_input_is_refused(run, tmp_path, monkeypatch, arguments, cause):
     monkeypatch.chdir(tmp_path)
     soundfile.write("a.wav", np.zeros((8000, 2)), 16000)
-    for name, text in {"a.txt": "Hello.", "empty.txt": " ", "a.json": '{"text": "a"}'}.items():
+    texts = {"a.txt": "Hello.", "empty.txt": " ", "a.json": '{"text": "a"}', "ru.txt": "Привет."}
+    for name, text in texts.items():
         core.write_lines(name, [text])
     done = run("align", *arguments.split())
     assert done.status == 2 and cause in done.err
-    assert len(list(tmp_path.iterdir())) == 4
+    assert len(list(tmp_path.iterdir())) == 5
 
 
 def test_silence_has_no_words(aligner, tmp_path):
