@@ -143,9 +143,6 @@ def _catalogue(bench: Bench) -> Iterator[Result]:
         "class trigram": partial(classes, 3),
         "LMA": lambda: lm.mix([ngram(3), classes(3)], dev),
         "LMA'": lambda: lm.LmaPrime.fit(ngram(3), classes(3), dev),
-        "improved trigram": lambda: lm.train_improved_trigram(
-            books, dev, similar=lm.similar_words(books, 40)
-        ),
         "WA alone": lambda: lm.train_association(books, dev=dev),
         "4-gram + WA": lambda: lm.integrate(ngram(4), lm.train_association(books), dev),
         "trigram with 330 phrases": lambda: lm.train_phrase_model(books),

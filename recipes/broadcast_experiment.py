@@ -208,7 +208,9 @@ class _Study:
             lm.save(lm.train_stack(self.books(), self.text("books-dev"), jobs=self.jobs), path)
 
         trained = core.Stages(self.out).run("books.stack", train, self.files)
-        tables = StackTables(trained, self.text("books-dev"), self.findings, self.notebook)
+        fourgram = cache(lambda: lm.train_ngram(self.books(), 4, jobs=self.jobs))
+        dev_text = self.text("books-dev")
+        tables = StackTables(trained, fourgram, dev_text, self.findings, self.notebook)
         kaldi = kaldi_trial(self.data, self.jobs)
         if kaldi:
             saved = self.out / "kaldi-lattices.stack"

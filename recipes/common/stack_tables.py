@@ -13,11 +13,11 @@ from .trials import Trial
 _BASELINE = "Kneser-Ney 4-gram"
 _NO_CONTEXT = "+ word association"
 _BEST = "+ MBR"
-_STEPS: dict[str, type[lm.LanguageModel]] = {
-    "+ class n-grams": lm.ClassModel,
-    "+ distant bigrams": lm.SkipModel,
-    _NO_CONTEXT: lm.AssociationModel,
-    "+ similar documents": lm.SimilarDocuments,
+_STEPS = {
+    "+ class n-grams": "class",
+    "+ distant bigrams": "skip",
+    _NO_CONTEXT: "pmi",
+    "+ similar documents": "similar documents",
 }
 """The kind of part that each row adds to the one above."""
 
@@ -28,6 +28,8 @@ class StackTables:
 
     trained: core.Stage
     """The stack as trained on text. Its first part is the 4-gram, and its last the unigram."""
+    fourgram: LazyModel
+    """The baseline, which has none of the stack's cut-offs."""
     dev_text: lm.Text
     findings: Findings
     notebook: Notebook
@@ -50,7 +52,7 @@ class StackTables:
         stage = core.Stages(saved.parent).run(saved.name, save_best, self.trained, trial.source)
         best = _load_stack(stage.path)
 
-        models: dict[str, LazyModel] = {_BASELINE: lambda: whole.parts[0]}
+        models: dict[str, LazyModel] = {_BASELINE: self.fourgram}
         for count, name in enumerate(_STEPS, 1):
             models[name] = partial(self._tuned, whole, trial, kinds[:count], durations=False)
         if has_durations:
@@ -76,7 +78,7 @@ class StackTables:
 
     def context_table(self, trial: Trial, books: Callable[[], lm.Text]) -> None:
         """The papers' own ways to use the rest of a recording, each alone with the 4-gram."""
-        fourgram = _load_stack(self.trained.path).parts[0]
+        fourgram = self.fourgram()
 
         def with_cache() -> lm.LanguageModel:
             cache = lm.train_cache(books(), dev=self.dev_text, beside=fourgram, jobs=trial.jobs)
@@ -98,7 +100,7 @@ class StackTables:
         self,
         whole: lm.Stack,
         trial: Trial,
-        kinds: Sequence[type[lm.LanguageModel]],
+        kinds: Sequence[str],
         *,
         durations: bool,
     ) -> lm.Stack:
@@ -106,7 +108,7 @@ class StackTables:
         parts = []
         weights = []
         for part, weight in zip(whole.parts, whole.weights, strict=True):
-            if isinstance(part, (lm.NgramModel, *kinds)):
+            if part.kind in ("ngram", *kinds):
                 parts.append(part)
                 weights.append(weight)
         # The unigram takes the weight of the parts that are left out.

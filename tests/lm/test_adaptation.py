@@ -163,7 +163,7 @@ def test_the_recommended_stack_beats_its_4_gram_and_its_scores_nearly_sum_to_one
         "ngram",
         "class",
         "skip",
-        "association",
+        "pmi",
         "similar documents",
         "unigram",
     }

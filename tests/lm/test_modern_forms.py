@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from plain_lm import costs, costs_by, scores, sentences, write
 
-from relattice import core, lm
+from relattice import core, decoder, lattices, lm
 from relattice.core import InputError, InputWarning
 
 
@@ -146,3 +146,24 @@ def test_similar_words_have_similar_counts(text):
         highest = max(map(counts.get, group))
         assert highest <= 3 * min(map(counts.get, group))
         assert highest < 100 or len(group) == 1
+
+
+@pytest.mark.slow
+def test_a_log_linear_d_n_gram_guides_the_first_pass():
+    corpus = core.read_corpus(Path(__file__).parents[2] / "recipes/demo_speech")
+    text = lm.Text.of([*corpus.transcripts.values()] * 3)
+    model = lm.train_log_linear_distant(text, dev=text)
+    utterance = corpus.utterances[0]
+    (lattice,) = decoder.Recogniser(lm=model).decode(corpus.subset([utterance.id])).required()
+    assert lattice.best_path().words == utterance.words
+    (rescored,) = lattices.rescore([lattice], model)
+    assert lattice.best_path().cost == pytest.approx(rescored.best_path().cost, rel=1e-4)
+
+
+def test_the_stack_of_a_large_text_keeps_its_bigrams_and_loses_long_singletons(
+    text, dev, monkeypatch
+):
+    monkeypatch.setattr("relattice.lm.combination.stack_training._LARGE_TEXT_WORDS", 1000)
+    whole = lm.train_ngram(text, 4).counts
+    cut = lm.train_stack(text, dev).parts[0].counts
+    assert cut[:2] == whole[:2] and cut[3] < whole[3] / 2
