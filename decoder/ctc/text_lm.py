@@ -9,7 +9,7 @@ Text of the wrong domain then does little harm.
 import numpy as np
 
 from ...core.arrays import frozen, offsets_of, ragged
-from ...core.errors import InputError, some, warn
+from ...core.errors import InputError, collected_warnings, some, warn
 from ...core.vocabulary import BOS, EOS, MARKERS, UNKNOWN, Vocabulary
 from ...core.word_forms import without_punctuation
 from ...lm.combination.stack import Stack
@@ -59,7 +59,12 @@ def text_lm(
         return spoken_lm(text, language=code)
 
     def build() -> LanguageModel:
-        return _token_lm(_read_for(text, tokens, code), tokens, text)
+        with collected_warnings() as messages:
+            prose = _read_for(text, tokens, code)
+        for message in messages:
+            if "no spaces between" not in message:  # a model over tokens needs none
+                warn(message)
+        return _token_lm(prose, tokens, text)
 
     return cached(text, build, tokens.names, tokens.silent, code)
 

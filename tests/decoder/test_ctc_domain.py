@@ -79,6 +79,7 @@ def test_text_in_another_language(tmp_path):
         CtcDecoder(tokens, text=tmp_path / "prose.txt")
 
 
+@pytest.mark.filterwarnings("error:.*no spaces")
 def test_text_for_chinese_characters(tmp_path):
     tokens = ["<blank>", *"我们门是学生好"]
     (tmp_path / "prose.txt").write_text("我们是学生。\n" * 20)
