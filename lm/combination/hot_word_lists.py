@@ -21,6 +21,10 @@ _WITH_BOOST = re.compile(r"(.*?\S)\s*(?:[\s,:]|:\s)\s*([-+]?(?:\d+[.,]?\d*|\.\d+
 _ENDS_IN_A_BARE_NUMBER = re.compile(r"[^:]*[^\s,:] [0-9]+")
 _LETTERS_AND_DIGITS = re.compile(r"(?=.*[0-9])(?=.*[A-Za-z])[!-~]+")
 _SPHINX_THRESHOLD = re.compile(r"/[\d.]+(?:e[-+]?\d+)?/$")
+_OPENING_SIGNS = '"(\u00a1\u00ab\u00bf\u201c\u201e\u3008\u300a\u300c\u300e\u3010'
+_CLOSING_SIGNS = '")!?.;\u00bb\u201c\u201d\u3002\u3009\u300b\u300d\u300f\u3011'
+_BULLET = re.compile(r"(?m)^[ \t]*(?:[-*\u2013\u2014][ \t]|[\u2022\u25aa\u25e6\uf0b7])[ \t]*")
+_ITEM_NUMBER = re.compile(r"(?m)^[ \t]*(\d+)[.)][ \t]+")
 # The commas and the colon that Chinese, Japanese and Arabic keyboards type.
 _ASCII_SEPARATORS = str.maketrans("\uff0c\u3001\u060c\uff1a", ",,,:")
 
@@ -89,13 +93,25 @@ def written_and_sounds(entry: str) -> tuple[str, list[str]]:
     return written, list(readings(written))
 
 
+def without_signs(entry: str) -> str:
+    """An entry without the quotation marks and stops around it, and with plain apostrophes."""
+    return entry.replace("\u2019", "'").lstrip(_OPENING_SIGNS).rstrip(_CLOSING_SIGNS)
+
+
 def _rows(path: StrPath) -> Iterable[tuple[int | str, dict[str, str]]]:
     """Each entry's place in the file, and its cells."""
     text = read_text(path)
     if re.match(r'\s*(?:\[\s*[{"]|\{\s*")', text):
         return _json_rows(text, path)
     refuse_other_formats(text, path, "a list of hot words")
-    return listed_entries(text, path, _COLUMNS)
+    return listed_entries(_without_list_marks(text), path, _COLUMNS)
+
+
+def _without_list_marks(text: str) -> str:
+    """Drop bullets, and numbers that count the lines. One alone may be a name's: "1. FC Bonn"."""
+    if {"1", "2"} <= set(_ITEM_NUMBER.findall(text)):
+        text = _ITEM_NUMBER.sub("", text)
+    return _BULLET.sub("", text)
 
 
 def _json_rows(text: str, path: StrPath) -> Iterator[tuple[str, dict[str, str]]]:

@@ -22,7 +22,7 @@ from ..lookahead import BigramTable
 from ..protocol import Context, LanguageModel, Scorer, summary
 from ..states import JointScorer
 from ..vocabulary_map import UNK_PENALTY, recasing, word_ids
-from .hot_word_lists import checked_boost, read_hot_words, written_and_sounds
+from .hot_word_lists import checked_boost, read_hot_words, without_signs, written_and_sounds
 from .phrase_matcher import PhraseMatcher
 from .stack import Stack
 
@@ -32,8 +32,6 @@ HotWords = Mapping[str, float] | Iterable[str] | StrPath
 BOOST = 8.0
 _MAX_NEW_WORD_COST = 16.0
 """What a word that the model lacks costs at most, before its boost."""
-_OPENING_SIGNS = '"(\u00a1\u00ab\u00bf\u201c\u201e\u3008\u300a\u300c\u300e\u3010'
-_CLOSING_SIGNS = '")!?.;\u00bb\u201c\u201d\u3002\u3009\u300b\u300d\u300f\u3011'
 
 
 def with_hot_words(
@@ -116,7 +114,7 @@ class _EntryFitter:
         plain = word_forms.compatible(word).replace("\u2019", "'")
         if plain in self:
             return plain
-        return plain.lstrip(_OPENING_SIGNS).rstrip(_CLOSING_SIGNS) or word
+        return without_signs(plain) or word
 
     def _pieces(self, word: str) -> list[str]:
         if word in self:

@@ -76,6 +76,20 @@ def test_lists_as_people_save_them(base, tmp_path, text):
     }
 
 
+@pytest.mark.parametrize(
+    ("text", "entries"),
+    [
+        ("- Inge Thulin\n  * EMEA\n", ["Inge Thulin", "EMEA"]),
+        ("\u2022\tInge Thulin\r\n\u2022EMEA\r\n", ["Inge Thulin", "EMEA"]),
+        ("1. Inge Thulin\n2)\tEMEA\n", ["Inge Thulin", "EMEA"]),
+        ("1. FC Bonn\n-ism\n", ["1. FC Bonn", "-ism"]),
+    ],
+)
+def test_bullets_and_the_numbers_of_a_list_are_no_part_of_its_entries(tmp_path, text, entries):
+    (tmp_path / "hot.txt").write_bytes(text.encode())
+    assert list(as_boosts(tmp_path / "hot.txt")) == entries
+
+
 def test_a_bad_boost_is_refused(base, tmp_path):
     (tmp_path / "hot.txt").write_text("a\t1\nb\tnan\n")
     with pytest.raises(InputError, match=r'hot\.txt:2: expected a boost .* found "nan"'):
