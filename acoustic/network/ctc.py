@@ -91,13 +91,19 @@ class CtcNetwork:
         return Windows(self, _LIVE)
 
     def window(self, samples: F32) -> F32:
-        """The logits of one forward pass."""
+        """The logits of one forward pass.
+
+        A network is unsure of digital silence, in which a search would then find words. So that
+        gets equal scores for all tokens, which count as the blank.
+        """
         padding = max(int(_SHORTEST_SECONDS * self.rate) - len(samples), 0)
         padded = np.pad(samples, (0, padding))
         inputs = self._features(padded, sampling_rate=self.rate, return_tensors="pt")
         with require("torch", "neural").inference_mode():
             logits = self._network(**inputs.to(self._network.device, self._network.dtype)).logits[0]
-        return np.asarray(logits.float().cpu().numpy(), np.float32)
+        scores = np.asarray(logits.float().cpu().numpy(), np.float32)
+        is_silent = (samples == samples[:1]).all()
+        return np.zeros_like(scores) if is_silent else scores
 
     def _measured_hop(self) -> int:
         """The hop, by the cheapest measurement that settles it."""

@@ -164,3 +164,12 @@ def test_each_utterance_of_a_manifest_gets_its_own_hot_words(tmp_path):
     assert len(set(expected)) == 3
     assert [each.text for each in recogniser.transcribe_all(corpus)] == expected
     assert [" ".join(each.best_path().words) for each in recogniser.decode(corpus)] == expected
+
+
+@pytest.mark.parametrize("level", [0, 0.001])
+def test_digital_silence_gives_no_words_even_with_hot_words(level, tmp_path):
+    save_network(tmp_path)
+    save_tokeniser(tmp_path)
+    recogniser = CtcRecogniser(tmp_path, hot_words=["a b"])
+    with pytest.warns(InputWarning, match="no words were found"):
+        assert recogniser.transcribe(np.full(16000, level, np.float32)).text == ""
