@@ -69,7 +69,11 @@ def rescore(
         warn("--mbr and --no-mbr have no effect on lattices; ask for the words with --hyp")
     disable_cycle_collector()
     from .. import lattices as api
-    from ..lattices.rescoring.checks import expecting_durations, warn_of_idle_options
+    from ..lattices.rescoring.checks import (
+        expecting_durations,
+        expecting_scale,
+        warn_of_idle_options,
+    )
     from ..lm import load, with_hot_words
 
     arguments = rescoring.arguments(reading)
@@ -100,6 +104,7 @@ def rescore(
     first_pass = read(lattices, alignments=output is not None, times=times)
     if duration_weight:
         first_pass = expecting_durations(first_pass)
+    first_pass = expecting_scale(first_pass, model)
     join(cluster)
     if no_context:
         arguments["contexts"] = {}

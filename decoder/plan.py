@@ -34,6 +34,8 @@ class SearchTraits:
     """Whether the search fuses its LM with the network's, in a way that rescoring would undo."""
     searches_at_tuned_scale: bool = False
     """Whether a scale that was tuned for the LM also serves in the search, or only in rescoring."""
+    min_tuned_scale: float = 0.0
+    """A smaller scale was set for a network, and is not used."""
     max_tuned_scale: float = math.inf
     """A larger scale was tuned for HMMs, whose frame scores are far sharper, and is not used."""
     is_token_lm: Callable[[LanguageModel], bool] | None = None
@@ -140,8 +142,6 @@ def plan_decoding(
     if adds_final_costs and hot_words:
         final_lm = ZeroCostModel()
 
-    if traits.uses_all_of_its_lm and search_lm is not None and word_penalty is None:
-        word_penalty = search_lm.settings.word_penalty
     scales = Scales(_search_scale(search_lm, traits, lm_scale), word_penalty or 0.0)
     if search_lm is not None and not over_tokens:
         search_lm = boosted(search_lm)
@@ -176,12 +176,18 @@ def _search_scale(lm: LanguageModel | None, traits: SearchTraits, given: float |
 
 def _without_unsuitable_scales(model: LanguageModel, traits: SearchTraits) -> LanguageModel:
     tuned = model.settings.lm_scale
-    if tuned is None or tuned <= traits.max_tuned_scale:
+    if tuned is None or traits.min_tuned_scale <= tuned <= traits.max_tuned_scale:
         return model
-    warn(
-        f"the stack's LM scale of {tuned:.1f} was tuned for HMMs, so it is not used; "
-        "tune on the network's own lattices"
-    )
+    if tuned < traits.min_tuned_scale:
+        warn(
+            f"the language model's scale of {tuned:.2g} suits a CTC network or Whisper, so it is "
+            "not used; build or tune the model for the HMMs"
+        )
+    else:
+        warn(
+            f"the stack's LM scale of {tuned:.1f} was tuned for HMMs, so it is not used; "
+            "tune on the network's own lattices"
+        )
     return model.with_settings(lm_scale=None, word_penalty=None)
 
 

@@ -10,14 +10,15 @@ from ...acoustic.network.whisper import WhisperNetwork
 from ...core import word_forms
 from ...core.arrays import F32
 from ...core.corpus.utterances import Corpus, Utterance
-from ...core.errors import InputError, StrPath
+from ...core.errors import InputError, StrPath, warn
 from ...core.results import Results
 from ...lattices.lattice import Lattice
-from ...lm.combination.hot_word_lists import written_and_sounds
+from ...lm.combination.hot_word_lists import without_signs, written_and_sounds
 from ...lm.combination.hot_words import BOOST, HotWords, as_boosts
 from ...lm.grammar.model import GrammarModel
 from ...lm.protocol import LanguageModel
 from ..defaults import optional_lm
+from ..domain.word_pieces import refuse_pieces
 from ..front_end import Piece
 from ..plan import Plan, SearchTraits, plan_decoding
 from ..transcriber import Transcriber, warning_of_empty_lattices
@@ -28,8 +29,13 @@ from .text_lm import text_lm
 from .token_table import TokenTable
 from .token_trie import TokenTrie
 
-_LM_SCALE = 0.35
-_MAX_TUNED_SCALE = 3.0
+_TRAITS = SearchTraits(
+    lm_scale=0.35,
+    gives_true_lm_costs=True,
+    max_tuned_scale=3.0,
+    uses_all_of_its_lm=True,
+    is_quiet=True,
+)
 _TOKEN_BONUS = 2.0
 """What each token of a hot word earns at the default boost."""
 
@@ -46,9 +52,10 @@ class WhisperRecogniser(Transcriber):
         lm: In place of `text`, a model that `lm train domain` saved, or any model of words.
         hot_words: Words and phrases to favour, as for `lm.with_hot_words`.
         language: A code such as "de". By default it is detected in each recording.
-        lm_scale: The language model's weight. By default 0.35, or what was tuned for the model.
-        word_penalty: The cost of a word in the lattices. By default 0, or what was tuned.
-        rescore_lm: A model of words, such as "hf:gpt2", that rescores the lattices.
+        lm_scale: The language model's weight. By default 0.35, or what was tuned for `rescore_lm`.
+        word_penalty: The cost of a word in the lattices. By default 0, or what was tuned likewise.
+        rescore_lm: A model of words, such as "hf:gpt2", that rescores the lattices. It needs
+            weights that were tuned on such lattices.
         device: Where torch runs the network. By default, the CPU.
     """
 
@@ -76,23 +83,7 @@ class WhisperRecogniser(Transcriber):
         table = TokenTable(network.tokens)
         self._text_lm = text_lm(text) if text else None
         search_lm = self._text_lm or optional_lm(lm, device)
-        final_lm = optional_lm(rescore_lm, device)
-        if isinstance(search_lm, GrammarModel):
-            raise InputError("Whisper cannot be held to a grammar; use HMMs or a CTC network")
-        if search_lm is not None and search_lm.is_costly:
-            final_lm = final_lm or search_lm
-            search_lm = search_lm.guide
-        traits = SearchTraits(
-            lm_scale=_LM_SCALE,
-            gives_true_lm_costs=True,
-            searches_at_tuned_scale=True,
-            max_tuned_scale=_MAX_TUNED_SCALE,
-            uses_all_of_its_lm=True,
-            is_quiet=True,
-        )
-        self._plan = plan_decoding(
-            traits, search_lm, rescore_lm=final_lm, lm_scale=lm_scale, word_penalty=word_penalty
-        )
+        self._plan = _plan(search_lm, optional_lm(rescore_lm, device), lm_scale, word_penalty)
         self._encoder = SampleFrames(network)
         self._frame_decoder = WindowDecoder(
             network=network,
@@ -137,6 +128,40 @@ class WhisperRecogniser(Transcriber):
         return Results(warning_of_empty_lattices(rescored), audio.skipped)
 
 
+def _plan(
+    lm: LanguageModel | None,
+    rescore_lm: LanguageModel | None,
+    lm_scale: float | None,
+    word_penalty: float | None,
+) -> Plan:
+    """The plan for the user's models, with a warning where their weights cannot suit it."""
+    if isinstance(lm, GrammarModel):
+        raise InputError("Whisper cannot be held to a grammar; use HMMs or a CTC network")
+    refuse_pieces(lm)
+    refuse_pieces(rescore_lm)
+    if lm is not None and lm.is_costly:
+        rescore_lm = rescore_lm or lm
+        lm = lm.guide
+    elif lm is not None and lm.settings.lm_scale is not None and lm_scale is None:
+        warn(
+            f"the language model's scale of {lm.settings.lm_scale:.2g} is for rescoring or for "
+            "another kind of recogniser, so Whisper's search does not use it. Give a model that "
+            "was tuned on Whisper's lattices as --rescore-lm, or name this --model in "
+            "`relattice lm train domain`"
+        )
+    if lm is not None:
+        lm = lm.with_settings(lm_scale=None, word_penalty=None)
+    plan = plan_decoding(
+        _TRAITS, lm, rescore_lm=rescore_lm, lm_scale=lm_scale, word_penalty=word_penalty
+    )
+    if plan.final_lm is not None and plan.final_lm.settings.lm_scale is None and lm_scale is None:
+        warn(
+            "rescoring Whisper's lattices with a model that was not tuned on them is apt to drop "
+            "words; tune it with `relattice tune LATTICES --ref REF --lm MODEL -o TUNED`"
+        )
+    return plan
+
+
 def _piece(utterance: Utterance, frames: F32) -> Piece:
     recording = "" if utterance.recording == utterance.id else utterance.recording
     return Piece(utterance.id, frames, utterance.session, recording, utterance.start)
@@ -159,15 +184,17 @@ def _hot_word_trie(
 def _spellings(entry: str) -> set[str]:
     """An entry as Whisper might write it: as given, and with a capital where it has none.
 
-    An entry in capitals alone does not tell its case, so it is also taken in small letters.
+    An entry in capitals alone does not tell its case, so it is also taken in small letters. A stop
+    at its end may belong to it, as in "Inc.", or not.
     """
     entry = " ".join(word_forms.canonical(entry).split())
-    if not entry:
+    plain = without_signs(entry)
+    if not plain:
         return set()
-    forms = {entry}
+    forms = {plain, f"{plain}."} if entry.endswith(".") else {plain}
     if entry.isupper():
-        forms.add(word_forms.to_lower(entry))
+        forms |= set(map(word_forms.to_lower, forms))
     forms |= {form[0].upper() + form[1:] for form in forms}
     forms |= {string.capwords(form) for form in forms if form.islower()}
     spaced = {f" {form}" for form in forms}
-    return spaced | forms if word_forms.has_unspaced(entry[0]) else spaced
+    return spaced | forms if word_forms.has_unspaced(plain[0]) else spaced

@@ -16,7 +16,7 @@ from ...lm.text.text import Text
 from ...lm.written.documents import prose_blocks
 from ...lm.written.markup import MASK, without_markup
 from ...lm.written.plain_words import bare_words
-from ..domain.cache import TextFiles, cached, is_plain_file, listed
+from ..domain.cache import TextFiles, cached, listed
 from ..domain.prose import is_wrapped
 
 _ORDER = 4
@@ -40,7 +40,7 @@ def _bare_sentences(path: StrPath) -> Iterator[str]:
         return MASK if MASK in written else " ".join(bare_words(written))
 
     blocks: Iterable[str] = (without_markup(block.decode()) for block in prose_blocks(path))
-    if is_plain_file(path) and is_wrapped(path):
+    if is_wrapped(path):
         blocks = with_a_sentence_on_each_line(blocks)
     for block in blocks:
         for line in block.split("\n"):

@@ -40,12 +40,17 @@ def spoken_lm(
 
 def read_spoken(text: TextFiles, *, case: Case = "upper", language: str = "en") -> Text:
     """The prose's sentences as they are said, whether its lines are wrapped or not."""
-    wrapped = any(is_plain_file(path) and is_wrapped(path) for path in listed(text))
+    wrapped = any(map(is_wrapped, listed(text)))
     return read_text(text, split_sentences=wrapped, spoken=True, case=case, language=language)
 
 
 def is_wrapped(path: StrPath) -> bool:
-    """Whether a file starts with text that has stops, though most of its lines end with none."""
+    """Whether a file starts with text that has stops, though most of its lines end with none.
+
+    A pipe cannot be looked into, and counts as not wrapped.
+    """
+    if not is_plain_file(path):
+        return False
     start = next(iter(read_blocks(path)), b"")[:_BYTES_SEEN].decode(errors="ignore")
     if len(_STOP.findall(start)) * _MOST_WORDS_TO_A_STOP < len(start.split()):
         return False

@@ -38,6 +38,9 @@ from ..transcriber import Transcriber, warning_of_empty_lattices
 from .front_end import AdaptedPiece, HmmDecoder, MfccEncoder
 from .streaming import Stream
 
+_LEAST_SHARE_OF_THE_SCALE = 0.1
+"""A language model with less of the acoustic model's LM scale was not meant for HMMs."""
+
 
 class _BundledStack:
     """It takes time to load, which `decode` is spared, and copies of a recogniser share."""
@@ -147,7 +150,11 @@ class Recogniser(Transcriber):
         if not pieces_among(lexicon.vocabulary):
             refuse_pieces(self._lm)
             refuse_pieces(self._rescore_lm)
-        traits = SearchTraits(lm_scale=self.model.lm_scale, gives_true_lm_costs=True)
+        traits = SearchTraits(
+            lm_scale=self.model.lm_scale,
+            gives_true_lm_costs=True,
+            min_tuned_scale=_LEAST_SHARE_OF_THE_SCALE * self.model.lm_scale,
+        )
         self._plan_for = partial(
             plan_decoding, traits, lm_scale=lm_scale, word_penalty=word_penalty
         )

@@ -1,4 +1,4 @@
-"""Warnings about options that a user chose, and that the model or the lattices give no effect.
+"""Warnings about options that a user chose, and that do not suit the model or the lattices.
 
 `rescore` does not give them itself, since a tuned model or a decoder passes such options unasked.
 """
@@ -10,6 +10,8 @@ from ...lm.protocol import LanguageModel
 from ..arcs import DURATIONS
 from ..batch import Batch, Stream, batches_of
 from ..lattice import Lattice
+
+_LARGEST_SCALE_OF_A_NETWORK = 3.0
 
 
 def warn_of_idle_options(
@@ -39,6 +41,26 @@ def expecting_durations(lattices: Iterable[Lattice]) -> Iterator[Lattice]:
                     f"the duration weight has no effect on lattices such as {batch.ids[0]}: only "
                     "those of our HMM decoder have phone durations, and only our archive keeps "
                     "them. For Kaldi's, give --kaldi-alignments"
+                )
+            yield batch
+
+    return Stream(checked())
+
+
+def expecting_scale(lattices: Iterable[Lattice], model: LanguageModel) -> Iterator[Lattice]:
+    """The same lattices, with one warning if they are a network's and the model's scale is not."""
+    tuned = model.settings.lm_scale or 0.0
+
+    def checked() -> Iterator[Batch]:
+        is_suspect = tuned > _LARGEST_SCALE_OF_A_NETWORK
+        for batch in batches_of(lattices):
+            own = batch.graph.scales.lm_scale
+            if is_suspect and 0 < own < 1:
+                is_suspect = False
+                warn(
+                    f"the model's LM scale of {tuned:.1f} was tuned for HMMs, but these lattices "
+                    f"have {own:.2g}, as a network's do; tune on them, or give --lm-scale and "
+                    "--word-penalty"
                 )
             yield batch
 

@@ -6,7 +6,7 @@ import string
 import numpy as np
 import pytest
 
-from relattice import lm
+from relattice import lattices, lm
 from relattice.core import InputError, InputWarning
 from relattice.decoder import CtcDecoder, bundled
 from relattice.decoder.ctc.tokens.segmenting import Segmenter
@@ -178,3 +178,13 @@ def test_hot_words_in_noise_stay_bounded():
     lattice = CtcDecoder(LETTERS, hot_words=words).decode(noise).lattice
     assert set(lattice.best_path().words) & set(words)
     assert lattice.arc_count < 100_000
+
+
+def test_rescoring_warns_of_a_scale_for_hmms(run, tmp_path):
+    lattice = CtcDecoder(LETTERS).decode(said(LETTERS, *"cat")).lattice
+    lattices.write(tmp_path / "ctc.lat", [lattice])
+    model = lm.train_ngram(lm.Text.of(["cat"]), 2).with_settings(lm_scale=12)
+    lm.save(model, tmp_path / "hmm.lm")
+    command = "rescore", tmp_path / "ctc.lat", "--lm", tmp_path / "hmm.lm"
+    assert "12.0 was tuned for HMMs, but these lattices have 0.5" in run(*command).err
+    assert "HMMs" not in run(*command, "--lm-scale", 0.3).err

@@ -149,8 +149,17 @@ def test_what_cannot_work_is_refused(run, tones, prose, options, message):
     assert message in done.err
 
 
-def test_ctc_refuses_another_networks_tokens():
-    pieces = lm.train_ngram(lm.Text.of(["\u0120the \u0120c at"]), 2)
+def test_hmms_do_not_take_the_scale_of_a_network(tones, prose):
+    model = decoder.train_domain(prose, "am").with_settings(lm_scale=0.8)
+    with pytest.warns(InputWarning, match="0.8 suits a CTC network"):
+        recogniser = decoder.Recogniser("am", model)
+    lattice = next(iter(recogniser.decode(tones.corpus("test"))))
+    assert lattice.scales.lm_scale == recogniser.model.lm_scale
+
+
+@pytest.mark.parametrize("text", ["\u0120the \u0120c at", "\u2581the \u2581c a t \u2581 a t"])
+def test_ctc_refuses_another_networks_tokens(text):
+    pieces = lm.train_ngram(lm.Text.of([text]), 2)
     with pytest.raises(InputError, match="lm train domain"):
         decoder.CtcDecoder(["<blank>", "|", *"aceht"], pieces)
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from relattice import core, decoder, eval, lattices
+from relattice import core, decoder, eval, lattices, lm
 from relattice.acoustic.network.whisper import WhisperNetwork
+from relattice.decoder.attention.recogniser import _spellings
 
 TINY = "hf:openai/whisper-tiny"
 DEMO = Path(__file__).parents[2] / "recipes/demo_speech"
@@ -109,6 +110,38 @@ def test_transcripts_have_written_forms_inside_their_punctuation(random_whisper)
 
     assert text('At "Three Em," we and three em.') == 'At "3M," we and 3M.'
     assert text("我 们\u3002 你 好 OK") == "我们\u3002你好 OK"
+
+
+@pytest.mark.parametrize(
+    ("entry", "spellings"),
+    [
+        ("\u201cO\u2019Neil\u201d", {" O'Neil"}),
+        ("Acme Inc.", {" Acme Inc", " Acme Inc."}),
+        ("EMEA", {" EMEA", " Emea", " emea"}),
+        ("...", set()),
+    ],
+)
+def test_a_hot_word_is_spelled_as_whisper_would(entry, spellings):
+    assert _spellings(entry) == spellings
+
+
+def test_models_that_were_meant_for_other_work(random_whisper, recwarn):
+    words = lm.train_ngram(lm.Text.of(["some prose"]), 2)
+    tuned = words.with_settings(lm_scale=0.8, word_penalty=-2)
+
+    def plan(**models):
+        recwarn.clear()
+        return decoder.WhisperRecogniser(random_whisper, **models)._transcription_plan
+
+    assert plan(lm=tuned).scales == plan(lm=words).scales
+    with pytest.warns(core.InputWarning, match="0.8 is for rescoring"):
+        plan(lm=tuned)
+    with pytest.warns(core.InputWarning, match="apt to drop words"):
+        plan(rescore_lm=words)
+    assert plan(lm=words, rescore_lm=tuned).final_lm.settings == tuned.settings
+    assert not [each for each in recwarn if each.category is core.InputWarning]
+    with pytest.raises(core.InputError, match="over a network's tokens"):
+        plan(lm=lm.train_ngram(lm.Text.of(["\u2581the \u2581c at"]), 2))
 
 
 def test_an_unknown_language_is_refused(random_whisper):

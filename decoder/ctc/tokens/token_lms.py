@@ -16,6 +16,7 @@ import numpy as np
 from ....core.vocabulary import MARKERS, Vocabulary
 from ....core.word_forms import canonical, has_cjk
 from ....lm.protocol import LanguageModel
+from ...domain.word_pieces import pieces_among
 from .token_set import SPACE_NAMES, Tokens
 
 _NEMO_OFFSET = 100
@@ -31,11 +32,15 @@ class TokenWords(NamedTuple):
 
 
 def token_words(tokens: Tokens, model: LanguageModel) -> TokenWords | None:
-    """The model's words for the tokens, or None if it is a model of words."""
+    """The model's words for the tokens, or None if it is no model of them."""
     vocabulary = model.vocabulary
     named = _by_name(tokens, vocabulary)
     is_from_text = not model.normalised and vocabulary == vocabulary_of(tokens)
-    if tokens.space in named or is_from_text:
+    if is_from_text:
+        return TokenWords(named)
+    if tokens.mark is None and pieces_among(vocabulary):  # those of another network
+        return None
+    if tokens.space in named:
         return TokenWords(named)
     if tokens.mark is not None:
         if any(tokens.mark.is_on(word) for word in named.values()):
