@@ -31,6 +31,9 @@ _TOLERANCE = 0.003
 """Two states are the same if none of their scaled probabilities differ by more."""
 _SHARE_OF_THE_BEAM = 0.5
 """A path that is further behind takes the nearest state that there is, and splits no node."""
+_FAR_APART = 0.5
+"""A path that must take so different a state loses what its last word gained. In a long pause that
+gain counts places which the next word needs too, and only the path's own state knows of them."""
 _NO_TOKEN = -1
 
 # Forward probabilities are of [frame, kind, place].
@@ -159,10 +162,12 @@ def _expand(graph: _Graph, emissions: _Emissions, most_states: int) -> tuple[I64
     """
     first_states = np.zeros(len(graph.lows) + 1, np.int64)
     states = [(np.zeros((0, 2, 2)), 0, 0.0)][:0]  # forward probabilities, last token, path's cost
+    last_gains = [0.0][:0]  # of the last word before each state
     new_arcs = [0][:0]
     gains = [0.0][:0]
     for node in range(len(graph.lows)):
         first = first_states[node]
+        is_end = graph.limits[node] == -np.inf
         paths = [(0.0, 0, 0)][:0]  # the cost, the last arc, and the state before it
         for arc in graph.entering[graph.entering_offsets[node] : graph.entering_offsets[node + 1]]:
             earlier = graph.sources[arc]
@@ -171,12 +176,14 @@ def _expand(graph: _Graph, emissions: _Emissions, most_states: int) -> tuple[I64
         if not paths:
             blanks = _only_blanks(emissions, graph.lows[node], graph.highs[node])
             states.append((blanks, _NO_TOKEN, 0.0))
+            last_gains.append(0.0)
 
         for path in np.argsort(np.array([cost for cost, _, _ in paths]), kind="mergesort"):
             cost, arc, source = paths[path]
             before, token_before, _ = states[source]
             forward, last_token = _extended(graph, emissions, before, token_before, arc, node)
-            gains.append(_scale(forward))
+            gain = _scale(forward)
+            last_gain = gain if graph.spellings.lengths[arc] else last_gains[source] + gain
 
             target = len(states)
             least = np.inf
@@ -189,6 +196,10 @@ def _expand(graph: _Graph, emissions: _Emissions, most_states: int) -> tuple[I64
             if len(states) == first or (least > _TOLERANCE and has_room):
                 target = len(states)
                 states.append((forward, last_token, cost))
+                last_gains.append(last_gain)
+            elif least > _FAR_APART and not is_end:
+                gain -= max(last_gain, 0.0)
+            gains.append(gain)
             new_arcs.extend((source, target, arc))
         first_states[node + 1] = len(states)
     return first_states, np.array(new_arcs).reshape(-1, 3), np.array(gains)

@@ -112,6 +112,15 @@ def test_many_poor_alignments_beat_one_good_one():
     assert math.exp(-second.cost) == pytest.approx(0.36, abs=0.001)
 
 
+@pytest.mark.parametrize("hot_word", ["b a", "c a"])
+def test_hot_words_do_not_each_gain_all_the_places_in_a_pause(hot_word):
+    tokens = ["<blank>", "|", *"abcdefgh"]
+    scores = np.log(np.tile([0.6, 0.05, *[0.04375] * 8], (150, 1)))
+    decoding = CtcDecoder(tokens, hot_words={hot_word: 4}).decode(scores)
+    path = decoding.lattice.best_path()
+    assert decoding.lattice.acoustic[path.arcs].sum() > 0
+
+
 def test_a_long_utterance_in_a_batch_costs_what_the_forward_algorithm_says():
     tokens = ["<blank>", "▁a", "▁b", "c", "d"]
     random = np.random.default_rng(0)
