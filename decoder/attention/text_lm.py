@@ -2,7 +2,7 @@
 
 Whisper writes digits, so numbers are not read aloud: a model of spoken forms would make it spell
 them out. Case and punctuation are left to Whisper. A model over its own tokens would bring those
-too, but it spreads a word's counts over all its spellings, and removes fewer errors.
+too, but it spreads a word's counts over all its spellings, and did worse on dev.
 """
 
 from collections.abc import Iterable, Iterator

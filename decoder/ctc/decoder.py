@@ -26,6 +26,7 @@ from ...core.word_forms import split_words
 from ...lattices.algorithms.nbest import nbest
 from ...lattices.batch import Batch
 from ...lattices.lattice import Lattice, Path, TimedWord
+from ...lm.combination.domain import DomainModel
 from ...lm.combination.hot_words import HotWords, as_boosts
 from ...lm.grammar.grammars import word_loop
 from ...lm.protocol import LanguageModel
@@ -207,6 +208,7 @@ class CtcDecoder:
             recase=output_case(self._tokens, _words_of(first_lm)) if has_words_in_tokens else None,
             has_phones=self._phones is not None,
             verifier=Verifier.for_ctc(self._tokens.blank, rejects) if has_grammar else None,
+            weighs_by_clarity=isinstance(given_lm, DomainModel),
         )
         self._favour(as_boosts(hot_words))
 

@@ -21,6 +21,7 @@ from ...lattices.lattice import Lattice
 from ..front_end import FrameDecoder, Piece, Segment
 from ..search.rejection import Verifier
 from ..search.search import Search
+from .clarity import weighed_by_clarity
 from .frames import GAP, costs_with_margins, token_costs
 from .greedy import sentences
 from .hot_words.spotting import Spotter
@@ -52,6 +53,8 @@ class CtcFrameDecoder(FrameDecoder):
     has_phones: bool
     verifier: Verifier | None
     """What judges the sentences of a grammar, if there is one."""
+    weighs_by_clarity: bool
+    """Whether clear speech counts for more against the language model."""
     spotter: Spotter | None = None
     """What adds hot words to the search's lattices."""
 
@@ -135,6 +138,8 @@ class CtcFrameDecoder(FrameDecoder):
         if self.spotter is not None:
             batch = self.spotter.added_to(batch, searched)
         batch = sum_alignments(batch, searched, self.tokens, self.search.gap, first_pass.beams)
+        if self.weighs_by_clarity:
+            batch = weighed_by_clarity(batch, searched, self.tokens.blank)
         if verifier := self.verifier:
             baselines = (verifier.baselines(costs[1:-1, :GAP]) for costs in searched)
             batch = Batch.of(*map(verifier.judged, batch, baselines))

@@ -36,6 +36,14 @@ def prose(tmp_path):
     return tmp_path / "prose.txt"
 
 
+def test_a_text_overrules_a_network_that_doubts_but_not_one_that_is_sure(prose):
+    clear = said(LETTERS, *"the|", ("b", "c", 5), *"at|sat")
+    doubtful = np.maximum(clear, -5.5)
+    ctc = CtcDecoder(LETTERS, text=prose)
+    texts = [each.text for each in ctc.decode_batch([clear, doubtful, clear])]
+    assert texts == ["the bat sat", "the cat sat", "the bat sat"]
+
+
 def test_text_for_pieces_is_read_aloud_and_its_file_does_the_same(prose, tmp_path, run):
     scores = said(PIECES, "▁the", "▁c", "at", "▁s", "at", "▁", "at", "▁t", ("o", "w", 0.2), "o")
     assert CtcDecoder(PIECES).decode(scores).text == "the cat sat at too"
