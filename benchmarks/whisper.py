@@ -43,8 +43,13 @@ def _peer_words(
 
 
 def _gain(job: str, alone: eval.Score, fused: eval.Score, share_left: float) -> Result:
-    job = f"{job}; {interval(alone, fused)}"
+    job = _with_interval(job, alone, fused)
     return Result(job, fused.wer, "%", "no text", alone.wer, times_better=1 / share_left)
+
+
+def _with_interval(job: str, before: eval.Score, after: eval.Score) -> str:
+    """Two whole calls are too few to resample."""
+    return f"{job}; {interval(before, after)}" if len(before.ids) > 2 else job
 
 
 def _with_and_without_text(bench: Bench, name: str, corpus: core.Corpus) -> Iterator[Result]:
@@ -53,7 +58,7 @@ def _with_and_without_text(bench: Bench, name: str, corpus: core.Corpus) -> Iter
     yield _gain(f"{name}, the domain's text", alone, fused, 0.8)
     words = _peer_words(bench, f"{name}-peer", corpus, lambda _: {})
     peer = eval.score(corpus, words, **runs.SCORING)
-    job = f"{name}, no text; {interval(peer, alone)}"
+    job = _with_interval(f"{name}, no text", peer, alone)
     yield Result(job, alone.wer, "%", "faster-whisper", peer.wer, times_better=1)
 
 
