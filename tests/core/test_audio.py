@@ -29,6 +29,13 @@ def written(folder, suffix, seconds=3.0):
     return path
 
 
+def test_a_title_that_is_not_utf8_does_no_harm(tmp_path):
+    plain = written(tmp_path, "mp3", seconds=2).read_bytes()
+    title = b"TIT2\0\0\0\5\0\0\3caf\xe9"  # it claims to be UTF-8
+    tagged = b"ID3\4\0\0\0\0\0" + bytes([len(title)]) + title + plain
+    np.testing.assert_array_equal(read_audio(tagged), read_audio(plain))
+
+
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_each_format_reads_as_soundfile_does_at_once(tmp_path, suffix):
     path = written(tmp_path, suffix, seconds=9)

@@ -8,6 +8,7 @@ loading FFmpeg takes about a tenth of a second.
 import re
 from collections.abc import Iterator
 from itertools import groupby
+from typing import Any
 
 import av
 import numpy as np
@@ -28,6 +29,9 @@ _SEEK_EXACTLY = {"aac", "flac", "matroska", "mov", "mp3", "wav"}
 _BLOCK_SIZE = 1 << 16
 _WARM_UP_SECONDS = 2  # a frame depends on those before it
 _MAX_MISSING_SECONDS = 0.25
+# Before version 19, PyAV had to be told not to fail on a tag that is not UTF-8.
+_IS_OLD_PYAV = int(av.__version__.split(".")[0]) < 19
+_ALLOW_ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if _IS_OLD_PYAV else {}
 _MAX_MISSING_MP3_FRAMES = 4
 _LARGEST_MP3_FRAME = 1441
 _MP3_FRAME_COUNT = re.compile(rb"(?:Xing|Info)\0\0\0[\1\3\5\7\x09\x0b\x0d\x0f](....)", re.DOTALL)
@@ -149,7 +153,7 @@ def _open(audio: AudioFile, ignore_length: bool = False) -> InputContainer:
     if ignore_length:
         options["ignore_length"] = "1"
     try:
-        return av.open(audio.rewound(), "r", container_options=options, metadata_errors="ignore")
+        return av.open(audio.rewound(), "r", container_options=options, **_ALLOW_ANY_TAGS)
     except (av.FFmpegError, OSError, ValueError) as error:
         raise _unreadable(audio, getattr(error, "strerror", str(error))) from None
 
