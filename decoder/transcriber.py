@@ -1,4 +1,9 @@
-"""The methods that all recognisers share: from the user's audio, in any form, to transcripts."""
+"""The methods that all recognisers share: from the user's audio, in any form, to transcripts.
+
+HMMs, CTC networks and Whisper differ in how they turn audio into frames, and frames into lattices.
+A subclass brings those two halves. Reading the audio, choosing a channel, the hot words of a call
+or an utterance, and the warning of empty results are then the same for all of them.
+"""
 
 import os
 import pickle

@@ -1,4 +1,9 @@
-"""A folder of audio, perhaps with a transcript beside each file, as for the Montreal aligner."""
+"""A folder of audio, perhaps with a transcript beside each file, as for the Montreal aligner.
+
+Such a folder has no list of its utterances, so an id is made from each file's path, and a
+transcribed file's sub-folder names its speaker. A manifest at the top of the folder wins over the
+transcripts beside the files. A TextGrid can cut one recording into many utterances.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""Kaldi's data folder: `wav.scp`, and if present `text`, `segments`, `utt2spk` and `spk2gender`."""
+"""Kaldi's data folder: `wav.scp`, and if present `text`, `segments`, `utt2spk` and `spk2gender`.
+
+The lists are joined by id, and no audio is opened here. A command in `wav.scp` is never run: only
+the file and the channel that it names are taken from it.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path

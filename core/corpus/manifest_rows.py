@@ -1,4 +1,9 @@
-"""The rows of a manifest, whichever way it is written: as a table, as JSON, or as LJSpeech's."""
+"""The rows of a manifest, whichever way it is written: as a table, as JSON, or as LJSpeech's.
+
+Each toolkit has its own syntax and its own names for the same few columns. This module brings them
+all to rows of strings under one set of names, so that `manifests.py` can interpret them in one way.
+Each row keeps a line number for error messages.
+"""
 
 import json
 import re

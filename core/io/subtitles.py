@@ -1,4 +1,9 @@
-"""Reading SubRip (SRT) and WebVTT subtitles: their cues, and the words without their markup."""
+"""Reading SubRip (SRT) and WebVTT subtitles: their cues, and the words without their markup.
+
+Subtitles serve as transcripts to score, texts to align and prose to train on, and in each use a
+word must count once. But automatic captions show a line again as it scrolls, or once for each word
+that they underline. Those repeats are found by comparing each cue with the one before.
+"""
 
 import html
 import re

@@ -1,4 +1,9 @@
-"""What the aligner needs of each kind of model: its language, its frames and its matcher."""
+"""What the aligner needs of each kind of model: its language, its frames and its matcher.
+
+HMMs and CTC networks differ in what they compute from audio, and in which words they can say. A
+`Listener` hides that, so the aligner is written once for both. A word that the model cannot say is
+matched with any speech, and a text is refused if most of its words are such.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence

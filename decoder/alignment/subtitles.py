@@ -1,4 +1,9 @@
-"""An aligned text as subtitles. Prose is cut into cues, and given cues get new times."""
+"""An aligned text as subtitles. Prose is cut into cues, and given cues get new times.
+
+Subtitles must read well even where the alignment has gaps. So one or two unspoken words inside a
+spoken sentence are still shown, at the time of a neighbour, and a mark that stands alone is tied to
+its word. Lines and longer passages that were not spoken are left out.
+"""
 
 import re
 import unicodedata

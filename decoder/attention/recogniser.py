@@ -1,4 +1,9 @@
-"""Whisper with your own text and hot words inside its search."""
+"""Whisper with your own text and hot words inside its search.
+
+This module only assembles the parts: the network, the language model of the text, and a trie of the
+hot words' tokens. `WindowDecoder` does the search. Another list of hot words needs only another
+trie, so the list can change with each call and nothing is loaded again.
+"""
 
 import copy
 import string

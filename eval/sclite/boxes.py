@@ -1,4 +1,9 @@
-"""sclite's boxed tables, laid out as it lays them out, to the byte."""
+"""sclite's boxed tables, laid out as it lays them out, to the byte.
+
+Scripts parse sclite's reports, so ours must not differ by a space. That is why these tables have a
+layout of their own, which follows sclite's rounding wherever it shares out spare width. A report
+gives only its rows, each with a short string that describes the cells.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence

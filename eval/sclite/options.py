@@ -1,4 +1,9 @@
-"""sclite's command line. A flag takes the words that follow it, up to the next flag."""
+"""sclite's command line. A flag takes the words that follow it, up to the next flag.
+
+Its flags take varying numbers of words, and `-h` names a hypothesis, so it has a parser of its own.
+sclite's quirks are kept, since existing scripts may rely on them: naming a report twice turns it
+off. A flag of sclite's that we lack is refused by name.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

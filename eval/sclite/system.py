@@ -1,4 +1,10 @@
-"""One hypothesis file, aligned with the reference in sclite's way and grouped by speaker."""
+"""One hypothesis file, aligned with the reference in sclite's way and grouped by speaker.
+
+The pairing and the alignment are those that `relattice score` uses. This module adds what sclite
+does differently, such as scoring only the utterances that a trn hypothesis has, and taking speakers
+from ids by `-i`. All reports are made from the resulting `System`, so a file is aligned once
+however many are asked for.
+"""
 
 import re
 import time

@@ -1,4 +1,9 @@
-"""What one side of a scoring holds, whichever format it came in."""
+"""What one side of a scoring holds, whichever format it came in.
+
+Every reader of transcripts returns a `Source`, so pairing and scoring need not know how a file was
+written. The many formats come down to three shapes: texts by id, segments with times as in stm, and
+words with times as in ctm.
+"""
 
 import os
 from collections import Counter

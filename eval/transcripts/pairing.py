@@ -1,4 +1,10 @@
-"""Putting each reference beside its hypothesis: by id, by line, or by file, channel and time."""
+"""Putting each reference beside its hypothesis: by id, by line, or by file, channel and time.
+
+The two sides often come from different tools, which name and cut the same speech differently. If
+the reference is stm, or both sides are ctm, they are joined by time; otherwise by id, allowing for
+letter case and audio suffixes. What only one side has is listed in the result, so that the caller
+can report it.
+"""
 
 import math
 from collections import Counter

@@ -1,4 +1,9 @@
-"""NIST's transcripts with times: stm has a line for each segment, and ctm one for each word."""
+"""NIST's transcripts with times: stm has a line for each segment, and ctm one for each word.
+
+Both are read into lists for each channel of each file. Details follow sclite wherever they can
+change a count: a segment's times are rounded to 32 bits, which decides where a word on its boundary
+goes, and a ctm file's words can be left slightly out of order.
+"""
 
 import re
 from array import array

@@ -1,4 +1,9 @@
-"""The result of scoring: the counts of a test set, and the views of its alignments."""
+"""The result of scoring: the counts of a test set, and the views of its alignments.
+
+A `Score` keeps all its alignments as flat arrays, so a large test set needs no Python object for
+each word. The steps of an utterance, the counts by group, the confusions and the confidence
+interval are computed from those arrays only when they are asked for.
+"""
 
 import re
 from collections import Counter, defaultdict

@@ -1,4 +1,9 @@
-"""Which files a name means: a file, a folder, a pattern, or a Kaldi specifier such as `ark,t:-`."""
+"""Which files a name means: a file, a folder, a pattern, or a Kaldi specifier such as `ark,t:-`.
+
+Every reader of lattices takes all of these, so they are resolved in one place. A name that exists
+on disk is never taken for a specifier or a pattern. The files of a folder or a pattern come in
+natural order, so Kaldi's job 2 is read before its job 10.
+"""
 
 import glob
 import os

@@ -1,4 +1,10 @@
-"""A Kaldi model as far as lattices need it: for the times of their words and phones."""
+"""A Kaldi model as far as lattices need it: for the times of their words and phones.
+
+The arcs of Kaldi's lattices do not end where their words do, but they carry a transition id for
+each frame. The transition model turns those into phones, and `word_boundary.int` or a lexicon
+groups the phones into words. Aligning can make a lattice much larger, so one that grows too large
+is pruned at narrower and narrower beams until it fits, with a warning.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""Words in classes, from a file or from tagged text. `exchange.py` finds classes in plain text."""
+"""Words in classes, from a file or from tagged text. `exchange.py` finds classes in plain text.
+
+A list of classes is seldom made for the vocabulary that it is used with. So it is kept by spelling,
+and is matched to a vocabulary's ids only when a model is trained. A word then takes the class of
+another letter case if it must, and the words that are left share one class.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,9 @@
-"""The tables of English for reading text aloud."""
+"""The tables of English for reading text aloud.
+
+They hold currencies, months, units, abbreviations and Roman numerals. The rules that apply them are
+in `readings.py` and `numerals.py`. `decoder.written` uses the same tables to go the other way, from
+spoken words to written forms.
+"""
 
 import re
 

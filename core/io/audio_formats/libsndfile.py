@@ -1,4 +1,9 @@
-"""Decoding with libsndfile, which reads WAV, FLAC, Ogg, AIFF and SPHERE and seeks exactly."""
+"""Decoding with libsndfile, which reads WAV, FLAC, Ogg, AIFF and SPHERE and seeks exactly.
+
+Samples come in blocks, so memory does not grow with the recording. MPEG audio is left to FFmpeg,
+because libsndfile guesses its length and stops there. A file that ends before its stated length is
+refused.
+"""
 
 import os
 from collections.abc import Iterator

@@ -1,4 +1,10 @@
-"""Finding and reading a network's tokens, in a file or in a model's folder, without its library."""
+"""Finding and reading a network's tokens, in a file or in a model's folder, without its library.
+
+Each toolkit saves its tokens under another name, and a folder often has several lists that number
+them differently. The wrong one would shift the columns of the scores, so the files are tried in a
+fixed order, and a choice between equals is left to the user. This module picks the file and its
+format; its neighbours parse it.
+"""
 
 import os
 import re

@@ -1,4 +1,9 @@
-"""The lines of SLF: `name=value` fields, with HTK's quotes and escapes, in one pass of Python."""
+"""The lines of SLF: `name=value` fields, with HTK's quotes and escapes, in one pass of Python.
+
+This module only cuts a file into lattices and their lines into fields, and does not say what the
+fields mean. A line without quotes or backslashes is simply split, and only the others need a
+regular expression. Line numbers are kept, so that a bad value found later can name its line.
+"""
 
 import math
 import re

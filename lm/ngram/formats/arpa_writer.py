@@ -1,4 +1,9 @@
-"""Writing ARPA files. Pieces of each order are formatted by a kernel on all cores."""
+"""Writing ARPA files. Pieces of each order are formatted by a kernel on all cores.
+
+An unpruned model has tens of millions of lines, which Python would be slow to format. The kernel
+writes their bytes directly, in time linear in the n-grams, and turns our costs into base-10
+logarithms. The text is written piece by piece, so the whole file is never in memory.
+"""
 
 import numpy as np
 
