@@ -1,10 +1,9 @@
 """An acoustic model: all that turns speech into frame scores, with its lexicon.
 
-It is stored as one file in a folder, beside which its G2P model may lie. That one is loaded only if
-a word needs a guess.
+It is stored as one file in a folder, beside which its chain model and its G2P model may lie. The
+G2P model is loaded only if a word needs a guess.
 """
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +17,7 @@ from ..core.errors import InputError, StrPath, counted, some, warn
 from ..core.io import store
 from ..core.io.store import Content
 from ..core.pretrained import is_network
+from .chain.model import Chain
 from .frontend import transforms
 from .frontend.features import CEPSTRA, CONTEXT, splice
 from .hmm.durations import Durations
@@ -25,14 +25,16 @@ from .hmm.gmm import Mixtures, expand, likeliest_gaussians
 from .hmm.topology import Hmms
 from .network.convolutional import Network
 from .pronunciation.g2p import Speller
-from .pronunciation.lexicon import GARBAGE, Lexicon
+from .pronunciation.graphemes import letters_of
+from .pronunciation.lexicon import GARBAGE, TAG, Lexicon
 
 SPELLER_FILE = "speller.model"
 _FILE = "acoustic.model"
 _KIND = "acoustic model"
 _VERSION = 1
-_TAG = re.compile(r"<.*>|\[.*\]|![A-Za-z_]+|#\d+")
-"""Markers and fillers, which are not said as they are spelled."""
+_CHAIN_FILE = "chain.model"
+_CHAIN_KIND = "chain model"
+_CHAIN_VERSION = 1
 
 _NETWORK_LM_SCALE = 9.0
 _TRIPHONE_LM_SCALE = 15.0
@@ -64,6 +66,10 @@ class AcousticModel:
     """If there are any, lattices carry their cost, which a stack of language models can weigh."""
     folder: Path | None = None
     """Where it was loaded from."""
+    chain: Chain | None = None
+    """If there is one, it decodes audio. Frame scores and alignments stay those of `hmms`."""
+    graphemes: bool = False
+    """Whether its phones are letters, so that every word is said as it is spelled."""
 
     shipped_once = True
 
@@ -88,7 +94,7 @@ class AcousticModel:
         Args:
             lexicon: A lexicon or its file. By default, the model's own.
             covering: Words that should have a pronunciation. Those that lack one get a guess from
-                their spelling, and are named in a warning.
+                their spelling, and are named in a warning. A model of graphemes just spells them.
         """
         if lexicon is None:
             known = self.lexicon
@@ -100,8 +106,13 @@ class AcousticModel:
         missing = [
             word
             for word in dict.fromkeys(covering)
-            if not known.entries(word) and not _TAG.fullmatch(word)
+            if not known.entries(word) and not TAG.fullmatch(word)
         ]
+        if self.graphemes:
+            alphabet = set(self.lexicon.phones)
+            spelled = [(word, letters_of(word)) for word in missing]
+            sayable = [each for each in spelled if each[1] and alphabet.issuperset(each[1])]
+            return known.extended(sayable) if sayable else known
         guesses = self.speller.pronounce(missing) if missing else {}
         entries = [(word, phones) for word, ways in guesses.items() for phones in ways if phones]
         if not entries:
@@ -181,17 +192,38 @@ class AcousticModel:
             compact: Whether to compress the file, and round the Gaussians and the network to two
                 significant digits.
         """
-        content = {
+        content: dict[str, object] = {
             "lexicon": self.lexicon.content(),
             "hmms": self.hmms.content(),
             "projection": self.projection,
         }
+        if self.graphemes:
+            content["graphemes"] = True
         parameters = self._parameters()
         content |= _rounded(parameters) if compact else parameters
         plain = Path(folder, _FILE)
         compressed = Path(folder, f"{_FILE}.xz")
         store.save(compressed if compact else plain, _KIND, _VERSION, content)
         (plain if compact else compressed).unlink(missing_ok=True)
+        self._save_chain(folder, compact)
+
+    def _save_chain(self, folder: StrPath, compact: bool) -> None:
+        """Write the chain model, and remove one that an earlier model left in the folder."""
+        plain = Path(folder, _CHAIN_FILE)
+        compressed = Path(folder, f"{_CHAIN_FILE}.xz")
+        stale = {plain, compressed}
+        if self.chain:
+            weights = self.chain.weights._asdict()
+            content = {
+                "weights": _rounded(weights) if compact else weights,
+                "tying": self.chain.tying,
+                "pairs": self.chain.pairs,
+            }
+            path = compressed if compact else plain
+            store.save(path, _CHAIN_KIND, _CHAIN_VERSION, content)
+            stale.remove(path)
+        for path in stale:
+            path.unlink(missing_ok=True)
 
     def _parameters(self) -> Content:
         """The parts that may be rounded. `adapted` is True where it is the same as `mixtures`."""
@@ -217,7 +249,13 @@ class AcousticModel:
             raise InputError(cause, folder)
         _, content = store.load(path, _KIND, _VERSION)
         with store.checking(path):
-            return cls._from_content(content, path.parent)
+            model = cls._from_content(content, path.parent)
+        chain_path = _find(path.parent, _CHAIN_FILE)
+        if chain_path is None:
+            return model
+        _, content = store.load(chain_path, _CHAIN_KIND, _CHAIN_VERSION)
+        with store.checking(chain_path):
+            return replace(model, chain=Chain.from_content(content, len(model.lexicon.phones)))
 
     @classmethod
     def _from_content(cls, content: Content, folder: Path) -> "AcousticModel":
@@ -236,6 +274,7 @@ class AcousticModel:
             adapted,
             durations=Durations.from_content(durations) if durations else None,
             folder=folder,
+            graphemes=bool(content.get("graphemes")),
         )
         model._check()
         if not content.get("network"):

@@ -36,7 +36,6 @@ Index = Annotated[
     str | None, Parameter(name="--scp", help="Where to write an index of the Kaldi archive.")
 ]
 _OUTPUT = Parameter(name=("--output", "-o"), allow_leading_hyphen=True)
-_EPOCHS = 8
 
 
 @app.command(sort_key=0)
@@ -51,9 +50,18 @@ def train(
         str | None, Parameter(help="Lines of `word phone...`. By default, the bundled CMUdict.")
     ] = None,
     stage: Annotated[
-        Literal["mono", "tri", "lda", "sat", "net"],
-        Parameter(help="Monophones, triphones, LDA + MLLT, speaker-adaptive, or a network."),
-    ] = "sat",
+        Literal["mono", "tri", "lda", "sat", "net", "chain"] | None,
+        Parameter(
+            help="Monophones, triphones, LDA + MLLT, speaker-adaptive (the default), a network "
+            "trained by cross-entropy, or one trained by lattice-free MMI, which is the best."
+        ),
+    ] = None,
+    init: Annotated[
+        str | None, Parameter(help="A chain model's folder, to adapt it to this speech.")
+    ] = None,
+    graphemes: Annotated[
+        bool, Parameter(help="Use no lexicon: every word is said as it is spelled.")
+    ] = False,
     hmm_order: Annotated[Literal[1, 2], Parameter(help="2 is MAUD's HMM2.")] = 1,
     densities: Annotated[
         int | None, Parameter(help="Tied states. By default, as the hours of speech suggest.")
@@ -67,13 +75,17 @@ def train(
     phrase_variants: Annotated[
         str | None, Parameter(help="A lexicon of more ways to say them, as GOING_TO.")
     ] = None,
-    epochs: Annotated[float, Parameter(help="Passes over the speech for the network.")] = _EPOCHS,
+    epochs: Annotated[
+        float | None,
+        Parameter(help="Passes over the speech: 8 for net, 40 for chain, and 10 with --init."),
+    ] = None,
     channel: Channel = None,
+    device: Device = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
     json: Json = False,
 ) -> int:
-    """Train an acoustic model from a flat start.
+    """Train an acoustic model from a flat start, or adapt one.
 
     Example: relattice am train LibriSpeech/train-clean-5 --lexicon cmudict.dict --out exp/am
     """
@@ -84,13 +96,19 @@ def train(
     check_output_name(out, what="a model's folder")
     if phrase_variants and not phrases:
         raise InputError("--phrase-variants needs --phrases")
-    if epochs != _EPOCHS and stage != "net":
-        warn("--epochs has no effect without --stage net")
+    if phrases and (graphemes or init):
+        raise InputError("--phrases cannot go with --graphemes or --init")
+    if epochs is not None and stage not in ("net", "chain") and not init:
+        warn("--epochs has no effect without --stage net or --stage chain")
+    if device and stage != "chain" and not init:
+        warn("--device has no effect without --stage chain")
     if densities is not None and stage == "mono":
         warn("--densities has no effect with --stage mono, which ties no states")
     speech = core.read_corpus(corpus, channel=channel)
-    words = acoustic.Lexicon.read(lexicon) if lexicon else acoustic_model(None).lexicon
-    if phrases:
+    words = acoustic.Lexicon.read(lexicon) if lexicon else None
+    if not (lexicon or graphemes or init):
+        words = acoustic_model(None).lexicon
+    if phrases and words:
         units = lm.Phrases.read(phrases)
         speech = acoustic.corpus_with_phrases(speech, units)
         words = acoustic.lexicon_with_phrases(words, units, phrase_variants)
@@ -104,12 +122,16 @@ def train(
         densities=densities,
         gaussians=gaussians,
         epochs=epochs,
+        graphemes=graphemes,
+        init=init,
+        device=device,
         jobs=jobs,
     )
+    chain = training.model.chain
     figures = {
         "utterances": training.utterances,
         "skipped": len(training.skipped),
-        "densities": training.model.hmms.densities,
+        "densities": (chain or training.model.hmms).densities,
         "gaussians": len(training.model.mixtures.weights),
         "seconds": training.seconds,
     }
@@ -117,6 +139,8 @@ def train(
         print_json(figures)
     else:
         sizes = f"{figures['densities']:,} densities and {figures['gaussians']:,} Gaussians"
+        if chain:
+            sizes = f"a chain network of {chain.densities:,} densities"
         used = f"{counted(training.utterances, 'utterance')}, {figures['skipped']:,} skipped"
         print(f"{out}: {sizes} from {used}")
     return report_skipped(training.skipped)

@@ -1,10 +1,11 @@
-"""From samples to mel cepstra (MFCC), and from those to the vectors that the densities see.
+"""From samples to mel filterbanks or cepstra (MFCC), and on to the vectors that Gaussians see.
 
-A model's features are cepstra less their speaker's mean, spliced with their neighbours and
-multiplied by one matrix. Each frame costs one FFT and two small matrix products.
+Those vectors are cepstra less their speaker's mean, spliced with their neighbours and multiplied by
+one matrix. A chain network takes the filterbank less its mean. Each frame costs one FFT and one or
+two small matrix products.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ WINDOW = 400
 SHIFT = 160
 FRAME_SHIFT = SHIFT / RATE
 CEPSTRA = 13
+FILTERBANK_BANDS = 40
 CONTEXT = 4
 """Frames on each side that a feature vector is made from."""
 
@@ -45,57 +47,81 @@ def mfcc(samples: F32) -> F32:
         >>> acoustic.mfcc(np.zeros(16000, np.float32)).shape
         (98, 13)
     """
-    frames = max(0, (len(samples) - WINDOW) // SHIFT + 1)
-    tables = _tables()
-    cepstra = np.empty((frames, CEPSTRA), np.float32)
-    for start in range(0, frames, _BLOCK):
-        windows = np.zeros((min(_BLOCK, frames - start), _FFT_SIZE), np.float32)
-        _cut_windows(frozen(samples[start * SHIFT :], np.float32), tables.taper, windows)
-        squares = np.square(np.fft.rfft(windows).view(np.float32))
-        energies = squares @ tables.filters + tables.floor
-        cepstra[start : start + _BLOCK] = np.log(energies) @ tables.cosines
+    cepstra = np.empty((_frame_count(samples), CEPSTRA), np.float32)
+    cosines = cosine_transform().astype(np.float32)
+    for rows, energies in _log_energies(samples, _BANDS):
+        cepstra[rows] = energies @ cosines
     return cepstra
 
 
-class MfccComputer:
-    """`mfcc` for audio that comes in blocks of any size."""
-
-    def __init__(self) -> None:
-        self._rest = np.zeros(0, np.float32)
-
-    def __call__(self, samples: F32) -> F32:
-        samples = np.concatenate([self._rest, samples])
-        cepstra = mfcc(samples)
-        self._rest = samples[len(cepstra) * SHIFT :]
-        return cepstra
-
-
-def utterance_mfcc(utterance: Utterance) -> F32:
-    """The cepstra of an utterance's audio. Raises InputError if that cannot be used."""
-    if utterance.audio is None:
-        raise InputError("it has a transcript but no audio")
-    blocks = audio_blocks(
-        utterance.audio, RATE, utterance.start, utterance.end, channel=utterance.channel
-    )
-    cepstra = np.concatenate(list(map(MfccComputer(), blocks)))
-    if not len(cepstra):
-        raise InputError("the audio is shorter than one frame of 25 ms", utterance.audio)
-    return cepstra
-
-
-def mean_of(utterances: Iterable[F32]) -> F32:
-    """The mean frame, which holds what the microphone and the speaker add to all of them."""
-    total = np.zeros(CEPSTRA)
-    frames = 0
-    for cepstra in utterances:
-        total += cepstra.sum(axis=0, dtype=np.float64)
-        frames += len(cepstra)
-    return (total / max(frames, 1)).astype(np.float32)
+def filterbank(samples: F32) -> F32:
+    """The log energies of 40 mel bands, for the same frames as `mfcc`."""
+    bands = np.empty((_frame_count(samples), FILTERBANK_BANDS), np.float32)
+    for rows, energies in _log_energies(samples, FILTERBANK_BANDS):
+        bands[rows] = energies
+    return bands
 
 
 def loudness(cepstra: F32) -> F32:
     """Each frame's mean level over the bands, in decibels."""
     return cepstra[:, 0] * np.float32(10 / np.log(10) / np.sqrt(2 * _BANDS))
+
+
+def _filterbank_loudness(bands: F32) -> F32:
+    return np.asarray(bands.mean(axis=1) * np.float32(10 / np.log(10)))
+
+
+class FeatureKind(NamedTuple):
+    """What a model takes for each frame."""
+
+    size: int
+    of_samples: Callable[[F32], F32]
+    loudness: Callable[[F32], F32]
+
+
+MFCC = FeatureKind(CEPSTRA, mfcc, loudness)
+FILTERBANK = FeatureKind(FILTERBANK_BANDS, filterbank, _filterbank_loudness)
+
+
+class FeatureComputer:
+    """The features of audio that comes in blocks of any size."""
+
+    def __init__(self, kind: FeatureKind = MFCC) -> None:
+        self._kind = kind
+        self._rest = np.zeros(0, np.float32)
+
+    def __call__(self, samples: F32) -> F32:
+        samples = np.concatenate([self._rest, samples])
+        features = self._kind.of_samples(samples)
+        self._rest = samples[len(features) * SHIFT :]
+        return features
+
+
+def utterance_blocks(utterance: Utterance) -> Iterator[F32]:
+    """An utterance's samples, a few seconds at a time. Raises InputError if there are none."""
+    if utterance.audio is None:
+        raise InputError("it has a transcript but no audio")
+    return audio_blocks(
+        utterance.audio, RATE, utterance.start, utterance.end, channel=utterance.channel
+    )
+
+
+def utterance_features(utterance: Utterance, kind: FeatureKind = MFCC) -> F32:
+    """The features of an utterance's audio. Raises InputError if that cannot be used."""
+    features = np.concatenate(list(map(FeatureComputer(kind), utterance_blocks(utterance))))
+    if not len(features):
+        raise InputError("the audio is shorter than one frame of 25 ms", utterance.audio)
+    return features
+
+
+def mean_of(utterances: Iterable[F32], kind: FeatureKind = MFCC) -> F32:
+    """The mean frame, which holds what the microphone and the speaker add to all of them."""
+    total = np.zeros(kind.size)
+    frames = 0
+    for features in utterances:
+        total += features.sum(axis=0, dtype=np.float64)
+        frames += len(features)
+    return (total / max(frames, 1)).astype(np.float32)
 
 
 def splice(frames: F32, context: int = CONTEXT) -> F32:
@@ -117,10 +143,10 @@ def delta_projection() -> F32:
 
 
 @cache
-def band_centres() -> F64:
+def band_centres(bands: int = _BANDS) -> F64:
     """In hertz, evenly spaced in mels."""
     return 700 * np.expm1(
-        np.linspace(np.log1p(20 / 700), np.log1p(RATE / 2 / 700), _BANDS + 2)[1:-1]
+        np.linspace(np.log1p(20 / 700), np.log1p(RATE / 2 / 700), bands + 2)[1:-1]
     )
 
 
@@ -138,15 +164,29 @@ class _Tables(NamedTuple):
     """The mel filter bank, with a row for the real and one for the imaginary part of each bin."""
     floor: F32
     """The energy of one bit of noise in 16-bit audio: what dithering would add, on average."""
-    cosines: F32
+
+
+def _frame_count(samples: F32) -> int:
+    return max(0, (len(samples) - WINDOW) // SHIFT + 1)
+
+
+def _log_energies(samples: F32, bands: int) -> Iterator[tuple[slice, F32]]:
+    """Blocks of frames, each with the log energies of so many mel bands."""
+    frames = _frame_count(samples)
+    tables = _tables(bands)
+    for start in range(0, frames, _BLOCK):
+        windows = np.zeros((min(_BLOCK, frames - start), _FFT_SIZE), np.float32)
+        _cut_windows(frozen(samples[start * SHIFT :], np.float32), tables.taper, windows)
+        squares = np.square(np.fft.rfft(windows).view(np.float32))
+        yield slice(start, start + _BLOCK), np.log(squares @ tables.filters + tables.floor)
 
 
 @cache
-def _tables() -> _Tables:
+def _tables(bands: int) -> _Tables:
     taper = np.hanning(WINDOW) ** 0.85
     hertz = np.fft.rfftfreq(_FFT_SIZE, 1 / RATE)
     mels = np.log1p(hertz / 700)
-    centres = np.log1p(band_centres() / 700)
+    centres = np.log1p(band_centres(bands) / 700)
     filters = np.maximum(0, 1 - np.abs(mels[:, None] - centres) / (centres[1] - centres[0]))
     emphasis = np.abs(1 - _PRE_EMPHASIS * np.exp(2j * np.pi * hertz / RATE)) ** 2
     floor = (emphasis @ filters) * (taper**2).sum() / 32768**2
@@ -154,7 +194,6 @@ def _tables() -> _Tables:
         taper=frozen(taper, np.float32),
         filters=frozen(np.repeat(filters, 2, axis=0), np.float32),
         floor=frozen(floor, np.float32),
-        cosines=frozen(cosine_transform(), np.float32),
     )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.arrays import F32, F64
-from .features import loudness
+from .features import MFCC, FeatureKind
 
 # Lengths, in frames.
 _SMOOTHING = 25
@@ -25,13 +25,13 @@ _ABOVE_FLOOR = 0.2
 """A pause is at most this share of the way from the quietest sound to the loudest."""
 
 
-def speech_segments(cepstra: F32) -> list[slice]:
+def speech_segments(features: F32, kind: FeatureKind = MFCC) -> list[slice]:
     """The frames that may hold speech, without the middles of long pauses, in pieces up to 30 s.
 
     A pause must be both far below the loudest sound and near the quietest, so in noise nothing is
     left out.
     """
-    padded = np.pad(loudness(cepstra), _SMOOTHING // 2, "edge")
+    padded = np.pad(kind.loudness(features), _SMOOTHING // 2, "edge")
     level = np.convolve(padded, np.full(_SMOOTHING, 1 / _SMOOTHING), "valid")
     if np.ptp(level) < _MIN_RANGE:
         return []

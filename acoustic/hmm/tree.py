@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import F64, I32, Bools
 from ..pronunciation.lexicon import GARBAGE
-from .topology import ALONE, FIRST, INSIDE, LAST, POSITIONS, STATES
+from .topology import ALONE, FIRST, INSIDE, LAST, POSITIONS
 
 _MIN_FRAMES = 100
 _MIN_GAIN = 150.0
@@ -54,7 +54,7 @@ def tie(labels: I32, moments: F64, shape: tuple[int, ...], size: int, densities:
         gain = split.gain if leaf.phone > GARBAGE else 0.0  # silence and garbage are never split
         heapq.heappush(heap, (-gain, next(tie_breaker), split, leaf))
 
-    for phone, state in np.ndindex(shape[0], STATES):
+    for phone, state in np.ndindex(shape[0], shape[-1]):
         push(splitter.root(phone, state))
     while len(heap) < densities and -heap[0][0] > _MIN_GAIN:
         _, _, split, leaf = heapq.heappop(heap)
@@ -77,7 +77,7 @@ class _Splitter:
         self._all_contexts = tuple(np.ones(values, bool) for values in shape[1:-1])
         self._likelihood = _LogLikelihood(moments, size)
 
-        by_state = np.zeros((shape[0], STATES, moments.shape[1]))
+        by_state = np.zeros((shape[0], shape[-1], moments.shape[1]))
         np.add.at(by_state, (self._phones, self._states), moments)
         phone_sets = _phone_sets(by_state, self._likelihood)
         position_sets = np.array([np.isin(range(POSITIONS), each) for each in _POSITION_SETS])
@@ -129,7 +129,7 @@ class _LogLikelihood:
 def _phone_sets(by_state: F64, likelihood: _LogLikelihood) -> Bools:
     """Every set that arises while phones merge bottom-up, judged by each of their states."""
     sets = list(np.eye(len(by_state), dtype=bool))
-    for state in range(STATES):
+    for state in range(by_state.shape[1]):
         members = np.eye(len(by_state), dtype=bool)
         moments = by_state[:, state].copy()
         while len(members) > 2:

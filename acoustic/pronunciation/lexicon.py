@@ -1,6 +1,7 @@
 """Pronunciations of words, as flat arrays from which the search's prefix tree is built."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +20,9 @@ SILENCE, GARBAGE = 0, 1
 """Every phone set starts with silence, and with the phone that stands for any unknown word."""
 UNKNOWN_ENTRY = 0
 """Every lexicon starts with `<unk>`, said as one garbage phone."""
+
+TAG = re.compile(r"<.*>|\[.*\]|![A-Za-z_]+|#\d+")
+"""Markers and fillers, which are not said as they are spelled."""
 
 Entry = tuple[str, Sequence[str]] | tuple[str, Sequence[str], float]
 

@@ -150,5 +150,6 @@ SCHEDULES = {
     "lda": (SEED, _QUICK_TRI, _LDA),
     "sat": (SEED, _QUICK_TRI, _LDA, _SAT),
     "net": (SEED, _QUICK_TRI, _LDA, _SAT),
+    "chain": (SEED, _QUICK_TRI, _LDA, _SAT),
 }
 """The GMM stages that lead to each kind of model."""

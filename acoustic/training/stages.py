@@ -1,10 +1,11 @@
 """Training an acoustic model from a flat start, as a row of stages that a second run resumes.
 
 The features are computed once and stored. The GMM stages are those of `schedules`, and the stage
-"net" then trains a small network on their alignments, to take the place of their Gaussians.
+"net" then trains a small network on their alignments, to take the place of their Gaussians. The
+stage "chain" trains a network with HMMs of its own, and keeps the GMM to align with.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -19,22 +20,29 @@ from ...core.io import store
 from ...core.results import Results
 from ...core.runtime.jobs import single_threaded_blas
 from ...core.runtime.progress import track
-from ...core.runtime.stages import Stage, Stages, claimed
+from ...core.runtime.stages import Stage, Stages, claimed, key_of
+from ..chain.speech import load_speech, store_speech, tie_biphones
+from ..chain.torch_network import torch_device
+from ..chain.training import default_densities, train_chain
 from ..frontend.features import FRAME_SHIFT, delta_projection
 from ..frontend.speakers import read_speaker_features
 from ..hmm.transcript_graph import transcript_graph
 from ..model import SPELLER_FILE, AcousticModel
 from ..pronunciation.g2p import Speller
+from ..pronunciation.graphemes import graphemic_lexicon
 from ..pronunciation.lexicon import Lexicon
 from .examples import Example, examples_of
 from .network_training import train_network
 from .schedules import SCHEDULES, SEED, SEED_HOURS, ModelSize, Schedule, shortest
 from .trainer import Trainer, flat_start
 
-StageName = Literal["mono", "tri", "lda", "sat", "net"]
+StageName = Literal["mono", "tri", "lda", "sat", "net", "chain"]
 
 _FEATURES_KIND = "features"
 _FEATURES_VERSION = 1
+_NETWORK_EPOCHS = 8
+_CHAIN_EPOCHS = 40
+_ADAPTING_EPOCHS = 10
 
 
 @dataclass(frozen=True)
@@ -54,14 +62,17 @@ class Training:
 
 def train(
     corpus: Corpus,
-    lexicon: Lexicon | StrPath,
+    lexicon: Lexicon | StrPath | None,
     out: StrPath,
     *,
-    stage: StageName = "sat",
+    stage: StageName | None = None,
     hmm_order: Literal[1, 2] = 1,
     densities: int | None = None,
     gaussians: int | None = None,
-    epochs: float = 8,
+    epochs: float | None = None,
+    graphemes: bool = False,
+    init: AcousticModel | StrPath | None = None,
+    device: str | None = None,
     jobs: int | None = None,
 ) -> Training:
     """Train an acoustic model from transcribed speech, and save it.
@@ -69,38 +80,80 @@ def train(
     Args:
         corpus: The speech, with its transcripts.
         lexicon: The pronunciations, or their file. Words that it lacks are trained as `<unk>`.
+            It is None with `graphemes`, and may be with `init`.
         out: The model's folder. A second call resumes there where the first one stopped.
         stage: The last stage: monophones ("mono"), triphones ("tri"), with LDA and MLLT ("lda"),
-            with speaker-adaptive training ("sat"), or a network trained on top of those ("net").
+            with speaker-adaptive training ("sat", the default), or a network on top of those. That
+            is trained by cross-entropy ("net") or by lattice-free MMI ("chain"), which makes far
+            fewer errors and needs torch.
         hmm_order: 2 gives second-order HMMs, whose transitions depend on the last two states.
-        densities: The number of tied states. By default it follows from the hours of speech.
+        densities: The last stage's number of tied states. By default it follows from the hours.
         gaussians: The number of Gaussians in all. By default it follows from the hours too.
-        epochs: How long the network is trained.
-        jobs: The number of workers. By default, all cores. The model does not depend on it.
+        epochs: How long the network is trained: by default 8 for "net", 40 for "chain", and 10
+            with `init`.
+        graphemes: Whether words are said as they are spelled, so that no lexicon is needed.
+        init: A chain model or its folder, to adapt to this speech in place of a flat start.
+        device: Where torch trains a chain network, such as "cuda". By default, on the CPU.
+        jobs: The number of workers. By default, all cores. Only a chain network depends on it, by
+            rounding.
 
     Returns:
         The model, with the utterances that were skipped and the time that training took.
     """
+    if stage is None:
+        stage = "sat" if init is None else "chain"
     if stage not in SCHEDULES or hmm_order not in (1, 2):
-        raise InputError(f"expected a stage of {some(SCHEDULES)} and an HMM order of 1 or 2")
+        raise InputError(f"expected a stage of {some(SCHEDULES, 6)} and an HMM order of 1 or 2")
     if not all(number is None or 0 < number < np.inf for number in (densities, gaussians, epochs)):
         raise InputError("the numbers of densities, Gaussians and epochs must be positive")
-    if not isinstance(lexicon, Lexicon):
-        lexicon = Lexicon.read(lexicon)
+    if stage == "chain":
+        torch_device(device)  # to refuse before the work
     spoken = [word for words in corpus.transcripts.values() for word in words]
+
+    start = None
+    if init is not None:
+        if stage != "chain" or hmm_order != 1 or densities or gaussians or graphemes:
+            raise InputError(
+                "--init keeps the model's own stage, phones and sizes, so it takes no --stage, "
+                "--hmm-order, --densities, --gaussians or --graphemes"
+            )
+        start = _model_to_adapt(init, out)
+        lexicon = start.lexicon_with(lexicon, covering=spoken)
+    elif graphemes == (lexicon is not None):
+        raise InputError("give either a lexicon or --graphemes")
+    elif lexicon is None:
+        lexicon = graphemic_lexicon(spoken, corpus.path)
+    elif not isinstance(lexicon, Lexicon):
+        lexicon = Lexicon.read(lexicon)
     lexicon.check_covers(spoken, "trained as <unk>", corpus.path)
 
     with claimed(out):
         run = _Run(corpus, lexicon, Path(out), hmm_order, jobs)
-        *earlier, last = SCHEDULES[stage]
-        for schedule in earlier:
-            run.train_mixtures(schedule, schedule.default_size(run.hours))
-        default = last.default_size(run.hours)
-        size = ModelSize(densities or default.densities, gaussians or default.gaussians)
-        run.train_mixtures(last, size)
+        if start:
+            run.take_over(start)
+        else:
+            *earlier, last = SCHEDULES[stage]
+            for schedule in earlier:
+                run.train_mixtures(schedule, schedule.default_size(run.hours))
+            default = last.default_size(run.hours)
+            tied = densities if densities and stage != "chain" else default.densities
+            run.train_mixtures(last, ModelSize(tied, gaussians or default.gaussians))
         if stage == "net":
-            run.train_network(epochs)
-        return run.finish()
+            run.train_network(epochs or _NETWORK_EPOCHS)
+        if stage == "chain":
+            default_epochs = _ADAPTING_EPOCHS if start else _CHAIN_EPOCHS
+            run.train_chain(densities, epochs or default_epochs, device)
+        return run.finish(start, graphemes)
+
+
+def _model_to_adapt(init: AcousticModel | StrPath, out: StrPath) -> AcousticModel:
+    model = init if isinstance(init, AcousticModel) else AcousticModel.load(init)
+    if model.chain is None:
+        cause = "--init adapts a chain model, and this is none; `--stage chain` trains one"
+        raise InputError(cause, model.folder)
+    if model.folder and model.folder.resolve() == Path(out).resolve():
+        raise InputError("the adapted model would replace the one of --init; choose another", out)
+    return model
 
 
 class _Run:
@@ -139,18 +192,66 @@ class _Run:
         self._done.append(self._stages.run("net", make, self._done[-1], epochs))
         checkpoint.unlink(missing_ok=True)
 
-    def finish(self) -> Training:
-        """Save the last stage's model, with a model that pronounces new words."""
-        g2p = Stages(self._out).run(SPELLER_FILE, self._train_g2p, self._lexicon.content())
+    def take_over(self, start: AcousticModel) -> None:
+        """Make a trained model the last stage, in place of all those of a flat start."""
+        model = replace(start, lexicon=self._lexicon)
+        inputs = (self._features, self._lexicon.content(), start.chain)
+        self._done.append(self._stages.run("init", model.save, *inputs))
+
+    def train_chain(self, densities: int | None, epochs: float, device: str | None) -> None:
+        """Add a chain network to the last stage's model, or adapt the one that it has."""
+        model = AcousticModel.load(self._done[-1].path)
+        densities = densities or default_densities(self.hours)
+        checkpoint = self._stages.folder / "chain.checkpoint"
+
+        def align(path: Path) -> dict[str, Any]:
+            with single_threaded_blas():
+                trainer = self._from_last_stage()
+                trainer.align()
+                trainer.adapt_to_speakers()
+                trainer.align()
+                tying = model.chain.tying if model.chain else tie_biphones(trainer, densities)
+            by_id = {utterance.id: utterance for utterance in self._corpus}
+            utterances = [by_id[example.id] for example in trainer.aligned]
+            store_speech(path, trainer, utterances, tying, self._jobs)
+            return {"skipped": trainer.skipped, "utterances": len(utterances)}
+
+        speech = self._stages.run("chain_speech", align, self._done[-1], densities)
+
+        def add_chain(path: Path) -> Mapping[str, Any]:
+            chain = train_chain(
+                *load_speech(speech.path),
+                model.chain,
+                epochs=epochs,
+                checkpoint=checkpoint,
+                job=key_of(speech, epochs),
+                device=device,
+                jobs=self._jobs,
+            )
+            replace(model, chain=chain).save(path)
+            return speech.notes
+
+        self._done += [speech, self._stages.run("chain", add_chain, speech, epochs)]
+        checkpoint.unlink(missing_ok=True)
+
+    def finish(self, start: AcousticModel | None, graphemes: bool) -> Training:
+        """Save the last stage's model, with a model that pronounces new words if it needs one."""
         last = self._done[-1]
         model = replace(AcousticModel.load(last.path), folder=self._out)
+        stages = list(self._done)
+        if graphemes or model.graphemes:
+            model = replace(model, graphemes=True)
+            (self._out / SPELLER_FILE).unlink(missing_ok=True)
+        else:
+            make = start.speller.save if start else self._train_g2p
+            stages.append(Stages(self._out).run(SPELLER_FILE, make, self._lexicon.content()))
         model.save(self._out)
         skipped = [*self._features.notes["skipped"], *last.notes["skipped"]]
         return Training(
             model=model,
             utterances=last.notes["utterances"],
             skipped=tuple(Skipped(**entry) for entry in skipped),
-            seconds=sum(stage.seconds for stage in [*self._done, g2p]),
+            seconds=sum(stage.seconds for stage in stages),
             key=last.key,
         )
 

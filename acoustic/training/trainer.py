@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...core.arrays import F32, F64
+from ...core.arrays import F32, F64, I32
 from ...core.errors import InputError, Skipped
 from ...core.runtime.cluster import distributed_map
 from ...core.runtime.jobs import batches
@@ -128,23 +128,32 @@ class Trainer:
 
     def restart_mixtures(self, densities: int | None = None) -> None:
         """Start again from single Gaussians. Given a number of `densities`, tie the states anew."""
-        snapshot = self._snapshot()
         hmms = self.model.hmms
         dimension = self.model.projection.shape[1]
-        width = expand(np.zeros((0, dimension), np.float32)).shape[1]
-        labels = np.unique(np.concatenate([np.unique(example.labels) for example in self.aligned]))
-        by_label = np.zeros((len(labels), width))
-        for example in self.aligned:
-            rows = np.searchsorted(labels, example.labels).astype(np.int32)
-            add_rows(expand(snapshot.features(example)), rows, by_label)
+        labels, by_label = self.moments_by_label([example.labels for example in self.aligned])
         if densities is not None:
             tying = tie(labels, by_label, hmms.label_shape, dimension, densities)
             hmms = replace(hmms, tying=tying)
-        by_density = np.zeros((hmms.densities, width))
+        by_density = np.zeros((hmms.densities, by_label.shape[1]))
         np.add.at(by_density, hmms.densities_of(labels), by_label)
         mixtures = single_gaussians(by_density, dimension)
         adapted = mixtures if self.transforms else None
         self.model = replace(self.model, hmms=hmms, mixtures=mixtures, adapted=adapted)
+
+    def moments_by_label(self, labels: Sequence[I32]) -> tuple[I32, F64]:
+        """The distinct labels, and the count, sum and sum of squares of the frames with each.
+
+        `labels` has one for each frame of each aligned example.
+        """
+        snapshot = self._snapshot()
+        dimension = self.model.projection.shape[1]
+        width = expand(np.zeros((0, dimension), np.float32)).shape[1]
+        distinct = np.unique(np.concatenate([np.unique(each) for each in labels]))
+        moments = np.zeros((len(distinct), width))
+        for example, frame_labels in zip(self.aligned, labels, strict=True):
+            rows = np.searchsorted(distinct, frame_labels).astype(np.int32)
+            add_rows(expand(snapshot.features(example)), rows, moments)
+        return distinct, moments
 
     def project_by_lda(self, dimension: int) -> None:
         """Replace the projection of the spliced cepstra. The mixtures must then be restarted."""

@@ -1,7 +1,8 @@
 """The front end of HMMs: cepstra, speaker adaptation and the first pass.
 
 A model from speaker-adaptive training searches twice. A quick pass guesses the words, from which
-each speaker gets an fMLLR transform, and the full pass then searches the transformed features.
+each speaker gets an fMLLR transform, and the full pass then searches the transformed features. A
+chain model takes filterbanks, and searches once, in steps of three frames.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,9 +17,9 @@ from ...acoustic.adaptation import adapt_to
 from ...acoustic.frontend.features import (
     FRAME_SHIFT,
     RATE,
-    MfccComputer,
+    FeatureComputer,
     mean_of,
-    utterance_mfcc,
+    utterance_features,
 )
 from ...acoustic.frontend.pauses import speech_segments
 from ...acoustic.model import AcousticModel
@@ -38,30 +39,34 @@ from ..front_end import Encoder, FrameDecoder, Piece, Segment
 from ..search.first_pass import Beams
 from ..search.rejection import Verifier, wants_rejection
 from ..search.search import Search
+from .frame_scorer import frame_scorer
 from .hmm_pass import HmmPass
 from .phrase_words import PhraseSplitter
 
-_FRAMES_AT_ONCE = 2048
+_ROWS_AT_ONCE = 2048
 _MAX_FRAMES_WITH_DURATIONS = 12_000
 """Phone durations need all frame costs at once, which a longer utterance is spared."""
 _ROUNDING = 1e-3
-"""The cepstra of equal samples differ by less."""
+"""The features of equal samples differ by less."""
 _QUICK_BEAM = 11.0
 _QUICK_MAX_ACTIVE = 2000
 
 
-class MfccEncoder(Encoder):
-    """Turns samples into cepstra."""
+class FeatureEncoder(Encoder):
+    """Turns samples into the features that a model decodes."""
 
     rate = RATE
 
+    def __init__(self, model: AcousticModel) -> None:
+        self.kind = frame_scorer(model).features
+
     def encode(self, blocks: Iterable[F32], jobs: int | None) -> F32:
         with single_threaded_blas():
-            return np.concatenate(list(map(MfccComputer(), blocks)))
+            return np.concatenate(list(map(FeatureComputer(self.kind), blocks)))
 
     def encode_utterance(self, utterance: Utterance, jobs: int | None) -> F32:
         with single_threaded_blas():
-            return utterance_mfcc(utterance)
+            return utterance_features(utterance, self.kind)
 
 
 class AdaptedPiece(NamedTuple):
@@ -79,7 +84,7 @@ class _Guess(NamedTuple):
 
 
 class HmmDecoder(FrameDecoder):
-    """Turns cepstra, less their speaker's mean, into lattices of plain words."""
+    """Turns features, less their speaker's mean, into lattices of plain words."""
 
     frame_shift = FRAME_SHIFT
     shipped_once = True
@@ -97,8 +102,11 @@ class HmmDecoder(FrameDecoder):
         reject: bool = False,
     ) -> None:
         self.model = model
-        self._adapts = adapt and model.adapted is not None
-        self.lexicon = model.lexicon_with(lexicon, covering=lm.vocabulary)
+        self._scorer = scorer = frame_scorer(model)
+        self._adapts = adapt and scorer.can_adapt
+        self.word_lexicon = model.lexicon_with(lexicon, covering=lm.vocabulary)
+        self.lexicon = self.word_lexicon
+        """With any phrases too."""
         self._phrase_splitter: PhraseSplitter | None = None
         if isinstance(lm, PhraseModel):
             self.lexicon = lexicon_with_phrases(self.lexicon, lm.phrases, phrase_variants)
@@ -106,20 +114,21 @@ class HmmDecoder(FrameDecoder):
             lm = lm.units
         elif phrase_variants is not None:
             raise InputError("variants of phrases need a phrase model in the first pass")
-        topology = model.hmms.topology
-        self.first_pass = HmmPass(topology, self.lexicon, lm, scales, beams, model.durations)
+        self.first_pass = HmmPass(
+            scorer.topology, self.lexicon, lm, scales, beams, scorer.durations, scorer.subsampling
+        )
         rejects = wants_rejection(lm, self.first_pass.is_closed, reject)
         if self.first_pass.is_closed:
-            self.verifier = Verifier.for_hmms(model, rejects)
+            self.verifier = Verifier.for_hmms(scorer.topology, model.lm_scale, rejects)
 
     def split(self, frames: F32) -> list[Segment]:
         """The stretches of speech, less their mean. A grammar gets them as one sentence."""
-        spans = speech_segments(frames) if len(frames) else []
+        spans = speech_segments(frames, self._scorer.features) if len(frames) else []
         if not spans:
             spans = [slice(0, 0)]
         if self.first_pass.is_closed:
             spans = [slice(spans[0].start, spans[-1].stop)]
-        mean = mean_of(frames[span] for span in spans)
+        mean = mean_of((frames[span] for span in spans), self._scorer.features)
         return [Segment(span.start, frames[span] - mean) for span in spans]
 
     def lattices(self, pieces: Iterable[Piece], jobs: int | None) -> Iterator[Lattice]:
@@ -157,7 +166,8 @@ class HmmDecoder(FrameDecoder):
         piece, transform = adapted
         if _is_digital_silence(piece.frames):
             piece = piece._replace(frames=piece.frames[:0])
-        keeps_costs = len(piece.frames) <= _MAX_FRAMES_WITH_DURATIONS
+        has_durations = self._scorer.durations is not None
+        keeps_costs = has_durations and len(piece.frames) <= _MAX_FRAMES_WITH_DURATIONS
         kept_costs: list[F32] = []
         baselines: list[F32] = []
 
@@ -169,7 +179,7 @@ class HmmDecoder(FrameDecoder):
                 if keeps_costs:
                     kept_costs.append(costs)
                 if self.verifier:
-                    baselines.append(self.verifier.baselines(costs))
+                    baselines.append(self._for_each_frame(self.verifier.baselines(costs)))
 
         with self.first_pass.searched(run, piece.id) as search:
             costs = _joined(kept_costs)
@@ -178,9 +188,16 @@ class HmmDecoder(FrameDecoder):
         plain = self.with_plain_words(placed)
         return self.verifier.judged(plain, *baselines) if self.verifier else plain
 
-    def _frame_costs(self, cepstra: F32, transform: F32 | None) -> Iterator[F32]:
-        for start in range(0, len(cepstra), _FRAMES_AT_ONCE):
-            yield self.model.frame_costs(cepstra, transform, start, start + _FRAMES_AT_ONCE)
+    def _frame_costs(self, features: F32, transform: F32 | None) -> Iterator[F32]:
+        subsampling = self._scorer.subsampling
+        at_once = _ROWS_AT_ONCE * subsampling
+        for start in range(0, len(features) - subsampling + 1, at_once):
+            yield self._scorer.costs(features, transform, start, start + at_once)
+
+    def _for_each_frame(self, costs: F32) -> F32:
+        """Each row of the search, shared among the frames that it stands for."""
+        subsampling = self._scorer.subsampling
+        return np.repeat(costs / np.float32(subsampling), subsampling, axis=0)
 
     @cached_property
     def _quick_pass(self) -> HmmPass:
@@ -211,9 +228,9 @@ class HmmDecoder(FrameDecoder):
         return [AdaptedPiece(guess.piece, transform) for guess in guesses]
 
 
-def _is_digital_silence(cepstra: F32) -> bool:
+def _is_digital_silence(features: F32) -> bool:
     """Whether all frames are alike. Less their mean they look like speech, and would get words."""
-    return len(cepstra) > 1 and float(np.ptp(cepstra, axis=0).max()) < _ROUNDING
+    return len(features) > 1 and float(np.ptp(features, axis=0).max()) < _ROUNDING
 
 
 def _joined(blocks: list[F32]) -> F32 | None:

@@ -25,7 +25,10 @@ from .phone_times import said_words
 
 
 class HmmPass(FirstPass):
-    """A search for the words of a language model that have a pronunciation."""
+    """A search for the words of a language model that have a pronunciation.
+
+    A row of costs may stand for several frames, its `subsampling`. Lattices count single frames.
+    """
 
     def __init__(
         self,
@@ -35,7 +38,9 @@ class HmmPass(FirstPass):
         scales: Scales,
         beams: Beams | None = None,
         durations: Durations | None = None,
+        subsampling: int = 1,
     ) -> None:
+        self.subsampling = subsampling
         self._topology = topology
         self._lexicon = lexicon
         self._model = model
@@ -83,7 +88,7 @@ class HmmPass(FirstPass):
             found.acoustic,
             found.lm,
             found.other,
-            times=links.ends["frame"],
+            times=links.ends["frame"] * self.subsampling,
             durations=None if costs is None else self._duration_costs(links, costs),
             frame_shift=frame_shift,
             scales=self.scales,

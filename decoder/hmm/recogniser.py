@@ -35,7 +35,7 @@ from ..front_end import Piece
 from ..plan import Plan, SearchTraits, plan_decoding
 from ..search.first_pass import Beams
 from ..transcriber import Transcriber, warning_of_empty_lattices
-from .front_end import AdaptedPiece, HmmDecoder, MfccEncoder
+from .front_end import AdaptedPiece, FeatureEncoder, HmmDecoder
 from .streaming import Stream
 
 _LEAST_SHARE_OF_THE_SCALE = 0.1
@@ -91,6 +91,7 @@ class Recogniser(Transcriber):
 
     shipped_once = True
 
+    _encoder: FeatureEncoder
     _frame_decoder: HmmDecoder
 
     def __init__(
@@ -160,13 +161,12 @@ class Recogniser(Transcriber):
         )
         self._decoder_for = partial(
             HmmDecoder,
-            self.model,
             phrase_variants=phrase_variants,
             beams=beams,
             adapt=adapt,
             reject=reject,
         )
-        self._encoder = MfccEncoder()
+        self._encoder = FeatureEncoder(self.model)
         self._build_search(boosts, lexicon)
 
     def _build_search(self, boosts: Mapping[str, float], lexicon: Lexicon) -> None:
@@ -178,7 +178,7 @@ class Recogniser(Transcriber):
         self._plan = self._plan_for(self._lm, rescore_lm=self._rescore_lm, hot_words=boosts)
         assert self._plan.search_lm is not None
         self._frame_decoder = self._decoder_for(
-            self._plan.search_lm, self._plan.scales, lexicon=lexicon
+            self.model, self._plan.search_lm, self._plan.scales, lexicon=lexicon
         )
 
     def with_hot_words(self, hot_words: HotWords | None) -> Self:
@@ -188,6 +188,7 @@ class Recogniser(Transcriber):
             return self
         changed = copy.copy(self)
         vars(changed).pop("_transcription_plan", None)
+        vars(changed).pop("_score_decoder", None)
         changed._build_search(boosts, self._frame_decoder.lexicon)
         return changed
 
@@ -214,11 +215,11 @@ class Recogniser(Transcriber):
         lists = {utterance.id: utterance.hot_words for utterance in corpus}
 
         def pieces() -> Iterator[Piece]:
-            for speaker in read_speaker_features(corpus, skipped, jobs):
-                for utterance, cepstra in speaker:
+            for speaker in read_speaker_features(corpus, skipped, jobs, self._encoder.kind):
+                for utterance, features in speaker:
                     recording = utterance.recording if sizes[utterance.recording] > 1 else ""
                     yield Piece(
-                        utterance.id, cepstra, utterance.session, recording, utterance.start
+                        utterance.id, features, utterance.session, recording, utterance.start
                     )
 
         def decode_run(
@@ -248,7 +249,7 @@ class Recogniser(Transcriber):
         Returns:
             The lattices, in order. A matrix that does not fit is listed in `skipped`.
         """
-        decoder = self._frame_decoder
+        decoder = self._score_decoder
 
         def attempt(item: tuple[str, ArrayLike]) -> Lattice | Skipped:
             id, log_likelihoods = item
@@ -265,6 +266,19 @@ class Recogniser(Transcriber):
         decoder = self._frame_decoder
         return Stream(
             self.model, decoder.first_pass, decoder.with_plain_words, rate, self._transcribe_frames
+        )
+
+    @cached_property
+    def _score_decoder(self) -> HmmDecoder:
+        """Scores from elsewhere are for the model's own HMMs, and never for those of its chain."""
+        if self.model.chain is None:
+            return self._frame_decoder
+        assert self._plan.search_lm is not None
+        return self._decoder_for(
+            replace(self.model, chain=None),
+            self._plan.search_lm,
+            self._plan.scales,
+            lexicon=self._frame_decoder.word_lexicon,
         )
 
     @cached_property

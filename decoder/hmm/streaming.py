@@ -1,6 +1,6 @@
 """Recognition of audio that is still arriving.
 
-Partial results come from one unadapted search with a running cepstral mean, which visits each frame
+Partial results come from one unadapted search with a running mean, which visits each frame
 once. The final result decodes everything again, since the mean and the speaker's transform are
 only known at the end.
 """
@@ -11,7 +11,7 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike
 
-from ...acoustic.frontend.features import CEPSTRA, FRAME_SHIFT, RATE, MfccComputer
+from ...acoustic.frontend.features import FRAME_SHIFT, RATE, FeatureComputer
 from ...acoustic.model import AcousticModel
 from ...core.arrays import F32
 from ...core.errors import InputError
@@ -19,23 +19,24 @@ from ...core.io.audio import as_samples, checked_rate
 from ...core.runtime.jobs import single_threaded_blas
 from ...lattices.lattice import Lattice
 from ..transcript import Transcript
+from .frame_scorer import frame_scorer
 from .hmm_pass import HmmPass
 
 _MIN_FRAMES_FOR_MEAN = 150
-"""The search waits for so many frames, to have a cepstral mean to subtract."""
+"""The search waits for so many frames, to have a mean to subtract."""
 
 
 class Stream:
     """Recognition of audio that comes in chunks. `Recogniser.stream` opens one.
 
-    It keeps the cepstra, which take 19 MB for each hour.
+    It keeps the features, which take 19 MB for each hour, or 58 MB with a chain model.
 
     Args:
         model: The acoustic model.
         first_pass: The search that gives partial results.
         plain: Cuts the phrases of that search's lattices into words.
         rate: The sample rate of the chunks.
-        transcribe: Gives the final transcript of all the cepstra.
+        transcribe: Gives the final transcript of all the features.
 
     Example:
         >>> from relattice import core, decoder
@@ -55,17 +56,17 @@ class Stream:
         rate: int,
         transcribe: Callable[[F32], Transcript],
     ) -> None:
-        self._model = model
+        self._scorer = frame_scorer(model)
         self._first_pass = first_pass
         self._with_plain_words = plain
         self._transcribe = transcribe
         self._resampler = None if rate == RATE else soxr.ResampleStream(checked_rate(rate), RATE, 1)
-        self._mfcc = MfccComputer()
+        self._computer = FeatureComputer(self._scorer.features)
         self._search = first_pass.new_search()
         self._blocks: list[F32] = []
-        self._recent = np.zeros((0, CEPSTRA), np.float32)
+        self._recent = np.zeros((0, self._scorer.features.size), np.float32)
         """The frames that have not been searched, after those that are their context."""
-        self._cepstral_sum = np.zeros(CEPSTRA)
+        self._feature_sum = np.zeros(self._scorer.features.size)
         self._frame_count = 0
         self._is_finished = False
 
@@ -97,22 +98,23 @@ class Stream:
         if self._resampler:
             samples = self._resampler.resample_chunk(samples, is_last)
         with single_threaded_blas():
-            cepstra = self._mfcc(samples)
-        self._blocks.append(cepstra)
-        self._recent = np.concatenate([self._recent, cepstra])
-        self._cepstral_sum += cepstra.sum(axis=0)
-        self._frame_count += len(cepstra)
+            features = self._computer(samples)
+        self._blocks.append(features)
+        self._recent = np.concatenate([self._recent, features])
+        self._feature_sum += features.sum(axis=0)
+        self._frame_count += len(features)
 
     def _advance_search(self) -> None:
         """Search the frames whose right context has arrived."""
-        waiting = self._frame_count - self._search.frames
-        reach = self._model.reach
-        if self._frame_count < _MIN_FRAMES_FOR_MEAN or waiting <= reach:
+        reach = self._scorer.reach
+        subsampling = self._scorer.subsampling
+        waiting = self._frame_count - self._search.frames * subsampling
+        ready = (waiting - reach) // subsampling * subsampling
+        if self._frame_count < _MIN_FRAMES_FOR_MEAN or ready <= 0:
             return
-        cepstra = self._recent - (self._cepstral_sum / self._frame_count).astype(np.float32)
-        start = len(cepstra) - waiting
-        end = len(cepstra) - reach
+        features = self._recent - (self._feature_sum / self._frame_count).astype(np.float32)
+        start = len(features) - waiting
         with single_threaded_blas():
-            costs = self._model.frame_costs(cepstra, None, start, end)
+            costs = self._scorer.costs(features, None, start, start + ready)
         self._search.advance(costs)
-        self._recent = self._recent[-2 * reach :]
+        self._recent = self._recent[max(0, start + ready - reach) :]

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from ...acoustic.model import AcousticModel
+from ...acoustic.hmm.topology import Topology
 from ...acoustic.pronunciation.lexicon import SILENCE
 from ...core.arrays import F32, F64, I32
 from ...core.errors import warn
@@ -55,11 +55,10 @@ class Verifier:
     """No word counts as longer than this."""
 
     @classmethod
-    def for_hmms(cls, model: AcousticModel, rejects: bool) -> Self:
+    def for_hmms(cls, topology: Topology, lm_scale: float, rejects: bool) -> Self:
         """The usual LM scale tells how sharp a model's frame costs are."""
-        topology = model.hmms.topology
         silence = np.unique(topology.densities[topology.phones == SILENCE])
-        return cls(rejects, _HMM_TOLERANCE_PER_LM_SCALE * model.lm_scale, silence, _HMM_LEAST_GAIN)
+        return cls(rejects, _HMM_TOLERANCE_PER_LM_SCALE * lm_scale, silence, _HMM_LEAST_GAIN)
 
     @classmethod
     def for_ctc(cls, blank: int, rejects: bool) -> Self:

@@ -47,7 +47,7 @@ def test_blocks_of_any_size_give_the_same_cepstra(random):
     samples = random.normal(0, 0.1, 50_000).astype(np.float32)
     blocks = np.split(samples, [0, 1, 399, 400, 7000, 7001])
     np.testing.assert_allclose(
-        np.concatenate(list(map(features.MfccComputer(), blocks))), mfcc(samples), atol=1e-4
+        np.concatenate(list(map(features.FeatureComputer(), blocks))), mfcc(samples), atol=1e-4
     )
 
 
