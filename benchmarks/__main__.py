@@ -12,6 +12,7 @@ NAMES = (
     "rescoring",
     "scoring",
     "decoding",
+    "chain",
     "alignment",
     "speller",
     "models",

@@ -17,7 +17,16 @@ import soundfile
 from relattice import acoustic, core, decoder, eval, lattices, lm, recipes
 
 from .harness import RELATTICE, Bench, NotRun, Result
-from .speech import Degradation, at_8_khz, seconds_in, with_echo, with_noise, write_kaldi_folder
+from .read_speech import (
+    best_path_errors,
+    bigram_file,
+    fourgram_file,
+    librispeech,
+    maud_300,
+    transcribed,
+    wav_folder,
+)
+from .speech import Degradation, at_8_khz, seconds_in, with_echo, with_noise
 
 _LIVE_STRIDE, _POCKETSPHINX_STRIDE = 12, 15  # the peers decode one utterance in so many
 _KALDI_TRAINING_SHARE = 0.23  # of the time that its decoder would need for the training speech
@@ -45,7 +54,7 @@ def _maud(bench: Bench) -> Iterator[Result]:
     out = bench.work / "maud"
     if not (out / "results.json").exists():
         recipes.maud(out, bench.shared / "data", front_end=None)
-    speech = _folder(bench, "maud-300", _maud_300(bench))
+    speech = wav_folder(bench, "maud-300", maud_300(bench))
     options = "--model", out / "am-mono", "--lm", out / "lm/bigram.lm"
     _warm_up(bench, *options)
     decoding = bench.run(*RELATTICE, "decode", speech, *options, "-o", "maud.lat", one_core=True)
@@ -68,10 +77,10 @@ def _maud(bench: Bench) -> Iterator[Result]:
 def _first_pass(bench: Bench) -> Iterator[Result]:
     """Audio to lattices with the speaker-independent model, and what that says of training."""
     bench.peer("gmm-latgen-faster")
-    test = _corpus(bench, "test")
+    test = librispeech(bench, "test")
     speech, one = (
-        _folder(bench, "part", test.utterances[::_LIVE_STRIDE]),
-        _folder(bench, "one", _shortest(test)),
+        wav_folder(bench, "part", test.utterances[::_LIVE_STRIDE]),
+        wav_folder(bench, "one", _shortest(test)),
     )
 
     def kaldi(folder: Path) -> str:
@@ -85,12 +94,12 @@ def _first_pass(bench: Bench) -> Iterator[Result]:
     graph = float(bench.prepared("kaldi-graph-seconds", build_graph).read_text())
     theirs = bench.shell(kaldi(speech), one_core=True)
     words = bench.shared / "peers/kaldi/words.txt"
-    their_errors = _errors(
+    their_errors = best_path_errors(
         speech, lattices.read(bench.work / "kaldi/lat.ark", words=words, lm_scale=12)
     )
 
     model = "--model", _trained(bench, "lda")[0]
-    _warm_up(bench, *model, "--lm", _bigram(bench))
+    _warm_up(bench, *model, "--lm", bigram_file(bench))
     ready = bench.run(
         *RELATTICE,
         "decode",
@@ -107,7 +116,7 @@ def _first_pass(bench: Bench) -> Iterator[Result]:
         speech,
         *model,
         "--lm",
-        _bigram(bench),
+        bigram_file(bench),
         "-o",
         "part.lat",
         one_core=True,
@@ -116,7 +125,7 @@ def _first_pass(bench: Bench) -> Iterator[Result]:
     yield Result(job, ours.processor, "s", "Kaldi", theirs.processor, times_better=3)
     yield Result(
         "its errors",
-        _errors(speech, lattices.read(bench.work / "part.lat")),
+        best_path_errors(speech, lattices.read(bench.work / "part.lat")),
         "%",
         "Kaldi",
         their_errors,
@@ -147,21 +156,21 @@ def _first_pass(bench: Bench) -> Iterator[Result]:
 
 def _accuracy(bench: Bench, stage: acoustic.StageName) -> Iterator[Result]:
     """Scales are tuned on dev for each LM. Errors are counted with unit costs, as Kaldi's were."""
-    fourgram = bench.prepared("4gram.lm", lambda path: lm.save(_train_fourgram(bench), path))
-    models = {"bigram": lm.load(_bigram(bench)), "4-gram": lm.load(fourgram)}
+    fourgram = fourgram_file(bench)
+    models = {"bigram": lm.load(bigram_file(bench)), "4-gram": lm.load(fourgram)}
     for name in list(models):
         models[f"{name} and durations"] = lm.Stack(
             [models[name]], [1], duration_weight=_DURATION_WEIGHT
         )
     dev = _lattices(bench, stage, "dev")
     scales = {
-        name: eval.tune(lattices.rescore(dev, model), _corpus(bench, "dev")).scales
+        name: eval.tune(lattices.rescore(dev, model), librispeech(bench, "dev")).scales
         for name, model in models.items()
     }
     for part in ("test", "test-other"):
-        found, corpus = _lattices(bench, stage, part), _corpus(bench, part)
+        found, corpus = _lattices(bench, stage, part), librispeech(bench, part)
         for name, model in models.items():
-            errors = _errors(
+            errors = best_path_errors(
                 corpus,
                 (replace(each, scales=scales[name]) for each in lattices.rescore(found, model)),
             )
@@ -223,9 +232,9 @@ def _bundled(bench: Bench) -> Iterator[Result]:
     """`transcribe` with no options, so that each file is a speaker of its own."""
     if not find_spec("pocketsphinx"):
         raise NotRun("pocketsphinx is not installed")
-    speech = _folder(bench, "maud-300", _maud_300(bench))
+    speech = wav_folder(bench, "maud-300", maud_300(bench))
     bench.run(*RELATTICE, "transcribe", next(speech.glob("*.wav")))
-    errors, ours = _transcribed(bench, speech, *RELATTICE, "transcribe", speech)
+    errors, ours = transcribed(bench, speech, *RELATTICE, "transcribe", speech)
     yield Result(
         "bundled model: errors on maud-300", errors, "%", "PocketSphinx", 33.6, times_better=2
     )
@@ -237,8 +246,8 @@ def _bundled(bench: Bench) -> Iterator[Result]:
         "8-khz": at_8_khz,
     }
     for name, degrade in conditions.items():
-        part = _folder(bench, name, _maud_300(bench)[::_POCKETSPHINX_STRIDE], degrade)
-        their_errors, theirs = _transcribed(bench, part, sys.executable, "-c", _POCKETSPHINX, part)
+        part = wav_folder(bench, name, maud_300(bench)[::_POCKETSPHINX_STRIDE], degrade)
+        their_errors, theirs = transcribed(bench, part, sys.executable, "-c", _POCKETSPHINX, part)
         if degrade is None:
             shares = ours / seconds_in(speech), theirs / seconds_in(part)
             yield Result(
@@ -249,7 +258,7 @@ def _bundled(bench: Bench) -> Iterator[Result]:
                 shares[1],
                 3,
             )
-        errors, _ = _transcribed(bench, part, *RELATTICE, "transcribe", part)
+        errors, _ = transcribed(bench, part, *RELATTICE, "transcribe", part)
         yield Result(
             f"errors on 20 of those sentences, {name}", errors, "%", "PocketSphinx", their_errors, 1
         )
@@ -270,7 +279,7 @@ def _hour(bench: Bench) -> Iterator[Result]:
         folder.mkdir()
         words: list[str] = []
         with soundfile.SoundFile(folder / "hour.wav", "w", 16000, 1) as file:
-            for each in _corpus(bench, "test"):
+            for each in librispeech(bench, "test"):
                 if each.audio and file.tell() < 3600 * 16000:
                     file.write(core.read_audio(each.audio))
                     words += each.words or ()
@@ -285,59 +294,25 @@ def _hour(bench: Bench) -> Iterator[Result]:
     yield Result("an hour in one file: memory", run.memory, "MB")
 
 
-def _corpus(bench: Bench, name: str) -> core.Corpus:
-    return core.read_corpus(bench.shared / "data/librispeech" / name)
-
-
-def _maud_300(bench: Bench) -> tuple[core.Utterance, ...]:
-    return (
-        _corpus(bench, "test")
-        .subset((bench.shared / "data/maud-300.txt").read_text().split())
-        .utterances
-    )
-
-
 def _shortest(corpus: core.Corpus) -> tuple[core.Utterance, ...]:
     return (min(corpus, key=lambda utterance: len(utterance.words or ())),)
-
-
-def _folder(
-    bench: Bench,
-    name: str,
-    utterances: tuple[core.Utterance, ...],
-    degrade: Degradation | None = None,
-) -> Path:
-    return bench.prepared(name, lambda path: write_kaldi_folder(utterances, path, degrade))
 
 
 def _warm_up(bench: Bench, *options: str | Path) -> None:
     bench.run(
         *RELATTICE,
         "decode",
-        _folder(bench, "one", _shortest(_corpus(bench, "test"))),
+        wav_folder(bench, "one", _shortest(librispeech(bench, "test"))),
         *options,
         "-o",
         "one.lat",
     )
 
 
-def _bigram(bench: Bench) -> Path:
-    return bench.prepared(
-        "bigram.lm",
-        lambda path: lm.save(lm.load(bench.shared / "peers/kaldi/bigram.arpa.xz"), path),
-    )
-
-
-def _train_fourgram(bench: Bench) -> lm.LanguageModel:
-    return lm.train_ngram(
-        bench.shared / "data/text/books-train.txt.xz", 4, bench.shared / "data/text/vocab-40k.txt"
-    )
-
-
 def _trained(bench: Bench, stage: acoustic.StageName) -> tuple[Path, float]:
     """The model's folder, and the processor time of all its stages."""
     training = acoustic.train(
-        _corpus(bench, "train"),
+        librispeech(bench, "train"),
         bench.shared / "data/lexicon.txt.xz",
         bench.work / "am",
         stage=stage,
@@ -350,23 +325,11 @@ def _lattices(bench: Bench, stage: acoustic.StageName, part: str) -> list[lattic
         model = (
             decoder.bundled("acoustic") if stage == "net" else _trained(bench, stage)[0]
         )  # it takes an hour to train
-        lattices.write(path, decoder.Recogniser(model, _bigram(bench)).decode(_corpus(bench, part)))
+        lattices.write(
+            path, decoder.Recogniser(model, bigram_file(bench)).decode(librispeech(bench, part))
+        )
 
     return list(lattices.read(bench.prepared(f"{stage}-{part}.lat", decode)))
-
-
-def _errors(reference: core.Corpus | Path, found: Iterator[lattices.Lattice]) -> float:
-    reference = reference / "text" if isinstance(reference, Path) else reference
-    return eval.score(
-        reference, {each.id: each.best_path().words for each in found}, unit_costs=True
-    ).wer
-
-
-def _transcribed(bench: Bench, speech: Path, *command: str | Path) -> tuple[float, float]:
-    """The errors and the processor time of a command that prints Kaldi text."""
-    run = bench.run(*command, one_core=True)
-    heard = {id: words for id, *words in map(str.split, run.output.splitlines())}
-    return eval.score(speech / "text", heard).wer, run.processor
 
 
 ROWS = {

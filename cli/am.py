@@ -77,7 +77,7 @@ def train(
     ] = None,
     epochs: Annotated[
         float | None,
-        Parameter(help="Passes over the speech: 8 for net, 40 for chain, and 10 with --init."),
+        Parameter(help="Passes over the speech: 8 for net, 12 to 40 for chain, 10 with --init."),
     ] = None,
     channel: Channel = None,
     device: Device = None,

@@ -84,7 +84,7 @@ def maud(
         str | None, Parameter(help="Text to train the language models on, a sentence on each line.")
     ] = None,
     front_end: Annotated[
-        Literal["none", "tri", "lda", "sat", "net"],
+        Literal["none", "tri", "lda", "sat", "net", "chain"],
         Parameter(
             help="A stronger acoustic model to report beside the paper's: a stage of `am train`."
         ),

@@ -47,7 +47,7 @@ def maud(
     data: str | PathLike[str] | None = None,
     *,
     text: str | PathLike[str] | None = None,
-    front_end: Literal["tri", "lda", "sat", "net"] | None = "sat",
+    front_end: Literal["tri", "lda", "sat", "net", "chain"] | None = "sat",
     jobs: int | None = None,
 ) -> Experiment:
     """Run the MAUD experiment: train, decode, rescore with each language model, and score.

@@ -18,9 +18,9 @@ from .network import SUBSAMPLING, patches_of
 from .objective import PhoneGraph, Supervision
 from .speech import AlignedUtterance
 
-CHUNKS = 64
+_CHUNKS = 64
 CHUNK_STEPS = 64
-BATCH_FRAMES = CHUNKS * CHUNK_STEPS * SUBSAMPLING
+BATCH_FRAMES = _CHUNKS * CHUNK_STEPS * SUBSAMPLING
 
 # Lengths, in frames.
 _LONGEST_EXCERPT = 1000
@@ -77,7 +77,7 @@ class Sampler:
         """An utterance, and the phones of it that lie in a window, which may overhang its ends."""
         number = np.searchsorted(self._ends, random.integers(self._ends[-1]), side="right")
         utterance = self._speech[number]
-        window_end = _SHORTEST_EXCERPT + random.integers(_window_places(utterance))
+        window_end = _SHORTEST_EXCERPT + int(random.integers(_window_places(utterance)))
         begins = utterance.bounds[:-1]
         first = np.searchsorted(begins, max(window_end - _LONGEST_EXCERPT, 0), side="right") - 1
         return utterance, int(first), int(np.searchsorted(begins, window_end))

@@ -67,7 +67,7 @@ def _in_room(samples: F32, random: Generator) -> F32:
 
     size = _fft_size(len(samples) + len(response))
     spectrum = np.fft.rfft(samples, size) * np.fft.rfft(response.astype(np.float32), size)
-    return np.fft.irfft(spectrum, size)[: len(samples)]
+    return np.asarray(np.fft.irfft(spectrum, size)[: len(samples)], np.float32)
 
 
 def _noise(random: Generator) -> F32:
@@ -85,7 +85,7 @@ def _noise(random: Generator) -> F32:
         levels = random.lognormal(0, 0.8, random.integers(2, 20))
         places = np.linspace(0, len(levels), _NOISE_LOOP)
         noise *= np.interp(places, np.arange(len(levels) + 1), [*levels, levels[0]])
-    return noise
+    return np.asarray(noise, np.float32)
 
 
 def _mixed(samples: F32, background: F32, decibels: float) -> F32:
@@ -100,14 +100,15 @@ def _band_limited(samples: F32, random: Generator) -> F32:
     hertz = np.fft.rfftfreq(size, 1 / RATE).astype(np.float32) + 1
     high_pass = 1 / np.hypot(1, np.square(random.uniform(50, 400) / hertz))
     low_pass = 1 / np.hypot(1, (hertz / random.uniform(3300, 7500)) ** random.uniform(6, 40))
-    return np.fft.irfft(np.fft.rfft(samples, size) * high_pass * low_pass, size)[: len(samples)]
+    spectrum = np.fft.rfft(samples, size) * high_pass * low_pass
+    return np.asarray(np.fft.irfft(spectrum, size)[: len(samples)], np.float32)
 
 
 def _at_random_volume(samples: F32, random: Generator) -> F32:
     """From very quiet to so loud that the peaks are clipped."""
     peak = 10 ** (random.uniform(-30, 6) / 20)
     gain = peak / (np.abs(samples).max() + _SILENT)
-    return np.clip(samples * np.float32(gain), -1, 1)
+    return np.asarray(np.clip(samples * np.float32(gain), -1, 1))
 
 
 def _by_telephone(samples: F32, random: Generator) -> F32:

@@ -119,7 +119,7 @@ class TorchNetwork:
     def _dropped_out(self, rows: Any, random: Generator) -> Any:
         steps, width = rows.shape
         is_kept = random.random((steps // _DROPOUT_STEPS, 1, width), np.float32) > _DROPOUT
-        masks = self._tensor(is_kept / np.float32(1 - _DROPOUT))
+        masks = self._tensor(np.where(is_kept, np.float32(1 / (1 - _DROPOUT)), np.float32(0)))
         return (rows.view(-1, _DROPOUT_STEPS, width) * masks).view(steps, width)
 
     def _adam(self, name: str, number: int) -> Any:
@@ -155,8 +155,10 @@ def _fastest_precision(torch: Any, device: Any) -> Any:
     if device.type == "cuda":
         is_native = torch.cuda.get_device_capability(device) >= (8, 0)
     else:
-        capabilities = getattr(torch.cpu, "get_capabilities", dict)  # older releases cannot tell
-        is_native = device.type == "cpu" and capabilities().get("avx512_bf16", False)
+        can_tell = hasattr(torch.cpu, "get_capabilities")  # older releases cannot
+        is_native = (
+            device.type == "cpu" and can_tell and torch.cpu.get_capabilities().get("avx512_bf16")
+        )
     return torch.bfloat16 if is_native else torch.float32
 
 

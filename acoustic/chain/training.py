@@ -16,7 +16,7 @@ from ...core.io import store
 from ...core.pretrained import torch_threads
 from ...core.runtime.jobs import parallel_map, worker_count
 from ...core.runtime.progress import announce, track
-from .batches import BATCH_FRAMES, CHUNK_STEPS, CHUNKS, Batch, Sampler, plain_batch
+from .batches import BATCH_FRAMES, CHUNK_STEPS, Batch, Sampler, plain_batch
 from .model import Chain
 from .network import ChainWeights
 from .objective import Outcome, PhoneGraph, lattice_free_mmi
@@ -38,7 +38,12 @@ _UPDATES_PER_CHECKPOINT = 100
 
 def default_densities(hours: float) -> int:
     """How many tied states suit so much speech."""
-    return round(220 * hours**0.5)
+    return round(220 * math.sqrt(hours))
+
+
+def default_epochs(hours: float, adapting: bool) -> float:
+    """A small corpus gets more passes, so that the network still has enough updates."""
+    return 10 if adapting else min(max(12, round(160 / hours)), 40)
 
 
 def train_chain(
@@ -77,7 +82,7 @@ def train_chain(
 
     def outcome_of(batch: Batch, dropout: np.random.Generator | None = None) -> Outcome:
         scores = network.scores(batch.patches, dropout)
-        return lattice_free_mmi(scores.reshape(CHUNKS, CHUNK_STEPS, -1), graph, batch.said)
+        return lattice_free_mmi(scores.reshape(-1, CHUNK_STEPS, densities), graph, batch.said)
 
     numbers = range(_resume(checkpoint, job, network) + 1, updates + 1)
     batches = parallel_map(sampler.batch, numbers, jobs, blas=True)

@@ -23,7 +23,7 @@ from ...core.runtime.progress import track
 from ...core.runtime.stages import Stage, Stages, claimed, key_of
 from ..chain.speech import load_speech, store_speech, tie_biphones
 from ..chain.torch_network import torch_device
-from ..chain.training import default_densities, train_chain
+from ..chain.training import default_densities, default_epochs, train_chain
 from ..frontend.features import FRAME_SHIFT, delta_projection
 from ..frontend.speakers import read_speaker_features
 from ..hmm.transcript_graph import transcript_graph
@@ -41,8 +41,6 @@ StageName = Literal["mono", "tri", "lda", "sat", "net", "chain"]
 _FEATURES_KIND = "features"
 _FEATURES_VERSION = 1
 _NETWORK_EPOCHS = 8
-_CHAIN_EPOCHS = 40
-_ADAPTING_EPOCHS = 10
 
 
 @dataclass(frozen=True)
@@ -89,8 +87,8 @@ def train(
         hmm_order: 2 gives second-order HMMs, whose transitions depend on the last two states.
         densities: The last stage's number of tied states. By default it follows from the hours.
         gaussians: The number of Gaussians in all. By default it follows from the hours too.
-        epochs: How long the network is trained: by default 8 for "net", 40 for "chain", and 10
-            with `init`.
+        epochs: How long the network is trained: by default 8 for "net", 10 with `init`, and for
+            "chain" from 12 to 40, the more the less speech there is.
         graphemes: Whether words are said as they are spelled, so that no lexicon is needed.
         init: A chain model or its folder, to adapt to this speech in place of a flat start.
         device: Where torch trains a chain network, such as "cuda". By default, on the CPU.
@@ -141,8 +139,7 @@ def train(
         if stage == "net":
             run.train_network(epochs or _NETWORK_EPOCHS)
         if stage == "chain":
-            default_epochs = _ADAPTING_EPOCHS if start else _CHAIN_EPOCHS
-            run.train_chain(densities, epochs or default_epochs, device)
+            run.train_chain(densities, epochs, device)
         return run.finish(start, graphemes)
 
 
@@ -198,10 +195,11 @@ class _Run:
         inputs = (self._features, self._lexicon.content(), start.chain)
         self._done.append(self._stages.run("init", model.save, *inputs))
 
-    def train_chain(self, densities: int | None, epochs: float, device: str | None) -> None:
+    def train_chain(self, densities: int | None, epochs: float | None, device: str | None) -> None:
         """Add a chain network to the last stage's model, or adapt the one that it has."""
         model = AcousticModel.load(self._done[-1].path)
         densities = densities or default_densities(self.hours)
+        passes = float(epochs or default_epochs(self.hours, adapting=model.chain is not None))
         checkpoint = self._stages.folder / "chain.checkpoint"
 
         def align(path: Path) -> dict[str, Any]:
@@ -222,16 +220,16 @@ class _Run:
             chain = train_chain(
                 *load_speech(speech.path),
                 model.chain,
-                epochs=epochs,
+                epochs=passes,
                 checkpoint=checkpoint,
-                job=key_of(speech, epochs),
+                job=key_of(speech, passes),
                 device=device,
                 jobs=self._jobs,
             )
             replace(model, chain=chain).save(path)
             return speech.notes
 
-        self._done += [speech, self._stages.run("chain", add_chain, speech, epochs)]
+        self._done += [speech, self._stages.run("chain", add_chain, speech, passes)]
         checkpoint.unlink(missing_ok=True)
 
     def finish(self, start: AcousticModel | None, graphemes: bool) -> Training:

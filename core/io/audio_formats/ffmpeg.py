@@ -8,7 +8,7 @@ loading FFmpeg takes about a tenth of a second.
 import re
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 import av
 import numpy as np
@@ -153,7 +153,8 @@ def _open(audio: AudioFile, ignore_length: bool = False) -> InputContainer:
     if ignore_length:
         options["ignore_length"] = "1"
     try:
-        return av.open(audio.rewound(), "r", container_options=options, **_ALLOW_ANY_TAGS)
+        container = av.open(audio.rewound(), "r", container_options=options, **_ALLOW_ANY_TAGS)
+        return cast(InputContainer, container)
     except (av.FFmpegError, OSError, ValueError) as error:
         raise _unreadable(audio, getattr(error, "strerror", str(error))) from None
 
