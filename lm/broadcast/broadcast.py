@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from ...core.runtime.progress import announce
 from ...core.vocabulary import MARKERS, Vocabulary
 from ..combination.mixture import Mixture, mix
@@ -111,6 +111,7 @@ def train_broadcast(
         raise InputError("only the flat form has phrases")
     dev = as_text(dev)
     texts = [as_text(source) for source in (in_domain, *remote)]
+    _warn_of_other_case(*texts)
     if vocabulary is None or isinstance(vocabulary, int):
         vocabulary = _shared_vocabulary(texts, vocabulary)
     target, *corpora = (text.over(vocabulary) for text in texts)
@@ -130,6 +131,17 @@ def train_broadcast(
 def _check_order(order: int) -> None:
     if order not in (3, 4):
         raise InputError(f"the order must be 3 or 4, not {order}")
+
+
+def _warn_of_other_case(target: Text, *remote: Text) -> None:
+    words = target.vocabulary.words[len(MARKERS) :]
+    for number, corpus in enumerate(remote, 1):
+        found = [word for word in words if corpus.vocabulary.spelled(word)]
+        if 2 * sum(word in corpus.vocabulary for word in found) < len(found):
+            warn(
+                f"remote corpus {number} has the in-domain text's words in another letter case, "
+                "so it cannot help; give --case"
+            )
 
 
 def _shared_vocabulary(texts: Sequence[Text], size: int | None) -> Vocabulary:

@@ -240,7 +240,7 @@ def find_phrases(
             if not current.conflicts_with(join):
                 current.add(join)
         if not current.joins:
-            warn(f"the text has only {counted(found, 'phrase')}")
+            warn(f"the text has {'only ' if found else ''}{counted(found, 'phrase')}")
             break
         joins += current.joins
         units = list(dict.fromkeys([*units, *(left + right for left, right in current.joins)]))

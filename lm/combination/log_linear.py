@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.arrays import F32, F64, I32
 from ...core.errors import InputError, counted, warn
-from ...core.vocabulary import EOS
+from ...core.vocabulary import EOS, UNKNOWN
 from ..protocol import LanguageModel
 from ..sampling import Cuts
 from ..text.text import TextSource, as_text
@@ -27,6 +27,8 @@ _PROPOSAL_POWER = 0.7
 """Candidates are drawn from a distribution a little flatter than the stack's."""
 _L2_WEIGHT = 20.0
 """How strongly the weights are held near those that the fit starts from."""
+_HARMLESS_SHARE = 0.2
+"""So many of the dev text's words may be unknown, or impossible for a part."""
 
 
 def mix_log_linear(
@@ -104,6 +106,7 @@ def fit_stack(stack: Stack, dev: TextSource, *, jobs: int | None = None) -> Stac
     cuts = Cuts.anywhere(stack, dev, _DEV_WORDS)
     parts = [_in_the_stacks_case(part, stack) for part in stack.parts]
     sample = np.hstack(list(cuts.ask(parts, partial(_draw_candidates, start), jobs)))
+    _check_dev(sample[:-1, :, 0], cuts.text.words[cuts.places])
     true_costs = sample[:-1, :, 0].sum(axis=1, dtype=np.float64)
     candidate_costs = sample[:-1, :, 1:]
     importance_costs = sample[-1, :, 1:]
@@ -126,6 +129,23 @@ def fit_stack(stack: Stack, dev: TextSource, *, jobs: int | None = None) -> Stac
     weights = minimise(objective, start)
     log_sums, _ = partition(weights)
     return replace(stack, weights=weights.tolist(), offset=float(log_sums.mean()))
+
+
+def _check_dev(costs: F32, words: I32) -> None:
+    """Refuse or warn of what gives absurd weights. `costs` has each part's for each of `words`."""
+    unknown = np.mean(words == UNKNOWN)
+    if unknown > _HARMLESS_SHARE:
+        warn(
+            f"{unknown:.0%} of the dev text's words are not in the vocabulary, so the weights "
+            "mostly learn to expect unknown words; check its language and case, or give more text"
+        )
+    for number, part in enumerate(costs, 1):
+        forbidden = np.mean((part >= MAX_COST) & (words != UNKNOWN))
+        if forbidden > _HARMLESS_SHARE:
+            raise InputError(
+                f"model {number} gives no probability to {forbidden:.0%} of the dev text's words, "
+                "as a cache does, so its log cannot be weighed; mix it linearly with another first"
+            )
 
 
 def _in_the_stacks_case(part: LanguageModel, stack: Stack) -> LanguageModel:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import F32, F64, I32, I64
-from ...core.errors import InputError, some, warn
+from ...core.errors import InputError, counted, some, warn
 from ...core.io.store import Content
 from ...core.runtime.progress import announce
 from ...core.vocabulary import BOS, EOS, Vocabulary
@@ -222,11 +222,9 @@ def _held_out_weights(
 def hold_out(text: Text) -> tuple[Text, Text]:
     """The text without its last twentieth, and that twentieth, to stand in for dev text."""
     if len(text) < 2:
-        raise InputError(
-            "one sentence is too little to hold some out; give dev text, or the weights"
-        )
+        raise InputError("one sentence is too little to hold some out; give dev text")
     held_out = min(max(len(text) // 20, 1), _MAX_HELD_OUT_SENTENCES)
-    announce(f"No dev text: fitting the weights on the last {held_out:,} sentences")
+    announce(f"No dev text: fitting the weights on the last {counted(held_out, 'sentence')}")
     cut = len(text) - held_out
     return text.part(0, cut), text.part(cut, len(text))
 
