@@ -27,6 +27,7 @@ from .network.convolutional import Network
 from .pronunciation.g2p import Speller
 from .pronunciation.graphemes import letters_of
 from .pronunciation.lexicon import GARBAGE, TAG, Lexicon
+from .pronunciation.typed_words import with_typed_words
 
 SPELLER_FILE = "speller.model"
 _FILE = "acoustic.model"
@@ -93,8 +94,9 @@ class AcousticModel:
 
         Args:
             lexicon: A lexicon or its file. By default, the model's own.
-            covering: Words that should have a pronunciation. Those that lack one get a guess from
-                their spelling, and are named in a warning. A model of graphemes just spells them.
+            covering: Words that should have a pronunciation. One with punctuation or digits is said
+                as the words that it stands for. Others that lack one get a guess from their
+                spelling, and are named in a warning. A model of graphemes just spells them.
         """
         if lexicon is None:
             known = self.lexicon
@@ -113,6 +115,8 @@ class AcousticModel:
             spelled = [(word, letters_of(word)) for word in missing]
             sayable = [each for each in spelled if each[1] and alphabet.issuperset(each[1])]
             return known.extended(sayable) if sayable else known
+        known = with_typed_words(known, missing)
+        missing = [word for word in missing if not known.entries(word)]
         guesses = self.speller.pronounce(missing) if missing else {}
         entries = [(word, phones) for word, ways in guesses.items() for phones in ways if phones]
         if not entries:

@@ -16,6 +16,7 @@ from ...core.io import store
 from ...core.pretrained import torch_threads
 from ...core.runtime.jobs import parallel_map, worker_count
 from ...core.runtime.progress import announce, track
+from ..frontend.features import FRAME_SHIFT
 from .batches import BATCH_FRAMES, CHUNK_STEPS, Batch, Sampler, plain_batch
 from .model import Chain
 from .network import ChainWeights
@@ -27,7 +28,7 @@ _BLOCKS = 10
 _WIDTH = 256
 _INNER = 512
 _PEAK_RATE = 4e-3
-_PEAK_RATE_OF_ADAPTING = 6e-4
+_LOWEST_PEAK_RATE = 6e-4
 _WARM_UP_UPDATES = 100
 _DEV_UTTERANCES = 16
 _LEAST_UTTERANCES_FOR_EACH_IN_DEV = 25
@@ -74,8 +75,9 @@ def train_chain(
     train, dev = _split(speech)
     sampler = Sampler(train, graph)
     dev_batch = plain_batch(dev, graph) if dev else None
-    updates = math.ceil(epochs * sum(int(each.bounds[-1]) for each in train) / BATCH_FRAMES)
-    peak_rate = _PEAK_RATE_OF_ADAPTING if start else _PEAK_RATE
+    frames = sum(int(each.bounds[-1]) for each in train)
+    updates = math.ceil(epochs * frames / BATCH_FRAMES)
+    peak_rate = _peak_rate_of_adapting(frames * FRAME_SHIFT / 3600) if start else _PEAK_RATE
     densities = int(tying.max()) + 1
     weights = start.weights if start else ChainWeights.random(densities, _BLOCKS, _WIDTH, _INNER)
     network = TorchNetwork(weights, device)
@@ -121,6 +123,11 @@ def _loss(outcome: Outcome) -> float:
     """The negative log probability of what was said, for each step of the chunks that fit."""
     fitting = outcome.log_probabilities[outcome.log_probabilities != -np.inf]
     return float(-fitting.sum() / max(len(fitting) * CHUNK_STEPS, 1))
+
+
+def _peak_rate_of_adapting(hours: float) -> float:
+    """The more speech there is, the further the network may move from where it starts."""
+    return min(_LOWEST_PEAK_RATE * math.sqrt(max(hours, 1)), _PEAK_RATE / 2)
 
 
 def _share_of_peak_rate(number: int, updates: int) -> float:

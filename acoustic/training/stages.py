@@ -31,9 +31,11 @@ from ..model import SPELLER_FILE, AcousticModel
 from ..pronunciation.g2p import Speller
 from ..pronunciation.graphemes import graphemic_lexicon
 from ..pronunciation.lexicon import Lexicon
+from ..pronunciation.typed_words import with_typed_words
 from .examples import Example, examples_of
 from .network_training import train_network
 from .schedules import SCHEDULES, SEED, SEED_HOURS, ModelSize, Schedule, shortest
+from .screening import misfits, warn_of_empty_transcripts
 from .trainer import Trainer, flat_start
 
 StageName = Literal["mono", "tri", "lda", "sat", "net", "chain"]
@@ -78,7 +80,7 @@ def train(
     Args:
         corpus: The speech, with its transcripts.
         lexicon: The pronunciations, or their file. Words that it lacks are trained as `<unk>`.
-            It is None with `graphemes`, and may be with `init`.
+            It is None with `graphemes`. With `init` it is optional, and adds to the model's own.
         out: The model's folder. A second call resumes there where the first one stopped.
         stage: The last stage: monophones ("mono"), triphones ("tri"), with LDA and MLLT ("lda"),
             with speaker-adaptive training ("sat", the default), or a network on top of those. That
@@ -91,6 +93,7 @@ def train(
             "chain" from 12 to 40, the more the less speech there is.
         graphemes: Whether words are said as they are spelled, so that no lexicon is needed.
         init: A chain model or its folder, to adapt to this speech in place of a flat start.
+            Utterances whose transcripts it finds to be plainly wrong are skipped.
         device: Where torch trains a chain network, such as "cuda". By default, on the CPU.
         jobs: The number of workers. By default, all cores. Only a chain network depends on it, by
             rounding.
@@ -112,18 +115,21 @@ def train(
     if init is not None:
         if stage != "chain" or hmm_order != 1 or densities or gaussians or graphemes:
             raise InputError(
-                "--init keeps the model's own stage, phones and sizes, so it takes no --stage, "
-                "--hmm-order, --densities, --gaussians or --graphemes"
+                "--init keeps the model's own stage, phones and sizes, so it takes no other "
+                "--stage, and no --hmm-order, --densities, --gaussians or --graphemes"
             )
         start = _model_to_adapt(init, out)
-        lexicon = start.lexicon_with(lexicon, covering=spoken)
+        lexicon = start.lexicon_with(_with_own_words(start, lexicon), covering=spoken)
     elif graphemes == (lexicon is not None):
         raise InputError("give either a lexicon or --graphemes")
     elif lexicon is None:
         lexicon = graphemic_lexicon(spoken, corpus.path)
-    elif not isinstance(lexicon, Lexicon):
-        lexicon = Lexicon.read(lexicon)
+    else:
+        lexicon = lexicon if isinstance(lexicon, Lexicon) else Lexicon.read(lexicon)
+        lexicon = with_typed_words(lexicon, spoken)
     lexicon.check_covers(spoken, "trained as <unk>", corpus.path)
+    if start is None:
+        warn_of_empty_transcripts(corpus)
 
     with claimed(out):
         run = _Run(corpus, lexicon, Path(out), hmm_order, jobs)
@@ -144,6 +150,8 @@ def train(
 
 
 def _model_to_adapt(init: AcousticModel | StrPath, out: StrPath) -> AcousticModel:
+    if not isinstance(init, AcousticModel) and Path(init).is_file():
+        raise InputError("--init takes a model's folder, and not one of its files", init)
     model = init if isinstance(init, AcousticModel) else AcousticModel.load(init)
     if model.chain is None:
         cause = "--init adapts a chain model, and this is none; `--stage chain` trains one"
@@ -151,6 +159,16 @@ def _model_to_adapt(init: AcousticModel | StrPath, out: StrPath) -> AcousticMode
     if model.folder and model.folder.resolve() == Path(out).resolve():
         raise InputError("the adapted model would replace the one of --init; choose another", out)
     return model
+
+
+def _with_own_words(model: AcousticModel, lexicon: Lexicon | StrPath | None) -> Lexicon:
+    """The user's lexicon, and the model's pronunciations of all other words."""
+    if lexicon is None:
+        return model.lexicon
+    own = model.lexicon_with(lexicon)
+    others = [word for word in model.lexicon.vocabulary if not own.entries(word)]
+    entries = [(word, phones) for word in others for phones in model.lexicon.pronunciations(word)]
+    return own.extended(entries) if entries else own
 
 
 class _Run:
@@ -167,6 +185,7 @@ class _Run:
         self._stages = Stages(out / "stages")
         self._features = self._stages.run("features", self._store_features, corpus.utterances)
         self._done: list[Stage] = [self._features]
+        self._misfits: list[Skipped] = []
         self.hours: float = self._features.notes["hours"]
 
     def train_mixtures(self, schedule: Schedule, size: ModelSize) -> None:
@@ -192,8 +211,14 @@ class _Run:
     def take_over(self, start: AcousticModel) -> None:
         """Make a trained model the last stage, in place of all those of a flat start."""
         model = replace(start, lexicon=self._lexicon)
+
+        def save_and_screen(path: Path) -> dict[str, Any]:
+            model.save(path)
+            return {"skipped": misfits(self._corpus, model, self._jobs)}
+
         inputs = (self._features, self._lexicon.content(), start.chain)
-        self._done.append(self._stages.run("init", model.save, *inputs))
+        self._done.append(self._stages.run("init", save_and_screen, *inputs))
+        self._misfits = [Skipped(**entry) for entry in self._done[-1].notes["skipped"]]
 
     def train_chain(self, densities: int | None, epochs: float | None, device: str | None) -> None:
         """Add a chain network to the last stage's model, or adapt the one that it has."""
@@ -248,7 +273,7 @@ class _Run:
         return Training(
             model=model,
             utterances=last.notes["utterances"],
-            skipped=tuple(Skipped(**entry) for entry in skipped),
+            skipped=(*(Skipped(**entry) for entry in skipped), *self._misfits),
             seconds=sum(stage.seconds for stage in stages),
             key=last.key,
         )
@@ -271,7 +296,8 @@ class _Run:
 
     def _from_last_stage(self) -> Trainer:
         model = replace(AcousticModel.load(self._done[-1].path), lexicon=self._lexicon)
-        return Trainer(model, self._examples, self._jobs)
+        wrong = {each.id for each in self._misfits}
+        return Trainer(model, [each for each in self._examples if each.id not in wrong], self._jobs)
 
     def _train_g2p(self, path: Path) -> None:
         Speller.train(self._lexicon, jobs=self._jobs).save(path)

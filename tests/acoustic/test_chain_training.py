@@ -99,6 +99,7 @@ def test_init_adapts_to_a_voice_that_the_model_lacks(tones, model, tmp_path, run
     test = core.read_corpus(higher_voices(tmp_path / "test", 1, 10))
     done = run("am", "train", own, "--init", model.folder, "-o", tmp_path / "am", "--epochs", 30)
     assert done.status == 0 and "a chain network" in done.out and "on dev" in done.err
+    assert "hardly hears the transcripts' words" in done.err
     before = errors(test, model, tones.bigram)
     assert errors(test, tmp_path / "am", tones.bigram) < before / 2
 
