@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Literal
@@ -11,6 +12,7 @@ from typing import Literal
 from ..acoustic.model import AcousticModel
 from ..acoustic.pronunciation.lexicon import Lexicon
 from ..core.errors import InputError, StrPath, some, warn
+from ..core.runtime.cache import read_unpacked
 from ..core.vocabulary import Vocabulary
 from ..lm.protocol import LanguageModel
 from ..lm.storage import as_model, load
@@ -36,7 +38,7 @@ def bundled(name: Bundled) -> Path:
     Args:
         name: "acoustic" for the acoustic model's folder, "confusions" for its confusions of spoken
             letters, "written" for the model of written forms, or one of the language models
-            "bigram", "distant" (a d-3-gram) and "stack".
+            "bigram" (the one that HMMs search with), "distant" (a d-3-gram) and "stack".
 
     Returns:
         Its path.
@@ -47,7 +49,9 @@ def bundled(name: Bundled) -> Path:
         'bigram.lm.xz'
     """
     if name not in _FILES:
-        raise InputError(f'no bundled model is called "{name}"; there are {some(_FILES)}')
+        raise InputError(
+            f'no bundled model is called "{name}"; there are {some(_FILES, len(_FILES))}'
+        )
     return _FOLDER / _FILES[name]
 
 
@@ -58,7 +62,7 @@ def searchable(model: LanguageModel) -> LanguageModel:
     """
     if not model.is_costly:
         return model
-    return model.guide or load(bundled("bigram"))
+    return model.guide or language_model(bundled("bigram"))
 
 
 def is_bundled_lm(lm: LanguageModel | StrPath | None) -> bool:
@@ -116,9 +120,19 @@ def acoustic_model(model: AcousticModel | StrPath | None) -> AcousticModel:
     """The model itself, the one in that folder, or else the bundled one."""
     if isinstance(model, AcousticModel):
         return model
-    return AcousticModel.load(bundled("acoustic") if model is None else model)
+    if model is not None:
+        return AcousticModel.load(model)
+    files = _FOLDER / "acoustic.model.xz", _FOLDER / "chain.model.xz"
+    return replace(read_unpacked(AcousticModel.load, *files), folder=_FOLDER)
+
+
+def language_model(model: LanguageModel | StrPath, device: str | None = None) -> LanguageModel:
+    """The model itself, or the one in that file. A bundled one is decompressed only once."""
+    if isinstance(model, LanguageModel) or not is_bundled_lm(model):
+        return as_model(model, device)
+    return read_unpacked(load, Path(model))
 
 
 def optional_lm(model: LanguageModel | StrPath | None, device: str | None) -> LanguageModel | None:
     """The model itself, the one in that file, or None."""
-    return None if model is None else as_model(model, device)
+    return None if model is None else language_model(model, device)

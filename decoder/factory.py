@@ -20,6 +20,7 @@ from .attention.recogniser import WhisperRecogniser
 from .ctc.decoder import CTC_BEAMS, CtcDecoder, DefaultLm
 from .ctc.recogniser import CtcRecogniser
 from .defaults import bundled
+from .hmm.frame_scorer import frame_scorer
 from .hmm.recogniser import Recogniser
 from .plan import Plan
 from .search.first_pass import Beams
@@ -172,7 +173,7 @@ def _hmm_recogniser(options: Options) -> Recogniser:
     arguments = _with_beams(options, Beams())
     adapt = not arguments.pop("no_adapt", False)
     recogniser = Recogniser(**arguments, adapt=adapt)
-    if recogniser.model.adapted is None:
+    if not frame_scorer(recogniser.model).can_adapt:
         warn_of_no_effect(options, ["no_adapt"], "a model that does not adapt")
     _check_device(options, recogniser._plan)
     return recogniser

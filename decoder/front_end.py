@@ -67,6 +67,11 @@ class Segment(NamedTuple):
     start: int
     """The number of its first frame in the recording."""
     frames: F32
+    mean: F32 | None = None
+    """What is still to be taken from each frame. Done at once, it would copy the recording."""
+
+    def normalised(self) -> F32:
+        return self.frames if self.mean is None else self.frames - self.mean
 
 
 class Piece(NamedTuple):

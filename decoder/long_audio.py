@@ -43,7 +43,7 @@ def transcribe_frames(
             recording = str(number) if len(segments) > 1 else ""
             for place, segment in enumerate(segments):
                 piece_id = f"{id} {place}" if place else id
-                yield Piece(piece_id, segment.frames, number, recording, start_times[place])
+                yield Piece(piece_id, segment.normalised(), number, recording, start_times[place])
 
     rescored = plan.rescore(decoder.lattices(pieces(), jobs), jobs)
     for lattice in decoder.as_written(rescored):

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import acoustic, core, decoder, lm
-from .common.bundled_lms import PMI, SETTINGS, SharedParts
+from .common.bundled_lms import BOOKS_BIGRAM, PMI, SETTINGS, SharedParts
 from .common.experiment import D2_B, D3_A, LOG_LINEAR, MIXED, NEWS
 
 
@@ -45,10 +45,10 @@ def bundle_acoustic_model(data: Path, work: Path, folder: Path) -> None:
 
 
 def bundle_language_models(data: Path, folder: Path) -> None:
-    """Store the bigram, the d-3-gram, the stack, and the weights of the demo's other rows."""
+    """Store the models of the books, and the weights of the demo's other rows."""
     text = lm.read_text(data / "text" / "books-train.txt.xz", data / "text" / "vocab-40k.txt")
     dev = lm.read_text(data / "text" / "books-dev.txt.xz")
-    lm.save(lm.train_ngram(text, 2, cutoffs=[0, 3]), folder / "bigram.lm.xz", compact=True)
+    lm.save(lm.train_ngram(text, 2, cutoffs=[0, 3]), folder / BOOKS_BIGRAM, compact=True)
     distant = lm.train_distant(text, 3, dev=dev, weights="B", cutoffs=[2, 4])
     lm.save(distant, folder / "distant.lm.xz", compact=True)
     lm.save(_small_stack(text, dev), folder / "stack.lm.xz", compact=True)

@@ -35,7 +35,7 @@ def demo(
     models = bundled_lms()
     bigram = models.pop(FIRST_PASS)
     recogniser = decoder.Recogniser(lm=bigram)
-    core.announce("Decoding. The first run also compiles the kernels, which takes about a minute.")
+    core.announce("Decoding")
     started = time.process_time()
     decoding = recogniser.decode(test, jobs)
     first_pass = list(decoding.required())

@@ -106,9 +106,17 @@ def utterance_blocks(utterance: Utterance) -> Iterator[F32]:
     )
 
 
+def features_of(blocks: Iterable[F32], kind: FeatureKind) -> F32:
+    """The features of audio in blocks. A buffer grows in place, where a list would be copied."""
+    buffer = bytearray()
+    for features in map(FeatureComputer(kind), blocks):
+        buffer += features.tobytes()
+    return np.frombuffer(buffer, np.float32).reshape(-1, kind.size)
+
+
 def utterance_features(utterance: Utterance, kind: FeatureKind = MFCC) -> F32:
     """The features of an utterance's audio. Raises InputError if that cannot be used."""
-    features = np.concatenate(list(map(FeatureComputer(kind), utterance_blocks(utterance))))
+    features = features_of(utterance_blocks(utterance), kind)
     if not len(features):
         raise InputError("the audio is shorter than one frame of 25 ms", utterance.audio)
     return features

@@ -5,24 +5,17 @@ the prefetch instruction. Each is left out if a release of numba lacks what it n
 speed and changes no result.
 """
 
-import os
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 import numba
-import platformdirs
 from numba.extending import intrinsic
 
+from .cache import cache_folder
+
 _CHANGED_INTERNALS = (ImportError, AttributeError, TypeError)
-
-
-def cache_folder() -> Path:
-    """Where machine code is kept: under `RELATTICE_CACHE`, or in the user's cache folder."""
-    chosen = os.environ.get("RELATTICE_CACHE")
-    return Path(chosen or platformdirs.user_cache_dir("relattice")) / "kernels"
 
 
 def compile_cached(function: FunctionType, digest: str, options: Mapping[str, object]) -> Any:
@@ -31,9 +24,8 @@ def compile_cached(function: FunctionType, digest: str, options: Mapping[str, ob
     dispatcher = numba.njit(nogil=True, error_model="numpy", **tuning)(function)
     if not numba.config.DISABLE_JIT:
         checked = "-checked" if numba.config.BOUNDSCHECK else ""
-        folder = cache_folder() / f"{function.__module__}-{digest}{checked}"
-        # numba raises RuntimeError if the folder cannot be written. Every run then compiles.
-        with suppress(RuntimeError, *_CHANGED_INTERNALS):
+        folder = cache_folder() / "kernels" / f"{function.__module__}-{digest}{checked}"
+        with suppress(*_CHANGED_INTERNALS):
             from .kernel_cache import cache_in
 
             dispatcher._cache = cache_in(folder)(function)

@@ -16,6 +16,8 @@ import numba
 from numba.core import caching
 from numba.core.runtime import rtsys
 
+from .cache import report_missing_kernel
+
 # A damaged entry, a full disk, or a method of numba's that is gone or takes other arguments.
 _CACHE_FAULTS = (EOFError, OSError, pickle.UnpicklingError, AttributeError, TypeError)
 
@@ -46,6 +48,11 @@ def cache_in(folder: Path) -> Any:
         def get_cache_path(self) -> str:
             return str(folder)
 
+        def ensure_cache_path(self) -> None:
+            """numba's own refuses a folder that it cannot write, which may still be read."""
+            with suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+
         def get_source_stamp(self) -> str:
             return folder.name
 
@@ -63,11 +70,13 @@ def cache_in(folder: Path) -> Any:
 
         def load_overload(self, signature: Any, context: Any) -> Any:
             """numba's own first imports its whole compiler, which takes a third of a second."""
-            try:
+            compiled = None
+            with suppress(*_CACHE_FAULTS):
                 rtsys.initialize(context)
-                return self._load_overload(signature, context)
-            except _CACHE_FAULTS:
-                return None
+                compiled = self._load_overload(signature, context)
+            if compiled is None:
+                report_missing_kernel()
+            return compiled
 
         def save_overload(self, signature: Any, result: Any) -> None:
             with suppress(*_CACHE_FAULTS):

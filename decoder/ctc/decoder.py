@@ -37,6 +37,7 @@ from ..long_audio import transcribe_frames
 from ..plan import Plan, SearchTraits, plan_decoding
 from ..search.first_pass import Beams
 from ..search.rejection import Verifier, wants_rejection
+from ..search.settling import settled
 from ..transcript import Transcript, final_words
 from .alignment import ForcedAligner, ForcedTranscript
 from .frame_decoder import CtcFrameDecoder, Matrix
@@ -418,8 +419,13 @@ class CtcStream:
 
     def __init__(self, decoder: CtcDecoder) -> None:
         self._decoder = decoder
-        self._search = decoder._frame_decoder.search.first_pass.new_search()
-        self._costs = margin(decoder._tokens)  # it grows by doubling
+        self._first_pass = decoder._frame_decoder.search.first_pass
+        self._search = self._first_pass.new_search()
+        self._blocks = [margin(decoder._tokens)[:0]]
+        """The costs of all frames."""
+        self._settled_words: tuple[str, ...] = ()
+        self._costs = margin(decoder._tokens)
+        """The costs of the frames after those words. The array grows by doubling."""
         self._frames = 1
         self.is_finished = False
 
@@ -435,27 +441,46 @@ class CtcStream:
         """
         if self.is_finished:
             raise InputError("the stream is finished; open a new one")
-        self._append(token_costs(scores, self._decoder._tokens))
-        frame_decoder = self._decoder._frame_decoder
-        search = frame_decoder.search
+        self._blocks.append(token_costs(scores, self._decoder._tokens))
+        self._append(self._blocks[-1])
         waiting = self._costs[self._search.frames : self._frames].copy()
-        settled = search.prepare(waiting)
-        self._search.advance(waiting[:settled])
+        ready = self._decoder._frame_decoder.search.prepare(waiting)
+        self._search.advance(waiting[:ready])
         if not self._search.frames:
-            return ()
-        found = search.first_pass.found(self._search, finished=False)
-        costs = self._costs[: self._frames]
-        batch = search.batch([""], [found], [self._costs[: self._frames + 1]])
-        final_lm = self._decoder._plan.final_lm
-        if frame_decoder.spotter is not None and final_lm is not None and not final_lm.is_costly:
-            spotted = frame_decoder.spotter.added_to(batch, [costs])
-            batch = Batch.of(*self._decoder._plan.rescore(iter(spotted), 1))
-        return frame_decoder.recased(batch)[0].best_path().words
+            return self._settled_words
+        path = self._best_path()
+        words = self._settled_words + path.words
+        self._restart_if_long(path)
+        return words
 
     def finish(self) -> Decoding:
         """End the utterance, and give what `CtcDecoder.decode` would for all its frames."""
         self.is_finished = True
-        return self._decoder.decode(-self._costs[1 : self._frames, :GAP])
+        return self._decoder.decode(-np.concatenate(self._blocks)[:, :GAP])
+
+    def _best_path(self) -> Path:
+        frame_decoder = self._decoder._frame_decoder
+        found = self._first_pass.found(self._search, finished=False)
+        costs = self._costs[: self._frames + 1]
+        shift = frame_decoder.frame_shift
+        batch = frame_decoder.search.batch([""], [found], [costs], frame_shift=shift)
+        final_lm = self._decoder._plan.final_lm
+        if frame_decoder.spotter is not None and final_lm is not None and not final_lm.is_costly:
+            spotted = frame_decoder.spotter.added_to(batch, [self._costs[: self._frames]])
+            batch = Batch.of(*self._decoder._plan.rescore(iter(spotted), 1))
+        return frame_decoder.recased(batch)[0].best_path()
+
+    def _restart_if_long(self, path: Path) -> None:
+        """A grammar's sentence is never cut."""
+        frame_shift = path.lattice.frame_shift
+        done = settled(path, self._search.frames * frame_shift)
+        if done is None or self._first_pass.is_closed:
+            return
+        self._settled_words += done.words
+        unsettled = self._costs[1 + round(done.seconds / frame_shift) : self._frames].copy()
+        self._frames = 1
+        self._append(unsettled)
+        self._first_pass.restart(self._search)
 
     def _append(self, costs: F32) -> None:
         frames = self._frames + len(costs)

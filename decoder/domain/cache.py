@@ -16,7 +16,7 @@ from pathlib import Path
 from ...core.errors import InputError, StrPath
 from ...core.io.files import STANDARD_STREAM
 from ...core.io.overwriting import check_input
-from ...core.runtime.compiler import cache_folder
+from ...core.runtime.cache import cache_folder
 from ...core.runtime.progress import announce
 from ...core.runtime.stages import key_of
 from ...lm.protocol import LanguageModel
@@ -52,7 +52,7 @@ def cached(text: TextFiles, build: Callable[[], LanguageModel], *settings: objec
     if digests is None:
         return build()
     key = key_of(digests, _code_digests(build), *settings)
-    path = cache_folder().parent / "text-models" / f"{key[:32]}.lm"
+    path = cache_folder() / "text-models" / f"{key[:32]}.lm"
     with suppress(InputError, OSError):  # it is missing, or damaged
         model = load(path)
         _mark_as_used(path)

@@ -1,8 +1,10 @@
 """A user's own prose, mixed with the bundled models of general English.
 
-The text is read aloud. Its bigram is merged with the bundled one for the search, and its 4-gram is
-mixed with the bundled stack for the lattices, so a small text loses no word and no general English.
+The text is read aloud. Its bigram is merged with the general one for the search, and its 4-gram is
+mixed with the others for the lattices, so a small text loses no word and no general English.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,10 +15,10 @@ from ...lm.combination.domain import DomainModel, OpenMixture
 from ...lm.ngram.merging import merge
 from ...lm.ngram.smoothing import train_ngram
 from ...lm.protocol import LanguageModel
-from ...lm.storage import load
 from ...lm.text.normalisation import Case
 from ...lm.text.text import Text
-from ..defaults import bundled, is_english
+from ..defaults import bundled, is_english, language_model
+from . import general
 from .cache import TextFiles, cached
 from .prose import read_spoken
 
@@ -31,12 +33,15 @@ _LARGEST_WEIGHT_IN_SEARCH = 0.6
 """A bigram cannot follow the topic, so its lattices must hold the words of any."""
 _OFF_TOPIC_SHARE = 0.02
 """What is left of the text's weight in a sentence on another topic."""
+_GENERAL_SHARES_ON_TOPIC = 0.5, 0.5
+"""How the rest is shared between present-day prose and the books."""
+_GENERAL_SHARES_OFF_TOPIC = 0.15, 0.85
 
 
 def mixed_lm(text: TextFiles) -> LanguageModel:
     """The model of English prose and the bundled ones, from the cache if it is there."""
-    sources = bundled("bigram"), bundled("stack")
-    return cached(text, lambda: _with_bundled_models(read_spoken(text)), *sources)
+    sources = bundled("bigram"), *general.PARTS
+    return cached(text, lambda: with_bundled_models(read_spoken(text)), *sources)
 
 
 def lm_for_lexicon(text: TextFiles, lexicon: Lexicon, language: str | None) -> LanguageModel:
@@ -60,20 +65,23 @@ def text_weight(words: int) -> float:
     return float(min(odds / (1 + odds), _LARGEST_WEIGHT))
 
 
-def _with_bundled_models(text: Text) -> LanguageModel:
-    bigram = load(bundled("bigram"))
-    stack = load(bundled("stack"))
+def with_bundled_models(text: Text) -> LanguageModel:
+    """The model of a text in spoken form, mixed with those of general English."""
+    bigram = language_model(bundled("bigram"))
+    present_day, stack = map(language_model, general.PARTS)
     text = text.over(_known_and_commonest(text, bigram.vocabulary))
     weight = text_weight(len(text.words) - 2 * len(text))
-    in_search = _shares(min(weight, _LARGEST_WEIGHT_IN_SEARCH))
+    in_search = _shares(min(weight, _LARGEST_WEIGHT_IN_SEARCH), [1])
     first_pass = merge(OpenMixture([train_ngram(text, 2), bigram], in_search))
-    parts = [train_ngram(text, _ORDER), stack]
-    model = DomainModel(parts, _shares(weight), first_pass, _shares(_OFF_TOPIC_SHARE * weight))
+    parts = [train_ngram(text, _ORDER), present_day, stack]
+    on_topic = _shares(weight, _GENERAL_SHARES_ON_TOPIC)
+    off_topic = _shares(_OFF_TOPIC_SHARE * weight, _GENERAL_SHARES_OFF_TOPIC)
+    model = DomainModel(parts, on_topic, first_pass, off_topic)
     return model.with_settings(**stack.settings.changed())
 
 
-def _shares(weight_of_text: float) -> list[float]:
-    return [weight_of_text, 1 - weight_of_text]
+def _shares(weight_of_text: float, general_shares: Sequence[float]) -> list[float]:
+    return [weight_of_text, *((1 - weight_of_text) * share for share in general_shares)]
 
 
 def _alone(text: Text) -> LanguageModel:

@@ -18,6 +18,9 @@ from ...acoustic.hmm.topology import Topology
 from ...acoustic.model import AcousticModel
 from ...core.arrays import F32
 
+_CHAIN_BEAM_SHARE = 0.8
+"""On dev speech, the whole beam took twice the time and made as many errors."""
+
 
 class FrameScorer(NamedTuple):
     """What the search needs of an acoustic model."""
@@ -32,12 +35,20 @@ class FrameScorer(NamedTuple):
     """How many frames a row of costs stands for."""
     durations: Durations | None = None
     can_adapt: bool = False
+    beam_share: float = 1.0
+    """How much of the search's beam it needs to lose no more paths than a GMM does."""
 
 
 def frame_scorer(model: AcousticModel) -> FrameScorer:
     if model.chain:
-        costs = partial(_chain_costs, model.chain, model.lm_scale)
-        return FrameScorer(FILTERBANK, model.chain.topology, costs, model.chain.reach, SUBSAMPLING)
+        return FrameScorer(
+            FILTERBANK,
+            model.chain.topology,
+            partial(_chain_costs, model.chain, model.lm_scale),
+            model.chain.reach,
+            SUBSAMPLING,
+            beam_share=_CHAIN_BEAM_SHARE,
+        )
     return FrameScorer(
         MFCC,
         model.hmms.topology,

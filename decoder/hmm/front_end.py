@@ -17,7 +17,7 @@ from ...acoustic.adaptation import adapt_to
 from ...acoustic.frontend.features import (
     FRAME_SHIFT,
     RATE,
-    FeatureComputer,
+    features_of,
     mean_of,
     utterance_features,
 )
@@ -62,7 +62,7 @@ class FeatureEncoder(Encoder):
 
     def encode(self, blocks: Iterable[F32], jobs: int | None) -> F32:
         with single_threaded_blas():
-            return np.concatenate(list(map(FeatureComputer(self.kind), blocks)))
+            return features_of(blocks, self.kind)
 
     def encode_utterance(self, utterance: Utterance, jobs: int | None) -> F32:
         with single_threaded_blas():
@@ -114,22 +114,25 @@ class HmmDecoder(FrameDecoder):
             lm = lm.units
         elif phrase_variants is not None:
             raise InputError("variants of phrases need a phrase model in the first pass")
+        beams = beams or Beams()
+        beams = replace(beams, beam=beams.beam * scorer.beam_share)
         self.first_pass = HmmPass(
             scorer.topology, self.lexicon, lm, scales, beams, scorer.durations, scorer.subsampling
         )
         rejects = wants_rejection(lm, self.first_pass.is_closed, reject)
         if self.first_pass.is_closed:
-            self.verifier = Verifier.for_hmms(scorer.topology, model.lm_scale, rejects)
+            verifier = Verifier.for_chain if model.chain else Verifier.for_hmms
+            self.verifier = verifier(scorer.topology, model.lm_scale, rejects)
 
     def split(self, frames: F32) -> list[Segment]:
-        """The stretches of speech, less their mean. A grammar gets them as one sentence."""
+        """The stretches of speech, with their mean. A grammar gets them as one sentence."""
         spans = speech_segments(frames, self._scorer.features) if len(frames) else []
         if not spans:
             spans = [slice(0, 0)]
         if self.first_pass.is_closed:
             spans = [slice(spans[0].start, spans[-1].stop)]
         mean = mean_of((frames[span] for span in spans), self._scorer.features)
-        return [Segment(span.start, frames[span] - mean) for span in spans]
+        return [Segment(span.start, frames[span], mean) for span in spans]
 
     def lattices(self, pieces: Iterable[Piece], jobs: int | None) -> Iterator[Lattice]:
         return track(self.search_all(self.adapt_all(pieces, jobs), jobs), "decoding")

@@ -27,13 +27,14 @@ from ...lm.broadcast.phrase_model import PhraseModel
 from ...lm.combination.domain import own_first_pass
 from ...lm.combination.hot_words import HotWords, as_boosts
 from ...lm.protocol import LanguageModel
-from ...lm.storage import as_model, load
 from .. import defaults
+from ..domain import general
 from ..domain.mixing import lm_for_lexicon
 from ..domain.word_pieces import pieces_among, refuse_pieces
 from ..front_end import Piece
 from ..plan import Plan, SearchTraits, plan_decoding
 from ..search.first_pass import Beams
+from ..search.rejection import allows_other_speech
 from ..transcriber import Transcriber, warning_of_empty_lattices
 from .front_end import AdaptedPiece, FeatureEncoder, HmmDecoder
 from .streaming import Stream
@@ -42,12 +43,15 @@ _LEAST_SHARE_OF_THE_SCALE = 0.1
 """A language model with less of the acoustic model's LM scale was not meant for HMMs."""
 
 
-class _BundledStack:
+class _GeneralEnglish:
     """It takes time to load, which `decode` is spared, and copies of a recogniser share."""
+
+    def __init__(self, bigram: LanguageModel) -> None:
+        self._bigram = bigram
 
     @cached_property
     def model(self) -> LanguageModel:
-        return load(defaults.bundled("stack"))
+        return general.general_lm(self._bigram)
 
 
 class Recogniser(Transcriber):
@@ -58,8 +62,8 @@ class Recogniser(Transcriber):
     Args:
         model: An acoustic model or its folder. By default, the bundled one.
         lm: The model or grammar that guides the search, or its file. Its words are the vocabulary.
-            By default it is the bundled bigram, and `transcribe` then also rescores with the
-            bundled stack. A phrase model adds its phrases to the lexicon, though lattices and
+            By default it is the bundled bigram, and `transcribe` then also rescores with larger
+            bundled models. A phrase model adds its phrases to the lexicon, though lattices and
             transcripts still have plain words.
         text: In place of `lm`, a file or several of prose like that which is spoken, as people
             write it. Its words join the vocabulary, and its model is mixed with the bundled ones.
@@ -140,10 +144,11 @@ class Recogniser(Transcriber):
         if lm is None and contexts:
             lm = next(iter(contexts.values()))
 
-        self._bundled_stack = _BundledStack() if lm is None and rescore_lm is None else None
+        has_no_lms = lm is None and rescore_lm is None
         lm = defaults.bundled("bigram") if lm is None else lm
         defaults.check_suits_lexicon(lm, lexicon)
-        self._lm = as_model(lm, device)
+        self._lm = defaults.language_model(lm, device)
+        self._general = _GeneralEnglish(self._lm) if has_no_lms else None
         self._rescore_lm = defaults.optional_lm(rescore_lm, device)
         if bigram := own_first_pass(self._lm):
             self._rescore_lm = self._rescore_lm or self._lm
@@ -151,6 +156,9 @@ class Recogniser(Transcriber):
         if not pieces_among(lexicon.vocabulary):
             refuse_pieces(self._lm)
             refuse_pieces(self._rescore_lm)
+        if self.model.chain and self.model.network and _rejects(self._lm, reject):
+            # A network that was trained frame by frame tells other speech apart more surely.
+            self.model = replace(self.model, chain=None)
         traits = SearchTraits(
             lm_scale=self.model.lm_scale,
             gives_true_lm_costs=True,
@@ -283,8 +291,13 @@ class Recogniser(Transcriber):
 
     @cached_property
     def _transcription_plan(self) -> Plan:
-        if self._bundled_stack is None:
+        if self._general is None:
             return self._plan
-        stack = self._bundled_stack.model
-        with_stack = self._plan_for(None, rescore_lm=stack, hot_words=self._hot_words)
-        return replace(self._plan, final_lm=with_stack.final_lm)
+        rescoring = self._plan_for(None, rescore_lm=self._general.model, hot_words=self._hot_words)
+        return replace(self._plan, final_lm=rescoring.final_lm)
+
+
+def _rejects(lm: LanguageModel, reject: bool) -> bool:
+    """Whether this is a grammar, outside which speech is to be rejected."""
+    is_asked_for = reject or allows_other_speech(lm)
+    return is_asked_for and defaults.searchable(lm).bigram_table().is_closed

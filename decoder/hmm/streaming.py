@@ -1,8 +1,8 @@
 """Recognition of audio that is still arriving.
 
-Partial results come from one unadapted search with a running mean, which visits each frame
-once. The final result decodes everything again, since the mean and the speaker's transform are
-only known at the end.
+Partial results come from one unadapted search with a running mean, which visits each frame about
+once. The final result decodes everything again, since the mean and the speaker's transform are only
+known at the end.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,8 @@ from ...core.arrays import F32
 from ...core.errors import InputError
 from ...core.io.audio import as_samples, checked_rate
 from ...core.runtime.jobs import single_threaded_blas
-from ...lattices.lattice import Lattice
+from ...lattices.lattice import Lattice, Path
+from ..search.settling import settled
 from ..transcript import Transcript
 from .frame_scorer import frame_scorer
 from .hmm_pass import HmmPass
@@ -44,7 +45,7 @@ class Stream:
         >>> stream = decoder.Recogniser().stream(16000)
         >>> for start in range(0, len(samples), 8000):
         ...     words_so_far = stream.accept(samples[start : start + 8000])
-        >>> stream.finish().words[0].word == words_so_far[0]
+        >>> stream.finish().words[1].word == words_so_far[1]
         True
     """
 
@@ -65,7 +66,10 @@ class Stream:
         self._search = first_pass.new_search()
         self._blocks: list[F32] = []
         self._recent = np.zeros((0, self._scorer.features.size), np.float32)
-        """The frames that have not been searched, after those that are their context."""
+        """The frames since the search last began, after those that are their context."""
+        self._context = 0
+        """How many of them are context."""
+        self._settled_words: tuple[str, ...] = ()
         self._feature_sum = np.zeros(self._scorer.features.size)
         self._frame_count = 0
         self._is_finished = False
@@ -82,9 +86,12 @@ class Stream:
         self._add_samples(as_samples(samples), is_last=False)
         self._advance_search()
         if not self._search.frames:
-            return ()
+            return self._settled_words
         lattice = self._first_pass.lattice(self._search, "", FRAME_SHIFT, finished=False)
-        return self._with_plain_words(lattice).best_path().words
+        path = self._with_plain_words(lattice).best_path()
+        words = self._settled_words + path.words
+        self._restart_if_long(path)
+        return words
 
     def finish(self) -> Transcript:
         """End the stream, and return what `transcribe` would for the whole audio."""
@@ -108,13 +115,25 @@ class Stream:
         """Search the frames whose right context has arrived."""
         reach = self._scorer.reach
         subsampling = self._scorer.subsampling
-        waiting = self._frame_count - self._search.frames * subsampling
-        ready = (waiting - reach) // subsampling * subsampling
+        searched = self._context + self._search.frames * subsampling
+        ready = (len(self._recent) - searched - reach) // subsampling * subsampling
         if self._frame_count < _MIN_FRAMES_FOR_MEAN or ready <= 0:
             return
-        features = self._recent - (self._feature_sum / self._frame_count).astype(np.float32)
-        start = len(features) - waiting
+        start = min(searched, reach)
+        mean = (self._feature_sum / self._frame_count).astype(np.float32)
+        features = self._recent[searched - start :] - mean
         with single_threaded_blas():
             costs = self._scorer.costs(features, None, start, start + ready)
         self._search.advance(costs)
-        self._recent = self._recent[max(0, start + ready - reach) :]
+
+    def _restart_if_long(self, path: Path) -> None:
+        """A grammar's sentence is never cut."""
+        subsampling = self._scorer.subsampling
+        done = settled(path, self._search.frames * subsampling * FRAME_SHIFT)
+        if done is None or self._first_pass.is_closed:
+            return
+        self._settled_words += done.words
+        first = self._context + round(done.seconds / FRAME_SHIFT / subsampling) * subsampling
+        self._context = min(first, self._scorer.reach)
+        self._recent = self._recent[first - self._context :]
+        self._first_pass.restart(self._search)

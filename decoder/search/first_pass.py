@@ -150,15 +150,27 @@ class FirstPass:
 
     def new_search(self) -> Search:
         """A search that is the caller's to keep."""
-        return self._restarted(Search(self._graph, self._first_states, self.densities))
+        search = Search(self._graph, self._first_states, self.densities)
+        self.restart(search)
+        return search
+
+    def restart(self, search: Search) -> None:
+        """Have one of this pass's searches begin another utterance."""
+        if self._full_lm is None:
+            search.restart(None)
+        else:
+            units = self._leaves.units
+            search.restart(LmStates(self._full_lm, self._bigram, units, self.scales.lm_scale))
 
     @contextmanager
     def searching(self) -> Iterator[Search]:
         """A search on loan. It keeps the lazy graph that earlier utterances built."""
         try:
-            search = self._restarted(self._idle_searches.pop())
+            search = self._idle_searches.pop()
         except IndexError:
             search = self.new_search()
+        else:
+            self.restart(search)
         yield search
         self._idle_searches.append(search)
 
@@ -222,14 +234,6 @@ class FirstPass:
             states = ends["history"][links.sources[scored]]
             costs[scored], _ = search.lm_states.advance(states, words[scored])
         return costs
-
-    def _restarted(self, search: Search) -> Search:
-        if self._full_lm is None:
-            search.restart(None)
-        else:
-            units = self._leaves.units
-            search.restart(LmStates(self._full_lm, self._bigram, units, self.scales.lm_scale))
-        return search
 
     def _scaled(self, costs: F32) -> I32:
         """The costs times the LM scale, in search units. Infinity stays, even at a scale of 0."""

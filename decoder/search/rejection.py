@@ -28,6 +28,8 @@ OTHER_SPEECH = "[unk]"
 # Costs for each second, chosen on the dev tasks of `benchmarks/commands.py`.
 _HMM_TOLERANCE_PER_LM_SCALE = 30.0
 _HMM_LEAST_GAIN = 200.0
+_CHAIN_TOLERANCE_PER_LM_SCALE = 35.5
+_CHAIN_LEAST_GAIN = 150.0
 _CTC_TOLERANCE = 25.0
 _CTC_LEAST_GAIN = 10.0
 
@@ -59,6 +61,13 @@ class Verifier:
         """The usual LM scale tells how sharp a model's frame costs are."""
         silence = np.unique(topology.densities[topology.phones == SILENCE])
         return cls(rejects, _HMM_TOLERANCE_PER_LM_SCALE * lm_scale, silence, _HMM_LEAST_GAIN)
+
+    @classmethod
+    def for_chain(cls, topology: Topology, lm_scale: float, rejects: bool) -> Self:
+        """A chain is trained on whole paths, so even right words stray further from free speech."""
+        tolerance = _CHAIN_TOLERANCE_PER_LM_SCALE * lm_scale
+        usual = cls.for_hmms(topology, lm_scale, rejects)
+        return replace(usual, tolerance=tolerance, least_gain=_CHAIN_LEAST_GAIN)
 
     @classmethod
     def for_ctc(cls, blank: int, rejects: bool) -> Self:

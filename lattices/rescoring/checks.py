@@ -39,8 +39,8 @@ def expecting_durations(lattices: Iterable[Lattice]) -> Iterator[Lattice]:
                 has_warned = True
                 warn(
                     f"the duration weight has no effect on lattices such as {batch.ids[0]}: only "
-                    "those of our HMM decoder have phone durations, and only our archive keeps "
-                    "them. For Kaldi's, give --kaldi-alignments"
+                    "those of our HMMs without a chain model have phone durations, and only our "
+                    "archive keeps them. For Kaldi's, give --kaldi-alignments"
                 )
             yield batch
 

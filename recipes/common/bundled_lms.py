@@ -26,6 +26,8 @@ from .experiment import (
 
 SETTINGS = "settings.json.xz"
 PMI = "pmi.lm.xz"
+BOOKS_BIGRAM = "books-bigram.lm.xz"
+"""It has the text and the vocabulary of the other rows, as the bundled bigram has not."""
 
 _Model = TypeVar("_Model", bound=lm.LanguageModel)
 
@@ -42,7 +44,7 @@ class SharedParts(NamedTuple):
         distant = lm.load(decoder.bundled("distant"))
         stack = lm.load(decoder.bundled("stack"))
         assert isinstance(distant, lm.DistantModel) and isinstance(stack, lm.Stack)
-        return cls(lm.load(decoder.bundled("bigram")), distant, stack)
+        return cls(lm.load(decoder.bundled("acoustic") / BOOKS_BIGRAM), distant, stack)
 
     def log_linear(self) -> list[lm.LanguageModel]:
         """The bigrams at distances 1 and 2, and the unigram."""

@@ -62,6 +62,23 @@ def test_kernels_run_without_a_home_and_write_nothing_beside_their_source(twice,
     assert sorted(path.name for path in tmp_path.iterdir()) == ["callee.py", "caller.py"]
 
 
+def test_a_read_only_cache_serves_what_it_has(twice):
+    """Root may write anywhere, so a hook refuses in the file system's place."""
+    twice()
+    refusing = (
+        "sys.addaudithook(lambda event, details: event == 'open' and details[2] & 3 "
+        "and exec('raise PermissionError'))"
+    )
+    found = twice(f"{refusing} or twice(0), twice(0.5), len(twice.compiled.stats.cache_hits)")
+    assert found == ["2", "2.5", "1"]
+
+
+def test_code_for_another_processor_is_not_run(twice):
+    twice()
+    assert twice(NUMBA_CPU_NAME="generic") == ["2", "0"]
+    assert [twice(NUMBA_CPU_NAME="generic"), twice()] == [["2", "1"], ["2", "1"]]
+
+
 def test_processes_that_start_at_once_on_a_cold_cache_keep_each_others_code(twice):
     with ThreadPoolExecutor() as pool:
         assert list(pool.map(twice, ["twice(0)", "twice(0.5)", "twice(0)"])) == [

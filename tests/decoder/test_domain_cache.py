@@ -20,7 +20,7 @@ SENTENCES = [
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """The cache of models, apart from that of kernels, which must stay warm."""
-    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "cache/kernels")
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "cache")
     return tmp_path / "cache/text-models"
 
 

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
 
 @pytest.fixture(autouse=True)
 def own_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "cache/kernels")
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "cache")
     monkeypatch.chdir(tmp_path)
 
 

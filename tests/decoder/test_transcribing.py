@@ -38,6 +38,13 @@ def test_all_bundled_files_are_under_45_mb():
     assert sum(file.stat().st_size for file in files) < 45e6
 
 
+def test_the_default_vocabulary_has_present_day_words_and_those_of_the_books(recogniser):
+    (lattice,) = recogniser.decode(core.Corpus((FIRST,)))
+    assert all(word in lattice.vocabulary for word in ("INTERNET", "SOFTWARE", "TRILLION"))
+    assert set(lm.load(decoder.bundled("stack")).vocabulary) < set(lattice.vocabulary)
+    assert lattice.vocabulary == lm.load(decoder.bundled("bigram")).vocabulary
+
+
 def test_any_rate_and_channel_count_is_transcribed(tmp_path, run):
     samples = soxr.resample(core.read_audio(FIRST.audio), 16000, 44100)
     soundfile.write(tmp_path / "any.wav", np.column_stack([samples, samples / 2]), 44100)

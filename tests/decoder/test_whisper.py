@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
 @pytest.fixture(autouse=True)
 def own_text_cache(tmp_path, monkeypatch):
     module = "relattice.decoder.domain.cache"
-    monkeypatch.setattr(f"{module}.cache_folder", lambda: tmp_path / "cache/kernels")
+    monkeypatch.setattr(f"{module}.cache_folder", lambda: tmp_path / "cache")
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import pytest
 
 from relattice import core, eval, lm
 from relattice.decoder import defaults
-from relattice.decoder.domain import cache
+from relattice.decoder.domain import cache, general
 from relattice.recipes.data.whole_recordings import in_stretches
 
 pytestmark = pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
@@ -15,11 +15,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::relattice.core.InputWarning")
 
 @pytest.fixture
 def options(tones, tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "cache/kernels")
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "cache")
     monkeypatch.chdir(tmp_path)
     tones.model("lda").save(Path("am"))
     lm.save(tones.bigram, "general.lm")  # the tones' speller would need a minute for English
     monkeypatch.setattr(defaults, "bundled", lambda name: Path("general.lm"))
+    monkeypatch.setattr(general, "general_lm", lambda bigram: bigram)
     rows = [
         {"audio": str(each.audio), "speaker": each.speaker, "text": " ".join(each.words)}
         for each in tones.corpus("test")

@@ -6,6 +6,7 @@
 
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ HERE = Path(__file__).parent
 PINNED = HERE / "pinned.json"
 STORED_MODELS = sorted((HERE.parent / "lm" / "stored").glob("version-1*.lm.xz"))
 DEMO = core.read_corpus(Path(recipes.__file__).with_name("demo_speech"))
+RELEASED_BIGRAM = decoder.bundled("acoustic") / "books-bigram.lm.xz"
 TRAINERS = {
     "4-gram": lambda text, dev: lm.train_ngram(text, 4),
     "pruned trigram": lambda text, dev: lm.prune(lm.train_ngram(text, 3), threshold=1e-5),
@@ -57,12 +59,20 @@ def best_paths(found):
     return words, figures
 
 
+def released_recogniser(rescores=True, **arguments):
+    """The models that the release took by default. They are all still bundled."""
+    model = replace(acoustic.AcousticModel.load(decoder.bundled("acoustic")), chain=None)
+    stack = decoder.bundled("stack") if rescores else None
+    return decoder.Recogniser(model, RELEASED_BIGRAM, rescore_lm=stack, **arguments)
+
+
 def test_the_first_pass_on_synthetic_speech(pinned):
-    pinned(*best_paths(decoder.Recogniser().decode(core.Corpus(DEMO.utterances[:4]))))
+    recogniser = released_recogniser(rescores=False)
+    pinned(*best_paths(recogniser.decode(core.Corpus(DEMO.utterances[:4]))))
 
 
 def test_transcribing_with_hot_words(pinned):
-    transcript = decoder.Recogniser(hot_words=["river"]).transcribe(DEMO.utterances[7].audio)
+    transcript = released_recogniser(hot_words=["river"]).transcribe(DEMO.utterances[7].audio)
     pinned([transcript.text], [word.start for word in transcript.words], tolerance=0.02)
 
 
@@ -70,7 +80,7 @@ def test_transcribing_read_speech(shared, pinned):
     corpus = core.read_corpus(shared / "data/librispeech/dev")
     pinned(
         transcript.text
-        for transcript in decoder.Recogniser().transcribe_all(corpus.utterances[:300:100])
+        for transcript in released_recogniser().transcribe_all(corpus.utterances[:300:100])
     )
 
 
@@ -97,7 +107,7 @@ def test_ctc_decoding(with_lm, pinned):
     frames = [frame for letter in spelled for frame in (tokens.index(letter), 0)]
     noise = np.random.RandomState(0).normal(0, 1.6, (len(frames), len(tokens)))
     scores = 7 * np.eye(len(tokens))[frames] + noise
-    model = lm.load(decoder.bundled("bigram")) if with_lm else None
+    model = lm.load(RELEASED_BIGRAM) if with_lm else None
     pinned(*best_paths([decoder.CtcDecoder(tokens, model).decode(scores).lattice]))
 
 
