@@ -17,6 +17,7 @@ from cyclopts import App, CycloptsError, Parameter
 from ..core.errors import InputError, InputWarning
 from ..core.io.overwriting import protecting_inputs
 from ..core.runtime.progress import show_progress
+from .common.compiling import compiling_ahead
 from .common.file_arguments import declare_files, expand_patterns
 from .common.interrupts import INTERRUPTED, stop_promptly
 from .common.options import UNTIL_THE_END
@@ -49,6 +50,7 @@ _COMMANDS = (
     _Command("spell", "spell:spell", "Find a spelled name in a list."),
     _Command("pinyin", "lm.association:pinyin", "Turn pinyin into Chinese text."),
     _Command("recipe", "recipes:app", "Run a whole experiment."),
+    _Command("compile", "compile:compile", "Compile ahead of time, as for a container's image."),
 )
 
 
@@ -62,6 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     Returns:
         0 for success, 2 for bad input, and 3 if some utterances were skipped.
     """
+    owns_process = arguments is None
     if arguments is None:
         arguments = sys.argv[1:]
         _take_over_process()
@@ -69,7 +72,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), show_progress(), protecting_inputs(), UNTIL_THE_END:
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _show_warning
-            return _run(arguments)
+            return _run(arguments, owns_process)
     except (InputError, CycloptsError) as error:
         return _fail(str(error))
     except BrokenPipeError:
@@ -84,7 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
-def _run(arguments: Sequence[str]) -> int:
+def _run(arguments: Sequence[str], owns_process: bool) -> int:
     app = _application(chosen=arguments[0] if arguments else None)
     command, parsed, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
     if command.__module__.startswith(__package__):  # and not the printer of help or the version
@@ -92,6 +95,8 @@ def _run(arguments: Sequence[str]) -> int:
         declare_files(parsed)
     else:
         _import_listed_commands(app, arguments)
+    if owns_process and arguments:
+        UNTIL_THE_END.enter_context(compiling_ahead(arguments[0], parsed.arguments.get("jobs")))
     status: int | None = command(*parsed.args, **parsed.kwargs)
     sys.stdout.flush()
     return status or 0

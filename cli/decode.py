@@ -110,7 +110,7 @@ def transcribe(
     """Write down what is said in audio files.
 
     With several files, each line of txt starts with an id, and json gives a line for each. Without
-    --lm, HMMs and CTC networks of letters use the bundled stack, and other networks no model.
+    --lm, HMMs and CTC networks of letters use bundled English models, and other networks none.
 
     Example: relattice transcribe talk.mp3 -o talk.srt
     """
