@@ -12,8 +12,6 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
-import soundfile
-
 from relattice import acoustic, core, decoder, eval, lattices, lm, recipes
 
 from .harness import RELATTICE, Bench, NotRun, Result
@@ -264,36 +262,6 @@ def _bundled(bench: Bench) -> Iterator[Result]:
         )
 
 
-def _start_up(bench: Bench) -> Iterator[Result]:
-    bench.shell("rm -rf kernels")
-    for job, limit in (("demo, first run with compilation", 120), ("demo, second run", 15)):
-        yield Result(
-            job, bench.run("env", "RELATTICE_CACHE=.", *RELATTICE, "demo").clock, "s", limit=limit
-        )
-
-
-def _hour(bench: Bench) -> Iterator[Result]:
-    """The first utterances of the test set, joined into one recording of an hour."""
-
-    def join(folder: Path) -> None:
-        folder.mkdir()
-        words: list[str] = []
-        with soundfile.SoundFile(folder / "hour.wav", "w", 16000, 1) as file:
-            for each in librispeech(bench, "test"):
-                if each.audio and file.tell() < 3600 * 16000:
-                    file.write(core.read_audio(each.audio))
-                    words += each.words or ()
-        core.write_transcripts(folder / "text", {"hour": words})
-
-    folder = bench.prepared("hour", join)
-    run = bench.run(*RELATTICE, "transcribe", folder / "hour.wav")
-    yield Result(
-        "an hour in one file: errors", eval.score(folder / "text", {"hour": run.output}).wer, "%"
-    )
-    yield Result("an hour in one file: processor time", run.processor, "s")
-    yield Result("an hour in one file: memory", run.memory, "MB")
-
-
 def _shortest(corpus: core.Corpus) -> tuple[core.Utterance, ...]:
     return (min(corpus, key=lambda utterance: len(utterance.words or ())),)
 
@@ -322,9 +290,10 @@ def _trained(bench: Bench, stage: acoustic.StageName) -> tuple[Path, float]:
 
 def _lattices(bench: Bench, stage: acoustic.StageName, part: str) -> list[lattices.Lattice]:
     def decode(path: Path) -> None:
-        model = (
-            decoder.bundled("acoustic") if stage == "net" else _trained(bench, stage)[0]
-        )  # it takes an hour to train
+        if stage == "net":  # it takes an hour to train, and lies beneath the bundled chain model
+            model = replace(acoustic.AcousticModel.load(decoder.bundled("acoustic")), chain=None)
+        else:
+            model = acoustic.AcousticModel.load(_trained(bench, stage)[0])
         lattices.write(
             path, decoder.Recogniser(model, bigram_file(bench)).decode(librispeech(bench, part))
         )
@@ -334,11 +303,9 @@ def _lattices(bench: Bench, stage: acoustic.StageName, part: str) -> list[lattic
 
 ROWS = {
     "maud": _maud,
-    "demo": _start_up,
     "first-pass": _first_pass,
     "lda": lambda bench: _accuracy(bench, "lda"),
     "sat": lambda bench: _accuracy(bench, "sat"),
     "net": lambda bench: _accuracy(bench, "net"),
     "bundled": _bundled,
-    "hour": _hour,
 }

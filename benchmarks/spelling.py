@@ -68,9 +68,7 @@ def _lex_lm(bench: Bench) -> Iterator[Result]:
     recogniser = decoder.Recogniser(contexts=contexts, lexicon=_an4(bench).lexicon)
     list(recogniser.context("letters").decode(core.Corpus(speech.utterances[:2])))
     taken = _milliseconds(lambda: list(recogniser.context("names").decode(speech, 1))) / 1000
-    yield Result(
-        f"Lex_LM over {len(names):,} names, both passes", taken / seconds, "of real time", limit=0.1
-    )
+    yield Result(f"Lex_LM over {len(names):,} names", taken / seconds, "of real time", limit=0.1)
 
     def begin(name: str) -> None:
         recogniser.context(name).transcribe(np.zeros(1600), jobs=1)
@@ -80,7 +78,7 @@ def _lex_lm(bench: Bench) -> Iterator[Result]:
         for order in ([*contexts] * 20, sorted([*contexts] * 20))
     )
     yield Result(
-        "change the context, and transcribe 0.1 s of silence in two passes",
+        "change the context, and transcribe 0.1 s of silence",
         changing,
         "ms",
         limit=10,

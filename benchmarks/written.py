@@ -16,7 +16,7 @@ from whisper_normalizer.english import EnglishTextNormalizer
 from relattice import core, decoder, eval, lattices, lm
 from relattice.lm.written import prose
 from relattice.lm.written.spoken import Speaker
-from relattice.recipes.bundling_written import masc_sentences
+from relattice.recipes.data.open_prose import masc_sentences
 
 from .harness import RELATTICE, Bench, NotRun, Result
 
