@@ -34,7 +34,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description="Time relattice beside its peers, which are found on PATH. "
-        "Exits with 1 if a target is missed.",
+        "Exits with 1 if a result is wrong, or worse than the one in the manual.",
     )
     parser.add_argument(
         "names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; all by default"
@@ -59,14 +59,14 @@ def main() -> int:
         return 0
     if unknown := set(options.rows).difference(*rows.values()):
         parser.error(f"no row is called {', '.join(sorted(unknown))}; --list names them")
-    all_met = True
+    passed = True
     for name in rows:
         if chosen := {
             key: row for key, row in rows[name].items() if key in options.rows or not options.rows
         }:
             bench = Bench(options.shared.resolve(), options.work.resolve() / name)
-            all_met &= bench.report(name, chosen)
-    return 0 if all_met else 1
+            passed &= bench.report(name, chosen)
+    return 0 if passed else 1
 
 
 sys.exit(main())

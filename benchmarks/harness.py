@@ -6,9 +6,12 @@ A benchmark is a module with `ROWS`, which maps each row's name to a function th
         text = bench.prepared("text", write_text)
         ours = bench.run(*RELATTICE, "score", text, text, repeat=2)
         theirs = bench.run(bench.peer("sclite"), ...)
-        yield Result("100,000 utterances", ours.clock, "s", "sclite", theirs.clock, times_better=10)
+        yield Result("a large set", ours.clock, "s", "sclite", theirs.clock, recorded_ratio=10)
 
     ROWS = {"large": _large}
+
+A benchmark fails only if a result is wrong, or is worse than the figure that the manual records
+by more than noise explains. A result with no recorded figure is printed and not judged.
 """
 
 import os
@@ -18,12 +21,24 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from decimal import Decimal
 from pathlib import Path
+from typing import Literal
 
 from relattice.eval import Score, Table, compare
 
 RELATTICE = (sys.executable, "-m", "relattice.cli")
+
+# By what share of a recorded figure a result may be worse.
+_TIME_ALLOWANCE = 0.25
+_MEMORY_ALLOWANCE = 0.1
+_ACCURACY_ALLOWANCE = 0.03
+
+_MACHINE_UNITS = {"ms", "s", "min", "of real time", "million words/s"}
+"""Figures in these units depend on the machine, so only their ratios are judged."""
+TIME_RATIO = "times as long"
+"""The unit of a figure that is itself one time divided by another."""
 
 # A process starts with its parent's peak memory, so a small Python of its own stands between us
 # and the command.
@@ -42,7 +57,11 @@ sys.exit(os.waitstatus_to_exitcode(status))
 
 
 class NotRun(Exception):
-    """A row could not be measured."""
+    """A row lacks a peer or an input. This is noted, and is no failure."""
+
+
+class Failed(Exception):
+    """A command failed, or its output is wrong."""
 
 
 @dataclass(frozen=True)
@@ -58,17 +77,25 @@ class Run:
 
 @dataclass(frozen=True)
 class Result:
-    """A figure of ours, with a peer's if there is one, and with a target if it has one."""
+    """A figure of ours, with a peer's if there is one, and what it is judged by.
+
+    Recorded figures are written with the manual's digits, since their rounding is allowed for.
+    """
 
     job: str
     ours: float
     unit: str
     peer: str = ""
     theirs: float | None = None
-    times_better: float | None = None
-    """The least ratio to the peer. 1 is "as good as", and 0.5 "at most twice as bad"."""
-    limit: float | None = None
-    """The worst that our figure may be."""
+    times_better: float | None = None  # an old target, which is ignored
+    limit: float | None = None  # likewise
+    _: KW_ONLY
+    recorded: float | None = None
+    """Our figure in the manual."""
+    recorded_ratio: float | None = None
+    """The manual's ratio to the peer, which is above 1 if ours is better."""
+    required: float | None = None
+    """For a check of correctness: any worse figure is wrong, with no allowance."""
     higher_is_better: bool = False
 
     @property
@@ -82,23 +109,53 @@ class Result:
         return better / worse if worse else float("inf") if better else 1.0
 
     @property
-    def met(self) -> bool:
-        within = self.limit is None or (
-            self.ours >= self.limit if self.higher_is_better else self.ours <= self.limit
-        )
-        return within and (self.times_better is None or (self.ratio or 0) >= self.times_better)
+    def verdict(self) -> Literal["ok", "WORSE", "WRONG", ""]:
+        """Empty if there is nothing to judge the result by."""
+        if self.required is not None and not self._reaches(self.required):
+            return "WRONG"
+        checks = []
+        if self.recorded is not None and self.unit not in _MACHINE_UNITS:
+            checks.append(self._reaches(self._worst_allowed(self.recorded)))
+        if self.recorded_ratio is not None:
+            least = self.recorded_ratio * (1 - self._allowance) - _rounding(self.recorded_ratio)
+            checks.append(self.ratio is not None and self.ratio >= least)
+        if not all(checks):
+            return "WORSE"
+        return "ok" if checks or self.required is not None else ""
+
+    @property
+    def failed(self) -> bool:
+        return self.verdict in ("WORSE", "WRONG")
 
     def cells(self) -> list[str]:
-        targets = [] if self.times_better is None else [f"{self.times_better:.3g}x"]
-        if self.limit is not None:
-            targets.append(
-                f"at {'least' if self.higher_is_better else 'most'} {self._figure(self.limit)}"
-            )
-        theirs = (
-            ["", ""] if self.theirs is None else [self._figure(self.theirs), f"{self.ratio:.2f}x"]
-        )
-        verdict = ("yes" if self.met else "NO") if targets else ""
-        return [self.job, self._figure(self.ours), self.peer, *theirs, ", ".join(targets), verdict]
+        expected = []
+        if self.recorded is not None:
+            expected.append(self._figure(self.recorded))
+        if self.recorded_ratio is not None:
+            expected.append(f"{self.recorded_ratio:.2f}x")
+        if self.required is not None:
+            bound = "at least" if self.higher_is_better else "at most"
+            expected.append(f"must be {bound} {self._figure(self.required)}")
+        ours = self._figure(self.ours)
+        theirs = "" if self.theirs is None else self._figure(self.theirs)
+        ratio = "" if self.ratio is None else f"{self.ratio:.2f}x"
+        return [self.job, ours, self.peer, theirs, ratio, ", ".join(expected), self.verdict]
+
+    @property
+    def _allowance(self) -> float:
+        if self.unit in _MACHINE_UNITS or self.unit == TIME_RATIO:
+            return _TIME_ALLOWANCE
+        return _MEMORY_ALLOWANCE if self.unit == "MB" else _ACCURACY_ALLOWANCE
+
+    def _worst_allowed(self, recorded: float) -> float:
+        if not self.higher_is_better:
+            return recorded * (1 + self._allowance) + _rounding(recorded)
+        # An accuracy of 98% has the allowance of its 2% of errors.
+        base = 100 - recorded if self.unit == "%" else recorded
+        return recorded - base * self._allowance - _rounding(recorded)
+
+    def _reaches(self, bound: float) -> bool:
+        return self.ours >= bound if self.higher_is_better else self.ours <= bound
 
     def _figure(self, value: float) -> str:
         digits = (
@@ -109,6 +166,11 @@ class Result:
             else f"{value:.3g}"
         )
         return f"{digits}{'' if self.unit == '%' else ' '}{self.unit}".strip()
+
+
+def _rounding(figure: float) -> float:
+    """Half of the last digit: 0.5 for 48, and 0.05 for 1.4."""
+    return 0.5 * 10.0 ** int(Decimal(str(figure)).as_tuple().exponent)
 
 
 def interval(before: Score, after: Score) -> str:
@@ -148,9 +210,11 @@ class Bench:
         return self.run("bash", "-euo", "pipefail", "-c", script, one_core=one_core, repeat=repeat)
 
     def report(self, title: str, rows: Mapping[str, Callable[["Bench"], Iterable[Result]]]) -> bool:
-        """Run the rows and print their table. Says whether all ran and met their targets."""
+        """Run the rows and print their table. Says whether none of them failed."""
         self.work.mkdir(parents=True, exist_ok=True)
-        results, notes = [], []
+        results = []
+        notes = []
+        passed = True
         for name, row in rows.items():
             try:
                 for result in row(self):
@@ -164,13 +228,13 @@ class Bench:
                     results.append(result)
             except NotRun as reason:
                 notes.append(f"Row {name} was not run to its end: {reason}")
-        columns = ["job", "relattice", "peer", "peer's", "times better", "target", "met"]
+            except Failed as reason:
+                notes.append(f"Row {name} FAILED: {reason}")
+                passed = False
+        columns = ["job", "relattice", "peer", "peer's", "times better", "recorded", "verdict"]
         table = Table(columns, [result.cells() for result in results], notes)
-        print(
-            f"## {title}\n\n{table.markdown()}\n",
-            flush=True,
-        )
-        return not notes and all(result.met for result in results)
+        print(f"## {title}\n\n{table.markdown()}\n", flush=True)
+        return passed and not any(result.failed for result in results)
 
     def _run_once(self, command: list[str], one_core: bool) -> Run:
         with tempfile.NamedTemporaryFile("r") as report:
@@ -187,7 +251,7 @@ class Bench:
                 timed, cwd=self.work, stdin=subprocess.DEVNULL, capture_output=True
             )
             if done.returncode:
-                raise NotRun(
+                raise Failed(
                     f"`{shlex.join(command)}` failed: {os.fsdecode(done.stderr[-1000:]).strip()}"
                 )
             clock, processor, memory = map(float, report.read().split())

@@ -38,16 +38,20 @@ def _recording(bench: Bench, hours: int) -> Path:
     return bench.prepared(f"{hours}-hours", join)
 
 
-def _transcribe(bench: Bench, hours: int) -> Iterator[Result]:
+def _transcribe(
+    bench: Bench, hours: int, recorded_errors: float, recorded_memory: float
+) -> Iterator[Result]:
     folder = _recording(bench, hours)
     run = bench.run(*RELATTICE, "transcribe", folder / "all.wav")
     errors = eval.score(folder / "text", {"all": run.output}).wer
-    yield Result(f"{hours} h in one file: errors", errors, "%")
+    yield Result(f"{hours} h in one file: errors", errors, "%", recorded=recorded_errors)
     yield Result("its processor time", run.processor, "s")
-    yield Result("its memory", run.memory, "MB", limit=800)
+    yield Result("its memory", run.memory, "MB", recorded=recorded_memory)
 
 
-def _an_hour_of(name: str, accept: Callable[[np.ndarray], object], minute: np.ndarray) -> Result:
+def _an_hour_of(
+    name: str, accept: Callable[[np.ndarray], object], minute: np.ndarray, recorded_ratio: float
+) -> Result:
     """The same minute is repeated, so only the stream's age differs. The first warms it up."""
     chunks: Sequence[np.ndarray] = np.array_split(minute, _CHUNKS_IN_A_MINUTE)
     seconds = []
@@ -57,23 +61,25 @@ def _an_hour_of(name: str, accept: Callable[[np.ndarray], object], minute: np.nd
             accept(chunk)
         seconds.append(time.process_time() - started)
     job = f"a stream of {name}: its last minute"
-    return Result(job, seconds[-1], "s", "its second", seconds[1], times_better=0.8)
+    return Result(job, seconds[-1], "s", "its second", seconds[1], recorded_ratio=recorded_ratio)
 
 
 def _streams(bench: Bench) -> Iterator[Result]:
     folder = _recording(bench, 1)
     samples, _ = soundfile.read(folder / "all.wav", 60 * _RATE, dtype="float32")
-    yield _an_hour_of("audio", decoder.Recogniser().stream().accept, samples)
+    yield _an_hour_of(
+        "audio", decoder.Recogniser().stream().accept, samples, recorded_ratio=1.00 / 0.96
+    )
 
     letters = "|".join(core.read_transcripts(folder / "text")["all"])
     frames = [token for letter in letters for token in (_CTC_TOKENS.index(letter), 0, 0)]
     scores = 10 * np.eye(len(_CTC_TOKENS), dtype=np.float32)[frames[:_CTC_FRAMES_IN_A_MINUTE]]
     stream = decoder.CtcDecoder(_CTC_TOKENS, decoder.bundled("bigram")).stream()
-    yield _an_hour_of("made-up CTC scores", stream.accept, scores)
+    yield _an_hour_of("made-up CTC scores", stream.accept, scores, recorded_ratio=0.08 / 0.09)
 
 
 ROWS = {
-    "hour": partial(_transcribe, hours=1),
-    "five-hours": partial(_transcribe, hours=5),
+    "hour": partial(_transcribe, hours=1, recorded_errors=12.0, recorded_memory=711),
+    "five-hours": partial(_transcribe, hours=5, recorded_errors=13.2, recorded_memory=1011),
     "streams": _streams,
 }

@@ -48,16 +48,12 @@ def _whole(bench: Bench) -> Iterator[Result]:
     run, ours = _rescored(
         bench, bench.prepared("test.lat", lambda path: lattices.write(path, trial.found["test"]))
     )
-    for name, model, target in (
-        ("the 4-gram", stack(bench).parts[0], 1 / 0.75),
-        ("the stack", stack(bench), None),
-    ):
+    for name, model in (("the 4-gram", stack(bench).parts[0]), ("the stack", stack(bench))):
         plain = trial.scores(trial.hypotheses(model))["test"]
-        yield Result(
-            f"errors with GPT-2 ({interval(plain, ours)})", ours.wer, "%", name, plain.wer, target
-        )
+        job = f"errors with GPT-2 ({interval(plain, ours)})"
+        yield Result(job, ours.wer, "%", name, plain.wer, recorded=11.50)
     yield Result("its processor time", run.processor, "s")
-    yield Result("its memory, with the pages of the compact stack", run.memory, "MB", limit=4000)
+    yield Result("its memory, with the pages of the compact stack", run.memory, "MB", recorded=2800)
 
 
 def _lists(bench: Bench) -> Iterator[Result]:
@@ -75,9 +71,14 @@ def _lists(bench: Bench) -> Iterator[Result]:
     )
     run, listed = _rescored(bench, bench.prepared("lists.nbest", draw), "--beam", "inf")
     job = f"errors on {len(sample)} lattices ({interval(listed, ours)})"
-    yield Result(job, ours.wer, "%", "100-best lists", listed.wer, 1)
+    yield Result(job, ours.wer, "%", "100-best lists", listed.wer, recorded=11.13)
     yield Result(
-        "their processor time", ours_run.processor, "s", "100-best lists", run.processor, 1
+        "their processor time",
+        ours_run.processor,
+        "s",
+        "100-best lists",
+        run.processor,
+        recorded_ratio=1248 / 247,
     )
 
 

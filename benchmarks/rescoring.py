@@ -12,11 +12,13 @@ from pathlib import Path
 
 from relattice import lattices, lm
 
-from .harness import RELATTICE, Bench, NotRun, Result, Run
+from .harness import RELATTICE, TIME_RATIO, Bench, Failed, Result, Run
 
 LM_SCALE = 15
 PEER_SECONDS = 60
 """The lattices are repeated until Kaldi needs this long."""
+_LEAST_AGREEMENT = 99.9
+"""The percentage of utterances in which our best path must be Kaldi's."""
 
 
 def _words(bench: Bench) -> Path:
@@ -143,7 +145,7 @@ def _agreement(bench: Bench, ours: str, theirs: str) -> float:
     ]
     found = [line.split() for line in ours.splitlines()]
     if len(found) != len(expected):
-        raise NotRun(f"we wrote {len(found)} utterances and Kaldi {len(expected)}")
+        raise Failed(f"we wrote {len(found)} utterances and Kaldi {len(expected)}")
     return (
         100 * sum(one == other for one, other in zip(found, expected, strict=True)) / len(expected)
     )
@@ -158,14 +160,15 @@ def _best_paths(bench: Bench) -> Iterator[Result]:
         "s",
         "Kaldi",
         theirs.clock,
-        times_better=30,
+        recorded_ratio=48,
     )
     yield Result("the same, processor time", ours.processor, "s", "Kaldi", theirs.processor)
     yield Result(
         "utterances with Kaldi's words",
         _agreement(bench, ours.output, theirs.output),
         "%",
-        **_NEARLY_ALL,
+        required=_LEAST_AGREEMENT,
+        higher_is_better=True,
     )
 
 
@@ -182,7 +185,7 @@ def _lattices(bench: Bench) -> Iterator[Result]:
         rescore(bench, [archive], "4gram", "-o", outputs[0]),
     )
     job = f"4-gram, lattices written with alignments, {count} copies"
-    yield Result(job, ours.clock, "s", "Kaldi", theirs.clock, times_better=10)
+    yield Result(job, ours.clock, "s", "Kaldi", theirs.clock, recorded_ratio=26)
     yield Result(
         "size of those lattices",
         outputs[0].stat().st_size / 1e6,
@@ -201,7 +204,8 @@ def _lattices(bench: Bench) -> Iterator[Result]:
         "in which Kaldi finds the same best alignment",
         100 * sum(same) / len(same),
         "%",
-        **_NEARLY_ALL,
+        required=_LEAST_AGREEMENT,
+        higher_is_better=True,
     )
     for path in outputs:
         path.unlink()
@@ -209,10 +213,13 @@ def _lattices(bench: Bench) -> Iterator[Result]:
 
 def _other_models(bench: Bench) -> Iterator[Result]:
     count, theirs = _a_minute_of_kaldi(bench)
-    for model, name in (("d3", "d-3-gram"), ("mixture", "4-gram + d-3-gram + trigram")):
+    for model, name, ratio in (
+        ("d3", "d-3-gram", 39),
+        ("mixture", "4-gram + d-3-gram + trigram", 27),
+    ):
         ours = rescore(bench, [copies(bench, count)], model)
         job = f"{name}, best paths, {count} copies"
-        yield Result(job, ours.clock, "s", "Kaldi, 4-gram", theirs.clock, times_better=15)
+        yield Result(job, ours.clock, "s", "Kaldi, 4-gram", theirs.clock, recorded_ratio=ratio)
 
 
 def _scaling(bench: Bench) -> Iterator[Result]:
@@ -220,13 +227,21 @@ def _scaling(bench: Bench) -> Iterator[Result]:
     ten, hundred = (rescore(bench, [once] * count, "4gram", repeat=2) for count in (10, 100))
     both = rescore(bench, [once] * 100, "4gram", "-j", 2, one_core=False, repeat=2)
     if not both.output == hundred.output == ten.output * 10:
-        raise NotRun("the words depend on the number of workers or of copies")
+        raise Failed("the words depend on the number of workers or of copies")
     yield Result(
-        "100 copies on two cores", both.clock, "s", "ours on one", hundred.clock, times_better=1.7
+        "100 copies on two cores", both.clock, "s", "ours on one", hundred.clock, recorded_ratio=1.4
     )
-    yield Result("time for 100 copies over time for 10", hundred.clock / ten.clock, "", limit=11)
     yield Result(
-        "memory for 100 copies", hundred.memory, "MB", "ours for 10", ten.memory, times_better=0.95
+        "time for 100 copies over time for 10", hundred.clock / ten.clock, TIME_RATIO, recorded=7.4
+    )
+    yield Result(
+        "memory for 100 copies",
+        hundred.memory,
+        "MB",
+        "ours for 10",
+        ten.memory,
+        recorded=1157,
+        recorded_ratio=1.0,
     )
 
 
@@ -235,13 +250,9 @@ def _start_up(bench: Bench) -> Iterator[Result]:
         lattices.write(path, islice(lattices.read(_unpacked(bench, "test.ark")), 1))
 
     one = rescore(bench, [bench.prepared("one.ark", first)], "4gram", one_core=False)
-    yield Result(
-        "relattice --help", bench.run(*RELATTICE, "--help", repeat=5).clock, "s", limit=0.3
-    )
-    yield Result("rescore one lattice with the 4-gram", one.clock, "s", limit=2)
+    yield Result("relattice --help", bench.run(*RELATTICE, "--help", repeat=5).clock, "s")
+    yield Result("rescore one lattice with the 4-gram", one.clock, "s")
 
-
-_NEARLY_ALL = {"limit": 99.9, "higher_is_better": True}
 
 ROWS = {
     "best-paths": _best_paths,
