@@ -25,6 +25,13 @@ FOREIGN = -1
 """Stands for a word's place in the true text, if it has none."""
 DAMAGES = {"sentences": None, "runs of 3 to 8 words": (3, 8), "single words": (1, 1)}
 """What is lost and gained at a time, with its fewest and most words."""
+_RECORDED_WITH_TIMES = {"test": 99.95}
+_RECORDED_IN_PLACE_AND_MARKED = {
+    ("test", "sentences"): (99.9, 98.3),
+    ("test", "runs of 3 to 8 words"): (99.8, 97.7),
+    ("test", "single words"): (98.1, 78.3),
+    ("test-other", "sentences"): (99.8, 98.8),
+}
 _CHAPTER_LENGTH = 25
 _SHARE_DAMAGED = 0.1
 _TOLERANCE = 0.1 + 1e-6
@@ -108,7 +115,7 @@ def _damaged_chapters(bench: Bench, name: str) -> Iterator[Result]:
     whole = {id: [word for words in text for word in words] for id, text in sentences.items()}
     truth = _aligned(bench, audio, whole)
     timed = [word["start"] is not None for words in truth.values() for word in words]
-    yield _share(f"{name}, true text: words with times", timed, None)
+    yield _share(f"{name}, true text: words with times", timed, _RECORDED_WITH_TIMES.get(name))
 
     others = list(_corpus(bench, "dev").transcripts.values())
     random = np.random.default_rng(0)
@@ -123,14 +130,16 @@ def _damaged_chapters(bench: Bench, name: str) -> Iterator[Result]:
                     marked.append(word["start"] is None)
                 else:
                     near.append(_is_near(word, truth[id][place]))
-        has_target = lengths is None
-        yield _share(f"{name}, {kind}: spoken within 0.1 s", near, 98 if has_target else None)
-        yield _share(f"{name}, {kind}: unspoken marked", marked, 95 if has_target else None)
+        recorded = _RECORDED_IN_PLACE_AND_MARKED.get((name, kind), (None, None))
+        yield _share(f"{name}, {kind}: spoken within 0.1 s", near, recorded[0])
+        yield _share(f"{name}, {kind}: unspoken marked", marked, recorded[1])
 
 
-def _share(job: str, outcomes: Sequence[bool], least: float | None) -> Result:
+def _share(job: str, outcomes: Sequence[bool], recorded: float | None) -> Result:
     percent = 100 * float(np.mean(outcomes))
-    return Result(f"{job}, of {len(outcomes):,}", percent, "%", limit=least, higher_is_better=True)
+    return Result(
+        f"{job}, of {len(outcomes):,}", percent, "%", recorded=recorded, higher_is_better=True
+    )
 
 
 def _swapped(bench: Bench) -> Iterator[Result]:
@@ -164,13 +173,13 @@ def _swapped(bench: Bench) -> Iterator[Result]:
         _, *report = (line.split("\t") for _, line in core.read_lines(bench.work / "fits.tsv"))
         poor = {id for id, _, verdict, *_ in report if verdict != "good"}
         name = " ".join(command)
-        yield _share(f"{name}: swapped ones flagged", [id in poor for id in swapped], 99)
+        yield _share(f"{name}: swapped ones flagged", [id in poor for id in swapped], 100)
         good = [each.id in poor for each in corpus if each.id not in swapped]
         job = f"{name}: good ones flagged, of {len(good):,}"
-        yield Result(job, 100 * float(np.mean(good)), "%", limit=1)
+        yield Result(job, 100 * float(np.mean(good)), "%", recorded=0)
 
 
-def _one_file(bench: Bench, minutes: int) -> Iterator[Result]:
+def _one_file(bench: Bench, minutes: int, recorded_memory: float | None = None) -> Iterator[Result]:
     utterances = []
     seconds = 0.0
     for utterance in _corpus(bench, "test"):
@@ -184,11 +193,11 @@ def _one_file(bench: Bench, minutes: int) -> Iterator[Result]:
     job = f"{minutes} minutes in one file"
     bench.run(*RELATTICE, "align", start, "text.txt")  # to compile the kernels
     ours = bench.run(*RELATTICE, "align", audio, "text.txt", "-o", "aligned.srt")
-    yield Result(f"{job}, memory", ours.memory, "MB", limit=1000)
+    yield Result(f"{job}, memory", ours.memory, "MB", recorded=recorded_memory)
     yield Result(f"{job}, processor", ours.processor, "s")
     bench.run(*RELATTICE, "transcribe", start)
     theirs = bench.run(*RELATTICE, "transcribe", audio, "-o", "heard.srt")
-    yield Result(f"{job}, processor", ours.processor, "s", "transcribe", theirs.processor, 1)
+    yield Result(f"{job}, processor", ours.processor, "s", "transcribe", theirs.processor)
 
 
 ROWS = {
@@ -196,5 +205,5 @@ ROWS = {
     "damaged-other": lambda bench: _damaged_chapters(bench, "test-other"),
     "swapped": _swapped,
     "five-minutes": partial(_one_file, minutes=5),
-    "hour": partial(_one_file, minutes=60),
+    "hour": partial(_one_file, minutes=60, recorded_memory=453),
 }

@@ -20,6 +20,12 @@ from .read_speech import best_path_errors, librispeech, maud_300
 from .whisper_runs import SCORING, calls, domain_text, first_words
 
 _BASELINE = "the small network with the books' LMs"
+_RECORDED_ERRORS = {
+    "maud-300": (15.18, 11.76, 10.91, 10.91),
+    "Common Voice": (39.62, 31.55, 23.90, 22.27),
+    "calls": (58.85, 56.50, 53.67, 42.34, 29.14),
+}
+"""In the order of the recognisers."""
 
 
 @cache
@@ -43,7 +49,9 @@ def _compared(
 ) -> Iterator[Result]:
     """Each clip is transcribed alone, on one core, with nothing tuned."""
     scores = {}
-    for system, recogniser in recognisers.items():
+    for (system, recogniser), recorded in zip(
+        recognisers.items(), _RECORDED_ERRORS[name], strict=True
+    ):
         list(recogniser.transcribe_all(corpus.utterances[:1]))
         started = time.process_time()
         transcripts = list(recogniser.transcribe_all(corpus, 1))
@@ -51,7 +59,7 @@ def _compared(
         heard = {each.id: each.text for each in transcripts}
         scores[system] = score = eval.score(corpus, heard, **scoring)
         job = f"{name}, {system}, at {share:.3f} of real time; {interval(scores[_BASELINE], score)}"
-        yield Result(job, score.wer, "%", "the baseline", scores[_BASELINE].wer, times_better=1)
+        yield Result(job, score.wer, "%", "the baseline", scores[_BASELINE].wer, recorded=recorded)
 
 
 def _read_books(bench: Bench) -> Iterator[Result]:
@@ -77,24 +85,28 @@ def _own_text(bench: Bench) -> Iterator[Result]:
         transcripts = decoder.Recogniser(text=text).transcribe_all(corpus)
         return eval.score(corpus, {each.id: each.text for each in transcripts}, **SCORING)
 
-    def gain(job: str, before: eval.Score, after: eval.Score) -> Result:
-        return Result(f"{job}; {interval(before, after)}", after.wer, "%", "no text", before.wer)
+    def gain(job: str, before: eval.Score, after: eval.Score, recorded: float) -> Result:
+        job = f"{job}; {interval(before, after)}"
+        return Result(job, after.wer, "%", "no text", before.wer, recorded=recorded)
 
     test = calls(bench, "test")
     without = score(test, None)
-    for words in (10_000, 100_000):
+    for words, recorded in ((10_000, 41.2), (100_000, 36.5)):
         text = first_words(bench, domain_text(bench), f"{words}.txt", words)
-        yield gain(f"calls, with {words:,} words of text", without, score(test, text))
+        yield gain(f"calls, with {words:,} words of text", without, score(test, text), recorded)
     books = librispeech(bench, "test-other")
     yield gain(
-        "test-other, with the calls' text", score(books, None), score(books, domain_text(bench))
+        "test-other, with the calls' text",
+        score(books, None),
+        score(books, domain_text(bench)),
+        24.8,
     )
 
 
 def _first_pass(bench: Bench) -> Iterator[Result]:
     test = librispeech(bench, "test")
     errors = best_path_errors(test, decoder.Recogniser().decode(test))
-    yield Result("the bigram's first pass on test", errors, "%")
+    yield Result("the bigram's first pass on test", errors, "%", recorded=14.07)
 
 
 ROWS = {

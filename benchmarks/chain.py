@@ -23,6 +23,14 @@ _KALDI_ERRORS = {
     ("4-gram", "test"): 16.66,
     ("4-gram", "test-other"): 40.19,
 }
+_RECORDED_ERRORS = {
+    ("bigram", "test"): 14.96,
+    ("bigram", "test-other"): 32.46,
+    ("4-gram", "test"): 12.43,
+    ("4-gram", "test-other"): 26.93,
+    ("stack", "test"): 10.46,
+    ("stack", "test-other"): 25.68,
+}
 _ADAPTING_UTTERANCES = 700
 """So many of AN4's utterances make half an hour."""
 
@@ -62,7 +70,7 @@ def _graphemes(bench: Bench) -> Iterator[Result]:
 
     with_lexicon, without = score(of_phones), score(of_letters)
     job = f"errors with graphemes; {interval(with_lexicon, without)}"
-    yield Result(job, without.wer, "%", "a lexicon", with_lexicon.wer)
+    yield Result(job, without.wer, "%", "a lexicon", with_lexicon.wer, recorded=28.1)
 
 
 def _init(bench: Bench) -> Iterator[Result]:
@@ -80,7 +88,7 @@ def _init(bench: Bench) -> Iterator[Result]:
 
     before, after = score(start), score(adapted.model)
     job = f"errors on AN4's test set after --init; {interval(before, after)}"
-    yield Result(job, after.wer, "%", "before", before.wer, times_better=1)
+    yield Result(job, after.wer, "%", "before", before.wer, recorded=3.4)
     yield Result("adapting, processor time", adapted.seconds / 60, "min")
 
 
@@ -109,7 +117,9 @@ def _errors_after(bench: Bench, lms: dict[str, lm.LanguageModel]) -> Iterator[Re
             errors = eval.score(librispeech(bench, part), heard, unit_costs=True).wer
             theirs = _KALDI_ERRORS.get((lm_name, part))
             job = f"{lm_name} at a scale of {tuning.scales.lm_scale:g}: errors on {part}"
-            yield Result(job, errors, "%", "Kaldi's GMM" if theirs else "", theirs)
+            peer = "Kaldi's GMM" if theirs else ""
+            recorded = _RECORDED_ERRORS.get((lm_name, part))
+            yield Result(job, errors, "%", peer, theirs, recorded=recorded)
 
 
 ROWS = {

@@ -35,6 +35,27 @@ _PAUSE_SECONDS = 0.15
 _LONG_PAUSE_SECONDS = 0.4
 
 
+class Recorded(NamedTuple):
+    """The manual's shares of other speech rejected, and of commands lost."""
+
+    rejected: float
+    lost: float
+
+
+# In the order of the tasks.
+_RECORDED_FOR_HMMS = (
+    Recorded(120 / 120, 0 / 51),
+    Recorded(119 / 120, 0 / 161),
+    Recorded(44 / 44, 1 / 44),
+    Recorded(67 / 73, 5 / 78),
+)
+_RECORDED_FOR_CTC = (
+    Recorded(120 / 120, 1 / 51),
+    Recorded(44 / 44, 2 / 44),
+    Recorded(72 / 73, 5 / 78),
+)
+
+
 class Task(NamedTuple):
     name: str
     grammar: lm.LanguageModel
@@ -113,29 +134,35 @@ def _rejected(
     return 100 * sum(not each.words for each in recogniser.transcribe_all(speech)) / len(speech)
 
 
-def _results(task: Task, model: str | None) -> Iterator[Result]:
+def _results(task: Task, model: str | None, recorded: Recorded) -> Iterator[Result]:
+    recogniser: decoder.Recogniser | decoder.CtcRecogniser
     if model is None:
         recogniser = decoder.Recogniser(lm=task.grammar, reject=True)
     else:
         recogniser = decoder.CtcRecogniser(model, task.grammar, reject=True)
     name = f"{task.name}: rejected of {len(task.others)} others"
-    yield Result(name, _rejected(recogniser, task.others), "%", limit=90, higher_is_better=True)
+    rejected = _rejected(recogniser, task.others)
+    yield Result(name, rejected, "%", recorded=100 * recorded.rejected, higher_is_better=True)
     name = f"lost of {len(task.commands)} commands"
-    yield Result(name, _rejected(recogniser, task.commands), "%", limit=3)
+    yield Result(name, _rejected(recogniser, task.commands), "%", recorded=100 * recorded.lost)
     if task.pauses:
         name = f"rejected of {len(task.pauses)} pauses"
-        yield Result(name, _rejected(recogniser, task.pauses), "%", higher_is_better=True)
+        yield Result(
+            name, _rejected(recogniser, task.pauses), "%", recorded=100, higher_is_better=True
+        )
 
 
 def _hmms(bench: Bench) -> Iterator[Result]:
-    for task in (*_an4_tasks(bench, "test"), *_librispeech_tests(bench)):
-        yield from _results(task, None)
+    tasks = *_an4_tasks(bench, "test"), *_librispeech_tests(bench)
+    for task, recorded in zip(tasks, _RECORDED_FOR_HMMS, strict=True):
+        yield from _results(task, None, recorded)
 
 
 def _ctc(bench: Bench) -> Iterator[Result]:
     """A network of letters has never learned how their names are written, so none are spelled."""
-    for task in (next(_an4_tasks(bench, "test")), *_librispeech_tests(bench)):
-        yield from _results(task, "hf:facebook/wav2vec2-base-960h")
+    tasks = next(_an4_tasks(bench, "test")), *_librispeech_tests(bench)
+    for task, recorded in zip(tasks, _RECORDED_FOR_CTC, strict=True):
+        yield from _results(task, "hf:facebook/wav2vec2-base-960h", recorded)
 
 
 def _librispeech_tests(bench: Bench) -> list[Task]:

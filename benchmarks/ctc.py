@@ -2,6 +2,8 @@
 
 All decode the same outputs of wav2vec2-base-960h with the same 4-gram. All settings are tuned on
 dev. Times are processor time on one thread, without loading.
+
+The manual's figures with an LM are of an earlier search, so those rows are not judged.
 """
 
 import json
@@ -25,6 +27,7 @@ from .models import stack
 
 NETWORK, HOT_WORDS = "hf:facebook/wav2vec2-base-960h", 1000
 PARTS = ("test", "test-other")
+_RECORDED_WITHOUT_LM = {"test": 3.81, "test-other": 9.60}
 _THEIR_DEFAULTS = {"alpha": 0.5, "beta": 1.5, "unk_score_offset": -10.0}
 _THEIR_GRID = [
     dict(zip(_THEIR_DEFAULTS, each, strict=True))
@@ -158,35 +161,26 @@ def _tuned(bench: Bench, model: lm.LanguageModel) -> dict[str, float]:
     return vars(tuning.scales)
 
 
-def _beside(
-    bench: Bench, job: str, part: str, ours: _Heard, theirs: _Heard, times_better: float | None
-) -> Result:
+def _beside(bench: Bench, job: str, part: str, ours: _Heard, theirs: _Heard) -> Result:
     scores = _errors(bench, part, theirs), _errors(bench, part, ours)
     job = f"{job}, {part} ({interval(*scores)})"
-    return Result(job, scores[1].wer, "%", "pyctcdecode", scores[0].wer, times_better)
+    return Result(job, scores[1].wer, "%", "pyctcdecode", scores[0].wer)
 
 
 def _accuracy(bench: Bench) -> Iterator[Result]:
     for part in PARTS:
         theirs, greedy = _pyctcdecode(bench, part), _ours(bench, part, None)
-        yield Result(f"errors with no LM, {part}", _errors(bench, part, greedy).wer, "%")
-        for name, model, target in (
-            ("the 4-gram", _fourgram(bench), 1),
-            ("the stack", stack(bench), 1 / 0.9),
-        ):
+        errors = _errors(bench, part, greedy).wer
+        yield Result(f"errors with no LM, {part}", errors, "%", recorded=_RECORDED_WITHOUT_LM[part])
+        for name, model in (("the 4-gram", _fourgram(bench)), ("the stack", stack(bench))):
             ours = _ours(bench, part, model, **_tuned(bench, model))
-            yield _beside(bench, f"errors with {name}", part, ours, theirs, target)
+            yield _beside(bench, f"errors with {name}", part, ours, theirs)
             right, greedily = (_unknown_right(bench, part, each) for each in (ours, greedy))
             yield Result(
-                "its unknown words right", right, "", "no LM", greedily, 1, higher_is_better=True
+                "its unknown words right", right, "", "no LM", greedily, higher_is_better=True
             )
             yield _beside(
-                bench,
-                "the same at the default scale",
-                part,
-                _ours(bench, part, model),
-                theirs,
-                None,
+                bench, "the same at the default scale", part, _ours(bench, part, model), theirs
             )
         yield Result("pyctcdecode's unknown words right", _unknown_right(bench, part, theirs), "")
         closed = _ours(
@@ -203,10 +197,10 @@ def _speed(bench: Bench) -> Iterator[Result]:
     ours = _ours(bench, "test", _fourgram(bench), **_tuned(bench, _fourgram(bench)))
     (theirs,) = _theirs(bench, "pyctcdecode", "test", _THEIR_DEFAULTS)
     yield Result(
-        "test outputs to lattices and words", ours.seconds, "s", "pyctcdecode", theirs.seconds, 3
+        "test outputs to lattices and words", ours.seconds, "s", "pyctcdecode", theirs.seconds
     )
     (theirs,) = _theirs(bench, "flashlight", "test", {"lm_weight": 2.0})
-    yield Result("the same", ours.seconds, "s", "flashlight-text", theirs.seconds, 10)
+    yield Result("the same", ours.seconds, "s", "flashlight-text", theirs.seconds)
     yield Result("flashlight-text's errors", _errors(bench, "test", theirs).wer, "%")
     yield Result("the same with the stack", _ours(bench, "test", stack(bench)).seconds, "s")
 
@@ -236,7 +230,7 @@ def _hot_words(bench: Bench) -> Iterator[Result]:
             bench, "pyctcdecode", part, _their_weights(bench) | {"hotwords": listed(part)}
         )
         yield _beside(
-            bench, f"errors with {HOT_WORDS:,} hot words, boosted by {boost}", part, ours, theirs, 1
+            bench, f"errors with {HOT_WORDS:,} hot words, boosted by {boost}", part, ours, theirs
         )
         right = (_unknown_right(bench, part, each) for each in (ours, theirs))
         yield Result(
@@ -245,10 +239,9 @@ def _hot_words(bench: Bench) -> Iterator[Result]:
             "",
             "pyctcdecode",
             next(right),
-            1,
             higher_is_better=True,
         )
-        yield Result("time", ours.seconds, "s", "ours without", plain.seconds, 1 / 1.5)
+        yield Result("time", ours.seconds, "s", "ours without", plain.seconds)
         yield Result("time", ours.seconds, "s", "pyctcdecode", theirs.seconds)
 
 

@@ -25,7 +25,16 @@ from .whisper_runs import SCORING, calls, domain_text, first_words, rare_words
 
 NETWORKS = {"parakeet": "hf:nvidia/parakeet-ctc-0.6b", "wav2vec2": "hf:facebook/wav2vec2-base-960h"}
 _FRAME_SHIFTS = {"parakeet": 0.08, "wav2vec2": 0.02}
-_SHARES_LEFT = {"parakeet": 0.8, "wav2vec2": 0.55}
+_RECORDED_ERRORS = {
+    "10k": {"parakeet": 9.46, "wav2vec2": 21.64},
+    "100k": {"parakeet": 9.11, "wav2vec2": 20.13},
+    "1m": {"parakeet": 8.72, "wav2vec2": 18.70},
+    "domain": {"parakeet": 8.66, "wav2vec2": 17.50},
+    "distractors": {"parakeet": 8.64, "wav2vec2": 17.57},
+    "books": {"parakeet": 9.71, "wav2vec2": 22.52},
+    "bundled": {"wav2vec2": 24.59},
+    "joined": {"wav2vec2": 17.17},
+}
 _AMOUNTS = {"10k": 10_000, "100k": 100_000, "1m": 1_000_000}
 _WORDS_OF_BOOKS = 7_500_000
 _HOT_WORDS = 1000
@@ -59,34 +68,31 @@ def _alone(bench: Bench, network: str) -> eval.Score:
     return _errors(bench, network, _decoder(bench, network))
 
 
-def _gain(job: str, alone: eval.Score, found: eval.Score, share_left: float = 1) -> Result:
-    job = f"{job}; {interval(alone, found)}"
-    return Result(job, found.wer, "%", "no LM", alone.wer, times_better=1 / share_left)
-
-
-def _with(bench: Bench, network: str, job: str, share_left: float = 1, **options: Any) -> Result:
+def _with(bench: Bench, network: str, job: str, case: str, **options: Any) -> Result:
+    alone = _alone(bench, network)
     found = _errors(bench, network, _decoder(bench, network, **options))
-    return _gain(f"{network}, {job}", _alone(bench, network), found, share_left)
+    job = f"{network}, {job}; {interval(alone, found)}"
+    return Result(job, found.wer, "%", "no LM", alone.wer, recorded=_RECORDED_ERRORS[case][network])
 
 
 def _domain(network: str, bench: Bench) -> Iterator[Result]:
-    yield _with(bench, network, "the domain's text", _SHARES_LEFT[network], text=domain_text(bench))
+    yield _with(bench, network, "the domain's text", "domain", text=domain_text(bench))
 
 
 def _books(network: str, bench: Bench) -> Iterator[Result]:
     books = first_words(bench, bench.text("books-train"), "books.txt", _WORDS_OF_BOOKS)
-    yield _with(bench, network, "the books", 1.02, text=books)
+    yield _with(bench, network, "the books", "books", text=books)
 
 
 def _amounts(network: str, bench: Bench) -> Iterator[Result]:
     for name, count in _AMOUNTS.items():
         text = first_words(bench, domain_text(bench), f"{name}.txt", count)
-        yield _with(bench, network, f"{count:,} words of the domain", text=text)
+        yield _with(bench, network, f"{count:,} words of the domain", name, text=text)
 
 
 def _default(bench: Bench) -> Iterator[Result]:
     """Parakeet's default is no model."""
-    yield _with(bench, "wav2vec2", "the bundled stack", lm=decoder.bundled("stack"))
+    yield _with(bench, "wav2vec2", "the bundled stack", "bundled", lm=decoder.bundled("stack"))
 
 
 def _joined(network: str, bench: Bench) -> Iterator[Result]:
@@ -105,7 +111,8 @@ def _joined(network: str, bench: Bench) -> Iterator[Result]:
     alone = errors(_decoder(bench, network))
     found = errors(_decoder(bench, network, text=domain_text(bench)))
     job = f"{network}, each call's scores joined, the domain's text"
-    yield Result(job, found.wer, "%", "no LM", alone.wer, times_better=1 / _SHARES_LEFT[network])
+    recorded = _RECORDED_ERRORS["joined"].get(network)
+    yield Result(job, found.wer, "%", "no LM", alone.wer, recorded=recorded)
 
 
 def _new_list(network: str, bench: Bench) -> Iterator[Result]:
@@ -119,8 +126,10 @@ def _new_list(network: str, bench: Bench) -> Iterator[Result]:
         favouring = ctc.with_hot_words(words)
         seconds.append(time.process_time() - started)
     job = f"{network} with text, a new list of {_HOT_WORDS:,} hot words"
-    yield Result(job, 1000 * float(np.median(seconds)), "ms", limit=50)
-    yield Result("errors with those distractors", _errors(bench, network, favouring).wer, "%")
+    yield Result(job, 1000 * float(np.median(seconds)), "ms")
+    errors = _errors(bench, network, favouring).wer
+    recorded = _RECORDED_ERRORS["distractors"][network]
+    yield Result("errors with those distractors", errors, "%", recorded=recorded)
 
 
 _FOR_EACH_NETWORK = {

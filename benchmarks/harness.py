@@ -87,8 +87,6 @@ class Result:
     unit: str
     peer: str = ""
     theirs: float | None = None
-    times_better: float | None = None  # an old target, which is ignored
-    limit: float | None = None  # likewise
     _: KW_ONLY
     recorded: float | None = None
     """Our figure in the manual."""

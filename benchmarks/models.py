@@ -8,12 +8,38 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 from relattice import lattices, lm
 from relattice.recipes.common.trials import kaldi_trial
 
 from . import rescoring
 from .harness import RELATTICE, Bench, Result, Run
+
+
+class _Recorded(NamedTuple):
+    perplexity: float | None
+    errors: float
+    megabytes: float
+
+
+_RECORDED = {
+    "bigram": _Recorded(226, 19.07, 55.8),
+    "trigram": _Recorded(163, 16.78, 326),
+    "4-gram": _Recorded(153, 16.66, 901),
+    "d-3-gram B": _Recorded(237, 19.96, 83),
+    "trigram + distance-3 bigram": _Recorded(161, 16.79, 416),
+    "trigram + distance-2 trigram": _Recorded(158, 16.66, 646),
+    "4-gram + cache": _Recorded(140, 16.56, 902),
+    "class trigram": _Recorded(205, 16.87, 51.3),
+    "LMA": _Recorded(152, 15.59, 377),
+    "LMA'": _Recorded(160, 16.50, 377),
+    "WA alone": _Recorded(577, 25.52, 33.4),
+    "4-gram + WA": _Recorded(151, 16.59, 914),
+    "trigram with 330 phrases": _Recorded(158, 16.63, 395),
+    "4-gram with unsupervised FMA": _Recorded(143, 16.52, 902),
+    "the stack": _Recorded(None, 13.79, 951),
+}
 
 
 def _lm(bench: Bench, *arguments: str | int | Path) -> Run:
@@ -45,20 +71,15 @@ def stack(bench: Bench) -> lm.Stack:
 def _training(bench: Bench) -> Iterator[Result]:
     dev = "--dev", bench.text("books-dev")
     run = _lm(bench, "train", "distant", "TEXT", "--order", 4, *dev, "-o", "d4.lm")
-    yield Result("train a d-4-gram", run.clock, "s", limit=60)
+    yield Result("train a d-4-gram", run.clock, "s")
     run = _lm(bench, "train", "wa", "TEXT", *dev, "-o", "wa.lm")
-    yield Result("train word association, with delta fitted", run.clock, "s", limit=300)
-    yield Result("its memory", run.memory, "MB", limit=6000)
-    for count, limit in ((300, 60), (1000, 180)):
+    yield Result("train word association, with delta fitted", run.clock, "s")
+    yield Result("its memory", run.memory, "MB", recorded=924)
+    for count in (300, 1000):
         yield Result(
-            f"find {count:,} classes",
-            _lm(bench, "classes", "TEXT", "--count", count).clock,
-            "s",
-            limit=limit,
+            f"find {count:,} classes", _lm(bench, "classes", "TEXT", "--count", count).clock, "s"
         )
-    yield Result(
-        "find 3,831 phrases", _lm(bench, "phrases", "TEXT", "--count", 3831).clock, "s", limit=120
-    )
+    yield Result("find 3,831 phrases", _lm(bench, "phrases", "TEXT", "--count", 3831).clock, "s")
 
 
 def _asking(bench: Bench) -> Iterator[Result]:
@@ -66,13 +87,12 @@ def _asking(bench: Bench) -> Iterator[Result]:
     distant = _made(bench, "d4.lm", "train", "distant", "TEXT", "--order", 4)
     for name, model in (("d-4-gram", distant), ("trigram", trigram)):
         run = bench.run(*RELATTICE, "lm", "shannon", model, bench.text("books-test"), repeat=2)
-        yield Result(f"Shannon game of 10,000 sentences, {name}", run.clock, "s", limit=20)
+        yield Result(f"Shannon game of 10,000 sentences, {name}", run.clock, "s")
     command = "lm", "adapt", trigram, bench.text("speeches-train"), "--dev", dev, "-o", "adapted.lm"
     yield Result(
         "FMA of the unpruned trigram, with beta fitted",
         bench.run(*RELATTICE, *command, repeat=2).clock,
         "s",
-        limit=20,
     )
 
 
@@ -80,8 +100,8 @@ def _stack_training(bench: Bench) -> Iterator[Result]:
     run = _lm(
         bench, "train", "stack", "TEXT", "--dev", bench.text("books-dev"), "-o", "books.stack"
     )
-    yield Result("train the stack", run.clock, "s", limit=600)
-    yield Result("its memory", run.memory, "MB", limit=8000)
+    yield Result("train the stack", run.clock, "s")
+    yield Result("its memory", run.memory, "MB")
 
 
 def _rescoring(bench: Bench) -> Iterator[Result]:
@@ -100,12 +120,12 @@ def _rescoring(bench: Bench) -> Iterator[Result]:
             lm.integrate(lm.load(rescoring.our_model(beside, "4gram")), association, dev[1]), path
         )
 
-    for job, model, target in (
-        ("4-gram + WA", bench.prepared("4gram-wa.lm", integrate), 3),
+    for job, model, recorded_ratio in (
+        ("4-gram + WA", bench.prepared("4gram-wa.lm", integrate), 11.0 / 1.9),
         (
             "the stack, with context and MBR",
             _made(bench, "books.stack", "train", "stack", "TEXT", *dev),
-            1,
+            None,
         ),
     ):
         ours = rescoring.rescore(beside, [archive], model)
@@ -115,7 +135,7 @@ def _rescoring(bench: Bench) -> Iterator[Result]:
             "s",
             "Kaldi, 4-gram",
             theirs,
-            times_better=target,
+            recorded_ratio=recorded_ratio,
         )
 
 
@@ -151,9 +171,13 @@ def _catalogue(bench: Bench) -> Iterator[Result]:
     }
     for name, train in models.items():
         lm.save(model := train(), bench.work / "model.lm")
-        yield Result(f"{name}: size", (bench.work / "model.lm").stat().st_size / 1e6, "MB")
-        yield Result(f"{name}: perplexity", lm.perplexity(model, test).ppl, "")
-        yield Result(f"{name}: errors", trial.scores(trial.hypotheses(model))["test"].wer, "%")
+        recorded = _RECORDED[name]
+        size = (bench.work / "model.lm").stat().st_size / 1e6
+        yield Result(f"{name}: size", size, "MB", recorded=recorded.megabytes)
+        perplexity = lm.perplexity(model, test).ppl
+        yield Result(f"{name}: perplexity", perplexity, "", recorded=recorded.perplexity)
+        errors = trial.scores(trial.hypotheses(model))["test"].wer
+        yield Result(f"{name}: errors", errors, "%", recorded=recorded.errors)
         started = time.process_time()
         lattices.write_hypotheses(bench.work / "words.txt", trial.rescored(model, "test"))
         yield Result(f"{name}: processor time to rescore", time.process_time() - started, "s")

@@ -17,7 +17,7 @@ import numpy as np
 
 from relattice import lm
 
-from .harness import RELATTICE, Bench, NotRun, Result
+from .harness import RELATTICE, Bench, Failed, Result
 
 REPEATS = 700
 """Of the held-out text, so that KenLM needs about a minute."""
@@ -147,7 +147,12 @@ def _train(bench: Bench) -> Iterator[Result]:
         path.unlink()
     peer = "lmplz + build_binary"
     yield Result(
-        "train the 4-gram", ours.clock, "s", peer, counting.clock + building.clock, times_better=2
+        "train the 4-gram",
+        ours.clock,
+        "s",
+        peer,
+        counting.clock + building.clock,
+        recorded_ratio=9.5,
     )
     yield Result(
         "its peak memory",
@@ -155,10 +160,13 @@ def _train(bench: Bench) -> Iterator[Result]:
         "MB",
         peer,
         max(counting.memory, building.memory),
-        times_better=1,
+        recorded=1865,
+        recorded_ratio=1.1,
     )
     theirs = 10 ** -_kenlm_logs(bench, _binary(bench, "4gram.probing")).mean()
-    yield Result("its perplexity, off KenLM's", _percent_apart(perplexity, theirs), "%", limit=0.1)
+    yield Result(
+        "its perplexity, off KenLM's", _percent_apart(perplexity, theirs), "%", required=0.1
+    )
 
 
 def _score(bench: Bench) -> Iterator[Result]:
@@ -176,7 +184,7 @@ def _score(bench: Bench) -> Iterator[Result]:
     )
     report = bench.shell(f"{peer} -q -t 1 < {ids.name} 2>&1", one_core=True).output
     if not (rates := re.search(r"Queries per second excluding load, CPU: (\S+)", report)):
-        raise NotRun(f"kenlm_benchmark printed no rate: {report[-300:]}")
+        raise Failed(f"kenlm_benchmark printed no rate: {report[-300:]}")
     theirs = float(rates[1])
     job, unit = "score held-out text, one core", "million words/s"
     yield Result(
@@ -185,11 +193,11 @@ def _score(bench: Bench) -> Iterator[Result]:
         unit,
         "kenlm_benchmark, probing",
         theirs / 1e6,
-        times_better=2,
+        recorded_ratio=2.6,
         higher_is_better=True,
     )
     gap = float(np.abs(logs - _kenlm_logs(bench, probing)).max())
-    yield Result("largest difference in a log probability", gap, "", limit=1e-4)
+    yield Result("largest difference in a log probability", gap, "", required=1e-4)
 
 
 def _load(bench: Bench) -> Iterator[Result]:
@@ -203,11 +211,19 @@ def _load(bench: Bench) -> Iterator[Result]:
     for path in scratch:
         path.unlink()
     yield Result(
-        "ARPA file to binary", ours.clock, "s", "build_binary", theirs.clock, times_better=3
+        "ARPA file to binary", ours.clock, "s", "build_binary", theirs.clock, recorded_ratio=3.0
     )
     yield Result("its processor time", ours.processor, "s", "build_binary", theirs.processor)
-    yield Result("its peak memory", ours.memory, "MB", "build_binary", theirs.memory)
-    yield Result("largest difference in a log probability", gap, "", limit=1e-4)
+    yield Result(
+        "its peak memory",
+        ours.memory,
+        "MB",
+        "build_binary",
+        theirs.memory,
+        recorded=2398,
+        recorded_ratio=0.4,
+    )
+    yield Result("largest difference in a log probability", gap, "", required=1e-4)
 
 
 def _compact(bench: Bench) -> Iterator[Result]:
@@ -223,10 +239,11 @@ def _compact(bench: Bench) -> Iterator[Result]:
         "MB",
         "build_binary -q 8 -b 8 trie",
         theirs,
-        times_better=1,
+        recorded=192,
+        recorded_ratio=1.2,
     )
     change = _percent_apart(_perplexity(bench, compact), _perplexity(bench, _ours(bench)))
-    yield Result("its perplexity, off the exact model's", change, "%", limit=0.5)
+    yield Result("its perplexity, off the exact model's", change, "%", recorded=0.03)
 
 
 ROWS = {"train": _train, "score": _score, "load": _load, "compact": _compact}

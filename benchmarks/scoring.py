@@ -11,7 +11,7 @@ from pathlib import Path
 from relattice.core import write_transcripts
 from relattice.core.io.text import read_lines
 
-from .harness import RELATTICE, Bench, NotRun, Result
+from .harness import RELATTICE, Bench, Failed, NotRun, Result
 
 _JIWER = """
 import sys, jiwer
@@ -55,18 +55,27 @@ def _transcripts(
 
 def _sclite(bench: Bench) -> Iterator[Result]:
     reference, hypothesis = _transcripts(bench, 100_000, 25)
-    for reports, target in ("sum", 10), ("all", None):
+    for reports, recorded_ratio, recorded_memory in ("sum", 13, 408), ("all", 7.3, 576):
         flags = "-r", reference, "-h", hypothesis, "-i", "rm", "-o", reports, "stdout"
         ours, theirs = (
             bench.run(*RELATTICE, "sclite", *flags, repeat=3),
             bench.run(bench.peer("sclite"), *flags),
         )
         if ours.output != theirs.output:
-            raise NotRun(f"our -o {reports} differs from sclite's")
+            raise Failed(f"our -o {reports} differs from sclite's")
         job = f"100,000 utterances, sclite -o {reports}"
-        yield Result(job, ours.clock, "s", "sclite", theirs.clock, times_better=target)
-        yield Result(f"{job}, processor", ours.processor, "s", "sclite", theirs.processor)
-        yield Result(f"{job}, memory", ours.memory, "MB", "sclite", theirs.memory, limit=1000)
+        yield Result(job, ours.clock, "s", "sclite", theirs.clock)
+        yield Result(
+            f"{job}, processor",
+            ours.processor,
+            "s",
+            "sclite",
+            theirs.processor,
+            recorded_ratio=recorded_ratio,
+        )
+        yield Result(
+            f"{job}, memory", ours.memory, "MB", "sclite", theirs.memory, recorded=recorded_memory
+        )
 
 
 def _jiwer(bench: Bench) -> Iterator[Result]:
@@ -80,11 +89,13 @@ def _jiwer(bench: Bench) -> Iterator[Result]:
     if json.loads(bench.run(*RELATTICE, "score", *files, "--kaldi", "--json").output)[
         "errors"
     ] != int(theirs.output):
-        raise NotRun("with unit costs, our count of errors differs from jiwer's")
+        raise Failed("with unit costs, our count of errors differs from jiwer's")
     job = "100,000 utterances, score"
-    yield Result(job, ours.clock, "s", "jiwer", theirs.clock, times_better=3)
-    yield Result(f"{job}, processor", ours.processor, "s", "jiwer", theirs.processor)
-    yield Result(f"{job}, memory", ours.memory, "MB", "jiwer", theirs.memory, limit=1000)
+    yield Result(job, ours.clock, "s", "jiwer", theirs.clock)
+    yield Result(
+        f"{job}, processor", ours.processor, "s", "jiwer", theirs.processor, recorded_ratio=3.6
+    )
+    yield Result(f"{job}, memory", ours.memory, "MB", "jiwer", theirs.memory, recorded=411)
 
 
 def _small(bench: Bench) -> Iterator[Result]:
@@ -94,7 +105,7 @@ def _small(bench: Bench) -> Iterator[Result]:
         ("sclite", "-r", reference, "-h", hypothesis, "-i", "rm"),
     ):
         run = bench.run(*RELATTICE, *command, repeat=5)
-        yield Result(f"100 utterances, {command[0]}", run.clock, "s", limit=0.5)
+        yield Result(f"100 utterances, {command[0]}", run.clock, "s")
         yield Result(f"100 utterances, {command[0]}, processor", run.processor, "s")
 
 
@@ -104,9 +115,9 @@ def _long(bench: Bench) -> Iterator[Result]:
             *RELATTICE, "score", *_transcripts(bench, 1, 50_000, error_rate), "--json", repeat=2
         )
         job = f"one pair of 50,000 words, {json.loads(run.output)['wer']:.0f}% errors"
-        yield Result(job, run.clock, "s", limit=10)
+        yield Result(job, run.clock, "s")
         yield Result(f"{job}, processor", run.processor, "s")
-        yield Result(f"{job}, memory", run.memory, "MB", limit=500)
+        yield Result(f"{job}, memory", run.memory, "MB", recorded=236)
 
 
 def _report(bench: Bench) -> Iterator[Result]:
@@ -118,7 +129,8 @@ def _report(bench: Bench) -> Iterator[Result]:
     job = "HTML report on two systems and 10,000 utterances"
     yield Result(job, run.clock, "s")
     yield Result(f"{job}, processor", run.processor, "s")
-    yield Result(f"{job}, size", (bench.work / "report.html").stat().st_size / 1e6, "MB")
+    size = (bench.work / "report.html").stat().st_size / 1e6
+    yield Result(f"{job}, size", size, "MB", recorded=2.6)
 
 
 ROWS = {

@@ -24,6 +24,14 @@ _TEST, _DEV = 10_000, 5_000
 _Pronunciations = Mapping[str, Sequence[tuple[str, ...]]]
 
 
+class Recorded(NamedTuple):
+    """The manual's figures, with the errors on test."""
+
+    phone_errors: float
+    word_errors: float
+    megabytes: float
+
+
 class Split(NamedTuple):
     train: Lexicon
     dev: _Pronunciations
@@ -56,7 +64,7 @@ def error_rates(truth: _Pronunciations, guesses: _Pronunciations) -> tuple[float
     return 100 * sum(wrong) / sum(lengths), 100 * sum(map(bool, wrong)) / len(wrong)
 
 
-def _measure(name: str, size: int | None, bench: Bench) -> Iterator[Result]:
+def _measure(name: str, size: int | None, recorded: Recorded, bench: Bench) -> Iterator[Result]:
     train, dev, test = split(bench.shared / "data" / "lexicon.txt.xz")
     compact = size is not None
     path = bench.work / ("compact.xz" if compact else "full")
@@ -67,9 +75,9 @@ def _measure(name: str, size: int | None, bench: Bench) -> Iterator[Result]:
     start = time.perf_counter()
     speller = Speller.train(train, size=size)
     words = len(train.vocabulary) - len(MARKERS)
-    yield Result(f"{name}: train on {words:,} words", time.perf_counter() - start, "s", limit=30)
+    yield Result(f"{name}: train on {words:,} words", time.perf_counter() - start, "s")
     speller.save(path, compact)
-    yield Result(f"{name}: file", path.stat().st_size / 1e6, "MB", limit=1.2 if compact else None)
+    yield Result(f"{name}: file", path.stat().st_size / 1e6, "MB", recorded=recorded.megabytes)
 
     start = time.perf_counter()
     speller = Speller.load(path)
@@ -78,17 +86,16 @@ def _measure(name: str, size: int | None, bench: Bench) -> Iterator[Result]:
         f"{name}: load, and pronounce {len(test):,} words",
         time.perf_counter() - start,
         "s",
-        limit=5,
     )
-    for part, rates in (
-        ("dev", error_rates(dev, speller.pronounce(dev))),
-        ("test", error_rates(test, guesses)),
-    ):
-        yield Result(f"{name}: phone errors, {part}", rates[0], "%")
-        yield Result(f"{name}: word errors, {part}", rates[1], "%")
+    phone_errors, word_errors = error_rates(dev, speller.pronounce(dev))
+    yield Result(f"{name}: phone errors, dev", phone_errors, "%")
+    yield Result(f"{name}: word errors, dev", word_errors, "%")
+    phone_errors, word_errors = error_rates(test, guesses)
+    yield Result(f"{name}: phone errors, test", phone_errors, "%", recorded=recorded.phone_errors)
+    yield Result(f"{name}: word errors, test", word_errors, "%", recorded=recorded.word_errors)
 
 
 ROWS = {
-    "speller-full": partial(_measure, "full model", None),
-    "speller-compact": partial(_measure, "compact model", COMPACT_SIZE),
+    "speller-full": partial(_measure, "full model", None, Recorded(6.32, 26.24, 29.8)),
+    "speller-compact": partial(_measure, "compact model", COMPACT_SIZE, Recorded(6.41, 26.68, 1.1)),
 }

@@ -13,7 +13,7 @@ import numpy as np
 from relattice import core, decoder, lm
 from relattice.recipes.data.an4 import An4
 
-from .harness import Bench, Result
+from .harness import TIME_RATIO, Bench, Result
 
 ENTRIES, UTTERANCES = 42_000, 100
 
@@ -51,14 +51,9 @@ def _matching(bench: Bench) -> Iterator[Result]:
         match(heard[0])
         times = [_milliseconds(partial(match, each)) for each in heard]
         means.append(float(np.mean(times)))
-        limit = 10 if size == ENTRIES else 10 * means[0]
-        yield Result(
-            f"a lattice against {size:,} names, for the best five: mean",
-            means[-1],
-            "ms",
-            limit=limit,
-        )
+        yield Result(f"a lattice against {size:,} names, for the best five: mean", means[-1], "ms")
         yield Result("the slowest", max(times), "ms")
+    yield Result("ten times the names", means[1] / means[0], TIME_RATIO, recorded=9.6 / 2.2)
 
 
 def _lex_lm(bench: Bench) -> Iterator[Result]:
@@ -68,7 +63,7 @@ def _lex_lm(bench: Bench) -> Iterator[Result]:
     recogniser = decoder.Recogniser(contexts=contexts, lexicon=_an4(bench).lexicon)
     list(recogniser.context("letters").decode(core.Corpus(speech.utterances[:2])))
     taken = _milliseconds(lambda: list(recogniser.context("names").decode(speech, 1))) / 1000
-    yield Result(f"Lex_LM over {len(names):,} names", taken / seconds, "of real time", limit=0.1)
+    yield Result(f"Lex_LM over {len(names):,} names", taken / seconds, "of real time")
 
     def begin(name: str) -> None:
         recogniser.context(name).transcribe(np.zeros(1600), jobs=1)
@@ -77,13 +72,8 @@ def _lex_lm(bench: Bench) -> Iterator[Result]:
         float(np.median([_milliseconds(partial(begin, name)) for name in order]))
         for order in ([*contexts] * 20, sorted([*contexts] * 20))
     )
-    yield Result(
-        "change the context, and transcribe 0.1 s of silence",
-        changing,
-        "ms",
-        limit=10,
-    )
-    yield Result("the same without the change", staying, "ms")
+    job = "change the context, and transcribe 0.1 s of silence"
+    yield Result(job, changing, "ms", "without the change", staying)
 
 
 ROWS = {"matching": _matching, "lex-lm": _lex_lm}

@@ -42,9 +42,9 @@ def _peer_words(
     return runs.kept(bench, name, lambda: {each.id: words_of(each) for each in corpus})
 
 
-def _gain(job: str, alone: eval.Score, fused: eval.Score, share_left: float) -> Result:
+def _gain(job: str, alone: eval.Score, fused: eval.Score, recorded: float) -> Result:
     job = _with_interval(job, alone, fused)
-    return Result(job, fused.wer, "%", "no text", alone.wer, times_better=1 / share_left)
+    return Result(job, fused.wer, "%", "no text", alone.wer, recorded=recorded)
 
 
 def _with_interval(job: str, before: eval.Score, after: eval.Score) -> str:
@@ -52,47 +52,53 @@ def _with_interval(job: str, before: eval.Score, after: eval.Score) -> str:
     return f"{job}; {interval(before, after)}" if len(before.ids) > 2 else job
 
 
-def _with_and_without_text(bench: Bench, name: str, corpus: core.Corpus) -> Iterator[Result]:
+def _with_and_without_text(
+    bench: Bench, name: str, corpus: core.Corpus, recorded_alone: float, recorded_fused: float
+) -> Iterator[Result]:
     alone = _errors(bench, f"{name}-alone", corpus)
     fused = _errors(bench, f"{name}-text", corpus, text=runs.domain_text(bench))
-    yield _gain(f"{name}, the domain's text", alone, fused, 0.8)
+    yield _gain(f"{name}, the domain's text", alone, fused, recorded_fused)
     words = _peer_words(bench, f"{name}-peer", corpus, lambda _: {})
     peer = eval.score(corpus, words, **runs.SCORING)
     job = _with_interval(f"{name}, no text", peer, alone)
-    yield Result(job, alone.wer, "%", "faster-whisper", peer.wer, times_better=1)
+    yield Result(job, alone.wer, "%", "faster-whisper", peer.wer, recorded=recorded_alone)
 
 
 def _clips(bench: Bench) -> Iterator[Result]:
-    return _with_and_without_text(bench, "test", runs.calls(bench, "test"))
+    return _with_and_without_text(
+        bench, "test", runs.calls(bench, "test"), recorded_alone=11.34, recorded_fused=9.73
+    )
 
 
 def _whole_calls(bench: Bench) -> Iterator[Result]:
-    return _with_and_without_text(bench, "whole", runs.whole_calls(bench))
+    return _with_and_without_text(
+        bench, "whole", runs.whole_calls(bench), recorded_alone=10.09, recorded_fused=8.56
+    )
 
 
 def _small(bench: Bench) -> Iterator[Result]:
     corpus = core.Corpus(runs.calls(bench, "test").utterances[::_SMALL_STRIDE])
     alone = _errors(bench, "small-alone", corpus, runs.SMALL)
     fused = _errors(bench, "small-text", corpus, runs.SMALL, text=runs.domain_text(bench))
-    yield _gain("whisper-small, every third test clip", alone, fused, 0.9)
+    yield _gain("whisper-small, every third test clip", alone, fused, recorded=7.12)
 
 
 def _amounts(bench: Bench) -> Iterator[Result]:
     corpus = runs.calls(bench, "dev")
     alone = _errors(bench, "dev-alone", corpus)
-    for count in (10_000, 100_000, 1_000_000):
+    for count, recorded in ((10_000, 8.78), (100_000, 8.72), (1_000_000, 7.91)):
         text = runs.first_words(bench, runs.domain_text(bench), f"{count}.txt", count)
         fused = _errors(bench, f"dev-{count}", corpus, text=text)
-        yield _gain(f"dev, {count:,} words", alone, fused, 1)
+        yield _gain(f"dev, {count:,} words", alone, fused, recorded)
     fused = _errors(bench, "dev-text", corpus, text=runs.domain_text(bench))
-    yield _gain("dev, all the text", alone, fused, 1)
+    yield _gain("dev, all the text", alone, fused, recorded=7.56)
 
 
 def _wrong_domain(bench: Bench) -> Iterator[Result]:
     corpus = runs.calls(bench, "test")
     books = runs.first_words(bench, bench.text("books-train"), "books", 7_500_000)
     fused = _errors(bench, "test-books", corpus, text=books)
-    yield _gain("test, books", _errors(bench, "test-alone", corpus), fused, 1.02)
+    yield _gain("test, books", _errors(bench, "test-alone", corpus), fused, recorded=11.59)
 
 
 def _hot_words(bench: Bench) -> Iterator[Result]:
@@ -114,14 +120,23 @@ def _hot_words(bench: Bench) -> Iterator[Result]:
     plain = {each.id: each.best_path().words for each in runs.decoded(bench, "unbiased", corpus)}
     longer = {id: lists[id] + more[id] for id in lists}
     found = {}
-    for count, listed, share_left in ((100, lists, 0.35), (1000, longer, 0.45)):
+    for count, listed, recorded_b_wer in ((100, lists, 5.9), (1000, longer, 6.2)):
         before = terms(plain, listed)
         words = runs.kept(bench, f"biased-{count}", lambda listed=listed: biased(listed))
         found[count] = after = terms(words, listed)
         job = f"{count:,} distractors"
-        yield Result(f"B-WER, {job}", after.b_wer, "%", "no list", before.b_wer, 1 / share_left)
-        yield Result(f"U-WER, {job}", after.u_wer, "%", "no list", before.u_wer, 1)
-        yield Result(f"false alarms, {job}", after.false_alarms, "", "no list", before.false_alarms)
+        yield Result(
+            f"B-WER, {job}", after.b_wer, "%", "no list", before.b_wer, recorded=recorded_b_wer
+        )
+        yield Result(f"U-WER, {job}", after.u_wer, "%", "no list", before.u_wer, recorded=5.6)
+        yield Result(
+            f"false alarms, {job}",
+            after.false_alarms,
+            "",
+            "no list",
+            before.false_alarms,
+            recorded=0,
+        )
 
     for option in ("hotwords", "initial_prompt"):
         words = _peer_words(
@@ -129,7 +144,7 @@ def _hot_words(bench: Bench) -> Iterator[Result]:
         )
         theirs = terms(words, lists)
         peer = f"faster-whisper's {option}"
-        yield Result("B-WER, 100 distractors", found[100].b_wer, "%", peer, theirs.b_wer, 1)
+        yield Result("B-WER, 100 distractors", found[100].b_wer, "%", peer, theirs.b_wer)
         yield Result("U-WER, 100 distractors", found[100].u_wer, "%", peer, theirs.u_wer)
 
 
@@ -158,8 +173,10 @@ def _word_times(bench: Bench) -> Iterator[Result]:
     )
     theirs = runs.kept(bench, "times-peer", lambda: list(map(peer_spans, corpus)))
     means = [1000 * _time_errors(true, found).mean(axis=0) for found in (ours, theirs)]
-    for edge, mine, peers in zip(("starts", "ends"), *means, strict=True):
-        yield Result(f"mean error of words' {edge}", mine, "ms", "faster-whisper", peers, 1)
+    for edge, recorded, mine, peers in zip(("starts", "ends"), (68, 123), *means, strict=True):
+        job = f"mean error of words' {edge}"
+        # Plain "ms" would be taken for a time that depends on the machine.
+        yield Result(job, mine, "ms off", "faster-whisper", peers, recorded=recorded)
 
 
 def _time_errors(true: Sequence[Any], found: Sequence[Any]) -> np.ndarray:
@@ -202,10 +219,10 @@ def _time(bench: Bench) -> Iterator[Result]:
         seconds = np.sum([[_seconds(each, clip) for each in systems] for clip in clips], axis=0)
     mine, faster, generated = seconds / (sum(map(len, clips)) / 16000)
     job = "time with text and 1,000 hot words"
-    yield Result(job, mine, "of real time", "faster-whisper", faster, times_better=1 / 1.5)
-    yield Result(job, mine, "of real time", "generate", generated, times_better=2)
+    yield Result(job, mine, "of real time", "faster-whisper", faster, recorded_ratio=0.12 / 0.17)
+    yield Result(job, mine, "of real time", "generate", generated, recorded_ratio=0.35 / 0.17)
     ready = np.median([_seconds(plain.with_hot_words, thousand) for _ in range(5)])
-    yield Result("1,000 new hot words", 1000 * ready, "ms", limit=50)
+    yield Result("1,000 new hot words", 1000 * ready, "ms")
 
 
 def _seconds(work: Callable[[Any], object], argument: object) -> float:

@@ -12,6 +12,19 @@ from .harness import Bench, Result, interval
 
 _LM_SCALES = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6)
 _WORD_PENALTIES = (-3, -2, -1.5, -1, -0.5, 0, 0.5)
+_RECORDED_ERRORS = {
+    "MBR": 11.24,
+    "trigram": 10.64,
+    "d-3-gram": 11.22,
+    "trigram + WA": 10.70,
+    "Broadcast News trigram": 10.64,
+    "Broadcast News fourgram": 10.66,
+    "GPT-2": 9.77,
+    "the text inside the search": 9.73,
+    "that, tuned": 9.79,
+    "that, with MBR": 9.75,
+    "that, combined with the trigram's lattices": 10.21,
+}
 
 
 def _decoded(bench: Bench, part: str, *, with_text: bool) -> list[lattices.Lattice]:
@@ -32,7 +45,7 @@ def oracle(bench: Bench) -> Iterator[Result]:
         scores = (eval.score(reference, {"clip": path.words}, **runs.SCORING) for path in paths)
         five_best += min(score.errors for score in scores)
     ours, theirs = (100 * errors / whole.words for errors in (whole.errors, five_best))
-    yield Result("oracle of the lattices", ours, "%", "of their five best", theirs, 1 / 0.75)
+    yield Result("oracle of the lattices", ours, "%", "of their five best", theirs, recorded=5.66)
 
 
 def rescoring(bench: Bench) -> Iterator[Result]:
@@ -43,7 +56,9 @@ def rescoring(bench: Bench) -> Iterator[Result]:
 
     def result(job: str, found: list[lattices.Lattice], mbr: bool = False) -> Result:
         score = runs.errors(test, found, mbr)
-        return Result(f"{job}; {interval(baseline, score)}", score.wer, "%", "none", baseline.wer)
+        recorded = _RECORDED_ERRORS[job]
+        job = f"{job}; {interval(baseline, score)}"
+        return Result(job, score.wer, "%", "none", baseline.wer, recorded=recorded)
 
     def tuned(found: dict[str, list[lattices.Lattice]]) -> list[lattices.Lattice]:
         grid = {"lm_scales": _LM_SCALES, "word_penalties": _WORD_PENALTIES}

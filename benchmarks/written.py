@@ -22,6 +22,15 @@ from .harness import RELATTICE, Bench, NotRun, Result
 
 NETWORK = "hf:facebook/wav2vec2-base-960h"
 _SENTENCES_IN_A_PASSAGE = 10
+_RECORDED_ROUND_TRIPS = {
+    "words that come back": (99.0, 99.2, 98.7),
+    "case right": (97.02, 96.94, 91.6),
+    "the same for words that start no sentence": (99.4, 98.9, 95.5),
+    "numbers as written": (96.1, 94.7, 67.3),
+    "F1 of stops": (72.7, 71.6, 47.6),
+    "F1 of commas": (57.6, 63.4, 42.3),
+}
+_RECORDED_COLUMNS = ("earnings, tuning half", "earnings, other half", "MASC, bundled")
 
 _Texts = Mapping[str, Sequence[str]]
 
@@ -33,8 +42,8 @@ def _earnings(bench: Bench, part: str) -> Path:
 def _spoken(bench: Bench) -> Iterator[Result]:
     script = "import sys; from relattice import lm; lm.read_text(sys.argv[1], spoken=True)"
     run = bench.run(RELATTICE[0], "-c", script, _earnings(bench, "train"))
-    yield Result("spoken forms of 7.5M words, processor time", run.processor, "s", limit=20)
-    yield Result("the same, memory", run.memory, "MB", limit=2000)
+    yield Result("spoken forms of 7.5M words, processor time", run.processor, "s")
+    yield Result("the same, memory", run.memory, "MB", recorded=383)
 
 
 def _calls(bench: Bench) -> core.Corpus:
@@ -64,19 +73,20 @@ def _recognition(bench: Bench) -> Iterator[Result]:
     heard = {lattice.id: lattices.timed_words(lattice) for lattice in _decoded_calls(bench)}
     spoken = {id: [word.word for word in words] for id, words in heard.items()}
     score = eval.score(said, spoken, unit_costs=True, normaliser="whisper")
-    yield Result("wav2vec2 with a 4-gram of the raw text, dev", score.wer, "%", limit=15.7)
+    yield Result("wav2vec2 with a 4-gram of the raw text, dev", score.wer, "%", recorded=15.47)
     yield _against_jiwer(said, spoken, score.errors)
 
     forms = _earnings_forms(bench)
     written = {id: [word.word for word in forms.restore(words)] for id, words in heard.items()}
     score = eval.score(said, written, unit_costs=True, normaliser="whisper")
-    yield Result("the same in written form", score.wer, "%")
+    yield Result("the same in written form", score.wer, "%", recorded=15.35)
     without_times = {id: forms.restore(" ".join(words)).split() for id, words in spoken.items()}
-    for name, texts in ("with pauses", written), ("without", without_times):
+    for name, texts, recorded in ("with pauses", written, 56.7), ("without", without_times, 46.9):
         counts = Counter[str]()
         for id, words in texts.items():
             counts += _agreement(_tokens(said[id]), _tokens(words))
-        yield Result(f"F1 of commas, {name}", _f1(counts, prose.COMMA), "%")
+        f1 = _f1(counts, prose.COMMA)
+        yield Result(f"F1 of commas, {name}", f1, "%", recorded=recorded, higher_is_better=True)
 
 
 def _against_jiwer(said: _Texts, heard: _Texts, our_errors: int) -> Result:
@@ -86,7 +96,7 @@ def _against_jiwer(said: _Texts, heard: _Texts, our_errors: int) -> Result:
     sides = ([normalise(" ".join(texts[id])) for id in said] for texts in (said, heard))
     counts = jiwer.process_words(*sides)
     errors = counts.substitutions + counts.deletions + counts.insertions
-    return Result("our errors there, less jiwer's", abs(our_errors - errors), "errors", limit=0)
+    return Result("our errors there, less jiwer's", abs(our_errors - errors), "errors", required=0)
 
 
 def _earnings_forms(bench: Bench) -> decoder.WrittenForms:
@@ -156,22 +166,24 @@ def _round_trip(forms: decoder.WrittenForms, sentences: Sequence[str]) -> Counte
 
 
 def _round_trips(
-    name: str, forms: decoder.WrittenForms, sentences: Sequence[str], has_targets: bool = False
+    name: str, forms: decoder.WrittenForms, sentences: Sequence[str]
 ) -> Iterator[Result]:
-    def share(job: str, value: float, target: float) -> Result:
-        limit = target if has_targets else None
-        return Result(f"{name}: {job}", 100 * value, "%", limit=limit, higher_is_better=True)
-
     counts = _round_trip(forms, sentences)
-    yield share("case right", counts["case right"] / counts["words matched"], 97)
-    inner = 100 * counts["inner case right"] / counts["inner words"]
-    yield Result(f"{name}: the same for words that start no sentence", inner, "%")
-    yield share("numbers as written", counts["numbers right"] / counts["numbers"], 90)
-    yield Result(
-        f"{name}: words that come back", 100 * counts["words matched"] / counts["words"], "%"
-    )
-    yield Result(f"{name}: F1 of stops", _f1(counts, prose.STOP), "%")
-    yield Result(f"{name}: F1 of commas", _f1(counts, prose.COMMA), "%")
+
+    def percent(part: str, whole: str) -> float:
+        return 100 * counts[part] / counts[whole]
+
+    figures = {
+        "words that come back": percent("words matched", "words"),
+        "case right": percent("case right", "words matched"),
+        "the same for words that start no sentence": percent("inner case right", "inner words"),
+        "numbers as written": percent("numbers right", "numbers"),
+        "F1 of stops": _f1(counts, prose.STOP),
+        "F1 of commas": _f1(counts, prose.COMMA),
+    }
+    for job, figure in figures.items():
+        recorded = _RECORDED_ROUND_TRIPS[job][_RECORDED_COLUMNS.index(name)]
+        yield Result(f"{name}: {job}", figure, "%", recorded=recorded, higher_is_better=True)
 
 
 def _own_model(bench: Bench) -> Iterator[Result]:
@@ -179,7 +191,7 @@ def _own_model(bench: Bench) -> Iterator[Result]:
     forms = _earnings_forms(bench)
     middle = len(sentences) // 2
     yield from _round_trips("earnings, tuning half", forms, sentences[:middle])
-    yield from _round_trips("earnings, other half", forms, sentences[middle:], has_targets=True)
+    yield from _round_trips("earnings, other half", forms, sentences[middle:])
 
 
 def _bundled_model(bench: Bench) -> Iterator[Result]:
