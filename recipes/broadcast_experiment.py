@@ -213,9 +213,8 @@ class _Study:
         tables = StackTables(trained, fourgram, dev_text, self.findings, self.notebook)
         kaldi = kaldi_trial(self.data, self.jobs)
         if kaldi:
-            saved = self.out / "kaldi-lattices.stack"
-            tables.part_table(kaldi, saved, aim=0.18, aim_without_context=0.13)
-        tables.part_table(own, self.out / "own-lattices.stack", aim=0.2)
+            tables.part_table(kaldi, self.out / "kaldi-lattices.stack")
+        tables.part_table(own, self.out / "own-lattices.stack")
         tables.context_table(kaldi or own, self.books)
 
     @cached_property

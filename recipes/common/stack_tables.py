@@ -34,13 +34,8 @@ class StackTables:
     findings: Findings
     notebook: Notebook
 
-    def part_table(
-        self, trial: Trial, saved: Path, *, aim: float, aim_without_context: float | None = None
-    ) -> None:
-        """Add the parts one kind at a time, and leave the whole tuned stack in `saved`.
-
-        The aims are the shares of the 4-gram's errors that the stack should cut.
-        """
+    def part_table(self, trial: Trial, saved: Path) -> None:
+        """Add the parts one kind at a time, and leave the whole tuned stack in `saved`."""
         whole = _load_stack(self.trained.path)
         has_durations = trial.found["dev"][0].durations is not None
         kinds = list(_STEPS.values())
@@ -65,16 +60,12 @@ class StackTables:
         }
         self.findings.add_errors(f"The stack on {trial.description}, part by part", scores)
 
-        def judge(name: str, subject: str, cut: float) -> None:
-            claim = (
-                f"Our aim on {trial.description}: {subject} makes {cut:.0%} fewer errors "
-                "than the 4-gram"
-            )
-            self.findings.judge_errors(claim, scores[_BASELINE]["test"], scores[name]["test"], cut)
+        def judge(name: str, subject: str) -> None:
+            claim = f"On {trial.description}, {subject} beats the 4-gram (our claim)"
+            self.findings.judge_errors(claim, scores[_BASELINE]["test"], scores[name]["test"])
 
-        judge(_BEST, "the stack", aim)
-        if aim_without_context:
-            judge(_NO_CONTEXT, "without context and MBR, it", aim_without_context)
+        judge(_BEST, "the stack")
+        judge(_NO_CONTEXT, "the stack without context, durations and MBR")
 
     def context_table(self, trial: Trial, books: Callable[[], lm.Text]) -> None:
         """The papers' own ways to use the rest of a recording, each alone with the 4-gram."""

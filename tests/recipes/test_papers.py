@@ -101,7 +101,8 @@ def test_word_association(data, tmp_path, run):
 
 @pytest.mark.slow
 def test_broadcast_news(data, tmp_path, run):
-    tables, _ = results(run, "recipe", "broadcast-news", "--data", data, "--out", tmp_path)
+    tables, claims = results(run, "recipe", "broadcast-news", "--data", data, "--out", tmp_path)
+    assert "On our speaker-adapted GMM's lattices, the stack beats the 4-gram (our claim)" in claims
     assert {title[:7] for title in tables} >= {f"Table {number}" for number in range(1, 10)}
     steps = tables["The stack on our speaker-adapted GMM's lattices, part by part"]
     assert [row["model"] for row in steps[-3:-1]] == ["+ phone durations", "+ MBR"] and steps[-2][
