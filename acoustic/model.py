@@ -105,11 +105,10 @@ class AcousticModel:
         else:
             with store.checking(lexicon):
                 known = Lexicon.read(lexicon).with_phones(self.lexicon.phones)
-        missing = [
-            word
-            for word in dict.fromkeys(covering)
-            if not known.entries(word) and not TAG.fullmatch(word)
-        ]
+        words = list(covering)
+        _, counts = known._entry_ranges(words)
+        lacking = dict.fromkeys(words[place] for place in np.flatnonzero(counts == 0).tolist())
+        missing = [word for word in lacking if not TAG.fullmatch(word)]
         if self.graphemes:
             alphabet = set(self.lexicon.phones)
             spelled = [(word, letters_of(word)) for word in missing]

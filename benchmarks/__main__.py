@@ -10,6 +10,7 @@ from .harness import Bench
 NAMES = (
     "ngram",
     "rescoring",
+    "cores",
     "scoring",
     "decoding",
     "chain",

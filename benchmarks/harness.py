@@ -35,7 +35,7 @@ _TIME_ALLOWANCE = 0.25
 _MEMORY_ALLOWANCE = 0.1
 _ACCURACY_ALLOWANCE = 0.03
 
-_MACHINE_UNITS = {"ms", "s", "min", "of real time", "million words/s"}
+_MACHINE_UNITS = {"ns", "ms", "s", "min", "of real time", "million words/s"}
 """Figures in these units depend on the machine, so only their ratios are judged."""
 TIME_RATIO = "times as long"
 """The unit of a figure that is itself one time divided by another."""

@@ -21,7 +21,7 @@ _CTC_TOKENS = ["<pad>", "|", *ascii_uppercase, "'"]
 _CTC_FRAMES_IN_A_MINUTE = 3000
 
 
-def _recording(bench: Bench, hours: int) -> Path:
+def recording(bench: Bench, hours: int) -> Path:
     """The test set's utterances, joined and repeated as needed, in a folder with their text."""
 
     def join(folder: Path) -> None:
@@ -41,7 +41,7 @@ def _recording(bench: Bench, hours: int) -> Path:
 def _transcribe(
     bench: Bench, hours: int, recorded_errors: float, recorded_memory: float
 ) -> Iterator[Result]:
-    folder = _recording(bench, hours)
+    folder = recording(bench, hours)
     run = bench.run(*RELATTICE, "transcribe", folder / "all.wav")
     errors = eval.score(folder / "text", {"all": run.output}).wer
     yield Result(f"{hours} h in one file: errors", errors, "%", recorded=recorded_errors)
@@ -65,7 +65,7 @@ def _an_hour_of(
 
 
 def _streams(bench: Bench) -> Iterator[Result]:
-    folder = _recording(bench, 1)
+    folder = recording(bench, 1)
     samples, _ = soundfile.read(folder / "all.wav", 60 * _RATE, dtype="float32")
     yield _an_hour_of(
         "audio", decoder.Recogniser().stream().accept, samples, recorded_ratio=1.00 / 0.96

@@ -58,14 +58,16 @@ def _made(bench: Bench, name: str, *arguments: str | int | Path) -> Path:
     return bench.work / name
 
 
-@cache
-def stack(bench: Bench) -> lm.Stack:
+def stack_file(bench: Bench) -> Path:
     """The recommended stack, which other benchmarks share."""
     home = replace(bench, work=bench.work.with_name("models"))
     home.work.mkdir(exist_ok=True)
-    return lm.load(
-        _made(home, "books.stack", "train", "stack", "TEXT", "--dev", bench.text("books-dev"))
-    )
+    return _made(home, "books.stack", "train", "stack", "TEXT", "--dev", bench.text("books-dev"))
+
+
+@cache
+def stack(bench: Bench) -> lm.Stack:
+    return lm.load(stack_file(bench))
 
 
 def _training(bench: Bench) -> Iterator[Result]:

@@ -21,7 +21,7 @@ _LEAST_AGREEMENT = 99.9
 """The percentage of utterances in which our best path must be Kaldi's."""
 
 
-def _words(bench: Bench) -> Path:
+def words(bench: Bench) -> Path:
     return bench.shared / "peers/kaldi/words.txt"
 
 
@@ -58,7 +58,7 @@ def _arpa(bench: Bench, name: str) -> Path:
 
 def _theirs(bench: Bench, name: str) -> Path:
     def convert(path: Path) -> None:
-        script = _quoted("bash", bench.shared / "peers/const-arpa", _words(bench), path)
+        script = _quoted("bash", bench.shared / "peers/const-arpa", words(bench), path)
         bench.shell(f"{script} < {_quoted(_arpa(bench, name))}")
 
     bench.peer("lattice-lmrescore-const-arpa")
@@ -98,6 +98,14 @@ def _compile_sources() -> None:
         compileall.compile_dir(Path(lm.__file__).parents[1] / folder, quiet=2)
 
 
+def command(bench: Bench, files: list[Path], model: str | Path) -> list[str | Path]:
+    """The arguments that write the best words. A `model` that is no path is one of `our_model`."""
+    _compile_sources()
+    new_lm = _cached(model) if isinstance(model, Path) else our_model(bench, model)
+    models = "--old-lm", our_model(bench, "bigram"), "--lm", new_lm, "--lm-scale", str(LM_SCALE)
+    return [*RELATTICE, "rescore", *files, "--words", words(bench), *models]
+
+
 def rescore(
     bench: Bench,
     files: list[Path],
@@ -106,15 +114,8 @@ def rescore(
     one_core: bool = True,
     repeat: int = 3,
 ) -> Run:
-    _compile_sources()
-    models = (
-        "--old-lm",
-        our_model(bench, "bigram"),
-        "--lm",
-        _cached(model) if isinstance(model, Path) else our_model(bench, model),
-    )
-    options = "--words", _words(bench), *models, "--lm-scale", LM_SCALE, *map(str, more)
-    return bench.run(*RELATTICE, "rescore", *files, *options, one_core=one_core, repeat=repeat)
+    arguments = *command(bench, files, model), *map(str, more)
+    return bench.run(*arguments, one_core=one_core, repeat=repeat)
 
 
 def kaldi_best_paths(bench: Bench, archive: Path) -> Run:
@@ -136,9 +137,7 @@ def _a_minute_of_kaldi(bench: Bench) -> tuple[int, Run]:
 
 def _agreement(bench: Bench, ours: str, theirs: str) -> float:
     """The percentage of utterances with the same words, from our words and Kaldi's word ids."""
-    names = {
-        number: word for word, number in map(str.split, _words(bench).read_text().splitlines())
-    }
+    names = {number: word for word, number in map(str.split, words(bench).read_text().splitlines())}
     expected = [
         [id, *(names[number] for number in numbers if names[number] != "<unk>")]
         for id, *numbers in map(str.split, theirs.splitlines())
@@ -225,11 +224,13 @@ def _other_models(bench: Bench) -> Iterator[Result]:
 def _scaling(bench: Bench) -> Iterator[Result]:
     once = _unpacked(bench, "test.ark")
     ten, hundred = (rescore(bench, [once] * count, "4gram", repeat=2) for count in (10, 100))
-    both = rescore(bench, [once] * 100, "4gram", "-j", 2, one_core=False, repeat=2)
-    if not both.output == hundred.output == ten.output * 10:
-        raise Failed("the words depend on the number of workers or of copies")
+    if hundred.output != ten.output * 10:
+        raise Failed("the words depend on the number of copies")
+    count, theirs = _a_minute_of_kaldi(bench)
+    scaled = theirs.clock * 100 / count
+    peer = f"Kaldi, scaled from {count} copies"
     yield Result(
-        "100 copies on two cores", both.clock, "s", "ours on one", hundred.clock, recorded_ratio=1.4
+        "4-gram, best paths, 100 copies", hundred.clock, "s", peer, scaled, recorded_ratio=48
     )
     yield Result(
         "time for 100 copies over time for 10", hundred.clock / ten.clock, TIME_RATIO, recorded=7.4

@@ -58,6 +58,7 @@ def rescore(
     --lm-scale 15 --hyp test.txt
     """
     reading = reading or Reading()
+    reading.jobs = jobs
     rescoring = rescoring or Rescoring()
     if output is None:
         hyp = hyp or "-"

@@ -5,7 +5,8 @@ The dictionary from words to ids is built on first use, since many vocabularies 
 
 import re
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import repeat
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Vocabulary:
     @classmethod
     def from_array(cls, array: U8) -> "Vocabulary":
         """The vocabulary whose `to_array` gave this `array`."""
-        return cls(array.tobytes().decode(errors="replace").split("\n"))
+        return _from_bytes(array.tobytes())
 
     def to_array(self) -> U8:
         """The form in which a vocabulary is stored: its words in UTF-8, with newlines between."""
@@ -95,8 +96,7 @@ class Vocabulary:
         Args:
             words: Any words. Given another vocabulary, the result maps its ids to these.
         """
-        find = self._ids.get
-        return np.array([find(word, UNKNOWN) for word in words], np.int32)
+        return np.fromiter(map(self._ids.get, words, repeat(UNKNOWN)), np.int32)
 
     def spelled(self, word: str) -> str | None:
         """The word as it is spelled here, if need be in another letter case.
@@ -135,6 +135,12 @@ class Vocabulary:
 
     def __repr__(self) -> str:
         return f"<Vocabulary of {len(self) - len(MARKERS):,} words>"
+
+
+@lru_cache(maxsize=4)
+def _from_bytes(stored: bytes) -> Vocabulary:
+    """The parts of a stack store the same words, and then share one index of them."""
+    return Vocabulary(stored.decode(errors="replace").split("\n"))
 
 
 def _word_of(line: str, path: StrPath, number: int) -> str:

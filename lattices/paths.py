@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.arrays import I32, I64
+from ..core.arrays import I32, I64, offsets_of
 from .batch import Batch
 from .fillers import written
 from .lattice import Lattice, Scales
@@ -19,6 +19,17 @@ def best_arcs(batch: Batch, scales: Iterable[Scales]) -> tuple[I32, I64]:
     grid = np.array(points, np.float64).reshape(-1, 2)
     costs = (graph.acoustic, graph.lm, graph.other)
     return viterbi(batch.starts, graph.offsets, graph.targets, graph.words, *costs, grid)
+
+
+def along(batch: Batch, arcs: I32, bounds: I64) -> Batch:
+    """One path of each lattice as a lattice, given as `best_arcs` gives it."""
+    starts = bounds + np.arange(len(bounds))
+    nodes = np.insert(batch.graph.targets.take(arcs), bounds[:-1], batch.starts[:-1])
+    has_arc = np.ones(len(nodes), np.bool_)
+    has_arc[starts[1:] - 1] = False
+    targets = np.flatnonzero(has_arc).astype(np.int32) + 1
+    offsets = offsets_of(has_arc).astype(np.int32)
+    return batch.rebuilt(starts.astype(np.int32), offsets, targets, nodes, arcs)
 
 
 def best_ids(batch: Batch, scales: Iterable[Scales]) -> tuple[I32, I64]:

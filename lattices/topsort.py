@@ -97,12 +97,16 @@ def sort_many(
 ) -> SortedGraphs:
     """Sort graphs that lie side by side. The arguments are those of `building.build`."""
     usable = _usable_arcs(ids, vocabulary, starts, arcs)
+    starts = frozen(starts, np.int32)
+    entries = frozen(entries, np.int32)
+    sources = frozen(arcs.sources, np.int32)
+    targets = frozen(arcs.targets, np.int32)
+    if usable.all() and np.array_equal(entries, starts[:-1]):
+        offsets = np.zeros(starts[-1] + 1, np.int32)
+        if _is_sorted_and_trim(starts, sources, targets, offsets, np.zeros(starts[-1], np.bool_)):
+            return _copied(ids, starts, offsets, arcs, times)
     sizes, offsets, targets, nodes, kept = _sorted_and_trimmed(
-        frozen(starts, np.int32),
-        frozen(entries, np.int32),
-        frozen(arcs.sources, np.int32),
-        frozen(arcs.targets, np.int32),
-        usable,
+        starts, entries, sources, targets, usable
     )
     for index in np.flatnonzero(sizes <= 0).tolist():
         if sizes[index] == _CYCLIC:
@@ -121,6 +125,23 @@ def sort_many(
         columns={name: costs.take(kept) for name, costs in arcs.columns.items()},
         times=None if times is None else times.take(nodes),
         alignments=arcs.alignments and arcs.alignments.taken(kept),
+    )
+
+
+def _copied(
+    ids: Sequence[str], starts: I32, offsets: I32, arcs: Arcs, times: I32 | None
+) -> SortedGraphs:
+    """Graphs that need no sorting. The copies leave the caller's arrays free to change or to go."""
+    every_arc = np.arange(len(arcs.words), dtype=np.int32)
+    return SortedGraphs(
+        ids=list(ids),
+        starts=starts.copy(),
+        offsets=offsets,
+        targets=arcs.targets.copy(),
+        words=arcs.words * (arcs.words > EOS),
+        columns={name: costs.copy() for name, costs in arcs.columns.items()},
+        times=None if times is None else times.copy(),
+        alignments=arcs.alignments and arcs.alignments.taken(every_arc),
     )
 
 
@@ -155,6 +176,27 @@ def _usable_arcs(ids: Sequence[str], vocabulary: Vocabulary, starts: I32, arcs: 
     unlisted = (arcs.words < 0) | (arcs.words >= len(vocabulary))
     refuse_any(unlisted, "an arc's word is not in the vocabulary")
     return totals < np.inf
+
+
+@kernel(allocates=False)
+def _is_sorted_and_trim(
+    starts: I32, sources: I32, targets: I32, offsets: I32, is_entered: Bools
+) -> bool:
+    """Whether the graphs are as they should be already, as Kaldi's are. If so, `offsets` is set."""
+    is_sorted = True
+    previous = 0
+    for arc in range(len(sources)):
+        is_sorted &= (previous <= sources[arc]) & (sources[arc] < targets[arc])
+        previous = sources[arc]
+        offsets[np.uint32(previous + 1)] = arc + 1
+        is_entered[np.uint32(targets[arc])] = True
+    for lattice in range(len(starts) - 1):
+        end = starts[lattice + 1] - 1
+        offsets[end + 1] = offsets[end]
+        is_sorted &= starts[lattice] < end
+        for node in range(starts[lattice], end):
+            is_sorted &= (offsets[node + 1] > offsets[node]) & is_entered[node + 1]
+    return is_sorted and offsets[-1] == len(sources)
 
 
 class _Adjacency(NamedTuple):

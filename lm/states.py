@@ -15,8 +15,10 @@ from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.arrays import F32, I32, I64, frozen
+from ..core.runtime.kernels import kernel
 from ..core.vocabulary import BOS, Vocabulary
 from .protocol import Context, Scorer
 from .vocabulary_map import word_ids
@@ -35,15 +37,35 @@ class StateTable:
 
     def add(self, rows: I64) -> I64:
         """Store rows, and give the state that stands for each."""
-        if len(rows) > len(self._free):
+        states = self._taken(len(rows))
+        self._rows[states] = rows
+        return states
+
+    def add_columns(self, columns: I64) -> I64:
+        """`add` for rows that are given as the columns of an array."""
+        if len(columns) != self._rows.shape[1]:
+            raise ValueError(f"{len(columns)} numbers for a state of {self._rows.shape[1]}")
+        states = self._taken(columns.shape[1])
+        _put_columns(self._rows, states, columns)
+        return states
+
+    def columns(self, states: I64) -> I64:
+        """The rows of these states, as the columns of an array."""
+        columns = np.empty((self._rows.shape[1], len(states)), np.int64)
+        if not _take_columns(self._rows, frozen(states, np.int64), columns):
+            raise IndexError("these states are not this scorer's")
+        return columns
+
+    def _taken(self, count: int) -> I64:
+        """So many free rows."""
+        if count > len(self._free):
             size, width = self._rows.shape
-            grown = np.empty((max(2 * size + len(rows), _FEWEST_ROWS), width), np.int64)
+            grown = np.empty((max(2 * size + count, _FEWEST_ROWS), width), np.int64)
             grown[:size] = self._rows
             self._rows = grown
             self._free = np.concatenate([self._free, np.arange(size, len(grown))])
-        states = self._free[: len(rows)]
-        self._free = self._free[len(rows) :]
-        self._rows[states] = rows
+        states = self._free[:count]
+        self._free = self._free[count:]
         return states.copy()
 
     def __getitem__(self, states: I64) -> I64:
@@ -59,13 +81,38 @@ class StateTable:
 
 def joint_keys(columns: Iterable[I64], length: int) -> I64:
     """A 64-bit hash of each row. Two different rows get the same key about once in 10 ** 19."""
+    rows = list(columns)
     keys = np.zeros(length, np.uint64)
-    for column in columns:
-        keys += column.astype(np.uint64)
-        for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-            keys *= np.uint64(factor)
-            keys ^= keys >> np.uint64(31)
+    _hash_columns(np.array(rows, np.int64).reshape(len(rows), length), keys)
     return keys.view(np.int64)
+
+
+@kernel(allocates=False)
+def _hash_columns(columns: I64, keys: NDArray[np.uint64]) -> None:
+    for column in range(len(columns)):
+        for row in range(len(keys)):
+            key = (keys[row] + np.uint64(columns[column, row])) * np.uint64(0xBF58476D1CE4E5B9)
+            key = (key ^ key >> np.uint64(31)) * np.uint64(0x94D049BB133111EB)
+            keys[row] = key ^ key >> np.uint64(31)
+
+
+@kernel(allocates=False)
+def _put_columns(rows: I64, states: I64, columns: I64) -> None:
+    for index in range(len(states)):
+        for column in range(len(columns)):
+            rows[np.uint64(states[index]), column] = columns[column, index]
+
+
+@kernel(allocates=False)
+def _take_columns(rows: I64, states: I64, columns: I64) -> bool:
+    """Fill `columns`, and return whether every state is a row."""
+    for index in range(len(states)):
+        state = np.uint64(states[index])
+        if state >= np.uint64(len(rows)):
+            return False
+        for column in range(len(columns)):
+            columns[column, index] = rows[state, column]
+    return True
 
 
 class Prefixes:
@@ -74,6 +121,8 @@ class Prefixes:
     def __init__(self) -> None:
         self.nodes = np.empty((0, 2), np.int32)
         """Parent and word. A root is its own parent, and has a label in place of a word."""
+        self.longest = 0
+        """No sentence has more words than this."""
         self._count = 0
 
     def roots(self, labels: I64) -> I64:
@@ -82,6 +131,7 @@ class Prefixes:
 
     def extended(self, parents: I64, words: I32 | I64) -> I64:
         """A new node for each word, below its parent."""
+        self.longest += 1
         start = self._count
         self._count += len(words)
         if self._count > len(self.nodes):
@@ -98,12 +148,20 @@ class Prefixes:
 
     def merge_keys(self, states: I64) -> I64:
         """Keys that are equal where the last few words are."""
-        columns = []
-        for _ in range(_MERGED_AFTER):
-            parents, words = self.nodes.take(states, axis=0).T
-            columns.append(np.where(parents == states, ~words, words))
-            states = parents
-        return joint_keys(columns, len(states))
+        words = np.empty((_MERGED_AFTER, len(states)), np.int64)
+        _last_words(self.nodes, self.checked(states), words)
+        return joint_keys(words, len(states))
+
+
+@kernel(allocates=False)
+def _last_words(nodes: I32, states: I64, words: I64) -> None:
+    """Fill a row for each distance back. A root's label is negated, so that it is no word."""
+    for index in range(len(states)):
+        node = states[index]
+        for distance in range(len(words)):
+            parent = nodes[node, 0]
+            words[distance, index] = ~nodes[node, 1] if parent == node else nodes[node, 1]
+            node = parent
 
 
 class ContextNumbers(Scorer):
@@ -133,13 +191,13 @@ class JointScorer(Scorer):
 
     def parts(self, states: I64) -> "zip[tuple[Scorer, I64]]":
         """Each scorer with its own states."""
-        return zip(self._scorers, np.ascontiguousarray(self._table[states].T), strict=True)
+        return zip(self._scorers, self._table.columns(states), strict=True)
 
     def advance_parts(self, states: I64, words: I32) -> tuple[F32, I64]:
         """A row of costs for each part, and the states after the words."""
         results = [scorer.advance(own, words) for scorer, own in self.parts(states)]
         costs, after = zip(*results, strict=True)
-        return np.array(costs), self._table.add(np.column_stack(after))
+        return np.array(costs), self._table.add_columns(np.array(after, np.int64))
 
     def merge_keys(self, states: I64) -> I64:
         keys = (scorer.merge_keys(own) for scorer, own in self.parts(states))
@@ -176,7 +234,7 @@ class WindowScorer(Scorer):
         """A row of the last words for each state, the nearest first."""
         if self._table is not None:
             return self._table[states]
-        return (states[:, None] >> self._shifts) & ((1 << self._bits) - 1)
+        return ((states >> self._shifts[:, None]) & ((1 << self._bits) - 1)).T
 
     def start(self, contexts: Sequence[Context]) -> I64:
         if self._table is not None:

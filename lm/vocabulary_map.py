@@ -82,6 +82,10 @@ class VocabularyMap:
             self._ids = model.vocabulary.ids(self.respelled.get(word, word) for word in vocabulary)
             self.missing[vocabulary.ids(self.respelled)] = False
 
+    def model_ids(self) -> I32:
+        """For each of the caller's ids, the model's, or that of `<unk>`."""
+        return word_ids(self.model.vocabulary, self._asked).take(self._ids)
+
     def _in_other_case(self) -> dict[str, str]:
         """The model's spelling of each missing word that it has in another case."""
         respelled = {}

@@ -114,6 +114,18 @@ class Lexicon:
         id = self.vocabulary.id(found)
         return range(self._first_entries[id], self._first_entries[id + 1])
 
+    def _entry_ranges(self, words: Sequence[str]) -> tuple[I64, I64]:
+        """The `entries` of many words: where each one's begin, and how many they are."""
+        ids = self.vocabulary.ids(words)
+        bounds = np.array(self._first_entries)
+        firsts = bounds[ids]
+        counts = bounds[ids + 1] - firsts
+        for place in np.flatnonzero(ids == UNKNOWN).tolist():
+            entries = self.entries(words[place])
+            firsts[place] = entries.start
+            counts[place] = len(entries)
+        return firsts, counts
+
     def spelling(self, entry: int) -> list[int]:
         """The phones of an `entry`, as their places in `phones`."""
         numbers: list[int] = self.spellings[self.offsets[entry] : self.offsets[entry + 1]].tolist()

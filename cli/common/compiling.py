@@ -17,7 +17,7 @@ _LATER_STEPS = {
     "transcribe": ("general-english", "confidences", "sorting"),
     "demo": ("general-english", "confidences", "sorting"),
     "decode": ("best-paths", "sorting"),
-    "rescore": ("expansion", "best-paths", "look-ups"),
+    "rescore": ("n-gram-search", "expansion", "confidences", "look-ups"),
     "tune": ("expansion", "best-paths", "look-ups"),
 }
 

@@ -154,6 +154,7 @@ class Reading:
 
     def __post_init__(self) -> None:
         self._readers: list[Reader] = []
+        self.jobs: int | None = None
 
     def read(
         self, names: str | Sequence[str], *, alignments: bool = False, times: bool = False
@@ -182,6 +183,7 @@ class Reading:
             alignments=alignments,
             on_skip=self.skipped.append,
             kaldi_model=model,
+            jobs=self.jobs,
         )
         self._readers.append(reader)
         lattices = Stream(track(reader.batches(), "Batches of lattices"))

@@ -20,6 +20,7 @@ from ... import core, decoder, eval, lattices, lm, recipes
 from ...decoder.defaults import language_model
 from ...decoder.domain import general
 from ...decoder.domain.mixing import with_bundled_models
+from ...lm.ngram import trie
 from ..app import main
 
 _SPEECH = Path(recipes.__file__).with_name("demo_speech")
@@ -53,6 +54,22 @@ def _expansion() -> None:
 
 def _look_ups() -> None:
     list(lattices.rescore([_lattice()], language_model(decoder.bundled("bigram"))))
+
+
+def _ngram_search() -> None:
+    """The model's tables are all zeros, since training or reading one takes other kernels."""
+    lattice = _lattice()
+    bounds = 0, len(lattice.vocabulary)
+    sizes = trie.table_sizes(bounds)
+    tables = {
+        "ngrams": np.zeros(sizes.ngrams, trie.NGRAM).view(np.uint32),
+        "histories": np.zeros(sizes.histories, trie.HISTORY).view(np.uint32),
+        "guide": np.zeros(sizes.guide, np.uint32),
+        "shares": np.zeros(sizes.shares, np.uint32),
+    }
+    empty = trie.Trie.from_content({"bounds": bounds, **tables}, bounds[1])
+    model = lm.NgramModel(lattice.vocabulary, empty)
+    lattices.write_hypotheses("-", lattices.rescore([lattice], model))
 
 
 def _general_english() -> None:
@@ -112,7 +129,9 @@ def _rescoring() -> None:
         "lm ppl 4.lm text.txt",
         "lattice convert first.lat -o first.ark",
         f"rescore {kaldi} --lm-scale 10 -o second.ark --hyp second.txt",
-        f"rescore {kaldi} --lm-scale 10 --max-states 9999999",  # as if the lattice were large
+        f"rescore {kaldi} --lm-scale 10",
+        f"rescore {kaldi} --lm-scale 10 --mbr",
+        f"rescore {kaldi} -o second.ark --max-states 9999999",  # as if the lattice were large
         f"tune {kaldi} --ref said.txt",
         "lattice nbest first.lat",
     )
@@ -138,6 +157,7 @@ REHEARSALS: dict[str, Callable[[], None]] = {
     # Single steps, for a command that is waiting.
     "expansion": _expansion,
     "look-ups": _look_ups,
+    "n-gram-search": _ngram_search,
     "general-english": _general_english,
     "best-paths": _best_paths,
     "confidences": _confidences,

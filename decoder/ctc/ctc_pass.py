@@ -118,9 +118,10 @@ def ctc_pass(
     unknown_token = len(tokens)
     by_word = dict(spellings)
     by_word[UNKNOWN] = {} if unknown_cost is None else {(unknown_token,): unknown_cost}
-    firsts = offsets_of([len(own) for own in by_word.values()]).tolist()
-    numbers = {word: range(firsts[n], firsts[n + 1]) for n, word in enumerate(by_word)}
-    units, entries = leaves_of(bigram, numbers)
+    firsts, counts = np.zeros((2, int(bigram.words.max()) + 1), np.int64)
+    counts[list(by_word)] = [len(own) for own in by_word.values()]
+    firsts[list(by_word)] = offsets_of(counts[list(by_word)])[:-1]
+    units, entries = leaves_of(bigram, firsts, counts)
 
     leaf_tokens = _leaf_tokens(list(chain.from_iterable(by_word.values())), entries)
     tree, order = _prefix_tree(leaf_tokens, len(entries), unknown_token, gap)

@@ -111,10 +111,12 @@ class HmmPass(FirstPass):
 def _pronounceable(model: LanguageModel, bigram: BigramTable, lexicon: Lexicon) -> tuple[I32, I32]:
     """Pairs of a unit that the language model can predict and an entry of the lexicon for it."""
     vocabulary = model.vocabulary
-    word_ids = np.unique(bigram.words[bigram.possible_units()]).tolist()
-    entries = {id: lexicon.entries(vocabulary[id]) for id in word_ids if id >= UNKNOWN}
-    missing = [vocabulary[id] for id, found in entries.items() if not found]
-    if len(missing) == len(entries.keys() - {UNKNOWN}):
+    is_possible = np.zeros(len(vocabulary), np.bool_)
+    is_possible[bigram.words[bigram.possible_units()]] = True
+    is_possible[:UNKNOWN] = False
+    firsts, counts = lexicon._entry_ranges(vocabulary.words)
+    missing = [vocabulary[id] for id in np.flatnonzero(is_possible & (counts == 0)).tolist()]
+    if len(missing) == np.count_nonzero(is_possible[UNKNOWN + 1 :]):
         raise InputError(
             f"no word of the language model has a pronunciation in the lexicon: {some(missing)}"
         )
@@ -123,4 +125,4 @@ def _pronounceable(model: LanguageModel, bigram: BigramTable, lexicon: Lexicon) 
     if missing:
         count = counted(len(missing), "word")
         warn(f"cannot recognise {count} of the LM with no pronunciation: {some(missing)}")
-    return leaves_of(bigram, entries)
+    return leaves_of(bigram, firsts, counts * is_possible)

@@ -276,17 +276,11 @@ class FirstPass:
         return Pruning(beam, word_beam, lattice_beam, max_active, self._peaked, self._any_start)
 
 
-def leaves_of(bigram: BigramTable, ways: dict[int, range]) -> tuple[I32, I32]:
+def leaves_of(bigram: BigramTable, firsts: I64, counts: I64) -> tuple[I32, I32]:
     """Pairs of a unit that can occur and a way to say it, as two arrays.
 
-    `ways` has the numbers of each word's pronunciations or spellings.
+    Each word id has so many `counts` of pronunciations or spellings, numbered on from its first.
     """
-    word_count = int(bigram.words.max()) + 1
-    counts = np.zeros(word_count, np.int64)
-    counts[list(ways)] = [len(numbers) for numbers in ways.values()]
-    firsts = np.zeros(word_count, np.int64)
-    firsts[list(ways)] = [numbers.start for numbers in ways.values()]
-
     units = bigram.possible_units()
     words = bigram.words[units]
     offsets = offsets_of(counts)

@@ -6,11 +6,12 @@ slightly different times. So the posteriors of all those arcs are summed.
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from ...core.arrays import F64, I32
-from ...core.runtime.kernels import kernel
+from ...core.arrays import F64, I32, I64, offsets_of
+from ...core.runtime.kernels import kernel, step
 from ..arcs import DOUBT
 from ..batch import Batch
 from ..fillers import written
@@ -38,6 +39,8 @@ def timed_words(lattice: Lattice, scales: Scales | None = None) -> list[TimedWor
     path = lattice.best_path(scales)
     confidences = _confidences(
         path.word_arcs,
+        np.array([0, len(path.word_arcs)], np.int64),
+        np.array([0, lattice.arc_count], np.int32),
         lattice.words,
         times[lattice.sources],
         times[lattice.targets],
@@ -66,31 +69,56 @@ def best_words_with_confidences(batch: Batch) -> Iterator[tuple[list[str], list[
     graph = batch.graph
     path_arcs, path_bounds = best_arcs(batch, [graph.scales])
     probabilities = batch_posteriors(batch)
-    has_word = written(graph)[graph.words]
+    is_word = written(graph).take(graph.words.take(path_arcs))
+    word_arcs = path_arcs[is_word]
+    bounds = offsets_of(is_word)[path_bounds]
     times = np.zeros(graph.node_count, np.int32) if graph.times is None else graph.times
-    begins = times[graph.sources]
-    ends = times[graph.targets]
+    spans = times.take(graph.sources), times.take(graph.targets)
     arc_bounds = graph.offsets[batch.starts]
-    for index in range(len(batch)):
-        path = path_arcs[path_bounds[index] : path_bounds[index + 1]]
-        word_arcs = path[has_word[path]]
-        own = slice(arc_bounds[index], arc_bounds[index + 1])
-        confidences = _confidences(
-            word_arcs - own.start, graph.words[own], begins[own], ends[own], probabilities[own]
-        )
-        words = [graph.vocabulary.words[id] for id in graph.words[word_arcs].tolist()]
-        yield words, np.minimum(confidences, 1).tolist()
+    totals = _confidences(word_arcs, bounds, arc_bounds, graph.words, *spans, probabilities)
+    confidences = np.minimum(totals, 1).tolist()
+    words = list(map(graph.vocabulary.words.__getitem__, graph.words[word_arcs].tolist()))
+    for begin, end in pairwise(bounds.tolist()):
+        yield words[begin:end], confidences[begin:end]
 
 
 @kernel
-def _confidences(path: I32, words: I32, begins: I32, ends: I32, probabilities: F64) -> F64:
+def _confidences(
+    paths: I32,
+    path_bounds: I64,
+    arc_bounds: I32,
+    words: I32,
+    begins: I32,
+    ends: I32,
+    probabilities: F64,
+) -> F64:
+    """A confidence for each arc of `paths`, which has the words of one path of each lattice."""
+    totals = np.zeros(len(paths))
+    for lattice in range(len(arc_bounds) - 1):
+        own = slice(path_bounds[lattice], path_bounds[lattice + 1])
+        first_arc = arc_bounds[lattice]
+        stop_arc = arc_bounds[lattice + 1]
+        _gather(paths[own], first_arc, stop_arc, words, begins, ends, probabilities, totals[own])
+    return totals
+
+
+@step
+def _gather(
+    path: I32,
+    first_arc: int,
+    stop_arc: int,
+    words: I32,
+    begins: I32,
+    ends: I32,
+    probabilities: F64,
+    totals: F64,
+) -> None:
     """Each arc gives its posterior to the arc of `path` with the same word that it overlaps most.
 
     Arcs come roughly in the order of time, so `first` moves little from one to the next.
     """
-    totals = np.zeros(len(path))
     first = 0  # the first arc of the path that does not end before the arc at hand begins
-    for arc in range(len(words)):
+    for arc in range(first_arc, stop_arc):
         while first > 0 and ends[path[first - 1]] >= begins[arc]:
             first -= 1
         while first < len(path) and ends[path[first]] < begins[arc]:
@@ -112,4 +140,3 @@ def _confidences(path: I32, words: I32, begins: I32, ends: I32, probabilities: F
                 best_overlap = overlap
         if best_index >= 0:
             totals[best_index] += probabilities[arc]
-    return totals

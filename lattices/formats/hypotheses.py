@@ -1,35 +1,27 @@
 """Best paths as transcripts: trn, ctm or Kaldi text.
 
-The best paths of a whole batch are found and spelled out by kernels, in time linear in the arcs.
-Words of least risk, and the confidences of a ctm, are worked out for one lattice at a time.
+Plain words are chosen for a whole batch at once. The confidences of a ctm, and rewritten words, are
+worked out for one lattice at a time.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from itertools import repeat
 from typing import IO
 
-import numpy as np
-
-from ...core.arrays import I32, I64, U8
 from ...core.errors import StrPath, warn
 from ...core.io.files import open_output
-from ...core.runtime.kernels import kernel
-from ...core.vocabulary import Vocabulary
 from ..algorithms.confidence import timed_words
 from ..algorithms.sausages import confusion_network, mbr_words
 from ..batch import Batch, batches_of
 from ..kaldi.ctm import CtmWriter
 from ..lattice import Lattice, TimedWord, times_of
-from ..paths import best_ids
+from ..transcripts import DeferredStream, Transcripts, transcripts_of
 from .places import HypothesisFormat, hypothesis_format, text_output
 from .writing import one_field
 
 Rewrite = Callable[[Sequence[TimedWord]], Sequence[TimedWord]]
 Rewrites = Rewrite | Mapping[str, Rewrite]
 """One for all lattices, or one for each id that has any."""
-
-_NEWLINE = ord("\n")
-_SPACE = ord(" ")
 
 
 def write_hypotheses(
@@ -67,7 +59,11 @@ def write_hypotheses(
     """
     path = text_output(path)
     format = "ctm" if ctm else hypothesis_format(path)
+    is_plain = format != "ctm" and rewrite is None and segments is None
     with open_output(path) as file:
+        if is_plain and isinstance(lattices, DeferredStream):
+            file.writelines(_lines(each, format) for each in lattices.transcripts(mbr))
+            return
         for _ in transcribing(file, format, batches_of(lattices), mbr, rewrite, segments):
             pass
 
@@ -116,8 +112,7 @@ def transcribing(
             for id, words in zip(batch.ids, timed, strict=True):
                 ctm.add(id, words)
         else:
-            pairs = zip(batch.ids, _texts(batch, mbr, rewrite), strict=True)
-            file.write("".join(text_line(id, text, format) for id, text in pairs).encode())
+            file.write(_lines(_transcripts(batch, mbr, rewrite), format))
         yield batch
     ctm.finish()
     file.flush()  # a full disk must show before any output of this run replaces an earlier one
@@ -130,11 +125,20 @@ def _rewritten(
     return words if own is None else own(words)
 
 
-def _texts(batch: Batch, mbr: bool, rewrite: Rewrites | None) -> list[str]:
+def _transcripts(batch: Batch, mbr: bool, rewrite: Rewrites | None) -> Transcripts:
     if rewrite is None:
-        return [" ".join(mbr_words(each)) for each in batch] if mbr else _best_texts(batch)
+        return transcripts_of(batch, mbr)
     rewritten = (_rewritten(each.id, _words_with_any_times(each, mbr), rewrite) for each in batch)
-    return [" ".join(word.word for word in words) for words in rewritten]
+    return Transcripts(batch.ids, [" ".join(word.word for word in words) for words in rewritten])
+
+
+def _lines(transcripts: Transcripts, format: HypothesisFormat) -> bytes:
+    """`text_line` for each, without a call for each unless an id needs care."""
+    ids = list(transcripts.ids)
+    if format == "trn" or " ".join(ids).split() != ids:
+        return "".join(map(text_line, *transcripts, repeat(format))).encode()
+    lines = "\n".join(map(" ".join, zip(*transcripts, strict=True))) + "\n"
+    return lines.replace(" \n", "\n").encode()
 
 
 def _words_with_any_times(lattice: Lattice, mbr: bool) -> Sequence[TimedWord]:
@@ -148,40 +152,3 @@ def _ctm_words(lattice: Lattice, mbr: bool, rewrite: Rewrites | None) -> Sequenc
     times_of(lattice)  # a confusion network would take missing times as 0
     words = confusion_network(lattice).timed_words if mbr else timed_words(lattice)
     return _rewritten(lattice.id, words, rewrite)
-
-
-def _best_texts(batch: Batch) -> list[str]:
-    """A kernel spells them, since Python would hold up the workers that are rescoring meanwhile."""
-    ids, bounds = best_ids(batch, [batch.graph.scales])
-    text = _spelled(ids, bounds, *_spellings(batch.graph.vocabulary))
-    return text.tobytes().decode().split("\n")[:-1]
-
-
-@lru_cache(maxsize=4)
-def _spellings(vocabulary: Vocabulary) -> tuple[U8, I64]:
-    """All words in a row, one byte apart, and where each begins."""
-    letters = vocabulary.to_array()
-    later_begins = np.flatnonzero(letters == _NEWLINE) + 1
-    return letters, np.concatenate([[0], later_begins, [len(letters) + 1]])
-
-
-@kernel
-def _spelled(ids: I32, bounds: I64, letters: U8, begins: I64) -> U8:
-    """A line of UTF-8 for each run of word ids."""
-    capacity = len(bounds)
-    for id in ids:
-        capacity += begins[id + 1] - begins[id]
-    text = np.empty(capacity, np.uint8)
-    size = 0
-    for line in range(len(bounds) - 1):
-        for id in ids[bounds[line] : bounds[line + 1]]:
-            for place in range(begins[id], begins[id + 1] - 1):
-                text[size] = letters[place]
-                size += 1
-            text[size] = _SPACE
-            size += 1
-        if bounds[line] < bounds[line + 1]:
-            size -= 1  # the newline replaces the last space
-        text[size] = _NEWLINE
-        size += 1
-    return text[:size]

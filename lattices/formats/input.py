@@ -7,11 +7,12 @@ in `table.py`.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 from ...core.errors import InputError, Skipped, StrPath, warn
 from ...core.io.files import open_input
+from ...core.runtime.jobs import parallel_map, worker_count
 from ..batch import Batch, Stream, batches_of
 from ..kaldi.model import KaldiModel
 from ..lattice import Lattice
@@ -19,7 +20,10 @@ from ..topsort import OnSkip
 from . import lookalikes, places, table
 from .fst.alignments import with_times
 from .fst.symbols import Symbols
-from .reading import Dialect, Draft, Part, ReadOptions, Source, finished
+from .reading import Dialect, Draft, Part, ReadOptions, Source, Unparsed, finished
+
+_MOST_PARSERS = 6
+"""So many keep up with one thread that reads, and each holds blocks in memory."""
 
 
 class Reader(Stream):
@@ -42,6 +46,7 @@ def read(
     alignments: bool = True,
     on_skip: OnSkip | None = None,
     kaldi_model: KaldiModel | StrPath | None = None,
+    jobs: int | None = None,
 ) -> Reader:
     """Read lattices: ours, Kaldi's, HTK's SLF, OpenFst's or k2's text, or N-best lists in JSON.
 
@@ -63,6 +68,7 @@ def read(
             default there is a warning.
         kaldi_model: The model that made Kaldi's lattices, or its `final.mdl`. Their words are then
             aligned, and they get its frame shift and keep their transition ids.
+        jobs: The most threads that parse Kaldi's binary archives. By default, one for each core.
 
     Returns:
         The lattices in the order of the files, read a few at a time as they are asked for.
@@ -90,7 +96,7 @@ def read(
         skip_words=None if skip_words is None else tuple(skip_words),
     )
     formats: set[table.Format] = set()
-    batches = _batched(_parts(places.input_files(path), options, formats.add), options)
+    batches = _batched(_parts(places.input_files(path), options, formats.add), options, jobs)
     if kaldi_model is not None and frame_shift is None:
         batches = kaldi_model._with_frame_shift(batches)
     batches = _overridden(batches, scales, fields)
@@ -153,15 +159,38 @@ def _format_of(source: Source) -> table.Format:
     raise lookalikes.refusal(source)
 
 
-def _batched(parts: Iterable[Any], options: ReadOptions) -> Iterator[Batch]:
+def _batched(parts: Iterable[Any], options: ReadOptions, jobs: int | None) -> Iterator[Batch]:
     for kind, run in groupby(parts, type):
         if kind is Batch:
             yield from run
+        elif kind is Unparsed:
+            yield from _parsed(run, options.on_skip, jobs)
         elif kind is Draft:
             for batch in batches_of(finished(run, options.on_skip)):
                 yield with_times(batch, keep_alignments=options.alignments)
         else:
             yield from batches_of(run)
+
+
+def _parsed(blocks: Iterable[Unparsed], on_skip: OnSkip, jobs: int | None) -> Iterator[Batch]:
+    """The lattices of the blocks, which are parsed on threads. Faults are raised in their turn."""
+
+    def parse(block: Unparsed) -> list[Batch | Skipped | InputError]:
+        found: list[Batch | Skipped | InputError] = []
+        try:
+            found.extend(block.contents)
+        except InputError as error:
+            found.append(error)
+        return found
+
+    threads = min(worker_count(jobs), _MOST_PARSERS)
+    for found in chain.from_iterable(parallel_map(parse, blocks, threads)):
+        if isinstance(found, InputError):
+            raise found
+        if isinstance(found, Skipped):
+            on_skip(found)
+        else:
+            yield found
 
 
 def _overridden(

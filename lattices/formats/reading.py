@@ -143,7 +143,15 @@ class Draft:
         self.other.append(other)
 
 
-Part = batch.Batch | Lattice | Draft
+@dataclass(frozen=True)
+class Unparsed:
+    """Bytes that have been read, and that any thread may turn into lattices."""
+
+    contents: Iterator[batch.Batch | Skipped]
+    """The work is done as these are asked for."""
+
+
+Part = batch.Batch | Lattice | Draft | Unparsed
 """What a reader yields."""
 
 

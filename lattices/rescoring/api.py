@@ -7,6 +7,7 @@ are first rescored with any cheap models beside it, and pruned.
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,10 @@ from ..algorithms.pruning import smallest
 from ..arcs import DURATIONS, PATH_COLUMNS
 from ..batch import Batch, Stream, batches_of
 from ..lattice import Lattice
-from .job import GraphCost, RescoringJob, with_model_scales
+from ..transcripts import DeferredStream
+from .job import RescoringJob, with_model_scales
 from .old_lm import as_in_kaldi
+from .task import GraphCost
 
 
 class _Limits(NamedTuple):
@@ -32,7 +35,9 @@ _UNBOUNDED = _Limits(beam=7.0, max_states=512)
 _LARGEST_MAX_STATES = 1 << 30
 
 _COSTLY_BEAM = 5.0
-_COSTLY_BATCH_ARCS = 4000
+_GUIDED_BEAM = 3.5
+"""For a costly model that has cheap parts, after which the best path is already nearly right."""
+_COSTLY_BATCH_ARCS = 32_000
 _COSTLY_DENSITY = 200
 """A costly model is shown at most this many arcs for each one of the best path."""
 _SAVED_LM = "lm before the guide"
@@ -70,7 +75,8 @@ def rescore(
         graph_cost: Without `old_lm`: "add" the new costs to the whole graph cost, or "replace" it.
         unk_penalty: How much more than `<unk>` a word costs that the model lacks.
         beam: Histories are kept apart only on paths this near the best. By default there is no beam
-            for a bounded history, 7 for an unbounded one, and 5 for a neural model.
+            for a bounded history, and 7 for an unbounded one. For a neural model it is 5, or 3.5
+            in a stack with other parts.
         max_states: The most histories at one node: by default 1,000, or 512 if they are unbounded.
         merge: If false, only equal states merge and there is no beam by default. That is exact for
             any model, on lattices that are small enough.
@@ -123,9 +129,10 @@ def rescore(
         contexts=contexts,
         quiet=quiet,
     )
+    batches = batches_of(lattices)
     if job.is_costly:
-        return Stream(_run_costly(job, batches_of(lattices), jobs))
-    return Stream(job.run(batches_of(lattices), jobs))
+        return Stream(_run_costly(job, batches, jobs))
+    return DeferredStream(job.run(batches, jobs), partial(job.transcripts, batches, jobs))
 
 
 def shortlisted(lattice: Lattice, beam: float = _COSTLY_BEAM) -> Lattice:
@@ -158,7 +165,8 @@ def _limits(
     is_bounded = all(model.history is not None or model.merges_exactly for model in models)
     usual = _UNBOUNDED if merge and not is_bounded else _BOUNDED
     if merge and any(model.is_costly for model in models):
-        usual = usual._replace(beam=_COSTLY_BEAM)
+        is_guided = models[0].is_costly and models[0].guide is not None
+        usual = usual._replace(beam=_GUIDED_BEAM if is_guided else _COSTLY_BEAM)
     return _Limits(
         beam=usual.beam if beam is None else beam,
         max_states=usual.max_states if max_states is None else max_states,

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from ...core.errors import InputError, StrPath, counted, some, warn
 from ...core.io.tables import cells, read_list
+from ...lm.heard import Heard, Recording
 from ...lm.protocol import Context
 from ..algorithms.confidence import best_words_with_confidences
 from ..batch import Batch
@@ -24,11 +25,8 @@ _COLUMNS = {
     "start": "start",
     "end": "end",
 }
-_COUNTING_WINDOW = 100
-"""The words of so many utterances on each side are counted in `Context.heard`."""
 _MOST_SENTENCES = 1000
 """The most earlier utterances in `Context.sentences`."""
-_NEGLIGIBLE_COUNT = 1e-6
 
 
 class _Segment(NamedTuple):
@@ -182,26 +180,11 @@ class _RecordingCollector:
         _give_contexts([hypotheses[id] for id in sorted(hypotheses, key=spoken_order)])
 
 
-def _give_contexts(recording: Sequence[_Hypothesis]) -> None:
-    """Slide a window over the recording, counting each word by its confidence."""
-    sentences = [each.words for each in recording]
-    confidences = [each.confidences for each in recording]
-    counts: dict[str, float] = {}
-
-    def count(place: int, sign: int) -> None:
-        if not 0 <= place < len(recording):
-            return
-        for word, confidence in zip(sentences[place], confidences[place], strict=True):
-            total = counts.pop(word, 0.0) + sign * confidence
-            if total > _NEGLIGIBLE_COUNT:
-                counts[word] = total
-
-    for place in range(_COUNTING_WINDOW):
-        count(place, 1)
-    for place, hypothesis in enumerate(recording):
-        count(place + _COUNTING_WINDOW, 1)
-        count(place - _COUNTING_WINDOW - 1, -1)
-        count(place, -1)
+def _give_contexts(hypotheses: Sequence[_Hypothesis]) -> None:
+    sentences = [each.words for each in hypotheses]
+    confidences = [each.confidences for each in hypotheses]
+    recording = Recording(sentences, confidences)
+    for place, hypothesis in enumerate(hypotheses):
         earlier = slice(max(place - _MOST_SENTENCES, 0), place)
-        hypothesis.context = Context(sentences[earlier], confidences[earlier], dict(counts))
-        count(place, 1)
+        heard = Heard(recording, place)
+        hypothesis.context = Context(sentences[earlier], confidences[earlier], heard)

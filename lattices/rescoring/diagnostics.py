@@ -26,6 +26,8 @@ class Diagnostics:
     """The words that the new model scored as several of its own."""
     narrowed_beams: dict[str, float] = field(default_factory=dict)
     """The beam really used, for each utterance in which a node reached the limit on histories."""
+    misfit: str | None = None
+    """What is wrong with the old LM. `warn` leaves it out, since it is told at once."""
 
     def count_words(
         self,
@@ -56,6 +58,7 @@ class Diagnostics:
     def add(self, other: "Diagnostics") -> None:
         """Add the counts of other batches."""
         self.word_arcs += other.word_arcs
+        self.misfit = self.misfit or other.misfit
         self.unknown.update(other.unknown)
         self.unknown_to_old_lm.update(other.unknown_to_old_lm)
         self.split.update(other.split)

@@ -42,8 +42,9 @@ def expand(
     contexts: Sequence[Context],
     is_scored: Bools,
     pruning: Pruning,
-    frees_states: bool,
-) -> Expansion:
+    freeing_step: float,
+    most_arcs: float,
+) -> Expansion | None:
     """Split the nodes by history, and have each scorer score each arc.
 
     Args:
@@ -52,16 +53,18 @@ def expand(
         contexts: One for each lattice.
         is_scored: For each word id, whether the scorers are asked about it.
         pruning: What decides between histories where not all can be kept.
-        frees_states: Tell the scorers after each front which of their states are still needed.
+        freeing_step: After so many queries, the scorers are told which states are still needed.
+        most_arcs: Give up, and return None, if the result would have more.
     """
     walk = _Walk(batch, scorers, plan_walk(batch, is_scored), pruning)
     walk.start(contexts)
     # The last front holds the end nodes, which are not split.
     for front in range(len(walk.plan.fronts) - 2):
         new_slots = walk.merge(front)
+        if walk.arc_total > most_arcs:
+            return None
         walk.score(front, new_slots)
-        if frees_states:
-            walk.free_states(front, new_slots)
+        walk.free_states(front, freeing_step)
     return walk.finish()
 
 
@@ -95,6 +98,12 @@ class _Walk:
         self._slot_total = len(batch)
         self._arrivals = len(batch)
         self._live_slots = np.arange(len(batch))
+        self._slots_at_freeing = len(batch)
+
+    @property
+    def arc_total(self) -> int:
+        """How many arcs the result has so far."""
+        return self._link_total + self._arrivals
 
     def start(self, contexts: Sequence[Context]) -> None:
         starts = slice(len(self._batch))
@@ -139,9 +148,13 @@ class _Walk:
             slots.states[row, new_slots] = after
             slots.keys[row, new_slots] = scorer.merge_keys(after)
 
-    def free_states(self, front: int, new_slots: slice) -> None:
-        """Let the scorers drop the states that no later front needs."""
-        candidates = np.append(self._live_slots, np.arange(new_slots.start, new_slots.stop))
+    def free_states(self, front: int, step: float) -> None:
+        """Let the scorers drop the states that no later front needs, after `step` new slots."""
+        if self._slot_total - self._slots_at_freeing < step:
+            return
+        new_slots = np.arange(self._slots_at_freeing, self._slot_total)
+        candidates = np.append(self._live_slots, new_slots)
+        self._slots_at_freeing = self._slot_total
         self._live_slots = candidates[self._slots.last_front[candidates] > front]
         for row, scorer in enumerate(self._scorers):
             scorer.keep(self._slots.states[row, self._live_slots])

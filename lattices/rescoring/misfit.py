@@ -19,12 +19,11 @@ _ENOUGH_SPREAD = 150.0
 _ADVICE = "so --old-lm or --words is probably not the one that they were made with"
 
 
-def misfit(before: Batch, after: Batch) -> str | None:
-    """What is wrong, if anything, given lattices before and after the old LM was subtracted."""
-    least, most = _range_of_other_costs(after)
+def misfit(before: Batch, least: F64, most: F64) -> str | None:
+    """What is wrong, if anything, given the `range_of_other_costs` once the old LM is taken off."""
     if np.mean(least < -1) > 0.5:
         return f"the old LM costs more than the lattices' whole graph cost, {_ADVICE}"
-    least_before, most_before = _range_of_other_costs(before)
+    least_before, most_before = range_of_other_costs(before)
     spread_before = (most_before - least_before).sum()
     if spread_before <= _ENOUGH_SPREAD:
         return None
@@ -37,7 +36,7 @@ def misfit(before: Batch, after: Batch) -> str | None:
     )
 
 
-def _range_of_other_costs(batch: Batch) -> tuple[F64, F64]:
+def range_of_other_costs(batch: Batch) -> tuple[F64, F64]:
     """The least and the most that `other` adds up to on a path of each lattice."""
     other = batch.graph.other
 

@@ -18,6 +18,7 @@ from ...core.errors import StrPath
 from ...core.io.files import open_input
 from ...core.vocabulary import BOS, EOS, Vocabulary
 from ...lm.ngram.model import NgramModel
+from ...lm.ngram.trie import Trie
 from ...lm.protocol import Context, LanguageModel, Scorer
 from ...lm.states import StateTable, joint_keys
 from ...lm.storage import read_model
@@ -71,6 +72,12 @@ def as_in_kaldi(model: LanguageModel) -> LanguageModel:
     if not isinstance(model, NgramModel) or model.order == 1:
         return model
     return CheapestPath(model.vocabulary, _NgramGraph(model))
+
+
+def bigram_of(model: LanguageModel) -> Trie | None:
+    """The tables of the bigram whose cheapest path this model is, if it is that."""
+    graph = model.graph if isinstance(model, CheapestPath) else None
+    return graph.trie if isinstance(graph, _NgramGraph) and graph.depth == 2 else None
 
 
 class CheapestPath(LanguageModel):

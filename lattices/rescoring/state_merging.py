@@ -16,7 +16,7 @@ from .schedule import NO_QUERY, Plan
 IMPOSSIBLE = 1e4
 """Stands for infinity, so that a lattice keeps its paths even if the model forbids them all."""
 
-_HASH_MULTIPLIER = -7046029254386353131
+HASH_MULTIPLIER = -7046029254386353131
 """2^64 over the golden ratio, as a signed number."""
 _NONE = -1
 _BISECTIONS = 24
@@ -190,7 +190,7 @@ def _find_cell(
     hashed = 0
     for model in range(len(keys)):
         key = keys[model, slot]
-        hashed = (hashed ^ key ^ (key >> 32)) * _HASH_MULTIPLIER
+        hashed = (hashed ^ key ^ (key >> 32)) * HASH_MULTIPLIER
     cell = (hashed >> 32) & (size - 1)
     while table[cell] >= 0:
         other_slot = copy_slots[first_copy + table[cell]]

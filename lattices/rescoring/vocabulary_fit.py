@@ -8,15 +8,15 @@ A batch whose words need none of this care gets the model's own scorer, at full 
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import F32, I32, I64, Bools
+from ...core.arrays import F32, I32, I64, Bools, frozen
 from ...core.vocabulary import EPSILON, Vocabulary
 from ...core.word_forms import has_unspaced, segment
 from ...lm.protocol import DelegatingScorer, LanguageModel, Scorer
 from ...lm.vocabulary_map import VocabularyMap
-from ...lm.written.plain_words import plain_words
 
 _NAMES_OF_UNKNOWN = ("[unk]", "[UNK]", "<oov>", "<OOV>")
 """Vosk's and others' `<unk>`. As fillers they would cost nothing, and beat every real word."""
@@ -81,6 +81,15 @@ class VocabularyFit:
         """Whether a cluster's workers keep it between tasks."""
         return self._vocabulary.shipped_once
 
+    @cached_property
+    def model_ids(self) -> I32:
+        """For each word id, that in the model's own vocabulary."""
+        return frozen(self._map.model_ids(), np.int32)
+
+    def scores_whole(self, present: Bools) -> bool:
+        """Whether each of the marked words is one word to the model, if only its `<unk>`."""
+        return not (present & (self.is_split | self.passed_over)).any()
+
     def scorer(self, present: Bools, unk_penalty: float) -> Scorer:
         """A scorer for the word ids that are marked as present."""
         scorer = self._map.scorer(unk_penalty if (present & self.unknown).any() else None)
@@ -139,6 +148,8 @@ def _bare_words(model: LanguageModel, vocabulary: Vocabulary) -> dict[int, list[
     known = model.vocabulary
     if model.knows_all_words or not _CLAUSE_END.search(" ".join(vocabulary.words) + " "):
         return {}
+    from ...lm.written.plain_words import plain_words  # slow to import, and seldom needed
+
     bare_words = {}
     for id, word in enumerate(vocabulary.words):
         is_written = word.istitle() or not word.isalpha()

@@ -41,6 +41,8 @@ DEFAULT_LEAST_COUNT = 10
 _DEFAULT_DELTA = 1e-3
 _MAX_SENTENCE_WORDS = 10_000
 _POSITIONS_PER_PIECE = 1 << 19
+_LONG_ROW_SHARE = 32
+"""A word that goes with more than one in so many of all words has a dense row."""
 # The columns of `Prefixes.nodes`.
 _PARENT, _WORD = range(2)
 
@@ -81,6 +83,20 @@ class AssociationModel(LanguageModel):
     def strong(self) -> _Associations:
         """The pairs that reach delta, in a row for each later word: offsets, words and a(w | v)."""
         return self._reaching_delta(self.pairs, self.pairs.totals[self.pairs.successors])
+
+    @cached_property
+    def dense(self) -> tuple[I32, F32]:
+        """The long rows of `strong` in full, after an empty one, and each word's among them."""
+        offsets, earlier, strengths = self.strong
+        size = len(self.vocabulary)
+        common = np.flatnonzero(np.diff(offsets) > size // _LONG_ROW_SHARE).tolist()
+        numbers = np.zeros(size, np.int32)
+        rows = np.zeros((1 + len(common), size), np.float32)
+        for number, word in enumerate(common, 1):
+            own = slice(offsets[word], offsets[word + 1])
+            numbers[word] = number
+            rows[number, earlier[own]] = strengths[own]
+        return numbers, rows
 
     @cached_property
     def strong_by_earlier(self) -> _Associations:
@@ -270,9 +286,11 @@ class _AssociationScorer(SentenceScorer):
     def peek(self, states: I64, words: I32) -> F32:
         states = self._prefixes.checked(states)
         words = self._ids.take(words)
-        by_word = np.argsort(words, kind="stable")
+        by_word = grouped_by_word(words, len(self._model.vocabulary))
         unigram = frozen(self._model.unigram, np.float64)
-        scores = _scores(self._prefixes.nodes, *self._model.strong, unigram, states, words, by_word)
+        rows = (*self._model.strong, *self._model.dense)
+        nodes = self._prefixes.nodes
+        scores = _scores(nodes, *rows, unigram, states, words, by_word, self._prefixes.longest)
         return costs_of(scores)
 
     def distribution(self, states: I64) -> F32:
@@ -306,34 +324,68 @@ def _scores(
     offsets: I64,
     earlier: I32,
     strengths: F32,
+    dense_numbers: I32,
+    dense_rows: F32,
     unigram: F64,
     states: I64,
     words: I32,
     by_word: I64,
+    longest: int,
 ) -> F32:
-    """Queries are taken word by word, so each word's row is made dense once and never searched."""
+    """Queries are taken word by word, so a short row is made dense once and never searched."""
     scores = np.empty(len(words), np.float32)
-    dense_row = np.zeros(len(unigram), np.float32)
-    found = np.empty(64, np.float32)
-    word = 0
+    scratch_row = np.zeros(len(unigram), np.float32)
+    row = scratch_row
+    found = np.empty(longest + 1, np.float32)
+    word = scattered = 0
     for query in by_word:
         if words[query] != word:
-            for place in range(offsets[word], offsets[word + 1]):
-                dense_row[np.uint32(earlier[place])] = 0
             word = words[query]
-            for place in range(offsets[word], offsets[word + 1]):
-                dense_row[np.uint32(earlier[place])] = strengths[place]
-        node = states[query]
-        size = 0
-        while nodes[node, _PARENT] != node:
-            if size == len(found):
-                found = np.concatenate((found, found))
-            # It is always written, and kept only if above 0: a branch would be mispredicted.
-            found[size] = dense_row[nodes[node, _WORD]]
-            size += int(found[size] > 0)
-            node = nodes[node, _PARENT]
+            row = dense_rows[dense_numbers[word]]
+            if not dense_numbers[word]:
+                for place in range(offsets[scattered], offsets[scattered + 1]):
+                    scratch_row[np.uint32(earlier[place])] = 0
+                for place in range(offsets[word], offsets[word + 1]):
+                    scratch_row[np.uint32(earlier[place])] = strengths[place]
+                scattered = word
+                row = scratch_row
+        size = _associations(nodes, states[query], row, found)
         scores[query] = _binomial_mean(found, size) if size else unigram[word]
     return scores
+
+
+@step
+def _associations(nodes: I32, state: int, row: F32, found: F32) -> int:
+    """Put the row's values for a sentence's words into `found`, nearest first, and count them."""
+    node = np.uint32(state)
+    size = 0
+    while np.uint32(nodes[node, _PARENT]) != node:
+        # It is always written, and kept only if above 0: a branch would be mispredicted.
+        strength = row[np.uint32(nodes[node, _WORD])]
+        found[np.uint32(size)] = strength
+        size += int(strength > 0)
+        node = np.uint32(nodes[node, _PARENT])
+    return size
+
+
+@kernel
+def grouped_by_word(words: I32, size: int) -> I64:
+    """The places of `words` with equal ones together, in linear time. All are below `size`."""
+    last_place = np.full(size, -1, np.int32)
+    earlier_place = np.empty(len(words), np.int32)
+    for place in range(len(words)):
+        earlier_place[place] = last_place[words[place]]
+        last_place[words[place]] = place
+    order = np.empty(len(words), np.int64)
+    filled = 0
+    for word in words:
+        place = last_place[word]
+        last_place[word] = -1
+        while place >= 0:
+            order[filled] = place
+            filled += 1
+            place = earlier_place[place]
+    return order
 
 
 @step

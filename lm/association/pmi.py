@@ -28,7 +28,7 @@ from ..evaluation import text_for
 from ..ngram.count_tables import PairTable
 from ..protocol import LanguageModel, Scorer
 from ..text.text import Text, TextSource, VocabularySource, as_text
-from .association import SentenceScorer, check_least_count, count_pairs
+from .association import SentenceScorer, check_least_count, count_pairs, grouped_by_word
 from .integrated import stacked_on
 
 
@@ -224,7 +224,7 @@ class _PmiScorer(SentenceScorer):
         words = self._ids.take(words)
         pairs = self._model.pairs
         rows = (pairs.offsets, pairs.successors, pairs.counts)
-        by_word = np.argsort(words)
+        by_word = grouped_by_word(words, len(self._model.vocabulary))
         return _costs(self._prefixes.nodes, *rows, self._model.terms, states, words, by_word)
 
     def distribution(self, states: I64) -> F32:

@@ -16,12 +16,14 @@ import numpy as np
 from ...core.arrays import F32, F64, I32, I64, frozen
 from ...core.errors import InputError
 from ...core.io.store import Content
-from ...core.runtime.kernels import kernel
+from ...core.runtime.jobs import single_threaded_blas
+from ...core.runtime.kernels import kernel, step
 from ...core.vocabulary import BOS, EOS, Vocabulary
+from ..heard import heard_by_neighbours
 from ..protocol import Context, LanguageModel, Scorer
 from ..states import ContextNumbers
 from ..text.text import Text, TextSource, VocabularySource, as_text
-from ..unigram import checked_frequencies, costs_of, heard_in
+from ..unigram import checked_frequencies, costs_of
 from ..vocabulary_map import word_ids
 
 _EM_STEPS = 6
@@ -33,6 +35,8 @@ _CACHE_PRIOR_WORDS = 30_000.0
 """The same for the context's own word frequencies, whose share is at most the next constant."""
 _MAX_CACHE_SHARE = 0.1
 _MIN_DOCUMENT_WORDS = 200
+_RECENT_PAIRS = 16381
+"""A scorer remembers the costs of so many pairs of a context and a word. It is a prime."""
 
 
 @dataclass(eq=False, repr=False)
@@ -128,41 +132,50 @@ class _TopicScorer(ContextNumbers):
         # the context's number times the vocabulary's size, plus the word. The first is a sentinel.
         self._cache_keys = np.full(1, -1)
         self._cache_probabilities = np.zeros(1)
+        self._recent_keys = np.full(_RECENT_PAIRS, -1)
+        self._recent_costs = np.empty(_RECENT_PAIRS, np.float32)
 
     def start(self, contexts: Sequence[Context]) -> I64:
         states = super().start(contexts)
         document_weights = [self._document_weights]
-        background_weights = []
+        background_weights = [self._background_weights]
         cache_keys = [self._cache_keys]
         cache_probabilities = [self._cache_probabilities]
-        for state, context in zip(states, contexts, strict=True):
-            ids, counts = heard_in(context, self._model.vocabulary)
-            total = counts.sum()
-            cache_share = min(total / (total + _CACHE_PRIOR_WORDS), _MAX_CACHE_SHARE)
-            full_topic_share = (1 - cache_share) * (1 - _BACKGROUND_SHARE)
-            topic_share = full_topic_share * total / (total + _TOPIC_PRIOR_WORDS)
-            weights = topic_share * _document_weights(self._model.lifts, ids, counts)
-            document_weights.append(weights[None])
-            background_weights.append(1 - cache_share - weights.sum())
-            cache_keys.append(state * self._size + ids)
-            cache_probabilities.append(cache_share * counts / max(total, 1e-9))
+        first = int(states[0]) if len(states) else 0
+        for ids, counts in heard_by_neighbours(contexts, self._model.vocabulary):
+            totals = counts.sum(axis=1, keepdims=True)
+            cache_shares = np.minimum(totals / (totals + _CACHE_PRIOR_WORDS), _MAX_CACHE_SHARE)
+            full_topic_shares = (1 - cache_shares) * (1 - _BACKGROUND_SHARE)
+            topic_shares = full_topic_shares * totals / (totals + _TOPIC_PRIOR_WORDS)
+            weights = topic_shares * _document_weights(self._model.lifts.take(ids, axis=0), counts)
+            document_weights.append(weights)
+            background_weights.append(1 - cache_shares[:, 0] - weights.sum(axis=1))
+            numbers = np.arange(first, first + len(counts))
+            cache_keys.append((numbers[:, None] * self._size + ids).ravel())
+            cache_probabilities.append((cache_shares / np.maximum(totals, 1e-9) * counts).ravel())
+            first += len(counts)
         self._document_weights = np.vstack(document_weights, dtype=np.float32)
-        self._background_weights = np.append(self._background_weights, background_weights)
+        self._background_weights = np.concatenate(background_weights)
         self._cache_keys = np.concatenate(cache_keys)
         self._cache_probabilities = np.concatenate(cache_probabilities)
         return states
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        """Each distinct pair of a context and a word is scored once."""
-        all_keys = states * self._size + self._ids.take(words)
-        keys, key_numbers = np.unique(all_keys, return_inverse=True)
-        contexts, ids = np.divmod(keys, self._size)
-        topic_lifts = _weighted_lifts(self._model.lifts, self._document_weights, contexts, ids)
-        lifts = self._background_weights[contexts] + topic_lifts
-        places = np.searchsorted(self._cache_keys, keys, "right") - 1
-        cached = np.where(self._cache_keys[places] == keys, self._cache_probabilities[places], 0)
-        costs = costs_of(self._model.unigram[ids] * lifts + cached)
-        return costs[key_numbers], states.copy()
+        if len(states) and not 0 <= states.min() <= states.max() < self._started:
+            raise ValueError("these states are not this scorer's")
+        costs = _costs(
+            self._model.lifts,
+            frozen(self._model.unigram, np.float64),
+            self._document_weights,
+            self._background_weights,
+            self._cache_keys,
+            self._cache_probabilities,
+            self._recent_keys,
+            self._recent_costs,
+            frozen(states, np.int64),
+            self._ids.take(words),
+        )
+        return costs, states.copy()
 
     def distribution(self, states: I64) -> F32:
         topic_lifts = self._document_weights[states] @ self._model.lifts.T
@@ -174,39 +187,65 @@ class _TopicScorer(ContextNumbers):
         return costs_of(rows).take(self._ids, axis=1)
 
 
-@kernel(reorder_sums=True)
-def _document_weights(lifts: F32, words: I32, counts: F64) -> F32:
-    """EM, beside the whole text's fixed share. All are 0 if no document has any of the words."""
-    size = lifts.shape[1]
-    weights = np.full(size, 1 / max(size, 1), np.float32)
-    gradients = np.empty(size, np.float32)
-    for _ in range(_EM_STEPS):
-        gradients[:] = 0
-        for index in range(len(words)):
-            row = lifts[words[index]]
-            lift = np.float32(0)
-            for document in range(size):
-                lift += weights[document] * row[document]
-            scale = np.float32(counts[index] / (_BACKGROUND_SHARE + (1 - _BACKGROUND_SHARE) * lift))
-            for document in range(size):
-                gradients[document] += scale * row[document]
-        weights *= gradients
-        weights /= max(weights.sum(), np.float32(1e-30))
-        for document in range(size):
-            if weights[document] <= 1e-9:  # it would become denormal, which is slow
-                weights[document] = 0
+def _document_weights(lifts: F32, counts: F64) -> F32:
+    """EM, beside the whole text's fixed share. All are 0 if no document has any of the words.
+
+    Args:
+        lifts: For each word that was heard and each document.
+        counts: For each context and each of those words.
+    """
+    documents = lifts.shape[1]
+    word_weights = counts.astype(np.float32)
+    weights: F32 = np.full((1, documents), 1 / max(documents, 1), np.float32)
+    with single_threaded_blas():
+        for _ in range(_EM_STEPS):
+            likelihoods = _BACKGROUND_SHARE + (1 - _BACKGROUND_SHARE) * (weights @ lifts.T)
+            gradients = (word_weights / likelihoods) @ lifts
+            weights = np.multiply(weights, gradients, dtype=np.float32)
+            weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-30)
+            weights *= weights > 1e-9  # a smaller one would become denormal, which is slow
     return weights
 
 
 @kernel(reorder_sums=True)
-def _weighted_lifts(lifts: F32, weights: F32, contexts: I64, words: I64) -> F32:
-    """For each query, the dot product of its word's lifts and its context's weights."""
-    sums = np.empty(len(words), np.float32)
+def _costs(
+    lifts: F32,
+    unigram: F64,
+    document_weights: F32,
+    background_weights: F64,
+    cache_keys: I64,
+    cache_probabilities: F64,
+    recent_keys: I64,
+    recent_costs: F32,
+    contexts: I64,
+    words: I32,
+) -> F32:
+    """A word costs a dot product of its lifts and its context's weights, unless it is recent."""
+    costs = np.empty(len(words), np.float32)
     for query in range(len(words)):
-        word_lifts = lifts[words[query]]
-        context_weights = weights[contexts[query]]
-        total = np.float32(0)
-        for document in range(len(word_lifts)):
-            total += context_weights[document] * word_lifts[document]
-        sums[query] = total
-    return sums
+        context = contexts[query]
+        word = words[query]
+        key = context * len(unigram) + word
+        cell = np.uint64(key) % np.uint64(_RECENT_PAIRS)
+        if recent_keys[cell] != key:
+            lift = np.float32(0)
+            for document in range(lifts.shape[1]):
+                lift += document_weights[context, document] * lifts[word, document]
+            probability = unigram[word] * (background_weights[context] + lift)
+            probability += _cached(cache_keys, cache_probabilities, key)
+            recent_keys[cell] = key
+            recent_costs[cell] = -np.log(np.float32(probability))
+        costs[query] = recent_costs[cell]
+    return costs
+
+
+@step
+def _cached(keys: I64, probabilities: F64, key: int) -> float:
+    """The probability that is listed for a key, or else 0."""
+    low = 0
+    size = len(keys)
+    while size > 1:
+        half = size >> 1
+        low += half if keys[low + half] <= key else 0
+        size -= half
+    return float(probabilities[low]) if keys[low] == key else 0.0

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ...core.arrays import F32, I32, I64
 from ...core.errors import InputError
 from ...core.io.store import Content
+from ...core.runtime.kernels import kernel
 from ...core.vocabulary import EOS, MARKERS, Vocabulary
 from ..composite import CompositeModel, weighted_summary
 from ..lookahead import BigramTable
@@ -202,11 +203,11 @@ class _StackScorer(JointScorer):
         super().__init__(scorers)
         self.vocabulary = vocabulary
         self._offset = model.offset
-        self._weights = [np.float32(weight) for _, weight in model.used]
+        self._weights = np.array([weight for _, weight in model.used], np.float32)
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, after = self.advance_parts(states, words)
-        return self._weighted_sum(list(costs)), after
+        return self._weighted_sum(costs), after
 
     def peek(self, states: I64, words: I32) -> F32:
         return self._weighted_sum([scorer.peek(own, words) for scorer, own in self.parts(states)])
@@ -216,8 +217,17 @@ class _StackScorer(JointScorer):
         rows[:, :EOS] = np.inf
         return rows
 
-    def _weighted_sum(self, costs: Sequence[F32]) -> F32:
-        total = np.full_like(costs[0], self._offset)
-        for weight, part in zip(self._weights, costs, strict=True):
-            total += weight * np.minimum(part, np.float32(MAX_COST))
+    def _weighted_sum(self, costs: F32 | Sequence[F32]) -> F32:
+        parts = np.ascontiguousarray(costs, np.float32)
+        total = np.full(parts.shape[1:], self._offset, np.float32)
+        _add_weighted(self._weights, parts.reshape(len(parts), total.size), total.reshape(-1))
         return total
+
+
+@kernel(allocates=False)
+def _add_weighted(weights: F32, costs: F32, total: F32) -> None:
+    ceiling = np.float32(MAX_COST)
+    for part in range(len(weights)):
+        for index in range(len(total)):
+            cost = costs[part, index]
+            total[index] += weights[part] * (ceiling if cost > ceiling else cost)

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...core.arrays import F32, Bools
 from ...core.extras import require
+from ...core.runtime.jobs import batches
 
 NO_PARENT = -1
 LONGEST = 512
@@ -125,6 +126,8 @@ class SharingTree(TokenTree):
         self._head = network.get_output_embeddings()
         self._slots: dict[int, int] = {}
         """Where in the pools each node that has been run is."""
+        self._summed: set[int] = set()
+        """The slots that also have their softmax's sum."""
         self._free = list(reversed(range(_POOL)))
         self._last_kept = 0
         spare = _spare_pools.setdefault(network, [])
@@ -211,11 +214,18 @@ class SharingTree(TokenTree):
             **{"cache" if takes_cache else "past_key_values": cache},
         ).last_hidden_state[0]
         self._store("last layer", last_layer, written, 0)
-        # The log of the softmax's sum is computed in place, since the logits are large.
-        logits = self._head(last_layer).float()
-        largest = logits.amax(-1, keepdim=True)
-        log_sums = logits.sub_(largest).exp_().sum(-1).log_() + largest[:, 0]
-        self._store("log sums", log_sums, written, 0)
+        self._summed.difference_update(self._slots[node] for node in new)
+
+    def _sum_logits(self, nodes: list[int]) -> None:
+        """Store the log of the softmax's sum after each node. A context's tokens never need it."""
+        slots = [self._slots[node] for node in nodes if self._slots[node] not in self._summed]
+        self._summed.update(slots)
+        for some in map(self._tensor, batches(slots, _NEW_AT_ONCE)):
+            # This is computed in place, since the logits are large.
+            logits = self._head(self._pools["last layer"][some]).float()
+            largest = logits.amax(-1, keepdim=True)
+            log_sums = logits.sub_(largest).exp_().sum(-1).log_() + largest[:, 0]
+            self._store("log sums", log_sums, some, 0)
 
     def _laid_out(self, seen: set[int]) -> list[int]:
         """The order of a pack, in which a parent comes before its children."""
@@ -243,6 +253,7 @@ class SharingTree(TokenTree):
 
     def _costs_from_pools(self, nodes: list[int], rows: Any, tokens: Any) -> Any:
         """The cost of each token after the node that its row names. Only its logit is computed."""
+        self._sum_logits(nodes)
         slots = self._tensor([self._slots[node] for node in nodes])[rows]
         pieces = zip(slots.split(_QUERIES_AT_ONCE), tokens.split(_QUERIES_AT_ONCE), strict=True)
         last_layer = self._pools["last layer"]

@@ -55,6 +55,7 @@ SHORT_RANGE = 12
 """A range of up to this many successors is searched without the guide."""
 _QUERIES_IN_FLIGHT = 64
 _QUERIES_PER_GROUP = 8
+_FEWEST_TO_GROUP = 2048
 _PIECE_SIZE = 1 << 17
 
 
@@ -114,7 +115,7 @@ class Trie:
             raise ValueError(f"{len(states)} states for {len(words)} words")
         costs = np.empty(len(words), np.float32)
         found = np.empty(len(words), np.int64)
-        _look_up(*self._tables, states, words, to_states, costs, found)
+        look_up(*self._tables, states, words, to_states, costs, found)
         return costs, found
 
     def pieces(self, order: int) -> Iterator[Piece]:
@@ -213,17 +214,38 @@ def _clamped(value: Any, limit: Any) -> Any:
 
 
 @step
-def _group_by_state(states: I64, last_state: int, order: U32, starts: U32) -> None:
-    """Fill `order` by a counting sort of the queries on the high bits of their states.
+def _list_distinct(states: I64, words: I32, distinct: U32, originals: U32) -> int:
+    """List the queries that differ from the one before, and return how many they are.
+
+    The paths through a lattice's arc are adjacent, and many are alike to a short n-gram.
+    """
+    count = 0
+    original = 0
+    state = np.int64(0)
+    word = np.int32(0)
+    for index in range(len(words)):
+        differs = int((states[index] != state) | (words[index] != word) | (index == 0))
+        state = states[index]
+        word = words[index]
+        distinct[np.uint64(count)] = index
+        count += differs
+        original += differs * (index - original)
+        originals[index] = original
+    return count
+
+
+@step
+def _group_by_state(states: I64, last_state: int, chosen: U32, order: U32, starts: U32) -> None:
+    """Fill `order` by a counting sort of the chosen queries on the high bits of their states.
 
     Neighbours then look at the same pages of the tables, and share address translations.
     """
     scale = ((len(starts) - 1) << 32) // (last_state + 1)
-    for state in states:
-        starts[np.uint32(_clamped(state, last_state) * scale >> 32) + 1] += 1
-    for index in range(1, len(starts)):
-        starts[index] += starts[index - 1]
-    for index in range(len(states)):
+    for index in chosen:
+        starts[np.uint32(_clamped(states[index], last_state) * scale >> 32) + 1] += 1
+    for later in range(1, len(starts)):
+        starts[later] += starts[later - 1]
+    for index in chosen:
         group = np.uint32(_clamped(states[index], last_state) * scale >> 32)
         order[starts[group]] = index
         starts[group] += 1
@@ -352,7 +374,7 @@ def _answer_or_back_off(
 
 
 @kernel
-def _look_up(
+def look_up(
     ngrams: Records,
     histories: Records,
     guide: U32,
@@ -367,12 +389,17 @@ def _look_up(
     last_state = len(histories) - 2
     queries = np.empty(_QUERIES_IN_FLIGHT, _QUERY)
     order = np.empty(len(words), np.uint32)
-    group_starts = np.zeros(len(words) // _QUERIES_PER_GROUP + 2, np.uint32)
-    _group_by_state(states, last_state, order, group_starts)
+    originals = np.empty(len(words), np.uint32)
+    total = _list_distinct(states, words, order, originals)
+    if total >= _FEWEST_TO_GROUP:
+        distinct = order[:total]
+        order = np.empty(total, np.uint32)
+        group_starts = np.zeros(total // _QUERIES_PER_GROUP + 2, np.uint32)
+        _group_by_state(states, last_state, distinct, order, group_starts)
     count = 0
     taken = 0
-    while count or taken < len(words):
-        while count < _QUERIES_IN_FLIGHT and taken < len(words):
+    while count or taken < total:
+        while count < _QUERIES_IN_FLIGHT and taken < total:
             query = queries[np.uint64(count)]
             index = order[np.uint64(taken)]
             query["index"] = index
@@ -385,6 +412,9 @@ def _look_up(
         _narrow_long_ranges(ngrams, guide, queries, long_count)
         _search(ngrams, queries, count)
         count = _answer_or_back_off(ngrams, histories, queries, count, to_states, costs, found)
+    for index in range(len(words)):
+        costs[index] = costs[originals[index]]
+        found[index] = found[originals[index]]
 
 
 @kernel
@@ -403,5 +433,5 @@ def _score_sentences(
         span = slice(fronts[front], fronts[front + 1])
         # States are advanced in place: a query's state is read before its answer is written.
         running = states[: span.stop - span.start]
-        _look_up(ngrams, histories, guide, shares, running, words[span], True, costs[span], running)
+        look_up(ngrams, histories, guide, shares, running, words[span], True, costs[span], running)
     return costs

@@ -210,7 +210,7 @@ def test_ctrl_c_gives_status_130_and_leaves_no_output(run, tmp_path, monkeypatch
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("relattice.lattices.formats.hypotheses.best_ids", interrupt)
+    monkeypatch.setattr("relattice.lattices.transcripts.best_ids", interrupt)
     with pytest.raises(SystemExit, match="130"):
         sys.exit(run("lattice", "best", "x.lat", "--hyp", "out").status)
     assert not list(tmp_path.glob("*out*"))

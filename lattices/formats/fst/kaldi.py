@@ -1,8 +1,8 @@
 """Kaldi's binary lattice archives, compact or plain.
 
-An entry is a key, a space and a graph in OpenFst's binary form. An archive streams through one
-buffer, from which a kernel parses a whole batch at a call. The buffer grows only if one lattice is
-larger than it. A binary FST with no key is read as an archive of one.
+An entry is a key, a space and a graph in OpenFst's binary form. An archive is read in blocks of
+whole entries, which are found by their headers, so that any thread can parse any block. A binary
+FST with no key is read as an archive of one.
 """
 
 import io
@@ -10,17 +10,20 @@ import os
 import re
 import struct
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from ....core.errors import InputError, StrPath
+from ....core.arrays import U8
+from ....core.errors import InputError, Skipped, StrPath
 from ....core.word_forms import canonical
 from ... import batch as batching
 from ...arcs import Alignments, Arcs
 from ...batch import Batch
 from ...building import build
-from ..reading import ReadOptions, Source, id_of, locating_errors
+from ...lattice import Lattice
+from ..reading import ReadOptions, Source, Unparsed, id_of, locating_errors
 from ..writing import Target, one_field
 from . import archive, openfst
 from .alignments import with_times
@@ -32,8 +35,12 @@ ENTRY = re.compile(rb"[\0- ]*([^\0- ]+)( (?:\0B)?)" + re.escape(openfst.MAGIC))
 BUFFER_BYTES = 1 << 23
 LARGEST_LATTICE = 1 << 31
 _ANY_BINARY_ENTRY = re.compile(rb"\S+ \0B")
-_SMALL_BUFFER_BYTES = 1 << 15
+_LAST_HEADER = re.compile(rb"(?s).*( )(?:\0B)?" + re.escape(openfst.MAGIC) + rb"\x06\0\0\0vector")
+_LAST_LOW_BYTE = re.compile(rb"(?s).*[\0- ]")
+_NOT_BLANK = re.compile(rb"\S")
+_FIRST_ENTRY_BYTES = 1 << 15
 _LONGEST_HEADER = 1 << 12
+_TRUNCATED = "the archive is truncated"
 
 
 def matches(source: Source) -> bool:
@@ -43,13 +50,21 @@ def matches(source: Source) -> bool:
     )
 
 
-def read(source: Source) -> Iterator[Batch]:
+def read(source: Source) -> Iterator[Unparsed]:
     head = source.head
+    file = source.file
     if head.startswith(openfst.MAGIC):
-        head = os.fsencode(one_field(id_of(source.path))) + b" " + head
+        key = os.fsencode(one_field(id_of(source.path)))
+        blocks = _streamed_blocks(key + b" " + head, file)
     elif not ENTRY.match(head):
         raise InputError("this Kaldi archive holds something other than lattices", source.path)
-    return read_entries(head, source.file, source.path, source.options)
+    elif file.seekable():
+        blocks = _mapped_blocks(file, file.tell() - len(head))
+    else:
+        blocks = _streamed_blocks(head, file)
+    with locating_errors(source.path):
+        for block in blocks:
+            yield Unparsed(_batches_in(block, source.path, source.options))
 
 
 def write(target: Target, batches: Iterable[Batch]) -> None:
@@ -65,44 +80,94 @@ def write(target: Target, batches: Iterable[Batch]) -> None:
     archive.write_archive(target, batches, entries)
 
 
-def read_entries(
-    head: bytes,
-    file: io.BufferedReader,
-    path: StrPath,
-    options: ReadOptions,
-    *,
-    only_first: bool = False,
-) -> Iterator[Batch]:
-    """The lattices of an archive that starts with `head` and goes on in `file`."""
-    capacity = _SMALL_BUFFER_BYTES if only_first else BUFFER_BYTES
-    buffer = np.empty(max(2 * len(head), capacity), np.uint8)
-    buffer[: len(head)] = np.frombuffer(head, np.uint8)
-    filled = len(head)
-    most_arcs = 1 if only_first else batching.BATCH_ARCS
+def read_first(
+    head: bytes, file: io.BufferedReader, path: StrPath, options: ReadOptions
+) -> list[Lattice]:
+    """The first lattice of an archive that starts with `head`, unless it has no path."""
+    block = _lengthened(np.frombuffer(head, np.uint8), file, _FIRST_ENTRY_BYTES)
+    with locating_errors(path, _place(head, None)):
+        while (graphs := _parsed(block, 1, options)) is None:
+            longer = _lengthened(block, file, len(block))
+            if len(longer) == len(block):
+                raise InputError(_TRUNCATED)
+            block = longer
+    with locating_errors(path):
+        return list(_batch(graphs, options))
+
+
+def _mapped_blocks(file: io.BufferedReader, begin: int) -> Iterator[U8]:
+    """A plain file, cut between entries. Its pages are read by the thread that parses them."""
+    end = os.fstat(file.fileno()).st_size
+    length = BUFFER_BYTES
+    while begin + length < end:
+        _check_size(length)
+        block = np.memmap(file, np.uint8, "r", begin, length)
+        cut = _last_entry(block)
+        if cut:
+            yield block[:cut]
+        begin += cut
+        length = BUFFER_BYTES if cut else 2 * length
+    yield np.memmap(file, np.uint8, "r", begin, end - begin)
+
+
+def _streamed_blocks(head: bytes, file: io.BufferedReader) -> Iterator[U8]:
+    """A pipe or a compressed file, cut between entries."""
+    rest = np.frombuffer(head, np.uint8)
+    while len(block := _lengthened(rest, file, BUFFER_BYTES)) > len(rest):
+        cut = _last_entry(block)
+        if cut:
+            yield block[:cut]
+        rest = block[cut:]
+    yield block
+
+
+def _lengthened(start: U8, file: io.BufferedReader, count: int) -> U8:
+    """These bytes and the file's next `count`, or as many again if that is more."""
+    _check_size(len(start))
+    block = np.empty(len(start) + max(len(start), count), np.uint8)
+    block[: len(start)] = start
+    return block[: len(start) + file.readinto(block[len(start) :].data)]
+
+
+def _check_size(unfinished_bytes: int) -> None:
+    if unfinished_bytes > LARGEST_LATTICE:
+        raise InputError("a lattice is damaged, or larger than 2 GB")
+
+
+def _last_entry(block: U8) -> int:
+    """Where the last key begins. An FST ends with a count or a state, whose last byte is low."""
+    header = _LAST_HEADER.match(block.data)
+    before_key = header and _LAST_LOW_BYTE.match(block.data, 0, header.start(1))
+    return before_key.end() if before_key else 0
+
+
+def _batches_in(block: U8, path: StrPath, options: ReadOptions) -> Iterator[Batch | Skipped]:
+    """The lattices of whole entries, and those that are left out."""
     previous_key = None
-    while True:
-        filled += file.readinto(buffer[filled:].data)
-        data = buffer[:filled]
-        start = data[:_LONGEST_HEADER].tobytes()
-        is_at_end = filled < len(buffer)
-        if is_at_end and not start.strip() and not data.tobytes().strip():
-            return
-        with locating_errors(path, _place(start, previous_key)):
-            mark, layout = _header(start)
-            graphs = openfst.parse(data, mark, layout, most_arcs, alignments=options.alignments)
-            if not graphs.keys:
-                _check_unfinished(graphs, is_at_end, len(buffer))
-                buffer = np.concatenate([buffer, np.empty_like(buffer)])
-                continue
+    while _NOT_BLANK.search(block.data):
+        with locating_errors(path, _place(block[:_LONGEST_HEADER].tobytes(), previous_key)):
+            graphs = _parsed(block, batching.BATCH_ARCS, options)
+            if graphs is None:
+                raise InputError(_TRUNCATED)
+        skipped: list[Skipped] = []
         with locating_errors(path):
-            batch = _batch(graphs, options)
+            batch = _batch(graphs, replace(options, on_skip=skipped.append))
+        yield from skipped
         if len(batch):
             yield batch
-        if only_first:
-            return
-        filled -= graphs.bytes_used
-        buffer[:filled] = data[graphs.bytes_used :]
+        block = block[graphs.bytes_used :]
         previous_key = graphs.keys[-1]
+
+
+def _parsed(block: U8, most_arcs: int, options: ReadOptions) -> Graphs | None:
+    """The first graphs of a block, or None if it ends inside the very first."""
+    mark, layout = _header(block[:_LONGEST_HEADER].tobytes())
+    graphs = openfst.parse(block, mark, layout, most_arcs, alignments=options.alignments)
+    if graphs.keys:
+        return graphs
+    if graphs.status != openfst.CUT_SHORT:
+        raise InputError("the lattice is damaged: a count or a state number is out of range")
+    return None
 
 
 def _place(start: bytes, previous_key: str | None) -> str:
@@ -121,23 +186,13 @@ def _header(start: bytes) -> tuple[bytes, Layout]:
     try:
         header = openfst.read_header(start, entry.end(2))
     except struct.error:
-        raise InputError("the archive is truncated") from None
+        raise InputError(_TRUNCATED) from None
     if header.graph_type != b"vector" or header.flags:
         raise InputError(
             "only vector FSTs without symbol tables are read as lattices; "
             "print this one with fstprint"
         )
     return start[entry.start(2) : header.sizes_offset], header.layout
-
-
-def _check_unfinished(graphs: Graphs, is_at_end: bool, capacity: int) -> None:
-    """Raise unless a larger buffer may hold the whole of the next lattice."""
-    if graphs.status != openfst.CUT_SHORT:
-        raise InputError("the lattice is damaged: a count or a state number is out of range")
-    if is_at_end:
-        raise InputError("the archive is truncated")
-    if capacity >= LARGEST_LATTICE:
-        raise InputError("the lattice is damaged, or larger than 2 GB")
 
 
 def _batch(graphs: Graphs, options: ReadOptions) -> Batch:
@@ -154,7 +209,7 @@ def _batch(graphs: Graphs, options: ReadOptions) -> Batch:
     arcs = Arcs(
         columns.sources, columns.targets, words, columns.acoustic, lm, columns.graph, alignments
     )
-    ids = [canonical(key) for key in graphs.keys]
+    ids = canonical(" ".join(graphs.keys)).split(" ")
     batch = build(
         ids, vocabulary, graphs.starts, graphs.entries, arcs, None, options.on_skip, lm_apart=False
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import F32, F64, I32, I64, U8
+from ....core.arrays import F32, F64, I32, I64, U8, frozen
 from ....core.errors import InputError
 from ....core.runtime.kernels import kernel, step
 
@@ -123,6 +123,7 @@ def parse(data: U8, mark: bytes, layout: Layout, most_arcs: int, *, alignments: 
 
     An entry is a key, the bytes of `mark`, the sizes and the states.
     """
+    data = frozen(data, np.uint8)
     arc_capacity = len(data) // _LEAST_ARC_BYTES + 1
     columns = Columns(
         sources=np.empty(arc_capacity, np.int32),
@@ -142,8 +143,7 @@ def parse(data: U8, mark: bytes, layout: Layout, most_arcs: int, *, alignments: 
         data, np.frombuffer(mark, np.uint8), layout, most_arcs, columns, starts, entries, key_text
     )
     filled = Columns._make([*(each[:arcs] for each in columns[:-1]), columns.alignment[:frames]])
-    raw_keys = key_text[:key_bytes].tobytes().split(b" ")[:-1]
-    keys = [key.decode(errors="backslashreplace") for key in raw_keys]
+    keys = key_text[:key_bytes].tobytes().decode(errors="backslashreplace").split(" ")[:-1]
     return Graphs(
         filled, starts[: count + 1].copy(), entries[:count].copy(), keys, bytes_used, status
     )

@@ -61,8 +61,7 @@ def _entry(line: str, options: ReadOptions) -> list[Part]:
         start = file.read(HEAD_BYTES)
         head = key.encode() + b" " + start
         if kaldi.ENTRY.match(head):
-            batches = kaldi.read_entries(head, file, archive, options, only_first=True)
-            return [lattice for batch in batches for lattice in batch]
+            return [*kaldi.read_first(head, file, archive, options)]
         if start.lstrip(b" \r").startswith(b"\n"):
             lines = text_lines(head, file, archive, _TEXT_BLOCK_BYTES)
             return [next(kaldi_text.read_entries(lines, archive, options.symbols))]
