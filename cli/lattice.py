@@ -151,7 +151,8 @@ def prune(
     if beam is None and density is None and not unique:
         raise InputError("say how to prune: give --beam, --density or --unique")
     reading = reading or Reading()
-    given = reading.weighed(lattices, alignments=True, times=shows_times(None, output, to))
+    times = shows_times(None, output, to)
+    given = reading.weighed(lattices, alignments=True, times=times, jobs=jobs)
     return _write_lattices(output, parallel_map(pruned, given, jobs), to, reading, jobs_of=lattices)
 
 

@@ -58,7 +58,6 @@ def rescore(
     --lm-scale 15 --hyp test.txt
     """
     reading = reading or Reading()
-    reading.jobs = jobs
     rescoring = rescoring or Rescoring()
     if output is None:
         hyp = hyp or "-"
@@ -102,7 +101,7 @@ def rescore(
     if duration_weight and reading.kaldi_alignments is None:
         reading.find_alignments(lattices)
     times = forms is not None or shows_times(hyp, output, to)
-    first_pass = read(lattices, alignments=output is not None, times=times)
+    first_pass = read(lattices, alignments=output is not None, times=times, jobs=jobs)
     if duration_weight:
         first_pass = expecting_durations(first_pass)
     first_pass = expecting_scale(first_pass, model)

@@ -157,7 +157,8 @@ def score(
         from ..lattices import read
 
         given = {
-            name: read(path, words=words) for name, path in zip(systems, lattices, strict=False)
+            name: read(path, words=words, jobs=jobs)
+            for name, path in zip(systems, lattices, strict=False)
         }
         title = f"Errors against {reference.name}"
         write_report(html, systems, title=title, lattices=given, corpus=speech, groups=chosen)

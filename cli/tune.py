@@ -104,7 +104,7 @@ def tune(
 
     reference = read_reference(ref)
     scoring = {"normalise": normalise, "normaliser": normaliser, "characters": cer, "mixed": mixed}
-    first_pass = list(reading.read(lattices))
+    first_pass = list(reading.read(lattices, jobs=jobs))
     arguments = {**rescoring.arguments(reading), "jobs": jobs}
     join(cluster)
     if output:

@@ -195,6 +195,7 @@ def _is_sorted_and_trim(
         offsets[end + 1] = offsets[end]
         is_sorted &= starts[lattice] < end
         for node in range(starts[lattice], end):
+            # The offset after a dead end was never set, so it is still 0.
             is_sorted &= (offsets[node + 1] > offsets[node]) & is_entered[node + 1]
     return is_sorted and offsets[-1] == len(sources)
 

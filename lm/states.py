@@ -131,7 +131,7 @@ class Prefixes:
 
     def extended(self, parents: I64, words: I32 | I64) -> I64:
         """A new node for each word, below its parent."""
-        self.longest += 1
+        self.longest += 1  # a call adds at most one word to a sentence, and kernels rely on that
         start = self._count
         self._count += len(words)
         if self._count > len(self.nodes):

@@ -154,10 +154,14 @@ class Reading:
 
     def __post_init__(self) -> None:
         self._readers: list[Reader] = []
-        self.jobs: int | None = None
 
     def read(
-        self, names: str | Sequence[str], *, alignments: bool = False, times: bool = False
+        self,
+        names: str | Sequence[str],
+        *,
+        alignments: bool = False,
+        times: bool = False,
+        jobs: int | None = None,
     ) -> Iterator["Lattice"]:
         """The lattices, with a bar of progress. Those that are left out go into `skipped`.
 
@@ -183,7 +187,7 @@ class Reading:
             alignments=alignments,
             on_skip=self.skipped.append,
             kaldi_model=model,
-            jobs=self.jobs,
+            jobs=jobs,
         )
         self._readers.append(reader)
         lattices = Stream(track(reader.batches(), "Batches of lattices"))
@@ -216,12 +220,17 @@ class Reading:
             self.kaldi_alignments = os.fspath(model.path.parent)
 
     def weighed(
-        self, names: str | Sequence[str], *, alignments: bool = False, times: bool = False
+        self,
+        names: str | Sequence[str],
+        *,
+        alignments: bool = False,
+        times: bool = False,
+        jobs: int | None = None,
     ) -> Iterator["Lattice"]:
         """`read` for a result that depends on the LM scale, which Kaldi's lattices do not store."""
         from ...lattices.formats.input import warning_of_missing_scale
 
-        lattices = self.read(names, alignments=alignments, times=times)
+        lattices = self.read(names, alignments=alignments, times=times, jobs=jobs)
         return warning_of_missing_scale(lattices) if self.lm_scale is None else lattices
 
     def warn_of_unused_words(self, *written: table.Format) -> None:

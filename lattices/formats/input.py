@@ -23,7 +23,7 @@ from .fst.symbols import Symbols
 from .reading import Dialect, Draft, Part, ReadOptions, Source, Unparsed, finished
 
 _MOST_PARSERS = 6
-"""So many keep up with one thread that reads, and each holds blocks in memory."""
+"""Each thread that parses holds blocks in memory, and parsing is a small part of any job."""
 
 
 class Reader(Stream):
@@ -183,8 +183,17 @@ def _parsed(blocks: Iterable[Unparsed], on_skip: OnSkip, jobs: int | None) -> It
             found.append(error)
         return found
 
+    read_errors: list[InputError] = []
+
+    def readable_blocks() -> Iterator[Unparsed]:
+        try:
+            yield from blocks
+        except InputError as error:
+            read_errors.append(error)
+
     threads = min(worker_count(jobs), _MOST_PARSERS)
-    for found in chain.from_iterable(parallel_map(parse, blocks, threads)):
+    parsed = chain.from_iterable(parallel_map(parse, readable_blocks(), threads))
+    for found in chain(parsed, read_errors):
         if isinstance(found, InputError):
             raise found
         if isinstance(found, Skipped):

@@ -154,7 +154,7 @@ def best_paths(
 
     Returns:
         None if the batch needs the general walk: it is too large, a node has too many histories,
-        or a cost is not a number.
+        or a word is impossible or its cost is not a number.
     """
     graph = batch.graph
     problem = _Problem(
@@ -165,7 +165,7 @@ def best_paths(
         is_scored,
         arc_costs,
         new,
-        old or new,
+        new if old is None else old,  # the kernel has one signature, so it needs a stand-in
         old is not None,
         *weights,
         most_tokens=min(max_states, _CELLS // 2),
@@ -303,14 +303,15 @@ def _answer(model: Ngram, answers: _Answers, first: int, stop: int) -> None:
 def _make_tokens(problem: _Problem, search: _Search, node: int, first: int) -> int:
     """Recombine the paths into a node, and return how many tokens they make.
 
-    That is over `most_tokens` if the search must end. Of equal paths, the first arc's is kept.
+    The count is over `most_tokens` if they are too many or a cost is out of range, since either
+    ends the search. Of equal paths, the first arc's is kept.
     """
     tokens = search.tokens
     number = search.nodes[node]["last_arc"]
     if number == _NONE:
         tokens[first]["forward"] = 0
         tokens[first]["state"] = problem.new.ngrams[BOS]["state"]
-        tokens[first]["old_state"] = problem.old.ngrams[BOS]["state"] * problem.has_old
+        tokens[first]["old_state"] = problem.old.ngrams[BOS]["state"]
         return 1
     keeps_states = not _is_end(problem, node)
     count = 0
@@ -336,6 +337,7 @@ def _make_tokens(problem: _Problem, search: _Search, node: int, first: int) -> i
             forward = tokens[before]["forward"] + problem.arc_costs[np.uint32(number)]
             forward += problem.weight * cost + problem.old_weight * old_cost
 
+            # All paths meet in one token at the end, where histories no longer matter.
             state *= keeps_states
             old_state *= keeps_states
             cell = _find_cell(tokens, search.cells, first, state, old_state)

@@ -1,5 +1,6 @@
 """A worker's part of rescoring: applying the models to one batch, and filling in its columns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -114,16 +115,21 @@ class Task:
         return Result(Batch.of(*(rescored[place] for place in sorted(rescored))), diagnostics)
 
     def transcripts(self, mbr: bool) -> Result[Transcripts]:
-        """The words of the rescored lattices, by the quickest way that suits the models."""
-        whole = None if mbr else self._searched()
-        if whole is None and len(self.batch) > 1:
-            whole = self._expanded(most_arcs=schedule.PIECE_ARCS)
+        """The words of the rescored lattices."""
         diagnostics = Diagnostics()
         texts = []
-        for result in [whole] if whole else map(Task.lattices, self.pieces()):
+        for result in self._enough_for_words(mbr):
             diagnostics.add(result.diagnostics)
             texts.append(transcripts_of(result.output, mbr).texts)
         return Result(Transcripts(self.batch.ids, list(chain.from_iterable(texts))), diagnostics)
+
+    def _enough_for_words(self, mbr: bool) -> Iterable[Result[Batch]]:
+        """The best paths alone, or else the whole batch at once, or else one piece at a time."""
+        if not mbr and (paths := self._searched()) is not None:
+            return [paths]
+        if len(self.batch) > 1 and (whole := self._expanded(schedule.PIECE_ARCS)) is not None:
+            return [whole]
+        return map(Task.lattices, self.pieces())
 
     def _expanded(self, most_arcs: float) -> Result[Batch] | None:
         """The rescored lattices, unless they have too many arcs."""
@@ -170,7 +176,7 @@ class Task:
             paths = ngram_search.best_paths(
                 batch, *models, self._is_scored, arc_costs, weights, self.max_states
             )
-            return paths and self._with_costs(paths)
+            return None if paths is None else self._with_costs(paths)
 
         paths = search(graph.scales.combine(graph), graph.scales.lm_scale, -graph.scales.lm_scale)
         if paths is None:
@@ -180,7 +186,7 @@ class Task:
             other = graph.other.astype(np.float64)
             cheapest = search(other, 0, -1)
             dearest = search(-other, 0, 1)
-            assert cheapest and dearest
+            assert cheapest is not None and dearest is not None  # weights change no count of tokens
             least, _ = range_of_other_costs(cheapest)
             most, _ = range_of_other_costs(dearest)
             diagnostics.misfit = misfit(batch, least, most)

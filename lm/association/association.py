@@ -86,7 +86,7 @@ class AssociationModel(LanguageModel):
 
     @cached_property
     def dense(self) -> tuple[I32, F32]:
-        """The long rows of `strong` in full, after an empty one, and each word's among them."""
+        """The number of each word's dense row, or 0 if it has none; and the rows."""
         offsets, earlier, strengths = self.strong
         size = len(self.vocabulary)
         common = np.flatnonzero(np.diff(offsets) > size // _LONG_ROW_SHARE).tolist()

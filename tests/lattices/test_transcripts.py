@@ -167,6 +167,17 @@ def test_blocks_of_an_archive_come_in_order_up_to_a_fault(tmp_path, monkeypatch,
     assert ids == [each.id for each in given[:-1]]
 
 
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_a_later_file_that_cannot_be_read_loses_no_earlier_lattice(tmp_path, jobs):
+    with pytest.warns(InputWarning, match="words.txt"):
+        lattices.write(tmp_path / "1.ark", [random_lattice(seed) for seed in range(9)])
+    (tmp_path / "2.gz").write_bytes(gzip.compress((tmp_path / "1.ark").read_bytes())[:-30])
+    found = []
+    with pytest.raises(InputError, match=r"2\.gz.*truncated"):
+        found.extend(lattices.read([tmp_path / "1.ark", tmp_path / "2.gz"], jobs=jobs))
+    assert len(found) == 9
+
+
 def test_the_words_around_an_utterance_are_counted_for_one_or_for_many():
     random = np.random.default_rng(0)
     sentences = [random.choice([*"abc", f"w{place}"], 3).tolist() for place in range(260)]

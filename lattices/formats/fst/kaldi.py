@@ -101,13 +101,19 @@ def _mapped_blocks(file: io.BufferedReader, begin: int) -> Iterator[U8]:
     length = BUFFER_BYTES
     while begin + length < end:
         _check_size(length)
-        block = np.memmap(file, np.uint8, "r", begin, length)
+        block = _mapped(file, begin, length)
         cut = _last_entry(block)
         if cut:
             yield block[:cut]
         begin += cut
         length = BUFFER_BYTES if cut else 2 * length
-    yield np.memmap(file, np.uint8, "r", begin, end - begin)
+    yield _mapped(file, begin, end - begin)
+
+
+def _mapped(file: io.BufferedReader, begin: int, length: int) -> U8:
+    if os.fstat(file.fileno()).st_size < begin + length:
+        raise InputError("the archive was truncated while it was being read")
+    return np.memmap(file, np.uint8, "r", begin, length)
 
 
 def _streamed_blocks(head: bytes, file: io.BufferedReader) -> Iterator[U8]:
@@ -122,7 +128,7 @@ def _streamed_blocks(head: bytes, file: io.BufferedReader) -> Iterator[U8]:
 
 
 def _lengthened(start: U8, file: io.BufferedReader, count: int) -> U8:
-    """These bytes and the file's next `count`, or as many again if that is more."""
+    """These bytes with the file's next `count` after them. A longer start is doubled instead."""
     _check_size(len(start))
     block = np.empty(len(start) + max(len(start), count), np.uint8)
     block[: len(start)] = start
@@ -135,7 +141,11 @@ def _check_size(unfinished_bytes: int) -> None:
 
 
 def _last_entry(block: U8) -> int:
-    """Where the last key begins. An FST ends with a count or a state, whose last byte is low."""
+    """Where the last key begins, or 0 if there is no place to cut.
+
+    The FST before a key ends with a count or a state number. Its last byte is at most that of a
+    space, and no key holds such a byte.
+    """
     header = _LAST_HEADER.match(block.data)
     before_key = header and _LAST_LOW_BYTE.match(block.data, 0, header.start(1))
     return before_key.end() if before_key else 0
