@@ -35,7 +35,7 @@ _UNBOUNDED = _Limits(beam=7.0, max_states=512)
 _LARGEST_MAX_STATES = 1 << 30
 
 _COSTLY_BEAM = 5.0
-_GUIDED_BEAM = 3.5
+_GUIDED_BEAM = 4.0
 """For a costly model that has cheap parts, after which the best path is already nearly right."""
 _COSTLY_BATCH_ARCS = 32_000
 _COSTLY_DENSITY = 200
@@ -75,7 +75,7 @@ def rescore(
         graph_cost: Without `old_lm`: "add" the new costs to the whole graph cost, or "replace" it.
         unk_penalty: How much more than `<unk>` a word costs that the model lacks.
         beam: Histories are kept apart only on paths this near the best. By default there is no beam
-            for a bounded history, and 7 for an unbounded one. For a neural model it is 5, or 3.5
+            for a bounded history, and 7 for an unbounded one. For a neural model it is 5, or 4
             in a stack with other parts.
         max_states: The most histories at one node: by default 1,000, or 512 if they are unbounded.
         merge: If false, only equal states merge and there is no beam by default. That is exact for
