@@ -7,6 +7,7 @@ two small matrix products.
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...core.arrays import F32, F64, frozen
 from ...core.corpus.utterances import Utterance
 from ...core.errors import InputError
 from ...core.io.audio import audio_blocks
+from ...core.runtime.jobs import parallel_map
 from ...core.runtime.kernels import kernel
 
 RATE = 16000
@@ -30,6 +32,8 @@ _FFT_SIZE = 512
 _BANDS = 23
 _PRE_EMPHASIS = 0.97
 _BLOCK = 256  # frames at a time, to stay in the processor's cache
+_BLOCKS_ON_ONE_CORE = 32
+"""Only a long recording gets more cores, since short ones are taken side by side."""
 
 
 def mfcc(samples: F32) -> F32:
@@ -91,10 +95,13 @@ class FeatureComputer:
         self._rest = np.zeros(0, np.float32)
 
     def __call__(self, samples: F32) -> F32:
+        return self._kind.of_samples(self.joined(samples))
+
+    def joined(self, samples: F32) -> F32:
+        """A block, after the samples of earlier ones that its first frames need."""
         samples = np.concatenate([self._rest, samples])
-        features = self._kind.of_samples(samples)
-        self._rest = samples[len(features) * SHIFT :]
-        return features
+        self._rest = samples[_frame_count(samples) * SHIFT :]
+        return samples
 
 
 def utterance_blocks(utterance: Utterance) -> Iterator[F32]:
@@ -106,17 +113,19 @@ def utterance_blocks(utterance: Utterance) -> Iterator[F32]:
     )
 
 
-def features_of(blocks: Iterable[F32], kind: FeatureKind) -> F32:
+def features_of(blocks: Iterable[F32], kind: FeatureKind, jobs: int | None = 1) -> F32:
     """The features of audio in blocks. A buffer grows in place, where a list would be copied."""
+    joined = map(FeatureComputer(kind).joined, blocks)
+    first = map(kind.of_samples, islice(joined, _BLOCKS_ON_ONE_CORE))
     buffer = bytearray()
-    for features in map(FeatureComputer(kind), blocks):
+    for features in chain(first, parallel_map(kind.of_samples, joined, jobs)):
         buffer += features.tobytes()
     return np.frombuffer(buffer, np.float32).reshape(-1, kind.size)
 
 
-def utterance_features(utterance: Utterance, kind: FeatureKind = MFCC) -> F32:
+def utterance_features(utterance: Utterance, kind: FeatureKind = MFCC, jobs: int | None = 1) -> F32:
     """The features of an utterance's audio. Raises InputError if that cannot be used."""
-    features = features_of(utterance_blocks(utterance), kind)
+    features = features_of(utterance_blocks(utterance), kind, jobs)
     if not len(features):
         raise InputError("the audio is shorter than one frame of 25 ms", utterance.audio)
     return features

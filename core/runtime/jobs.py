@@ -66,8 +66,10 @@ def parallel_map(
             while pending:
                 yield pending.popleft().result()
         finally:
-            is_interrupted = sys.exc_info()[0] is KeyboardInterrupt
-            pool.shutdown(wait=not is_interrupted, cancel_futures=True)
+            # The garbage collector may close this on any thread, even one that holds a lock of
+            # `threading`. Waiting for the pool's threads there would never end.
+            is_abandoned = sys.exc_info()[0] in (KeyboardInterrupt, GeneratorExit)
+            pool.shutdown(wait=not is_abandoned, cancel_futures=True)
 
 
 @contextmanager

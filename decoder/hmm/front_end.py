@@ -62,11 +62,11 @@ class FeatureEncoder(Encoder):
 
     def encode(self, blocks: Iterable[F32], jobs: int | None) -> F32:
         with single_threaded_blas():
-            return features_of(blocks, self.kind)
+            return features_of(blocks, self.kind, jobs)
 
     def encode_utterance(self, utterance: Utterance, jobs: int | None) -> F32:
         with single_threaded_blas():
-            return utterance_features(utterance, self.kind)
+            return utterance_features(utterance, self.kind, jobs)
 
 
 class AdaptedPiece(NamedTuple):

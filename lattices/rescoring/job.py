@@ -111,7 +111,9 @@ class RescoringJob:
     def _with_contexts(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Context]]]:
         if self.contexts is None and any(model.contextual for model in self._new_models):
             return with_contexts(batches, self.recordings)
-        given = self.contexts or {}
+        given = self.contexts
+        if not given:
+            return ((batch, [_NO_CONTEXT] * len(batch)) for batch in batches)
         return ((batch, [given.get(id, _NO_CONTEXT) for id in batch.ids]) for batch in batches)
 
     def _fit_models(self, graph: Lattice, previous: Fits | None) -> Fits:

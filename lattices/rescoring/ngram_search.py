@@ -184,7 +184,7 @@ def best_paths(
     steps = np.empty(graph.node_count, np.int32)
     first_step = _trace_back(batch.starts, search.nodes, search.tokens, lengths, steps)
     tokens = search.tokens.take(steps[first_step:])
-    costs = [tokens["cost"], tokens["old_cost"]] if old else [tokens["cost"]]
+    costs = [tokens["cost"]] if old is None else [tokens["cost"], tokens["old_cost"]]
     paths = along(batch, tokens["arc"], offsets_of(lengths))
     return Expansion(paths, np.array(costs), np.full(graph.node_count, np.inf))
 

@@ -7,6 +7,7 @@ looked up after each of them. That takes about a quarter of the room, and more t
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -102,15 +103,23 @@ def _lloyd_centres(sample: F64, distinct: F64) -> F64:
     return centres
 
 
-class _Column:
-    """Costs by n-gram: through a code each, or directly if they are exact."""
+class _Column(NamedTuple):
+    """Costs by n-gram: through a code each, or directly if there are no codes."""
 
-    def __init__(self, values: F32, codes: U8, length: int, exact: bool) -> None:
-        self._values = frozen(values, np.float32).reshape(length if exact else _CODEBOOK_SIZE)
-        self._codes = None if exact else frozen(codes, np.uint8).reshape(length)
+    values: F32
+    codes: U8
 
-    def __getitem__(self, places: I64 | slice) -> F32:
-        return self._values[places if self._codes is None else self._codes[places]]
+    def whole(self) -> F32:
+        return self.values[self.codes] if len(self.codes) else self.values
+
+
+def _column(values: F32, codes: U8, length: int, exact: bool) -> _Column:
+    if not length:
+        return _Column(frozen([], np.float32), frozen([], np.uint8))
+    if exact:
+        return _Column(frozen(values, np.float32).reshape(length), frozen([], np.uint8))
+    codebook = frozen(values, np.float32).reshape(_CODEBOOK_SIZE)
+    return _Column(codebook, frozen(codes, np.uint8).reshape(length))
 
 
 class Level:
@@ -121,11 +130,11 @@ class Level:
         self.width = width
         word_bytes = [] if is_unigrams else content["words"].reshape(size * width + _PADDING)
         self.word_bytes = frozen(word_bytes, np.uint8)
-        self.costs = _Column(content["cost values"], content["costs"], size, is_unigrams)
+        self.costs = _column(content["cost values"], content["costs"], size, is_unigrams)
         self.successor_count = 0
         if "fanouts" not in content:
             return
-        self.backoffs = _Column(content["backoff values"], content["backoffs"], size, is_unigrams)
+        self.backoffs = _column(content["backoff values"], content["backoffs"], size, is_unigrams)
         self.fanout_bytes = frozen(content["fanouts"], np.uint8).reshape(size)
         large_count = np.count_nonzero(self.fanout_bytes == _MANY)
         self._large_fanouts = frozen(content["many"], np.uint32).reshape(large_count)
@@ -172,9 +181,9 @@ def unpacked(levels: Sequence[Level]) -> Trie:
     builder = Builder([level.size for level in levels])
     for order, level in enumerate(levels, 1):
         span = builder.trie.level(order)
-        builder.ngrams["cost"][span] = level.costs[:]
+        builder.ngrams["cost"][span] = level.costs.whole()
         if order < len(levels):
-            builder.histories["backoff"][span] = level.backoffs[:]
+            builder.histories["backoff"][span] = level.backoffs.whole()
         if order > 1:
             builder.set_fanouts(order, levels[order - 2].fanouts())
             builder.ngrams["word"][span] = level.words(levels[0].size)
@@ -198,38 +207,68 @@ class CompactScorer(Scorer):
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
         costs, matches = self._look_up(states, words)
-        return costs, self._table.add(np.column_stack(matches[:-1]))
+        return costs, self._table.add_columns(matches[:-1])
 
     def peek(self, states: I64, words: I32) -> F32:
         return self._look_up(states, words)[0]
 
-    def _look_up(self, states: I64, words: I32) -> tuple[F32, list[I64]]:
-        """The costs, and for each order the n-gram that ends with each word, or -1."""
+    def _look_up(self, states: I64, words: I32) -> tuple[F32, I64]:
+        """The costs, and a row for each order with the n-gram that ends with each word, or -1."""
         words = self._ids.take(words)
-        matches = [words.astype(np.int64)]
-        costs = self._levels[0].costs[matches[0]]
-        for index, histories in enumerate(self._table[states].T):
+        matches = np.empty((len(self._levels), len(words)), np.int64)
+        matches[0] = words
+        costs = self._levels[0].costs.values.take(words)
+        for index, histories in enumerate(self._table.columns(states)):
             below, level = self._levels[index : index + 2]
             found = find_in_ranges(level.word_bytes, level.width, *below.ranges(histories), words)
-            has_history = histories >= 0
-            costs[has_history] += below.backoffs[histories[has_history]]
-            is_listed = found >= 0
-            costs[is_listed] = level.costs[found[is_listed]]
-            matches.append(found)
+            _raise_order(*below.backoffs, *level.costs, histories, found, costs)
+            matches[index + 1] = found
         return costs, matches
 
     def merge_keys(self, states: I64) -> I64:
         """The longest history that has successors or a back-off cost, as in the full form."""
         keys = np.zeros(len(states), np.int64)
-        for order, places in enumerate(self._table[states].T, 1):
+        for order, places in enumerate(self._table.columns(states), 1):
             level = self._levels[order - 1]
-            if level.size:
-                matters = (level.fanout_bytes[places] > 0) | (level.backoffs[places] != 0)
-                np.copyto(keys, order << 32 | places, where=matters & (places >= 0))
+            _lengthen_keys(level.fanout_bytes, *level.backoffs, order, places, keys)
         return keys
 
     def keep(self, states: I64) -> None:
         self._table.keep(states)
+
+
+@step
+def _cost(values: F32, codes: U8, place: int) -> np.float32:
+    cost: np.float32 = values[np.int64(codes[place]) if len(codes) else place]
+    return cost
+
+
+@kernel(allocates=False)
+def _raise_order(
+    backoff_values: F32,
+    backoff_codes: U8,
+    cost_values: F32,
+    cost_codes: U8,
+    histories: I64,
+    found: I64,
+    costs: F32,
+) -> None:
+    """Turn the costs after shorter histories into those after these."""
+    for query in range(len(costs)):
+        if found[query] >= 0:
+            costs[query] = _cost(cost_values, cost_codes, found[query])
+        elif histories[query] >= 0:
+            costs[query] += _cost(backoff_values, backoff_codes, histories[query])
+
+
+@kernel(allocates=False)
+def _lengthen_keys(
+    fanout_bytes: U8, backoff_values: F32, backoff_codes: U8, order: int, places: I64, keys: I64
+) -> None:
+    for query in range(len(keys)):
+        place = places[query]
+        if place >= 0 and (fanout_bytes[place] or _cost(backoff_values, backoff_codes, place)):
+            keys[query] = order << 32 | place
 
 
 @step

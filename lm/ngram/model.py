@@ -138,7 +138,7 @@ class _CompactNgramModel(NgramModel):
         self._levels = read_levels(content, len(vocabulary))
         self.history = len(self._levels) - 1
         self._bounds = tuple(offsets_of([level.size for level in self._levels]).tolist())
-        self._unknown_cost = self._levels[0].costs[:][UNKNOWN]
+        self._unknown_cost = self._levels[0].costs.whole()[UNKNOWN]
 
     @cached_property
     def trie(self) -> Trie:  # type: ignore[override]
@@ -161,11 +161,11 @@ class _CompactNgramModel(NgramModel):
             return super()._lowest_orders()
         unigrams, bigrams = self._levels[:2]
         return LowestOrders(
-            unigram_costs=unigrams.costs[:],
-            backoff_costs=unigrams.backoffs[:],
+            unigram_costs=unigrams.costs.whole(),
+            backoff_costs=unigrams.backoffs.whole(),
             fanouts=unigrams.fanouts(),
             bigram_words=bigrams.words(unigrams.size),
-            bigram_costs=bigrams.costs[:],
+            bigram_costs=bigrams.costs.whole(),
         )
 
 

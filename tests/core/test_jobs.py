@@ -1,3 +1,4 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,6 +12,25 @@ def test_results_keep_their_order_and_few_items_are_taken_ahead():
     results = parallel_map(np.square, items, 3)
     assert [next(results) for _ in range(10)] == [number**2 for number in range(10)]
     assert next(items) < 20
+
+
+def test_closing_an_abandoned_run_waits_for_no_thread():
+    """The garbage collector closes it, perhaps while it holds a lock that the wait would need."""
+    has_started, may_end = threading.Event(), threading.Event()
+    ended = []
+
+    def work(item):
+        if item:
+            has_started.set()
+            may_end.wait(10)
+            ended.append(item)
+
+    results = parallel_map(work, [0, 1], 2)
+    next(results)
+    has_started.wait()
+    results.close()
+    assert not ended
+    may_end.set()
 
 
 def test_blas_gets_its_threads_back_after_overlapping_runs():

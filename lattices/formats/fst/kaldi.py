@@ -35,10 +35,11 @@ ENTRY = re.compile(rb"[\0- ]*([^\0- ]+)( (?:\0B)?)" + re.escape(openfst.MAGIC))
 BUFFER_BYTES = 1 << 23
 LARGEST_LATTICE = 1 << 31
 _ANY_BINARY_ENTRY = re.compile(rb"\S+ \0B")
-_LAST_HEADER = re.compile(rb"(?s).*( )(?:\0B)?" + re.escape(openfst.MAGIC) + rb"\x06\0\0\0vector")
+_HEADER_START = openfst.MAGIC + b"\x06\0\0\0vector"
 _LAST_LOW_BYTE = re.compile(rb"(?s).*[\0- ]")
 _NOT_BLANK = re.compile(rb"\S")
 _FIRST_ENTRY_BYTES = 1 << 15
+_USUAL_ENTRY_BYTES = 1 << 18
 _LONGEST_HEADER = 1 << 12
 _TRUNCATED = "the archive is truncated"
 
@@ -146,9 +147,13 @@ def _last_entry(block: U8) -> int:
     The FST before a key ends with a count or a state number. Its last byte is at most that of a
     space, and no key holds such a byte.
     """
-    header = _LAST_HEADER.match(block.data)
-    before_key = header and _LAST_LOW_BYTE.match(block.data, 0, header.start(1))
-    return before_key.end() if before_key else 0
+    for length in (_USUAL_ENTRY_BYTES, 8 * _USUAL_ENTRY_BYTES, len(block)):
+        tail = block[-length:].tobytes()
+        header = tail.rfind(_HEADER_START)
+        key_end = tail.rfind(b" ", 0, max(header, 0))
+        if before_key := _LAST_LOW_BYTE.match(tail, 0, max(key_end, 0)):
+            return len(block) - len(tail) + before_key.end()
+    return 0
 
 
 def _batches_in(block: U8, path: StrPath, options: ReadOptions) -> Iterator[Batch | Skipped]:
