@@ -88,13 +88,13 @@ def _rescoring(bench: Bench, model: Path, count: int) -> list[str | Path]:
 
 def _ngram(bench: Bench) -> Iterator[Result]:
     command = partial(_rescoring, bench, rescoring.our_model(_beside(bench), "4gram"))
-    yield from _two_cores(bench, "the 4-gram, 100 copies", command, 100, recorded_ratio=0.9)
+    yield from _two_cores(bench, "the 4-gram, 100 copies", command, 100, recorded_ratio=0.99)
     yield from _serial_share(bench, command, 400)
 
 
 def _stack(bench: Bench) -> Iterator[Result]:
     command = partial(_rescoring, bench, models.stack_file(bench))
-    yield from _two_cores(bench, "the stack, 20 copies", command, 20, recorded_ratio=0.9)
+    yield from _two_cores(bench, "the stack, 20 copies", command, 20, recorded_ratio=0.93)
     yield from _serial_share(bench, command, 20)
 
 
@@ -103,7 +103,7 @@ def _decoding(bench: Bench) -> Iterator[Result]:
         recording = bench.prepared(f"{count}.wav", partial(_write_speech, bench, count))
         return [*RELATTICE, "transcribe", recording]
 
-    yield from _two_cores(bench, "transcribing an hour", command, 60, recorded_ratio=0.9)
+    yield from _two_cores(bench, "transcribing an hour", command, 60, recorded_ratio=0.83)
     yield from _serial_share(bench, command, 60)
 
 

@@ -51,9 +51,9 @@ def _whole(bench: Bench) -> Iterator[Result]:
     for name, model in (("the 4-gram", stack(bench).parts[0]), ("the stack", stack(bench))):
         plain = trial.scores(trial.hypotheses(model))["test"]
         job = f"errors with GPT-2 ({interval(plain, ours)})"
-        yield Result(job, ours.wer, "%", name, plain.wer, recorded=11.50)
+        yield Result(job, ours.wer, "%", name, plain.wer, recorded=11.63)
     yield Result("its processor time", run.processor, "s")
-    yield Result("its memory, with the pages of the compact stack", run.memory, "MB", recorded=2800)
+    yield Result("its memory, with the pages of the compact stack", run.memory, "MB")
 
 
 def _lists(bench: Bench) -> Iterator[Result]:
@@ -71,14 +71,13 @@ def _lists(bench: Bench) -> Iterator[Result]:
     )
     run, listed = _rescored(bench, bench.prepared("lists.nbest", draw), "--beam", "inf")
     job = f"errors on {len(sample)} lattices ({interval(listed, ours)})"
-    yield Result(job, ours.wer, "%", "100-best lists", listed.wer, recorded=11.13)
+    yield Result(job, ours.wer, "%", "100-best lists", listed.wer)
     yield Result(
         "their processor time",
         ours_run.processor,
         "s",
         "100-best lists",
         run.processor,
-        recorded_ratio=1248 / 247,
     )
 
 

@@ -159,7 +159,7 @@ def _best_paths(bench: Bench) -> Iterator[Result]:
         "s",
         "Kaldi",
         theirs.clock,
-        recorded_ratio=48,
+        recorded_ratio=60,
     )
     yield Result("the same, processor time", ours.processor, "s", "Kaldi", theirs.processor)
     yield Result(
@@ -184,7 +184,7 @@ def _lattices(bench: Bench) -> Iterator[Result]:
         rescore(bench, [archive], "4gram", "-o", outputs[0]),
     )
     job = f"4-gram, lattices written with alignments, {count} copies"
-    yield Result(job, ours.clock, "s", "Kaldi", theirs.clock, recorded_ratio=26)
+    yield Result(job, ours.clock, "s", "Kaldi", theirs.clock, recorded_ratio=30)
     yield Result(
         "size of those lattices",
         outputs[0].stat().st_size / 1e6,
@@ -213,8 +213,8 @@ def _lattices(bench: Bench) -> Iterator[Result]:
 def _other_models(bench: Bench) -> Iterator[Result]:
     count, theirs = _a_minute_of_kaldi(bench)
     for model, name, ratio in (
-        ("d3", "d-3-gram", 39),
-        ("mixture", "4-gram + d-3-gram + trigram", 27),
+        ("d3", "d-3-gram", 41),
+        ("mixture", "4-gram + d-3-gram + trigram", 28),
     ):
         ours = rescore(bench, [copies(bench, count)], model)
         job = f"{name}, best paths, {count} copies"
@@ -230,10 +230,10 @@ def _scaling(bench: Bench) -> Iterator[Result]:
     scaled = theirs.clock * 100 / count
     peer = f"Kaldi, scaled from {count} copies"
     yield Result(
-        "4-gram, best paths, 100 copies", hundred.clock, "s", peer, scaled, recorded_ratio=48
+        "4-gram, best paths, 100 copies", hundred.clock, "s", peer, scaled, recorded_ratio=130
     )
     yield Result(
-        "time for 100 copies over time for 10", hundred.clock / ten.clock, TIME_RATIO, recorded=7.4
+        "time for 100 copies over time for 10", hundred.clock / ten.clock, TIME_RATIO, recorded=5.0
     )
     yield Result(
         "memory for 100 copies",
@@ -241,7 +241,7 @@ def _scaling(bench: Bench) -> Iterator[Result]:
         "MB",
         "ours for 10",
         ten.memory,
-        recorded=1157,
+        recorded=1099,
         recorded_ratio=1.0,
     )
 
