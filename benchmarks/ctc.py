@@ -2,8 +2,6 @@
 
 All decode the same outputs of wav2vec2-base-960h with the same 4-gram. All settings are tuned on
 dev. Times are processor time on one thread, without loading.
-
-The manual's figures with an LM are of an earlier search, so those rows are not judged.
 """
 
 import json
@@ -12,6 +10,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -27,7 +26,11 @@ from .models import stack
 
 NETWORK, HOT_WORDS = "hf:facebook/wav2vec2-base-960h", 1000
 PARTS = ("test", "test-other")
-_RECORDED_WITHOUT_LM = {"test": 3.81, "test-other": 9.60}
+_RECORDED_WITHOUT_LM = {"test": 3.72, "test-other": 9.38}
+_RECORDED = {
+    "the 4-gram": {"test": 3.31, "test-other": 7.95},
+    "the stack": {"test": 3.26, "test-other": 7.60},
+}
 _THEIR_DEFAULTS = {"alpha": 0.5, "beta": 1.5, "unk_score_offset": -10.0}
 _THEIR_GRID = [
     dict(zip(_THEIR_DEFAULTS, each, strict=True))
@@ -174,7 +177,8 @@ def _accuracy(bench: Bench) -> Iterator[Result]:
         yield Result(f"errors with no LM, {part}", errors, "%", recorded=_RECORDED_WITHOUT_LM[part])
         for name, model in (("the 4-gram", _fourgram(bench)), ("the stack", stack(bench))):
             ours = _ours(bench, part, model, **_tuned(bench, model))
-            yield _beside(bench, f"errors with {name}", part, ours, theirs)
+            errors_beside = _beside(bench, f"errors with {name}", part, ours, theirs)
+            yield replace(errors_beside, recorded=_RECORDED[name][part])
             right, greedily = (_unknown_right(bench, part, each) for each in (ours, greedy))
             yield Result(
                 "its unknown words right", right, "", "no LM", greedily, higher_is_better=True
@@ -197,10 +201,17 @@ def _speed(bench: Bench) -> Iterator[Result]:
     ours = _ours(bench, "test", _fourgram(bench), **_tuned(bench, _fourgram(bench)))
     (theirs,) = _theirs(bench, "pyctcdecode", "test", _THEIR_DEFAULTS)
     yield Result(
-        "test outputs to lattices and words", ours.seconds, "s", "pyctcdecode", theirs.seconds
+        "test outputs to lattices and words",
+        ours.seconds,
+        "s",
+        "pyctcdecode",
+        theirs.seconds,
+        recorded_ratio=5.5,
     )
     (theirs,) = _theirs(bench, "flashlight", "test", {"lm_weight": 2.0})
-    yield Result("the same", ours.seconds, "s", "flashlight-text", theirs.seconds)
+    yield Result(
+        "the same", ours.seconds, "s", "flashlight-text", theirs.seconds, recorded_ratio=17
+    )
     yield Result("flashlight-text's errors", _errors(bench, "test", theirs).wer, "%")
     yield Result("the same with the stack", _ours(bench, "test", stack(bench)).seconds, "s")
 
