@@ -103,7 +103,7 @@ def _decoding(bench: Bench) -> Iterator[Result]:
         recording = bench.prepared(f"{count}.wav", partial(_write_speech, bench, count))
         return [*RELATTICE, "transcribe", recording]
 
-    yield from _two_cores(bench, "transcribing an hour", command, 60, recorded_ratio=0.83)
+    yield from _two_cores(bench, "transcribing an hour", command, 60, recorded_ratio=0.81)
     yield from _serial_share(bench, command, 60)
 
 

@@ -79,7 +79,7 @@ def _streams(bench: Bench) -> Iterator[Result]:
 
 
 ROWS = {
-    "hour": partial(_transcribe, hours=1, recorded_errors=12.0, recorded_memory=711),
-    "five-hours": partial(_transcribe, hours=5, recorded_errors=13.2, recorded_memory=1011),
+    "hour": partial(_transcribe, hours=1, recorded_errors=12.0, recorded_memory=724),
+    "five-hours": partial(_transcribe, hours=5, recorded_errors=13.2, recorded_memory=993),
     "streams": _streams,
 }

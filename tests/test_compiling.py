@@ -36,6 +36,13 @@ def test_the_steps_that_helpers_rehearse_all_run(capfd):
     assert "a GOOD DAY" in capfd.readouterr().out
 
 
+def test_a_helper_fills_a_cache_that_is_named_by_a_relative_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("RELATTICE_CACHE", "cache")
+    assert compiling.rehearsing(["best-paths"], subprocess.DEVNULL).wait() == 0
+    assert list(tmp_path.glob("cache/kernels/*viterbi*/*"))
+
+
 def test_a_cache_that_cannot_be_written_is_named(run, monkeypatch):
     monkeypatch.setenv("RELATTICE_CACHE", str(CLIP / "cache"))
     done = run("compile")

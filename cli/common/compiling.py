@@ -4,12 +4,13 @@ numba compiles one kernel at a time in a process. So while the command compiles 
 other processes rehearse its later ones on tiny inputs, and leave their machine code in the cache.
 """
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ...core.runtime.cache import before_compiling
+from ...core.runtime.cache import before_compiling, cache_folder
 from ...core.runtime.jobs import worker_count
 from ...core.runtime.progress import announce
 
@@ -47,4 +48,6 @@ def rehearsing(names: Sequence[str], errors: int) -> "subprocess.Popen[bytes]":
     """A process that runs these `REHEARSALS`, with its standard error sent to `errors`."""
     command = [sys.executable, "-P", "-m", f"{__package__}.rehearsals", *names]
     nowhere = subprocess.DEVNULL
-    return subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=errors)
+    # A rehearsal works in a folder of its own, where a relative path would name another cache.
+    environment = {**os.environ, "RELATTICE_CACHE": str(cache_folder().absolute())}
+    return subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=errors, env=environment)

@@ -18,8 +18,8 @@ from .lazy_graph import IDLE, STATE_COUNT, UNIT, LazyGraph, unexpanded_graph
 from .lm_states import MAX_HISTORIES, LmStates
 from .prefix_tree import ANY_FOLLOWER
 
-_MAX_STATES_KEPT = 2_000_000
-"""A larger lazy graph is dropped between utterances."""
+_MAX_STATES_KEPT = 650_000
+"""A larger lazy graph is dropped between utterances. Each thread has its own."""
 _RECORDS_BEFORE_SWEEP = 2_000_000
 """How many backpointers may pile up before the unreachable ones are collected."""
 _FRAMES_AT_ONCE = 500
