@@ -4,7 +4,6 @@ import os
 import shlex
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import starmap
 from pathlib import Path
@@ -25,13 +24,6 @@ _MANY_CORES = 16
 
 Command = Callable[[int], Sequence[str | Path]]
 """The arguments for so many copies of an input."""
-
-
-def _beside(bench: Bench) -> Bench:
-    """The rescoring benchmark's folder, whose inputs these rows share."""
-    home = replace(bench, work=bench.work.with_name("rescoring"))
-    home.work.mkdir(exist_ok=True)
-    return home
 
 
 def _two_cores(
@@ -82,12 +74,12 @@ def _serial_share(bench: Bench, command: Command, copies: int) -> Iterator[Resul
 
 
 def _rescoring(bench: Bench, model: Path, count: int) -> list[str | Path]:
-    home = _beside(bench)
+    home = bench.beside("rescoring")
     return [*rescoring.command(home, [rescoring.copies(home, 1)] * count, model)]
 
 
 def _ngram(bench: Bench) -> Iterator[Result]:
-    command = partial(_rescoring, bench, rescoring.our_model(_beside(bench), "4gram"))
+    command = partial(_rescoring, bench, rescoring.our_model(bench.beside("rescoring"), "4gram"))
     yield from _two_cores(bench, "the 4-gram, 100 copies", command, 100, recorded_ratio=0.99)
     yield from _serial_share(bench, command, 400)
 
@@ -133,7 +125,7 @@ class _Recorded(lm.NgramModel):
 
 def _queries(bench: Bench) -> Iterator[Result]:
     """The queries of one copy of the lattices. Other reads empty the processor's cache before."""
-    home = _beside(bench)
+    home = bench.beside("rescoring")
     model = _Recorded(lm.load(rescoring.our_model(home, "4gram")))
     first_pass = lattices.read(rescoring.copies(home, 1), words=rescoring.words(home))
     list(lattices.rescore(first_pass, model, graph_cost="replace", jobs=1))

@@ -184,6 +184,12 @@ class Bench:
     def text(self, name: str) -> Path:
         return self.shared / f"data/text/{name}.txt.xz"
 
+    def beside(self, name: str) -> "Bench":
+        """Another benchmark's folder, so that the inputs that it prepares are shared."""
+        other = Bench(self.shared, self.work.with_name(name))
+        other.work.mkdir(exist_ok=True)
+        return other
+
     def peer(self, name: str) -> str:
         if path := shutil.which(name):
             return path

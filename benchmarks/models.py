@@ -5,7 +5,6 @@ All are trained on books-train with vocab-40k.
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -60,8 +59,7 @@ def _made(bench: Bench, name: str, *arguments: str | int | Path) -> Path:
 
 def stack_file(bench: Bench) -> Path:
     """The recommended stack, which other benchmarks share."""
-    home = replace(bench, work=bench.work.with_name("models"))
-    home.work.mkdir(exist_ok=True)
+    home = bench.beside("models")
     return _made(home, "books.stack", "train", "stack", "TEXT", "--dev", bench.text("books-dev"))
 
 
@@ -108,11 +106,8 @@ def _stack_training(bench: Bench) -> Iterator[Result]:
 
 def _rescoring(bench: Bench) -> Iterator[Result]:
     """One copy of Kaldi's test lattices, so our start-up counts in full."""
-    dev, beside = (
-        ("--dev", bench.text("books-dev")),
-        replace(bench, work=bench.work.with_name("rescoring")),
-    )
-    beside.work.mkdir(exist_ok=True)
+    dev = "--dev", bench.text("books-dev")
+    beside = bench.beside("rescoring")
     archive = rescoring.copies(beside, 1)
     theirs = min(rescoring.kaldi_best_paths(beside, archive).clock for _ in range(2))
 

@@ -92,7 +92,7 @@ class CheapestPath(LanguageModel):
 
     def scorer(self, vocabulary: Vocabulary) -> Scorer:
         ids = word_ids(self.vocabulary, vocabulary)
-        if isinstance(self.graph, _NgramGraph) and self.graph.depth == 2:
+        if bigram_of(self) is not None:
             return _BigramScorer(self.graph, ids, vocabulary)
         return _ChainScorer(self.graph, ids, vocabulary)
 

@@ -162,7 +162,7 @@ class _SelfAdaptingScorer(Scorer):
         return self._table.add(np.column_stack([numbers, self._base.start(contexts)]))
 
     def advance(self, states: I64, words: I32) -> tuple[F32, I64]:
-        contexts, base_states = self._columns(states)
+        contexts, base_states = self._table.columns(states)
         words = self._ids.take(words)
         costs, after = self._base.advance(base_states, words)
         is_this_word = self._boosted_words[contexts] == words[:, None]
@@ -172,7 +172,7 @@ class _SelfAdaptingScorer(Scorer):
         return costs + added_costs.astype(np.float32), after
 
     def distribution(self, states: I64) -> F32:
-        contexts, base_states = self._columns(states)
+        contexts, base_states = self._table.columns(states)
         log_normalisers = np.log(self._normalisers(contexts, base_states), dtype=np.float32)
         costs = self._base.distribution(base_states) + log_normalisers[:, None]
         rows = np.arange(len(costs))[:, None]
@@ -180,16 +180,13 @@ class _SelfAdaptingScorer(Scorer):
         return costs.take(self._ids, axis=1)
 
     def merge_keys(self, states: I64) -> I64:
-        contexts, base_states = self._columns(states)
+        contexts, base_states = self._table.columns(states)
         return joint_keys([contexts, self._base.merge_keys(base_states)], len(states))
 
     def keep(self, states: I64) -> None:
-        _, base_states = self._columns(states)
+        _, base_states = self._table.columns(states)
         self._base.keep(base_states)
         self._table.keep(states)
-
-    def _columns(self, states: I64) -> I64:
-        return np.ascontiguousarray(self._table[states].T)
 
     def _normalisers(self, contexts: I64, base_states: I64) -> F64:
         """Z(h) = 1 + the sum over the boosted words of (s(w) - 1) P(w | h), for each state."""
